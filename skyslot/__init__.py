@@ -1,0 +1,1 @@
+"""Conflict-free take-off times for drone flights."""

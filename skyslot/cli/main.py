@@ -1,0 +1,66 @@
+"""The entry point. A subcommand's module is imported only when it is run, to keep start-up short."""
+
+import importlib
+import sys
+from importlib.metadata import version
+
+import typer
+
+from skyslot.cli.terminal import remark
+from skyslot_schemas.errors import SkyslotError
+
+# Each name is a module of this package with a function `run`.
+COMMANDS = (
+    "demo",
+    "init",
+    "serve",
+    "broker",
+    "submit",
+    "status",
+    "convert",
+    "record",
+    "replay",
+    "audit",
+    "route",
+    "generate",
+    "study",
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"skyslot {version('skyslot')}")
+        raise typer.Exit
+
+
+def _root(
+    _: bool = typer.Option(False, "--version", callback=_show_version, help="Print the version."),
+) -> None:
+    """Conflict-free take-off times for drone flights."""
+
+
+def build_app(arguments: list[str]) -> typer.Typer:
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_root)
+    for name in arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS:
+        app.command(name)(importlib.import_module(f"skyslot.cli.{name}").run)
+    return app
+
+
+def main() -> None:
+    try:
+        build_app(sys.argv[1:])(prog_name="skyslot")
+    except SkyslotError as error:
+        remark(f"skyslot: {error}")
+        sys.exit(2)
+    except OSError as error:
+        if error.filename is None:
+            raise
+        remark(f"skyslot: {error.filename}: {error.strerror}")
+        sys.exit(2)

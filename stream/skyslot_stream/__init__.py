@@ -1,0 +1,1 @@
+"""The service on Kafka: intake, decider, metrics and HTTP."""
