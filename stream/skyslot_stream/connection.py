@@ -1,0 +1,231 @@
+"""Where Kafka is and how to log in to it, for every client that Skyslot opens."""
+
+import asyncio
+import re
+import ssl
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from skyslot_schemas.errors import SkyslotError
+
+if TYPE_CHECKING:
+    from faust.types.auth import CredentialsT
+
+DEFAULT_BROKER = "127.0.0.1:9092"
+DEFAULT_PREFIX = "skyslot"
+SASL_MECHANISMS = ("SCRAM-SHA-512", "SCRAM-SHA-256", "PLAIN")
+
+_ADDRESS = re.compile(r"(?:\[(?P<ipv6>[0-9A-Fa-f:.]+)\]|(?P<host>[\w.-]+))(?::(?P<port>[0-9]+))?")
+# Kafka allows 249 characters in a topic's name; the rest is for ".plans." and an operator's id.
+_PREFIX = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}")
+
+
+class BrokerUnavailable(SkyslotError):
+    """No broker answers, or none accepts these TLS and SASL settings."""
+
+
+@dataclass(frozen=True)
+class Connection:
+    """A Kafka cluster, the prefix of Skyslot's topics on it, and the credentials for it.
+
+    `broker` is one `host:port`, or several with commas. Any `tls_*` file implies `tls`.
+    """
+
+    broker: str = DEFAULT_BROKER
+    prefix: str = DEFAULT_PREFIX
+    tls: bool = False
+    tls_ca_file: Path | None = None
+    tls_cert_file: Path | None = None
+    tls_key_file: Path | None = None
+    tls_key_password: str | None = field(default=None, repr=False)
+    sasl_mechanism: str = SASL_MECHANISMS[0]
+    sasl_username: str | None = None
+    sasl_password: str | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        if not _PREFIX.fullmatch(self.prefix):
+            raise SkyslotError(
+                f"the prefix {self.prefix!r} cannot start a topic's name: "
+                "use up to 100 letters, digits, '.', '_' and '-'"
+            )
+        if self.sasl_mechanism not in SASL_MECHANISMS:
+            raise SkyslotError(
+                f"unknown SASL mechanism {self.sasl_mechanism!r}: use {', '.join(SASL_MECHANISMS)}"
+            )
+        if self.sasl_username and not self.sasl_password:
+            raise SkyslotError(
+                f"the SASL user {self.sasl_username!r} has no password: "
+                "give --sasl-password-file or set SKYSLOT_SASL_PASSWORD"
+            )
+        if self.sasl_password and not self.sasl_username:
+            raise SkyslotError("a SASL password needs --sasl-username")
+        if self.sasl_username and self.sasl_mechanism == "PLAIN" and not self.uses_tls:
+            raise SkyslotError("SASL PLAIN would send the password in the clear: add --tls")
+        if self.tls_key_file and not self.tls_cert_file:
+            raise SkyslotError("--tls-key-file needs --tls-cert-file")
+
+    @property
+    def uses_tls(self) -> bool:
+        return bool(self.tls or self.tls_ca_file or self.tls_cert_file)
+
+    @property
+    def servers(self) -> list[str]:
+        """Each broker as `host:port`."""
+        return [
+            f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+            for host, port in self._addresses()
+        ]
+
+    def client_options(self) -> dict[str, Any]:
+        """Keyword arguments for aiokafka's producer, consumer and admin client."""
+        return {"bootstrap_servers": self.servers, **self._security_options()}
+
+    def faust_options(self) -> dict[str, Any]:
+        """Keyword arguments for `faust.App`."""
+        return {
+            "broker": [f"kafka://{server}" for server in self.servers],
+            "broker_credentials": self._faust_credentials(),
+        }
+
+    async def check(self, timeout_s: float = 10) -> None:
+        """Logs in to one broker, or raises `BrokerUnavailable` with the cause.
+
+        Call it before starting a client: aiokafka reports every cause as "Unable to bootstrap".
+        """
+        options = self._security_options()
+        attempts = [
+            asyncio.ensure_future(_failure(host, port, options, timeout_s))
+            for host, port in self._addresses()
+        ]
+        causes: list[str] = []
+        try:
+            for attempt in asyncio.as_completed(attempts):
+                if (cause := await attempt) is None:
+                    return
+                causes.append(cause)
+        finally:
+            for pending in attempts:
+                pending.cancel()
+            await asyncio.gather(*attempts, return_exceptions=True)
+        raise BrokerUnavailable(
+            f"cannot reach Kafka at {self.broker}: {'; '.join(dict.fromkeys(causes))}"
+        )
+
+    def _addresses(self) -> list[tuple[str, int]]:
+        if "@" in self.broker:  # Not repeated, as it may hold a password.
+            raise SkyslotError("a broker's address holds no user name: use --sasl-username")
+        addresses = []
+        for part in self.broker.split(","):
+            match = _ADDRESS.fullmatch(part.strip().removeprefix("kafka://"))
+            if not match or not 0 < (port := int(match["port"] or 9092)) < 65536:
+                raise SkyslotError(f"{part!r} is not a broker's address, such as {DEFAULT_BROKER}")
+            addresses.append((match["ipv6"] or match["host"], port))
+        return addresses
+
+    def _security_options(self) -> dict[str, Any]:
+        transport = "SSL" if self.uses_tls else "PLAINTEXT"
+        options = {"security_protocol": transport, "ssl_context": self._ssl_context()}
+        if not self.sasl_username:
+            return options
+        return options | {
+            "security_protocol": f"SASL_{transport}",
+            "sasl_mechanism": self.sasl_mechanism,
+            "sasl_plain_username": self.sasl_username,
+            "sasl_plain_password": self.sasl_password,
+        }
+
+    def _faust_credentials(self) -> "CredentialsT | None":
+        from faust.auth import SASLCredentials, SSLCredentials
+
+        context = self._ssl_context()
+        if self.sasl_username:
+            return SASLCredentials(
+                username=self.sasl_username,
+                password=self.sasl_password,
+                ssl_context=context,
+                mechanism=self.sasl_mechanism,
+            )
+        return SSLCredentials(context) if context else None
+
+    def _ssl_context(self) -> ssl.SSLContext | None:
+        if not self.uses_tls:
+            return None
+        try:
+            context = ssl.create_default_context(cafile=self.tls_ca_file)
+        except OSError as error:
+            raise SkyslotError(
+                f"{self.tls_ca_file}: cannot read PEM certificates: {error.strerror}"
+            ) from None
+        if self.tls_cert_file:
+            try:  # With no password at all, OpenSSL would wait for one on the terminal.
+                context.load_cert_chain(
+                    self.tls_cert_file, self.tls_key_file, self.tls_key_password or ""
+                )
+            except OSError as error:
+                raise SkyslotError(
+                    f"{self.tls_cert_file}: cannot load this PEM certificate with its key "
+                    f"(an encrypted key needs SKYSLOT_TLS_KEY_PASSWORD): {error.strerror}"
+                ) from None
+        return context
+
+
+def read_secret(path: Path) -> str:
+    """A file's text, less the byte-order mark and the line end that editors add."""
+    try:
+        raw = path.read_bytes()
+        is_utf16 = raw[:2] in (b"\xff\xfe", b"\xfe\xff")
+        secret = raw.decode("utf-16" if is_utf16 else "utf-8-sig").strip("\r\n")
+    except OSError as error:
+        raise SkyslotError(f"{path}: {error.strerror}") from None
+    except UnicodeDecodeError:
+        raise SkyslotError(f"{path}: a password file must be UTF-8 text") from None
+    if not secret or "\n" in secret:
+        raise SkyslotError(f"{path}: a password file holds the password alone, on one line")
+    return secret
+
+
+async def _failure(host: str, port: int, options: dict[str, Any], timeout_s: float) -> str | None:
+    """Why this broker cannot be used, or None if it can."""
+    from aiokafka.conn import AIOKafkaConnection
+    from aiokafka.errors import KafkaError
+    from aiokafka.protocol.metadata import MetadataRequest
+
+    link = AIOKafkaConnection(host, port, request_timeout_ms=2000 * timeout_s, **options)
+    try:
+        async with asyncio.timeout(timeout_s):
+            await link.connect()
+            await link.send(MetadataRequest([]))
+    except TimeoutError:
+        return f"no answer in {timeout_s:g} s"
+    except (OSError, KafkaError, UnicodeError) as error:
+        return _explain(error, options)
+    finally:
+        link.close()
+    return None
+
+
+def _explain(error: Exception, options: dict[str, Any]) -> str:
+    from socket import gaierror
+
+    from aiokafka import errors
+
+    match error:
+        case ConnectionRefusedError():
+            return "nothing listens there (`skyslot broker` runs a local Kafka)"
+        case gaierror() | UnicodeError():
+            return "no such host"
+        case ssl.SSLCertVerificationError():
+            return f"its certificate is not trusted: {error.verify_message} (see --tls-ca-file)"
+        case errors.SaslAuthenticationFailed():
+            return f"it refused the password of {options['sasl_plain_username']!r}"
+        case errors.UnsupportedSaslMechanismError():
+            return f"it does not offer {options['sasl_mechanism']} (see --sasl-mechanism)"
+        case errors.IllegalSaslStateError():
+            return "it does not use SASL: leave out --sasl-username"
+        case ssl.SSLError() | ConnectionError() | errors.KafkaError():
+            return (
+                f"it closed the connection; is {options['security_protocol']} what it expects? "
+                "(see --tls, --tls-cert-file and --sasl-username)"
+            )
+    return str(error)
