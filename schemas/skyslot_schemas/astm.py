@@ -1,0 +1,72 @@
+"""ASTM F3548-21's Volume4D, in the standard's own words."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from skyslot_schemas.base import Height, Input, Time, check_heights, check_order
+from skyslot_schemas.shapes import Circle, Outline, Point, Radius, Ring, check_polygon
+
+
+class AstmTime(Input):
+    value: Time
+    format: Literal["RFC3339"] = "RFC3339"
+
+
+class AstmAltitude(Input):
+    """The standard knows only W84. AGL and AMSL are read too."""
+
+    value: Height
+    reference: Literal["W84", "AMSL", "AGL"]
+    units: Literal["M"] = "M"
+
+
+class AstmRadius(Input):
+    value: Radius
+    units: Literal["M"] = "M"
+
+
+class AstmCircle(Input):
+    center: Point
+    radius: AstmRadius
+
+
+class AstmPolygon(Input):
+    vertices: Ring
+
+
+class Volume3D(Input):
+    outline_polygon: AstmPolygon | None = None
+    outline_circle: AstmCircle | None = None
+    altitude_lower: AstmAltitude
+    altitude_upper: AstmAltitude
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.outline_polygon is None) == (self.outline_circle is None):
+            raise ValueError("give either outline_polygon or outline_circle")
+        if self.outline_polygon is not None:
+            check_polygon(self.outline_polygon.vertices)
+        lower, upper = self.altitude_lower, self.altitude_upper
+        if lower.reference == upper.reference:
+            check_heights("altitude_lower", lower.value, "altitude_upper", upper.value)
+        return self
+
+    @property
+    def outline(self) -> Outline:
+        if self.outline_polygon is not None:
+            return Outline.model_construct(polygon=self.outline_polygon.vertices)
+        assert self.outline_circle is not None
+        centre, radius = self.outline_circle.center, self.outline_circle.radius
+        return Outline(circle=Circle(lat=centre.lat, lng=centre.lng, radius_m=radius.value))
+
+
+class Volume4D(Input):
+    volume: Volume3D
+    time_start: AstmTime
+    time_end: AstmTime
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        check_order("time_start", self.time_start.value, "time_end", self.time_end.value)
+        return self

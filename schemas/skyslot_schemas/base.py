@@ -1,0 +1,67 @@
+"""The building blocks of every message."""
+
+import re
+from datetime import UTC, datetime
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from skyslot_schemas.limits import MAX_FLIGHT_S, MAX_ID_LENGTH
+
+_RFC_3339 = re.compile(r"\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d:\d\d(\.\d+)?([Zz]|[+-]\d\d:\d\d)", re.ASCII)
+
+
+def _to_utc(value: object) -> datetime:
+    if isinstance(value, str) and _RFC_3339.fullmatch(value):
+        value = datetime.fromisoformat(value.upper())
+    if not isinstance(value, datetime) or value.utcoffset() is None:
+        raise ValueError(
+            f"{str(value)[:40]!r} is not an RFC 3339 time with an offset, "
+            "such as 2030-06-03T08:00:00Z"
+        )
+    if not 1000 <= value.year <= 9000:
+        # "9999-12-31" is a common way to write "for ever", and would overflow once shifted.
+        return datetime(1000 if value.year < 1000 else 9000, 1, 1, tzinfo=UTC)
+    return value.astimezone(UTC)
+
+
+def to_time(epoch_s: float) -> datetime:
+    return datetime.fromtimestamp(epoch_s, UTC)
+
+
+def rfc3339(time: datetime) -> str:
+    return time.astimezone(UTC).isoformat().replace("+00:00", "Z")
+
+
+Time = Annotated[datetime, BeforeValidator(_to_utc)]
+Id = Annotated[str, Field(strict=True, min_length=1, max_length=MAX_ID_LENGTH)]
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Whole = Annotated[int, Field(strict=True, ge=-(2**31), lt=2**31)]
+Seconds = Annotated[Number, Field(ge=0, le=1e12)]
+Height = Annotated[Number, Field(ge=-1e9, le=1e9)]
+Speed = Annotated[Number, Field(ge=0.001, le=1000)]
+TakeoffWindow = Annotated[Number, Field(ge=0, le=MAX_FLIGHT_S)]
+Tolerance = Annotated[Number, Field(ge=0, lt=1)]
+AltitudeRef = Literal["AGL", "AMSL", "W84", "HOME"]
+
+
+class Input(BaseModel):
+    """Something that a user writes. An unknown field is an error: it may be a misspelt limit."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class Output(BaseModel):
+    """Something that Skyslot writes. Readers ignore fields that they do not know."""
+
+    model_config = ConfigDict(extra="ignore", frozen=True)
+
+
+def check_order(start_name: str, start: datetime, end_name: str, end: datetime) -> None:
+    if end <= start:
+        raise ValueError(f"{end_name} {rfc3339(end)} is not after {start_name} {rfc3339(start)}")
+
+
+def check_heights(floor_name: str, floor_m: float, ceiling_name: str, ceiling_m: float) -> None:
+    if floor_m > ceiling_m:
+        raise ValueError(f"{floor_name} {floor_m:g} is above {ceiling_name} {ceiling_m:g}")

@@ -1,0 +1,98 @@
+"""What Skyslot answers."""
+
+from datetime import datetime
+from typing import Literal
+
+from pydantic import Field
+
+from skyslot_schemas.base import Output
+
+Status = Literal["queued", "approved", "rejected", "cancelled", "revoked", "alert", "quoted"]
+Method = Literal["fcfs", "batch", "none"]
+
+
+class Reason(Output):
+    code: str
+    message: str
+
+
+class BlockingFlight(Output):
+    operator_id: str
+    plan_id: str
+
+
+class BlockingGeofence(Output):
+    geofence_id: str
+
+
+Blocker = BlockingFlight | BlockingGeofence
+
+
+class Standing(Output):
+    """What may be flown."""
+
+    revision: int
+    approved_takeoff: datetime
+    latest_takeoff: datetime
+    ends_at: datetime
+
+
+class Decision(Output):
+    """`status` answers the request. `standing` says what may be flown, and null means nothing."""
+
+    type: Literal["plan", "geofence"] = "plan"
+    schema_version: int = 1
+    airspace: str
+    sequence: int = Field(description="Counts an airspace's decisions from 1 without gaps.")
+    operator_id: str | None = None
+    plan_id: str | None = None
+    geofence_id: str | None = None
+    revision: int | None = None
+    priority: int | None = None
+    request_id: str | None = None
+    request_type: str | None = Field(
+        default=None, description="The type of the request answered; null if nobody asked."
+    )
+    status: Status
+    method: Method = "none"
+    reason: Reason | None = None
+    repeat: bool = Field(default=False, description="An earlier decision, given again.")
+    submitted_at: datetime
+    decided_at: datetime
+    decide_at: datetime | None = Field(
+        default=None, description="When a queued plan's window ends."
+    )
+    requested_takeoff: datetime | None = None
+    approved_takeoff: datetime | None = None
+    previous_takeoff: datetime | None = None
+    delay_s: int | None = None
+    fcfs_delay_s: int | None = None
+    blocked_by: list[Blocker] = []
+    standing: Standing | None = None
+
+
+class Source(Output):
+    """Where a record came from: a place in a topic, or a line of a file."""
+
+    topic: str | None = None
+    partition: int | None = None
+    offset: int | None = None
+    file: str | None = None
+    line: int | None = None
+
+
+class DeadLetter(Output):
+    """A record that is no valid request, or that belongs to no airspace."""
+
+    type: Literal["dead_letter"] = "dead_letter"
+    schema_version: int = 1
+    source: Source
+    reason: Reason
+    field: str | None = None
+    airspace: str | None = None
+    operator_id: str | None = None
+    plan_id: str | None = None
+    geofence_id: str | None = None
+    request_id: str | None = None
+    original: str = Field(description="Up to 64 KiB. Bytes that are not UTF-8 appear as escapes.")
+    truncated: bool = False

@@ -1,0 +1,102 @@
+"""What a flight does: the four kinds of operation."""
+
+from datetime import datetime
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from skyslot_schemas.astm import Volume4D
+from skyslot_schemas.base import (
+    AltitudeRef,
+    Height,
+    Input,
+    Seconds,
+    Speed,
+    Whole,
+    check_heights,
+)
+from skyslot_schemas.limits import MAX_VERTICES
+from skyslot_schemas.shapes import Outline, Point, check_vertex_count
+
+
+class Heights(Input):
+    """What an operation's heights are measured from."""
+
+    altitude_ref: AltitudeRef = "AGL"
+    home_amsl_m: Height | None = None
+
+    @model_validator(mode="after")
+    def _check_home(self) -> Self:
+        if self.home_amsl_m is not None and self.altitude_ref != "HOME":
+            raise ValueError(f"home_amsl_m needs altitude_ref HOME, not {self.altitude_ref}")
+        return self
+
+
+class Waypoint(Point):
+    alt_m: Height
+    hold_s: Seconds = 0
+    speed_mps: Speed | None = Field(None, description="The speed from this waypoint onward.")
+
+
+class Linear(Heights):
+    """A path. It climbs vertically at the first waypoint and lands vertically at the last."""
+
+    kind: Literal["linear"] = "linear"
+    waypoints: Annotated[
+        list[Waypoint], Field(min_length=1, max_length=MAX_VERTICES, fail_fast=True)
+    ]
+    speed_mps: Speed
+    climb_mps: Speed = 3
+
+
+class Area(Outline, Heights):
+    """A prism that is used whole, for the whole duration."""
+
+    kind: Literal["area"] = "area"
+    ceiling_m: Height
+    floor_m: Height = Field(0, description="0 is the ground, in every reference.")
+    duration_s: Annotated[Seconds, Field(gt=0)]
+
+    @model_validator(mode="after")
+    def _check_heights(self) -> Self:
+        if self.floor_m or self.altitude_ref == "AGL":
+            check_heights("floor_m", self.floor_m, "ceiling_m", self.ceiling_m)
+        return self
+
+
+class Volumes(Input):
+    """ASTM F3548-21 volumes, each with its own time span. A delay shifts them together."""
+
+    kind: Literal["volumes"] = "volumes"
+    volumes: Annotated[list[Volume4D], Field(min_length=1, max_length=MAX_VERTICES, fail_fast=True)]
+
+    @model_validator(mode="after")
+    def _check_size(self) -> Self:
+        polygons = (each.volume.outline_polygon for each in self.volumes)
+        check_vertex_count(sum(len(polygon.vertices) for polygon in polygons if polygon))
+        return self
+
+    @property
+    def start(self) -> datetime:
+        return min(each.time_start.value for each in self.volumes)
+
+
+class Cells(Input):
+    """Grid cells as [x, y, z, enter_s, leave_s], in seconds after take-off."""
+
+    kind: Literal["cells"] = "cells"
+    cells: Annotated[
+        list[tuple[Whole, Whole, Whole, Seconds, Seconds]], Field(min_length=1, fail_fast=True)
+    ]
+
+    @model_validator(mode="after")
+    def _check_times(self) -> Self:
+        for index, (_, _, _, enter_s, leave_s) in enumerate(self.cells):
+            if leave_s < enter_s:
+                raise ValueError(
+                    f"cells[{index}] has leave_s {leave_s:g} before enter_s {enter_s:g}"
+                )
+        return self
+
+
+Operation = Annotated[Linear | Area | Volumes | Cells, Field(discriminator="kind")]

@@ -1,0 +1,132 @@
+"""From untrusted bytes to a request, or to a dead letter that names the field and the cause."""
+
+import difflib
+import json
+import re
+from typing import Any, NoReturn
+
+from pydantic import ValidationError
+
+from skyslot_schemas.decisions import DeadLetter, Reason, Source
+from skyslot_schemas.errors import InvalidRequest
+from skyslot_schemas.limits import MAX_DEPTH, MAX_ID_LENGTH, MAX_ORIGINAL_BYTES, MAX_REQUEST_BYTES
+from skyslot_schemas.requests import REQUEST_TYPES, Request
+
+_ID_FIELDS = ("airspace", "operator_id", "plan_id", "geofence_id", "request_id")
+_KINDS = ("linear", "area", "volumes", "cells")
+
+
+def parse_request(raw: bytes) -> Request:
+    """Raises InvalidRequest, and nothing else, whatever the bytes are."""
+    raw = raw.removeprefix(b"\xef\xbb\xbf")
+    kind = _read_object(raw).get("type", "plan")
+    if not isinstance(kind, str) or kind not in REQUEST_TYPES:
+        known = ", ".join(REQUEST_TYPES)
+        raise InvalidRequest("invalid_request", f"{str(kind)[:40]!r} is none of {known}", "type")
+    try:
+        return REQUEST_TYPES[kind].model_validate_json(raw)
+    except ValidationError as error:
+        raise explain(error) from None
+
+
+def explain(error: ValidationError, known_fields: tuple[str, ...] = ()) -> InvalidRequest:
+    """The fault that is likeliest to be the cause: a misspelt field also leaves one missing."""
+    faults = error.errors(include_url=False, include_context=False, include_input=False)
+    fault = next((each for each in faults if each["type"] == "extra_forbidden"), faults[0])
+    path = list(fault["loc"])
+    if path[:1] == ["operation"] and path[1:2] and path[1] in _KINDS:
+        del path[1]
+    message = fault["msg"].removeprefix("Value error, ")[:400]
+    if fault["type"] == "extra_forbidden":
+        missing = [str(each["loc"][-1]) for each in faults if each["type"] == "missing"]
+        close = difflib.get_close_matches(str(path[-1])[:80], [*missing, *known_fields], n=1)
+        message = f"unknown field; did you mean {close[0]}?" if close else "unknown field"
+    elif named := re.fullmatch(r"(\w+): (.*)", message):
+        # A check of several fields starts its message with the one to correct.
+        path, message = [*path, named[1]], named[2]
+    code = {
+        "too_long": "too_large",
+        "string_too_long": "too_large",
+        "json_invalid": "invalid_json",
+    }.get(fault["type"], "invalid_request")
+    field = "".join(f"[{part}]" if isinstance(part, int) else f".{part[:80]}" for part in path)
+    return InvalidRequest(code, message, field.removeprefix(".") or None)
+
+
+def dead_letter(raw: bytes, error: InvalidRequest, source: Source) -> DeadLetter:
+    original = _as_text(raw[:MAX_ORIGINAL_BYTES]).encode()
+    return DeadLetter(
+        source=source,
+        reason=Reason(code=error.code, message=_whole(str(error))),
+        field=error.field and _whole(error.field),
+        original=original[:MAX_ORIGINAL_BYTES].decode(errors="ignore"),
+        truncated=max(len(raw), len(original)) > MAX_ORIGINAL_BYTES,
+        **_readable_ids(raw),
+    )
+
+
+def _read_object(raw: bytes) -> dict[str, Any]:
+    if len(raw) > MAX_REQUEST_BYTES:
+        raise InvalidRequest("too_large", f"the request is over {MAX_REQUEST_BYTES // 1024} KiB")
+    too_deep = f"the request is nested over {MAX_DEPTH} levels deep"
+    try:
+        document = _DECODER.decode(raw.decode())
+    except RecursionError:
+        raise InvalidRequest("too_large", too_deep) from None
+    except UnicodeDecodeError as error:
+        raise InvalidRequest("invalid_json", f"byte {error.start} is not UTF-8") from None
+    except ValueError as error:
+        raise InvalidRequest("invalid_json", f"not JSON: {error}") from None
+    if not isinstance(document, dict):
+        raise InvalidRequest("invalid_request", "a request is one JSON object")
+    if raw.count(b"[") + raw.count(b"{") > MAX_DEPTH and _is_too_deep(document):
+        raise InvalidRequest("too_large", too_deep)
+    return document
+
+
+def _is_too_deep(document: dict[str, Any]) -> bool:
+    level: list[Any] = [document]
+    for _ in range(MAX_DEPTH):
+        children = (node.values() if isinstance(node, dict) else node for node in level)
+        level = [child for each in children for child in each if isinstance(child, dict | list)]
+    return bool(level)
+
+
+def _without_duplicates(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Readers disagree on which of two values wins, so neither is trusted."""
+    fields = dict(pairs)
+    if len(fields) < len(pairs):
+        twice = next(name for name, _ in pairs if fields.pop(name, pairs) is pairs)
+        raise InvalidRequest("invalid_request", "the field is given twice", twice[:80])
+    return fields
+
+
+def _refuse_constant(name: str) -> NoReturn:
+    raise ValueError(f"{name} is not a number")
+
+
+_DECODER = json.JSONDecoder(object_pairs_hook=_without_duplicates, parse_constant=_refuse_constant)
+
+
+def _readable_ids(raw: bytes) -> dict[str, Any]:
+    try:
+        document = json.loads(raw) if len(raw) <= 2 * MAX_REQUEST_BYTES else None
+    except (ValueError, RecursionError):
+        return {}
+    if not isinstance(document, dict):
+        return {}
+    found = {name: document.get(name) for name in _ID_FIELDS}
+    return {
+        name: _whole(value)
+        for name, value in found.items()
+        if isinstance(value, str) and len(value) <= MAX_ID_LENGTH
+    }
+
+
+def _as_text(raw: bytes) -> str:
+    return raw.decode(errors="backslashreplace")
+
+
+def _whole(text: str) -> str:
+    """JSON can escape half a surrogate pair, which cannot be written as UTF-8."""
+    return text.encode(errors="backslashreplace").decode()

@@ -1,0 +1,111 @@
+"""An airspace's settings."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from skyslot_schemas.base import (
+    Height,
+    Id,
+    Input,
+    Number,
+    Seconds,
+    TakeoffWindow,
+    Tolerance,
+    Whole,
+    check_heights,
+)
+from skyslot_schemas.limits import HORIZON_S, MAX_AXIS_CELLS, MAX_FLIGHT_S
+from skyslot_schemas.shapes import Point
+
+Length = Annotated[Number, Field(ge=0.1, le=1_000_000)]
+Count = Annotated[Whole, Field(ge=0)]
+Step = Annotated[Whole, Field(ge=1, le=MAX_FLIGHT_S)]
+
+# What stored approvals were computed with. None may change while the airspace has live plans.
+GEOMETRY_SETTINGS = (
+    "origin",
+    "size_m",
+    "cell_m",
+    "buffer",
+    "separation_s",
+    "ground_amsl_m",
+    "geoid_m",
+)
+
+
+class OperatorLimits(Input):
+    """One operator's exceptions to the airspace's limits."""
+
+    max_priority: Whole | None = None
+    max_live_plans: Count | None = None
+    max_live_cells: Count | None = None
+
+
+class Airspace(Input):
+    """A box of grid cells and the rules for sharing it."""
+
+    name: Id
+    origin: Point = Field(description="The south-west corner.")
+    size_m: tuple[Length, Length, Length] = Field(description="East, north, up.")
+    cell_m: tuple[Length, Length, Length] = (50.0, 50.0, 30.0)
+    buffer: Literal[0, 6, 26] = 26
+    separation_s: Step = 60
+    time_step_s: Step = 10
+    max_delay_s: Annotated[Whole, Field(ge=0, le=HORIZON_S)] = 7200
+    mode: Literal["fcfs", "batch", "hybrid"] = "hybrid"
+    window_s: Annotated[Number, Field(ge=0.1, le=HORIZON_S)] = 60
+    urgent_s: Seconds = 900
+    fairness: Annotated[Number, Field(ge=0, le=100)] = 0.3
+    solve_s: Annotated[Number, Field(gt=0, le=MAX_FLIGHT_S)] = 10
+    batch_by: Literal["airspace", "operator"] = "airspace"
+    priority_weights: dict[int, Annotated[Number, Field(ge=0.001, le=10_000)]] = {}
+    takeoff_window_s: TakeoffWindow = 0
+    speed_tolerance: Tolerance = 0
+    max_priority: Whole = 99
+    max_live_plans: Count = 100_000
+    max_live_cells: Count = 50_000_000
+    operators: dict[Id, OperatorLimits] = {}
+    preempt_priority: Whole = 100
+    rtta_s: Seconds = 300
+    ground_amsl_m: tuple[Height, Height] | None = None
+    geoid_m: Annotated[Number, Field(ge=-200, le=200)] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if max(self.shape) > MAX_AXIS_CELLS:
+            raise ValueError(
+                f"cell_m: gives {max(self.shape)} cells on one axis; the limit is {MAX_AXIS_CELLS}"
+            )
+        if self.ground_amsl_m is not None:
+            lowest_m, highest_m = self.ground_amsl_m
+            check_heights("ground_amsl_m: lowest", lowest_m, "highest", highest_m)
+            if lowest_m < -1000 or highest_m > 10_000:
+                raise ValueError("ground_amsl_m: ground lies between -1000 and 10000 m")
+        return self
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """The number of cells east, north and up."""
+        x, y, z = (
+            max(1, math.ceil(size / cell - 1e-9))
+            for size, cell in zip(self.size_m, self.cell_m, strict=True)
+        )
+        return x, y, z
+
+    def limit(
+        self, name: Literal["max_priority", "max_live_plans", "max_live_cells"], operator_id: str
+    ) -> int:
+        own: int | None = getattr(self.operators.get(operator_id), name, None)
+        return getattr(self, name) if own is None else own
+
+    def weight(self, priority: int) -> float:
+        return self.priority_weights.get(priority, 1.0)
+
+    def geometry(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", include=set(GEOMETRY_SETTINGS))
+
+    def with_settings(self, **settings: Any) -> Self:
+        """A checked copy with some settings changed."""
+        return self.model_validate({**self.model_dump(), **settings})
