@@ -1,0 +1,144 @@
+"""The airspace file, and `--set` on top of it."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Iterable
+from typing import Any
+
+from pydantic import ValidationError
+
+from skyslot.files.stream import MIB, FilePath, display_name, read_bytes
+from skyslot.files.text import decode
+from skyslot_schemas.errors import SkyslotError
+from skyslot_schemas.parsing import explain
+from skyslot_schemas.settings import Airspace
+
+_MAX_FILE_BYTES = 4 * MIB
+_SETTINGS = tuple(name for name in Airspace.model_fields if name != "name")
+# Settings whose value is one of a few words, in any letter case.
+_WORDS = ("mode", "batch_by")
+
+Table = dict[str, Any]
+
+
+def load_airspaces(path: FilePath, overrides: Iterable[str] = ()) -> dict[str, Airspace]:
+    """The airspaces of a TOML file, by name.
+
+    An override is `SETTING=VALUE` for every airspace, or `NAME.SETTING=VALUE` for one.
+    """
+    file = display_name(path)
+    tables = _airspace_tables(decode(read_bytes(path, _MAX_FILE_BYTES), file), file)
+    overridden = {change for override in overrides for change in _apply(override, tables, file)}
+    airspaces = {name: _checked(name, table, file, overridden) for name, table in tables.items()}
+    _check_spacing(airspaces, file)
+    return airspaces
+
+
+def _airspace_tables(text: str, file: str) -> dict[str, Table]:
+    try:
+        document = tomllib.loads(text)
+    except RecursionError:
+        raise SkyslotError(f"{file}: is nested too deeply") from None
+    except ValueError as error:
+        raise SkyslotError(f"{file}: is not TOML: {error}{_faulty_line(text, error)}") from None
+    document = _lower_keys(document, file)
+    tables = document.pop("airspace", None)
+    if document:
+        raise SkyslotError(f"{file}: {next(iter(document))[:80]} is outside any [airspace.NAME]")
+    if not isinstance(tables, dict) or not tables:
+        raise SkyslotError(f"{file}: has no [airspace.NAME] table; `skyslot init` writes one")
+    for name, table in tables.items():
+        if not isinstance(table, dict) or (name == "origin" and "lat" in table):
+            raise SkyslotError(f"{file}: the airspace needs a name, as in [airspace.vienna]")
+    return {name: _lower_keys(table, f"{file}: airspace {name}") for name, table in tables.items()}
+
+
+def _faulty_line(text: str, error: ValueError) -> str:
+    found = re.search(r"at line (\d+)", str(error))
+    if found is None:
+        return ""
+    line = text.split("\n")[int(found[1]) - 1].strip()
+    if re.search("[\u2018\u2019\u201c\u201d\u201e]", line):
+        return f": {line[:80]} (use straight quotes)"
+    if re.search(r"\d,\d", line):
+        return f": {line[:80]} (write decimals with a point, and no thousands separator)"
+    return f": {line[:80]}"
+
+
+def _lower_keys(table: Table, where: str) -> Table:
+    lowered: Table = {}
+    for key, value in table.items():
+        if key.lower() in lowered:
+            raise SkyslotError(f"{where}: {key.lower()[:80]} is given twice")
+        lowered[key.lower()] = value
+    return lowered
+
+
+def _apply(override: str, tables: dict[str, Table], file: str) -> list[tuple[str, str]]:
+    """Changes the tables, and returns each airspace and setting that it changed."""
+    key, equals, text = (part.strip() for part in override.partition("="))
+    if not equals or not key:
+        raise SkyslotError(f"--set {override}: write SETTING=VALUE, as in --set mode=fcfs")
+    names, path = list(tables), key.split(".")
+    for name in sorted(tables, key=len):
+        if key.startswith(f"{name}."):
+            names, path = [name], key.removeprefix(f"{name}.").split(".")
+    path[0] = path[0].lower().replace("-", "_")
+    if path[0] not in _SETTINGS:
+        if len(path) > 1:
+            known = ", ".join(tables)
+            raise SkyslotError(f"--set {override}: {file} has no such airspace, only {known}")
+        close = difflib.get_close_matches(path[0], _SETTINGS, n=1)
+        hint = f"; did you mean {close[0]}?" if close else ""
+        raise SkyslotError(f"--set {override}: unknown setting{hint}")
+    for name in names:
+        table = tables[name]
+        for part in path[:-1]:
+            table = table.setdefault(part, {})
+            if not isinstance(table, dict):
+                raise SkyslotError(f"--set {override}: {part} has no parts to set")
+        table[path[-1]] = _value(text)
+    return [(name, path[0]) for name in names]
+
+
+def _value(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return text
+
+
+def _checked(name: str, table: Table, file: str, overridden: set[tuple[str, str]]) -> Airspace:
+    where = f"{file}: airspace {name[:128]}"
+    if "name" in table:
+        raise SkyslotError(f"{where}: name: belongs in the heading, as in [airspace.vienna]")
+    settings = {key: _tidy(key, value, where) for key, value in table.items()}
+    try:
+        return Airspace.model_validate({"name": name, **settings})
+    except ValidationError as error:
+        fault = explain(error, _SETTINGS)
+        setting = re.split(r"[.\[]", fault.field or "")[0]
+        origin = " (from --set)" if (name, setting) in overridden else ""
+        given = f" (got {str(table[setting])[:80]})" if "should" in fault.message else ""
+        raise SkyslotError(f"{where}: {fault}{given if setting in table else ''}{origin}") from None
+
+
+def _tidy(key: str, value: Any, where: str) -> Any:
+    if key in _WORDS and isinstance(value, str):
+        return value.strip().lower()
+    if key == "origin" and isinstance(value, dict):
+        return _lower_keys(value, where)
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    return value
+
+
+def _check_spacing(airspaces: dict[str, Airspace], file: str) -> None:
+    if len(airspaces) > 1:
+        from skyslot_resolver.atlas import Atlas
+
+        try:
+            Atlas(airspaces)
+        except SkyslotError as error:
+            raise SkyslotError(f"{file}: {error}") from None
