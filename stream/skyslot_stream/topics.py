@@ -1,0 +1,75 @@
+"""The names of Skyslot's topics, consumer groups and transactional ids."""
+
+import re
+from dataclasses import dataclass
+
+from skyslot_schemas.errors import SkyslotError
+
+# The occupancy topic has one partition more than `requests`. The first lists the airspaces.
+CATALOGUE_PARTITION = 0
+
+_LEGAL_NAME = re.compile(r"[A-Za-z0-9._-]{1,249}")
+
+
+def table_partition(requests_partition: int) -> int:
+    """The occupancy partition that holds the state of one `requests` partition."""
+    return requests_partition + 1
+
+
+@dataclass(frozen=True)
+class Topics:
+    prefix: str
+
+    @property
+    def plans(self) -> str:
+        return f"{self.prefix}.plans"
+
+    @property
+    def geofences(self) -> str:
+        return f"{self.prefix}.geofences"
+
+    @property
+    def requests(self) -> str:
+        return f"{self.prefix}.requests"
+
+    @property
+    def occupancy(self) -> str:
+        return f"{self.prefix}.occupancy"
+
+    @property
+    def decisions(self) -> str:
+        return f"{self.prefix}.decisions"
+
+    @property
+    def dead_letters(self) -> str:
+        return f"{self.prefix}.dead-letters"
+
+    @property
+    def input_pattern(self) -> str:
+        return rf"^{re.escape(self.prefix)}\.(geofences|plans(\..+)?)$"
+
+    @property
+    def intake_group(self) -> str:
+        return f"{self.prefix}.intake"
+
+    @property
+    def decider_group(self) -> str:
+        return f"{self.prefix}.decider"
+
+    def writer_id(self, occupancy_partition: int) -> str:
+        """The transactional id of an occupancy partition's one writer."""
+        return f"{self.prefix}.writer-{occupancy_partition}"
+
+    def plans_of(self, operator_id: str) -> str:
+        topic = f"{self.plans}.{operator_id}"
+        if not operator_id or not _LEGAL_NAME.fullmatch(topic):
+            raise SkyslotError(
+                f"the operator {operator_id!r} cannot have a topic of its own: "
+                "Kafka allows only letters, digits, '.', '_' and '-'"
+            )
+        return topic
+
+    def operator_of(self, topic: str) -> str | None:
+        """The operator that a topic belongs to, if it belongs to one."""
+        start = f"{self.plans}."
+        return topic.removeprefix(start) if topic.startswith(start) else None
