@@ -1,0 +1,66 @@
+"""What the engine hands to the optimiser and gets back. Both travel between processes."""
+
+from dataclasses import dataclass
+
+from skyslot_resolver.fences import Fence
+from skyslot_resolver.flight import Flight, Hold
+from skyslot_schemas.settings import Airspace
+
+
+@dataclass(frozen=True)
+class Batch:
+    """A window's flights, in submission order, and the table as it stood at `now`.
+
+    `holds` has every hold that may be in their way. One with a flight's own key is the approval
+    that it amends: that blocks the others, but not the flight itself.
+    """
+
+    airspace: Airspace
+    now: float
+    solve_s: float
+    flights: list[Flight]
+    holds: list[Hold]
+    fences: list[Fence]
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A delay for each flight of a batch, or None where it is rejected.
+
+    Objectives are sums of weight × (delay + λ × |delay − FCFS delay|). `bound_s` is a lower bound
+    on the objective of any answer that approves as many flights.
+    """
+
+    delays_s: list[int | None]
+    fcfs_delays_s: list[int | None]
+    objective_s: float
+    fcfs_objective_s: float
+    bound_s: float
+    optimal: bool
+    solve_s: float
+
+
+@dataclass(frozen=True)
+class BatchReport:
+    """How a batch went, for summaries and metrics.
+
+    If the solver `failed`, FCFS placed every plan. The last three sums are over the plans that
+    both the batch and FCFS approve.
+    """
+
+    airspace: str
+    size: int
+    objective_s: float
+    fcfs_objective_s: float
+    bound_s: float
+    optimal: bool
+    solve_s: float
+    failed: bool
+    delay_s: int
+    fcfs_delay_s: int
+    deviation_s: int
+
+    @property
+    def gap(self) -> float:
+        """The share of the objective that a better answer could at most save."""
+        return 1 - self.bound_s / self.objective_s if self.objective_s > 0 else 0.0
