@@ -1,0 +1,140 @@
+"""The presets: how much traffic each makes, and the airspace that it is made for."""
+
+import math
+import tomllib
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from skyslot_schemas.errors import SkyslotError
+from skyslot_schemas.limits import HORIZON_S
+from skyslot_schemas.settings import Airspace
+
+DAY_S = 86_400
+
+
+@dataclass(frozen=True)
+class Demand:
+    """Take-offs are spread over `duration_s` from `start`.
+
+    `lead_s` is the least and the most time from submission to take-off. Without it, the order of
+    submission has nothing to do with that of take-off: plans are submitted evenly over a span of
+    `duration_s` that ends a day before `start`.
+    """
+
+    count: int
+    area_share: float
+    operators: int
+    start: datetime
+    duration_s: float
+    lead_s: tuple[float, float] | None
+    static_geofences: int
+    timed_geofences: int
+
+    def __post_init__(self) -> None:
+        _check("count", self.count, 0)
+        _check("area_share", self.area_share, 0, 1)
+        _check("operators", self.operators, 1, 100_000)
+        _check("duration_s", self.duration_s, 1, 3660 * DAY_S)
+        _check("static_geofences", self.static_geofences, 0, 10_000)
+        _check("timed_geofences", self.timed_geofences, 0, 10_000)
+        if self.start.utcoffset() is None:
+            raise SkyslotError(f"start: {self.start.isoformat()} has no offset from UTC")
+        _check("start: the year", self.start.year, 1980, 3000)
+        if self.lead_s is not None:
+            _check("lead_s: the least", self.lead_s[0], 0, HORIZON_S)
+            _check("lead_s: the most", self.lead_s[1], self.lead_s[0], HORIZON_S)
+        elif 2 * self.duration_s + DAY_S > HORIZON_S:
+            raise SkyslotError(
+                f"duration_s: {self.duration_s:g} needs lead_s, or some plans would be submitted "
+                f"more than {HORIZON_S // DAY_S} days ahead"
+            )
+
+    @property
+    def first_submission_s(self) -> float:
+        """No request is submitted earlier, in seconds since the epoch."""
+        ahead_s = self.lead_s[1] if self.lead_s else self.duration_s + DAY_S
+        return self.start.timestamp() - math.ceil(ahead_s)
+
+
+def _check(name: str, value: float, least: float, most: float = math.inf) -> None:
+    if not least <= value <= most:
+        allowed = f"at least {least:g}" if most == math.inf else f"from {least:.9g} to {most:.9g}"
+        raise SkyslotError(f"{name} must be {allowed}, not {value:.9g}")
+
+
+_PAPER = """\
+# The airspace of Tang and Xu (2023), Section IV. The paper names no place; this is Cranfield.
+[airspace.paper]
+origin = { lat = 52.06, lng = -0.64 }
+size_m = [2500, 2500, 150]
+cell_m = [50, 50, 30]
+buffer = 6
+separation_s = 900
+time_step_s = 300
+max_delay_s = 21600
+mode = "batch"
+window_s = 86400
+fairness = 0.3
+"""
+
+_CITY = """\
+# An airspace the size of Vienna.
+[airspace.city]
+origin = { lat = 48.125, lng = 16.245 }
+size_m = [17000, 17500, 150]
+cell_m = [20, 20, 10]
+separation_s = 5
+time_step_s = 5
+mode = "hybrid"
+window_s = 300
+"""
+
+_PRESETS = {
+    "paper": (
+        _PAPER,
+        Demand(
+            count=200,
+            area_share=0.5,
+            operators=4,
+            start=datetime(2030, 6, 3, tzinfo=UTC),
+            duration_s=DAY_S,
+            lead_s=None,
+            static_geofences=15,
+            timed_geofences=15,
+        ),
+    ),
+    "city": (
+        _CITY,
+        Demand(
+            count=1500,
+            area_share=0,
+            operators=6,
+            start=datetime(2030, 6, 3, 8, tzinfo=UTC),
+            duration_s=3600,
+            lead_s=(600, 7200),
+            static_geofences=0,
+            timed_geofences=0,
+        ),
+    ),
+}
+PRESETS = tuple(_PRESETS)
+
+
+def _preset(name: str) -> tuple[str, Demand]:
+    if name not in _PRESETS:
+        raise SkyslotError(f"there is no preset {name!r}; choose {' or '.join(PRESETS)}")
+    return _PRESETS[name]
+
+
+def preset_toml(name: str) -> str:
+    """The preset's own airspace, as the text of an airspace file."""
+    return _preset(name)[0]
+
+
+def preset_airspace(name: str) -> Airspace:
+    """The airspace that the preset uses unless it is given another."""
+    return Airspace(name=name, **tomllib.loads(preset_toml(name))["airspace"][name])
+
+
+def preset_demand(name: str) -> Demand:
+    return _preset(name)[1]
