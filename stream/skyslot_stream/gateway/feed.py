@@ -1,0 +1,97 @@
+"""Following one operator's decisions, from a place that any worker can resume at."""
+
+import asyncio
+import re
+from contextlib import aclosing
+from dataclasses import replace
+from datetime import datetime
+
+from pydantic import Field, ValidationError
+from pydantic_core import to_json
+
+from skyslot_schemas.base import Output
+from skyslot_schemas.decisions import Decision
+from skyslot_schemas.errors import InvalidRequest
+from skyslot_stream.gateway.log import Log, Span
+
+CURSOR_PATTERN = r"^[0-9]{1,18}(-[0-9]{1,18})*$"
+_MOST_DECISIONS = 500
+# So that one call ends soon even where the operator has nothing in a long stretch.
+_MOST_OFFSETS = 100_000
+_POLL_S = 0.25
+
+
+class DecisionPage(Output):
+    decisions: list[Decision] = Field(description="In order for each airspace.")
+    cursor: str = Field(description="Pass it as `after` to get what follows.")
+    more: bool = Field(description="Whether there is more to read already.")
+
+
+def read_decision(value: bytes | None) -> Decision | None:
+    """None for a record of a type that this release does not know."""
+    try:
+        return Decision.model_validate_json(value or b"")
+    except ValidationError:
+        return None
+
+
+class Feed:
+    """A cursor is the next offset of each partition of the decisions topic."""
+
+    def __init__(self, log: Log, topic: str) -> None:
+        self._log = log
+        self._topic = topic
+
+    async def cursor_at(self, since: datetime | None = None) -> str:
+        """The place of the first decision since then; by default, of the next one."""
+        spans = await self._log.spans(self._topic)
+        if since is None:
+            return _cursor([span.stop for span in spans])
+        return _cursor([await self._log.offset_at(span, since.timestamp()) for span in spans])
+
+    async def page(self, operator_id: str, after: str, wait_s: float = 0) -> DecisionPage:
+        """The operator's next decisions. It waits up to `wait_s` if there are none yet."""
+        clock = asyncio.get_running_loop().time
+        give_up_at = clock() + wait_s
+        while True:
+            page = await self._read(operator_id, after)
+            if page.decisions or clock() >= give_up_at:
+                return page
+            after = page.cursor
+            if not page.more:
+                await asyncio.sleep(min(_POLL_S, give_up_at - clock()))
+
+    async def _read(self, operator_id: str, after: str) -> DecisionPage:
+        decisions: list[Decision] = []
+        rest = _unread(await self._log.spans(self._topic), after)
+        offsets = [await self._collect(span, operator_id, decisions) for span in rest]
+        more = any(offset < span.stop for offset, span in zip(offsets, rest, strict=True))
+        return DecisionPage(decisions=decisions, cursor=_cursor(offsets), more=more)
+
+    async def _collect(self, span: Span, operator_id: str, decisions: list[Decision]) -> int:
+        """Adds to `decisions`, and returns the offset to go on from."""
+        span = replace(span, stop=min(span.stop, span.start + _MOST_OFFSETS))
+        async with aclosing(self._log.read(span, containing=to_json(operator_id))) as records:
+            async for record in records:
+                if len(decisions) >= _MOST_DECISIONS:
+                    return int(record.offset)
+                decision = read_decision(record.value)
+                if decision is not None and decision.operator_id == operator_id:
+                    decisions.append(decision)
+        return span.stop
+
+
+def _cursor(offsets: list[int]) -> str:
+    return "-".join(map(str, offsets))
+
+
+def _unread(spans: list[Span], cursor: str) -> list[Span]:
+    offsets = list(map(int, cursor.split("-"))) if re.fullmatch(CURSOR_PATTERN, cursor) else []
+    if len(offsets) != len(spans) or any(
+        offset > span.stop for offset, span in zip(offsets, spans, strict=True)
+    ):
+        raise InvalidRequest("unknown_cursor", "this is no place in the decisions topic", "after")
+    return [
+        replace(span, start=max(span.start, offset))
+        for offset, span in zip(offsets, spans, strict=True)
+    ]

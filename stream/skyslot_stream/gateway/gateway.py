@@ -1,0 +1,147 @@
+"""Publish and wait, once for the command line, the Python client and the HTTP API."""
+
+import asyncio
+import uuid
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import UTC, datetime
+from functools import partial
+from typing import Self
+
+from skyslot_schemas.base import rfc3339
+from skyslot_schemas.decisions import Decision
+from skyslot_schemas.errors import SkyslotError
+from skyslot_schemas.requests import Request
+from skyslot_stream.connection import Connection
+from skyslot_stream.gateway.feed import Feed
+from skyslot_stream.gateway.history import History
+from skyslot_stream.gateway.listener import Listener
+from skyslot_stream.gateway.log import PATIENCE_S, Log
+from skyslot_stream.gateway.publisher import Publisher
+from skyslot_stream.gateway.tickets import Answer, Ticket, Tickets
+from skyslot_stream.topics import Topics
+
+# With no time-out given: how long the service may be silent, and be late with a window.
+SILENCE_S = 60
+OVERDUE_S = 600
+
+
+class NoAnswer(SkyslotError, TimeoutError):
+    """The request is published and has no final answer yet. It may still get one."""
+
+    def __init__(
+        self,
+        request: Request,
+        name: str,
+        queued: Decision | None,
+        *,
+        sees_dead_letters: bool = True,
+    ) -> None:
+        if queued is not None and queued.decide_at is not None:
+            message = f"{name} is still queued, for a window that ends {rfc3339(queued.decide_at)}"
+        else:
+            message = f"{name} has no answer yet; is the service running?"
+            if not sees_dead_letters:
+                message += " It may be a dead letter, which this user may not read"
+        super().__init__(message)
+        self.request = request
+        self.queued = queued
+
+
+class Gateway:
+    """Use it with `async with`. A long-lived one is `indexed`: see `History`."""
+
+    def __init__(self, connection: Connection, *, indexed: bool = False) -> None:
+        decisions = Topics(connection.prefix).decisions
+        self._log = Log(connection)
+        self._tickets = Tickets()
+        self._publisher = Publisher(connection, self._log)
+        self._listener = Listener(connection, self._log, self._tickets)
+        self.history = History(self._log, decisions, indexed=indexed)
+        self.feed = Feed(self._log, decisions)
+
+    async def __aenter__(self) -> Self:
+        await self._log.__aenter__()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self._tickets.fail_all(SkyslotError("the connection was closed"))
+        await asyncio.gather(self._listener.stop(), self._publisher.close())
+        await self._log.__aexit__()
+
+    async def ask(self, request: Request, timeout_s: float | None = None) -> Answer:
+        """The request's final answer. Raises NoAnswer if it does not come in time."""
+        ticket = await self.send(request)
+        try:
+            await self.confirm([ticket])
+            return await self.answer(ticket, timeout_s)
+        finally:
+            self._tickets.drop(ticket)
+
+    async def send(self, request: Request, *, listen: bool = True) -> Ticket:
+        """Queues a request for Kafka, in order. With `listen`, its ticket gets the answer."""
+        if listen:
+            await self._listener.start()
+            if request.request_id is None:
+                request = request.model_copy(update={"request_id": uuid.uuid4().hex})
+        ticket = Ticket(request, await self._publisher.topic_for(request))
+        if listen:
+            self._tickets.add(ticket)
+        try:
+            ticket.delivery = await self._publisher.send(request, ticket.topic)
+        except BaseException:
+            self._tickets.drop(ticket)
+            raise
+        ticket.delivery.add_done_callback(partial(self._delivered, ticket))
+        return ticket
+
+    async def confirm(self, tickets: Iterable[Ticket]) -> None:
+        """Returns once Kafka has these requests, or raises why it has not."""
+        for ticket in tickets:
+            assert ticket.delivery is not None
+            if not ticket.delivery.done():
+                await asyncio.wait([ticket.delivery], timeout=PATIENCE_S)
+            if not ticket.delivery.done() or ticket.delivery.cancelled():
+                raise self._publisher.explain(TimeoutError(), ticket.topic)
+            if error := ticket.delivery.exception():
+                raise self._publisher.explain(error, ticket.topic)
+
+    async def answer(
+        self, ticket: Ticket, timeout_s: float | None = None, *, final: bool = True
+    ) -> Answer:
+        """Waits for a ticket's final answer, or else for its first, which may be `queued`."""
+        clock = asyncio.get_running_loop().time
+        began_at = clock()
+        while ticket.outcome is None:
+            if ticket.queued is not None and not final:
+                return ticket.queued
+            if timeout_s is None:
+                left_s = self._patience_s(ticket, began_at)
+            else:
+                left_s = began_at + timeout_s - clock()
+            if left_s <= 0:
+                raise NoAnswer(
+                    ticket.request,
+                    ticket.name,
+                    ticket.queued,
+                    sees_dead_letters=self._listener.sees_dead_letters,
+                )
+            ticket.changed.clear()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(left_s):
+                    await ticket.changed.wait()
+        if isinstance(ticket.outcome, Exception):
+            raise ticket.outcome
+        return ticket.outcome
+
+    def _patience_s(self, ticket: Ticket, began_at: float) -> float:
+        heard_at = max(began_at, self._tickets.last_heard_at)
+        left_s = heard_at + SILENCE_S - asyncio.get_running_loop().time()
+        if ticket.queued is None or ticket.queued.decide_at is None:
+            return left_s
+        until_window_s = (ticket.queued.decide_at - datetime.now(UTC)).total_seconds()
+        return max(left_s, until_window_s + OVERDUE_S)
+
+    def _delivered(self, ticket: Ticket, delivery: "asyncio.Future[object]") -> None:
+        if not delivery.cancelled() and (error := delivery.exception()):
+            self._tickets.finish(ticket, self._publisher.explain(error, ticket.topic))

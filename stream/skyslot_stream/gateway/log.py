@@ -1,0 +1,170 @@
+"""Reading any stretch of a topic, committed records only.
+
+A consumer has one position and fetches ahead of it, which suits neither a search from the end
+nor many readers at once. These reads keep no state, so one connection serves them all.
+"""
+
+import asyncio
+from collections.abc import AsyncGenerator, Callable
+from dataclasses import dataclass
+from typing import Any, Self
+
+from aiokafka import AIOKafkaClient, ConsumerRecord, TopicPartition, errors
+from aiokafka.consumer.fetcher import READ_COMMITTED
+from aiokafka.protocol.fetch import FetchRequest
+from aiokafka.protocol.offset import OffsetRequest
+from aiokafka.record import MemoryRecords
+
+from skyslot_schemas.errors import SkyslotError
+from skyslot_stream.connection import BrokerUnavailable, Connection
+
+# From there, since it mends the class for compacted topics.
+from skyslot_stream.reading import PartitionRecords  # type: ignore[attr-defined]
+
+PATIENCE_S = 30
+_FETCH_BYTES = 1024 * 1024
+_EARLIEST, _LATEST = -2, -1
+
+
+class NoService(SkyslotError):
+    """A topic is missing, or hidden from this user."""
+
+    def __init__(self, connection: Connection, topic: str) -> None:
+        hidden = ", or this user may not see it" if connection.sasl_username else ""
+        super().__init__(
+            f"Kafka at {connection.broker} has no topic {topic}{hidden}: "
+            "start `skyslot serve`, or check --prefix"
+        )
+
+
+@dataclass(frozen=True)
+class Span:
+    """The offsets of one partition from `start` up to, but without, `stop`."""
+
+    partition: TopicPartition
+    start: int
+    stop: int
+
+
+class Log:
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._client: Any = None
+
+    async def __aenter__(self) -> Self:
+        await self._connection.check()
+        self._client = AIOKafkaClient(client_id="skyslot", **self._connection.client_options())
+        try:
+            await self._client.bootstrap()
+        except errors.KafkaError as error:
+            await self._client.close()
+            raise self._unavailable(error) from None
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._client.close()
+
+    async def has(self, topic: str, *, look_again: bool = False) -> bool:
+        """Whether this user can see the topic. Asking for it by name could create it."""
+        if look_again and topic not in self._client.cluster.topics():
+            await self._client.force_metadata_update()
+        return topic in self._client.cluster.topics()
+
+    async def require(self, topic: str) -> None:
+        if not await self.has(topic, look_again=True):
+            raise NoService(self._connection, topic)
+
+    async def spans(self, topic: str) -> list[Span]:
+        """All that the topic holds now, partition by partition."""
+        await self.require(topic)
+        numbers = sorted(self._client.cluster.partitions_for_topic(topic))
+        return await asyncio.gather(*(self._span(TopicPartition(topic, n)) for n in numbers))
+
+    async def check_readable(self, span: Span) -> None:
+        """ACLs can let a user see a topic and not read it."""
+        wanted = [(span.partition.topic, [(span.partition.partition, span.stop, 1)])]
+        await self._ask(span.partition, lambda: FetchRequest(0, 0, 1, READ_COMMITTED, wanted))
+
+    async def offset_at(self, span: Span, time_s: float) -> int:
+        """The first offset with a timestamp at or after `time_s`, else the span's end."""
+        offset = await self._offset(span.partition, max(0, round(time_s * 1000)))
+        return span.stop if offset < 0 else min(offset, span.stop)
+
+    async def read(
+        self, span: Span, containing: bytes = b""
+    ) -> AsyncGenerator[ConsumerRecord, None]:
+        """The span's records in order; with `containing`, only those whose value has it."""
+        offset = span.start
+        while offset < span.stop:
+            records, offset = await self._fetch(span.partition, offset, containing)
+            for record in records:
+                if record.offset < span.stop:
+                    yield record
+
+    async def _span(self, partition: TopicPartition) -> Span:
+        start = await self._offset(partition, _EARLIEST)
+        return Span(partition, start, await self._offset(partition, _LATEST))
+
+    async def _offset(self, partition: TopicPartition, timestamp_ms: int) -> int:
+        wanted = [(partition.topic, [(partition.partition, timestamp_ms)])]
+        answer = await self._ask(partition, lambda: OffsetRequest(-1, READ_COMMITTED, wanted))
+        return int(answer[3])
+
+    async def _fetch(
+        self, partition: TopicPartition, offset: int, containing: bytes
+    ) -> tuple[list[ConsumerRecord], int]:
+        wanted = [(partition.topic, [(partition.partition, offset, _FETCH_BYTES)])]
+        try:
+            answer = await self._ask(
+                partition, lambda: FetchRequest(100, 1, _FETCH_BYTES, READ_COMMITTED, wanted)
+            )
+        except errors.OffsetOutOfRangeError:
+            if (start := await self._offset(partition, _EARLIEST)) > offset:
+                return [], start  # Retention has just passed this offset.
+            raise SkyslotError(f"{partition.topic} was recreated while it was read") from None
+        data: bytes = answer[-1] or b""
+        if containing not in data and (after := _end_if_uncompressed(data)) is not None:
+            return [], after
+        # Newer brokers put a replica's number between the aborted transactions and the data.
+        aborted = answer[-3] if isinstance(answer[-2], int) else answer[-2]
+        records = PartitionRecords(
+            partition, MemoryRecords(data), aborted, offset, None, None, True, READ_COMMITTED
+        )
+        kept = [each for each in records if containing in (each.value or b"")]
+        return kept, records.next_fetch_offset
+
+    async def _ask(self, partition: TopicPartition, request: Callable[[], Any]) -> Any:
+        """The leader's answer for one partition, through a change of leader if need be."""
+        give_up_at = asyncio.get_running_loop().time() + PATIENCE_S
+        while True:
+            try:
+                leader = self._client.cluster.leader_for_partition(partition)
+                if leader in (None, -1):
+                    raise errors.LeaderNotAvailableError
+                answer = (await self._client.send(leader, request())).topics[0][1][0]
+                if answer[1]:
+                    raise errors.for_code(answer[1])
+                return answer
+            except errors.TopicAuthorizationFailedError:
+                raise SkyslotError(f"Kafka does not let this user read {partition.topic}") from None
+            except errors.OffsetOutOfRangeError:
+                raise
+            except errors.KafkaError as error:
+                if asyncio.get_running_loop().time() > give_up_at:
+                    raise self._unavailable(error) from None
+            await asyncio.sleep(0.25)
+            await self._client.force_metadata_update()
+
+    def _unavailable(self, error: Exception) -> BrokerUnavailable:
+        return BrokerUnavailable(f"cannot read from Kafka at {self._connection.broker}: {error}")
+
+
+def _end_if_uncompressed(data: bytes) -> int | None:
+    """The offset after these batches, if searching their bytes searches their records."""
+    batches, after = MemoryRecords(data), None
+    while batches.has_next():
+        batch = batches.next_batch()
+        if batch.compression_type:
+            return None
+        after = batch.next_offset
+    return after

@@ -1,0 +1,93 @@
+"""Putting a request on the right input topic."""
+
+import asyncio
+from typing import Any
+
+from aiokafka import AIOKafkaProducer, errors
+from pydantic_core import to_json
+
+from skyslot_schemas.errors import InvalidRequest, SkyslotError
+from skyslot_schemas.limits import MAX_REQUEST_BYTES
+from skyslot_schemas.requests import Cancel, Plan, Request
+from skyslot_stream.connection import BrokerUnavailable, Connection
+from skyslot_stream.gateway.log import PATIENCE_S, Log
+from skyslot_stream.reading import close_client
+from skyslot_stream.topics import Topics
+
+
+class Publisher:
+    def __init__(self, connection: Connection, log: Log) -> None:
+        self._connection = connection
+        self._topics = Topics(connection.prefix)
+        self._log = log
+        self._producer: Any = None
+        self._starting = asyncio.Lock()
+
+    async def topic_for(self, request: Request) -> str:
+        """An operator's own topic if it has one, since ACLs may allow it no other."""
+        topic = self._topics.geofences
+        if isinstance(request, Plan | Cancel):
+            own = f"{self._topics.plans}.{request.operator_id}"
+            topic = own if await self._log.has(own) else self._topics.plans
+            if not await self._log.has(topic, look_again=True) and await self._log.has(own):
+                topic = own
+        await self._log.require(topic)
+        return topic
+
+    async def send(self, request: Request, topic: str) -> "asyncio.Future[object]":
+        """Queues the request. The future is done once Kafka has it, or has refused it."""
+        if len(value := encode(request)) > MAX_REQUEST_BYTES:
+            raise InvalidRequest(
+                "too_large", f"the request is over {MAX_REQUEST_BYTES // 1024} KiB"
+            )
+        # Should the topic have several partitions, one operator's requests keep their order.
+        key = request.operator_id if isinstance(request, Plan | Cancel) else "geofences"
+        try:
+            async with asyncio.timeout(PATIENCE_S):
+                producer = await self._started()
+                delivery: asyncio.Future[object] = await producer.send(topic, value, key.encode())
+        except (errors.KafkaError, TimeoutError) as error:
+            await self.close()  # Most errors leave an idempotent producer unusable.
+            raise self.explain(error, topic) from None
+        return delivery
+
+    def explain(self, error: BaseException, topic: str) -> SkyslotError:
+        if isinstance(
+            error, errors.TopicAuthorizationFailedError | errors.ClusterAuthorizationFailedError
+        ):
+            return SkyslotError(f"Kafka does not let this user write to {topic}")
+        cause = str(error) or f"no answer in {PATIENCE_S} s"
+        return BrokerUnavailable(
+            f"cannot publish to Kafka at {self._connection.broker}: {cause}; "
+            "the request may still arrive, and is safe to send again"
+        )
+
+    async def close(self) -> None:
+        producer, self._producer = self._producer, None
+        if producer is not None:
+            await close_client(producer.stop(), producer.client)
+
+    async def _started(self) -> Any:
+        async with self._starting:
+            if self._producer is None:
+                self._producer = AIOKafkaProducer(
+                    client_id="skyslot",
+                    enable_idempotence=True,
+                    max_batch_size=256 * 1024,
+                    **self._connection.client_options(),
+                )
+                await self._producer.start()
+            return self._producer
+
+
+def encode(request: Request) -> bytes:
+    """The request's bytes. Defaults are left out where they would take it over the limit."""
+    value = request.to_json().encode()
+    if len(value) > MAX_REQUEST_BYTES:
+        # The fields that tell the types apart have defaults too, and must stay.
+        fields = request.model_dump(mode="json", exclude_defaults=True)
+        fields["type"] = request.type
+        if isinstance(request, Plan):
+            fields["operation"]["kind"] = request.operation.kind
+        value = to_json(fields)
+    return value

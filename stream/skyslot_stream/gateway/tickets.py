@@ -1,0 +1,127 @@
+"""Telling which decision or dead letter answers which request."""
+
+import asyncio
+from collections.abc import Hashable
+from typing import TypeAlias
+
+from skyslot_schemas.decisions import DeadLetter, Decision
+from skyslot_schemas.errors import InvalidRequest
+from skyslot_schemas.requests import Cancel, Plan, Request
+
+Answer: TypeAlias = Decision | DeadLetter
+
+
+class Ticket:
+    """A published request and what has been heard of it."""
+
+    def __init__(self, request: Request, topic: str) -> None:
+        self.request = request
+        self.topic = topic
+        self.delivery: asyncio.Future[object] | None = None
+        self.queued: Decision | None = None
+        # The final answer, or why none can come.
+        self.outcome: Answer | Exception | None = None
+        self.changed = asyncio.Event()
+
+    @property
+    def name(self) -> str:
+        request = self.request
+        return request.plan_id if isinstance(request, Plan | Cancel) else request.geofence_id
+
+
+class Tickets:
+    """The requests that wait for an answer."""
+
+    def __init__(self) -> None:
+        # A queued plan is filed anew by its revision, as what ends it may be another's answer.
+        self._waiting: dict[Hashable, list[Ticket]] = {}
+        self.last_heard_at = 0.0
+
+    def __bool__(self) -> bool:
+        return bool(self._waiting)
+
+    def add(self, ticket: Ticket) -> None:
+        self._waiting.setdefault(_key(ticket), []).append(ticket)
+
+    def drop(self, ticket: Ticket) -> None:
+        tickets = self._waiting.get(_key(ticket), [])
+        if ticket in tickets:
+            tickets.remove(ticket)
+            if not tickets:
+                del self._waiting[_key(ticket)]
+
+    def finish(self, ticket: Ticket, outcome: Answer | Exception) -> None:
+        self.drop(ticket)
+        if ticket.outcome is None:
+            ticket.outcome = outcome
+            ticket.changed.set()
+
+    def fail_all(self, error: Exception) -> None:
+        for ticket in [each for tickets in self._waiting.values() for each in tickets]:
+            self.finish(ticket, error)
+
+    def hear(self, answer: Answer) -> None:
+        if isinstance(answer, Decision):
+            for ticket in list(self._waiting.get(_revision_key(answer), ())):
+                if ticket.queued is not None and _ends_the_wait(answer, ticket.queued):
+                    self._heard(ticket, answer)
+        name = answer.plan_id or answer.geofence_id
+        for ticket in self._waiting.get((answer.request_id, answer.operator_id, name), ()):
+            if isinstance(answer, DeadLetter) or _answers(answer, ticket.request):
+                self._heard(ticket, answer)
+                return
+
+    def _heard(self, ticket: Ticket, answer: Answer) -> None:
+        self.last_heard_at = asyncio.get_running_loop().time()
+        if isinstance(answer, Decision) and answer.status == "queued":
+            self.drop(ticket)
+            ticket.queued = answer
+            self.add(ticket)
+            ticket.changed.set()
+        else:
+            self.finish(ticket, answer)
+
+
+def is_granted(request: Request, answer: Answer) -> bool:
+    """Whether the request got what it asked for. For a plan: whether this revision may be flown."""
+    if isinstance(answer, DeadLetter) or answer.status == "rejected":
+        return False
+    if isinstance(request, Plan) and request.type == "plan":
+        stands = answer.standing is not None and answer.standing.revision == request.revision
+        return answer.status == "approved" and stands
+    return True
+
+
+def as_error(letter: DeadLetter) -> InvalidRequest:
+    message = letter.reason.message.removeprefix(f"{letter.field}: ")
+    return InvalidRequest(letter.reason.code, message, letter.field)
+
+
+def _key(ticket: Ticket) -> Hashable:
+    if ticket.queued is not None:
+        return _revision_key(ticket.queued)
+    return ticket.request.request_id, getattr(ticket.request, "operator_id", None), ticket.name
+
+
+def _revision_key(decision: Decision) -> Hashable:
+    return decision.airspace, decision.operator_id, decision.plan_id, decision.revision
+
+
+def _answers(decision: Decision, request: Request) -> bool:
+    """A user may give one request_id to a plan, its amendment and its cancellation."""
+    if decision.request_type != request.type or request.airspace not in (None, decision.airspace):
+        return False
+    return not isinstance(request, Plan) or decision.revision == request.revision
+
+
+def _ends_the_wait(decision: Decision, queued: Decision) -> bool:
+    if decision.repeat or decision.request_type == "probe" or decision.status == "queued":
+        return False
+    if decision.status != "rejected":
+        return True
+    # Other content under the same revision is rejected too, and leaves the queued plan as it is.
+    return (
+        decision.request_type == "plan"
+        and decision.submitted_at == queued.submitted_at
+        and (decision.reason is None or decision.reason.code != "stale_revision")
+    )

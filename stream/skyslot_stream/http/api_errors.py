@@ -1,0 +1,80 @@
+"""One shape for every error of the HTTP API."""
+
+from collections.abc import Callable, Coroutine
+from typing import Any
+
+from fastapi import Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.routing import APIRoute
+
+from skyslot_schemas.base import Output
+from skyslot_schemas.errors import InvalidRequest, SkyslotError
+from skyslot_stream.http.access import Refusal
+
+_MEANINGS = {
+    401: "The token is missing or unknown.",
+    403: "This caller may not do that.",
+    404: "No such plan.",
+    408: "The body did not arrive in time.",
+    413: "The request is too large.",
+    415: "The body is not marked as JSON.",
+    422: "The request is not valid, or belongs to no airspace.",
+    429: "Too many requests. Retry-After says when to go on.",
+    503: "Kafka cannot be reached. The request is safe to send again.",
+}
+
+
+class Problem(Output):
+    code: str
+    message: str
+    field: str | None = None
+
+
+def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    """The OpenAPI entries for these errors, and for those that any route can give."""
+    return {
+        status: {"model": Problem, "description": _MEANINGS[status]}
+        for status in sorted({401, 403, 422, 429, 503, *statuses})
+    }
+
+
+class ProblemRoute(APIRoute):
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle = super().get_route_handler()
+
+        async def handle_errors(request: Request) -> Response:
+            try:
+                response = await handle(request)
+            except (Refusal, RequestValidationError, SkyslotError) as error:
+                response = _respond(error)
+                if request.method != "GET":
+                    # Else the server would go on reading a body that nobody wants.
+                    response.headers["Connection"] = "close"
+            # A cached answer could show an approval that no longer stands.
+            response.headers["Cache-Control"] = "no-store"
+            response.headers["X-Content-Type-Options"] = "nosniff"
+            return response
+
+        return handle_errors
+
+
+def _respond(error: Refusal | RequestValidationError | SkyslotError) -> Response:
+    headers = None
+    if isinstance(error, Refusal):
+        status, headers = error.status_code, error.headers
+        problem = Problem(code=error.code, message=error.detail)
+    elif isinstance(error, RequestValidationError):
+        fault = error.errors()[0]
+        status, field = 422, str(fault["loc"][-1])
+        problem = Problem(code="invalid_request", message=f"{field}: {fault['msg']}", field=field)
+    elif isinstance(error, InvalidRequest):
+        status = 413 if error.code == "too_large" else 422
+        problem = Problem(code=error.code, message=_whole(str(error)), field=_whole(error.field))
+    else:
+        status, problem = 503, Problem(code="unavailable", message=str(error))
+    return Response(problem.model_dump_json(), status, headers, "application/json")
+
+
+def _whole(text: str | None) -> Any:
+    """JSON can escape half a surrogate pair, which cannot be written as UTF-8."""
+    return text and text.encode(errors="backslashreplace").decode()

@@ -1,0 +1,57 @@
+"""What one caller may ask of the HTTP API."""
+
+import asyncio
+import math
+import time
+from collections.abc import Callable
+
+from fastapi import Request
+from starlette.requests import ClientDisconnect
+
+from skyslot_schemas.limits import MAX_REQUEST_BYTES
+from skyslot_stream.http.access import Refusal
+
+_BURST_S = 5
+_BODY_S = 30
+
+
+class RateLimit:
+    """A token bucket for each caller, which holds five seconds of requests."""
+
+    def __init__(self, rate_per_s: float, clock: Callable[[], float] = time.monotonic) -> None:
+        self._rate_per_s = rate_per_s
+        self._burst = max(1.0, _BURST_S * rate_per_s)
+        self._clock = clock
+        self._buckets: dict[str | None, tuple[float, float]] = {}
+
+    def take(self, caller: str | None) -> None:
+        now = self._clock()
+        left, at = self._buckets.get(caller, (self._burst, now))
+        left = min(self._burst, left + (now - at) * self._rate_per_s)
+        if left < 1:
+            retry_s = math.ceil((1 - left) / self._rate_per_s)
+            message = f"over {self._rate_per_s:g} requests a second"
+            raise Refusal(429, "too_many_requests", message, {"Retry-After": str(retry_s)})
+        self._buckets[caller] = (left - 1, now)
+
+
+async def read_body(request: Request) -> bytes:
+    # A page of another site can send forms and plain text unasked, but not JSON.
+    if request.headers.get("content-type", "").partition(";")[0].strip().lower() != (
+        "application/json"
+    ):
+        raise Refusal(415, "not_json", "send Content-Type: application/json")
+    too_large = Refusal(413, "too_large", f"the request is over {MAX_REQUEST_BYTES // 1024} KiB")
+    declared = request.headers.get("content-length", "")
+    if declared.isdecimal() and int(declared[:20]) > MAX_REQUEST_BYTES:
+        raise too_large
+    body = bytearray()
+    try:
+        async with asyncio.timeout(_BODY_S):
+            async for piece in request.stream():
+                body += piece
+                if len(body) > MAX_REQUEST_BYTES:
+                    raise too_large
+    except (TimeoutError, ClientDisconnect):
+        raise Refusal(408, "body_unfinished", f"the body did not arrive in {_BODY_S} s") from None
+    return bytes(body)
