@@ -60,6 +60,28 @@ class BatchReport:
     fcfs_delay_s: int
     deviation_s: int
 
+    @classmethod
+    def of(cls, airspace: str, size: int, solution: Solution | None) -> "BatchReport":
+        answer = solution or Solution([], [], 0, 0, 0, optimal=False, solve_s=0)
+        both = [
+            (delay_s, fcfs_s)
+            for delay_s, fcfs_s in zip(answer.delays_s, answer.fcfs_delays_s, strict=True)
+            if delay_s is not None and fcfs_s is not None
+        ]
+        return cls(
+            airspace=airspace,
+            size=size,
+            objective_s=answer.objective_s,
+            fcfs_objective_s=answer.fcfs_objective_s,
+            bound_s=answer.bound_s,
+            optimal=answer.optimal,
+            solve_s=answer.solve_s,
+            failed=solution is None,
+            delay_s=sum(delay_s for delay_s, _ in both),
+            fcfs_delay_s=sum(fcfs_s for _, fcfs_s in both),
+            deviation_s=sum(abs(delay_s - fcfs_s) for delay_s, fcfs_s in both),
+        )
+
     @property
     def gap(self) -> float:
         """The share of the objective that a better answer could at most save."""

@@ -38,7 +38,7 @@ class Slot:
 def first_slot(
     table: Table, flight: Flight, least_s: int, yields: Callable[[Hold], bool] | None = None
 ) -> Slot:
-    """Searches from `least_s`, a whole number of steps. Holds that `yields` accepts do not count."""
+    """Searches from `least_s`, a whole number of steps. Holds that `yields` accepts are ignored."""
     step_s, most_s = table.airspace.time_step_s, flight.max_delay_s
     if least_s > most_s:
         return Slot(None, False, [], [])

@@ -46,7 +46,7 @@ class Fence:
     def bans(
         self, flight: Flight, least_s: int, most_s: int, since_s: int = -FOREVER_S
     ) -> list[list[int]]:
-        """Intervals of delay at which the flight is inside while it is active, from `since_s` on."""
+        """Intervals of delay at which the flight is inside an active fence, from `since_s` on."""
         footprint, base_s = flight.footprint, flight.base_s
         if flight.key[0] in self.exempt_operators:
             return []
@@ -158,7 +158,7 @@ def _overlapping(bounds: NDArray[np.int64], chunks: Boxes) -> NDArray[np.int64]:
 def _visits(
     boxes: Boxes, runs: Runs, floor: int, ceiling: int
 ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """The first and last second that each box inside the fence spends there. A box is in one row."""
+    """The first and last second of each box that is inside the fence. A box lies in one row."""
     enter, leave = np.empty(len(boxes), np.int64), np.empty(len(boxes), np.int64)
     count = 0
     for box in boxes:

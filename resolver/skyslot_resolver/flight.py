@@ -23,6 +23,7 @@ class Flight:
     base_s: int
     max_delay_s: int
     footprint: Footprint
+    grounded: bool = False
 
     def least_delay_s(self, now: float, step_s: int) -> int:
         """The first whole number of steps that does not take off before `now`."""
@@ -58,7 +59,7 @@ def margins(grid: Grid, plan: Plan) -> tuple[float, float]:
 
 
 def make_flight(grid: Grid, plan: Plan, filed_with: tuple[float, float] | None = None) -> Flight:
-    """Raises Refusal. `filed_with` are the margins of a plan that was filed under older settings."""
+    """Raises Refusal. `filed_with` are the margins of a plan filed under older settings."""
     requested = plan.requested_takeoff
     takeoff = requested.timestamp()
     timing = Timing(requested.microsecond / 1e6, *(filed_with or margins(grid, plan)))

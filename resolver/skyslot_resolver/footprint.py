@@ -27,7 +27,7 @@ _MAX_LEVELS = 12
 
 
 class Footprint:
-    """Boxes under a tree of bounding boxes: `nodes` has the boxes, then each level, then the root."""
+    """Boxes under a tree of bounding boxes. `nodes` has the boxes, each level up, and the root."""
 
     __slots__ = ("end_s", "nodes", "size", "start_s")
 

@@ -84,8 +84,10 @@ class Grid:
         lowest_m, highest_m = ground
         if reference != "HOME":
             return height_m - highest_m, height_m - lowest_m
-        if home_amsl_m is None:
-            return height_m + lowest_m - highest_m, height_m + highest_m - lowest_m
+        if home_amsl_m is None or not lowest_m <= home_amsl_m <= highest_m:
+            # A home off the ground is a roof, or a number that a planner left at its default.
+            top_m = highest_m if home_amsl_m is None else max(highest_m, home_amsl_m)
+            return height_m + lowest_m - highest_m, height_m + top_m - lowest_m
         return height_m + home_amsl_m - highest_m, height_m + home_amsl_m - lowest_m
 
     def level(self, above_ground_m: float) -> int:

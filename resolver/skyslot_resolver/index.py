@@ -67,7 +67,7 @@ class Index:
 
     def _stocked(self, first_s: int, last_s: int) -> Iterable[int]:
         numbers = _numbers(first_s, last_s)
-        if len(numbers) > len(self._shelves):
+        if numbers.stop - numbers.start > len(self._shelves):
             return [number for number in self._shelves if number in numbers]
         return [number for number in numbers if number in self._shelves]
 
@@ -108,9 +108,10 @@ def _scan(
     x0, x1, y0, y1 = columns[0], columns[1], columns[2], columns[3]
     z0, z1, t0, t1 = columns[4], columns[5], columns[6], columns[7]
     for box in chunks:
-        first, last = np.int32(box["t0"] + early_s), np.int32(box["t1"] + late_s)
-        if last < 0 or first >= SHELF_S:
+        if box["t1"] + late_s < 0 or box["t0"] + early_s >= SHELF_S:
             continue
+        first = np.int32(max(box["t0"] + early_s, 0))
+        last = np.int32(min(box["t1"] + late_s, SHELF_S))
         west, east = np.int32(box["x0"] - reach), np.int32(box["x1"] + reach)
         south, north = np.int32(box["y0"] - reach), np.int32(box["y1"] + reach)
         low, high = np.int32(box["z0"] - reach), np.int32(box["z1"] + reach)

@@ -42,13 +42,14 @@ def build_footprint(grid: Grid, operation: Operation, timing: Timing) -> Footpri
 def _linear(grid: Grid, path: Linear, timing: Timing) -> Boxes:
     width_m, depth_m, height_m = grid.cell_m
     faster, slower = 1 + timing.speed_tolerance, 1 - timing.speed_tolerance
+    behind_s = timing.takeoff_window_s + path.lag_s
     corners: list[tuple[float, ...]] = []
     # Seconds spent moving differ by the height of the first climb, where the ground is uncertain.
     least_s = most_s = held_s = 0.0
 
     def reach(x_m: float, y_m: float, low_m: float, high_m: float) -> None:
         early_s = timing.fraction_s + held_s + least_s / faster
-        late_s = timing.fraction_s + held_s + most_s / slower + timing.takeoff_window_s
+        late_s = timing.fraction_s + held_s + most_s / slower + behind_s
         low, high = snap(low_m / height_m), snap(high_m / height_m)
         corners.append((x_m / width_m, y_m / depth_m, low, high, early_s, late_s))
 
@@ -102,8 +103,8 @@ def _volumes(grid: Grid, volumes: Volumes, timing: Timing) -> Boxes:
         lower, upper = each.volume.altitude_lower, each.volume.altitude_upper
         what = f"volumes[{index}].altitude_upper"
         heights_m = (
-            grid.above_ground(lower.value, lower.reference)[0],
-            _heights(grid, upper.value, upper.reference, None, what)[1],
+            grid.above_ground(lower.value, lower.reference, volumes.home_amsl_m)[0],
+            _heights(grid, upper.value, upper.reference, volumes.home_amsl_m, what)[1],
         )
         if heights_m[0] > heights_m[1]:
             raise Refusal(

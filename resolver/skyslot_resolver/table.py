@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
 from skyslot_resolver.fences import Fence, Fences
 from skyslot_resolver.flight import Flight, Hold
-from skyslot_resolver.footprint import clashes
+from skyslot_resolver.footprint import BOX, Footprint, clashes
 from skyslot_resolver.index import Index
 from skyslot_schemas.settings import Airspace
 
@@ -41,6 +43,16 @@ class Table:
     def during(self, first_s: int, last_s: int) -> list[Hold]:
         """Every hold between the two seconds, and some just outside, in order of take-off."""
         return in_order(self._holds[slot] for slot in self._index.during(first_s, last_s))
+
+    def near_fence(self, fence: Fence, since_s: int) -> list[Hold]:
+        """The holds that a fence may catch from `since_s` on, in order of take-off."""
+        west, east, south, north = fence.bounds
+        block = Footprint.of(
+            np.array([(west, east, south, north, fence.floor, fence.ceiling, 0, 0)], BOX)
+        )
+        first_s = max(since_s, int(fence.periods[0, 0]))
+        slots = self._index.near(block, 0, first_s, fence.end_s)
+        return in_order(self._holds[slot] for slot in slots)
 
     def bans(self, flight: Flight, least_s: int, most_s: int) -> list[tuple[int, int, Hold]]:
         """Intervals of the flight's delay, from `least_s` to `most_s`, that each hold bans.

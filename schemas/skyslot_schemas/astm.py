@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from skyslot_schemas.base import Height, Input, Time, check_heights, check_order
+from skyslot_schemas.base import AltitudeRef, Height, Input, Time, check_heights, check_order
 from skyslot_schemas.shapes import Circle, Outline, Point, Radius, Ring, check_polygon
 
 
@@ -14,10 +14,10 @@ class AstmTime(Input):
 
 
 class AstmAltitude(Input):
-    """The standard knows only W84. AGL and AMSL are read too."""
+    """The standard knows only W84. The other references are read too."""
 
     value: Height
-    reference: Literal["W84", "AMSL", "AGL"]
+    reference: AltitudeRef
     units: Literal["M"] = "M"
 
 

@@ -51,6 +51,13 @@ class Input(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
 
+class Tagged(Input):
+    """An input that always writes its `type` or `kind`, even where that was left to default."""
+
+    def model_post_init(self, _: object) -> None:
+        self.__pydantic_fields_set__.add("kind" if "kind" in self.__dict__ else "type")
+
+
 class Output(BaseModel):
     """Something that Skyslot writes. Readers ignore fields that they do not know."""
 

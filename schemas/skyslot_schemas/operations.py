@@ -9,9 +9,10 @@ from skyslot_schemas.astm import Volume4D
 from skyslot_schemas.base import (
     AltitudeRef,
     Height,
-    Input,
     Seconds,
     Speed,
+    Tagged,
+    TakeoffWindow,
     Whole,
     check_heights,
 )
@@ -19,7 +20,7 @@ from skyslot_schemas.limits import MAX_VERTICES
 from skyslot_schemas.shapes import Outline, Point, check_vertex_count
 
 
-class Heights(Input):
+class Heights(Tagged):
     """What an operation's heights are measured from."""
 
     altitude_ref: AltitudeRef = "AGL"
@@ -47,6 +48,9 @@ class Linear(Heights):
     ]
     speed_mps: Speed
     climb_mps: Speed = 3
+    lag_s: TakeoffWindow = Field(
+        0, description="How far it may fall behind the path's times. Added to every hold's end."
+    )
 
 
 class Area(Outline, Heights):
@@ -64,11 +68,12 @@ class Area(Outline, Heights):
         return self
 
 
-class Volumes(Input):
+class Volumes(Tagged):
     """ASTM F3548-21 volumes, each with its own time span. A delay shifts them together."""
 
     kind: Literal["volumes"] = "volumes"
     volumes: Annotated[list[Volume4D], Field(min_length=1, max_length=MAX_VERTICES, fail_fast=True)]
+    home_amsl_m: Height | None = Field(None, description="For heights with reference HOME.")
 
     @model_validator(mode="after")
     def _check_size(self) -> Self:
@@ -81,7 +86,7 @@ class Volumes(Input):
         return min(each.time_start.value for each in self.volumes)
 
 
-class Cells(Input):
+class Cells(Tagged):
     """Grid cells as [x, y, z, enter_s, leave_s], in seconds after take-off."""
 
     kind: Literal["cells"] = "cells"

@@ -10,6 +10,7 @@ from skyslot_schemas.base import (
     Id,
     Input,
     Seconds,
+    Tagged,
     TakeoffWindow,
     Time,
     Tolerance,
@@ -25,14 +26,14 @@ Revision = Annotated[Whole, Field(ge=1)]
 ZoneRef = Literal["AGL", "AMSL", "W84"]
 
 
-class BaseRequest(Input):
+class BaseRequest(Tagged):
     airspace: Id | None = Field(None, description="Found from the position, or the only one.")
     request_id: Id | None = Field(None, description="Echoed in the answer.")
     submitted_at: Time | None = Field(None, description="Read by a replay, never by the service.")
 
     def to_json(self) -> str:
-        """The request as one line, without the fields that are empty."""
-        return self.model_dump_json(exclude_none=True)
+        """The request as one line, with only the fields that were given."""
+        return self.model_dump_json(exclude_unset=True, exclude_none=True)
 
 
 class Plan(BaseRequest):

@@ -1,0 +1,179 @@
+"""An airspace's state: its stored records, and the table and queue that follow from them.
+
+Every change is a record saved here. The rest is derived from records by one path, whether they
+are new, restored or rolled back, so a restore changes no answer.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+from skyslot_resolver.engine.ledger import Ledger
+from skyslot_resolver.engine.timers import Timers
+from skyslot_resolver.engine.windows import Waiting, Windows
+from skyslot_resolver.fences import FOREVER_S, Fence, make_fence
+from skyslot_resolver.flight import Flight, Hold, PlanKey, make_flight
+from skyslot_resolver.grid import Grid
+from skyslot_resolver.table import Table
+from skyslot_schemas.limits import REMEMBER_S
+from skyslot_schemas.settings import Airspace
+from skyslot_schemas.stored import StoredGeofence, StoredPlan, StoredRevision, record_key, split_key
+
+
+class State:
+    def __init__(self, airspace: Airspace, records: Mapping[bytes, bytes]) -> None:
+        self.airspace = airspace
+        self.grid = Grid(airspace)
+        self.now = 0.0
+        self.sequence = 0
+        self.ledger = Ledger(records)
+        self.table = Table(airspace)
+        self.holds: dict[PlanKey, Hold] = {}
+        self.windows = Windows()
+        self.live_plans: Counter[str] = Counter()
+        self.live_cells: Counter[str] = Counter()
+        self._timers = Timers()
+
+    def plan(self, key: PlanKey) -> StoredPlan | None:
+        value = self.ledger.get(self._key("plan", *key))
+        return None if value is None else StoredPlan.load(value)
+
+    def live_plan(self, key: PlanKey) -> StoredPlan:
+        record = self.plan(key)
+        assert record is not None, "whatever holds or waits has a record"
+        return record
+
+    def save_plan(self, key: PlanKey, record: StoredPlan, flight: Flight | None = None) -> None:
+        """`flight` spares building the footprint of a new revision again."""
+        if record.approved or record.queued:
+            record.forget_at = None
+        elif record.forget_at is None:
+            record.forget_at = self.now + REMEMBER_S
+        stored_key = self._key("plan", *key)
+        self.ledger.put(stored_key, record.dump())
+        self._derive_plan(stored_key, key, record, flight)
+
+    def save_geofence(self, record: StoredGeofence, fence: Fence) -> None:
+        stored_key = self._key("geofence", fence.geofence_id)
+        self.ledger.put(stored_key, record.dump())
+        self._derive_fence(stored_key, fence.geofence_id, fence)
+
+    def delete_geofence(self, geofence_id: str) -> None:
+        stored_key = self._key("geofence", geofence_id)
+        self.ledger.put(stored_key, None)
+        self._derive_fence(stored_key, geofence_id, None)
+
+    def derive(self, stored_key: bytes) -> None:
+        """Brings the table and the queue into line with one record of the ledger."""
+        _, kind, *ids = split_key(stored_key)
+        value = self.ledger.get(stored_key)
+        if kind == "plan":
+            record = None if value is None else StoredPlan.load(value)
+            self._derive_plan(stored_key, (ids[0], ids[1]), record, None)
+        elif kind == "geofence":
+            geofence = None if value is None else StoredGeofence.load(value).geofence
+            self._derive_fence(stored_key, ids[0], geofence and make_fence(self.grid, geofence))
+
+    @contextmanager
+    def atomic(self) -> Iterator[None]:
+        """Whatever raises inside leaves no trace."""
+        sequence = self.sequence
+        self.ledger.begin()
+        try:
+            yield
+        except Exception:
+            self.sequence = sequence
+            for stored_key in self.ledger.roll_back():
+                self.derive(stored_key)
+            raise
+
+    def advance(self, now: float) -> None:
+        """Drops finished flights, ended geofences, and plans that have been remembered enough."""
+        self.now = max(self.now, now)
+        for stored_key in self._timers.ring(self.now):
+            _, kind, *ids = split_key(stored_key)
+            if kind == "plan" and (ids[0], ids[1]) in self.holds:
+                key = ids[0], ids[1]
+                record = self.live_plan(key)
+                retire(record, self.holds[key].end_s)
+                self.save_plan(key, record)
+            else:
+                self.ledger.put(stored_key, None)
+                self.derive(stored_key)
+
+    def _derive_plan(
+        self, stored_key: bytes, key: PlanKey, record: StoredPlan | None, new: Flight | None
+    ) -> None:
+        old_hold, old_waiting = self.holds.get(key), self.windows.get(key)
+        known = [new, old_hold and old_hold.flight, old_waiting and old_waiting.flight]
+        approved, queued = (record.approved, record.queued) if record else (None, None)
+        hold = approved and self._hold(approved, known)
+        waiting = queued and self._waiting(queued, known)
+        self._count(key, -1)
+        if old_hold is not None:
+            self.table.remove(self.holds.pop(key))
+        if hold is not None:
+            self.holds[key] = hold
+            self.table.add(hold)
+        if waiting != old_waiting:
+            if old_waiting is not None:
+                self.windows.remove(old_waiting)
+            if waiting is not None:
+                self.windows.add(waiting)
+        self._count(key, +1)
+        due = hold.end_s + self.airspace.separation_s if hold else record and record.forget_at
+        self._timers.set(stored_key, due)
+
+    def _hold(self, revision: StoredRevision, known: list[Flight | None]) -> Hold:
+        assert revision.takeoff is not None
+        # A grounded footprint is cut short, so it is no use to a revision that is rolled back.
+        flight = self._flight(revision, [each for each in known if each and not each.grounded])
+        hold = Hold(flight, round(revision.takeoff.timestamp() - flight.takeoff))
+        if revision.grounded_at is None:
+            return hold
+        flown = flight.footprint.until(math.ceil(revision.grounded_at.timestamp()) - hold.base_s)
+        assert flown is not None, "a flight that used no cell is retired, not grounded"
+        return Hold(replace(flight, footprint=flown, grounded=True), hold.delay_s)
+
+    def _waiting(self, revision: StoredRevision, known: list[Flight | None]) -> Waiting:
+        decision = revision.decision
+        assert decision.decide_at is not None
+        flight = self._flight(revision, known)
+        return Waiting(flight, decision.sequence, decision.decide_at.timestamp())
+
+    def _flight(self, revision: StoredRevision, known: Sequence[Flight | None]) -> Flight:
+        for flight in known:
+            if flight is not None and flight.revision == revision.number:
+                return flight
+        assert revision.plan is not None
+        filed_with = revision.takeoff_window_s, revision.speed_tolerance
+        return make_flight(self.grid, revision.plan, filed_with)
+
+    def _count(self, key: PlanKey, sign: int) -> None:
+        live = [each.flight for each in (self.holds.get(key), self.windows.get(key)) if each]
+        if live:
+            operator_id = key[0]
+            self.live_plans[operator_id] += sign
+            self.live_cells[operator_id] += sign * sum(each.footprint.size for each in live)
+            if not self.live_plans[operator_id]:
+                del self.live_plans[operator_id], self.live_cells[operator_id]
+
+    def _derive_fence(self, stored_key: bytes, geofence_id: str, fence: Fence | None) -> None:
+        self.table.fences.discard(geofence_id)
+        if fence is not None:
+            self.table.fences.add(fence)
+        self._timers.set(stored_key, fence.end_s if fence and fence.end_s < FOREVER_S else None)
+
+    def _key(self, kind: str, *ids: str) -> bytes:
+        return record_key(self.airspace.name, kind, *ids)
+
+
+def retire(record: StoredPlan, ended_at: float) -> None:
+    """The approved flight is over: only its identity and its last decision are kept."""
+    approved = record.approved
+    assert approved is not None
+    approved.plan = None
+    record.flown = True
+    record.forget_at = ended_at + REMEMBER_S
