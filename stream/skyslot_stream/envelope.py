@@ -16,6 +16,8 @@ from skyslot_schemas.requests import REQUEST_TYPES, Request
 from skyslot_schemas.stored import Stored
 
 HEADER = "skyslot"
+# In place of a request's type: a replay has no more for this airspace.
+END_OF_REPLAY = "end_of_replay"
 
 
 class Origin(Stored):
@@ -80,3 +82,8 @@ class Marks:
             return False
         self.last[source] = (origin.offset, max(timestamp_ms, origin.timestamp_ms))
         return True
+
+
+def source_key(source: Source) -> bytes:
+    """An input record's place, as a dead letter's key and a decision's `source` header."""
+    return f"{source.topic}/{source.partition}/{source.offset}".encode()

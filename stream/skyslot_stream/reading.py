@@ -92,3 +92,13 @@ async def read_until(
         polled = await consumer.getmany(*behind, timeout_ms=20, max_records=2000)
         for records in polled.values():
             yield records
+
+
+async def try_commit(consumer: AIOKafkaConsumer, offsets: Mapping[TopicPartition, int]) -> bool:
+    """False if the group has moved on or does not answer. aiokafka alone would retry for ever."""
+    try:
+        async with asyncio.timeout(_CLOSE_S):
+            await consumer.commit(dict(offsets))
+    except (KafkaError, TimeoutError):
+        return False
+    return True

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from skyslot_schemas.errors import SkyslotError
 
+TOPIC_KINDS = ("plans", "geofences", "requests", "occupancy", "decisions", "dead-letters")
+
 # The occupancy topic has one partition more than `requests`. The first lists the airspaces.
 CATALOGUE_PARTITION = 0
 

@@ -1,0 +1,1 @@
+"""The decider: the one writer of each airspace, from `requests` to `decisions`."""

@@ -1,0 +1,32 @@
+"""The decider's process, which a worker starts."""
+
+import asyncio
+
+from skyslot_stream.decider.solvers import Solvers
+from skyslot_stream.stage import Stage
+from skyslot_stream.tasks import until_one_ends
+
+
+async def main(stage: Stage) -> None:
+    solvers = Solvers(stage.options.solvers, stage.metrics)
+    if stage.options.expects_batches:
+        solvers.start()
+    await until_one_ends(solvers.keep_running(), _decide(stage, solvers))
+
+
+async def _decide(stage: Stage, solvers: Solvers) -> None:
+    # In a thread, so that the solvers start meanwhile, and a first compilation looks like no stall.
+    await asyncio.to_thread(_warm_up)
+    from skyslot_stream.decider.group import decide
+
+    await decide(stage, solvers)
+
+
+def _warm_up() -> None:
+    from skyslot_resolver.warmup import warm_up
+
+    warm_up()
+
+
+if __name__ == "__main__":
+    Stage("decider").run(main)

@@ -1,0 +1,39 @@
+"""Keeping a window's plans in one batch when they arrive after the window has ended."""
+
+import math
+
+_LEAST_WAIT_S = 0.05
+_MOST_WAIT_S = 1.0
+# After a recovery, intake has yet to join its group and to send what came meanwhile.
+_RECOVERY_WAIT_S = 3.0
+_MOST_HOLD_S = 20.0
+
+
+class Backlog:
+    """Holds an ended window open while requests that were submitted in it keep coming.
+
+    The later they come, the longer the gap that it allows between two of them.
+    """
+
+    def __init__(self, window_s: float, recovered_at: float, *, has_queue: bool) -> None:
+        self._window_s = window_s
+        self._hold_until: dict[int, float] = {}
+        self._all_until = recovered_at + _RECOVERY_WAIT_S * has_queue
+        self._holding_since: float | None = None
+
+    def note(self, submitted_at: float, now: float) -> None:
+        wait_s = min(_MOST_WAIT_S, _LEAST_WAIT_S + max(0, now - submitted_at))
+        self._hold_until[math.floor(submitted_at / self._window_s) + 1] = now + wait_s
+
+    def holds(self, window_end: float, now: float) -> bool:
+        index = round(window_end / self._window_s)
+        closed_early = abs(index * self._window_s - window_end) > 1e-3
+        until = max(self._all_until, self._hold_until.get(index, 0))
+        self._holding_since = self._holding_since or now
+        if closed_early or now >= min(until, self._holding_since + _MOST_HOLD_S):
+            self._holding_since = None
+            return False
+        return True
+
+    def forget(self, now: float) -> None:
+        self._hold_until = {index: end for index, end in self._hold_until.items() if end > now}

@@ -1,0 +1,109 @@
+"""Owning a partition: fence, recover, serve, and after any error begin again."""
+
+import asyncio
+import gc
+import time
+from collections.abc import Awaitable, Callable
+
+import structlog
+from aiokafka import TopicPartition
+from aiokafka.errors import (
+    KafkaError,
+    TopicAuthorizationFailedError,
+    TransactionalIdAuthorizationFailed,
+)
+
+from skyslot_schemas.errors import SkyslotError
+from skyslot_stream.decider.ledger import Ledger
+from skyslot_stream.decider.partition import Session, SettingsChanged, Shared
+from skyslot_stream.reading import open_consumer
+from skyslot_stream.topics import table_partition
+from skyslot_stream.writer import Writer, take_over
+
+_RETRY_S = 0.5
+_LEAVE_S = 5
+
+log = structlog.get_logger(__name__)
+
+
+class Owner:
+    """`is_ours` asks the group, so that a worker that was paused does not fence its successor."""
+
+    def __init__(
+        self, shared: Shared, place: TopicPartition, is_ours: Callable[[], Awaitable[bool]]
+    ) -> None:
+        self._shared = shared
+        self._options = shared.stage.options
+        self._metrics = shared.stage.metrics
+        self._place = place
+        self._is_ours = is_ours
+        self._leaving = asyncio.Event()
+        self.session: Session | None = None
+        self.task = asyncio.ensure_future(self._keep_serving())
+
+    async def leave(self) -> None:
+        self._leaving.set()
+        if self.session:  # An open transaction would hold readers up until it timed out.
+            await asyncio.wait([self.task], timeout=_LEAVE_S)
+        self.task.cancel()
+        await asyncio.gather(self.task, return_exceptions=True)
+        log.info("partition_released", partition=self._place.partition)
+
+    async def _keep_serving(self) -> None:
+        partition = self._place.partition
+        while not self._leaving.is_set():
+            try:
+                if await self._is_ours():
+                    await self._serve()
+                    return
+            except SettingsChanged:
+                log.info("settings_changed", partition=partition)
+                continue
+            except (TopicAuthorizationFailedError, TransactionalIdAuthorizationFailed) as error:
+                raise SkyslotError(f"Kafka does not let the decider work: {error!r}") from None
+            except SkyslotError:
+                raise
+            except (KafkaError, TimeoutError) as error:
+                log.warning("partition_interrupted", partition=partition, cause=repr(error))
+            except Exception:
+                log.exception("partition_failed", partition=partition)
+            await asyncio.sleep(_RETRY_S)
+
+    async def _serve(self) -> None:
+        connection, started_at = self._options.connection, time.monotonic()
+        async with (
+            take_over(connection, table_partition(self._place.partition)) as writer,
+            # The default, to skip ahead when the checkpoint is out of range, would lose requests.
+            open_consumer(connection, auto_offset_reset="none") as consumer,
+        ):
+            ledger = await self._recover(writer)
+            self._metrics.recovery_s.set(took_s := time.monotonic() - started_at)
+            log.info(
+                "recovered",
+                partition=self._place.partition,
+                airspaces=list(ledger.engines),
+                reservations=sum(engine.reservations for engine in ledger.engines.values()),
+                seconds=round(took_s, 3),
+            )
+            self.session = Session(self._shared, self._place, ledger, writer, consumer)
+            self._shared.on_commit(self._place.partition, ledger.next_offset)
+            for name, placement in ledger.placements.items():
+                self._metrics.add_airspace(name)
+                self._metrics.recoveries.labels(name).inc()
+                self._metrics.owned.labels(name).set(not placement.dropped)
+            try:
+                await self.session.run(self._leaving)
+            finally:
+                self.session = None
+                for name in ledger.placements:
+                    self._metrics.owned.labels(name).set(0)
+
+    async def _recover(self, writer: Writer) -> Ledger:
+        gc.collect()  # Frees the state that was dropped before another is built beside it.
+        table, catalogue = await asyncio.gather(
+            writer.read_table(), self._shared.follower.refresh()
+        )
+        placements = catalogue.placed_on(self._place.partition)
+        # In a thread, so that heartbeats and the other partitions go on.
+        now = 0 if self._options.replaying else time.time()
+        return await asyncio.to_thread(Ledger, placements, table, now)

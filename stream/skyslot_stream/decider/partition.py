@@ -1,0 +1,199 @@
+"""Serving one `requests` partition, from a recovery until the first error."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import structlog
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka.errors import OffsetOutOfRangeError
+
+from skyslot_schemas.decisions import Source
+from skyslot_schemas.errors import InvalidRequest, SkyslotError
+from skyslot_schemas.parsing import dead_letter
+from skyslot_stream.catalogue import Follower
+from skyslot_stream.decider.clocks import Clock, WallClock
+from skyslot_stream.decider.ledger import Ledger, Outbox
+from skyslot_stream.decider.replaying import RecordedClock
+from skyslot_stream.decider.solvers import Solvers
+from skyslot_stream.envelope import Envelope, source_key
+from skyslot_stream.stage import Stage
+from skyslot_stream.tasks import Breather, until_one_ends, wait_for_event
+from skyslot_stream.topics import Topics
+from skyslot_stream.writer import Writer
+
+_MOST_DECISIONS = 400
+_MOST_BYTES = 4 * 2**20
+
+log = structlog.get_logger(__name__)
+
+
+class SettingsChanged(Exception):
+    """Another worker has put another airspace file in force."""
+
+
+@dataclass(frozen=True)
+class Shared:
+    """What all of a decider's partitions use. `on_commit` gets a partition and its checkpoint."""
+
+    stage: Stage
+    follower: Follower
+    solvers: Solvers
+    on_commit: Callable[[int, int], None]
+
+
+class Session:
+    """Requests are served while the transaction before them is on its way to Kafka."""
+
+    def __init__(
+        self,
+        shared: Shared,
+        place: TopicPartition,
+        ledger: Ledger,
+        writer: Writer,
+        consumer: AIOKafkaConsumer,
+    ) -> None:
+        self._shared = shared
+        self._metrics = shared.stage.metrics
+        self._topics = Topics(shared.stage.options.connection.prefix)
+        self._place = place
+        self._ledger = ledger
+        self._writer = writer
+        self._consumer = consumer
+        self._filled = asyncio.Event()
+        self._taken = asyncio.Event()
+        self._committing = asyncio.Lock()
+        self._bytes = 0
+        self._clock: Clock = (
+            RecordedClock(ledger, shared.solvers)
+            if shared.stage.options.replaying
+            else WallClock(ledger, shared.solvers, self._wait_for_room)
+        )
+
+    @property
+    def lag(self) -> int:
+        return max(0, int(self._consumer.highwater(self._place) or 0) - self._ledger.next_offset)
+
+    async def run(self, leaving: asyncio.Event) -> None:
+        """Returns between two transactions once `leaving` is set; what is left is served again."""
+        self._consumer.assign([self._place])
+        self._consumer.seek(self._place, self._ledger.next_offset)
+        try:
+            await until_one_ends(
+                self._serve(), self._clock.run(), self._keep_committing(), self._leave(leaving)
+            )
+        finally:
+            for name in self._ledger.engines:
+                for gauge in (self._metrics.reservations, self._metrics.queued):
+                    gauge.labels(name).set(0)
+                self._metrics.overdue.labels(name).set(0)
+
+    async def _leave(self, leaving: asyncio.Event) -> None:
+        while not leaving.is_set():
+            await wait_for_event(leaving, 0.2)
+            if self._settings_changed():
+                await self._committing.acquire()
+                raise SettingsChanged
+        await self._committing.acquire()
+
+    def _settings_changed(self) -> bool:
+        placements = self._shared.follower.catalogue.placed_on(self._place.partition)
+        return placements != self._ledger.placements
+
+    async def _serve(self) -> None:
+        breather = Breather()
+        while True:
+            for record in await self._poll():
+                await self._serve_one(record)
+                self._ledger.next_offset = record.offset + 1
+                self._bytes += record.serialized_value_size
+                await self._wait_for_room(_MOST_DECISIONS)
+                await breather.breathe()
+
+    async def _poll(self) -> list[ConsumerRecord]:
+        try:
+            polled = await self._consumer.getmany(timeout_ms=1000, max_records=200)
+        except OffsetOutOfRangeError:
+            lost = (
+                f"{self._place.topic} partition {self._place.partition} has no offset "
+                f"{self._ledger.next_offset}, where the decider stopped: it was recreated, or "
+                "requests expired unanswered"
+            )
+            if not self._shared.stage.options.accept_lost_requests:
+                raise SkyslotError(f"{lost}. --accept-lost-requests goes on regardless") from None
+            log.error("requests_lost", cause=lost)
+            await self._consumer.seek_to_beginning(self._place)
+            self._ledger.next_offset = await self._consumer.position(self._place)
+            return []
+        return list(polled.get(self._place, ()))
+
+    async def _serve_one(self, record: ConsumerRecord) -> None:
+        source = Source(topic=record.topic, partition=record.partition, offset=record.offset)
+        try:
+            envelope = Envelope.of(record)
+            placement = self._ledger.placements.get(envelope.airspace)
+            if placement is None or placement.dropped:
+                await self._shared.follower.refresh()
+                if self._settings_changed():
+                    raise SettingsChanged
+            if not self._ledger.admit(envelope.origin):
+                return
+            source = envelope.origin.source
+            if placement is None or placement.dropped:
+                raise InvalidRequest("unknown_airspace", "it is no longer served", "airspace")
+            await self._clock.serve(envelope)
+        except InvalidRequest as error:
+            self._ledger.outbox.dead_letters.append(dead_letter(record.value or b"", error, source))
+
+    async def _wait_for_room(self, decisions: int) -> None:
+        self._filled.set()
+        while len(self._ledger.outbox.decisions) >= decisions or self._bytes > _MOST_BYTES:
+            self._taken.clear()
+            await self._taken.wait()
+
+    async def _keep_committing(self) -> None:
+        while True:
+            async with self._committing:
+                async with self._ledger.lock:
+                    self._filled.clear()
+                    outbox, self._bytes = self._ledger.take(), 0
+                    self._taken.set()
+                    self._set_gauges()
+                if outbox.table or outbox.records:
+                    await self._commit(outbox)
+                self._count(outbox)
+            await wait_for_event(self._filled, 1)
+
+    async def _commit(self, outbox: Outbox) -> None:
+        letters = [
+            (source_key(letter.source), letter.model_dump_json().encode(), ())
+            for letter in outbox.dead_letters
+        ]
+        await self._writer.commit(
+            {
+                TopicPartition(self._topics.decisions, self._place.partition): outbox.records,
+                TopicPartition(self._topics.dead_letters, 0): letters,
+                self._writer.table: outbox.table,
+            }
+        )
+        self._shared.on_commit(self._place.partition, outbox.next_offset)
+
+    def _count(self, outbox: Outbox) -> None:
+        """Only after the commit, so that the metrics count what readers can see."""
+        for decision in outbox.decisions:
+            self._metrics.count_decision(decision)
+        for airspace, submitted_at in outbox.answers:
+            self._metrics.count_answer(airspace, submitted_at)
+        for letter in outbox.dead_letters:
+            self._metrics.dead_letters.labels(letter.reason.code).inc()
+        self._metrics.resent.inc(outbox.resent)
+        for batch in outbox.batches:
+            self._metrics.count_batch(batch)
+            log.info("batch_decided", **vars(batch))
+
+    def _set_gauges(self) -> None:
+        for name, engine in self._ledger.engines.items():
+            self._metrics.reservations.labels(name).set(engine.reservations)
+            self._metrics.queued.labels(name).set(engine.queued)
+            self._metrics.overdue.labels(name).set(engine.overdue(time.time()))

@@ -1,0 +1,113 @@
+"""Solving in other processes, so that a solve can neither stall the decider nor end it."""
+
+from __future__ import annotations
+
+import asyncio
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import structlog
+
+from skyslot_stream.metrics import Metrics
+from skyslot_stream.processes import Child, encode
+
+if TYPE_CHECKING:
+    from skyslot_resolver.batch import Batch, Solution
+
+# The first start after an installation compiles the search.
+_WARM_UP_S = 300
+_OVERRUN = 1.5
+_OVERRUN_S = 5
+
+log = structlog.get_logger(__name__)
+
+
+class _Solver:
+    """One process at a time. Its replacement warms up at once, not when a batch is waiting."""
+
+    def __init__(self, metrics: Metrics) -> None:
+        self._metrics = metrics
+        self._child: Child | None = None
+        self._answer: asyncio.Future[Solution | None] | None = None
+        self.tried = asyncio.Event()
+
+    async def keep_running(self) -> None:
+        while True:
+            child = await Child.start("skyslot_stream.decider.solver_process")
+            log.info("process_started", process="solver", pid=child.pid)
+            try:
+                with suppress(EOFError, TimeoutError):
+                    await self._listen(child)
+            finally:
+                was_warm, self._child = self._child is not None, None
+                status = child.kill()
+                self._settle(None)
+            log.warning("process_ended", process="solver", status=status)
+            self._metrics.restarts.labels("solver").inc()
+            if was_warm:
+                self.tried.clear()
+            else:  # It may never start, so batches do not wait for the next try.
+                self.tried.set()
+                await asyncio.sleep(2)
+
+    async def solve(self, batch: Batch) -> Solution | None:
+        message = await asyncio.to_thread(encode, batch)
+        await self.tried.wait()
+        if (child := self._child) is None:
+            return None
+        answer = self._answer = asyncio.get_running_loop().create_future()
+        child.send_encoded(message)
+        try:
+            await asyncio.wait([answer], timeout=batch.solve_s * _OVERRUN + _OVERRUN_S)
+        finally:
+            if not answer.done():  # It overran, or its airspace has gone to another worker.
+                log.warning("solve_abandoned", airspace=batch.airspace.name)
+                self.tried.clear()
+                child.kill()
+        return answer.result() if answer.done() else None
+
+    async def _listen(self, child: Child) -> None:
+        async with asyncio.timeout(_WARM_UP_S):
+            cpu_s = await child.receive()
+        self._child = child
+        self.tried.set()
+        while True:
+            self._metrics.cpu.labels("solver").inc(cpu_s)
+            solution, cpu_s = await child.receive()
+            self._settle(solution)
+
+    def _settle(self, solution: Solution | None) -> None:
+        if self._answer and not self._answer.done():
+            self._answer.set_result(solution)
+
+
+class Solvers:
+    """Batches of several airspaces take turns at a fixed number of processes."""
+
+    def __init__(self, count: int, metrics: Metrics) -> None:
+        self._all = [_Solver(metrics) for _ in range(count)]
+        self._idle: asyncio.Queue[_Solver] = asyncio.Queue()
+        self._wanted = asyncio.Event()
+        for solver in self._all:
+            self._idle.put_nowait(solver)
+
+    async def keep_running(self) -> None:
+        await self._wanted.wait()
+        await asyncio.gather(*(solver.keep_running() for solver in self._all))
+
+    def start(self) -> None:
+        """A worker whose airspaces are all `fcfs` never needs to."""
+        self._wanted.set()
+
+    @property
+    def warming_up(self) -> bool:
+        return self._wanted.is_set() and not any(solver.tried.is_set() for solver in self._all)
+
+    async def solve(self, batch: Batch) -> Solution | None:
+        """None if the solver died or overran."""
+        self.start()
+        solver = await self._idle.get()
+        try:
+            return await solver.solve(batch)
+        finally:
+            self._idle.put_nowait(solver)

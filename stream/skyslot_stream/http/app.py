@@ -1,0 +1,93 @@
+"""Assembling and running the service's HTTP application."""
+
+import asyncio
+import contextlib
+import signal
+import socket
+from collections.abc import Iterator, Mapping
+from importlib.metadata import version
+
+import uvicorn
+from fastapi import FastAPI, Response
+from fastapi.responses import PlainTextResponse
+from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
+
+from skyslot_schemas.settings import Airspace
+from skyslot_stream.http import page
+from skyslot_stream.http.access import Access
+from skyslot_stream.http.context import ServiceContext
+from skyslot_stream.options import WorkerOptions
+from skyslot_stream.tasks import run_loop
+from skyslot_stream.worker import Worker
+
+
+def serve(
+    airspaces: Mapping[str, Airspace],
+    options: WorkerOptions,
+    listener: socket.socket,
+    access: Access,
+) -> None:
+    """Runs a worker, and answers on `listener`, until SIGTERM or SIGINT."""
+
+    async def main() -> None:
+        worker = Worker(airspaces, options)
+        host, port = listener.getsockname()[:2]
+        context = ServiceContext(options.connection, lambda: worker.airspaces, host, port)
+        for stop in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(stop, worker.stopping.set)
+        await _serve_with_worker(build_app(worker, context, access), listener, worker)
+
+    run_loop(main())
+
+
+def build_app(worker: Worker, context: ServiceContext, access: Access) -> FastAPI:
+    app = FastAPI(title="Skyslot", version=version("skyslot"), docs_url=None, redoc_url=None)
+    app.include_router(page.router(context, access))
+
+    @app.get("/metrics", include_in_schema=False)
+    async def metrics() -> Response:
+        return Response(await worker.metrics(), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+
+    @app.get("/healthz", include_in_schema=False)
+    async def healthz() -> Response:
+        return _verdict(worker.stalls())
+
+    @app.get("/readyz", include_in_schema=False)
+    async def readyz() -> Response:
+        return _verdict(await worker.obstacles())
+
+    return app
+
+
+def _verdict(problems: list[str]) -> Response:
+    return PlainTextResponse("\n".join(problems or ["ok"]) + "\n", 503 if problems else 200)
+
+
+class _Server(uvicorn.Server):
+    @contextlib.contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        """Signals stop the worker, which then stops this."""
+        yield
+
+
+async def _serve_with_worker(app: FastAPI, listener: socket.socket, worker: Worker) -> None:
+    """Answers on `listener` for as long as the worker runs."""
+    server = _Server(
+        uvicorn.Config(
+            app,
+            log_config=None,
+            access_log=False,
+            proxy_headers=False,
+            server_header=False,
+            timeout_graceful_shutdown=2,
+        )
+    )
+    serving = asyncio.ensure_future(server.serve([listener]))
+    serving.add_done_callback(lambda _: worker.stopping.set())
+    try:
+        await worker.run()
+    finally:
+        server.should_exit = True
+        await asyncio.wait([serving], timeout=5)
+    if serving.done():
+        serving.result()

@@ -1,0 +1,224 @@
+"""The Faust application: one agent, which checks records and forwards them in order."""
+
+import asyncio
+import gc
+import logging
+import tempfile
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import faust
+import structlog
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka.errors import KafkaError
+from faust.transport.drivers import aiokafka as driver
+from mode import ServiceT
+
+from skyslot_schemas.decisions import Source as Place
+from skyslot_schemas.errors import InvalidRequest
+from skyslot_schemas.parsing import dead_letter
+from skyslot_stream.catalogue import Follower, follow_catalogue
+from skyslot_stream.envelope import source_key
+from skyslot_stream.intake.pacing import Pacer
+from skyslot_stream.intake.routing import LOG_APPEND_TIME, Routed, Router
+from skyslot_stream.intake.source import Lane, Run, Source
+from skyslot_stream.reading import open_consumer
+from skyslot_stream.stage import Stage
+from skyslot_stream.tasks import Breather, until_one_ends
+from skyslot_stream.topics import Topics
+from skyslot_stream.writer import BATCH_BYTES
+
+# So many input partitions can be held back at once before one that is not has to wait.
+_CONCURRENCY = 64
+_CONSUMER_OPTIONS = {
+    "metadata_max_age_ms": 2000,  # How soon a new operator's topic is found.
+    "fetch_max_wait_ms": 100,  # A partition that was held back rejoins only the next fetch.
+    "max_partition_fetch_bytes": 256 * 1024,
+}
+_NO_AIRSPACE = "unknown_airspace"
+
+log = structlog.get_logger(__name__)
+
+
+class _IdempotentProducer(driver.Producer):
+    logger = logging.getLogger("faust")
+
+    def _settings_extra(self) -> Mapping[str, Any]:
+        return {"acks": "all", "enable_idempotence": True}
+
+
+class _App(faust.App):
+    """Faust without its web server, tables and fetcher, and with no files of its own."""
+
+    logger = logging.getLogger("faust")
+
+    class BootStrategy(faust.App.BootStrategy):  # type: ignore[misc, valid-type]
+        def server(self) -> Iterable[ServiceT]:
+            return [*self.kafka_producer(), *self.agents()]
+
+    def _new_producer(self) -> Any:
+        return _IdempotentProducer(self.producer_transport, loop=self.loop, beacon=self.beacon)
+
+    async def on_first_start(self) -> None: ...
+
+    async def on_start(self) -> None:
+        self.finalize()
+
+    async def on_started(self) -> None: ...
+
+
+async def take_in(stage: Stage) -> None:
+    await stage.wait_to_start()
+    connection = stage.options.connection
+    topics = Topics(connection.prefix)
+    group = stage.options.group_options(topics.intake_group)
+    async with (
+        follow_catalogue(connection) as follower,
+        open_consumer(connection, **group, **_CONSUMER_OPTIONS) as consumer,
+        # It subscribes to nothing, so it reads the decider's offsets without joining its group.
+        open_consumer(connection, group_id=topics.decider_group) as progress,
+    ):
+        await Intake(stage, follower, consumer, progress).run()
+
+
+class Intake:
+    def __init__(
+        self,
+        stage: Stage,
+        follower: Follower,
+        consumer: AIOKafkaConsumer,
+        progress: AIOKafkaConsumer,
+    ) -> None:
+        self._stage = stage
+        self._topics = Topics(stage.options.connection.prefix)
+        self._follower = follower
+        self._progress = progress
+        self._use_catalogue()
+        self._pacer = Pacer(self._read_checkpoint)
+        self._warned: set[str] = set()
+        self._app = _App(
+            self._topics.intake_group,
+            broker_client_id="skyslot",
+            datadir=tempfile.gettempdir(),
+            web_enabled=False,
+            producer_max_batch_size=BATCH_BYTES,
+            producer_max_request_size=2**20,
+            producer_request_timeout=40,
+            **stage.options.connection.faust_options(),
+        )
+        self._runs: asyncio.Queue[Run] = asyncio.Queue()
+        self._channel = self._app.channel()
+        self._app.agent(self._channel, name="forward", concurrency=_CONCURRENCY)(self._forward)
+        self._source = Source(stage, consumer, self._runs.put_nowait)
+
+    async def run(self) -> None:
+        await self._app.start()
+        self._app.flow_control.resume()
+        gc.freeze()
+        await until_one_ends(self._source.run(), self._feed_agent(), self._follower.keep_fresh())
+
+    async def _feed_agent(self) -> None:
+        while True:
+            await self._channel.put(await self._runs.get())
+
+    async def _forward(self, runs: faust.StreamT[Run]) -> None:
+        async for run in runs:
+            try:
+                await self._forward_run(run)
+            except Exception as error:  # Faust would restart the agent, and skip these records.
+                self._stage.crash(error)
+
+    async def _forward_run(self, run: Run) -> None:
+        lane, breather = run.lane, Breather()
+        sends: list[asyncio.Future[Any]] = []
+        reasons: list[str] = []
+        next_offset = None
+        self._warn_of_create_time(run.records[0])
+        for record in run.records:
+            routed = await self._route(record, refreshed=_NO_AIRSPACE in reasons)
+            if isinstance(routed, Routed):
+                await self._wait_turn(lane, routed.partition)
+            if not lane.is_open:
+                break
+            if isinstance(routed, Routed):
+                sends.append(await self._send_request(lane, routed))
+            else:
+                sends.append(await self._send_dead_letter(record, routed))
+                reasons.append(routed.code)
+            lane.unsent, next_offset = lane.unsent - 1, record.offset + 1
+            await breather.breathe()
+        for sent in sends:
+            await sent
+        for reason in reasons:
+            self._stage.metrics.dead_letters.labels(reason).inc()
+        # The decider drops a request that is sent again, but nothing drops a dead letter.
+        self._source.acknowledge(run, next_offset, at_once=bool(reasons))
+
+    async def _route(self, record: ConsumerRecord, *, refreshed: bool) -> Routed | InvalidRequest:
+        if self._router.catalogue is not self._follower.catalogue:
+            self._use_catalogue()
+        try:
+            return self._router.route(record)
+        except InvalidRequest as error:
+            if refreshed or error.code != _NO_AIRSPACE:
+                return error
+        except Exception:  # It would fail again after a restart, and block its topic for good.
+            log.exception("routing_failed", topic=record.topic, offset=record.offset)
+            return InvalidRequest("internal_error", "Skyslot could not read this record")
+        await self._follower.refresh()  # Another worker may just have added the airspace.
+        return await self._route(record, refreshed=True)
+
+    async def _wait_turn(self, lane: Lane, partition: int) -> None:
+        if lane.place.topic == self._topics.geofences:
+            return
+        await self._pacer.wait_turn(lane, partition, may_overtake=self._has_several_partitions)
+        while self._source.has_geofences_on_their_way:
+            await asyncio.sleep(0.002)
+
+    async def _send_request(self, lane: Lane, routed: Routed) -> "asyncio.Future[Any]":
+        envelope = routed.envelope
+        key, topic = envelope.airspace.encode(), self._topics.requests
+        sent = await self._send(topic, routed.partition, key, envelope.raw, envelope.headers)
+        if lane.place.topic != self._topics.geofences:
+            self._pacer.add(lane, routed.partition, sent, routed.work)
+        return sent
+
+    async def _send_dead_letter(
+        self, record: ConsumerRecord, error: InvalidRequest
+    ) -> "asyncio.Future[Any]":
+        place = Place(topic=record.topic, partition=record.partition, offset=record.offset)
+        value = dead_letter(record.value or b"", error, place).model_dump_json().encode()
+        return await self._send(self._topics.dead_letters, 0, source_key(place), value, [])
+
+    async def _send(
+        self, topic: str, partition: int, key: bytes, value: bytes, headers: list[tuple[str, bytes]]
+    ) -> "asyncio.Future[Any]":
+        sent = asyncio.ensure_future(
+            await self._app.producer.send(topic, key, value, partition, None, headers)
+        )
+        sent.add_done_callback(self._check_delivery)
+        return sent
+
+    def _check_delivery(self, sent: "asyncio.Future[Any]") -> None:
+        """If a later record got through, the decider would take the lost one for a resend."""
+        if not sent.cancelled() and (error := sent.exception()):
+            self._stage.crash(error)
+
+    async def _read_checkpoint(self, partition: int) -> int | None:
+        try:
+            async with asyncio.timeout(2):
+                place = TopicPartition(self._topics.requests, partition)
+                checkpoint: int | None = await self._progress.committed(place)
+        except (KafkaError, TimeoutError):
+            return None
+        return checkpoint
+
+    def _use_catalogue(self) -> None:
+        catalogue = self._follower.catalogue
+        self._router = Router(self._topics, catalogue, replaying=self._stage.options.replaying)
+        self._has_several_partitions = len({*map(catalogue.partition_of, catalogue.airspaces)}) > 1
+
+    def _warn_of_create_time(self, record: ConsumerRecord) -> None:
+        if record.timestamp_type != LOG_APPEND_TIME and record.topic not in self._warned:
+            self._warned.add(record.topic)
+            log.warning("topic_lacks_append_time", topic=record.topic)

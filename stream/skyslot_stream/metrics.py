@@ -1,0 +1,157 @@
+"""Prometheus metrics. Each process keeps its own, and the worker serves their sum."""
+
+import time
+from collections.abc import Iterable, Iterator
+from itertools import product
+from typing import TYPE_CHECKING, get_args
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Metric, generate_latest
+
+from skyslot_schemas.decisions import Decision, Method, Status
+
+if TYPE_CHECKING:
+    from skyslot_resolver.batch import BatchReport
+
+# A family's name, a sample's name and its labels, to its value.
+Samples = dict[tuple[str, str, tuple[tuple[str, str], ...]], float]
+
+PROCESSES = ("intake", "decider", "solver")
+_OUTCOMES = ("optimal", "unproven", "failed")
+_DEAD_LETTER_REASONS = (
+    "invalid_json",
+    "invalid_request",
+    "too_large",
+    "unknown_airspace",
+    "internal_error",
+    "wrong_operator",
+    "wrong_topic",
+)
+_DELAYS_S = (0, 10, 30, 60, 120, 300, 600, 1200, 1800, 3600, 7200)
+_LATENCIES_S = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
+_BATCH_SIZES = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000, 20_000)
+_SOLVES_S = (0.01, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 15, 30, 60, 120)
+
+
+class Metrics:
+    def __init__(self) -> None:
+        self._registry = CollectorRegistry()
+        self._by_airspace: list[Counter | Gauge | Histogram] = []
+        counter, gauge, histogram = self._counter, self._gauge, self._histogram
+
+        self._decisions = counter("decisions", "Decisions published.", "airspace status method")
+        self._delay = histogram("delay_seconds", "The delay of each approval.", _DELAYS_S)
+        self._latency = histogram(
+            "decision_latency_seconds", "From submission to the first answer.", _LATENCIES_S
+        )
+        self._batches = counter("batches", "Batches, by how the solve ended.", "airspace outcome")
+        self._batch_size = histogram("batch_size", "Plans in a batch.", _BATCH_SIZES)
+        self._solve = histogram("batch_solve_seconds", "Time spent on a batch.", _SOLVES_S)
+        self._gap = gauge("batch_gap_ratio", "The most that the last batch could be improved by.")
+        both = "over plans that a batch and FCFS both approve."
+        self._batch_delay = counter("batch_delay_seconds", f"The batches' delay, {both}")
+        self._fcfs_delay = counter("batch_fcfs_delay_seconds", f"FCFS's delay, {both}")
+        self._deviation = counter("fcfs_deviation_seconds", f"Distance from FCFS's delay, {both}")
+
+        self.reservations = gauge("reservations", "Approved flights that hold airspace.")
+        self.queued = gauge("queued_plans", "Plans that wait for a batch.")
+        self.overdue = gauge("overdue_plans", "Queued plans that should have been decided.")
+        self.owned = gauge("airspace_owned", "1 if this worker decides for the airspace.")
+        self.configured = gauge("airspace_configured", "1 for each airspace in force.")
+        self.recoveries = counter("recoveries", "Times that this worker loaded the airspace.")
+
+        self.dead_letters = counter("dead_letters", "Dead letters published.", "reason")
+        self.resent = counter("resent_requests", "Requests that intake sent twice.", "")
+        self.restarts = counter("process_restarts", "Processes that were replaced.", "process")
+        self.cpu = counter("process_cpu_seconds", "Processor time used.", "process")
+        self.lag = gauge("consumer_lag", "Input records and requests not yet served.", "")
+        self.recovery_s = gauge("recovery_seconds", "How long the last recovery took.", "")
+        self.ready = gauge("ready", "1 if /readyz answers 200.", "")
+        for reason in _DEAD_LETTER_REASONS:
+            self.dead_letters.labels(reason)
+        for process in PROCESSES:
+            self.restarts.labels(process)
+            self.cpu.labels(process)
+
+    def add_airspace(self, name: str) -> None:
+        """Starts its series at zero, so that a rate sees their first step."""
+        for metric in self._by_airspace:
+            metric.labels(name)
+        for status, method in product(get_args(Status), get_args(Method)):
+            self._decisions.labels(name, status, method)
+        for outcome in _OUTCOMES:
+            self._batches.labels(name, outcome)
+
+    def count_decision(self, decision: Decision) -> None:
+        self._decisions.labels(decision.airspace, decision.status, decision.method).inc()
+        if decision.status == "approved" and decision.delay_s is not None and not decision.repeat:
+            self._delay.labels(decision.airspace).observe(decision.delay_s)
+
+    def count_answer(self, airspace: str, submitted_at: float) -> None:
+        self._latency.labels(airspace).observe(max(0, time.time() - submitted_at))
+
+    def count_batch(self, report: "BatchReport") -> None:
+        name = report.airspace
+        outcome = "failed" if report.failed else "optimal" if report.optimal else "unproven"
+        self._batches.labels(name, outcome).inc()
+        self._batch_size.labels(name).observe(report.size)
+        self._solve.labels(name).observe(report.solve_s)
+        self._gap.labels(name).set(report.gap)
+        self._batch_delay.labels(name).inc(report.delay_s)
+        self._fcfs_delay.labels(name).inc(report.fcfs_delay_s)
+        self._deviation.labels(name).inc(report.deviation_s)
+
+    def samples(self) -> Samples:
+        return {
+            (family.name, sample.name, tuple(sample.labels.items())): sample.value
+            for family in self._registry.collect()
+            for sample in family.samples
+            if not sample.name.endswith("_created")
+        }
+
+    def totals_of(self, samples: Samples) -> Samples:
+        """What stays true of a process that has ended: all but its gauges."""
+        gauges = {family.name for family in self._registry.collect() if family.type == "gauge"}
+        return {key: value for key, value in samples.items() if key[0] not in gauges}
+
+    def exposition(self, others: Iterable[Samples]) -> bytes:
+        """These metrics plus other processes', in Prometheus's text format."""
+        families = {
+            family.name: Metric(family.name, family.documentation, family.type)
+            for family in self._registry.collect()
+        }
+        for (family, name, labels), value in add_up([self.samples(), *others]).items():
+            families[family].add_sample(name, dict(labels), value)
+        return generate_latest(_Collected(list(families.values())))
+
+    def _counter(self, name: str, text: str, labels: str = "airspace") -> Counter:
+        metric = Counter(f"skyslot_{name}", text, labels.split(), registry=self._registry)
+        self._by_airspace += [metric] if labels == "airspace" else []
+        return metric
+
+    def _gauge(self, name: str, text: str, labels: str = "airspace") -> Gauge:
+        metric = Gauge(f"skyslot_{name}", text, labels.split(), registry=self._registry)
+        self._by_airspace += [metric] if labels == "airspace" else []
+        return metric
+
+    def _histogram(self, name: str, text: str, buckets: tuple[float, ...]) -> Histogram:
+        metric = Histogram(
+            f"skyslot_{name}", text, ["airspace"], registry=self._registry, buckets=buckets
+        )
+        self._by_airspace.append(metric)
+        return metric
+
+
+def add_up(all_samples: Iterable[Samples]) -> Samples:
+    total: Samples = {}
+    for samples in all_samples:
+        for key, value in samples.items():
+            total[key] = total.get(key, 0) + value
+    return total
+
+
+class _Collected:
+    def __init__(self, families: list[Metric]) -> None:
+        self._families = families
+
+    def collect(self) -> Iterator[Metric]:
+        return iter(self._families)

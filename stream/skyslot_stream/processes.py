@@ -1,0 +1,117 @@
+"""Child processes that exchange pickled messages with their parent, and never outlive it."""
+
+import asyncio
+import ctypes
+import os
+import pickle
+import signal
+import socket
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+from typing import Any, Self
+
+_PR_SET_PDEATHSIG = 1
+_LENGTH_BYTES = 8
+
+
+class _Chunks(list[bytes]):
+    def write(self, chunk: Any) -> None:
+        self.append(bytes(chunk))
+
+
+def encode(message: object) -> list[bytes]:
+    """Pickles by way of Python calls, at which a thread lets go of the interpreter's lock."""
+    chunks = _Chunks()
+    pickle.dump(message, chunks, pickle.HIGHEST_PROTOCOL)
+    return [sum(map(len, chunks)).to_bytes(_LENGTH_BYTES), *chunks]
+
+
+class Child:
+    """The parent's end. Start it on the main thread: Linux ties a child to its parent thread."""
+
+    def __init__(
+        self,
+        process: "subprocess.Popen[bytes]",
+        reader: asyncio.StreamReader,
+        writer: asyncio.StreamWriter,
+    ) -> None:
+        self._process = process
+        self._reader = reader
+        self._writer = writer
+
+    @classmethod
+    async def start(cls, module: str) -> Self:
+        ours, theirs = socket.socketpair()
+        reader, writer = await asyncio.open_connection(sock=ours)
+        with theirs:
+            # -P keeps a user's own files in the working directory from shadowing modules.
+            process = subprocess.Popen(
+                [sys.executable, "-P", "-m", module, str(theirs.fileno()), str(os.getpid())],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                pass_fds=[theirs.fileno()],
+            )
+        return cls(process, reader, writer)
+
+    @property
+    def pid(self) -> int:
+        return self._process.pid
+
+    def send(self, message: object) -> None:
+        self.send_encoded(encode(message))
+
+    def send_encoded(self, chunks: list[bytes]) -> None:
+        if not self._writer.is_closing():
+            self._writer.writelines(chunks)
+
+    async def receive(self) -> Any:
+        """Raises EOFError once the child has ended."""
+        try:
+            length = int.from_bytes(await self._reader.readexactly(_LENGTH_BYTES))
+            return pickle.loads(await self._reader.readexactly(length))
+        except ConnectionError:
+            raise EOFError from None
+
+    def kill(self) -> int:
+        """Ends the child, if it still runs, and returns its exit status."""
+        self._process.kill()
+        self._writer.transport.abort()
+        return self._process.wait()
+
+
+class Parent:
+    """The child's end. Signals to the whole process group are left to the parent to act on."""
+
+    def __init__(self) -> None:
+        descriptor, parent_pid = map(int, sys.argv[1:3])
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_IGN)
+        if sys.platform == "linux":
+            ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        else:
+            threading.Thread(target=_end_with, args=(parent_pid,), daemon=True).start()
+        if os.getppid() != parent_pid:
+            os._exit(1)
+        self._socket = socket.socket(fileno=descriptor)
+        self._file = self._socket.makefile("rb")
+        self._sending = threading.Lock()
+
+    def receive(self) -> Any:
+        """Ends this process if the parent has gone."""
+        with suppress(OSError):
+            length = int.from_bytes(self._file.read(_LENGTH_BYTES))
+            if length and len(body := self._file.read(length)) == length:
+                return pickle.loads(body)
+        os._exit(1)
+
+    def send(self, message: object) -> None:
+        with self._sending, suppress(OSError):
+            self._socket.sendall(b"".join(encode(message)))
+
+
+def _end_with(parent_pid: int) -> None:
+    while os.getppid() == parent_pid:
+        threading.Event().wait(0.5)
+    os._exit(1)

@@ -1,0 +1,52 @@
+"""Small asyncio helpers."""
+
+import asyncio
+import sys
+from collections.abc import Awaitable, Coroutine
+from contextlib import suppress
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+_SLICE_S = 0.001
+
+
+def run_loop(main: Coroutine[Any, Any, T]) -> T:
+    """Like `asyncio.run`, but it does not wait for threads, which may be deep in a recovery."""
+    if sys.platform == "win32":
+        return asyncio.run(main)
+    import uvloop
+
+    return uvloop.new_event_loop().run_until_complete(main)
+
+
+async def until_one_ends(*work: Awaitable[Any]) -> None:
+    """Runs all until one returns or raises, then cancels the others and does the same."""
+    tasks = [asyncio.ensure_future(each) for each in work]
+    try:
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+    for task in done:
+        task.result()
+
+
+async def wait_for_event(event: asyncio.Event, timeout_s: float) -> None:
+    with suppress(TimeoutError):
+        async with asyncio.timeout(timeout_s):
+            await event.wait()
+
+
+class Breather:
+    """Lets a busy loop give way every millisecond, so that sends and heartbeats keep moving."""
+
+    def __init__(self) -> None:
+        self._clock = asyncio.get_running_loop().time
+        self._due = 0.0
+
+    async def breathe(self) -> None:
+        if self._clock() >= self._due:
+            await asyncio.sleep(0)
+            self._due = self._clock() + _SLICE_S
