@@ -1,0 +1,70 @@
+"""The live page's routes."""
+
+import asyncio
+import gzip
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import cache
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, FastAPI, Query, Request, Response
+from fastapi.responses import FileResponse, HTMLResponse
+
+from skyslot_schemas.errors import SkyslotError
+from skyslot_stream.http.access import Access, Refusal
+from skyslot_stream.http.context import ServiceContext
+from skyslot_stream.view.document import LIBRARY_PATH, library_file, live_page
+from skyslot_stream.view.feed import Feed, Question
+
+_HEADERS = {
+    "Cache-Control": "no-store",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "no-referrer",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+def router(context: ServiceContext, access: Access) -> APIRouter:
+    feed = Feed(context.connection)
+    document = cache(live_page)
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        yield
+        feed.close()
+
+    routes = APIRouter(
+        dependencies=[Depends(access.require_viewer)], lifespan=lifespan, include_in_schema=False
+    )
+
+    @routes.get("/")
+    def page() -> Response:
+        policy = f"{document().policy}; frame-ancestors 'none'"
+        return HTMLResponse(document().html, headers=_HEADERS | {"Content-Security-Policy": policy})
+
+    @routes.get(f"/{LIBRARY_PATH}")
+    def library() -> Response:
+        # The page asks for it by its hash, so a copy never goes stale.
+        headers = _HEADERS | {"Cache-Control": "private, max-age=31536000, immutable"}
+        return FileResponse(library_file(), headers=headers, media_type="text/javascript")
+
+    @routes.get("/view/updates")
+    async def updates(
+        request: Request,
+        airspace: str | None = None,
+        cursor: Annotated[int | None, Query(ge=0)] = None,
+    ) -> Response:
+        airspaces = context.airspaces()
+        chosen = airspaces.get(airspace or next(iter(airspaces), ""))
+        if chosen is None:
+            raise Refusal(404, "unknown_airspace", "the service has no such airspace")
+        try:
+            body = await feed.ask(Question(chosen, list(airspaces), cursor))
+        except SkyslotError as error:
+            raise Refusal(503, "unavailable", str(error)) from None
+        headers = _HEADERS | {"Content-Encoding": "gzip"}
+        if "gzip" not in request.headers.get("accept-encoding", ""):
+            body, headers = await asyncio.to_thread(gzip.decompress, body), _HEADERS
+        return Response(body, headers=headers, media_type="application/json")
+
+    return routes

@@ -1,0 +1,147 @@
+/** Holds the time shown and the flight chosen, and keeps every part of the page in step. */
+class App {
+  scene = new Scene();
+  time = 0;
+  span = [0, 60];
+  playing = false;
+  following = false;
+  closings = [];
+
+  constructor() {
+    this.choose = this.choose.bind(this);
+    const actions = { choose: this.choose, repaint: () => this.repaint() };
+    this.map = new AirspaceMap(this.scene, actions);
+    this.timeline = new Timeline(this.scene, actions);
+    const data = byId("data");
+    this.isLive = !data;
+    this.source = data ? new ReportSource(this, JSON.parse(data.textContent)) : new LiveSource(this);
+    byId("follow").hidden = !this.isLive;
+    byId("slider").oninput = (event) => this.seek(event.target.valueAsNumber);
+    byId("play").onclick = () => this.play(!this.playing && !this.following);
+    byId("follow").onclick = () => this.setMotion({ following: true });
+    byId("airspace").onchange = (event) => this.source.open(event.target.value);
+    byId("search").oninput = byId("filter").onchange = () => this.showChoice();
+    if (this.isLive) setInterval(() => this.tick(), 250);
+    this.source.open(this.source.airspace);
+  }
+
+  /** The service's time, not the browser's, which may be wrong. */
+  get now() {
+    return this.isLive ? this.updatedAt + (performance.now() - this.receivedMs) / 1000 : null;
+  }
+
+  get chosen() {
+    return this.scene.flights.get(this.chosenKey);
+  }
+
+  showState(text, className = "") {
+    Object.assign(byId("state"), { textContent: text, className });
+  }
+
+  async receive(update) {
+    const isNew = JSON.stringify(update.airspace) !== JSON.stringify(this.scene.airspace);
+    [this.updatedAt, this.receivedMs] = [update.now, performance.now()];
+    const hasChanged = this.scene.apply(update);
+    byId("view").hidden = false;
+    if (isNew) await this.showAirspace(update);
+    if (hasChanged) this.showScene();
+    // The axis grows by half a minute at a time, so that an idle page is seldom redrawn.
+    const span = this.scene.span(this.isLive ? Math.floor(this.now / 30) * 30 : null);
+    if (hasChanged || String(span) !== String(this.span)) await this.showSpan(span);
+  }
+
+  async showAirspace({ airspace, airspaces }) {
+    const options = airspaces.map((name) => element("option", { value: name }, printable(name)));
+    byId("airspace").replaceChildren(...options);
+    Object.assign(byId("airspace"), { value: airspace.name, hidden: false });
+    document.title = `${printable(airspace.name)} · Skyslot`;
+    const windows = airspace.mode === "fcfs" ? "" : `, windows of ${duration(airspace.window_s)}`;
+    const corner = `map from ${airspace.origin.lat}°, ${airspace.origin.lng}°`;
+    setText("about", `${airspace.mode}${windows} · separation ${duration(airspace.separation_s)} · ${corner}`);
+    this.chosenKey = null;
+    this.time = this.now ?? this.scene.busiest();
+    this.setMotion({ following: this.isLive });
+    await this.map.reset();
+  }
+
+  showScene() {
+    this.closings = [...this.scene.flights.values()].flatMap((flight) => flight.decide_at ?? []);
+    showTotals(this.scene);
+    if (this.isLive) this.tick();
+    else showBatches(this.scene.batches);
+    showTable("by-operator", "Operator", this.scene, "operator_id");
+    showTable("by-priority", "Priority", this.scene, "priority");
+    this.showChoice();
+  }
+
+  async showSpan(span) {
+    this.span = span;
+    Object.assign(byId("slider"), { min: span[0], max: span[1] });
+    await this.timeline.draw(span);
+  }
+
+  showChoice() {
+    showList(this.scene, this.chosen, this.choose);
+    showDetails(this.scene, this.chosen, this.choose);
+    this.repaint();
+  }
+
+  choose(flight, { seek = false } = {}) {
+    this.chosenKey = flight && flightKey(flight);
+    const shown = this.chosen;
+    if (seek && shown) this.seek(this.scene.encounter(shown) ?? shown.takeoff ?? shown.requested);
+    this.showChoice();
+  }
+
+  seek(time) {
+    this.time = Math.min(Math.max(time, this.span[0]), this.span[1]);
+    this.setMotion({ playing: this.playing });
+  }
+
+  play(playing) {
+    if (playing && this.time >= this.span[1]) this.time = this.span[0];
+    this.setMotion({ playing });
+  }
+
+  setMotion({ playing = false, following = false }) {
+    Object.assign(this, { playing, following, paintedMs: null });
+    setText("play", playing || following ? "Pause" : "Play");
+    byId("follow").ariaPressed = String(following);
+    this.repaint();
+  }
+
+  /** At life's pace, four frames a second are enough, and spare a laptop's battery. */
+  tick() {
+    if (!this.scene.airspace || document.hidden) return;
+    showOpenWindow(this.scene.airspace, this.closings, this.now);
+    if (this.following) this.repaint();
+  }
+
+  repaint() {
+    this.pending ??= requestAnimationFrame((frameMs) => {
+      this.pending = null;
+      this.advance(frameMs);
+      this.paint();
+    });
+  }
+
+  advance(frameMs) {
+    if (this.following) this.time = this.now;
+    if (!this.playing) return;
+    this.time += ((frameMs - (this.paintedMs ?? frameMs)) / 1000) * Number(byId("speed").value);
+    this.paintedMs = frameMs;
+    if (this.time < this.span[1]) return this.repaint();
+    this.time = this.span[1];
+    this.setMotion({});
+  }
+
+  paint() {
+    this.map.draw(this.time, this.chosen);
+    this.timeline.moveCursor(this.time);
+    byId("slider").value = this.time;
+    setText("time", `${dateTime(this.time)} UTC`);
+    setText("airborne", count(this.map.airborne.length));
+  }
+}
+
+new App();

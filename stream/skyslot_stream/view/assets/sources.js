@@ -1,0 +1,80 @@
+const POLL_MS = 2000;
+const TIMEOUT_MS = 180000;
+const STALE_S = 10;
+// After this long away, the record of what was deleted meanwhile may be gone.
+const START_OVER_MS = 3600000;
+
+/** Asks the service for what has changed. A hidden tab asks for nothing. */
+class LiveSource {
+  airspace = new URLSearchParams(location.search).get("airspace");
+
+  constructor(app) {
+    this.app = app;
+  }
+
+  async open(airspace) {
+    const visit = (this.visit = {});
+    this.airspace = airspace;
+    if (airspace) history.replaceState(null, "", `?${new URLSearchParams({ airspace })}`);
+    this.app.showState("Connecting…");
+    while (visit === this.visit) {
+      const hasMore = !document.hidden && (await this.poll(visit));
+      await new Promise((resolve) => setTimeout(resolve, hasMore ? 50 : POLL_MS));
+    }
+  }
+
+  async poll(visit) {
+    const warning = setTimeout(() => visit.at && this.warn(visit, "no answer yet"), STALE_S * 1000);
+    try {
+      const { status, body } = await this.ask(Date.now() - visit.at < START_OVER_MS ? visit.cursor : null);
+      if (visit !== this.visit) return false;
+      if (status === 404 && this.airspace) return this.openFirst(visit);
+      if (status !== 200) throw new Error(body.message ?? body.detail ?? `status ${status}`);
+      Object.assign(visit, { cursor: body.cursor, at: Date.now() });
+      this.airspace = body.airspace.name;
+      await this.app.receive(body);
+      this.app.showState(body.more ? "Loading…" : "● Live", body.more ? "" : "good");
+      return body.more;
+    } catch (error) {
+      this.warn(visit, error instanceof TypeError ? "the service does not answer" : error.message);
+      return false;
+    } finally {
+      clearTimeout(warning);
+    }
+  }
+
+  /** The last picture stays, and must not pass for the present. */
+  warn(visit, cause) {
+    const since = this.app.updatedAt ? ` since ${dateTime(this.app.updatedAt).slice(11)}` : "";
+    if (visit === this.visit) this.app.showState(`Not updated${since}: ${cause}`, "bad");
+  }
+
+  async ask(cursor) {
+    // Not a relative address: fetch refuses one if the page's own has a password in it.
+    const url = new URL("view/updates", location.origin + location.pathname);
+    if (this.airspace) url.searchParams.set("airspace", this.airspace);
+    if (cursor != null) url.searchParams.set("cursor", cursor);
+    const response = await fetch(url, { signal: AbortSignal.timeout(TIMEOUT_MS) });
+    const body = response.ok ? await response.json() : await response.json().catch(() => ({}));
+    return { status: response.status, body };
+  }
+
+  openFirst(visit) {
+    this.airspace = visit.cursor = null;
+    history.replaceState(null, "", "?");
+    return true;
+  }
+}
+
+/** A report holds one whole update for each airspace. */
+class ReportSource {
+  constructor(app, updates) {
+    Object.assign(this, { app, updates });
+    this.airspace = updates.reduce((a, b) => (b.flights.length > a.flights.length ? b : a)).airspace.name;
+  }
+
+  async open(airspace) {
+    await this.app.receive(this.updates.find((update) => update.airspace.name === airspace));
+    this.app.showState("Replay");
+  }
+}

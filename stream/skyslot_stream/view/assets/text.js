@@ -1,0 +1,69 @@
+// Users' text reaches the page only as text nodes. None is given to Plotly, which reads tags.
+
+const byId = (id) => document.getElementById(id);
+
+function element(tag, properties = {}, ...children) {
+  const node = Object.assign(document.createElement(tag), properties);
+  node.append(...children.filter((child) => child || child === 0));
+  return node;
+}
+
+/** Control and direction characters are spelt out, so that one id cannot pass for another. */
+function printable(text) {
+  return text.replace(/[\p{Cc}\p{Cf}]/gu, (c) => `\\u{${c.codePointAt(0).toString(16)}}`);
+}
+
+const userText = (text, className = "") => element("bdi", { className }, printable(text));
+
+function setText(id, text) {
+  const node = byId(id);
+  if (node.textContent !== text) node.textContent = text;
+}
+
+const colours = new Map();
+function colour(name) {
+  if (!colours.has(name)) {
+    colours.set(name, getComputedStyle(document.body).getPropertyValue(`--${name}`).trim());
+  }
+  return colours.get(name);
+}
+
+const numbers = new Intl.NumberFormat("en");
+const count = (number) => numbers.format(number);
+const plural = (number, one, many = `${one}s`) => `${count(number)} ${number === 1 ? one : many}`;
+const dateTime = (epochS) => new Date(epochS * 1000).toISOString().slice(0, 19).replace("T", " ");
+
+function duration(seconds) {
+  if (seconds < 0) return `−${duration(-seconds)}`;
+  if (seconds < 59.95) return `${Math.round(seconds * 10) / 10} s`;
+  const inSeconds = seconds < 3599.5;
+  const whole = Math.round(inSeconds ? seconds : seconds / 60);
+  const [large, small] = inSeconds ? ["min", "s"] : ["h", "min"];
+  return `${count(Math.floor(whole / 60))} ${large}${whole % 60 ? ` ${whole % 60} ${small}` : ""}`;
+}
+
+/** A few words on what became of a plan. */
+function outcome(flight) {
+  if (flight.status !== "approved") return flight.status;
+  return flight.delay_s ? `+${duration(flight.delay_s)}` : "on time";
+}
+
+function showTip(event, ...children) {
+  const tip = byId("tip");
+  tip.hidden = !children.length;
+  if (tip.hidden) return;
+  tip.replaceChildren(...children);
+  tip.style.left = `${Math.min(event.clientX + 12, innerWidth - tip.offsetWidth - 4)}px`;
+  tip.style.top = `${event.clientY + 14}px`;
+}
+
+function flightTip(flight) {
+  return [userText(flight.plan_id), " · ", userText(flight.operator_id), ` · ${outcome(flight)}`];
+}
+
+const PLOT_CONFIG = { displayModeBar: false, showTips: false, responsive: true };
+
+function plotLayout(layout) {
+  const font = { family: getComputedStyle(document.body).fontFamily, size: 11 };
+  return { font: { ...font, color: colour("muted") }, showlegend: false, ...layout };
+}

@@ -1,0 +1,93 @@
+const TIMELINE_MARGIN = { l: 52, r: 8, t: 4, b: 34 };
+const BINS_S = [10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 86400];
+const MOST_BINS = 90;
+// More lines than this would run together, so each wait becomes a dot.
+const MOST_LINES = 400;
+
+// Plotly shows a date as it is written, so it is UTC whatever the browser's zone.
+const fromPlotDate = (text) => {
+  const [day, time = ""] = text.split(" ");
+  return Date.parse(`${day}T${time}${"00:00:00".slice(time.length)}Z`) / 1000;
+};
+
+/** Above, take-offs counted as requested and as approved. Below, a line for each wait. */
+class Timeline {
+  plot = byId("timeline");
+  cursor = byId("cursor");
+
+  constructor(scene, { choose, repaint }) {
+    Object.assign(this, { scene, choose, repaint });
+  }
+
+  async draw(span) {
+    const binS = BINS_S.find((each) => (span[1] - span[0]) / each <= MOST_BINS) ?? BINS_S.at(-1);
+    this.waits = this.scene.approved.filter((flight) => flight.delay_s);
+    const inMinutes = this.waits.some((flight) => flight.delay_s > 300);
+    const traces = [
+      { ...this.counts("requested", span, binS), fill: "tozeroy", fillcolor: colour("requested") },
+      this.counts("takeoff", span, binS),
+      this.waitLines(inMinutes ? 60 : 1),
+    ];
+    traces[0].line = { shape: "hv", width: 0 };
+    traces[1].line = { shape: "hv", width: 1.6, color: colour("on-time") };
+    const axis = (text, domain) => ({
+      domain, title: { text, font: { size: 11 } }, rangemode: "tozero", fixedrange: true,
+      gridcolor: colour("line"), zerolinecolor: colour("line"), nticks: 4,
+    });
+    const layout = plotLayout({
+      margin: TIMELINE_MARGIN, hovermode: "closest", uirevision: this.scene.airspace.name,
+      xaxis: { type: "date", range: span.map(dateTime), anchor: "y2", gridcolor: colour("line") },
+      yaxis: axis(`in ${duration(binS)}`, [0.6, 1]),
+      yaxis2: axis(`delay, ${inMinutes ? "min" : "s"}`, [0, 0.54]),
+    });
+    const isNew = !this.plot.on;
+    await Plotly.react(this.plot, traces, layout, { ...PLOT_CONFIG, doubleClick: "reset" });
+    if (isNew) this.listen();
+    this.repaint();
+  }
+
+  counts(field, [first, last], binS) {
+    const start = Math.floor(first / binS) * binS;
+    const y = new Array(Math.floor((last - start) / binS) + 2).fill(0);
+    for (const flight of this.scene.approved) y[Math.floor((flight[field] - start) / binS)] += 1;
+    return { x: y.map((_, i) => dateTime(start + i * binS)), y, mode: "lines", hoverinfo: "skip" };
+  }
+
+  /** All the waits are one broken line, which is one SVG node however many there are. */
+  waitLines(unitS) {
+    const asLines = this.waits.length <= MOST_LINES;
+    const end = (flight) => (asLines ? flight.takeoff : flight.requested + 1);
+    setText("wait-legend", asLines ? "A wait, from requested to approved" : "A wait, at its requested time");
+    return {
+      x: this.waits.flatMap((flight) => [dateTime(flight.requested), dateTime(end(flight)), null]),
+      y: this.waits.flatMap((flight) => [flight.delay_s / unitS, flight.delay_s / unitS, null]),
+      yaxis: "y2", mode: "lines", hoverinfo: "none",
+      line: { width: asLines ? 3.5 : 2.2, color: colour("delayed"), simplify: false },
+    };
+  }
+
+  listen() {
+    const flightAt = ({ points }) => this.waits[Math.floor(points[0].pointIndex / 3)];
+    this.plot.on("plotly_hover", (hit) => showTip(hit.event, ...flightTip(flightAt(hit))));
+    this.plot.on("plotly_unhover", () => showTip());
+    this.plot.on("plotly_click", (hit) => this.choose(flightAt(hit), { seek: true }));
+    this.plot.on("plotly_afterplot", () => this.measure());
+    this.plot.on("plotly_relayout", () => this.measure());
+    this.measure();
+  }
+
+  measure() {
+    const { l, r, t, b } = TIMELINE_MARGIN;
+    const [first, last] = this.plot.layout.xaxis.range.map(fromPlotDate);
+    this.frame = { first, last, left: l, width: this.plot.clientWidth - l - r };
+    Object.assign(this.cursor.style, { top: `${t}px`, bottom: `${b}px` });
+    this.repaint();
+  }
+
+  moveCursor(time) {
+    if (!this.frame) return;
+    const { first, last, left, width } = this.frame;
+    this.cursor.hidden = time < first || time > last;
+    this.cursor.style.transform = `translateX(${left + ((time - first) / (last - first)) * width}px)`;
+  }
+}

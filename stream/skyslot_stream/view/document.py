@@ -1,0 +1,80 @@
+"""The HTML of the live page and of a report, and the policy that confines it."""
+
+import base64
+import hashlib
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib.resources import files
+from importlib.util import find_spec
+from pathlib import Path
+from urllib.parse import quote
+
+import jinja2
+
+LIBRARY_PATH = "view/plotly.min.js"
+
+# Plotly adds a style sheet for its tile maps, against the policy, unless this id is taken.
+_UNWANTED_STYLE = re.compile(r'getElementById\("([0-9a-f]{64})"\)')
+_SCRIPTS = ("text", "scene", "map", "timeline", "panels", "details", "sources", "app")
+
+
+@dataclass(frozen=True)
+class Document:
+    html: str
+    policy: str
+
+
+def library_file() -> Path:
+    """Plotly's script, found without importing its package."""
+    spec = find_spec("plotly")
+    assert spec is not None
+    assert spec.origin is not None
+    return Path(spec.origin).with_name("package_data") / "plotly.min.js"
+
+
+def live_page() -> Document:
+    return _render(None)
+
+
+def report_page(updates: Sequence[bytes]) -> Document:
+    """One file that needs nothing else, from each airspace's update as JSON."""
+    # Without a "<", no id can end the element that holds the data.
+    return _render("[" + b",".join(updates).decode().replace("<", "\\u003c") + "]")
+
+
+def _render(data: str | None) -> Document:
+    # A browser hashes a script after it has made every line end a line feed, as read_text does.
+    library = library_file().read_text("utf-8")
+    library_hash = _hash(library)
+    script = "\n".join(['"use strict";', *(_asset(f"{name}.js") for name in _SCRIPTS)])
+    style = _asset("page.css")
+    directives = {
+        "default-src": "'none'",
+        "script-src": f"'{'self' if data is None else library_hash}' '{_hash(script)}'",
+        # Plotly adds an empty style element, and then rules to it by script.
+        "style-src": f"'{_hash(style)}' '{_hash('')}'",
+        "img-src": "data:",
+        "connect-src": "'self'" if data is None else "'none'",
+        "base-uri": "'none'",
+        "form-action": "'none'",
+    }
+    policy = "; ".join(f"{name} {sources}" for name, sources in directives.items())
+    html = jinja2.Template(_asset("page.html"), autoescape=True).render(
+        policy=policy,
+        script=script,
+        style=style,
+        data=data,
+        library=library,
+        library_url=f"{LIBRARY_PATH}?{quote(library_hash, safe='')}",
+        unwanted_styles=_UNWANTED_STYLE.findall(library),
+    )
+    return Document(html, policy)
+
+
+def _asset(name: str) -> str:
+    return (files("skyslot_stream.view") / "assets" / name).read_text("utf-8")
+
+
+def _hash(text: str) -> str:
+    return "sha256-" + base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()

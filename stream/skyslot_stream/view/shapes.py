@@ -1,0 +1,147 @@
+"""Flights and geofences as seen from above, in metres east and north of the airspace's origin.
+
+These are for the eye: nominal times, and no buffer. No decision depends on them.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from skyslot_resolver.grid import Grid
+from skyslot_resolver.refusal import Refusal
+from skyslot_schemas.operations import Area, Cells, Linear, Operation, Volumes
+from skyslot_schemas.shapes import Outline
+
+Rings = list[list[list[float]]]
+
+_ERROR_M = 0.5
+# A flight of cells is drawn in at most this many steps, each of about this many boxes.
+_MOST_STEPS = 24
+_MOST_BOXES = 2000
+
+
+@dataclass(frozen=True, slots=True)
+class TimedArea:
+    """Times count from take-off. A point is inside if an odd number of rings surround it."""
+
+    rings: Rings
+    start_s: float
+    end_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class Shape:
+    """A `track` of seconds after take-off, east and north; or `areas`."""
+
+    heights: str | None = None
+    track: list[tuple[float, float, float]] | None = None
+    areas: list[TimedArea] | None = None
+
+
+def shape_of(grid: Grid, operation: Operation) -> Shape:
+    match operation:
+        case Linear():
+            heights_m = [waypoint.alt_m for waypoint in operation.waypoints]
+            heights = describe_heights(min(heights_m), max(heights_m), operation.altitude_ref)
+            return Shape(heights, track=_track(grid, operation))
+        case Area():
+            area = TimedArea(rings_of(grid, operation), 0, operation.duration_s)
+            reference = operation.altitude_ref
+            heights = describe_heights(operation.floor_m, operation.ceiling_m, reference)
+            return Shape(heights, areas=[area])
+        case Volumes():
+            return _volumes(grid, operation)
+        case Cells():
+            return _cells(grid, operation)
+
+
+def describe_heights(low_m: float, high_m: float | None, reference: str) -> str:
+    if high_m is None:
+        return f"from {low_m:g} m {reference} up"
+    return f"{low_m:g} m {reference}" if low_m == high_m else f"{low_m:g}–{high_m:g} m {reference}"
+
+
+def rings_of(grid: Grid, outline: Outline) -> Rings:
+    """The part of an outline that lies in the airspace."""
+    if (circle := outline.circle) is not None:
+        quarter = math.ceil(math.pi / 4 * math.sqrt(circle.radius_m / (2 * _ERROR_M)))
+        centre = shapely.Point(grid.project(circle.lat, circle.lng))
+        figure = centre.buffer(circle.radius_m, quad_segs=max(6, quarter))
+    else:
+        holes = [grid.project_all(hole) for hole in outline.holes]
+        figure = shapely.Polygon(grid.project_all(outline.polygon or []), holes)
+    # Projection can fold a ring that spans half the globe.
+    return _rings(shapely.make_valid(figure).intersection(shapely.box(0, 0, *grid.size_m[:2])))
+
+
+def _rings(figure: shapely.Geometry) -> Rings:
+    parts = shapely.get_parts(shapely.simplify(figure, _ERROR_M))
+    return [shapely.get_coordinates(ring).round(1).tolist() for ring in shapely.get_rings(parts)]
+
+
+def _track(grid: Grid, path: Linear) -> list[tuple[float, float, float]]:
+    def climb_s(height_m: float) -> float:
+        try:
+            heights_m = grid.above_ground(height_m, path.altitude_ref, path.home_amsl_m)
+        except Refusal:  # The plan was rejected for it, and only its route is shown.
+            return 0
+        return max(0, sum(heights_m) / 2) / path.climb_mps
+
+    places = [grid.project(waypoint.lat, waypoint.lng) for waypoint in path.waypoints]
+    time_s, speed_mps = climb_s(path.waypoints[0].alt_m), path.speed_mps
+    track = [(0.0, *places[0])]
+    for index, (waypoint, place) in enumerate(zip(path.waypoints, places, strict=True)):
+        if index:
+            rise_m = abs(waypoint.alt_m - path.waypoints[index - 1].alt_m)
+            time_s += max(math.dist(place, places[index - 1]) / speed_mps, rise_m / path.climb_mps)
+        track.append((time_s, *place))
+        if waypoint.hold_s:
+            time_s += waypoint.hold_s
+            track.append((time_s, *place))
+        speed_mps = waypoint.speed_mps or speed_mps
+    track.append((time_s + climb_s(path.waypoints[-1].alt_m), *places[-1]))
+    return [(round(t, 1), round(x, 1), round(y, 1)) for t, x, y in track]
+
+
+def _volumes(grid: Grid, operation: Volumes) -> Shape:
+    takeoff = operation.start
+    areas = [
+        TimedArea(
+            rings_of(grid, each.volume.outline),
+            (each.time_start.value - takeoff).total_seconds(),
+            (each.time_end.value - takeoff).total_seconds(),
+        )
+        for each in operation.volumes
+    ]
+    lows = [each.volume.altitude_lower for each in operation.volumes]
+    highs = [each.volume.altitude_upper for each in operation.volumes]
+    if len({altitude.reference for altitude in (*lows, *highs)}) > 1:
+        return Shape(areas=areas)
+    low_m, high_m = min(each.value for each in lows), max(each.value for each in highs)
+    return Shape(describe_heights(low_m, high_m, lows[0].reference), areas=areas)
+
+
+def _cells(grid: Grid, operation: Cells) -> Shape:
+    rows = np.array(operation.cells, np.float64)
+    rows = rows[((rows[:, :3] >= 0) & (rows[:, :3] < grid.shape)).all(axis=1)]
+    if not len(rows):
+        return Shape()
+    steps = np.floor(rows[:, 3] / (rows[:, 3].max() + 1) * _MOST_STEPS)
+    groups = (rows[steps == step] for step in np.unique(steps))
+    areas = [
+        TimedArea(_cell_rings(grid, each[:, :2]), float(each[:, 3].min()), float(each[:, 4].max()))
+        for each in groups
+    ]
+    low_m, high_m = rows[:, 2].min() * grid.cell_m[2], (rows[:, 2].max() + 1) * grid.cell_m[2]
+    return Shape(describe_heights(low_m, high_m, "AGL"), areas=areas)
+
+
+def _cell_rings(grid: Grid, columns: NDArray[np.float64]) -> Rings:
+    size = np.array(grid.cell_m[:2])
+    while len(columns := np.unique(columns, axis=0)) > _MOST_BOXES:
+        columns, size = columns // 2, size * 2
+    (west, south), (east, north) = (columns * size).T, ((columns + 1) * size).T
+    return _rings(shapely.union_all(shapely.box(west, south, east, north)))
