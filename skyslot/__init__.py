@@ -1,1 +1,47 @@
-"""Conflict-free take-off times for drone flights."""
+"""Conflict-free take-off times for drone flights.
+
+The names in `__all__` are the public API. Each is imported on first use, to keep start-up short.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from skyslot.api import Resolution, resolve
+    from skyslot.client import AsyncClient, Client, NoAnswer, PlanStatus
+    from skyslot.files import load_airspaces
+    from skyslot_schemas.decisions import DeadLetter, Decision, Standing
+    from skyslot_schemas.errors import SkyslotError
+    from skyslot_schemas.operations import Area, Cells, Linear, Volumes, Waypoint
+    from skyslot_schemas.requests import Cancel, Geofence, LiftGeofence, Period, Plan
+    from skyslot_schemas.settings import Airspace
+    from skyslot_schemas.shapes import Circle, Point
+    from skyslot_stream.connection import Connection
+
+_HOMES = {
+    "skyslot.api": ("Resolution", "resolve"),
+    "skyslot.client": ("AsyncClient", "Client", "NoAnswer", "PlanStatus"),
+    "skyslot.files": ("load_airspaces",),
+    "skyslot_schemas.decisions": ("DeadLetter", "Decision", "Standing"),
+    "skyslot_schemas.errors": ("SkyslotError",),
+    "skyslot_schemas.operations": ("Area", "Cells", "Linear", "Volumes", "Waypoint"),
+    "skyslot_schemas.requests": ("Cancel", "Geofence", "LiftGeofence", "Period", "Plan"),
+    "skyslot_schemas.settings": ("Airspace",),
+    "skyslot_schemas.shapes": ("Circle", "Point"),
+    "skyslot_stream.connection": ("Connection",),
+}
+
+__all__ = [
+    "Airspace", "Area", "AsyncClient", "Cancel", "Cells", "Circle", "Client", "Connection",
+    "DeadLetter", "Decision", "Geofence", "LiftGeofence", "Linear", "NoAnswer", "Period", "Plan",
+    "PlanStatus", "Point", "Resolution", "SkyslotError", "Standing", "Volumes", "Waypoint",
+    "load_airspaces", "resolve",
+]  # fmt: skip
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(module), name)
+        raise AttributeError(f"module 'skyslot' has no attribute {name!r}")

@@ -6,7 +6,7 @@ are new, restored or rolled back, so a restore changes no answer.
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -73,8 +73,8 @@ class State:
             record = None if value is None else StoredPlan.load(value)
             self._derive_plan(stored_key, (ids[0], ids[1]), record, None)
         elif kind == "geofence":
-            geofence = None if value is None else StoredGeofence.load(value).geofence
-            self._derive_fence(stored_key, ids[0], geofence and make_fence(self.grid, geofence))
+            fence = make_fence(self.grid, StoredGeofence.load(value).geofence) if value else None
+            self._derive_fence(stored_key, ids[0], fence)
 
     @contextmanager
     def atomic(self) -> Iterator[None]:
@@ -107,10 +107,12 @@ class State:
         self, stored_key: bytes, key: PlanKey, record: StoredPlan | None, new: Flight | None
     ) -> None:
         old_hold, old_waiting = self.holds.get(key), self.windows.get(key)
-        known = [new, old_hold and old_hold.flight, old_waiting and old_waiting.flight]
+        flights = [new, *(each.flight for each in (old_hold, old_waiting) if each)]
+        # A grounded footprint is cut short, so it is no use to a revision that is rolled back.
+        known = {each.revision: each for each in flights if each and not each.grounded}
         approved, queued = (record.approved, record.queued) if record else (None, None)
-        hold = approved and self._hold(approved, known)
-        waiting = queued and self._waiting(queued, known)
+        hold = self._hold(approved, known) if approved else None
+        waiting = self._waiting(queued, known) if queued else None
         self._count(key, -1)
         if old_hold is not None:
             self.table.remove(self.holds.pop(key))
@@ -123,13 +125,12 @@ class State:
             if waiting is not None:
                 self.windows.add(waiting)
         self._count(key, +1)
-        due = hold.end_s + self.airspace.separation_s if hold else record and record.forget_at
-        self._timers.set(stored_key, due)
+        forget_at = record.forget_at if record else None
+        self._timers.set(stored_key, hold.end_s + self.airspace.separation_s if hold else forget_at)
 
-    def _hold(self, revision: StoredRevision, known: list[Flight | None]) -> Hold:
+    def _hold(self, revision: StoredRevision, known: dict[int, Flight]) -> Hold:
         assert revision.takeoff is not None
-        # A grounded footprint is cut short, so it is no use to a revision that is rolled back.
-        flight = self._flight(revision, [each for each in known if each and not each.grounded])
+        flight = self._flight(revision, known)
         hold = Hold(flight, round(revision.takeoff.timestamp() - flight.takeoff))
         if revision.grounded_at is None:
             return hold
@@ -137,16 +138,15 @@ class State:
         assert flown is not None, "a flight that used no cell is retired, not grounded"
         return Hold(replace(flight, footprint=flown, grounded=True), hold.delay_s)
 
-    def _waiting(self, revision: StoredRevision, known: list[Flight | None]) -> Waiting:
+    def _waiting(self, revision: StoredRevision, known: dict[int, Flight]) -> Waiting:
         decision = revision.decision
         assert decision.decide_at is not None
         flight = self._flight(revision, known)
         return Waiting(flight, decision.sequence, decision.decide_at.timestamp())
 
-    def _flight(self, revision: StoredRevision, known: Sequence[Flight | None]) -> Flight:
-        for flight in known:
-            if flight is not None and flight.revision == revision.number:
-                return flight
+    def _flight(self, revision: StoredRevision, known: dict[int, Flight]) -> Flight:
+        if revision.number in known:
+            return known[revision.number]
         assert revision.plan is not None
         filed_with = revision.takeoff_window_s, revision.speed_tolerance
         return make_flight(self.grid, revision.plan, filed_with)

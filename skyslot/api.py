@@ -1,0 +1,74 @@
+"""Resolving plans in a script, with no broker."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic_core import to_json
+
+from skyslot.replay import Received, run
+from skyslot.summary import Summary
+from skyslot_resolver.atlas import Atlas
+from skyslot_schemas.decisions import Decision
+from skyslot_schemas.errors import InvalidRequest, SkyslotError
+from skyslot_schemas.parsing import parse_request
+from skyslot_schemas.requests import Plan, Request
+from skyslot_schemas.settings import Airspace
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """`decisions` has every decision in order, `queued` ones included."""
+
+    decisions: list[Decision]
+    summary: Summary
+
+    def final(self, plan_id: str, operator_id: str | None = None) -> Decision:
+        """A plan's last decision. Its `standing` is what may be flown."""
+        found = [
+            each
+            for each in self.decisions
+            if each.plan_id == plan_id and operator_id in (None, each.operator_id)
+        ]
+        if not found:
+            raise SkyslotError(f"there is no plan {plan_id!r}")
+        if len({each.operator_id for each in found}) > 1:
+            raise SkyslotError(f"several operators have a plan {plan_id!r}; give operator_id")
+        return found[-1]
+
+
+def resolve(
+    requests: Iterable[Request | Mapping[str, Any]],
+    airspaces: Airspace | Mapping[str, Airspace] | Iterable[Airspace],
+) -> Resolution:
+    """Decides plans, cancellations and geofences in order, by the service's own engine.
+
+    A request without `submitted_at` takes that of the one before. At the start it counts as
+    submitted just early enough for every plan to join one window. Raises SkyslotError, naming the
+    request and the field, if one is not valid.
+    """
+    atlas = Atlas([airspaces] if isinstance(airspaces, Airspace) else airspaces)
+    placed = [_place(atlas, index, request) for index, request in enumerate(requests)]
+    times = [request.submitted_at.timestamp() for request, _ in placed if request.submitted_at]
+    times += (
+        request.requested_takeoff.timestamp() - airspace.window_s - airspace.urgent_s
+        for request, airspace in placed
+        if isinstance(request, Plan)
+    )
+    clock = min(times, default=0.0)
+    received = []
+    for request, airspace in placed:
+        clock = request.submitted_at.timestamp() if request.submitted_at else clock
+        received.append(Received(request, airspace.name, clock))
+    events = list(run(received, atlas.airspaces))
+    return Resolution([each for each in events if isinstance(each, Decision)], Summary(events))
+
+
+def _place(
+    atlas: Atlas, index: int, given: Request | Mapping[str, Any]
+) -> tuple[Request, Airspace]:
+    try:
+        request = parse_request(to_json(dict(given))) if isinstance(given, Mapping) else given
+        return request, atlas.locate(request)
+    except InvalidRequest as error:
+        raise SkyslotError(f"requests[{index}]: {error}") from None

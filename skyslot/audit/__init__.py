@@ -1,0 +1,8 @@
+"""Checks flights against each other and the geofences, by the rules as they are written.
+
+It shares no geometry with the resolver: it lists every cell, buffers included, and sorts them.
+"""
+
+from skyslot.audit.checks import AuditReport, Finding, audit
+
+__all__ = ["AuditReport", "Finding", "audit"]

@@ -1,0 +1,148 @@
+"""Every cell that a plan uses, one row each."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skyslot.audit.ground import Ground, Shape, Unflyable
+from skyslot_schemas.limits import MAX_CELLS
+from skyslot_schemas.operations import Area, Cells, Linear
+from skyslot_schemas.requests import Plan
+from skyslot_schemas.shapes import Outline
+
+# Rows of x, y, z, and the earliest entry and the latest exit in seconds after take-off.
+Used = NDArray[np.float64]
+
+_EDGE_M = 0.02
+
+
+def used_cells(ground: Ground, plan: Plan) -> Used:
+    """Without the take-off window."""
+    operation = plan.operation
+    tolerance = max(ground.airspace.speed_tolerance, plan.speed_tolerance or 0)
+    if isinstance(operation, Linear):
+        return _path(ground, operation, tolerance)
+    if isinstance(operation, Cells):
+        used = np.array(operation.cells, float)
+        if (used[:, :3] < 0).any() or (used[:, :3] >= ground.airspace.shape).any():
+            raise Unflyable("it leaves the airspace")
+        return used / (1, 1, 1, 1 + tolerance, 1 - tolerance)
+    home_m = operation.home_amsl_m
+    if isinstance(operation, Area):
+        floor_m = ground.heights(operation.floor_m, operation.altitude_ref, home_m)[0]
+        ceiling_m = _inside(ground, operation.ceiling_m, operation.altitude_ref, home_m)[1]
+        floor_m = floor_m if operation.floor_m else 0
+        return _prism(ground, operation, floor_m, ceiling_m, 0, operation.duration_s)
+    prisms: list[Used] = []
+    takeoff = plan.requested_takeoff
+    for each in operation.volumes:
+        lower, upper = each.volume.altitude_lower, each.volume.altitude_upper
+        prism = _prism(
+            ground,
+            each.volume.outline,
+            ground.heights(lower.value, lower.reference, home_m)[0],
+            _inside(ground, upper.value, upper.reference, home_m)[1],
+            (each.time_start.value - takeoff).total_seconds(),
+            (each.time_end.value - takeoff).total_seconds(),
+        )
+        prisms.append(prism)
+        _check_size(sum(map(len, prisms)))
+    return np.concatenate(prisms)
+
+
+def _path(ground: Ground, path: Linear, tolerance: float) -> Used:
+    places = ground.metres(path.waypoints)
+    _check_within(ground, places)
+    ranges = [_inside(ground, w.alt_m, path.altitude_ref, path.home_amsl_m) for w in path.waypoints]
+    pace = np.array([1 / (1 + tolerance), 1 / (1 - tolerance)])
+    # A stop is x, y, the lowest and the highest z, and the earliest and the latest time.
+    clock = np.array([0.0, path.lag_s])
+    stops = [(*places[0], 0, 0, *clock)]
+    clock += np.maximum(ranges[0], 0) / path.climb_mps * pace
+    stops.append((*places[0], *np.maximum(ranges[0], 0), *clock))
+    speed_mps = path.speed_mps
+    for index, waypoint in enumerate(path.waypoints):
+        if index:
+            climb_s = abs(waypoint.alt_m - path.waypoints[index - 1].alt_m) / path.climb_mps
+            clock += max(math.dist(places[index - 1], places[index]) / speed_mps, climb_s) * pace
+        stops.append((*places[index], *ranges[index], *clock))
+        clock += waypoint.hold_s
+        stops.append((*places[index], *ranges[index], *clock))
+        speed_mps = waypoint.speed_mps or speed_mps
+    stops.append((*places[-1], *np.maximum(ranges[-1], 0), *clock))
+    clock += np.maximum(ranges[-1], 0) / path.climb_mps * pace
+    stops.append((*places[-1], 0, 0, *clock))
+    cell_m = ground.airspace.cell_m
+    in_cells = np.array(stops) / (*cell_m, cell_m[2], 1, 1)
+    in_cells[:, 2:4] = in_cells[:, 2:4].round(9)
+    _check_size(np.abs(np.diff(in_cells[:, :3], axis=0)).sum() / 2)
+    return np.concatenate([_leg(ground, start, end) for start, end in pairwise(in_cells)])
+
+
+def _leg(ground: Ground, start: NDArray[np.float64], end: NDArray[np.float64]) -> Used:
+    """Cuts the leg wherever it crosses a face. The middle of each piece tells its cell."""
+    cuts = [np.array([0.0, 1.0])]
+    for a, b in zip(start[:4], end[:4], strict=True):
+        if a != b:
+            cuts.append((np.arange(math.ceil(min(a, b)), math.floor(max(a, b)) + 1) - a) / (b - a))
+    at = np.unique(np.concatenate(cuts))
+    long_enough = np.diff(at) > 1e-9
+    enter, leave = at[:-1][long_enough], at[1:][long_enough]
+    middles = start[:4] + np.outer((enter + leave) / 2, (end - start)[:4])
+    nx, ny, nz = ground.airspace.shape
+    x, y, low, high = np.clip(np.floor(middles), 0, (nx - 1, ny - 1, nz - 1, nz - 1)).T
+    times = start[4] + enter * (end[4] - start[4]), start[5] + leave * (end[5] - start[5])
+    return np.concatenate(
+        [
+            np.column_stack([x, y, low + up, *times])[low + up <= high]
+            for up in range(int((high - low).max()) + 1)
+        ]
+    )
+
+
+def _prism(
+    ground: Ground, outline: Outline, floor_m: float, ceiling_m: float, start_s: float, end_s: float
+) -> Used:
+    """Quarters the airspace again and again, keeping the squares that the outline touches."""
+    shape = Shape(ground, outline)
+    _check_within(ground, shape.bounds_m.reshape(2, 2))
+    nx, ny, _ = ground.airspace.shape
+    levels = np.arange(ground.level(floor_m), ground.level(ceiling_m) + 1)
+    x = y = np.zeros(1, np.int64)
+    side = 1 << max(nx, ny).bit_length()
+    while side > 1:
+        side //= 2
+        x, y = np.r_[x, x + side, x, x + side], np.r_[y, y, y + side, y + side]
+        touched = (x < nx) & (y < ny) & shape.touches(x, y, side)
+        x, y = x[touched], y[touched]
+        _check_size(len(x) * len(levels))
+    used = np.empty((len(levels), len(x), 5))
+    used[..., 0], used[..., 1], used[..., 2], used[..., 3:] = (
+        x,
+        y,
+        levels[:, None],
+        (start_s, end_s),
+    )
+    return used.reshape(-1, 5)
+
+
+def _inside(
+    ground: Ground, value_m: float, reference: str, home_m: float | None
+) -> tuple[float, float]:
+    low_m, high_m = ground.heights(value_m, reference, home_m)
+    if low_m > ground.airspace.size_m[2] + _EDGE_M or high_m < -_EDGE_M:
+        raise Unflyable("it leaves the airspace")
+    return low_m, high_m
+
+
+def _check_within(ground: Ground, places_m: NDArray[np.float64]) -> None:
+    size_m = np.array(ground.airspace.size_m[:2])
+    if not ((places_m >= -_EDGE_M) & (places_m <= size_m + _EDGE_M)).all():
+        raise Unflyable("it leaves the airspace")
+
+
+def _check_size(cells: float) -> None:
+    if cells > MAX_CELLS:
+        raise Unflyable("it uses over 2 million cells")

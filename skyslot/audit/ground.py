@@ -1,0 +1,82 @@
+"""Places and heights in an airspace."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+from pyproj import Proj
+
+from skyslot_schemas.settings import Airspace
+from skyslot_schemas.shapes import Outline, Point
+
+# The audit gives the benefit of the doubt below this, so that rounding raises no false alarm.
+DOUBT_M = 1e-5
+
+
+class Unflyable(Exception):
+    """The flight or the geofence cannot be laid out in this airspace."""
+
+
+class Ground:
+    def __init__(self, airspace: Airspace) -> None:
+        self.airspace = airspace
+        origin = airspace.origin
+        self._projection = Proj(proj="aeqd", lat_0=origin.lat, lon_0=origin.lng, ellps="WGS84")
+
+    def metres(self, points: Sequence[Point]) -> NDArray[np.float64]:
+        return np.column_stack(self._projection([p.lng for p in points], [p.lat for p in points]))
+
+    def heights(self, value_m: float, reference: str, home_m: float | None) -> tuple[float, float]:
+        """The least and the greatest height above ground."""
+        ground, geoid_m = self.airspace.ground_amsl_m, self.airspace.geoid_m
+        if reference == "AGL" or (reference == "HOME" and ground is None):
+            return value_m, value_m
+        if ground is None or (reference == "W84" and geoid_m is None):
+            raise Unflyable(f"its {reference} heights cannot be read here")
+        zeros = [0.0]
+        if reference == "W84":
+            zeros = [-(geoid_m or 0)]
+        elif reference == "HOME":
+            zeros = [] if home_m is None or home_m < ground[0] else [home_m]
+            if not zeros or zeros[0] > ground[1]:
+                zeros += ground
+        return value_m + min(zeros) - ground[1], value_m + max(zeros) - ground[0]
+
+    def level(self, height_m: float) -> int:
+        level = math.floor(round(height_m / self.airspace.cell_m[2], 9))
+        return min(max(level, 0), self.airspace.shape[2] - 1)
+
+
+class Shape:
+    """An outline in an airspace's metres."""
+
+    def __init__(self, ground: Ground, outline: Outline) -> None:
+        self._cell_m = ground.airspace.cell_m
+        self._radius_m = outline.circle.radius_m if outline.circle else 0.0
+        if outline.polygon:
+            holes = [ground.metres(hole) for hole in outline.holes]
+            self._core: shapely.Geometry = shapely.Polygon(ground.metres(outline.polygon), holes)
+        else:
+            self._core = shapely.Point(ground.metres([outline.anchor])[0])
+        shapely.prepare(self._core)
+        self.bounds_m = np.array(shapely.bounds(self._core)) + self._radius_m * np.array(
+            [-1, -1, 1, 1]
+        )
+
+    def touches(
+        self, x: NDArray[np.int64], y: NDArray[np.int64], side: int = 1
+    ) -> NDArray[np.bool_]:
+        """For each square of `side` cells whose south-west cell is (x, y)."""
+        width_m, depth_m = self._cell_m[:2]
+        west, east = x * width_m + DOUBT_M, (x + side) * width_m - DOUBT_M
+        south, north = y * depth_m + DOUBT_M, (y + side) * depth_m - DOUBT_M
+        x0, y0, x1, y1 = self.bounds_m
+        near: NDArray[np.bool_] = (west <= x1) & (east >= x0) & (south <= y1) & (north >= y0)
+        squares = shapely.box(west[near], south[near], east[near], north[near])
+        if self._radius_m:
+            near[near] = shapely.dwithin(self._core, squares, self._radius_m)
+        else:
+            near[near] = shapely.intersects(self._core, squares)
+        return near

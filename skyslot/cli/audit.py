@@ -1,0 +1,88 @@
+"""`skyslot audit`."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from pydantic import ValidationError
+
+from skyslot.cli import terminal
+from skyslot.cli.options import AirspacesFile, Overrides
+from skyslot_schemas.decisions import DeadLetter, Decision
+from skyslot_schemas.errors import SkyslotError
+from skyslot_schemas.parsing import explain
+
+_FINDINGS_SHOWN = 50
+
+
+def run(
+    plans: Annotated[Path, typer.Argument(help="The requests, one a line.")],
+    airspaces: AirspacesFile,
+    decisions: Annotated[
+        Path | None, typer.Argument(help="Their decisions. Left out: the flights as requested.")
+    ] = None,
+    overrides: Overrides = None,
+    show_all: Annotated[bool, typer.Option("--all", help="List every finding.")] = False,
+) -> None:
+    """Check flights against each other and the geofences. Exits 1 on any finding."""
+    from skyslot.audit import audit
+    from skyslot.files import load_airspaces, read_records
+    from skyslot.replay import receive
+
+    settings = load_airspaces(airspaces, overrides or ())
+    requests = []
+    for event in receive(read_records(plans), settings):
+        if isinstance(event, DeadLetter):
+            terminal.remark(f"Not checked, line {event.source.line}: {event.reason.message}")
+        else:
+            requests.append(event.request)
+    if not requests:
+        raise SkyslotError(f"{plans} has no valid request to check")
+    with terminal.progress() as bar:
+        task = bar.add_task("Audit", total=100)
+        report = audit(
+            settings,
+            requests,
+            list(_read_decisions(decisions)) if decisions else None,
+            lambda share: bar.advance(task, 100 * share),
+        )
+    shown = report.findings if show_all else report.findings[:_FINDINGS_SHOWN]
+    for finding in shown:
+        terminal.say(f"{finding.airspace}: {finding.message}")
+    if len(shown) < len(report.findings):
+        terminal.say(f"... and {len(report.findings) - len(shown):,} more; --all lists them")
+    kinds = Counter(finding.kind for finding in report.findings)
+    terminal.say(
+        f"Audit {'clean' if report.clean else 'FAILED'}: {report.flights:,} "
+        f"{'approved' if decisions else 'requested'} flights, {kinds['conflict']:,} conflicts, "
+        f"{kinds['geofence']:,} in a geofence, {kinds['invalid']:,} invalid"
+    )
+    if not report.clean:
+        raise typer.Exit(1)
+
+
+def _read_decisions(path: Path) -> Iterator[Decision]:
+    from skyslot.files import read_records
+
+    count = 0
+    for record in read_records(path):
+        try:
+            yield Decision.model_validate_json(record.raw)
+            count += 1
+        except ValidationError as error:
+            if not _is_another_type(record.raw):
+                where = f"{path}, line {record.source.line}"
+                raise SkyslotError(f"{where} is not a decision: {explain(error)}") from None
+    if not count:
+        raise SkyslotError(f"{path} has no decision to check")
+
+
+def _is_another_type(raw: bytes) -> bool:
+    """Readers of decisions skip the types that they do not know."""
+    try:
+        return json.loads(raw)["type"] not in ("plan", "geofence")
+    except (ValueError, TypeError, KeyError, RecursionError):
+        return False

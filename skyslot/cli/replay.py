@@ -1,0 +1,118 @@
+"""`skyslot replay`."""
+
+import json
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from skyslot.cli import terminal
+from skyslot.cli.kafka_options import kafka_options
+from skyslot.cli.options import AirspacesFile, Overrides
+from skyslot_schemas.decisions import DeadLetter, Decision
+from skyslot_schemas.settings import Airspace
+from skyslot_stream.connection import Connection
+
+if TYPE_CHECKING:
+    from skyslot.replay import Event
+    from skyslot.summary import Summary
+
+_DEAD_LETTERS_SHOWN = 20
+
+
+@kafka_options(
+    broker_default="",
+    broker_help="Replay through this Kafka, on topics of its own; `embedded` starts a local one.",
+    broker_from_environment=False,
+)
+def run(
+    file: Annotated[Path, typer.Argument(help="Requests, one a line (.jsonl or .jsonl.gz).")],
+    airspaces: AirspacesFile,
+    overrides: Overrides = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the decisions as JSON Lines.")
+    ] = None,
+    summary: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the totals as JSON.")
+    ] = None,
+    *,
+    connection: Connection,
+) -> None:
+    """Run a recorded stream, in the process or through Kafka."""
+    from skyslot.files import load_airspaces
+    from skyslot.outputs import replacing
+    from skyslot.replay import Received
+    from skyslot.summary import Summary
+
+    settings = load_airspaces(airspaces, overrides or ())
+    totals = Summary()
+    with ExitStack() as stack:
+        decisions_file, summary_file = (
+            stack.enter_context(replacing(path, inputs=(file, airspaces))) if path else None
+            for path in (out, summary)
+        )
+        bar = stack.enter_context(terminal.progress())
+        task = bar.add_task("Requests", total=None)
+        dead_letters = 0
+        for event in _events(file, settings, connection, totals):
+            totals.add(event)
+            if isinstance(event, Received):
+                bar.advance(task)
+            elif isinstance(event, Decision) and decisions_file:
+                decisions_file.write(event.model_dump_json() + "\n")
+            elif isinstance(event, DeadLetter):
+                dead_letters += 1
+                _show_dead_letter(event, dead_letters)
+        if summary_file:
+            summary_file.write(json.dumps(totals.to_dict(), indent=2) + "\n")
+    show_summary(totals)
+
+
+def _events(
+    file: Path, airspaces: Mapping[str, Airspace], connection: Connection, totals: "Summary"
+) -> Iterator["Event"]:
+    """Times the resolving alone: not start-up, nor what the caller does with each event."""
+    from skyslot.files import read_records
+    from skyslot.replay import replay, warm_up
+
+    records = read_records(file)
+    warm_up(airspaces.values())
+    started = time.perf_counter()
+    for event in replay(records, airspaces):
+        totals.resolve_s += time.perf_counter() - started
+        yield event
+        started = time.perf_counter()
+
+
+def _show_dead_letter(letter: DeadLetter, number: int) -> None:
+    if number <= _DEAD_LETTERS_SHOWN:
+        terminal.remark(f"Dead letter, line {letter.source.line}: {letter.reason.message}")
+    elif number == _DEAD_LETTERS_SHOWN + 1:
+        terminal.remark("Further dead letters are counted, not shown.")
+
+
+def show_summary(summary: "Summary") -> None:
+    totals = summary.totals
+    others = {"cancelled": totals.cancelled, "revoked": totals.revoked}
+    terminal.say(
+        f"{totals.plans:,} plans: {totals.approved:,} approved, {totals.rejected:,} rejected"
+        + "".join(f", {count:,} {name}" for name, count in others.items() if count)
+        + f"; {totals.dead_letters:,} dead letters"
+    )
+    terminal.say(
+        f"{totals.delayed:,} delayed, by {totals.total_delay_s:,} s in all "
+        f"and {totals.max_delay_s:,} s at most"
+    )
+    if batches := summary.batches:
+        failed = sum(batch.failed for batch in batches)
+        terminal.say(
+            f"Batches: {len(batches)}, of which {sum(batch.optimal for batch in batches)} proven "
+            f"optimal{f' and {failed} left to FCFS' if failed else ''}; "
+            f"objective {sum(batch.objective_s for batch in batches):,.0f} s, "
+            f"lower bound {sum(batch.bound_s for batch in batches):,.0f} s, "
+            f"FCFS {sum(batch.fcfs_objective_s for batch in batches):,.0f} s"
+        )
+    terminal.say(f"Resolved in {summary.resolve_s:.2f} s")
