@@ -1,0 +1,36 @@
+"""`skyslot convert`."""
+
+import json
+import sys
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from skyslot.cli.convert_options import convert_options, show_assumptions
+
+if TYPE_CHECKING:
+    from skyslot.formats import Options
+
+
+@convert_options
+def run(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A mission or zone file, or -.")],
+    *,
+    conversion: "Options",
+) -> None:
+    """Print a mission or zone file as requests, one a line.
+
+    Reads QGroundControl plans, QGC WPL 110, Litchi CSV, ASTM F3548-21 intents, OpenUTM
+    declarations, GeoJSON, KML, KMZ, a CSV of flights, and ED-269 and ED-318 zones. What it
+    assumes goes to standard error.
+    """
+    from skyslot.formats import convert
+
+    converted = convert(file, conversion)
+    show_assumptions(file, converted)
+    for request in converted.requests:
+        line = request.to_json()
+        if not line.isprintable():
+            # JSON must escape only the C0 controls, and a terminal acts on others too.
+            line = json.dumps(json.loads(line), separators=(",", ":"))
+        sys.stdout.buffer.write(f"{line}\n".encode())

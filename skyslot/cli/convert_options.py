@@ -1,0 +1,97 @@
+"""The options of every command that reads mission and zone files."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from skyslot.cli.terminal import remark
+
+if TYPE_CHECKING:
+    from skyslot.formats import Conversion
+
+Command = Callable[..., None]
+
+# Name, type, placeholder, help.
+_OPTIONS: list[tuple[str, Any, str | None, str]] = [
+    (
+        "takeoff",
+        str,
+        "TIME",
+        'When to leave: "2030-06-03 10:00+02:00", or +15min. Moves a file\'s own times.',
+    ),
+    ("timezone", str, "ZONE", "The zone of times that have no offset, as in Europe/Vienna."),
+    ("operator", str, "ID", "Default: the file's, else SKYSLOT_OPERATOR, else your login name."),
+    ("airspace", str, "NAME", "Default: the one that holds the flight."),
+    ("plan_id", str, "ID", "Default: the file's, else its name and the take-off time."),
+    ("revision", int, "N", "A higher revision amends the plan with the same id."),
+    ("priority", int, "N", "Greater wins."),
+    ("max_delay_s", float, "S", "Be rejected rather than wait longer."),
+    ("takeoff_window_s", float, "S", "How late the flight may leave and stay clear."),
+    ("speed_tolerance", float, "FRACTION", "How much slower or faster it may fly."),
+    ("alt_m", float, "M", "The height, where the file has none."),
+    ("altitude_ref", str, "REF", "What heights are above: AGL, AMSL, W84 or HOME."),
+    ("speed_mps", float, "MPS", "The aircraft's own speed, where the file does not set one."),
+    ("climb_mps", float, "MPS", "Its fastest climb or descent."),
+    ("vehicle", str, "KIND", "multirotor, fixed-wing or vtol."),
+    ("home", str, "LAT,LNG[,AMSL_M]", "Where it takes off."),
+    (
+        "finish",
+        str,
+        "HOW",
+        "After the last point of a file with no landing: return, land, reverse.",
+    ),
+    ("return_alt_m", float, "M", "The height above home at which it is set to return."),
+    ("as_area", bool, None, "Reserve the area round a whole mission, in place of its route."),
+    ("duration_s", float, "S", "How long an area is used."),
+    ("as_geofence", bool, None, "Read GeoJSON, KML or CSV areas as geofences, not flights."),
+    ("close_conditional", bool, None, "Close CONDITIONAL zones too."),
+    ("exempt", list[str], "ID", "An operator who may enter the geofences. Repeatable."),
+]
+
+
+def convert_options(command: Command) -> Command:
+    """Replaces a command's parameter `conversion: Options` by the options that make one."""
+    return only_convert_options(*(name for name, *_ in _OPTIONS))(command)
+
+
+def only_convert_options(*names: str) -> Callable[[Command], Command]:
+    options = [_parameter(*option) for option in _OPTIONS if option[0] in names]
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def with_conversion(**arguments: Any) -> None:
+            from skyslot.formats import Options
+
+            given = {name: arguments.pop(name) for name in names}
+            given["exempt"] = tuple(given.get("exempt") or ())
+            for name in {"vehicle", "finish"} & {name for name in given if given[name]}:
+                given[name] = given[name].lower().replace("_", "-")
+            command(conversion=Options(**given), **arguments)
+
+        own = inspect.signature(command).parameters.values()
+        parameters = [*(each for each in own if each.name != "conversion"), *options]
+        with_conversion.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        with_conversion.__annotations__ = {each.name: each.annotation for each in parameters}
+        return with_conversion
+
+    return decorate
+
+
+def show_assumptions(file: str, conversion: "Conversion") -> None:
+    count = len(conversion.requests)
+    remark(f"{file}: {conversion.format}, {count} request{'' if count == 1 else 's'}")
+    for assumption in conversion.assumptions:
+        remark(f"  assumed: {assumption}")
+
+
+def _parameter(name: str, kind: Any, metavar: str | None, text: str) -> inspect.Parameter:
+    option = typer.Option("--" + name.replace("_", "-"), metavar=metavar, help=text)
+    return inspect.Parameter(
+        name,
+        inspect.Parameter.KEYWORD_ONLY,
+        default=False if kind is bool else None,
+        annotation=Annotated[kind if kind is bool else kind | None, option],
+    )

@@ -1,0 +1,196 @@
+"""From a file of any known format to checked requests."""
+
+import getpass
+import os
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import PurePath
+
+from skyslot.files.stream import MIB, FilePath, display_name, read_bytes
+from skyslot.files.text import decode
+from skyslot.formats import (
+    astm,
+    document,
+    flights,
+    geojson,
+    kml,
+    litchi,
+    native,
+    openutm,
+    qgc,
+    table,
+    wpl,
+    zones,
+)
+from skyslot.formats.options import Options, flag
+from skyslot.formats.overrides import Overrides, checked
+from skyslot.formats.reading import Draft, Fields, Reading, at
+from skyslot_schemas.base import rfc3339
+from skyslot_schemas.errors import SkyslotError
+from skyslot_schemas.limits import MAX_FLIGHT_S
+from skyslot_schemas.operations import Volumes
+from skyslot_schemas.requests import Plan, Request
+
+_MAX_FILE_BYTES = 64 * MIB
+# Each of these becomes an object in memory, many times its size in the file.
+_MAX_BRACKETS = 3_000_000
+_MAX_NAME = 100
+_OWN_FORMAT = "Skyslot requests"
+_UNKNOWN = (
+    "is none of: QGroundControl plan, QGC WPL 110, Litchi CSV, ASTM volumes, OpenUTM declaration, "
+    "GeoJSON, KML, KMZ, ED-269, ED-318, Skyslot requests, or CSV with lat and lng columns"
+)
+# Options that only some files have a use for.
+_FILLING = (
+    *("alt_m", "altitude_ref", "speed_mps", "climb_mps", "vehicle", "home", "finish"),
+    *("return_alt_m", "as_area", "duration_s", "as_geofence", "close_conditional"),
+)
+
+
+@dataclass(frozen=True)
+class Conversion:
+    requests: list[Request]
+    assumptions: list[str]
+    format: str
+
+
+def convert(path: FilePath, options: Options | None = None) -> Conversion:
+    """The requests that a file stands for. Its format is known by its content, not its name.
+
+    Raises SkyslotError, naming the place, for a file that cannot be read or bounded.
+    """
+    reading, name = Reading(options or Options()), display_name(path)
+    content = read_bytes(path, _MAX_FILE_BYTES)
+    if content.startswith(kml.ZIP_MAGIC):
+        with at(name):
+            content = kml.unzip(content, _MAX_FILE_BYTES)
+    text = decode(content, name)
+    with at(name):
+        file_format, drafts = _read(text, reading)
+        requests = _requests(drafts, _stem(path), reading, file_format == _OWN_FORMAT)
+    for option in _FILLING:
+        if getattr(reading.options, option) not in (None, False) and option not in reading.used:
+            reading.assume(f"{flag(option)} has no effect: the file says, or does not need it")
+    return Conversion(requests, list(reading.assumptions), file_format)
+
+
+def _read(text: str, reading: Reading) -> tuple[str, list[Draft]]:
+    start = text.lstrip()[:1]
+    if not start:
+        raise SkyslotError("is empty")
+    if start == "<":
+        return "KML", kml.read(text, reading)
+    if start == "{" or re.match(r"\s*\[\s*[{\]]", text):
+        return _read_json(text, reading)
+    if wpl.HEADER.search(text, 0, 10_000):
+        return "QGC WPL", wpl.read(text, reading)
+    if (rows := table.parse(text)) is None:
+        raise SkyslotError(_UNKNOWN)
+    if litchi.is_litchi(rows):
+        return "Litchi CSV", litchi.read(rows, reading)
+    return "CSV of flights", flights.read(rows, reading)
+
+
+def _read_json(text: str, reading: Reading) -> tuple[str, list[Draft]]:
+    if text.count("[") + text.count("{") > _MAX_BRACKETS:
+        raise SkyslotError(f"has over {_MAX_BRACKETS} lists and objects; split it")
+    if native.starts_with_request(text):
+        return _OWN_FORMAT, native.read(text, reading)
+    root = document.parse(text)
+    if root["groundStation"] or root["mission"]["items"] or root["plannedHomePosition"]:
+        return "QGroundControl plan", qgc.read(root, reading)
+    if openutm.is_declaration(root):
+        return "OpenUTM declaration", openutm.read(root, reading)
+    if astm.is_astm(root):
+        return "ASTM F3548-21", astm.read(root, reading)
+    if standard := zones.standard(root):
+        return standard, zones.read(root, reading)
+    if any(each["type"].word() in geojson.TYPES for each in root.each()):
+        return "GeoJSON", geojson.read(root, reading)
+    raise SkyslotError(f"is JSON, but {_UNKNOWN.removeprefix('is ')}")
+
+
+def _stem(path: FilePath) -> str:
+    name = PurePath(display_name(path)).name.removesuffix(".gz")
+    return "flight" if os.fspath(path) == "-" else PurePath(name).stem
+
+
+def _requests(drafts: list[Draft], stem: str, reading: Reading, is_own: bool) -> list[Request]:
+    overrides = Overrides(reading.options, reading.asked_takeoff)
+    names: Counter[str] = Counter()
+    requests: list[Request] = []
+    for draft in drafts:
+        with at(draft.place):
+            fields = draft.fields if is_own else _without_blanks(draft.fields)
+            name = (draft.name or stem)[:_MAX_NAME]
+            defaults = _default_ids(fields, name, names, reading)
+            request = overrides(checked({**defaults, **fields}))
+            if isinstance(request, Plan) and not is_own:
+                _check_length(request)
+        if isinstance(request, Plan) and "plan_id" in defaults and not reading.options.plan_id:
+            # An id is remembered for a week, and the same file is often flown again.
+            dated = f"{name}-{request.requested_takeoff:%Y%m%dT%H%M%S}".removesuffix("00")
+            request = request.model_copy(update={"plan_id": _numbered(f"{dated}Z", names)})
+        requests.append(request)
+    if not is_own:
+        _check_distinct(requests)
+    return requests
+
+
+def _default_ids(fields: Fields, name: str, names: Counter[str], reading: Reading) -> Fields:
+    kind, defaults = fields.get("type", "plan"), {}
+    if kind == "geofence" and "geofence_id" not in fields:
+        defaults["geofence_id"] = _numbered(name, names)
+    if kind in ("plan", "probe") and "plan_id" not in fields:
+        defaults["plan_id"] = _numbered(name, names)
+    if kind in ("plan", "probe", "cancel") and "operator_id" not in fields:
+        defaults["operator_id"] = _operator(reading)
+    return defaults
+
+
+def _without_blanks(fields: Fields) -> Fields:
+    return {
+        key: _without_blanks(value) if isinstance(value, dict) else value
+        for key, value in fields.items()
+        if value is not None
+    }
+
+
+def _numbered(name: str, names: Counter[str]) -> str:
+    """The name, with a number if it is taken."""
+    names[name] += 1
+    return name if names[name] == 1 else _numbered(f"{name}-{names[name]}", names)
+
+
+def default_operator() -> str:
+    """SKYSLOT_OPERATOR, or else the user's login name."""
+    try:
+        return os.environ.get("SKYSLOT_OPERATOR") or getpass.getuser()
+    except (KeyError, OSError):
+        raise SkyslotError("there is no operator; give --operator") from None
+
+
+def _operator(reading: Reading) -> str:
+    if reading.options.operator is not None:
+        return reading.options.operator
+    operator = default_operator()
+    reading.assume(f"the operator is {operator} (--operator)")
+    return operator
+
+
+def _check_length(plan: Plan) -> None:
+    if isinstance(plan.operation, Volumes):
+        start, end = plan.requested_takeoff, max(v.time_end.value for v in plan.operation.volumes)
+        if (end - start).total_seconds() > MAX_FLIGHT_S:
+            raise SkyslotError(
+                f"the volumes run from {rfc3339(start)} to {rfc3339(end)}; "
+                "a flight lasts 24 hours at most"
+            )
+
+
+def _check_distinct(requests: list[Request]) -> None:
+    plans = Counter((each.operator_id, each.plan_id) for each in requests if isinstance(each, Plan))
+    for (_, plan_id), count in plans.items():
+        if count > 1:
+            raise SkyslotError(f"{count} flights have the id {plan_id}; only one could be approved")

@@ -1,0 +1,175 @@
+"""A commented airspace file that fits round some requests."""
+
+import json
+import math
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+from skyslot.formats.plane import Plane
+from skyslot.formats.values import Place
+from skyslot_schemas.errors import SkyslotError
+from skyslot_schemas.operations import Area, Linear, Volumes
+from skyslot_schemas.requests import Geofence, Plan, Request
+from skyslot_schemas.shapes import Outline
+
+_MAX_SIDE_M = 500_000
+_LEVEL_M = 10
+_LEAST_HEIGHT_M = 150
+_HEADROOM_M = 30
+# The longest side that each size of cell suits.
+_CELLS_M = ((20_000, 20), (100_000, 50), (math.inf, 100))
+
+
+@dataclass
+class Extent:
+    """Discs that the airspace must hold, and the highest point in each height reference."""
+
+    discs: list[tuple[Place, float]] = field(default_factory=list)
+    tops_m: dict[str, float] = field(default_factory=dict)
+    homes_amsl_m: list[float] = field(default_factory=list)
+
+
+def airspace_file(
+    requests: Iterable[Request],
+    name: str,
+    margin_m: float,
+    ground_amsl_m: tuple[float, float] | None,
+    geoid_m: float | None,
+) -> str:
+    extent = _extent(list(requests))
+    origin, east_m, north_m = _box(extent.discs, margin_m)
+    cell_m = next(cell for longest, cell in _CELLS_M if max(east_m, north_m) <= longest)
+    east_m, north_m = (cell_m * math.ceil(side / cell_m) for side in (east_m, north_m))
+    key = name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)
+    home_m = round(min(extent.homes_amsl_m, default=150))
+    ground = ", ".join(f"{each:g}" for each in ground_amsl_m or (home_m - 10, home_m + 30))
+    return f"""\
+# An airspace for Skyslot. Serve it with: skyslot serve --airspaces THIS_FILE
+
+[airspace.{key}]
+# The south-west corner, then metres east, north and above the ground.
+origin = {{ lat = {origin.lat:.6f}, lng = {origin.lng:.6f} }}
+size_m = [{east_m}, {north_m}, {_height_m(extent, ground_amsl_m, geoid_m)}]
+
+# A flight holds the cells that it touches and their neighbours, so two flights stay at
+# least {2 * cell_m} m apart sideways or {2 * _LEVEL_M} m in height, or separation_s apart in time.
+cell_m = [{cell_m}, {cell_m}, {_LEVEL_M}]
+buffer = 26
+separation_s = 60
+
+# A pilot may leave up to this many seconds late, and fly this much slower or faster.
+takeoff_window_s = 120
+speed_tolerance = 0.15
+
+# A plan that cannot leave within this many seconds of its request is rejected.
+max_delay_s = 7200
+
+# "fcfs" answers every plan at once. "hybrid" gathers those that are not urgent for
+# window_s seconds and orders them for the least delay, which pays in busy airspace.
+mode = "fcfs"
+# window_s = 60
+
+# The lowest and the highest ground in the airspace, in metres above sea level. Heights
+# above sea level need it. Without it, heights above home take the ground as flat.
+{"" if ground_amsl_m else "# "}ground_amsl_m = [{ground}]
+
+# The geoid's height above the WGS84 ellipsoid here. W84 heights need it too.
+{"# geoid_m = 45" if geoid_m is None else f"geoid_m = {geoid_m:g}"}
+"""
+
+
+def _extent(requests: list[Request]) -> Extent:
+    extent = Extent()
+    plans = [each for each in requests if isinstance(each, Plan)]
+    for plan in plans:
+        extent.discs += _discs(plan)
+        for reference, height_m in _heights(plan):
+            extent.tops_m[reference] = max(height_m, extent.tops_m.get(reference, -math.inf))
+        if home_amsl_m := getattr(plan.operation, "home_amsl_m", None):
+            extent.homes_amsl_m.append(home_amsl_m)
+    # A country's zones would stretch an airspace far past its flights.
+    if not plans:
+        extent.discs = [
+            d for each in requests if isinstance(each, Geofence) for d in _outline(each)
+        ]
+    if not extent.discs:
+        raise SkyslotError("the files have no position to fit an airspace round")
+    return extent
+
+
+def _discs(plan: Plan) -> list[tuple[Place, float]]:
+    match operation := plan.operation:
+        case Linear():
+            return [(Place(each.lat, each.lng), 0) for each in operation.waypoints]
+        case Area():
+            return _outline(operation)
+        case Volumes():
+            return [disc for each in operation.volumes for disc in _outline(each.volume.outline)]
+    return []
+
+
+def _outline(outline: Outline) -> list[tuple[Place, float]]:
+    if circle := outline.circle:
+        return [(Place(circle.lat, circle.lng), circle.radius_m)]
+    return [(Place(each.lat, each.lng), 0) for each in outline.polygon or ()]
+
+
+def _heights(plan: Plan) -> Iterator[tuple[str, float]]:
+    match operation := plan.operation:
+        case Linear():
+            yield operation.altitude_ref, max(each.alt_m for each in operation.waypoints)
+        case Area():
+            yield operation.altitude_ref, operation.ceiling_m
+        case Volumes():
+            for each in operation.volumes:
+                for limit in (each.volume.altitude_lower, each.volume.altitude_upper):
+                    yield limit.reference, limit.value
+
+
+def _box(discs: list[tuple[Place, float]], margin_m: float) -> tuple[Place, float, float]:
+    """The south-west corner and the two sides."""
+    origin = discs[0][0]
+    # North turns as the origin moves, so the corner is approached in a few steps.
+    for _ in range(6):
+        west_m, south_m, _, _ = _bounds(origin, discs)
+        corner = Plane(origin).place((west_m - margin_m - 1, south_m - margin_m - 1))
+        origin = Place(round(corner.lat, 6), round(corner.lng, 6))
+    west_m, south_m, east_m, north_m = _bounds(origin, discs)
+    if max(east_m - west_m, north_m - south_m) > _MAX_SIDE_M or min(west_m, south_m) < 0:
+        raise SkyslotError(
+            f"the files span {max(east_m - west_m, north_m - south_m) / 1000:.0f} km, too much "
+            "for one airspace; are latitude and longitude swapped in one of them?"
+        )
+    return origin, east_m + margin_m + 1, north_m + margin_m + 1
+
+
+def _bounds(origin: Place, discs: list[tuple[Place, float]]) -> tuple[float, float, float, float]:
+    plane = Plane(origin)
+    laid_out = [(plane.xy(place), radius_m) for place, radius_m in discs]
+    xs, ys = (
+        [xy[axis] + side * radius_m for xy, radius_m in laid_out for side in (-1, 1)]
+        for axis in (0, 1)
+    )
+    return min(xs), min(ys), max(xs), max(ys)
+
+
+def _height_m(extent: Extent, ground_m: tuple[float, float] | None, geoid_m: float | None) -> int:
+    tops_m = extent.tops_m
+    lacking = []
+    if ground_m is None and tops_m.keys() & {"AMSL", "W84"}:
+        lacking.append("--ground-amsl-m LOWEST,HIGHEST")
+    if geoid_m is None and "W84" in tops_m:
+        lacking.append("--geoid-m M")
+    if lacking:
+        reference = "W84" if "W84" in tops_m else "AMSL"
+        raise SkyslotError(f"the files have {reference} heights; give {' and '.join(lacking)}")
+    lowest_m, highest_m = ground_m or (0, 0)
+    below_m = {
+        "AGL": 0,
+        "HOME": lowest_m - highest_m,
+        "AMSL": lowest_m,
+        "W84": lowest_m + (geoid_m or 0),
+    }
+    top_m = max((height_m - below_m[each] for each, height_m in tops_m.items()), default=0)
+    return max(_LEAST_HEIGHT_M, _LEVEL_M * math.ceil((top_m + _HEADROOM_M) / _LEVEL_M))

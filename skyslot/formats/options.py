@@ -1,0 +1,60 @@
+"""What a file may leave unsaid."""
+
+import math
+from dataclasses import dataclass
+from datetime import datetime
+
+from skyslot_schemas.errors import SkyslotError
+
+VEHICLES = ("multirotor", "fixed-wing", "vtol")
+FINISHES = ("return", "land", "reverse")
+_POSITIVE = ("speed_mps", "climb_mps", "duration_s")
+_NOT_NEGATIVE = ("return_alt_m", "takeoff_window_s", "max_delay_s", "speed_tolerance")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The options of `skyslot convert`, by the same names."""
+
+    takeoff: str | datetime | None = None
+    timezone: str | None = None
+    operator: str | None = None
+    airspace: str | None = None
+    plan_id: str | None = None
+    revision: int | None = None
+    priority: int | None = None
+    max_delay_s: float | None = None
+    takeoff_window_s: float | None = None
+    speed_tolerance: float | None = None
+    alt_m: float | None = None
+    altitude_ref: str | None = None
+    speed_mps: float | None = None
+    climb_mps: float | None = None
+    vehicle: str | None = None
+    home: str | None = None
+    finish: str | None = None
+    return_alt_m: float | None = None
+    as_area: bool = False
+    duration_s: float | None = None
+    as_geofence: bool = False
+    close_conditional: bool = False
+    exempt: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name in ("alt_m", *_POSITIVE, *_NOT_NEGATIVE):
+            value = getattr(self, name)
+            if value is not None and not (math.isfinite(value) and abs(value) <= 1e9):
+                raise SkyslotError(f"{flag(name)}: {value} is out of range")
+            if value is not None and name in _POSITIVE and value < 0.001:
+                raise SkyslotError(f"{flag(name)}: {value:g} is not above 0")
+            if value is not None and name in _NOT_NEGATIVE and value < 0:
+                raise SkyslotError(f"{flag(name)}: {value:g} is below 0")
+        if (self.speed_tolerance or 0) >= 1:
+            raise SkyslotError("--speed-tolerance is a fraction below 1, such as 0.2")
+        for name, choices in (("vehicle", VEHICLES), ("finish", FINISHES)):
+            if getattr(self, name) not in (None, *choices):
+                raise SkyslotError(f"{flag(name)} is one of {', '.join(choices)}")
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")

@@ -1,0 +1,72 @@
+"""The options that change a request, whichever file it came from."""
+
+import json
+from datetime import datetime, timedelta
+
+from skyslot.formats.options import Options
+from skyslot.formats.reading import Fields, Reading
+from skyslot_schemas.base import rfc3339
+from skyslot_schemas.errors import InvalidRequest, SkyslotError
+from skyslot_schemas.parsing import parse_request
+from skyslot_schemas.requests import Cancel, Geofence, Plan, Request
+
+_OF_A_PLAN = ("revision", "priority", "max_delay_s", "takeoff_window_s", "speed_tolerance")
+
+
+class Overrides:
+    """Applies the options that were given to one file's requests, in order.
+
+    `--takeoff` moves the first plan to that time, and every later one by as much.
+    """
+
+    def __init__(self, options: Options, takeoff: datetime | None = None) -> None:
+        self._options = options
+        self._takeoff = takeoff or Reading(options).asked_takeoff
+        self._shift: timedelta | None = None
+        self._plan_id: str | None = None
+
+    def __call__(self, request: Request) -> Request:
+        changes = {key: value for key, value in self._changes(request).items() if value is not None}
+        if not changes:
+            return request
+        return checked({**request.model_dump(mode="json", exclude_none=True), **changes})
+
+    def _changes(self, request: Request) -> Fields:
+        options = self._options
+        changes: Fields = {"airspace": options.airspace}
+        if isinstance(request, Geofence) and options.exempt:
+            changes["exempt_operators"] = [*request.exempt_operators, *options.exempt]
+        if isinstance(request, Plan | Cancel):
+            self._plan_id = self._plan_id or request.plan_id
+            if options.plan_id is not None and request.plan_id != self._plan_id:
+                raise SkyslotError("--plan-id names one plan, and the file has several")
+            changes |= {"operator_id": options.operator, "plan_id": options.plan_id}
+        if isinstance(request, Plan):
+            changes |= {name: getattr(options, name) for name in _OF_A_PLAN}
+            changes |= self._moved(request)
+        return changes
+
+    def _moved(self, plan: Plan) -> Fields:
+        if self._takeoff is None:
+            return {}
+        if self._shift is None:
+            self._shift = self._takeoff - plan.requested_takeoff
+        if not self._shift:
+            return {}
+        operation = plan.operation.model_dump(mode="json", exclude_none=True)
+        try:
+            for volume in operation.get("volumes", ()):
+                for time in (volume["time_start"], volume["time_end"]):
+                    time["value"] = rfc3339(datetime.fromisoformat(time["value"]) + self._shift)
+            takeoff = rfc3339(plan.requested_takeoff + self._shift)
+        except OverflowError:
+            raise SkyslotError("--takeoff moves a time off the calendar") from None
+        return {"takeoff": takeoff, "operation": operation}
+
+
+def checked(fields: Fields) -> Request:
+    """Goes through the service's own parser, so that what is printed is what it accepts."""
+    try:
+        return parse_request(json.dumps(fields, separators=(",", ":")).encode())
+    except InvalidRequest as error:
+        raise SkyslotError(str(error)) from None
