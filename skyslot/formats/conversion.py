@@ -108,7 +108,7 @@ def _read_json(text: str, reading: Reading) -> tuple[str, list[Draft]]:
         return standard, zones.read(root, reading)
     if any(each["type"].word() in geojson.TYPES for each in root.each()):
         return "GeoJSON", geojson.read(root, reading)
-    raise SkyslotError(f"is JSON, but {_UNKNOWN.removeprefix('is ')}")
+    raise SkyslotError(_UNKNOWN)
 
 
 def _stem(path: FilePath) -> str:
@@ -125,9 +125,10 @@ def _requests(drafts: list[Draft], stem: str, reading: Reading, is_own: bool) ->
             fields = draft.fields if is_own else _without_blanks(draft.fields)
             name = (draft.name or stem)[:_MAX_NAME]
             defaults = _default_ids(fields, name, names, reading)
-            request = overrides(checked({**defaults, **fields}))
+            request = checked({**defaults, **fields})
             if isinstance(request, Plan) and not is_own:
                 _check_length(request)
+            request = overrides(request)
         if isinstance(request, Plan) and "plan_id" in defaults and not reading.options.plan_id:
             # An id is remembered for a week, and the same file is often flown again.
             dated = f"{name}-{request.requested_takeoff:%Y%m%dT%H%M%S}".removesuffix("00")

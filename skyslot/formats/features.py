@@ -9,7 +9,7 @@ from skyslot.formats.plane import XY
 from skyslot.formats.properties import Properties
 from skyslot.formats.reading import Draft, Fields, Reading, at
 from skyslot.formats.reserve import Datum, altitude, reserve, ring, volume
-from skyslot.formats.track import Track
+from skyslot.formats.track import Span, Track
 from skyslot.formats.values import Place
 from skyslot.formats.vehicle import vehicle
 from skyslot_schemas.base import check_order, rfc3339
@@ -17,7 +17,7 @@ from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.limits import MAX_FLIGHT_S
 
 _RETURN_M = 30.0
-# With heights above sea level and no home, the climb to the first point is taken to be this long.
+# With heights above sea level and no home, the ground is taken to be at most this far below.
 _USUAL_CLIMB_M = 120.0
 _SHARP_TURN = math.radians(20)
 
@@ -118,14 +118,16 @@ def _line(feature: Feature, reading: Reading) -> Fields:
     heights_m = [_height_m(each, has_heights, properties, reading) for each in vertices]
     reference = _reference(feature, reading, has_heights)
     home, home_amsl_m = reading.home() or (vertices[0].place, None)
-    ground_m = 0.0 if reference in ("AGL", "HOME") else heights_m[0] - _USUAL_CLIMB_M
+    ground_m = {"AGL": 0.0, "HOME": 0.0, "AMSL": home_amsl_m}.get(reference)
     climbs_mps = tuple(filter(None, [properties.measure("climb_mps")]))
     if any(each <= 0 for each in climbs_mps):
         raise SkyslotError(f"the climb rate {climbs_mps[0]:g} is not above 0")
     kind = reading.option("vehicle") or "multirotor"
-    track = Track(home, vehicle(reading, kind, climbs_mps), ground_m)
+    lowest_m = min(heights_m) - _USUAL_CLIMB_M if ground_m is None else ground_m
+    track = Track(home, vehicle(reading, kind, climbs_mps), lowest_m)
+    track.knows_ground = ground_m is not None
     speed_mps = _follow(track, vertices, heights_m, properties.measure("speed_mps"), reading)
-    finish(track, reading, "land", speed_mps, _RETURN_M)
+    finish(track, reading, "land", Span(speed_mps, speed_mps), _RETURN_M)
     takeoff = reading.takeoff(properties.time("start", reading))
     stated_s = _stated_duration_s(properties, reading)
     if stated_s is not None and stated_s > track.now.times_s.high:

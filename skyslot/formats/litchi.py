@@ -6,7 +6,7 @@ from skyslot.formats.properties import Properties
 from skyslot.formats.reading import Draft, Reading, at
 from skyslot.formats.reserve import Datum, reserve
 from skyslot.formats.table import Table
-from skyslot.formats.track import Track
+from skyslot.formats.track import Span, Track
 from skyslot.formats.vehicle import vehicle
 from skyslot_schemas.errors import SkyslotError
 
@@ -51,7 +51,8 @@ def read(table: Table, reading: Reading) -> list[Draft]:
             speed_mps = abs(row.measure("speed_mps") or 0)
     with at("after the last line"):
         back_mps = reading.option("speed_mps") or speed_mps or _cruise_mps(reading)
-        finish(track, reading, "return", back_mps, _RETURN_M)
+        reading.assume(f"it flies home at {back_mps:g} m/s (--speed-mps)")
+        finish(track, reading, "return", Span(back_mps, back_mps), _RETURN_M)
     return [Draft(reserve(track, _datum(table, reading, home_amsl_m), reading, reading.takeoff()))]
 
 
@@ -92,7 +93,9 @@ def _datum(table: Table, reading: Reading, home_amsl_m: float | None) -> Datum:
     reference = reading.altitude_ref()
     if reference is None and modes == {1}:
         # Even then only the waypoints follow the ground. Between them it flies straight.
-        reading.assume("heights are above ground, which is level between waypoints")
+        reading.assume(
+            "heights are above ground, which slopes evenly between waypoints (--altitude-ref)"
+        )
         reference = "AGL"
     elif reference is None:
         reading.assume(

@@ -60,16 +60,17 @@ TAKEOFFS = (Command.TAKEOFF, Command.VTOL_TAKEOFF)
 LANDINGS = (Command.LAND, Command.VTOL_LAND, Command.RETURN_TO_LAUNCH)
 FRAMES = {0: "AMSL", 5: "AMSL", 3: "HOME", 6: "HOME", 10: "AGL", 11: "AGL"}
 _MAX_STEPS = 10 * MAX_VERTICES
+_MAX_LOOSE_STEPS = 1000
 
 
 @dataclass(frozen=True)
 class Scan:
-    """Laps round a centre between two heights. `laps_m` is None where their length is unknown."""
+    """Laps round a centre between two heights. `lengths_m` is None where that is unknown."""
 
     radius_m: float
     low_m: float
     high_m: float
-    laps_m: tuple[float, float] | None
+    lengths_m: tuple[float, float] | None
     corners: int = 0
 
 
@@ -132,7 +133,7 @@ def unroll(items: list[Item], loosely: bool) -> Iterator[Item]:
     spent: set[int] = set()
     seen: set[tuple[int, int]] = set()
     index = counted = 0
-    for _ in range(_MAX_STEPS):
+    for count in range(_MAX_STEPS):
         if index >= len(items):
             return
         step, here, index = items[index], index, index + 1
@@ -145,7 +146,7 @@ def unroll(items: list[Item], loosely: bool) -> Iterator[Item]:
             doubt = "repeats without end"
         elif here in spent and repeats > 0:
             doubt = "is a loop inside a loop, which autopilots count differently"
-        elif loosely and taken[here] >= 2 and repeats > 100:
+        elif loosely and taken[here] >= 2 and count > _MAX_LOOSE_STEPS:
             doubt = "repeats very often"
         if doubt and not loosely:
             raise SkyslotError(f"{step}: {doubt}; {AS_AREA}")

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from skyslot.formats import commands
 from skyslot.formats.autopilot import Autopilot
 from skyslot.formats.mavlink import (
     FRAMES,
@@ -35,7 +36,7 @@ def plan(mission: Mission, reading: Reading) -> Draft:
     ground_m = (datum.home_amsl_m or 0) if datum.reference == "AMSL" else 0
     track = Track(mission.home, vehicle(reading, _kind(mission, reading), climbs_mps), ground_m)
     autopilot = Autopilot(replace(mission, items=items), track, reading)
-    autopilot.fly()
+    commands.fly(autopilot)
     return Draft(reserve(track, datum, reading, reading.takeoff(), autopilot.is_timed))
 
 

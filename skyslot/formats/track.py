@@ -49,6 +49,7 @@ class Track:
         self.plane = Plane(home)
         self.vehicle = vehicle
         self.ground_m = ground_m
+        self.knows_ground = True
         self.legs: list[Leg] = []
         self.now = Fix((0, 0), 0, Span(ground_m, ground_m), Span(0, 0))
         self.height_m = ground_m
@@ -64,6 +65,13 @@ class Track:
             self.airborne = True
             self.wait(0, craft.SPOOL_UP_S)
         self.climb(height_m)
+        if not self.knows_ground:
+            self.arrived_up_to_s(math.inf)
+
+    def arrived_up_to_s(self, sooner_s: float) -> None:
+        """It may be here sooner than its moves so far suggest."""
+        early_s, late_s = self.now.times_s
+        self.now = self.now._replace(times_s=Span(max(0, early_s - sooner_s), late_s))
 
     def launch(self, height_m: float, speed_mps: float) -> None:
         """A wing's take-off. It climbs out in whatever direction it faces."""
@@ -137,7 +145,7 @@ class Track:
 
     def touch_down(self) -> None:
         self.winged = False
-        self.climb(self.ground_m)
+        self.climb(min(self.ground_m, self.height_m))
         self.wait(0, craft.TOUCHDOWN_S)
         self.airborne = False
 
@@ -213,7 +221,7 @@ class Track:
         last_s = late_s + after_m / speed_mps + speed_mps / craft.ACCELERATION_MPS2
         patch = corner._replace(heights_m=heights_m, times_s=Span(first_s, last_s))
         self.legs.append(Leg(patch, patch, also=tuple(ends)))
-        self.now = corner._replace(times_s=Span(max(0, early_s - saved_s), late_s))
+        self.arrived_up_to_s(saved_s)
 
     def _turn(self, xy: XY) -> float:
         """The change of heading, in radians. With no known heading it may be a half turn."""

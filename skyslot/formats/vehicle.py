@@ -20,6 +20,11 @@ TRANSITION_S = 20.0
 LOITER_RADIUS_M = 80.0
 
 
+def stop_s(speed_mps: float) -> float:
+    """The most that a multirotor loses by stopping once and setting off again."""
+    return speed_mps / ACCELERATION_MPS2 + STOP_S
+
+
 @dataclass(frozen=True)
 class Vehicle:
     kind: str
