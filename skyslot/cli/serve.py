@@ -43,6 +43,14 @@ def run(
     http: Annotated[
         str, _option("http", "HOST:PORT", "Where to serve the API, the page and the metrics.")
     ] = DEFAULT_ADDRESS,
+    tokens_file: Annotated[
+        Path | None,
+        _option("tokens-file", "FILE", "Bearer tokens for HTTP (TOML). Or set SKYSLOT_TOKENS."),
+    ] = None,
+    http_rate: Annotated[
+        int,
+        _option("http-rate", "N", "API requests a second, for each operator.", min=1, max=10**6),
+    ] = 20,
     data: Annotated[
         Path | None,
         _option("data", "DIR", "Where the local Kafka keeps its data.  [default: the user's]"),
@@ -127,14 +135,14 @@ def run(
         operators=tuple(operators or ()),
     )
     with contextlib.suppress(KeyboardInterrupt), listen(http) as listener:
-        access = Access(load_tokens(), listener.getsockname()[0])
+        access = Access(load_tokens(tokens_file), listener.getsockname()[0])
         with _kafka(connection, kafka_port, data) as reached:
             log = structlog.get_logger("skyslot_stream")
             log.info("starting", http=url_of(listener), broker=reached.broker)
             options = WorkerOptions(
                 reached, topics, session_timeout_s, solvers, accept_lost_requests, log_level.value
             )
-            serve(served, options, listener, access)
+            serve(served, options, listener, access, http_rate)
 
 
 def _topic_overrides(entries: list[str]) -> dict[str, dict[str, str]]:

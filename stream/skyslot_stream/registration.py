@@ -1,6 +1,7 @@
 """Putting a starting worker's airspaces in force, unless that would endanger a live plan."""
 
 import asyncio
+import math
 import random
 import time
 from collections import Counter
@@ -9,10 +10,10 @@ from collections.abc import Mapping
 import structlog
 from aiokafka.errors import KafkaError
 
-from skyslot_schemas.base import rfc3339
+from skyslot_schemas.base import rfc3339, to_time
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.settings import Airspace
-from skyslot_schemas.stored import StoredAirspace, StoredPlan, record_key, split_key
+from skyslot_schemas.stored import StoredAirspace, StoredPlan, StoredRevision, record_key, split_key
 from skyslot_stream.catalogue import CATALOGUE_KEY, Catalogue, Placement, read_catalogue
 from skyslot_stream.connection import Connection
 from skyslot_stream.reading import open_consumer, partitions_of
@@ -73,15 +74,21 @@ def check_live_plans(placement: Placement, table: Mapping[bytes, bytes], now: fl
         for key, value in table.items()
         if split_key(key)[:2] == [name, "plan"]
     ]
-    standings = [plan.approved.decision.standing for plan in plans if plan.approved]
-    ends = [each.ends_at for each in standings if each and each.ends_at.timestamp() > now]
+    clear_at = (_end_of(plan.approved) + old["separation_s"] for plan in plans if plan.approved)
+    ends = [each for each in clear_at if each > now]
     if count := len(ends) + sum(1 for plan in plans if plan.queued):
         action = "drop it" if placement.dropped else f"change its {' and '.join(changes)}"
-        last = f", the last until {rfc3339(max(ends))}" if ends else ""
+        last = f", the last until {rfc3339(to_time(math.ceil(max(ends))))}" if ends else ""
         raise SkyslotError(
             f"the airspace {name} has {count} live plan{'s' * (count > 1)}{last}: refusing to "
             f"{action}. Restore it in the airspace file until they have ended or been cancelled"
         )
+
+
+def _end_of(approved: StoredRevision) -> float:
+    standing = approved.decision.standing
+    end = approved.grounded_at or (standing and standing.ends_at)
+    return end.timestamp() if end else 0
 
 
 async def _register(

@@ -13,7 +13,7 @@ from fastapi.responses import PlainTextResponse
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
 
 from skyslot_schemas.settings import Airspace
-from skyslot_stream.http import page
+from skyslot_stream.http import api, page
 from skyslot_stream.http.access import Access
 from skyslot_stream.http.context import ServiceContext
 from skyslot_stream.options import WorkerOptions
@@ -26,6 +26,7 @@ def serve(
     options: WorkerOptions,
     listener: socket.socket,
     access: Access,
+    rate_per_s: float,
 ) -> None:
     """Runs a worker, and answers on `listener`, until SIGTERM or SIGINT."""
 
@@ -35,14 +36,18 @@ def serve(
         context = ServiceContext(options.connection, lambda: worker.airspaces, host, port)
         for stop in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(stop, worker.stopping.set)
-        await _serve_with_worker(build_app(worker, context, access), listener, worker)
+        await _serve_with_worker(build_app(worker, context, access, rate_per_s), listener, worker)
 
     run_loop(main())
 
 
-def build_app(worker: Worker, context: ServiceContext, access: Access) -> FastAPI:
+def build_app(
+    worker: Worker, context: ServiceContext, access: Access, rate_per_s: float
+) -> FastAPI:
     app = FastAPI(title="Skyslot", version=version("skyslot"), docs_url=None, redoc_url=None)
     app.include_router(page.router(context, access))
+    app.include_router(api.router(context.connection, access, rate_per_s))
+    api.describe(app)
 
     @app.get("/metrics", include_in_schema=False)
     async def metrics() -> Response:

@@ -5,7 +5,7 @@ import gc
 import logging
 import tempfile
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, cast
 
 import faust
 import structlog
@@ -119,7 +119,7 @@ class Intake:
 
     async def _feed_agent(self) -> None:
         while True:
-            await self._channel.put(await self._runs.get())
+            await self._channel.put(cast(Any, await self._runs.get()))
 
     async def _forward(self, runs: faust.StreamT[Run]) -> None:
         async for run in runs:

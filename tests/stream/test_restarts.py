@@ -1,0 +1,79 @@
+"""Stopping, starting and changing the service."""
+
+import time
+
+import psutil
+
+from tests.service_fixtures import wait_until
+from tests.stream.outside import (
+    NORTH,
+    SLOT_S,
+    SOUTH,
+    assert_no_gap_or_repeat,
+    plan,
+    write_airspaces,
+)
+
+
+def have_ended(processes):
+    def runs(process):
+        try:
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    return not any(map(runs, processes))
+
+
+def test_a_restart_honours_approvals_and_makes_one_batch_of_a_backlog(serve, outside, tmp_path):
+    service = serve(write_airspaces(tmp_path, NORTH, SOUTH), "--set=window_s=3")
+    outside.send(b"junk")
+    outside.ask(plan("before", 0))
+    children = service.children()
+    assert len(children) == 3
+    assert service.stop() == 0
+    assert have_ended(children)
+
+    time.sleep(3.05 - time.time() % 3)
+    backlog = [plan(f"b{n}", n % 50 * 5, n // 50 * 5, airspace="south") for n in range(1000)]
+    outside.send(*backlog, plan("after", 0))
+    time.sleep(3 - time.time() % 3)
+    service.start()
+    after, *_ = outside.finals("after", *(each["plan_id"] for each in backlog))
+    assert (after["sequence"], after["delay_s"]) == (2, SLOT_S)
+    decisions = outside.read("decisions")
+    assert_no_gap_or_repeat(decisions)
+    assert len(outside.dead_letters(1)) == 1
+    wait_until(lambda: service.metric("skyslot_batch_size_sum") == len(backlog))
+    windows = {each["decide_at"] for each in decisions if each["status"] == "queued"}
+    assert service.metric("skyslot_batch_size_count") == len(windows)
+
+    children = service.children()
+    service.kill()
+    wait_until(lambda: have_ended(children), "the children of a killed worker to end", 30)
+
+
+def test_workers_share_an_airspace_that_only_one_has_in_its_file(serve, outside, tmp_path):
+    north, both = write_airspaces(tmp_path, NORTH), write_airspaces(tmp_path, NORTH, SOUTH)
+    old = serve(north)
+    outside.ask(plan("n1", 0))
+    new = serve(both, "--set=mode=fcfs")
+    wait_until(lambda: [w.metric("skyslot_airspace_owned") for w in (old, new)] == [1, 1])
+    second = outside.ask(plan("n2", 0), plan("s1", 0, airspace="south"))
+    assert [each["delay_s"] for each in second] == [SLOT_S, 0]
+
+    assert new.stop() == 0
+    third = outside.ask(plan("n3", 0), plan("s2", 0, airspace="south"))
+    assert [each["delay_s"] for each in third] == [2 * SLOT_S, SLOT_S]
+    assert_no_gap_or_repeat(outside.read("decisions"))
+
+    dropping = serve(north, wait=False)
+    assert dropping.wait_exit() == 2
+    assert "the airspace south has 2 live plans" in dropping.log
+    assert "refusing to drop it" in dropping.log
+    reshaping = serve(both, "--set=separation_s=30", wait=False)
+    assert reshaping.wait_exit() == 2
+    assert "refusing to change its separation_s from 60 to 30" in reshaping.log
+    assert "Traceback" not in dropping.log + reshaping.log
+    assert old.status("/readyz") == 200
+    assert old.metric("skyslot_airspace_configured") == 2
