@@ -17,14 +17,15 @@ STEPS = np.array(
     [(1, 0, 0), (-1, 0, 0), (0, 1, 1), (0, -1, 1), (1, 1, 2), (1, -1, 2), (-1, 1, 2), (-1, -1, 2)]
 )
 UP, DOWN = 8, 9
+FREE, SHUT = 0, 1
 FOUND, NO_PATH, GAVE_UP = 0, 1, 2
 
 
 class Space(NamedTuple):
-    """`zones[z, x, y]` is 0 for a free cell. Cells of one zone are closed at the same times."""
+    """Cells of one zone are closed at the same times. FREE never is, and SHUT always."""
 
-    zones: NDArray[np.int32]
-    shut: NDArray[np.bool_]  # For each zone: closed for the whole flight.
+    zones: NDArray[np.int32]  # By z, x and y.
+    walls: NDArray[np.int32]  # By x and y: the zones of the fences that close every level.
     first_span: NDArray[np.int64]  # Zone i has spans[first_span[i] : first_span[i + 1]].
     spans: NDArray[np.float64]  # Rows of start and end: no step may overlap one.
     levels: NDArray[np.int64]  # The levels worth cruising on, from the lowest.
@@ -49,14 +50,14 @@ def search(
     Returns the outcome, and for each node [index in levels, x, y] its distance plus 1 (0 if it was
     not reached) and the step that reached it.
     """
-    zones, shut, first_span, spans, levels, heights_um, steps_um, speed_um_s, climb_um_s = space
-    _, width, depth = zones.shape
+    zones, _, first_span, spans, levels, heights_um, steps_um, speed_um_s, climb_um_s = space
+    width, depth = zones.shape[1:]
     best = np.zeros((len(levels), width, depth), np.int64)
     came = np.zeros((len(levels), width, depth), np.int8)
 
     def closed(zone: int, from_s: float, to_s: float) -> bool:
-        if zone == 0 or shut[zone]:
-            return zone != 0
+        if zone <= SHUT:
+            return zone == SHUT
         for span in range(first_span[zone], first_span[zone + 1]):
             if spans[span, 0] <= to_s and from_s <= spans[span, 1]:
                 return True

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
 
 from skyslot_resolver.fences import Fence
 from skyslot_resolver.grid import Grid
-from skyslot_resolver.routing.search import Space
+from skyslot_resolver.routing.search import SHUT, Space
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.limits import MAX_FLIGHT_S
 
@@ -17,7 +18,6 @@ from skyslot_schemas.limits import MAX_FLIGHT_S
 MAX_COLUMNS = 8_000_000
 MAX_CELLS = 40_000_000
 UM = 1_000_000
-_SHUT = 1
 
 Column = tuple[int, int]
 
@@ -93,24 +93,32 @@ def make_space(grid: Grid, box: Box, fences: Sequence[Fence], pace: Pace) -> Spa
     zones = np.zeros((len(box.zs), len(box.xs), len(box.ys)), np.int32)
     zone_spans = [np.empty((0, 2)), np.empty((0, 2))]
     levels = {0}
-    for fence in fences:
+
+    def close(fence: Fence) -> None:
         spans = pace.closed_spans(fence)
         floor, ceiling = fence.floor - box.zs.start, fence.ceiling - box.zs.start
         if not len(spans) or ceiling < 0 or floor >= len(box.zs):
-            continue
+            return
         # A shortest path changes level only to pass just under or just over a fence.
-        levels |= {floor - 1, ceiling + 1}
+        levels.update((floor - 1, ceiling + 1))
         west, south, touched = _touched(fence, box)
         block = zones[max(0, floor) : ceiling + 1, west:, south:]
         block = block[:, : touched.shape[0], : touched.shape[1]]
         if ((spans[:, 0] <= 0) & (spans[:, 1] >= lasting_s)).any():
-            np.copyto(block, _SHUT, where=touched)
+            np.copyto(block, SHUT, where=touched)
         else:
             _split_zones(block, touched, spans, zone_spans)
+
+    tall = [fence.floor <= box.zs[0] and box.zs[-1] <= fence.ceiling for fence in fences]
+    for fence in compress(fences, tall):
+        close(fence)
+    walls = zones[0].copy()
+    for fence in compress(fences, (not each for each in tall)):
+        close(fence)
     steps_m = np.array([width_m, depth_m, math.hypot(width_m, depth_m)])
     return Space(
         zones=zones,
-        shut=np.arange(len(zone_spans)) == _SHUT,
+        walls=walls,
         first_span=np.cumsum([0, *map(len, zone_spans)]),
         spans=np.concatenate(zone_spans),
         levels=np.array(sorted(level for level in levels if 0 <= level < len(box.zs))),
@@ -141,9 +149,9 @@ def _split_zones(
 ) -> None:
     """Moves the touched cells of each zone to a new one, which is closed in `spans` as well."""
     before = block[:, touched]
-    renamed = np.full(len(zone_spans), _SHUT, np.int32)
+    renamed = np.full(len(zone_spans), SHUT, np.int32)
     for zone in np.flatnonzero(np.bincount(before.ravel())):
-        if zone != _SHUT:
+        if zone != SHUT:
             renamed[zone] = len(zone_spans)
             zone_spans.append(np.concatenate([zone_spans[zone], spans]))
     block[:, touched] = renamed[before]

@@ -1,0 +1,108 @@
+"""`skyslot generate`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from skyslot.cli.terminal import progress, remark
+from skyslot_schemas.errors import SkyslotError
+
+if TYPE_CHECKING:
+    from skyslot_schemas.settings import Airspace
+
+
+def run(
+    preset: Annotated[str, typer.Option(metavar="NAME", help="paper or city.")] = "paper",
+    out: Annotated[
+        Path, typer.Option(metavar="F", help="A .jsonl or .jsonl.gz file, or -.")
+    ] = Path("-"),
+    airspaces: Annotated[
+        Path | None, typer.Option(metavar="F", help="[default: the preset's own airspace]")
+    ] = None,
+    airspace: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Which, if the file has several.")
+    ] = None,
+    airspaces_out: Annotated[
+        Path | None, typer.Option(metavar="F", help="Write the preset's own airspace file here.")
+    ] = None,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same traffic.")] = 1,
+    count: Annotated[int | None, typer.Option(help="Flights.  [paper: 200; city: 1500]")] = None,
+    area_share: Annotated[
+        float | None, typer.Option(help="The share of area flights.  [paper: 0.5; city: 0]")
+    ] = None,
+    operators: Annotated[int | None, typer.Option(help="[paper: 4; city: 6]")] = None,
+    start: Annotated[
+        str | None,
+        typer.Option(metavar="T", help="Take-offs begin: a time, or one like +1h.  [2030-06-03]"),
+    ] = None,
+    duration_s: Annotated[
+        float | None, typer.Option(help="How long they go on.  [paper: 86400; city: 3600]")
+    ] = None,
+    lead_s: Annotated[
+        tuple[float, float] | None,
+        typer.Option(
+            metavar="LEAST MOST",
+            help="From submission to take-off.  [paper: two days before, in any order; "
+            "city: 600 7200]",
+        ),
+    ] = None,
+    static_geofences: Annotated[int | None, typer.Option(help="[paper: 15; city: 0]")] = None,
+    timed_geofences: Annotated[int | None, typer.Option(help="[paper: 15; city: 0]")] = None,
+    timezone: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="For a --start that has no offset.")
+    ] = None,
+) -> None:
+    """Make seeded traffic: geofences, then plans in order of submission, one a line."""
+    from skyslot.formats import parse_time
+    from skyslot.outputs import replacing
+    from skyslot.traffic import generate, preset_toml
+    from skyslot.traffic.presets import preset_demand
+    from skyslot_schemas.requests import Plan
+
+    if airspaces and airspaces_out:
+        raise SkyslotError(
+            "--airspaces-out writes the preset's own airspace; leave out --airspaces"
+        )
+    requests = generate(
+        preset,
+        _chosen(airspaces, airspace),
+        seed=seed,
+        count=count,
+        area_share=area_share,
+        operators=operators,
+        start=None if start is None else parse_time(start, timezone),
+        duration_s=duration_s,
+        lead_s=lead_s,
+        static_geofences=static_geofences,
+        timed_geofences=timed_geofences,
+    )
+    if airspaces_out:
+        with replacing(airspaces_out) as file:
+            file.write(preset_toml(preset))
+    kept = [path for path in (airspaces, airspaces_out) if path]
+    flights = preset_demand(preset).count if count is None else count
+    with replacing(out, kept) as file, progress() as bar:
+        task = bar.add_task("Generating", total=flights, visible=str(out) != "-")
+        for request in requests:
+            file.write(request.to_json() + "\n")
+            bar.advance(task, isinstance(request, Plan))
+    if str(out) != "-":
+        remark(f"Wrote {flights} flights to {out}.")
+
+
+def _chosen(path: Path | None, name: str | None) -> "Airspace | None":
+    from skyslot.files import load_airspaces
+
+    if path is None:
+        if name is not None:
+            raise SkyslotError("--airspace needs --airspaces, the file that has it")
+        return None
+    known = load_airspaces(path)
+    if name is None and len(known) == 1:
+        return next(iter(known.values()))
+    if name not in known:
+        raise SkyslotError(
+            f"{path}: choose one of its airspaces with --airspace: {', '.join(known)}"
+        )
+    return known[name]

@@ -1,0 +1,146 @@
+"""`skyslot route`."""
+
+import math
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from skyslot.cli.terminal import remark
+from skyslot_schemas.errors import SkyslotError
+
+if TYPE_CHECKING:
+    from skyslot_resolver.routing import Router
+    from skyslot_schemas.requests import Plan
+
+_DEFAULT_MIN_ALT_M = 30
+
+
+def run(
+    airspaces: Annotated[Path, typer.Option(metavar="F", help="The airspace file.")],
+    origin: Annotated[str, typer.Option("--from", metavar="LAT,LNG", help="Take off here.")],
+    destination: Annotated[str, typer.Option("--to", metavar="LAT,LNG", help="Land here.")],
+    takeoff: Annotated[str, typer.Option(metavar="T", help="A time, or one like +10min.")],
+    geofences: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="F", help="Requests, or a zone file that `convert` reads. Repeatable."
+        ),
+    ] = None,
+    min_alt_m: Annotated[
+        float | None, typer.Option(help="Cruise at least this high above ground.  [default: 30]")
+    ] = None,
+    max_alt_m: Annotated[
+        float | None, typer.Option(help="And at most this high.  [default: the airspace's top]")
+    ] = None,
+    speed_mps: float = 12,
+    climb_mps: float = 3,
+    takeoff_window_s: Annotated[
+        float | None, typer.Option(help="How late it may leave, if more than the airspace says.")
+    ] = None,
+    speed_tolerance: Annotated[
+        float | None, typer.Option(help="The fraction by which it may fly slower or faster.")
+    ] = None,
+    operator: Annotated[
+        str | None, typer.Option(metavar="ID", help="[default: SKYSLOT_OPERATOR or your login]")
+    ] = None,
+    plan_id: Annotated[
+        str | None, typer.Option(metavar="ID", help="[default: route and the take-off time]")
+    ] = None,
+    priority: int = 0,
+    airspace: Annotated[
+        str | None, typer.Option(metavar="NAME", help="[default: the one that holds --from]")
+    ] = None,
+    timezone: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="For times that have no offset.")
+    ] = None,
+) -> None:
+    """Plan the shortest path round geofences, and print it as a plan for `submit`."""
+    from skyslot.files import load_airspaces
+    from skyslot.formats import default_operator, parse_time
+    from skyslot_resolver.atlas import Atlas
+    from skyslot_resolver.routing import NoRoute, Router
+
+    leaves = parse_time(takeoff, timezone)
+    wanted = _plan(
+        operator_id=default_operator() if operator is None else operator,
+        plan_id=f"route-{leaves:%Y%m%dT%H%M%SZ}" if plan_id is None else plan_id,
+        airspace=airspace,
+        priority=priority,
+        takeoff=leaves,
+        takeoff_window_s=takeoff_window_s,
+        speed_tolerance=speed_tolerance,
+        operation={
+            "kind": "linear",
+            "waypoints": [_waypoint("--from", origin), _waypoint("--to", destination)],
+            "speed_mps": speed_mps,
+            "climb_mps": climb_mps,
+        },
+    )
+    chosen = Atlas(load_airspaces(airspaces)).locate(wanted)
+    router = Router(chosen)
+    for path in geofences or ():
+        _add_geofences(router, path, timezone)
+    if not geofences:
+        remark("No --geofences given: the route avoids nothing.")
+    highest_m = chosen.size_m[2] if max_alt_m is None else max_alt_m
+    lowest_m = min(_DEFAULT_MIN_ALT_M, max(0, highest_m)) if min_alt_m is None else min_alt_m
+    try:
+        plan = router.route(
+            wanted.model_copy(update={"airspace": chosen.name}), lowest_m, highest_m
+        )
+    except NoRoute as error:
+        remark(f"skyslot: {error}")
+        raise typer.Exit(1) from None
+    print(plan.to_json())
+
+
+def _waypoint(option: str, text: str) -> dict[str, float]:
+    """Takes decimal commas too, where something else parts the two numbers."""
+    parts = re.split(r"\s*;\s*|\s*,\s+|\s+", text.strip())
+    try:
+        lat, lng = (float(p.replace(",", ".")) for p in (parts if parts[1:] else text.split(",")))
+    except ValueError:
+        lat = lng = math.nan
+    if not (abs(lat) <= 90 and abs(lng) <= 180):
+        raise SkyslotError(f"{option}: {text[:80]!r} is not LAT,LNG in degrees, as in 48.21,16.37")
+    return {"lat": lat, "lng": lng, "alt_m": 0}
+
+
+def _plan(**fields: Any) -> "Plan":
+    from pydantic import ValidationError
+
+    from skyslot_schemas.parsing import explain
+    from skyslot_schemas.requests import Plan
+
+    try:
+        return Plan(**fields)
+    except ValidationError as error:
+        raise explain(error) from None
+
+
+def _add_geofences(router: "Router", path: Path, timezone: str | None) -> None:
+    """Applies the file's geofences and liftings in order, and passes over everything else."""
+    from skyslot.formats import Options, convert
+    from skyslot_resolver.refusal import Refusal
+    from skyslot_schemas.requests import Geofence, LiftGeofence
+
+    conversion = convert(path, Options(timezone=timezone))
+    for assumption in conversion.assumptions:
+        remark(f"{path}: {assumption}")
+    name, added = router.grid.airspace.name, 0
+    for request in conversion.requests:
+        if request.airspace not in (None, name):
+            continue
+        if isinstance(request, LiftGeofence):
+            router.lift(request.geofence_id)
+        elif isinstance(request, Geofence):
+            try:
+                router.add(request)
+                added += 1
+            except Refusal as refusal:
+                if refusal.reason.code != "outside_airspace":
+                    where = f"{path}: geofence {request.geofence_id}"
+                    raise SkyslotError(f"{where}: {refusal}") from None
+    remark(f"{path}: {added} geofence{'s' * (added != 1)} in airspace {name}.")

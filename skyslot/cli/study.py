@@ -1,0 +1,104 @@
+"""`skyslot study`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from skyslot.cli.options import Overrides
+from skyslot.cli.terminal import err, progress, remark, say, table
+from skyslot_schemas.errors import SkyslotError
+
+if TYPE_CHECKING:
+    from skyslot.study.paper_results import PaperStudy
+    from skyslot.study.recording_results import RecordingStudy
+
+_DEFAULT_SOLVE_S = 10.0
+
+
+def run(
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="For the results. The same again resumes a study.")
+    ],
+    seeds: Annotated[
+        int | None,
+        typer.Option(
+            min=1, max=10_000, metavar="N", help="Days of traffic to average.  [default: 1]"
+        ),
+    ] = None,
+    solve_s: Annotated[
+        float | None,
+        typer.Option(help="Seconds for one window's solve.  [default: 10, or the airspace's]"),
+    ] = None,
+    plans: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Compare policies on this recording instead."),
+    ] = None,
+    airspaces: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="With --plans: its airspace file.")
+    ] = None,
+    overrides: Overrides = None,
+    mode: Annotated[
+        list[str] | None,
+        typer.Option(metavar="MODE", help="With --plans: batch or hybrid.  [default: both]"),
+    ] = None,
+    window_s: Annotated[
+        list[float] | None,
+        typer.Option(help="With --plans; repeatable.  [default: 1/4, 1 and 4 times its own]"),
+    ] = None,
+    fairness: Annotated[
+        list[float] | None,
+        typer.Option(help="With --plans; repeatable.  [default: 0, 0.3 and its own]"),
+    ] = None,
+) -> None:
+    """Run the paper's experiments, or compare policies on a recording of your own."""
+    if solve_s is not None and not 0 < solve_s <= 86_400:
+        raise SkyslotError(f"--solve-s must be above 0 and at most 86400, not {solve_s:g}")
+    if plans is None:
+        if airspaces or overrides or mode or window_s or fairness:
+            raise SkyslotError(
+                "--airspaces, --set, --mode, --window-s and --fairness go with --plans; "
+                "the paper's experiments have their own settings"
+            )
+        from skyslot.study.paper_results import PaperStudy
+
+        _conduct(PaperStudy(out, range(1, (seeds or 1) + 1), solve_s or _DEFAULT_SOLVE_S))
+        return
+    if airspaces is None:
+        raise SkyslotError("--plans needs --airspaces, the airspace file that it was recorded for")
+    if seeds is not None:
+        raise SkyslotError("--seeds is for generated traffic; leave it out with --plans")
+    from skyslot.files import load_airspaces
+    from skyslot.study.recording import choose_policies
+    from skyslot.study.recording_results import RecordingStudy
+
+    limit = [] if solve_s is None else [f"solve_s={solve_s}"]
+    loaded = load_airspaces(airspaces, [*(overrides or ()), *limit])
+    policies = choose_policies(loaded, mode or (), window_s or (), fairness or ())
+    with err.status("Reading the recording"):
+        study = RecordingStudy(out, plans, loaded, policies)
+    _conduct(study)
+
+
+def _conduct(study: "PaperStudy | RecordingStudy") -> None:
+    from skyslot.study.page import publish
+
+    remark(f"{study.size} runs. Each is kept as it ends, so the same command resumes the study.")
+    with progress() as bar:
+        task = bar.add_task("Runs", total=study.size)
+
+        def advance() -> None:
+            bar.advance(task)
+            # Where no bar can be shown, as in a log, a line for each tenth takes its place.
+            done = int(bar.tasks[0].completed)
+            if bar.disable and done * 10 // study.size > (done - 1) * 10 // study.size:
+                remark(f"{done} of {study.size} runs done.")
+
+        results = study.run(advance)
+        page = publish(results, study.folder)
+    if study.folder.reused:
+        remark(f"Resumed: {study.folder.reused} runs were already in {study.folder.path}.")
+    table(results.headline.header, results.headline.texts())
+    for warning in results.warnings:
+        say(warning)
+    say(f"Tables, figures and all results on one page: {page}")

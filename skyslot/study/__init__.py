@@ -1,0 +1,1 @@
+"""Experiments with the engine: the paper's, and the same comparison for any recording."""

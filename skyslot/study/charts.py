@@ -1,0 +1,75 @@
+"""What the study's figures share. They are drawn without pyplot, so no window can open."""
+
+import io
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Canvas
+
+from skyslot.study.tables import Figure
+from skyslot_schemas.text import printable
+
+# Okabe and Ito's palette, which the colour-blind can tell apart.
+COLOURS = ("#555555", "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9")
+_MARKERS = "osD^vP"
+_UNPROVEN = "Not proven optimal"
+_LONGEST_LABEL = 28
+
+
+@dataclass(frozen=True)
+class Chart:
+    """`name` is its file's, without the ending."""
+
+    name: str
+    caption: str
+    png: bytes
+
+
+def canvas(width: float = 7.2, height: float = 4.0) -> Canvas:
+    return Canvas(figsize=(width, height), dpi=130, layout="constrained")
+
+
+def style(axes: Axes, x_label: str, y_label: str, grid: str = "y") -> None:
+    axes.set_xlabel(x_label)
+    axes.set_ylabel(y_label)
+    axes.spines[["top", "right"]].set_visible(False)
+    (axes.yaxis if grid == "y" else axes.xaxis).grid(color="#e3e3e3")
+    axes.set_axisbelow(True)
+
+
+def line(
+    axes: Axes, xs: Sequence[float], figures: Sequence[Figure], label: str, series: int
+) -> None:
+    """With a band for the confidence interval, and a ring round each point that is not proven."""
+    colour, means = COLOURS[series], [each.value.mean for each in figures]
+    axes.plot(xs, means, color=colour, marker=_MARKERS[series], markersize=4, label=label)
+    margins = [each.value.margin or 0 for each in figures]
+    if any(margins):
+        lows = [mean - margin for mean, margin in zip(means, margins, strict=True)]
+        highs = [mean + margin for mean, margin in zip(means, margins, strict=True)]
+        axes.fill_between(xs, lows, highs, color=colour, alpha=0.12, linewidth=0)
+    ring(axes, [(x, f.value.mean) for x, f in zip(xs, figures, strict=True) if not f.proven])
+
+
+def ring(axes: Axes, points: Sequence[tuple[float, float]]) -> None:
+    if points:
+        label = None if _UNPROVEN in axes.get_legend_handles_labels()[1] else _UNPROVEN
+        xs, ys = zip(*points, strict=True)
+        axes.scatter(xs, ys, s=110, facecolors="none", edgecolors="#c00000", zorder=5, label=label)
+
+
+def label_of(text: str) -> str:
+    """An id as a label, to be set with `parse_math=False`: dollar signs would start a formula."""
+    text = printable(text)
+    return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
+
+
+def finish(figure: Canvas, name: str, caption: str) -> Chart:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        # An id in a script that the font lacks is drawn as boxes; the tables have it in full.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(buffer, format="png", metadata={"Software": None})
+    return Chart(name, caption, buffer.getvalue())
