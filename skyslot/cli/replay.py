@@ -38,6 +38,9 @@ def run(
     summary: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the totals as JSON.")
     ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a map and charts as one HTML file.")
+    ] = None,
     *,
     connection: Connection,
 ) -> None:
@@ -45,20 +48,23 @@ def run(
     from skyslot.files import load_airspaces
     from skyslot.outputs import replacing
     from skyslot.replay import Received
+    from skyslot.report import Report
     from skyslot.summary import Summary
 
     settings = load_airspaces(airspaces, overrides or ())
-    totals = Summary()
+    totals, view = Summary(), Report(settings)
     with ExitStack() as stack:
-        decisions_file, summary_file = (
+        decisions_file, summary_file, report_file = (
             stack.enter_context(replacing(path, inputs=(file, airspaces))) if path else None
-            for path in (out, summary)
+            for path in (out, summary, report)
         )
         bar = stack.enter_context(terminal.progress())
         task = bar.add_task("Requests", total=None)
         dead_letters = 0
         for event in _events(file, settings, connection, totals):
             totals.add(event)
+            if report_file:
+                view.add(event)
             if isinstance(event, Received):
                 bar.advance(task)
             elif isinstance(event, Decision) and decisions_file:
@@ -68,6 +74,8 @@ def run(
                 _show_dead_letter(event, dead_letters)
         if summary_file:
             summary_file.write(json.dumps(totals.to_dict(), indent=2) + "\n")
+        if report_file:
+            report_file.write(view.html())
     show_summary(totals)
 
 
@@ -79,12 +87,19 @@ def _events(
     from skyslot.replay import replay, warm_up
 
     records = read_records(file)
-    warm_up(airspaces.values())
-    started = time.perf_counter()
-    for event in replay(records, airspaces):
-        totals.resolve_s += time.perf_counter() - started
-        yield event
+    with ExitStack() as stack:
+        if connection.broker:
+            from skyslot.kafka_replay import KafkaReplay
+
+            events = stack.enter_context(KafkaReplay(connection, airspaces)).replay(records)
+        else:
+            warm_up(airspaces.values())
+            events = replay(records, airspaces)
         started = time.perf_counter()
+        for event in events:
+            totals.resolve_s += time.perf_counter() - started
+            yield event
+            started = time.perf_counter()
 
 
 def _show_dead_letter(letter: DeadLetter, number: int) -> None:

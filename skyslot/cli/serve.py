@@ -113,13 +113,11 @@ def run(
     connection: Connection,
 ) -> None:
     """Run the service: plans in from Kafka, conflict-free take-off times out."""
-    import structlog
-
     from skyslot.files import load_airspaces
     from skyslot_resolver.atlas import Atlas
     from skyslot_stream.http.access import Access, load_tokens
     from skyslot_stream.http.app import serve
-    from skyslot_stream.logs import configure_logs
+    from skyslot_stream.logs import configure_logs, get_logger
 
     # Until the event loop takes them over. A shell starts background jobs with SIGINT ignored.
     for stop in (signal.SIGINT, signal.SIGTERM):
@@ -137,7 +135,7 @@ def run(
     with contextlib.suppress(KeyboardInterrupt), listen(http) as listener:
         access = Access(load_tokens(tokens_file), listener.getsockname()[0])
         with _kafka(connection, kafka_port, data) as reached:
-            log = structlog.get_logger("skyslot_stream")
+            log = get_logger("skyslot_stream")
             log.info("starting", http=url_of(listener), broker=reached.broker)
             options = WorkerOptions(
                 reached, topics, session_timeout_s, solvers, accept_lost_requests, log_level.value

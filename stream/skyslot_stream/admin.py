@@ -4,7 +4,6 @@ import asyncio
 from collections.abc import AsyncIterator, Iterable, Mapping
 from contextlib import asynccontextmanager
 
-import structlog
 from aiokafka import errors
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
@@ -13,6 +12,7 @@ from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.limits import MAX_STORED_BYTES
 from skyslot_schemas.settings import Airspace
 from skyslot_stream.connection import Connection
+from skyslot_stream.logs import get_logger
 from skyslot_stream.options import TopicOptions
 from skyslot_stream.topics import TOPIC_KINDS, Topics
 
@@ -22,7 +22,7 @@ _RECORD_BYTES = 1024 * 1024
 _STORED_BYTES = MAX_STORED_BYTES + 64 * 1024
 _APPEAR_S = 60
 
-log = structlog.get_logger(__name__)
+log = get_logger(__name__)
 
 
 @asynccontextmanager

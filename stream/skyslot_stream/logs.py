@@ -7,6 +7,11 @@ import time
 import structlog
 
 _REPEAT_S = 10
+_COMMON: list[structlog.typing.Processor] = [
+    structlog.processors.TimeStamper(fmt="iso", key="time"),
+    structlog.stdlib.add_log_level,
+    structlog.stdlib.add_logger_name,
+]
 
 
 class _Repeats(logging.Filter):
@@ -26,27 +31,28 @@ class _Repeats(logging.Filter):
         return True
 
 
+def get_logger(name: str) -> structlog.stdlib.BoundLogger:
+    """It goes through `logging`, so a program that has not asked for logs prints none."""
+    logger: structlog.stdlib.BoundLogger = structlog.wrap_logger(
+        logging.getLogger(name),
+        processors=[*_COMMON, structlog.stdlib.ProcessorFormatter.wrap_for_formatter],
+        wrapper_class=structlog.stdlib.BoundLogger,
+    )
+    return logger
+
+
 def configure_logs(level: str, process: str) -> None:
     def add_process(_: object, __: str, event: structlog.typing.EventDict) -> dict[str, object]:
         return {"process": process, **event}
 
-    common: list[structlog.typing.Processor] = [
-        structlog.processors.TimeStamper(fmt="iso", key="time"),
-        structlog.stdlib.add_log_level,
-        structlog.stdlib.add_logger_name,
-        add_process,
-    ]
-    structlog.configure(
-        processors=[*common, structlog.stdlib.ProcessorFormatter.wrap_for_formatter],
-        logger_factory=structlog.stdlib.LoggerFactory(),
-    )
     handler = logging.StreamHandler(sys.stderr)
     handler.addFilter(_Repeats())
     handler.setFormatter(
         structlog.stdlib.ProcessorFormatter(
-            foreign_pre_chain=common,
+            foreign_pre_chain=_COMMON,
             processors=[
                 structlog.stdlib.ProcessorFormatter.remove_processors_meta,
+                add_process,
                 structlog.processors.format_exc_info,
                 structlog.processors.JSONRenderer(),
             ],

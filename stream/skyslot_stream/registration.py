@@ -7,7 +7,6 @@ import time
 from collections import Counter
 from collections.abc import Mapping
 
-import structlog
 from aiokafka.errors import KafkaError
 
 from skyslot_schemas.base import rfc3339, to_time
@@ -16,13 +15,14 @@ from skyslot_schemas.settings import Airspace
 from skyslot_schemas.stored import StoredAirspace, StoredPlan, StoredRevision, record_key, split_key
 from skyslot_stream.catalogue import CATALOGUE_KEY, Catalogue, Placement, read_catalogue
 from skyslot_stream.connection import Connection
+from skyslot_stream.logs import get_logger
 from skyslot_stream.reading import open_consumer, partitions_of
 from skyslot_stream.topics import CATALOGUE_PARTITION, Topics, table_partition
 from skyslot_stream.writer import read_table, take_over
 
 _ATTEMPTS = 8
 
-log = structlog.get_logger(__name__)
+log = get_logger(__name__)
 
 
 async def register(

@@ -8,11 +8,9 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 from typing import Literal, NoReturn
 
-import structlog
-
 from skyslot_schemas.errors import SkyslotError
 from skyslot_stream.connection import BrokerUnavailable
-from skyslot_stream.logs import configure_logs
+from skyslot_stream.logs import configure_logs, get_logger
 from skyslot_stream.metrics import Metrics, Samples
 from skyslot_stream.options import WorkerOptions
 from skyslot_stream.processes import Parent
@@ -20,7 +18,7 @@ from skyslot_stream.tasks import run_loop, until_one_ends
 
 Order = Literal["go", "report", "stop"]
 
-log = structlog.get_logger(__name__)
+log = get_logger(__name__)
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,8 @@ import asyncio
 import time
 from contextlib import suppress
 
-import structlog
-
 from skyslot_schemas.errors import SkyslotError
+from skyslot_stream.logs import get_logger
 from skyslot_stream.metrics import Metrics, Samples, add_up
 from skyslot_stream.options import WorkerOptions
 from skyslot_stream.processes import Child
@@ -17,7 +16,7 @@ _ANSWER_S = 2
 _STOP_S = 8
 _MAX_BACKOFF_S = 10
 
-log = structlog.get_logger(__name__)
+log = get_logger(__name__)
 
 
 class Supervised:

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 
-import structlog
 from aiokafka.errors import KafkaError
 
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.settings import Airspace
 from skyslot_stream.admin import prepare_topics
 from skyslot_stream.catalogue import follow_catalogue
+from skyslot_stream.logs import get_logger
 from skyslot_stream.metrics import Metrics
 from skyslot_stream.options import WorkerOptions
 from skyslot_stream.registration import register
@@ -21,7 +21,7 @@ from skyslot_stream.tasks import until_one_ends
 _STALLED_S = 60
 _CONTACT_S = 5
 
-log = structlog.get_logger(__name__)
+log = get_logger(__name__)
 
 
 class Worker:

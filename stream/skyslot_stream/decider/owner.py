@@ -5,7 +5,6 @@ import gc
 import time
 from collections.abc import Awaitable, Callable
 
-import structlog
 from aiokafka import TopicPartition
 from aiokafka.errors import (
     KafkaError,
@@ -16,6 +15,7 @@ from aiokafka.errors import (
 from skyslot_schemas.errors import SkyslotError
 from skyslot_stream.decider.ledger import Ledger
 from skyslot_stream.decider.partition import Session, SettingsChanged, Shared
+from skyslot_stream.logs import get_logger
 from skyslot_stream.reading import open_consumer
 from skyslot_stream.topics import table_partition
 from skyslot_stream.writer import Writer, take_over
@@ -23,7 +23,7 @@ from skyslot_stream.writer import Writer, take_over
 _RETRY_S = 0.5
 _LEAVE_S = 5
 
-log = structlog.get_logger(__name__)
+log = get_logger(__name__)
 
 
 class Owner:

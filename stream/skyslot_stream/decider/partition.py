@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import structlog
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.errors import OffsetOutOfRangeError
 
@@ -18,6 +17,7 @@ from skyslot_stream.decider.ledger import Ledger, Outbox
 from skyslot_stream.decider.replaying import RecordedClock
 from skyslot_stream.decider.solvers import Solvers
 from skyslot_stream.envelope import Envelope, source_key
+from skyslot_stream.logs import get_logger
 from skyslot_stream.stage import Stage
 from skyslot_stream.tasks import Breather, until_one_ends, wait_for_event
 from skyslot_stream.topics import Topics
@@ -26,7 +26,7 @@ from skyslot_stream.writer import Writer
 _MOST_DECISIONS = 400
 _MOST_BYTES = 4 * 2**20
 
-log = structlog.get_logger(__name__)
+log = get_logger(__name__)
 
 
 class SettingsChanged(Exception):

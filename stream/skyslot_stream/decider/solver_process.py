@@ -26,10 +26,8 @@ if __name__ == "__main__":
     try:
         main()
     except Exception:
-        import structlog
-
-        from skyslot_stream.logs import configure_logs
+        from skyslot_stream.logs import configure_logs, get_logger
 
         configure_logs("error", "solver")
-        structlog.get_logger("skyslot_stream.solver").exception("solver_failed")
+        get_logger("skyslot_stream.solver").exception("solver_failed")
         os._exit(1)

@@ -6,8 +6,7 @@ import asyncio
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-import structlog
-
+from skyslot_stream.logs import get_logger
 from skyslot_stream.metrics import Metrics
 from skyslot_stream.processes import Child, encode
 
@@ -19,7 +18,7 @@ _WARM_UP_S = 300
 _OVERRUN = 1.5
 _OVERRUN_S = 5
 
-log = structlog.get_logger(__name__)
+log = get_logger(__name__)
 
 
 class _Solver:

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import signal
 import socket
-from collections.abc import Iterator, Mapping
+from collections.abc import Awaitable, Callable, Iterator, Mapping
 from importlib.metadata import version
 
 import uvicorn
@@ -17,7 +17,7 @@ from skyslot_stream.http import api, page
 from skyslot_stream.http.access import Access
 from skyslot_stream.http.context import ServiceContext
 from skyslot_stream.options import WorkerOptions
-from skyslot_stream.tasks import run_loop
+from skyslot_stream.tasks import run_loop, until_one_ends
 from skyslot_stream.worker import Worker
 
 
@@ -27,8 +27,13 @@ def serve(
     listener: socket.socket,
     access: Access,
     rate_per_s: float,
+    once_ready: Callable[[Worker], Awaitable[None]] | None = None,
 ) -> None:
-    """Runs a worker, and answers on `listener`, until SIGTERM or SIGINT."""
+    """Runs a worker, and answers on `listener`, until SIGTERM or SIGINT, or `once_ready` ends."""
+
+    async def accompany(worker: Worker) -> None:
+        await worker.started.wait()
+        await (once_ready(worker) if once_ready else asyncio.Future())
 
     async def main() -> None:
         worker = Worker(airspaces, options)
@@ -36,7 +41,8 @@ def serve(
         context = ServiceContext(options.connection, lambda: worker.airspaces, host, port)
         for stop in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(stop, worker.stopping.set)
-        await _serve_with_worker(build_app(worker, context, access, rate_per_s), listener, worker)
+        app = build_app(worker, context, access, rate_per_s)
+        await until_one_ends(_serve_with_worker(app, listener, worker), accompany(worker))
 
     run_loop(main())
 

@@ -8,7 +8,6 @@ from collections.abc import Iterable, Mapping
 from typing import Any, cast
 
 import faust
-import structlog
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.errors import KafkaError
 from faust.transport.drivers import aiokafka as driver
@@ -22,6 +21,7 @@ from skyslot_stream.envelope import source_key
 from skyslot_stream.intake.pacing import Pacer
 from skyslot_stream.intake.routing import LOG_APPEND_TIME, Routed, Router
 from skyslot_stream.intake.source import Lane, Run, Source
+from skyslot_stream.logs import get_logger
 from skyslot_stream.reading import open_consumer
 from skyslot_stream.stage import Stage
 from skyslot_stream.tasks import Breather, until_one_ends
@@ -37,7 +37,7 @@ _CONSUMER_OPTIONS = {
 }
 _NO_AIRSPACE = "unknown_airspace"
 
-log = structlog.get_logger(__name__)
+log = get_logger(__name__)
 
 
 class _IdempotentProducer(driver.Producer):

@@ -10,10 +10,10 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 
-import structlog
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, ConsumerRecord, TopicPartition
 from aiokafka.errors import IllegalStateError, KafkaError, TopicAuthorizationFailedError
 
+from skyslot_stream.logs import get_logger
 from skyslot_stream.reading import try_commit
 from skyslot_stream.stage import Stage
 from skyslot_stream.tasks import until_one_ends, wait_for_event
@@ -23,7 +23,7 @@ _COMMIT_S = 0.5
 _DRAIN_S = 3
 _NOWHERE = TopicPartition("", 0)
 
-log = structlog.get_logger(__name__)
+log = get_logger(__name__)
 
 
 @dataclass(eq=False)

@@ -1,0 +1,1 @@
+"""The demonstrations: a recorded day, and a live service with traffic flowing."""

@@ -1,0 +1,38 @@
+"""A day of generated plans, resolved, added up and audited."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from skyslot.audit import AuditReport, audit
+from skyslot.files import Record
+from skyslot.replay import Received
+from skyslot.summary import Summary
+from skyslot.traffic import generate
+from skyslot_schemas.decisions import Decision, Source
+from skyslot_schemas.settings import Airspace
+
+if TYPE_CHECKING:
+    from skyslot.replay import Event
+
+PRESET = "paper"
+
+Replay = Callable[[Iterable[Record]], Iterator["Event"]]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    summary: Summary
+    audit: AuditReport
+
+
+def make_day(seed: int) -> list[Record]:
+    requests = enumerate(generate(PRESET, seed=seed), 1)
+    return [Record(request.to_json().encode(), Source(line=line)) for line, request in requests]
+
+
+def resolve_day(day: list[Record], airspace: Airspace, replay: Replay) -> Outcome:
+    events = list(replay(day))
+    requests = [event.request for event in events if isinstance(event, Received)]
+    decisions = [event for event in events if isinstance(event, Decision)]
+    return Outcome(Summary(events), audit([airspace], requests, decisions))
