@@ -28,7 +28,8 @@ def used_cells(ground: Ground, plan: Plan) -> Used:
         used = np.array(operation.cells, float)
         if (used[:, :3] < 0).any() or (used[:, :3] >= ground.airspace.shape).any():
             raise Unflyable("it leaves the airspace")
-        return used / (1, 1, 1, 1 + tolerance, 1 - tolerance)
+        used[:, 3:] /= 1 + tolerance, 1 - tolerance
+        return used
     home_m = operation.home_amsl_m
     if isinstance(operation, Area):
         floor_m = ground.heights(operation.floor_m, operation.altitude_ref, home_m)[0]

@@ -20,11 +20,12 @@ from skyslot_schemas.requests import Request
 from skyslot_schemas.settings import Airspace
 
 _DOUBT_S = 1e-5
+_NEVER = to_time(0)
 
 
 @dataclass(frozen=True)
 class Finding:
-    """`flights` are pairs of an operator's id and a plan's: two for a conflict, else at most one."""
+    """`flights` are (operator's id, plan's id): two for a conflict, and else at most one."""
 
     kind: Literal["conflict", "geofence", "invalid"]
     airspace: str
@@ -66,7 +67,8 @@ def audit(
                 f"a decision is for airspace {decision.airspace!r}, which is unknown"
             )
         decided[decision.airspace].append(decision)
-    flights, findings = 0, []
+    flights = 0
+    findings: list[Finding] = []
     for name, airspace in atlas.airspaces.items():
         history = (
             as_requested(asked[name])
@@ -123,7 +125,7 @@ def _lay_out(ground: Ground, approval: Approval, number: int) -> Rows:
     if approval.grounded_at is not None:
         end = np.minimum(end, math.ceil(approval.grounded_at.timestamp()))
     rows = np.column_stack([used[:, :3], start, end, np.full(len(used), number)])
-    return rows[start <= end].astype(np.int64)
+    return np.asarray(rows[start <= end], np.int64)
 
 
 def _intrusions(
@@ -147,7 +149,10 @@ def _intrusions(
         excused = (
             key[0] in geofence.exempt_operators
             or approval.grounded_at is not None
-            or (approval.alerted and published is not None and approval.takeoff <= published)
+            or (
+                geofence.geofence_id in approval.alerts
+                and approval.takeoff <= (published or _NEVER)
+            )
         )
         if approval.meets(closure) and not excused:
             where = _where(tuple(row[:3].tolist()), int(row[3]))

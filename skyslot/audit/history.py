@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from math import inf
 
-from skyslot_schemas.decisions import Decision
+from skyslot_schemas.decisions import BlockingGeofence, Decision
 from skyslot_schemas.requests import Cancel, Geofence, Plan, Request
 
 _Key = tuple[str | None, str | None]
@@ -29,7 +29,7 @@ class Approval(InForce):
     takeoff: datetime
     takeoff_window_s: float = 0
     grounded_at: datetime | None = None
-    alerted: bool = False
+    alerts: set[str] = field(default_factory=set)
 
 
 @dataclass
@@ -126,7 +126,9 @@ class _Reader:
         old = self._standing.get(key)
         if decision.status == "alert":
             if old is not None:
-                old.alerted = True
+                old.alerts |= {
+                    b.geofence_id for b in decision.blocked_by if isinstance(b, BlockingGeofence)
+                }
             return
         if old is not None and (
             decision.status == "approved" or decision.revision == old.plan.revision
