@@ -1,0 +1,49 @@
+# Needs only Python 3.11+ and make. Everything else is installed into .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo install test lint bench chaos fuzz schemas
+
+demo: install
+	$(BIN)/skyslot demo
+
+install: .venv/.installed
+
+test: lint
+	$(BIN)/python -m tests.tools
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: .venv/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/.installed-dev
+	$(BIN)/python -m benchmarks $(ARGS)
+
+chaos: .venv/.installed-dev
+	$(BIN)/python -m tests.faults.chaos --faults 200 --seed 1 $(ARGS)
+
+fuzz: .venv/.installed-dev
+	$(BIN)/python -m pip install --quiet atheris
+	$(BIN)/python -m tests.fuzz parser -max_total_time=120 $(ARGS)
+	$(BIN)/python -m tests.fuzz footprint -max_total_time=120 $(ARGS)
+
+schemas: install
+	$(BIN)/python -m skyslot_schemas.documents schemas/generated
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "Skyslot needs Python 3.11 or later. Name one: make PYTHON=python3.12"; exit 2; }
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml | $(BIN)/pip
+	@echo "Installing Skyslot into .venv; the first time takes a minute or two."
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+.venv/.installed-dev: pyproject.toml | $(BIN)/pip
+	@echo "Installing Skyslot and its test tools into .venv; the first time takes a few minutes."
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	@touch $@ .venv/.installed
