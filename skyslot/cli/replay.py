@@ -11,8 +11,9 @@ import typer
 
 from skyslot.cli import terminal
 from skyslot.cli.kafka_options import kafka_options
-from skyslot.cli.options import AirspacesFile, Overrides
+from skyslot.cli.options import Overrides
 from skyslot_schemas.decisions import DeadLetter, Decision
+from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.settings import Airspace
 from skyslot_stream.connection import Connection
 
@@ -30,7 +31,10 @@ _DEAD_LETTERS_SHOWN = 20
 )
 def run(
     file: Annotated[Path, typer.Argument(help="Requests, one a line (.jsonl or .jsonl.gz).")],
-    airspaces: AirspacesFile,
+    airspaces: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The airspace file (TOML). Needed, but for --speed."),
+    ] = None,
     overrides: Overrides = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the decisions as JSON Lines.")
@@ -41,10 +45,26 @@ def run(
     report: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write a map and charts as one HTML file.")
     ] = None,
+    speed: Annotated[
+        float | None,
+        typer.Option(
+            metavar="N", help="Feed a running service instead, at N times the recorded pace."
+        ),
+    ] = None,
     *,
     connection: Connection,
 ) -> None:
     """Run a recorded stream, in the process or through Kafka."""
+    if speed is not None:
+        from skyslot.cli.rehearse import rehearse
+
+        if overrides or summary or report:
+            raise SkyslotError("--set, --summary and --report do not go with --speed")
+        rehearse(file, speed, out, connection)
+        return
+    if airspaces is None:
+        raise SkyslotError("replay needs --airspaces FILE")
+
     from skyslot.files import load_airspaces
     from skyslot.outputs import replacing
     from skyslot.replay import Received

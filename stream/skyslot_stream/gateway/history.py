@@ -5,6 +5,7 @@ import zlib
 from collections.abc import AsyncGenerator, Callable, Iterator
 from contextlib import aclosing
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 
 from aiokafka import TopicPartition
 from pydantic_core import from_json, to_json
@@ -60,7 +61,7 @@ class History:
         for span in await self._log.spans(self._topic):
             start = await self._log.offset_at(span, status.changed_at.timestamp())
             for step in self._backwards(replace(span, start=start)):
-                found_in = {each.airspace for each in await self._search(step, query)}
+                found_in = {each.airspace for each, _ in await self._search(step, query)}
                 for airspace in found_in - {status.airspace}:
                     other = await self.latest(replace(query, airspace=airspace))
                     if other is not None and other.changed_at > status.changed_at:
@@ -74,22 +75,23 @@ class History:
         spans = await self._log.spans(self._topic)
         self._forget_what_is_gone(spans)
         builders: dict[tuple[str, str | None], StatusBuilder] = {}
+        now = datetime.now(UTC)
         done, total = 0, sum(span.stop - span.start for span in spans)
         for step in self._steps(spans):
-            for decision in reversed(await self._search(step, query)):
+            for decision, is_immediate in reversed(await self._search(step, query)):
                 builder = builders.setdefault(
                     (decision.airspace, decision.operator_id), StatusBuilder()
                 )
                 was_complete = builder.complete
-                builder.add_older(decision)
-                if builder.complete and not was_complete and (status := builder.status()):
+                builder.add_older(decision, is_immediate=is_immediate)
+                if builder.complete and not was_complete and (status := builder.status(now)):
                     yield status
             done += step.stop - step.start
             if progress:
                 progress(done, total)
         for builder in builders.values():
             # Its first decisions have left the topic.
-            if not builder.complete and (status := builder.status()):
+            if not builder.complete and (status := builder.status(now)):
                 yield status
 
     def _steps(self, spans: list[Span]) -> Iterator[Span]:
@@ -109,13 +111,16 @@ class History:
             yield Span(span.partition, start, stop)
             stop, length = start, length if self._indexed else min(2 * length, _LONGEST_STEP)
 
-    async def _search(self, step: Span, query: PlanQuery) -> list[Decision]:
+    async def _search(self, step: Span, query: PlanQuery) -> list[tuple[Decision, bool]]:
+        """The decisions that fit, and whether each was made on a request's arrival."""
         is_whole_page = self._indexed and step.stop - step.start == _PAGE
         if is_whole_page and _mark(query.operator_id, query.plan_id) not in await self._page(step):
             return []
-        records = self._log.read(step, containing=to_json(query.plan_id))
-        decisions = [read_decision(record.value) async for record in records]
-        return [each for each in decisions if each is not None and query.matches(each)]
+        return [
+            (decision, "source" in dict(record.headers))
+            async for record in self._log.read(step, containing=to_json(query.plan_id))
+            if (decision := read_decision(record.value)) and query.matches(decision)
+        ]
 
     async def _page(self, step: Span) -> bytes:
         key = step.partition, step.start

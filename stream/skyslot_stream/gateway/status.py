@@ -32,27 +32,32 @@ class StatusBuilder:
     def complete(self) -> bool:
         return self._current is not None and self._saw_submission
 
-    def add_older(self, decision: Decision) -> None:
+    def add_older(self, decision: Decision, *, is_immediate: bool) -> None:
+        """`is_immediate` if it was made on a request's arrival, not at a window's end."""
         if self.complete or not _changed_the_plan(decision):
             return
         self._newest = self._newest or decision
         revision = decision.revision or 0
         self._highest_revision = max(self._highest_revision, revision)
         # Revisions are accepted in rising order, so none higher precedes the last submission.
-        self._saw_submission |= decision.request_type == "plan"
+        self._saw_submission |= is_immediate and decision.request_type == "plan"
         standing = self._newest.standing
-        if standing is None:
-            self._current = _higher(self._current, decision)
-        elif revision > standing.revision:
+        current_revision = standing.revision if standing else self._newest.revision or 0
+        if revision > current_revision:
             self._amendment = _higher(self._amendment, decision)
-        elif revision == standing.revision and decision.status in ("approved", "alert"):
+        elif revision == current_revision and (
+            standing is None or decision.status in ("approved", "alert")
+        ):
             self._current = self._current or decision
 
-    def status(self) -> PlanStatus | None:
+    def status(self, now: datetime) -> PlanStatus | None:
         if self._newest is None or self._current is None:
             return None
+        standing = self._newest.standing
+        if standing is not None and standing.ends_at < now:
+            standing = None
         return PlanStatus(
-            **dict(self._current) | {"standing": self._newest.standing},
+            **dict(self._current) | {"standing": standing},
             amendment=self._amendment,
             highest_revision=self._highest_revision,
             changed_at=self._newest.decided_at,

@@ -67,7 +67,7 @@ class Tickets:
                     self._heard(ticket, answer)
         name = answer.plan_id or answer.geofence_id
         for ticket in self._waiting.get((answer.request_id, answer.operator_id, name), ()):
-            if isinstance(answer, DeadLetter) or _answers(answer, ticket.request):
+            if _answers(answer, ticket):
                 self._heard(ticket, answer)
                 return
 
@@ -107,11 +107,15 @@ def _revision_key(decision: Decision) -> Hashable:
     return decision.airspace, decision.operator_id, decision.plan_id, decision.revision
 
 
-def _answers(decision: Decision, request: Request) -> bool:
+def _answers(answer: Answer, ticket: Ticket) -> bool:
     """A user may give one request_id to a plan, its amendment and its cancellation."""
-    if decision.request_type != request.type or request.airspace not in (None, decision.airspace):
+    request = ticket.request
+    if isinstance(answer, DeadLetter):
+        # Its ids are only what the record claimed, and another operator can claim any.
+        return answer.source.topic == ticket.topic and answer.airspace == request.airspace
+    if answer.request_type != request.type or request.airspace not in (None, answer.airspace):
         return False
-    return not isinstance(request, Plan) or decision.revision == request.revision
+    return not isinstance(request, Plan) or answer.revision == request.revision
 
 
 def _ends_the_wait(decision: Decision, queued: Decision) -> bool:

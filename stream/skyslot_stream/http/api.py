@@ -25,7 +25,6 @@ from skyslot_stream.http.access import Access, Refusal
 from skyslot_stream.http.api_errors import ProblemRoute, problems
 from skyslot_stream.http.api_limits import RateLimit, read_body
 
-DEFAULT_RATE_PER_S = 20.0
 _ID: dict[str, Any] = {"min_length": 1, "max_length": MAX_ID_LENGTH}
 
 PlanId = Annotated[str, Path(**_ID)]
@@ -137,9 +136,7 @@ class Api:
             return self._gateway
 
 
-def router(
-    connection: Connection, access: Access, rate_per_s: float = DEFAULT_RATE_PER_S
-) -> APIRouter:
+def router(connection: Connection, access: Access, rate_per_s: float) -> APIRouter:
     api = Api(connection, access, rate_per_s)
     # HTTPBearer only tells OpenAPI about the token; `admit` checks it.
     scheme = [Depends(HTTPBearer(auto_error=False))] if access.needs_token else []

@@ -1,0 +1,62 @@
+"""`skyslot record`."""
+
+import asyncio
+from contextlib import aclosing
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TextIO
+
+import typer
+
+from skyslot.cli.kafka_options import kafka_options
+from skyslot.cli.terminal import progress, remark
+from skyslot.outputs import replacing
+from skyslot_schemas.base import rfc3339
+from skyslot_schemas.errors import SkyslotError
+from skyslot_stream.connection import Connection
+
+if TYPE_CHECKING:
+    from skyslot.recording.recorder import Recorder
+
+
+@kafka_options()
+def run(
+    out: Annotated[Path, typer.Option(metavar="F", help="A .jsonl or .jsonl.gz file, or -.")],
+    start: Annotated[
+        str | None,
+        typer.Option("--from", metavar="T", help="Start here, with what was then in force."),
+    ] = None,
+    end: Annotated[str | None, typer.Option("--to", metavar="T", help="Stop before this.")] = None,
+    timezone: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="For times that have no offset.")
+    ] = None,
+    *,
+    connection: Connection,
+) -> None:
+    """Save the requests that a service was given, in the order served, ready for `replay`."""
+    from skyslot.formats import parse_time
+    from skyslot.recording.recorder import Recorder
+
+    start_at, end_at = (None if t is None else parse_time(t, timezone) for t in (start, end))
+    if start_at and end_at and end_at <= start_at:
+        raise SkyslotError(f"--to {rfc3339(end_at)} is not after --from {rfc3339(start_at)}")
+    recorder = Recorder(connection, start_at, end_at)
+    with replacing(out) as file:
+        asyncio.run(_write(recorder, file))
+    tally = recorder.tally
+    before = f", after {tally.in_force} that were in force at the start" if tally.in_force else ""
+    remark(f"Recorded {tally.requests} requests{before}.")
+    if tally.left_out:
+        remark(f"Left out {tally.left_out} resent or outdated requests for earlier plans.")
+    if tally.missing:
+        remark(f"{tally.missing} that were in force are missing: Kafka no longer keeps them.")
+
+
+async def _write(recorder: "Recorder", file: TextIO) -> None:
+    from skyslot_stream.gateway.publisher import encode
+
+    async with aclosing(recorder.requests()) as requests:
+        with progress() as bar:
+            task = bar.add_task("Recording", total=None)
+            async for request in requests:
+                file.write(encode(request).decode() + "\n")
+                bar.advance(task)

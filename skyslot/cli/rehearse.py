@@ -1,0 +1,48 @@
+"""`skyslot replay --speed`."""
+
+import asyncio
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import TextIO
+
+import typer
+
+from skyslot.cli.submit import Printer, counted, say_totals, submit
+from skyslot.files import read_records
+from skyslot.outputs import replacing
+from skyslot.recording.rehearsal import paced
+from skyslot_schemas.decisions import DeadLetter, Decision
+from skyslot_schemas.errors import SkyslotError
+from skyslot_stream.connection import DEFAULT_BROKER, Connection
+
+
+class _Writer(Printer):
+    def __init__(self, file: TextIO | None) -> None:
+        super().__init__(None, answers=False)
+        self._file = file
+
+    def queued(self, decision: Decision) -> None:
+        self.answered(decision)
+
+    def answered(self, answer: Decision | DeadLetter) -> None:
+        if isinstance(answer, DeadLetter):
+            super().answered(answer)
+        elif self._file is not None:
+            self._file.write(answer.model_dump_json() + "\n")
+
+
+def rehearse(file: Path, speed: float, out: Path | None, connection: Connection) -> None:
+    """As in any replay, refusals are no failure. Requests without an answer are."""
+    if not 0 < speed < float("inf"):
+        raise SkyslotError(f"--speed: {speed:g} is not a number above 0")
+    if connection.broker == "embedded":
+        raise SkyslotError("--speed feeds a running service: give the address of its --broker")
+    connection = replace(connection, broker=connection.broker or DEFAULT_BROKER)
+    items = counted(paced(read_records(file), speed))
+    with ExitStack() as stack:
+        writer = _Writer(stack.enter_context(replacing(out, inputs=[file])) if out else None)
+        totals = asyncio.run(submit(connection, items, writer, wait=True))
+    say_totals(totals)
+    if totals.unanswered:
+        raise typer.Exit(1)

@@ -1,0 +1,178 @@
+"""`skyslot submit`."""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable, Iterator
+from datetime import datetime, tzinfo
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from skyslot.cli.answers import Format, FormatOption, clock, describe, show
+from skyslot.cli.convert_options import convert_options, show_assumptions
+from skyslot.cli.kafka_options import kafka_options
+from skyslot.cli.terminal import progress, remark
+from skyslot.files import read_records
+from skyslot_schemas.decisions import DeadLetter, Decision
+from skyslot_schemas.errors import InvalidRequest, SkyslotError
+from skyslot_schemas.parsing import dead_letter, parse_request
+from skyslot_schemas.requests import Request
+from skyslot_stream.connection import Connection
+
+if TYPE_CHECKING:
+    from skyslot.formats import Options
+    from skyslot.submission import Totals
+
+Item = Request | DeadLetter
+_UNANSWERED_SHOWN = 10
+
+
+@kafka_options()
+@convert_options
+def run(
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", help="Requests, any file that `convert` reads, or -."),
+    ],
+    wait: Annotated[bool, typer.Option("--wait", help="Print the final decisions.")] = False,
+    timeout: Annotated[
+        float | None,
+        typer.Option(
+            metavar="S",
+            help="Wait at most this long. By default, for as long as the service keeps answering.",
+        ),
+    ] = None,
+    style: FormatOption = None,
+    *,
+    conversion: Any,
+    connection: Connection,
+) -> None:
+    """Publish requests. Exits 1 if one is not valid or, with --wait, is refused or unanswered."""
+    if timeout is not None and not 0 < timeout < float("inf"):
+        raise SkyslotError(f"--timeout: {timeout:g} is not a number of seconds above 0")
+    # Every file is opened before anything is published, so that a bad one stops them all.
+    sources = [(path, _open(path, conversion)) for path in files]
+    items = _items(sources) if wait else counted(_items(sources))
+    printer = Printer(style, answers=wait, zone=_pilots_zone(conversion))
+    totals = asyncio.run(submit(connection, items, printer, wait=wait, timeout_s=timeout))
+    if totals.published + totals.invalid == 0:
+        raise SkyslotError(f"{', '.join(map(str, files))}: there is no request to publish")
+    if not wait or totals.published > 1 or totals.invalid or totals.unanswered:
+        say_totals(totals)
+    if totals.refused or totals.unanswered or totals.invalid:
+        raise typer.Exit(1)
+
+
+class Printer:
+    """Without `answers`, only records that are not valid are shown, on standard error."""
+
+    def __init__(self, style: Format | None, *, answers: bool, zone: tzinfo | None = None) -> None:
+        self._answers = answers
+        self._style = style
+        self._zone = zone
+        self._window_end: datetime | None = None
+        self._unanswered = 0
+
+    def queued(self, decision: Decision) -> None:
+        if decision.decide_at is not None and decision.decide_at != self._window_end:
+            self._window_end = decision.decide_at
+            end = clock(decision.decide_at, self._zone)
+            remark(f"Queued. Waiting for the window that ends at {end}...")
+
+    def answered(self, answer: Decision | DeadLetter) -> None:
+        if self._answers:
+            show(answer, self._style, self._zone)
+        else:
+            remark(describe(answer)[0])
+
+    def unanswered(self, error: SkyslotError) -> None:
+        self._unanswered += 1
+        if self._unanswered <= _UNANSWERED_SHOWN:
+            remark(str(error))
+
+
+async def submit(
+    connection: Connection,
+    items: AsyncIterator[Item],
+    printer: Printer,
+    *,
+    wait: bool,
+    timeout_s: float | None = None,
+) -> "Totals":
+    from skyslot.submission import Submission
+    from skyslot_stream.gateway.gateway import Gateway
+
+    async with Gateway(connection) as gateway:
+        submission = Submission(gateway, printer, wait=wait, timeout_s=timeout_s)
+        try:
+            await submission.run(items)
+        except SkyslotError:
+            if submission.totals.published:
+                remark(f"Stopped after publishing {_requests(submission.totals.published)}.")
+            raise
+        return submission.totals
+
+
+def say_totals(totals: "Totals") -> None:
+    counts = {
+        "granted": totals.granted,
+        "refused": totals.refused,
+        "unanswered (see `skyslot status`)": totals.unanswered,
+    }
+    outcome = ", ".join(f"{count} {what}" for what, count in counts.items() if count)
+    remark(f"Published {_requests(totals.published)}{outcome and ': '}{outcome}.")
+    if totals.invalid:
+        remark(f"Not valid, and so not published: {totals.invalid}.")
+
+
+def _open(path: Path, conversion: "Options") -> Iterator[Item]:
+    from skyslot.formats import Overrides, convert
+
+    if str(path) == "-" or path.name.lower().endswith((".jsonl", ".jsonl.gz")):
+        if str(path) != "-" and (path.is_dir() or not path.exists()):
+            path.open("rb").close()  # For the system's own word on what is wrong.
+        return _lines(path, Overrides(conversion))
+    converted = convert(path, conversion)
+    show_assumptions(str(path), converted)
+    return iter(converted.requests)
+
+
+def _lines(path: Path, override: Callable[[Request], Request]) -> Iterator[Item]:
+    for record in read_records(path):
+        try:
+            yield override(parse_request(record.raw))
+        except InvalidRequest as error:
+            yield dead_letter(record.raw, error, record.source)
+
+
+async def _items(sources: list[tuple[Path, Iterator[Item]]]) -> AsyncIterator[Item]:
+    for path, items in sources:
+        # A pipe can keep us waiting, and what was read must go out meanwhile.
+        may_block = not path.is_file()
+        while (
+            item := await asyncio.to_thread(next, items, None) if may_block else next(items, None)
+        ):
+            yield item
+            await asyncio.sleep(0)
+
+
+async def counted(items: AsyncIterator[Item]) -> AsyncIterator[Item]:
+    with progress() as bar:
+        task = bar.add_task("Publishing", total=None)
+        async for item in items:
+            yield item
+            bar.advance(task)
+
+
+def _pilots_zone(conversion: "Options") -> tzinfo | None:
+    """An answer gives its times as the take-off was written."""
+    from skyslot.formats.times import split_offset, zone
+
+    if conversion.timezone:
+        return zone(conversion.timezone)
+    is_written = isinstance(conversion.takeoff, str) and conversion.takeoff[:1] != "+"
+    return split_offset(str(conversion.takeoff).strip())[1] if is_written else None
+
+
+def _requests(count: int) -> str:
+    return f"{count} request{'' if count == 1 else 's'}"

@@ -1,0 +1,1 @@
+"""Saving what a service was asked, and feeding it to a service again."""

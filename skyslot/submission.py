@@ -1,0 +1,139 @@
+"""Publishing many requests in order, and collecting their answers."""
+
+import asyncio
+from collections import deque
+from collections.abc import AsyncIterator
+from dataclasses import dataclass
+from typing import Protocol
+
+from skyslot_schemas.decisions import DeadLetter, Decision, Source
+from skyslot_schemas.errors import InvalidRequest
+from skyslot_schemas.parsing import dead_letter
+from skyslot_schemas.requests import Request
+from skyslot_stream.gateway.gateway import Gateway, NoAnswer
+from skyslot_stream.gateway.publisher import encode
+from skyslot_stream.gateway.tickets import Answer, Ticket, is_granted
+
+_MOST_UNCONFIRMED = 2000
+
+
+class Observer(Protocol):
+    def queued(self, decision: Decision) -> None: ...
+
+    def answered(self, answer: Answer) -> None: ...
+
+    def unanswered(self, error: NoAnswer) -> None: ...
+
+
+@dataclass
+class Totals:
+    published: int = 0
+    granted: int = 0
+    refused: int = 0
+    invalid: int = 0
+    unanswered: int = 0
+
+
+class Submission:
+    """With `wait`, the observer gets every final answer, in the order of the requests."""
+
+    def __init__(
+        self, gateway: Gateway, observer: Observer, *, wait: bool, timeout_s: float | None = None
+    ) -> None:
+        self._gateway = gateway
+        self._observer = observer
+        self._wait = wait
+        self._timeout_s = timeout_s
+        self._began_at = asyncio.get_running_loop().time()
+        self._unconfirmed: deque[Ticket] = deque()
+        self._unreported: asyncio.Queue[Ticket | DeadLetter | None] = asyncio.Queue()
+        self._last: Ticket | None = None
+        self._is_silent = False
+        self.totals = Totals()
+
+    async def run(self, items: AsyncIterator[Request | DeadLetter]) -> None:
+        """A dead letter stands for a record that is no request: it is reported, not published."""
+        reporting = asyncio.create_task(self._report_all())
+        try:
+            try:
+                async for item in items:
+                    await self._publish(item)
+            finally:
+                # Whatever went wrong, what was sent before it is accounted for.
+                await self._confirm(keep=0)
+                self._unreported.put_nowait(None)
+            await reporting
+        finally:
+            reporting.cancel()
+            await asyncio.gather(reporting, return_exceptions=True)
+
+    async def _publish(self, item: Request | DeadLetter) -> None:
+        if isinstance(item, DeadLetter):
+            self._unreported.put_nowait(item)
+            return
+        if self._last is not None and _is_geofence(self._last.request) != _is_geofence(item):
+            await self._let_through(self._last)
+        try:
+            self._last = await self._gateway.send(item, listen=self._wait)
+        except InvalidRequest as error:
+            self._unreported.put_nowait(dead_letter(encode(item), error, Source()))
+            return
+        self._unconfirmed.append(self._last)
+        if self._wait:
+            self._unreported.put_nowait(self._last)
+        await self._confirm(keep=_MOST_UNCONFIRMED)
+
+    async def _let_through(self, ticket: Ticket) -> None:
+        """Geofences and plans travel on different topics, between which no order holds."""
+        await self._confirm(keep=0)
+        if self._wait:
+            await self._await(ticket, final=False)
+
+    async def _confirm(self, keep: int) -> None:
+        while len(self._unconfirmed) > keep:
+            ticket = self._unconfirmed.popleft()
+            try:
+                await self._gateway.confirm([ticket])
+            except BaseException:
+                self._unconfirmed.clear()
+                raise
+            self.totals.published += 1
+
+    async def _report_all(self) -> None:
+        while (item := await self._unreported.get()) is not None:
+            if isinstance(item, DeadLetter):
+                self.totals.invalid += 1
+                self._observer.answered(item)
+            else:
+                await self._report(item)
+
+    async def _report(self, ticket: Ticket) -> None:
+        answer = await self._await(ticket, final=False)
+        if isinstance(answer, Decision) and answer.status == "queued":
+            self._observer.queued(answer)
+            answer = await self._await(ticket, final=True)
+        if isinstance(answer, NoAnswer):
+            self.totals.unanswered += 1
+            self._observer.unanswered(answer)
+            return
+        if is_granted(ticket.request, answer):
+            self.totals.granted += 1
+        else:
+            self.totals.refused += 1
+        self._observer.answered(answer)
+
+    async def _await(self, ticket: Ticket, *, final: bool) -> Answer | NoAnswer:
+        left_s = None
+        if self._timeout_s is not None:
+            left_s = self._began_at + self._timeout_s - asyncio.get_running_loop().time()
+        elif self._is_silent and ticket.queued is None:
+            left_s = 0  # Having given up on one request, do not wait as long again for each.
+        try:
+            return await self._gateway.answer(ticket, left_s, final=final)
+        except NoAnswer as error:
+            self._is_silent = True
+            return error
+
+
+def _is_geofence(request: Request) -> bool:
+    return request.type in ("geofence", "lift_geofence")
