@@ -6,9 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 
+from skyslot.replay import Received
 from skyslot_resolver.batch import BatchReport
 from skyslot_resolver.grid import Grid
-from skyslot_schemas.decisions import Decision
+from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.requests import Geofence, Plan, Request
 from skyslot_schemas.settings import Airspace
 from skyslot_stream.view.document import report_page
@@ -22,13 +23,13 @@ class Report:
     def __init__(self, airspaces: Mapping[str, Airspace]) -> None:
         self._airspaces = {name: _AirspaceReport(each) for name, each in airspaces.items()}
 
-    def add_request(self, airspace: str, request: Request) -> None:
-        """A request comes before its decisions."""
-        self._airspaces[airspace].add_request(request)
-
-    def add(self, event: Decision | BatchReport) -> None:
+    def add(self, event: Received | Decision | DeadLetter | BatchReport) -> None:
+        if isinstance(event, DeadLetter):
+            return
         report = self._airspaces[event.airspace]
-        if isinstance(event, BatchReport):
+        if isinstance(event, Received):
+            report.add_request(event.request)
+        elif isinstance(event, BatchReport):
             report.batches.solved += 1
             report.batches.optimal += event.optimal
             report.batches.failed += event.failed

@@ -16,7 +16,7 @@ LIBRARY_PATH = "view/plotly.min.js"
 
 # Plotly adds a style sheet for its tile maps, against the policy, unless this id is taken.
 _UNWANTED_STYLE = re.compile(r'getElementById\("([0-9a-f]{64})"\)')
-_SCRIPTS = ("text", "scene", "map", "timeline", "panels", "details", "sources", "app")
+_SCRIPTS = ("text", "plots", "scene", "map", "timeline", "panels", "details", "sources", "app")
 
 
 @dataclass(frozen=True)

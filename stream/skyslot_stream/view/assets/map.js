@@ -3,7 +3,6 @@ const TRAIL_S = 20;
 // With more flights than this in sight, they are small dots without trails.
 const CROWD = 300;
 const CROWDED_RADIUS = 2;
-const REACH_PX = 10;
 
 /**
  * Plotly draws the axes and pans and zooms them. What moves is painted on a canvas above it,
@@ -18,16 +17,7 @@ class AirspaceMap {
 
   constructor(scene, { choose, repaint }) {
     Object.assign(this, { scene, repaint });
-    let pressed = null;
-    // Plotly covers the page while a button is down, so the release is heard on the document.
-    this.plot.addEventListener("pointerdown", (event) => (pressed = event));
-    document.addEventListener("pointerup", (event) => {
-      const moved = pressed && Math.hypot(event.x - pressed.x, event.y - pressed.y);
-      if (pressed && moved < 4) choose(this.flightAt(event));
-      pressed = null;
-    });
-    this.plot.addEventListener("pointermove", (event) => showTip(event, ...this.tip(event)));
-    this.plot.addEventListener("pointerleave", (event) => showTip(event));
+    watchPointer(this.plot, (event) => this.tip(event), (event) => choose(this.flightAt(event)));
   }
 
   async reset() {

@@ -47,23 +47,3 @@ function outcome(flight) {
   if (flight.status !== "approved") return flight.status;
   return flight.delay_s ? `+${duration(flight.delay_s)}` : "on time";
 }
-
-function showTip(event, ...children) {
-  const tip = byId("tip");
-  tip.hidden = !children.length;
-  if (tip.hidden) return;
-  tip.replaceChildren(...children);
-  tip.style.left = `${Math.min(event.clientX + 12, innerWidth - tip.offsetWidth - 4)}px`;
-  tip.style.top = `${event.clientY + 14}px`;
-}
-
-function flightTip(flight) {
-  return [userText(flight.plan_id), " · ", userText(flight.operator_id), ` · ${outcome(flight)}`];
-}
-
-const PLOT_CONFIG = { displayModeBar: false, showTips: false, responsive: true };
-
-function plotLayout(layout) {
-  const font = { family: getComputedStyle(document.body).fontFamily, size: 11 };
-  return { font: { ...font, color: colour("muted") }, showlegend: false, ...layout };
-}

@@ -16,7 +16,12 @@ class Timeline {
   cursor = byId("cursor");
 
   constructor(scene, { choose, repaint }) {
-    Object.assign(this, { scene, choose, repaint });
+    Object.assign(this, { scene, repaint });
+    watchPointer(
+      this.plot,
+      (event) => this.waitsAt(event).flatMap(flightTip),
+      (event) => this.waitsAt(event).forEach((flight) => choose(flight, { seek: true })),
+    );
   }
 
   async draw(span) {
@@ -35,7 +40,7 @@ class Timeline {
       gridcolor: colour("line"), zerolinecolor: colour("line"), nticks: 4,
     });
     const layout = plotLayout({
-      margin: TIMELINE_MARGIN, hovermode: "closest", uirevision: this.scene.airspace.name,
+      margin: TIMELINE_MARGIN, hovermode: false, uirevision: this.scene.airspace.name,
       xaxis: { type: "date", range: span.map(dateTime), anchor: "y2", gridcolor: colour("line") },
       yaxis: axis(`in ${duration(binS)}`, [0.6, 1]),
       yaxis2: axis(`delay, ${inMinutes ? "min" : "s"}`, [0, 0.54]),
@@ -50,27 +55,43 @@ class Timeline {
     const start = Math.floor(first / binS) * binS;
     const y = new Array(Math.floor((last - start) / binS) + 2).fill(0);
     for (const flight of this.scene.approved) y[Math.floor((flight[field] - start) / binS)] += 1;
-    return { x: y.map((_, i) => dateTime(start + i * binS)), y, mode: "lines", hoverinfo: "skip" };
+    return { x: y.map((_, i) => dateTime(start + i * binS)), y, mode: "lines" };
   }
 
   /** All the waits are one broken line, which is one SVG node however many there are. */
   waitLines(unitS) {
     const asLines = this.waits.length <= MOST_LINES;
     const end = (flight) => (asLines ? flight.takeoff : flight.requested + 1);
+    this.drawn = { end, unitS };
     setText("wait-legend", asLines ? "A wait, from requested to approved" : "A wait, at its requested time");
     return {
       x: this.waits.flatMap((flight) => [dateTime(flight.requested), dateTime(end(flight)), null]),
       y: this.waits.flatMap((flight) => [flight.delay_s / unitS, flight.delay_s / unitS, null]),
-      yaxis: "y2", mode: "lines", hoverinfo: "none",
+      yaxis: "y2", mode: "lines",
       line: { width: asLines ? 3.5 : 2.2, color: colour("delayed"), simplify: false },
     };
   }
 
+  /** The nearest wait within reach of the pointer, as a list of one or none. */
+  waitsAt(event) {
+    if (!this.frame) return [];
+    const { first, last, left, width } = this.frame;
+    const box = this.plot.getBoundingClientRect();
+    const { domain, range } = this.plot.layout.yaxis2;
+    const bottom = box.bottom - TIMELINE_MARGIN.b;
+    const height = (bottom - box.top - TIMELINE_MARGIN.t) * domain[1];
+    const toX = (time) => box.left + left + ((time - first) / (last - first)) * width;
+    const toY = (delayS) => bottom - ((delayS / this.drawn.unitS - range[0]) / (range[1] - range[0])) * height;
+    let [nearest, reachPx] = [[], REACH_PX];
+    for (const flight of this.waits) {
+      const besidePx = Math.max(0, toX(flight.requested) - event.x, event.x - toX(this.drawn.end(flight)));
+      const distancePx = Math.hypot(besidePx, toY(flight.delay_s) - event.y);
+      if (distancePx < reachPx) [nearest, reachPx] = [[flight], distancePx];
+    }
+    return nearest;
+  }
+
   listen() {
-    const flightAt = ({ points }) => this.waits[Math.floor(points[0].pointIndex / 3)];
-    this.plot.on("plotly_hover", (hit) => showTip(hit.event, ...flightTip(flightAt(hit))));
-    this.plot.on("plotly_unhover", () => showTip());
-    this.plot.on("plotly_click", (hit) => this.choose(flightAt(hit), { seek: true }));
     this.plot.on("plotly_afterplot", () => this.measure());
     this.plot.on("plotly_relayout", () => this.measure());
     this.measure();

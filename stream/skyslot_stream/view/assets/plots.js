@@ -1,0 +1,36 @@
+// What the map and the timeline share.
+
+const REACH_PX = 10;
+
+function showTip(event, ...children) {
+  const tip = byId("tip");
+  tip.hidden = !children.length;
+  if (tip.hidden) return;
+  tip.replaceChildren(...children);
+  tip.style.left = `${Math.min(event.clientX + 12, innerWidth - tip.offsetWidth - 4)}px`;
+  tip.style.top = `${event.clientY + 14}px`;
+}
+
+function flightTip(flight) {
+  return [userText(flight.plan_id), " · ", userText(flight.operator_id), ` · ${outcome(flight)}`];
+}
+
+const PLOT_CONFIG = { displayModeBar: false, showTips: false, responsive: true };
+
+function plotLayout(layout) {
+  const font = { family: getComputedStyle(document.body).fontFamily, size: 11 };
+  return { font: { ...font, color: colour("muted") }, showlegend: false, ...layout };
+}
+
+/** A click is a press and a release in one place: anything longer is a pan or a zoom. */
+function watchPointer(plot, tipFor, onClick) {
+  let pressed = null;
+  plot.addEventListener("pointerdown", (event) => (pressed = event));
+  // Plotly covers the page while a button is down, so the release is heard on the document.
+  document.addEventListener("pointerup", (event) => {
+    if (pressed && Math.hypot(event.x - pressed.x, event.y - pressed.y) < 4) onClick(event);
+    pressed = null;
+  });
+  plot.addEventListener("pointermove", (event) => showTip(event, ...tipFor(event)));
+  plot.addEventListener("pointerleave", (event) => showTip(event));
+}
