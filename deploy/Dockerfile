@@ -1,0 +1,28 @@
+# Build from the repository's root: docker build -f deploy/Dockerfile -t skyslot:local .
+FROM python:3.11-slim-bookworm AS build
+WORKDIR /src
+COPY pyproject.toml README.md LICENSE ./
+COPY schemas schemas
+COPY resolver resolver
+COPY stream stream
+COPY skyslot skyslot
+RUN python -m venv /opt/skyslot && /opt/skyslot/bin/pip install --no-cache-dir .
+
+FROM python:3.11-slim-bookworm
+COPY --from=build /opt/skyslot /opt/skyslot
+RUN useradd --uid 10001 --user-group --create-home skyslot \
+    && install -d -o skyslot -g skyslot /var/cache/skyslot
+# numba uses a cache only in a folder that it can write to.
+ENV PATH=/opt/skyslot/bin:$PATH \
+    NUMBA_CACHE_DIR=/var/cache/skyslot \
+    SKYSLOT_AIRSPACES=/etc/skyslot/airspaces.toml \
+    SKYSLOT_HTTP=0.0.0.0:8080
+USER 10001:10001
+WORKDIR /home/skyslot
+# Compiled now, the kernels do not hold up a start on the same kind of processor.
+RUN ["python", "-c", "from skyslot_resolver import optimiser, warmup; warmup.warm_up(); optimiser.warm_up()"]
+EXPOSE 8080
+HEALTHCHECK --interval=15s --timeout=10s --start-period=180s \
+    CMD ["python", "-c", "import urllib.request as r; r.build_opener(r.ProxyHandler({})).open('http://127.0.0.1:8080/healthz', timeout=5)"]
+ENTRYPOINT ["skyslot"]
+CMD ["serve"]
