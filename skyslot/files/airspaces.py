@@ -37,7 +37,7 @@ def load_airspaces(path: FilePath, overrides: Iterable[str] = ()) -> dict[str, A
 
 def _airspace_tables(text: str, file: str) -> dict[str, Table]:
     try:
-        document = tomllib.loads(text)
+        document = tomllib.loads(text.replace("\xa0", " "))
     except RecursionError:
         raise SkyslotError(f"{file}: is nested too deeply") from None
     except ValueError as error:
@@ -120,7 +120,7 @@ def _checked(name: str, table: Table, file: str, overridden: set[tuple[str, str]
         fault = explain(error, _SETTINGS)
         setting = re.split(r"[.\[]", fault.field or "")[0]
         origin = " (from --set)" if (name, setting) in overridden else ""
-        given = f" (got {str(table[setting])[:80]})" if "should" in fault.message else ""
+        given = f" (got {repr(table.get(setting))[:80]})" if "should" in fault.message else ""
         raise SkyslotError(f"{where}: {fault}{given if setting in table else ''}{origin}") from None
 
 

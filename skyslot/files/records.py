@@ -29,18 +29,24 @@ def read_records(path: FilePath, limit_bytes: int = MAX_REQUEST_BYTES) -> Iterat
 
     A line over `limit_bytes` is cut off just past it, so that parsing refuses it as too large.
     """
-    return split_records(read_pieces(path), display_name(path), limit_bytes)
+    return _records(read_pieces(path), display_name(path), limit_bytes)
 
 
-def split_records(
-    pieces: Iterator[bytes], name: str, limit_bytes: int = MAX_REQUEST_BYTES
-) -> Iterator[Record]:
+def _records(pieces: Iterator[bytes], name: str, limit_bytes: int) -> Iterator[Record]:
+    opening: bytes | None = None
     for number, line in _lines(as_utf8(pieces, name), name, limit_bytes + _SLACK_BYTES):
         if len(line) < limit_bytes + _SLACK_BYTES:
             # Files that were joined end to end have a mark on later lines too.
             line = line.removeprefix(codecs.BOM_UTF8).strip(_BLANK)
-        if line:
-            yield Record(line, Source(file=name, line=number))
+        if not line:
+            continue
+        if (opening, line[:1]) in ((b"[", b"{"), (b"{", b'"')):
+            raise SkyslotError(
+                f"{name}: spreads JSON over several lines; `skyslot convert` prints it as one "
+                "request a line"
+            )
+        opening = line if opening is None else b""
+        yield Record(line, Source(file=name, line=number))
 
 
 def _lines(pieces: Iterator[bytes], name: str, keep_bytes: int) -> Iterator[tuple[int, bytes]]:

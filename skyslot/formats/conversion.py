@@ -36,6 +36,8 @@ _MAX_FILE_BYTES = 64 * MIB
 # Each of these becomes an object in memory, many times its size in the file.
 _MAX_BRACKETS = 3_000_000
 _MAX_NAME = 100
+# Lines that come along when a file is annotated, or copied from a web page.
+_NOTES = re.compile(r"^[ \t]*(```\w*|// .*|# [^,;\t|\n]*)$", re.MULTILINE)
 _OWN_FORMAT = "Skyslot requests"
 _UNKNOWN = (
     "is none of: QGroundControl plan, QGC WPL 110, Litchi CSV, ASTM volumes, OpenUTM declaration, "
@@ -76,6 +78,7 @@ def convert(path: FilePath, options: Options | None = None) -> Conversion:
 
 
 def _read(text: str, reading: Reading) -> tuple[str, list[Draft]]:
+    text = _NOTES.sub("", text)
     start = text.lstrip()[:1]
     if not start:
         raise SkyslotError("is empty")

@@ -75,10 +75,9 @@ def _held_span(
 def _heights(properties: Node, reading: Reading) -> tuple[Fields, Fields]:
     lowest, highest = properties["min_altitude"], properties["max_altitude"]
     lower = _altitude(lowest) if lowest else altitude(0, "AGL")
+    upper = _altitude(highest) if highest else None
     with at(properties.path):
-        if highest:
-            upper = _altitude(highest)
-        else:
+        if upper is None:
             ceiling_m = reading.needed("alt_m", "has no max_altitude")
             upper = altitude(ceiling_m, reading.altitude_ref() or "AGL")
         if lower["reference"] == upper["reference"] and lower["value"] > upper["value"]:

@@ -129,6 +129,8 @@ class Properties:
             return values.quantity(value, _MEASURES[name][0], meant.factor, self.decimal)
 
     def place(self, prefix: str = "") -> values.Place:
+        if prefix + "lat" not in self and prefix + "lng" not in self:
+            raise SkyslotError("has no position; remove a row of notes, and put units in headings")
         for axis in ("lat", "lng"):
             if prefix + axis not in self:
                 raise SkyslotError(f"{prefix}{axis} is missing")

@@ -15,6 +15,7 @@ _SEPARATORS = ",;\t|"
 _MAX_TITLE_LINES = 100
 _MAX_HEADER_CHARACTERS = 10_000
 _MAX_ROWS = 200_000
+_SUMS = ("total", "totals", "sum", "grandtotal")
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,8 @@ def _check_row(line: int, cells: list[str], headings: list[str]) -> None:
             f"line {line}: has {len(cells)} values under {len(headings)} headings; "
             "quote any value that holds the separator"
         )
+    if values.word(cells[0]) in _SUMS:
+        raise SkyslotError(f"line {line}: is a row of totals; remove it")
     # An open quote swallows the rows below it, which would silently shorten a route.
     if any(re.search(r"\n.*\d[.,]\d{3}", cell) for cell in cells):
         raise SkyslotError(f"line {line}: a quote is opened and not closed")
