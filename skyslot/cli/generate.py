@@ -78,6 +78,11 @@ def run(
         timed_geofences=timed_geofences,
     )
     if airspaces_out:
+        # An airspace file is written by hand, and cannot be made again from a seed.
+        if airspaces_out.is_file() and airspaces_out.read_bytes() != preset_toml(preset).encode():
+            raise SkyslotError(
+                f"{airspaces_out} holds another airspace; remove it, or name a new file"
+            )
         with replacing(airspaces_out) as file:
             file.write(preset_toml(preset))
     kept = [path for path in (airspaces, airspaces_out) if path]
