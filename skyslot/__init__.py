@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from skyslot.client import AsyncClient, Client, NoAnswer, PlanStatus
     from skyslot.files import load_airspaces
     from skyslot_schemas.decisions import DeadLetter, Decision, Standing
-    from skyslot_schemas.errors import SkyslotError
+    from skyslot_schemas.errors import InvalidRequest, SkyslotError
     from skyslot_schemas.operations import Area, Cells, Linear, Volumes, Waypoint
     from skyslot_schemas.requests import Cancel, Geofence, LiftGeofence, Period, Plan
     from skyslot_schemas.settings import Airspace
@@ -23,7 +23,7 @@ _HOMES = {
     "skyslot.client": ("AsyncClient", "Client", "NoAnswer", "PlanStatus"),
     "skyslot.files": ("load_airspaces",),
     "skyslot_schemas.decisions": ("DeadLetter", "Decision", "Standing"),
-    "skyslot_schemas.errors": ("SkyslotError",),
+    "skyslot_schemas.errors": ("InvalidRequest", "SkyslotError"),
     "skyslot_schemas.operations": ("Area", "Cells", "Linear", "Volumes", "Waypoint"),
     "skyslot_schemas.requests": ("Cancel", "Geofence", "LiftGeofence", "Period", "Plan"),
     "skyslot_schemas.settings": ("Airspace",),
@@ -33,9 +33,9 @@ _HOMES = {
 
 __all__ = [
     "Airspace", "Area", "AsyncClient", "Cancel", "Cells", "Circle", "Client", "Connection",
-    "DeadLetter", "Decision", "Geofence", "LiftGeofence", "Linear", "NoAnswer", "Period", "Plan",
-    "PlanStatus", "Point", "Resolution", "SkyslotError", "Standing", "Volumes", "Waypoint",
-    "load_airspaces", "resolve",
+    "DeadLetter", "Decision", "Geofence", "InvalidRequest", "LiftGeofence", "Linear", "NoAnswer",
+    "Period", "Plan", "PlanStatus", "Point", "Resolution", "SkyslotError", "Standing", "Volumes",
+    "Waypoint", "load_airspaces", "resolve",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

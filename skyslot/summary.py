@@ -1,7 +1,7 @@
 """Adding up a replay."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -41,7 +41,7 @@ class Totals:
 
 
 @dataclass(frozen=True, slots=True)
-class _Outcome:
+class Outcome:
     operator_id: str
     priority: int
     kind: str
@@ -57,8 +57,8 @@ class Summary:
         self.batches: list[BatchReport] = []
         self._dead_letters: Counter[str | None] = Counter()
         self._kinds: dict[tuple[_Identity, int], str] = {}
-        self._outcomes: dict[_Identity, _Outcome] = {}
-        self._shared: dict[_Outcome, _Outcome] = {}
+        self._outcomes: dict[_Identity, Outcome] = {}
+        self._shared: dict[Outcome, Outcome] = {}
         for event in events:
             self.add(event)
 
@@ -74,6 +74,11 @@ class Summary:
             self._dead_letters[event.operator_id] += 1
         else:
             self.batches.append(event)
+
+    @property
+    def outcomes(self) -> Mapping[_Identity, Outcome]:
+        """How each plan ended up, by its airspace, operator and id."""
+        return self._outcomes
 
     @property
     def totals(self) -> Totals:
@@ -115,13 +120,13 @@ class Summary:
         if decision.status != "queued" and decision.request_type != "probe":
             self._kinds.pop(filed, None)
         if _changes_outcome(decision, old):
-            new = _Outcome(
+            new = Outcome(
                 identity[1], decision.priority or 0, kind, decision.status, decision.delay_s or 0
             )
             self._outcomes[identity] = self._shared.setdefault(new, new)
 
 
-def _changes_outcome(decision: Decision, old: _Outcome | None) -> bool:
+def _changes_outcome(decision: Decision, old: Outcome | None) -> bool:
     if decision.repeat or decision.request_type == "probe" or decision.status == "alert":
         return False
     if decision.status == "approved":
