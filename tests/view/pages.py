@@ -10,7 +10,8 @@ _PLACE = """([x, y]) => {
   const box = document.getElementById("flights").getBoundingClientRect();
   const { xaxis, yaxis } = document.getElementById("map").layout;
   const share = (metres, [low, high]) => (metres / 1000 - low) / (high - low);
-  return [share(x, xaxis.range) * box.width, (1 - share(y, yaxis.range)) * box.height, box.x, box.y];
+  const [east, north] = [share(x, xaxis.range), share(y, yaxis.range)];
+  return [east * box.width, (1 - north) * box.height, box.x, box.y];
 }"""
 _PIXEL = """([x, y]) =>
   [...document.getElementById("flights").getContext("2d").getImageData(x, y, 1, 1).data]"""
