@@ -1,0 +1,114 @@
+"""What the public topics hold, read with librdkafka, which shares no code with the service."""
+
+import json
+import threading
+from dataclasses import dataclass, field
+
+from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, TopicPartition
+
+
+@dataclass
+class History:
+    """`requests` have their append time as `submitted_at`. Each list is in its topic's order."""
+
+    requests: list[dict] = field(default_factory=list)
+    decisions: list[dict] = field(default_factory=list)
+    dead_letters: list[dict] = field(default_factory=list)
+
+
+def open_reader(connection, kinds, **settings):
+    """A consumer at the start of the topics whose names go on with one of `kinds`."""
+    consumer = Consumer(
+        {
+            "bootstrap.servers": connection.broker,
+            "group.id": "never-joined",
+            "enable.auto.commit": False,
+            "isolation.level": "read_committed",
+            "auto.offset.reset": "earliest",
+            "fetch.wait.max.ms": 100,
+            "reconnect.backoff.max.ms": 300,
+            "log_level": 0,
+        }
+        | settings
+    )
+    starts = tuple(f"{connection.prefix}.{kind}" for kind in kinds)
+    places = [
+        TopicPartition(name, number, OFFSET_BEGINNING)
+        for name, topic in consumer.list_topics(timeout=120).topics.items()
+        if name.startswith(starts)
+        for number in topic.partitions
+    ]
+    consumer.assign(places)
+    return consumer, places
+
+
+def read_all(connection, *kinds):
+    consumer, places = open_reader(connection, kinds, **{"enable.partition.eof": True})
+    unfinished = {(place.topic, place.partition) for place in places}
+    try:
+        while unfinished:
+            record = consumer.poll(120)
+            assert record is not None, f"cannot read {unfinished} to the end"
+            if not record.error():
+                yield record
+            elif record.error().code() == KafkaError._PARTITION_EOF:
+                unfinished.discard((record.topic(), record.partition()))
+    finally:
+        consumer.close()
+
+
+def read_requests(connection, *kinds):
+    return [
+        json.loads(record.value()) | {"submitted_at": record.timestamp()[1] / 1000}
+        for record in read_all(connection, *kinds)
+    ]
+
+
+def read_history(connection):
+    return History(
+        read_requests(connection, "plans", "geofences"),
+        [json.loads(record.value()) for record in read_all(connection, "decisions")],
+        [json.loads(record.value()) for record in read_all(connection, "dead-letters")],
+    )
+
+
+class Witness:
+    """Reads the answers as they come, as an operator who flies on them would."""
+
+    def __init__(self, connection):
+        self.decisions = []
+        self.answered = set()
+        self.queued = set()
+        self._consumer, _ = open_reader(connection, ("decisions", "dead-letters"))
+        self._ended = threading.Event()
+        self._thread = threading.Thread(target=self._follow, daemon=True)
+        self._thread.start()
+
+    def close(self):
+        self._ended.set()
+        self._thread.join()
+        self._consumer.close()
+
+    def _follow(self):
+        while not self._ended.is_set():
+            if (record := self._consumer.poll(0.1)) and not record.error():
+                self._note(json.loads(record.value()))
+
+    def _note(self, answer):
+        if answer["type"] != "dead_letter":
+            self.decisions.append(answer)
+        if answer["type"] == "plan" and not answer["repeat"]:
+            revision = tuple(answer[k] for k in ("airspace", "operator_id", "plan_id", "revision"))
+            if answer["status"] == "queued":
+                self.queued.add(revision)
+            elif ends_a_wait(answer):
+                self.queued.discard(revision)
+        self.answered.add(answer["request_id"])
+
+
+def ends_a_wait(decision):
+    """Whether this settles its revision, rather than refusing some other request about it."""
+    code = decision["reason"] and decision["reason"]["code"]
+    if decision["status"] == "rejected":
+        return decision["request_type"] == "plan" and code != "stale_revision"
+    return decision["status"] in ("approved", "cancelled")
