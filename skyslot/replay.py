@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from skyslot.files import Record
+from skyslot.scratch import Scratch
 from skyslot_resolver.atlas import Atlas
 from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.errors import InvalidRequest
@@ -71,7 +72,9 @@ def run(
     from skyslot_resolver.engine import Engine
     from skyslot_resolver.timeline import Timeline
 
-    timelines = {name: Timeline(Engine(each), _solve) for name, each in airspaces.items()}
+    timelines = {
+        name: Timeline(Engine(each, scratch=Scratch()), _solve) for name, each in airspaces.items()
+    }
     for event in received:
         yield event
         if isinstance(event, Received):

@@ -3,9 +3,12 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from pydantic_core import from_json, to_json
 
 from skyslot.replay import Received
+from skyslot.scratch import Scratch
 from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.requests import Plan
 
@@ -40,8 +43,7 @@ class Totals:
             self.max_delay_s = max(self.max_delay_s, delay_s)
 
 
-@dataclass(frozen=True, slots=True)
-class Outcome:
+class Outcome(NamedTuple):
     operator_id: str
     priority: int
     kind: str
@@ -57,8 +59,9 @@ class Summary:
         self.batches: list[BatchReport] = []
         self._dead_letters: Counter[str | None] = Counter()
         self._kinds: dict[tuple[_Identity, int], str] = {}
-        self._outcomes: dict[_Identity, Outcome] = {}
-        self._shared: dict[Outcome, Outcome] = {}
+        self._counts: Counter[Outcome] = Counter()
+        # A later decision may change any plan's outcome, so each is kept, but not in memory.
+        self._outcomes = Scratch()
         for event in events:
             self.add(event)
 
@@ -78,19 +81,19 @@ class Summary:
     @property
     def outcomes(self) -> Mapping[_Identity, Outcome]:
         """How each plan ended up, by its airspace, operator and id."""
-        return self._outcomes
+        return {tuple(from_json(key)): Outcome(*from_json(v)) for key, v in self._outcomes.items()}
 
     @property
     def totals(self) -> Totals:
         totals = Totals(dead_letters=self._dead_letters.total())
-        for outcome, count in Counter(self._outcomes.values()).items():
+        for outcome, count in (+self._counts).items():
             totals.add(outcome.status, outcome.delay_s, count)
         return totals
 
     def by(self, group: str) -> dict[str, Totals]:
         """Totals for each `operator_id`, `priority` or `kind`."""
         groups: dict[Any, Totals] = defaultdict(Totals)
-        for outcome, count in Counter(self._outcomes.values()).items():
+        for outcome, count in (+self._counts).items():
             groups[getattr(outcome, group)].add(outcome.status, outcome.delay_s, count)
         if group == "operator_id":
             for operator_id, count in self._dead_letters.items():
@@ -114,7 +117,8 @@ class Summary:
         if decision.operator_id is None or decision.plan_id is None or decision.revision is None:
             return
         identity = decision.airspace, decision.operator_id, decision.plan_id
-        old = self._outcomes.get(identity)
+        key = to_json(identity)
+        old = Outcome(*from_json(value)) if (value := self._outcomes.get(key)) else None
         filed = identity, decision.revision
         kind = self._kinds.get(filed) or (old.kind if old else "unknown")
         if decision.status != "queued" and decision.request_type != "probe":
@@ -123,7 +127,10 @@ class Summary:
             new = Outcome(
                 identity[1], decision.priority or 0, kind, decision.status, decision.delay_s or 0
             )
-            self._outcomes[identity] = self._shared.setdefault(new, new)
+            self._outcomes[key] = to_json(new)
+            self._counts[new] += 1
+            if old is not None:
+                self._counts[old] -= 1
 
 
 def _changes_outcome(decision: Decision, old: Outcome | None) -> bool:

@@ -1,7 +1,7 @@
 """The engine: requests and moments in, decisions and changed records out."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, MutableMapping
 from itertools import islice
 
 from skyslot_resolver.batch import Batch, BatchReport, Solution
@@ -11,6 +11,7 @@ from skyslot_resolver.engine.cancels import cancel
 from skyslot_resolver.engine.geofences import close_airspace, reopen_airspace
 from skyslot_resolver.engine.plans import file_plan, probe
 from skyslot_resolver.engine.restore import restore
+from skyslot_resolver.engine.state import State
 from skyslot_schemas.decisions import Decision
 from skyslot_schemas.requests import Cancel, Geofence, Plan, Request
 from skyslot_schemas.settings import Airspace
@@ -24,13 +25,24 @@ class Engine:
 
     `records` are what earlier engines drained, compacted. `now` matters only where the airspace's
     geometry differs from the stored one: that is refused while any plan is still live.
+
+    A replay stores nothing. It may give an empty `scratch` instead of `records`, in which the
+    engine then keeps its records, so that only live flights take up memory.
     """
 
     def __init__(
-        self, airspace: Airspace, records: Mapping[bytes, bytes] | None = None, now: float = 0
+        self,
+        airspace: Airspace,
+        records: Mapping[bytes, bytes] | None = None,
+        now: float = 0,
+        *,
+        scratch: MutableMapping[bytes, bytes] | None = None,
     ) -> None:
         self.airspace = airspace
-        self._state = restore(airspace, records or {}, now)
+        if scratch is None:
+            self._state = restore(airspace, records or {}, now)
+        else:
+            self._state = State(airspace, scratch, deletes_ended=False)
         self._batches = Batches(self._state)
         self._geometry = airspace.geometry()
         self._drained_sequence = self._state.sequence

@@ -1,14 +1,14 @@
 """The stored records in memory, and what has changed in them."""
 
-from collections.abc import Mapping
+from collections.abc import MutableMapping
 
 
 class Ledger:
     """Values stay bytes: they are compact, and the engine then knows only what a restore would."""
 
-    def __init__(self, records: Mapping[bytes, bytes]) -> None:
-        self._records = dict(records)
-        self._changed: dict[bytes, None] = {}
+    def __init__(self, records: MutableMapping[bytes, bytes]) -> None:
+        self._records = records
+        self._changed: dict[bytes, bytes | None] = {}
         self._before: dict[bytes, bytes | None] = {}
 
     def get(self, key: bytes) -> bytes | None:
@@ -16,7 +16,6 @@ class Ledger:
 
     def put(self, key: bytes, value: bytes | None) -> None:
         self._before.setdefault(key, self._records.get(key))
-        self._changed[key] = None
         self._set(key, value)
 
     def begin(self) -> None:
@@ -32,9 +31,10 @@ class Ledger:
     def drain(self) -> dict[bytes, bytes | None]:
         """What to write since the last call. None deletes a record."""
         changed, self._changed = self._changed, {}
-        return {key: self._records.get(key) for key in changed}
+        return changed
 
     def _set(self, key: bytes, value: bytes | None) -> None:
+        self._changed[key] = value
         if value is None:
             self._records.pop(key, None)
         else:

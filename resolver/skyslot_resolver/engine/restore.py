@@ -41,7 +41,7 @@ def restore(airspace: Airspace, records: Mapping[bytes, bytes], now: float) -> S
 
 
 def _load(airspace: Airspace, records: Mapping[bytes, bytes]) -> State:
-    state = State(airspace, records)
+    state = State(airspace, dict(records))
     for key in records:
         try:
             state.derive(key)

@@ -6,7 +6,7 @@ are new, restored or rolled back, so a restore changes no answer.
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, MutableMapping
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -23,7 +23,12 @@ from skyslot_schemas.stored import StoredGeofence, StoredPlan, StoredRevision, r
 
 
 class State:
-    def __init__(self, airspace: Airspace, records: Mapping[bytes, bytes]) -> None:
+    """Where nothing is stored, `deletes_ended` may be off: an ended plan then needs no timer."""
+
+    def __init__(
+        self, airspace: Airspace, records: MutableMapping[bytes, bytes], deletes_ended: bool = True
+    ) -> None:
+        self._deletes_ended = deletes_ended
         self.airspace = airspace
         self.grid = Grid(airspace)
         self.now = 0.0
@@ -38,7 +43,10 @@ class State:
 
     def plan(self, key: PlanKey) -> StoredPlan | None:
         value = self.ledger.get(self._key("plan", *key))
-        return None if value is None else StoredPlan.load(value)
+        if value is None:
+            return None
+        record = StoredPlan.load(value)
+        return record if record.forget_at is None or record.forget_at > self.now else None
 
     def live_plan(self, key: PlanKey) -> StoredPlan:
         record = self.plan(key)
@@ -125,7 +133,7 @@ class State:
             if waiting is not None:
                 self.windows.add(waiting)
         self._count(key, +1)
-        forget_at = record.forget_at if record else None
+        forget_at = record.forget_at if record and self._deletes_ended else None
         self._timers.set(stored_key, hold.end_s + self.airspace.separation_s if hold else forget_at)
 
     def _hold(self, revision: StoredRevision, known: dict[int, Flight]) -> Hold:

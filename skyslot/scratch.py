@@ -1,0 +1,36 @@
+"""A dictionary in a temporary file, for what a long replay must remember but seldom reads."""
+
+import sqlite3
+import weakref
+from collections.abc import Iterator, MutableMapping
+
+
+class Scratch(MutableMapping[bytes, bytes]):
+    """SQLite keeps 2 MB of it in memory, and deletes the file by itself."""
+
+    def __init__(self) -> None:
+        # Nothing is ever committed: one open transaction lasts as long as the file.
+        self._database = sqlite3.connect("", check_same_thread=False)
+        weakref.finalize(self, self._database.close)
+        self._run = self._database.execute
+        self._run("PRAGMA journal_mode = OFF")
+        self._run("CREATE TABLE items (key BLOB PRIMARY KEY, value BLOB NOT NULL)")
+
+    def __getitem__(self, key: bytes) -> bytes:
+        row = self._run("SELECT value FROM items WHERE key = ?", (key,)).fetchone()
+        if row is None:
+            raise KeyError(key)
+        return bytes(row[0])
+
+    def __setitem__(self, key: bytes, value: bytes) -> None:
+        self._run("INSERT OR REPLACE INTO items VALUES (?, ?)", (key, value))
+
+    def __delitem__(self, key: bytes) -> None:
+        if not self._run("DELETE FROM items WHERE key = ?", (key,)).rowcount:
+            raise KeyError(key)
+
+    def __iter__(self) -> Iterator[bytes]:
+        return (key for (key,) in self._run("SELECT key FROM items"))
+
+    def __len__(self) -> int:
+        return int(self._run("SELECT count(*) FROM items").fetchone()[0])
