@@ -124,6 +124,16 @@ def test_the_map_and_the_timeline_follow_the_slider_and_the_pointer(report, repl
     report.mouse.up()
     expect(report.locator("#details h3")).to_have_text(PARCEL)
 
+    slider, chart = report.locator("#slider"), report.locator("#timeline").bounding_box()
+    middle = chart["x"] + chart["width"] / 2, chart["y"] + 30
+    report.mouse.move(*middle)
+    report.mouse.down()
+    report.mouse.move(middle[0] + 100, middle[1], steps=4)
+    report.mouse.up()
+    expect(slider).not_to_have_attribute("min", str(NOON))
+    report.mouse.dblclick(*middle)
+    expect(slider).to_have_attribute("min", str(NOON))
+
     report.locator("#speed").select_option("600")
     slide_to(report, LATER)
     report.locator("#play").click()

@@ -6,6 +6,7 @@ class App {
   playing = false;
   following = false;
   closings = [];
+  timelineDueMs = 0;
 
   constructor() {
     this.choose = this.choose.bind(this);
@@ -44,10 +45,14 @@ class App {
     const hasChanged = this.scene.apply(update);
     byId("view").hidden = false;
     if (isNew) await this.showAirspace(update);
-    if (hasChanged) this.showScene();
     // The axis grows by half a minute at a time, so that an idle page is seldom redrawn.
     const span = this.scene.span(this.isLive ? Math.floor(this.now / 30) * 30 : null);
-    if (hasChanged || String(span) !== String(this.span)) await this.showSpan(span);
+    this.isTimelineStale ||= hasChanged || String(span) !== String(this.span);
+    this.span = span;
+    if (hasChanged) this.showScene();
+    const isDue = update.reset || this.wasLoading || performance.now() > this.timelineDueMs;
+    this.wasLoading = update.more;
+    if (this.isTimelineStale && isDue) await this.showTimeline();
   }
 
   async showAirspace({ airspace, airspaces }) {
@@ -58,7 +63,7 @@ class App {
     const windows = airspace.mode === "fcfs" ? "" : `, windows of ${duration(airspace.window_s)}`;
     const corner = `map from ${airspace.origin.lat}°, ${airspace.origin.lng}°`;
     setText("about", `${airspace.mode}${windows} · separation ${duration(airspace.separation_s)} · ${corner}`);
-    this.chosenKey = null;
+    this.chosenKey = this.timeline.zoom = null;
     this.time = this.now ?? this.scene.busiest();
     this.setMotion({ following: this.isLive });
     await this.map.reset();
@@ -74,10 +79,12 @@ class App {
     this.showChoice();
   }
 
-  async showSpan(span) {
-    this.span = span;
-    Object.assign(byId("slider"), { min: span[0], max: span[1] });
-    await this.timeline.draw(span);
+  /** A crowded timeline is slow to draw, so it is drawn less often. */
+  async showTimeline() {
+    const startMs = performance.now();
+    this.isTimelineStale = false;
+    await this.timeline.draw(this.span);
+    this.timelineDueMs = startMs + Math.min(30000, 50 * (performance.now() - startMs));
   }
 
   showChoice() {

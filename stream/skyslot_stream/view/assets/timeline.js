@@ -14,6 +14,7 @@ const fromPlotDate = (text) => {
 class Timeline {
   plot = byId("timeline");
   cursor = byId("cursor");
+  zoom = null;
 
   constructor(scene, { choose, repaint }) {
     Object.assign(this, { scene, repaint });
@@ -25,6 +26,7 @@ class Timeline {
   }
 
   async draw(span) {
+    this.span = span;
     const binS = BINS_S.find((each) => (span[1] - span[0]) / each <= MOST_BINS) ?? BINS_S.at(-1);
     this.waits = this.scene.approved.filter((flight) => flight.delay_s);
     const inMinutes = this.waits.some((flight) => flight.delay_s > 300);
@@ -40,15 +42,15 @@ class Timeline {
       gridcolor: colour("line"), zerolinecolor: colour("line"), nticks: 4,
     });
     const layout = plotLayout({
-      margin: TIMELINE_MARGIN, hovermode: false, uirevision: this.scene.airspace.name,
-      xaxis: { type: "date", range: span.map(dateTime), anchor: "y2", gridcolor: colour("line") },
+      margin: TIMELINE_MARGIN, hovermode: false,
+      xaxis: { type: "date", range: (this.zoom ?? span).map(dateTime), anchor: "y2", gridcolor: colour("line") },
       yaxis: axis(`in ${duration(binS)}`, [0.6, 1]),
       yaxis2: axis(`delay, ${inMinutes ? "min" : "s"}`, [0, 0.54]),
     });
     const isNew = !this.plot.on;
-    await Plotly.react(this.plot, traces, layout, { ...PLOT_CONFIG, doubleClick: "reset" });
+    await Plotly.react(this.plot, traces, layout, { ...PLOT_CONFIG, doubleClick: false });
     if (isNew) this.listen();
-    this.repaint();
+    this.measure();
   }
 
   counts(field, [first, last], binS) {
@@ -93,14 +95,22 @@ class Timeline {
 
   listen() {
     this.plot.on("plotly_afterplot", () => this.measure());
-    this.plot.on("plotly_relayout", () => this.measure());
-    this.measure();
+    this.plot.on("plotly_relayout", (changes) => {
+      if ("xaxis.range[0]" in changes) this.zoom = this.plot.layout.xaxis.range.map(fromPlotDate);
+      this.measure();
+    });
+    this.plot.on("plotly_doubleclick", () => {
+      this.zoom = null;
+      this.draw(this.span);
+    });
   }
 
   measure() {
     const { l, r, t, b } = TIMELINE_MARGIN;
     const [first, last] = this.plot.layout.xaxis.range.map(fromPlotDate);
     this.frame = { first, last, left: l, width: this.plot.clientWidth - l - r };
+    // Zooming in makes the slider finer too.
+    Object.assign(byId("slider"), { min: Math.floor(first), max: Math.ceil(last) });
     Object.assign(this.cursor.style, { top: `${t}px`, bottom: `${b}px` });
     this.repaint();
   }
