@@ -18,6 +18,11 @@ BENCHMARKS = {
     "city": "solver:city",
     "fcfs": "fcfs:run",
     "table": "table:run",
+    "throughput": "kafka_throughput:run",
+    "latency": "kafka_latency:run",
+    "recovery": "kafka_recovery:run",
+    "route": "route:run",
+    "page": "page:run",
 }
 
 

@@ -4,6 +4,7 @@ import io
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
@@ -58,6 +59,11 @@ def ring(axes: Axes, points: Sequence[tuple[float, float]]) -> None:
         label = None if _UNPROVEN in axes.get_legend_handles_labels()[1] else _UNPROVEN
         xs, ys = zip(*points, strict=True)
         axes.scatter(xs, ys, s=110, facecolors="none", edgecolors="#c00000", zorder=5, label=label)
+
+
+def legend(axes: Axes, place: Literal["upper left", "lower left"]) -> None:
+    keys = sorted(axes.get_legend_handles_labels()[0], key=lambda k: k.get_label() == _UNPROVEN)
+    axes.legend(handles=keys, loc=place, frameon=False)
 
 
 def label_of(text: str) -> str:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Patch, Polygon
 
-from skyslot.study.charts import COLOURS, Chart, canvas, finish, line, ring, style
+from skyslot.study.charts import COLOURS, Chart, canvas, finish, legend, line, ring, style
 from skyslot.study.experiments import (
     ALL_SEPARATIONS_MIN,
     CASE_TITLES,
@@ -59,7 +59,7 @@ def cases(sample: Sample) -> Chart:
 
 def figure_8(day: Day) -> Chart:
     grid = Grid(preset_airspace("paper"))
-    figure = canvas(7.2, 5.6)
+    figure = canvas(7.2, 6.4)
     axes = figure.subplots()
     for request in day.requests:
         if isinstance(request, Geofence):
@@ -87,7 +87,7 @@ def figure_8(day: Day) -> Chart:
         Patch(color=_STATIC, alpha=0.45, label="Static geofence"),
         Patch(color=_TIMED, alpha=0.45, label="Timed geofence"),
     ]
-    axes.legend(handles=keys, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)
+    figure.legend(handles=keys, loc="outside upper center", ncols=4, frameon=False, fontsize=9)
     caption = (
         f"Figure 8: the traffic of seed {day.seed}, from above. A route that crosses a geofence "
         "passes over it, or at a time when it is not active"
@@ -137,7 +137,7 @@ def figure_12(sample: Sample) -> Chart:
     axes.set_xticks(ALL_SEPARATIONS_MIN)
     axes.set_ylim(0, None)
     style(axes, "Separation (min)", _DELAY)
-    axes.legend(frameon=False)
+    legend(axes, "upper left")
     return finish(figure, "figure-12", "Figure 12: separation, in all five cases")
 
 
@@ -145,4 +145,4 @@ def _with_fcfs(axes: Axes, sample: Sample, x_label: str, y_label: str) -> None:
     axes.axhline(sample.mean(FCFS), color=COLOURS[0], linestyle="--", label="FCFS's delay")
     axes.set_ylim(0, None)
     style(axes, x_label, y_label)
-    axes.legend(frameon=False, loc="lower left")
+    legend(axes, "lower left")

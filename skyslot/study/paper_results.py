@@ -87,7 +87,11 @@ def _sections(sample: Sample) -> list[Section]:
             "Where we agree with the paper, and where we differ",
             [
                 f"Ratios to FCFS agree if they lie within {ALIKE} of each other. The paper has one "
-                "day, so a difference may be chance as well as a difference in traffic."
+                "day, so a difference may be chance as well as a difference in traffic.",
+                "Two rules also make these days more crowded than the paper's. Flights are timed "
+                "in seconds, not five-minute slots, so 15 minutes of separation often costs 20. "
+                "And a delayed flight waits for a timed geofence to end, where the paper checks "
+                "geofences only at the requested time.",
             ],
             [trends(sample)],
         ),

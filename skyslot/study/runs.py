@@ -58,7 +58,7 @@ def run(received: Iterable[Received | DeadLetter], airspaces: Mapping[str, Airsp
     return Run(
         fates=[
             Fate(*identity, outcome.kind, outcome.status, outcome.delay_s)
-            for identity, outcome in summary._outcomes.items()
+            for identity, outcome in summary.outcomes.items()
         ],
         batches=len(summary.batches),
         unproven=sum(not batch.optimal for batch in summary.batches),

@@ -78,6 +78,10 @@ def _fairness(sample: Sample) -> Iterator[Claim]:
     ratios = [sample.mean(Experiment(fairness=each), "ratio") for each in FIGURE_9_FAIRNESS]
     here = f"From {ratios[0]:.2f} of FCFS's at 0 to {ratios[-1]:.2f} at 1"
     yield "Delay rises with fairness (Figure 9)", here, rising(ratios)
+    at = dict(zip(FIGURE_9_FAIRNESS, ratios, strict=True))
+    early, late = at[0.5] - at[0], at[1] - at[0.8]
+    here = f"It adds {early:.2f} of FCFS's delay up to 0.5, and {late:.2f} from 0.8 to 1"
+    yield "Fairness costs much below 0.5, and little above 0.8", here, _verdict(early > late)
     here = f"{ratios[1]:.2f} of FCFS's, beside {ratios[0]:.2f}"
     yield "Fairness 0.05 is almost Case 2", here, _verdict(abs(ratios[1] - ratios[0]) <= ALIKE)
     here = f"{ratios[-1]:.2f} of FCFS's"

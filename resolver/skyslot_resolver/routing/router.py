@@ -55,10 +55,23 @@ class Router:
         path = plan.operation
         assert isinstance(path, Linear)
         self._check_heights(min_alt_m, max_alt_m)
-        ends = path.waypoints[0], path.waypoints[-1]
-        origin = self.grid.place(ends[0], "the origin")
+        box, turns = self._search(plan, path, min_alt_m, max_alt_m)
+        waypoints = self._waypoints(box, turns, path.waypoints[0], path.waypoints[-1])
+        operation = Linear(waypoints=waypoints, speed_mps=path.speed_mps, climb_mps=path.climb_mps)
+        routed = plan.model_copy(update={"operation": operation})
+        # The search has seen to the cruise, so whatever this finds is at one of the ends.
+        if names := self.in_the_way(routed):
+            raise NoRoute(
+                f"no route: geofence {', '.join(names)} is in the way of take-off or landing"
+            )
+        return routed
+
+    def _search(
+        self, plan: Plan, path: Linear, min_alt_m: float, max_alt_m: float
+    ) -> tuple[Box, list[tuple[int, int, int]]]:
+        origin = self.grid.place(path.waypoints[0], "the origin")
         start = self._column(origin)
-        goal = self._column(self.grid.place(ends[1], "the destination"))
+        goal = self._column(self.grid.place(path.waypoints[-1], "the destination"))
         box = make_box(self.grid, (start, goal), min_alt_m, max_alt_m)
         takeoff = plan.requested_takeoff.timestamp()
         pace = Pace(takeoff, path.speed_mps, path.climb_mps, *margins(self.grid, plan))
@@ -69,17 +82,16 @@ class Router:
         space = make_space(self.grid, box, fences, pace)
         turns = shortest_path(space, box.local(start), box.local(goal), start_s)
         if turns is None:
-            raise _no_path(box, (start, goal), fences, pace, min_alt_m, max_alt_m)
-
-        waypoints = self._waypoints(box, turns, *ends)
-        operation = Linear(waypoints=waypoints, speed_mps=pace.speed_mps, climb_mps=pace.climb_mps)
-        routed = plan.model_copy(update={"operation": operation})
-        # The search has seen to the cruise, so whatever this finds is at one of the ends.
-        if names := self.in_the_way(routed):
+            arrival_s = start_s + math.dist(origin, self._centre(goal)) / path.speed_mps
+            for what, column, at_s in ("origin", start, start_s), ("destination", goal, arrival_s):
+                if name := _closing(fences, pace, column, box.zs[0], at_s):
+                    raise NoRoute(f"no route: the {what} is in geofence {name}")
+            near = f" within the {len(box.xs)} × {len(box.ys)} cells searched" * box.cropped
             raise NoRoute(
-                f"no route: geofence {', '.join(names)} is in the way of take-off or landing"
+                f"no route: geofences close every way to the destination{near} between "
+                f"{min_alt_m:g} and {max_alt_m:g} m at that time"
             )
-        return routed
+        return box, turns
 
     def _check_heights(self, min_alt_m: float, max_alt_m: float) -> None:
         top_m = self.grid.size_m[2]
@@ -126,17 +138,15 @@ class Router:
         return middle
 
 
-def _no_path(
-    box: Box, ends: tuple[Column, Column], fences: list[Fence], pace: Pace, *heights_m: float
-) -> NoRoute:
-    for what, (x, y) in zip(("origin", "destination"), ends, strict=True):
-        for fence in fences:
-            row, west, east = fence.runs.T
-            over = ((row == y) & (west <= x) & (x <= east)).any() and fence.floor <= box.zs.start
-            if over and (pace.closed_spans(fence)[:1, 0] <= 0).any():
-                return NoRoute(f"no route: the {what} is in geofence {fence.geofence_id}")
-    near = f" within the {len(box.xs)} × {len(box.ys)} cells searched" if box.cropped else ""
-    return NoRoute(
-        f"no route: geofences close every way to the destination{near} between "
-        f"{heights_m[0]:g} and {heights_m[1]:g} m at that time"
-    )
+def _closing(
+    fences: list[Fence], pace: Pace, column: Column, level: int, at_s: float
+) -> str | None:
+    """A geofence that closes the column, from `level` down, at about that time after take-off."""
+    for fence in fences:
+        row, west, east = fence.runs.T
+        over = ((row == column[1]) & (west <= column[0]) & (column[0] <= east)).any()
+        starts_s, ends_s = pace.closed_spans(fence).T
+        # Eight directions make a path up to 8% longer than the straight line.
+        if over and fence.floor <= level and ((starts_s <= 1.1 * at_s) & (at_s <= ends_s)).any():
+            return fence.geofence_id
+    return None

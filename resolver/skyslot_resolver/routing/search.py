@@ -19,13 +19,13 @@ STEPS = np.array(
 UP, DOWN = 8, 9
 FREE, SHUT = 0, 1
 FOUND, NO_PATH, GAVE_UP = 0, 1, 2
+ALL_NODES = 2**62
 
 
 class Space(NamedTuple):
     """Cells of one zone are closed at the same times. FREE never is, and SHUT always."""
 
     zones: NDArray[np.int32]  # By z, x and y.
-    walls: NDArray[np.int32]  # By x and y: the zones of the fences that close every level.
     first_span: NDArray[np.int64]  # Zone i has spans[first_span[i] : first_span[i + 1]].
     spans: NDArray[np.float64]  # Rows of start and end: no step may overlap one.
     levels: NDArray[np.int64]  # The levels worth cruising on, from the lowest.
@@ -50,7 +50,7 @@ def search(
     Returns the outcome, and for each node [index in levels, x, y] its distance plus 1 (0 if it was
     not reached) and the step that reached it.
     """
-    zones, _, first_span, spans, levels, heights_um, steps_um, speed_um_s, climb_um_s = space
+    zones, first_span, spans, levels, heights_um, steps_um, speed_um_s, climb_um_s = space
     width, depth = zones.shape[1:]
     best = np.zeros((len(levels), width, depth), np.int64)
     came = np.zeros((len(levels), width, depth), np.int8)

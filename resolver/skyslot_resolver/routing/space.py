@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -93,12 +92,11 @@ def make_space(grid: Grid, box: Box, fences: Sequence[Fence], pace: Pace) -> Spa
     zones = np.zeros((len(box.zs), len(box.xs), len(box.ys)), np.int32)
     zone_spans = [np.empty((0, 2)), np.empty((0, 2))]
     levels = {0}
-
-    def close(fence: Fence) -> None:
+    for fence in fences:
         spans = pace.closed_spans(fence)
         floor, ceiling = fence.floor - box.zs.start, fence.ceiling - box.zs.start
         if not len(spans) or ceiling < 0 or floor >= len(box.zs):
-            return
+            continue
         # A shortest path changes level only to pass just under or just over a fence.
         levels.update((floor - 1, ceiling + 1))
         west, south, touched = _touched(fence, box)
@@ -108,17 +106,9 @@ def make_space(grid: Grid, box: Box, fences: Sequence[Fence], pace: Pace) -> Spa
             np.copyto(block, SHUT, where=touched)
         else:
             _split_zones(block, touched, spans, zone_spans)
-
-    tall = [fence.floor <= box.zs[0] and box.zs[-1] <= fence.ceiling for fence in fences]
-    for fence in compress(fences, tall):
-        close(fence)
-    walls = zones[0].copy()
-    for fence in compress(fences, (not each for each in tall)):
-        close(fence)
     steps_m = np.array([width_m, depth_m, math.hypot(width_m, depth_m)])
     return Space(
         zones=zones,
-        walls=walls,
         first_span=np.cumsum([0, *map(len, zone_spans)]),
         spans=np.concatenate(zone_spans),
         levels=np.array(sorted(level for level in levels if 0 <= level < len(box.zs))),

@@ -186,6 +186,14 @@ def test_a_timed_geofence_counts_only_while_the_flight_would_be_there(either_sea
     assert routed_m([wall], wanted(speed_tolerance=0.5)) > 1000
 
 
+def test_layers_make_a_wall_only_while_all_are_active(either_search):
+    lower = block(505, -10, 545, 610, "lower", (0, 900), ceiling_m=80)
+    with pytest.raises(NoRoute):
+        routed_m([lower, block(505, -10, 545, 610, "upper", (20, 800), floor_m=80)])
+    later = block(505, -10, 545, 610, "upper", (200, 800), floor_m=80)
+    assert routed_m([lower, later]) == pytest.approx(950 + 2 * 90, abs=0.01)
+
+
 def test_an_exempt_operator_flies_through():
     wall = block(505, -10, 545, 610, exempt_operators=["op"])
     assert routed_m([wall]) == pytest.approx(950, abs=0.01)
@@ -217,10 +225,11 @@ def test_it_starts_and_ends_at_the_places_given():
     [
         (block(1, 1, 40, 30, "zoo"), "the origin is in geofence zoo"),
         (block(960, 1, 990, 30, "zoo"), "the destination is in geofence zoo"),
+        (block(960, 1, 990, 30, "zoo", (90, 900), ceiling_m=70), "destination is in geofence zoo"),
         (block(960, 1, 990, 30, "zoo", ceiling_m=10), "zoo is in the way of take-off or landing"),
     ],
 )
-def test_a_closed_end_is_named(geofence, message):
+def test_a_closed_end_is_named(either_search, geofence, message):
     with pytest.raises(NoRoute, match=message):
         routed_m([geofence], heights_m=(30, 150))
 
