@@ -3,6 +3,7 @@
 import asyncio
 import re
 import ssl
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -23,6 +24,14 @@ _PREFIX = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}")
 
 class BrokerUnavailable(SkyslotError):
     """No broker answers, or none accepts these TLS and SASL settings."""
+
+
+class _ClosesAtOnce(ssl.SSLObject):
+    """Says goodbye without waiting for the broker's, which may never come during a fetch."""
+
+    def unwrap(self) -> None:
+        with suppress(ssl.SSLWantReadError):
+            super().unwrap()
 
 
 @dataclass(frozen=True)
@@ -157,6 +166,7 @@ class Connection:
             raise SkyslotError(
                 f"{self.tls_ca_file}: cannot read PEM certificates: {error.strerror}"
             ) from None
+        context.sslobject_class = _ClosesAtOnce
         if self.tls_cert_file:
             try:  # With no password at all, OpenSSL would wait for one on the terminal.
                 context.load_cert_chain(

@@ -9,13 +9,12 @@ from datetime import UTC, datetime, timedelta
 
 import httpx
 import pytest
-from aiokafka import AIOKafkaProducer
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.errors import (
     GroupAuthorizationFailedError,
     TopicAuthorizationFailedError,
     TransactionalIdAuthorizationFailed,
 )
-from confluent_kafka import Consumer, KafkaError, TopicPartition
 
 from skyslot_stream.connection import Connection
 from skyslot_stream.reading import open_consumer
@@ -156,36 +155,25 @@ async def test_an_operator_cannot_backdate_a_plan(ask):
     assert datetime.fromisoformat(answer["submitted_at"]).timestamp() > before - 1
 
 
-@pytest.mark.parametrize(
-    ("user", "kind", "may"),
-    [("op-1", "decisions", True), ("authority", "dead-letters", True)]
-    + [("op-1", kind, False) for kind in ("dead-letters", "plans.op-10", "requests", "occupancy")],
-)
-def test_who_may_read_what(secure, service, user, kind, may):
-    consumer = Consumer(
-        {
-            "bootstrap.servers": secure.addresses["SCRAM"],
-            "security.protocol": "SASL_SSL",
-            "ssl.ca.location": str(secure.ca_file),
-            "sasl.mechanism": "SCRAM-SHA-512",
-            "sasl.username": user,
-            "sasl.password": password_of(user),
-            "group.id": "never-joined",
-            "enable.auto.commit": False,
-            "enable.partition.eof": True,
-            "fetch.wait.max.ms": 10,
-            "log_level": 0,
-        }
+async def read_one(connection, kind):
+    consumer = AIOKafkaConsumer(
+        f"skyslot.{kind}", auto_offset_reset="earliest", **connection.client_options()
     )
-    topic = f"skyslot.{kind}"
-    if may:
-        consumer.assign([TopicPartition(topic, 0, 0)])
-        error = consumer.poll(60).error()
-        assert error is None or error.code() == KafkaError._PARTITION_EOF
-    else:  # Whoever may read a topic may also describe it.
-        error = consumer.list_topics(topic, timeout=60).topics[topic].error
-        assert error.code() == KafkaError.TOPIC_AUTHORIZATION_FAILED
-    consumer.close()
+    try:
+        await consumer.start()
+        return json.loads((await consumer.getone()).value)
+    finally:
+        await consumer.stop()
+
+
+async def test_operators_read_decisions_and_nothing_that_holds_a_route(secure, ask):
+    await ask("op-10", plan("op-10"))
+    await ask("op-10", plan("op-10", takeoff="soon"))
+    assert "operation" not in await read_one(secure.connection("op-1"), "decisions")
+    assert "original" in await read_one(secure.connection("authority"), "dead-letters")
+    for kind in ("dead-letters", "plans", "plans.op-10", "requests", "occupancy"):
+        with pytest.raises(TopicAuthorizationFailedError):
+            await read_one(secure.connection("op-1"), kind)
 
 
 async def test_an_operator_cannot_take_the_place_of_a_worker(secure, service):

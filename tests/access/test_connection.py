@@ -1,3 +1,4 @@
+import asyncio
 import logging
 import pickle
 import socket
@@ -5,6 +6,7 @@ from dataclasses import replace
 
 import pytest
 import typer
+from aiokafka import AIOKafkaConsumer, TopicPartition
 from typer.testing import CliRunner
 
 from skyslot.broker.ports import free_port
@@ -149,3 +151,14 @@ async def test_a_certificate_for_another_name_is_refused(secure):
 async def test_security_that_the_broker_lacks_is_named(secure, changes, cause):
     with pytest.raises(BrokerUnavailable, match=cause):
         await replace(secure.connection("op-1"), broker=secure.broker.address, **changes).check(60)
+
+
+async def test_a_tls_connection_closes_without_waiting_for_the_broker(secure):
+    secure.add_operator_topic("quiet")
+    options = secure.connection("skyslot").client_options()
+    consumer = AIOKafkaConsumer(**options, fetch_max_wait_ms=30_000)
+    await consumer.start()
+    consumer.assign([TopicPartition("skyslot.plans.quiet", 0)])
+    await consumer.position(TopicPartition("skyslot.plans.quiet", 0))
+    await consumer.getmany(timeout_ms=200)
+    await asyncio.wait_for(consumer.stop(), 15)
