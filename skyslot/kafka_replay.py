@@ -174,20 +174,13 @@ class _Line:
 async def _open(connection: Connection, airspaces: Mapping[str, Airspace]) -> AsyncIterator[_Line]:
     topics = TopicOptions(partitions=min(len(airspaces), 8), retention_days=1)
     worker = Worker(airspaces, WorkerOptions(connection, topics, log_level="error", replaying=True))
-    running = asyncio.ensure_future(worker.run())
-    producer = AIOKafkaProducer(
-        enable_idempotence=True, max_batch_size=256 * 1024, **connection.client_options()
-    )
-    try:
-        started = asyncio.ensure_future(worker.started.wait())
-        await asyncio.wait([started, running], return_when=asyncio.FIRST_COMPLETED)
-        if running.done():
-            running.result()
-        await producer.start()
-        async with open_consumer(connection) as consumer:
-            consumer.assign(await partitions_of(consumer, Topics(connection.prefix).decisions))
+    async with worker.running() as running, open_consumer(connection) as consumer:
+        consumer.assign(await partitions_of(consumer, Topics(connection.prefix).decisions))
+        producer = AIOKafkaProducer(
+            enable_idempotence=True, max_batch_size=256 * 1024, **connection.client_options()
+        )
+        try:
+            await producer.start()
             yield _Line(worker, running, producer, consumer, {name: deque() for name in airspaces})
-    finally:
-        worker.stopping.set()
-        await close_client(producer.stop(), producer.client)
-        await asyncio.gather(running, return_exceptions=True)
+        finally:
+            await close_client(producer.stop(), producer.client)

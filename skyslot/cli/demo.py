@@ -120,10 +120,9 @@ def _watch(connection: Connection, listener: socket.socket, seed: int) -> None:
     from skyslot.demo.live import keep_publishing, live_airspace
     from skyslot.kafka_replay import scratch_kafka
     from skyslot_stream.http.access import Access, load_tokens
-    from skyslot_stream.http.api import DEFAULT_RATE_PER_S
     from skyslot_stream.http.app import serve
     from skyslot_stream.logs import configure_logs
-    from skyslot_stream.options import TopicOptions, WorkerOptions
+    from skyslot_stream.options import DEFAULT_HTTP_RATE, TopicOptions, WorkerOptions
 
     async def fly(worker: "Worker") -> None:
         own = worker.options.connection
@@ -139,4 +138,4 @@ def _watch(connection: Connection, listener: socket.socket, seed: int) -> None:
     with scratch_kafka(connection, "demo") as own:
         topics = TopicOptions(partitions=1, retention_days=1)
         options = WorkerOptions(own, topics, log_level="warning")
-        serve({airspace.name: airspace}, options, listener, access, DEFAULT_RATE_PER_S, fly)
+        serve({airspace.name: airspace}, options, listener, access, DEFAULT_HTTP_RATE, fly)

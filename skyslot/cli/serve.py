@@ -1,10 +1,11 @@
 """`skyslot serve`."""
 
+import asyncio
 import contextlib
 import dataclasses
 import re
 import signal
-from collections.abc import Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -15,8 +16,10 @@ from skyslot.cli.kafka_options import kafka_options
 from skyslot_schemas.errors import SkyslotError
 from skyslot_stream.connection import Connection
 from skyslot_stream.http.listener import DEFAULT_ADDRESS, listen, url_of
-from skyslot_stream.options import TopicOptions, WorkerOptions
+from skyslot_stream.options import DEFAULT_HTTP_RATE, TopicOptions, WorkerOptions
 from skyslot_stream.topics import TOPIC_KINDS
+
+_Watch = Callable[[object], Awaitable[None]]
 
 
 class LogLevel(StrEnum):
@@ -50,7 +53,7 @@ def run(
     http_rate: Annotated[
         int,
         _option("http-rate", "N", "API requests a second, for each operator.", min=1, max=10**6),
-    ] = 20,
+    ] = DEFAULT_HTTP_RATE,
     data: Annotated[
         Path | None,
         _option("data", "DIR", "Where the local Kafka keeps its data.  [default: the user's]"),
@@ -134,13 +137,13 @@ def run(
     )
     with contextlib.suppress(KeyboardInterrupt), listen(http) as listener:
         access = Access(load_tokens(tokens_file), listener.getsockname()[0])
-        with _kafka(connection, kafka_port, data) as reached:
+        with _kafka(connection, kafka_port, data) as (reached, watch):
             log = get_logger("skyslot_stream")
             log.info("starting", http=url_of(listener), broker=reached.broker)
             options = WorkerOptions(
                 reached, topics, session_timeout_s, solvers, accept_lost_requests, log_level.value
             )
-            serve(served, options, listener, access, http_rate)
+            serve(served, options, listener, access, http_rate, watch)
 
 
 def _topic_overrides(entries: list[str]) -> dict[str, dict[str, str]]:
@@ -157,22 +160,31 @@ def _topic_overrides(entries: list[str]) -> dict[str, dict[str, str]]:
 
 
 @contextlib.contextmanager
-def _kafka(connection: Connection, port: int, data: Path | None) -> Iterator[Connection]:
+def _kafka(
+    connection: Connection, port: int, data: Path | None
+) -> Iterator[tuple[Connection, _Watch | None]]:
+    """For a local Kafka, also gives what to await, so that its end is the service's too."""
     if connection.broker:
-        yield connection
+        yield connection, None
         return
     from platformdirs import user_data_path
 
     from skyslot.broker import LocalBroker
 
-    broker = LocalBroker(port, data or user_data_path("skyslot") / "kafka")
+    broker = LocalBroker(port, data or user_data_path("skyslot", appauthor=False) / "kafka")
     try:
         broker.start()
     except SkyslotError as error:
         raise SkyslotError(
             f"{error} (--broker uses a Kafka that is running; see also --kafka-port and --data)"
         ) from None
+
+    async def watch(_: object) -> None:
+        while broker.pid:
+            await asyncio.sleep(1)
+        broker.wait()
+
     try:
-        yield dataclasses.replace(connection, broker=broker.address)
+        yield dataclasses.replace(connection, broker=broker.address), watch
     finally:
         broker.stop()

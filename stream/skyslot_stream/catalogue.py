@@ -54,10 +54,8 @@ class Follower:
     async def refresh(self) -> Catalogue:
         async with self._reading:
             ends = await self._consumer.end_offsets([self._place])
-            async for records in read_until(self._consumer, ends):
-                values = [record.value for record in records if record.key == CATALOGUE_KEY]
-                if latest := (values[-1] if values else None):
-                    self.catalogue = Catalogue.load(latest)
+            if await self._consumer.position(self._place) < ends[self._place]:
+                await self._read(ends)
         return self.catalogue
 
     async def try_refresh(self, timeout_s: float) -> bool:
@@ -74,14 +72,24 @@ class Follower:
             await asyncio.sleep(1)
             await self.try_refresh(10)
 
+    async def _read(self, ends: dict[TopicPartition, int]) -> None:
+        """Between reads it is paused: asking for offsets would wait behind an idle fetch."""
+        self._consumer.resume(self._place)
+        try:
+            async for records in read_until(self._consumer, ends):
+                if values := [each.value for each in records if each.key == CATALOGUE_KEY]:
+                    self.catalogue = Catalogue.load(values[-1])
+        finally:
+            self._consumer.pause(self._place)
+
 
 @asynccontextmanager
 async def follow_catalogue(connection: Connection) -> AsyncIterator[Follower]:
     place = TopicPartition(Topics(connection.prefix).occupancy, CATALOGUE_PARTITION)
-    # Offsets are asked for on the connection that fetches, so behind any fetch that is waiting.
-    async with open_consumer(connection, fetch_max_wait_ms=200) as consumer:
+    async with open_consumer(connection, fetch_max_wait_ms=50) as consumer:
         await partitions_of(consumer, place.topic)
         consumer.assign([place])
+        consumer.pause(place)
         follower = Follower(consumer, place)
         await follower.refresh()
         yield follower

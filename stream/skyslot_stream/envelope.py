@@ -84,6 +84,6 @@ class Marks:
         return True
 
 
-def source_key(source: Source) -> bytes:
+def source_key(source: Source | Origin) -> bytes:
     """An input record's place, as a dead letter's key and a decision's `source` header."""
     return f"{source.topic}/{source.partition}/{source.offset}".encode()

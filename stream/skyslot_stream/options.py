@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 
 from skyslot_stream.connection import Connection
 
+DEFAULT_HTTP_RATE = 20
+
 
 @dataclass(frozen=True)
 class TopicOptions:

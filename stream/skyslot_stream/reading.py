@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Mapping
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
@@ -51,8 +51,9 @@ async def close_client(stopping: Any, client: Any) -> None:
     finally:
         if not task.done() or task.cancelled() or task.exception():
             task.cancel()
-            with suppress(KafkaError, OSError):
-                await client.close()
+            closing = asyncio.ensure_future(client.close())
+            closing.add_done_callback(lambda done: done.cancelled() or done.exception())
+            await asyncio.wait([closing], timeout=1)
 
 
 async def partitions_of(consumer: AIOKafkaConsumer, *topics: str) -> list[TopicPartition]:
@@ -98,7 +99,8 @@ async def try_commit(consumer: AIOKafkaConsumer, offsets: Mapping[TopicPartition
     """False if the group has moved on or does not answer. aiokafka alone would retry for ever."""
     try:
         async with asyncio.timeout(_CLOSE_S):
-            await consumer.commit(dict(offsets))
+            if offsets:
+                await consumer.commit(dict(offsets))
     except (KafkaError, TimeoutError):
         return False
     return True

@@ -2,13 +2,14 @@
 
 import asyncio
 import sys
+import time
 from collections.abc import Awaitable, Coroutine
 from contextlib import suppress
 from typing import Any, TypeVar
 
 T = TypeVar("T")
 
-_SLICE_S = 0.001
+_SLICE_S = 0.002
 
 
 def run_loop(main: Coroutine[Any, Any, T]) -> T:
@@ -40,13 +41,12 @@ async def wait_for_event(event: asyncio.Event, timeout_s: float) -> None:
 
 
 class Breather:
-    """Lets a busy loop give way every millisecond, so that sends and heartbeats keep moving."""
+    """Lets a busy loop give way now and then, so that sends and heartbeats keep moving."""
 
     def __init__(self) -> None:
-        self._clock = asyncio.get_running_loop().time
         self._due = 0.0
 
     async def breathe(self) -> None:
-        if self._clock() >= self._due:
+        if time.monotonic() >= self._due:
             await asyncio.sleep(0)
-            self._due = self._clock() + _SLICE_S
+            self._due = time.monotonic() + _SLICE_S

@@ -1,8 +1,8 @@
 """A worker: this supervising process, with intake and the decider as its children."""
 
 import asyncio
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager, suppress
 from dataclasses import replace
 
 from aiokafka.errors import KafkaError
@@ -46,6 +46,17 @@ class Worker:
             *(stage.keep_running() for stage in self._stages), self._supervise(), self._stop()
         )
         log.info("stopped")
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator["asyncio.Future[None]"]:
+        """Ready inside the block, and stopped after it. The future ends if the worker does."""
+        running = asyncio.ensure_future(self.run())
+        try:
+            await until_one_ends(self.started.wait(), asyncio.shield(running))
+            yield running
+        finally:
+            self.stopping.set()
+            await asyncio.gather(running, return_exceptions=True)
 
     async def obstacles(self) -> list[str]:
         """Why the worker is not ready; empty if it is."""

@@ -71,6 +71,10 @@ class Outside:
         new = NewTopic(f"{self.prefix}.{topic}", partitions, config=config)
         self._admin.create_topics([new])[new.topic].result()
 
+    def delete(self, topic):
+        name = f"{self.prefix}.{topic}"
+        self._admin.delete_topics([name])[name].result()
+
     def records(self, topic):
         """All committed records so far."""
         if topic not in self._readers:

@@ -1,13 +1,17 @@
 """The parts of intake and the decider that need no broker."""
 
 import asyncio
+import struct
 from types import SimpleNamespace
 
 import pytest
 from aiokafka import TopicPartition
+from aiokafka.consumer.fetcher import READ_COMMITTED
+from aiokafka.record.memory_records import MemoryRecords
 
 from skyslot_schemas.requests import Plan
 from skyslot_schemas.settings import Airspace
+from skyslot_stream import reading
 from skyslot_stream.decider.backlog import Backlog
 from skyslot_stream.envelope import Marks, Origin
 from skyslot_stream.intake.pacing import ALLOWANCE, Pacer
@@ -28,6 +32,16 @@ def test_only_new_records_are_admitted(records, admitted):
     marks, place = Marks(), {"type": "plan", "topic": "t", "partition": 0, "submitted_at": 0}
     origins = [Origin(offset=offset, timestamp_ms=ms, **place) for offset, ms in records]
     assert [index for index, each in enumerate(origins) if marks.admit(each)] == admitted
+
+
+def test_a_transaction_marker_that_compaction_has_emptied_is_passed_over():
+    control_and_transactional, producer_id, no_records = 0x30, 7, 0
+    # A version 2 batch's header, which is all that is left of it.
+    fields = (5, 49, 0, 2, 0, control_and_transactional, 0, 0, 0, producer_id, 0, -1, no_records)
+    batches = MemoryRecords(struct.pack(">qiibIhiqqqhii", *fields))
+    place = TopicPartition("occupancy", 0)
+    records = reading.PartitionRecords(place, batches, [], 5, None, None, False, READ_COMMITTED)
+    assert (list(records), records.next_fetch_offset) == ([], 6)
 
 
 def test_a_window_is_held_only_while_its_own_requests_keep_coming():

@@ -1,14 +1,17 @@
 """Stopping, starting and changing the service."""
 
 import time
+from contextlib import closing
 
 import psutil
 
-from tests.service_fixtures import wait_until
+from skyslot.broker.ports import free_port
+from tests.service_fixtures import Service, wait_until
 from tests.stream.outside import (
     NORTH,
     SLOT_S,
     SOUTH,
+    Outside,
     assert_no_gap_or_repeat,
     plan,
     write_airspaces,
@@ -51,6 +54,18 @@ def test_a_restart_honours_approvals_and_makes_one_batch_of_a_backlog(serve, out
     children = service.children()
     service.kill()
     wait_until(lambda: have_ended(children), "the children of a killed worker to end", 30)
+
+
+def test_without_a_broker_it_starts_a_kafka_that_keeps_its_data(tmp_path):
+    port = free_port()
+    options = [f"--kafka-port={port}", f"--data={tmp_path / 'kafka'}"]
+    service = Service(write_airspaces(tmp_path, NORTH), "", "kept", tmp_path / "log", options)
+    for number in range(2):
+        with service, closing(Outside(f"127.0.0.1:{port}", "kept")) as outside:
+            assert outside.ask(plan(f"p{number}", 0))[0]["delay_s"] == number * SLOT_S
+            children = service.children()
+        assert service.process.returncode == 0
+        assert have_ended(children)
 
 
 def test_workers_share_an_airspace_that_only_one_has_in_its_file(serve, outside, tmp_path):

@@ -16,6 +16,7 @@ import pytest
 from skyslot_schemas.limits import MAX_ORIGINAL_BYTES, MAX_REQUEST_BYTES
 from skyslot_stream.admin import delete_topics
 from skyslot_stream.connection import Connection
+from skyslot_stream.intake.inflation import MAX_INFLATED_BYTES
 from tests.service_fixtures import Service, wait_until
 from tests.stream.outside import (
     NORTH,
@@ -129,6 +130,22 @@ def test_the_largest_records_wedge_nothing(outside):
     assert [each["delay_s"] for each in outside.finals("large", "small")] == [0, SLOT_S]
 
 
+@pytest.mark.parametrize(("y", "codec"), [(0, "gzip"), (5, "lz4"), (10, "zstd")])
+def test_a_batch_that_expands_too_far_is_one_dead_letter(outside, y, codec):
+    producer = outside.producer(**{"compression.type": codec, "message.max.bytes": 10**8})
+    [letter] = new_dead_letters(outside, b" " * (MAX_INFLATED_BYTES + 1), producer=producer)
+    assert letter["reason"]["code"] == "too_large"
+    assert "compressed batch" in letter["reason"]["message"]
+    assert outside.ask(plan(f"after-{codec}", 45, y))[0]["delay_s"] == 0
+
+
+def test_many_batches_that_expand_far_are_read_a_few_at_a_time_and_all(outside):
+    producer = outside.producer(**{"compression.type": "zstd", "linger.ms": 100})
+    padded = [json.dumps(plan(f"padded-{n}", 100 + 5 * n)) + " " * 700_000 for n in range(60)]
+    outside.send(*padded, producer=producer)
+    assert {each["delay_s"] for each in outside.finals(*(f"padded-{n}" for n in range(60)))} == {0}
+
+
 def test_each_topic_takes_only_its_own_requests(outside):
     [forged] = new_dead_letters(outside, plan("forged", 50, operator="op-2"), topic="plans.op-1")
     assert (forged["reason"]["code"], forged["field"]) == ("wrong_operator", "operator_id")
@@ -147,6 +164,26 @@ def test_a_new_operators_topic_is_found_and_cannot_backdate(outside):
     late["submitted_at"] = (past - timedelta(hours=1)).isoformat()
     [decision] = outside.ask(late, topic="plans.new", timestamp=int(past.timestamp() - 3600) * 1000)
     assert decision["reason"]["code"] == "takeoff_in_past"
+
+
+def test_a_topic_recreated_and_refilled_behind_intakes_back_loses_nothing(outside, service):
+    def plans(name, count, y):
+        return [plan(f"{name}-{n}", 100 + 5 * n, y, operator="again") for n in range(count)]
+
+    config = {"message.timestamp.type": "LogAppendTime"}
+    outside.create("plans.again", **config)
+    outside.ask(*plans("old", 2, 10), topic="plans.again")
+    os.kill(service.pid_of("intake"), signal.SIGSTOP)
+    try:
+        time.sleep(0.3)  # For the fetch that is waiting to return.
+        outside.delete("plans.again")
+        outside.create("plans.again", **config)
+        outside.send(*plans("new", 5, 20), topic="plans.again", producer=outside.producer())
+    finally:
+        os.kill(service.pid_of("intake"), signal.SIGCONT)
+    assert {each["status"] for each in outside.finals(*(f"new-{n}" for n in range(5)))} == {
+        "approved"
+    }
 
 
 def test_a_request_that_intake_sends_again_is_not_answered_again(outside, service):

@@ -75,7 +75,7 @@ class Ledger:
         self._add(decisions, [])
 
     def answer(self, decisions: list[Decision], origin: Origin) -> None:
-        self._add(decisions, [("source", source_key(origin.source))])
+        self._add(decisions, [("source", source_key(origin))])
         if decisions:
             self.outbox.answers.append((decisions[0].airspace, origin.submitted_at))
 

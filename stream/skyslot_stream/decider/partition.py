@@ -25,6 +25,8 @@ from skyslot_stream.writer import Writer
 
 _MOST_DECISIONS = 400
 _MOST_BYTES = 4 * 2**20
+_BACKLOG = 20
+_LINGER_S = 0.05
 
 log = get_logger(__name__)
 
@@ -129,7 +131,7 @@ class Session:
         return list(polled.get(self._place, ()))
 
     async def _serve_one(self, record: ConsumerRecord) -> None:
-        source = Source(topic=record.topic, partition=record.partition, offset=record.offset)
+        envelope = None
         try:
             envelope = Envelope.of(record)
             placement = self._ledger.placements.get(envelope.airspace)
@@ -139,11 +141,12 @@ class Session:
                     raise SettingsChanged
             if not self._ledger.admit(envelope.origin):
                 return
-            source = envelope.origin.source
             if placement is None or placement.dropped:
                 raise InvalidRequest("unknown_airspace", "it is no longer served", "airspace")
             await self._clock.serve(envelope)
         except InvalidRequest as error:
+            here = Source(topic=record.topic, partition=record.partition, offset=record.offset)
+            source = envelope.origin.source if envelope else here
             self._ledger.outbox.dead_letters.append(dead_letter(record.value or b"", error, source))
 
     async def _wait_for_room(self, decisions: int) -> None:
@@ -164,6 +167,10 @@ class Session:
                     await self._commit(outbox)
                 self._count(outbox)
             await wait_for_event(self._filled, 1)
+            # A transaction costs as much as several plans, so a backlog goes in fewer of them.
+            due = time.monotonic() + _LINGER_S
+            while self.lag > _BACKLOG and self._taken.is_set() and time.monotonic() < due:
+                await asyncio.sleep(_LINGER_S / 5)
 
     async def _commit(self, outbox: Outbox) -> None:
         letters = [

@@ -7,6 +7,7 @@ last record that each request gave. With these, its reader restores the order of
 import asyncio
 import json
 from collections.abc import Iterator
+from typing import Any, cast
 
 from skyslot_resolver.batch import Batch, BatchReport, Solution
 from skyslot_resolver.timeline import Timeline
@@ -14,6 +15,14 @@ from skyslot_schemas.decisions import Decision
 from skyslot_stream.decider.ledger import Ledger
 from skyslot_stream.decider.solvers import Solvers
 from skyslot_stream.envelope import END_OF_REPLAY, Envelope
+
+
+class _Timeline(Timeline):
+    """Where windows are due, it yields the work of deciding them, for a thread to do."""
+
+    def close_windows(self, until: float) -> Iterator[Any]:
+        if (end := self.engine.next_window_end) is not None and end <= until:
+            yield super().close_windows(until)
 
 
 class RecordedClock:
@@ -24,25 +33,29 @@ class RecordedClock:
             return asyncio.run_coroutine_threadsafe(solvers.solve(batch), loop).result()
 
         self._ledger = ledger
-        self._timelines = {name: Timeline(each, solve) for name, each in ledger.engines.items()}
+        self._timelines = {name: _Timeline(each, solve) for name, each in ledger.engines.items()}
 
     async def serve(self, envelope: Envelope) -> None:
-        timeline = self._timelines[envelope.airspace]
+        timeline, key = self._timelines[envelope.airspace], envelope.airspace.encode()
         if envelope.origin.type == END_OF_REPLAY:
-            events = timeline.finish()
+            steps = timeline.finish()
         else:
-            events = timeline.feed(envelope.request(), envelope.origin.submitted_at)
-        async with self._ledger.lock:  # A timeline waits for its solves, so it runs in a thread.
-            await asyncio.to_thread(self._publish, envelope.airspace.encode(), events)
+            steps = timeline.feed(envelope.request(), envelope.origin.submitted_at)
+        async with self._ledger.lock:
+            for step in steps:
+                if isinstance(step, Decision):
+                    self._ledger.publish([step])
+                else:
+                    await asyncio.to_thread(self._publish, key, cast(Any, step))
+            self._ledger.outbox.records.append((key, b"{}", [("replay", b"served")]))
 
     async def run(self) -> None:
         await asyncio.Future()
 
     def _publish(self, key: bytes, events: Iterator[Decision | BatchReport]) -> None:
-        records = self._ledger.outbox.records
         for event in events:
             if isinstance(event, Decision):
                 self._ledger.publish([event])
             else:
-                records.append((key, json.dumps(vars(event)).encode(), [("replay", b"batch")]))
-        records.append((key, b"{}", [("replay", b"served")]))
+                report = json.dumps(vars(event)).encode()
+                self._ledger.outbox.records.append((key, report, [("replay", b"batch")]))

@@ -3,14 +3,16 @@
 import os
 import time
 
+from skyslot_stream.logs import configure_logs, get_logger
 from skyslot_stream.processes import Parent
 
 _NICENESS = 10
 
+log = get_logger("skyslot_stream.decider.solver_process")
 
-def main() -> None:
-    parent = Parent()
-    from skyslot_resolver.optimiser import solve, warm_up
+
+def main(parent: Parent) -> None:
+    from skyslot_resolver.optimiser import OutOfTime, solve, warm_up
 
     warm_up()
     os.nice(_NICENESS)  # Urgent plans come first when cores are short.
@@ -18,16 +20,20 @@ def main() -> None:
     while True:
         batch = parent.receive()
         started_s = time.process_time()
-        solution = solve(batch)
+        try:
+            solution = solve(batch)
+        except OutOfTime:
+            log.warning("solve_out_of_time", airspace=batch.airspace.name, size=len(batch.flights))
+            solution = None
         parent.send((solution, time.process_time() - started_s))
+        del batch
 
 
 if __name__ == "__main__":
+    link = Parent()
+    configure_logs("warning", "solver")
     try:
-        main()
+        main(link)
     except Exception:
-        from skyslot_stream.logs import configure_logs, get_logger
-
-        configure_logs("error", "solver")
-        get_logger("skyslot_stream.solver").exception("solver_failed")
+        log.exception("process_failed")
         os._exit(1)

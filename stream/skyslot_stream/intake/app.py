@@ -18,6 +18,8 @@ from skyslot_schemas.errors import InvalidRequest
 from skyslot_schemas.parsing import dead_letter
 from skyslot_stream.catalogue import Follower, follow_catalogue
 from skyslot_stream.envelope import source_key
+from skyslot_stream.intake.continuity import Continuity
+from skyslot_stream.intake.inflation import bound_inflation
 from skyslot_stream.intake.pacing import Pacer
 from skyslot_stream.intake.routing import LOG_APPEND_TIME, Routed, Router
 from skyslot_stream.intake.source import Lane, Run, Source
@@ -68,6 +70,7 @@ class _App(faust.App):
 
 
 async def take_in(stage: Stage) -> None:
+    bound_inflation()
     await stage.wait_to_start()
     connection = stage.options.connection
     topics = Topics(connection.prefix)
@@ -95,12 +98,14 @@ class Intake:
         self._progress = progress
         self._use_catalogue()
         self._pacer = Pacer(self._read_checkpoint)
+        self._continuity = Continuity(consumer, progress)
         self._warned: set[str] = set()
         self._app = _App(
             self._topics.intake_group,
             broker_client_id="skyslot",
             datadir=tempfile.gettempdir(),
             web_enabled=False,
+            producer_linger=0.005,
             producer_max_batch_size=BATCH_BYTES,
             producer_max_request_size=2**20,
             producer_request_timeout=40,
@@ -124,7 +129,11 @@ class Intake:
     async def _forward(self, runs: faust.StreamT[Run]) -> None:
         async for run in runs:
             try:
-                await self._forward_run(run)
+                skipped = await self._continuity.skipped_from(run.lane.place, run.records)
+                if skipped is None:
+                    await self._forward_run(run)
+                else:
+                    self._source.rewind(run, skipped)
             except Exception as error:  # Faust would restart the agent, and skip these records.
                 self._stage.crash(error)
 

@@ -81,6 +81,16 @@ class Source(ConsumerRebalanceListener):  # type: ignore[misc]
         if at_once:
             self._commit_soon.set()
 
+    def rewind(self, run: Run, offset: int) -> None:
+        """Drops the run, and fetches again from an earlier offset of a recreated topic."""
+        lane = run.lane
+        log.warning("topic_recreated", topic=lane.place.topic, offset=offset)
+        if lane.is_open:
+            with suppress(IllegalStateError, AssertionError):  # A rebalance has just begun.
+                self._consumer.seek(lane.place, offset)
+        lane.delivered, lane.unsent = offset, 0
+        self.acknowledge(run, None, at_once=True)
+
     async def on_partitions_revoked(self, _: Iterable[TopicPartition]) -> None:
         lanes = list(self._lanes.values())
         for lane in lanes:
