@@ -11,7 +11,6 @@ from skyslot_schemas.errors import InvalidRequest
 from skyslot_schemas.parsing import dead_letter
 from skyslot_schemas.requests import Request
 from skyslot_stream.gateway.gateway import Gateway, NoAnswer
-from skyslot_stream.gateway.publisher import encode
 from skyslot_stream.gateway.tickets import Answer, Ticket, is_granted
 
 _MOST_UNCONFIRMED = 2000
@@ -76,7 +75,7 @@ class Submission:
         try:
             self._last = await self._gateway.send(item, listen=self._wait)
         except InvalidRequest as error:
-            self._unreported.put_nowait(dead_letter(encode(item), error, Source()))
+            self._unreported.put_nowait(dead_letter(item.to_json().encode(), error, Source()))
             return
         self._unconfirmed.append(self._last)
         if self._wait:

@@ -52,11 +52,9 @@ def run(
 
 
 async def _write(recorder: "Recorder", file: TextIO) -> None:
-    from skyslot_stream.gateway.publisher import encode
-
     async with aclosing(recorder.requests()) as requests:
         with progress() as bar:
             task = bar.add_task("Recording", total=None)
             async for request in requests:
-                file.write(encode(request).decode() + "\n")
+                file.write(request.to_json() + "\n")
                 bar.advance(task)

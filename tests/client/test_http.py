@@ -24,7 +24,7 @@ def http(live, desk):
 
 
 def test_a_plans_life(http, desk):
-    name = "north/<b>field</b> 100%?"
+    name = "north/<b>field</b> 100%?\n"
     path = f"/plans/{quote(name, safe='')}"
     assert http.post("/probes", content=desk.plan(name).to_json()).json()["status"] == "quoted"
     assert http.get(path).status_code == 404
@@ -79,8 +79,9 @@ def test_a_token_reaches_only_its_own_plans(live, http, desk, client):
 
 def test_bad_requests_name_the_field(http, desk):
     for body, field in [
-        (desk.plan().to_json().replace("priority", "prioritty"), "prioritty"),
+        (desk.plan(priority=1).to_json().replace("priority", "prioritty"), "prioritty"),
         (desk.plan(airspace="nowhere").to_json(), "airspace"),
+        (desk.plan().to_json().replace('"A"', f'"{"A" * 129}"'), "plan_id"),
         ('{"\\ud800": 1, "\\ud800": 2}', "\\ud800"),
     ]:
         answer = http.post("/plans", content=body)

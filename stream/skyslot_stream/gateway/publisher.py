@@ -4,7 +4,6 @@ import asyncio
 from typing import Any
 
 from aiokafka import AIOKafkaProducer, errors
-from pydantic_core import to_json
 
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
 from skyslot_schemas.limits import MAX_REQUEST_BYTES
@@ -36,7 +35,7 @@ class Publisher:
 
     async def send(self, request: Request, topic: str) -> "asyncio.Future[object]":
         """Queues the request. The future is done once Kafka has it, or has refused it."""
-        if len(value := encode(request)) > MAX_REQUEST_BYTES:
+        if len(value := request.to_json().encode()) > MAX_REQUEST_BYTES:
             raise InvalidRequest(
                 "too_large", f"the request is over {MAX_REQUEST_BYTES // 1024} KiB"
             )
@@ -78,16 +77,3 @@ class Publisher:
                 )
                 await self._producer.start()
             return self._producer
-
-
-def encode(request: Request) -> bytes:
-    """The request's bytes. Defaults are left out where they would take it over the limit."""
-    value = request.to_json().encode()
-    if len(value) > MAX_REQUEST_BYTES:
-        # The fields that tell the types apart have defaults too, and must stay.
-        fields = request.model_dump(mode="json", exclude_defaults=True)
-        fields["type"] = request.type
-        if isinstance(request, Plan):
-            fields["operation"]["kind"] = request.operation.kind
-        value = to_json(fields)
-    return value

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter, Depends, FastAPI, Path, Query, Request, Response
 from fastapi.security import HTTPBearer
 from pydantic import Field
+from starlette.convertors import PathConvertor, register_url_convertor
 
 from skyslot_schemas.base import Output, Time
 from skyslot_schemas.decisions import DeadLetter, Decision
@@ -31,6 +32,15 @@ PlanId = Annotated[str, Path(**_ID)]
 AirspaceName = Annotated[str | None, Query(**_ID, description="Needed where there are several.")]
 OperatorId = Annotated[str | None, Query(**_ID, description="By default, the token's operator.")]
 Wait = Annotated[float, Query(ge=0, le=300, description="Seconds to wait for the answer.")]
+
+
+class _AnyId(PathConvertor):
+    """An id may hold slashes, and line feeds, at which `path` would cut it short."""
+
+    regex = "(?s:.*)"
+
+
+register_url_convertor("skyslot_id", _AnyId())
 
 
 class Pending(Output):
@@ -157,8 +167,8 @@ def router(connection: Connection, access: Access, rate_per_s: float) -> APIRout
     with_body = answers | problems(408, 413, 415)
     routes.post("/plans", responses=with_body, openapi_extra=body)(api.submit)
     routes.post("/probes", responses=with_body, openapi_extra=body)(api.probe)
-    routes.get("/plans/{plan_id:path}", responses=problems(404))(api.status)
-    routes.delete("/plans/{plan_id:path}", responses=answers | problems())(api.cancel)
+    routes.get("/plans/{plan_id:skyslot_id}", responses=problems(404))(api.status)
+    routes.delete("/plans/{plan_id:skyslot_id}", responses=answers | problems())(api.cancel)
     routes.get("/decisions", responses=problems())(api.decisions)
     return routes
 

@@ -68,7 +68,7 @@ def _respond(error: Refusal | RequestValidationError | SkyslotError) -> Response
         status, field = 422, str(fault["loc"][-1])
         problem = Problem(code="invalid_request", message=f"{field}: {fault['msg']}", field=field)
     elif isinstance(error, InvalidRequest):
-        status = 413 if error.code == "too_large" else 422
+        status = 413 if (error.code, error.field) == ("too_large", None) else 422
         problem = Problem(code=error.code, message=_whole(str(error)), field=_whole(error.field))
     else:
         status, problem = 503, Problem(code="unavailable", message=str(error))
