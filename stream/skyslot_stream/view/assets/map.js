@@ -1,7 +1,7 @@
 const MAP_MARGIN = { l: 52, r: 6, t: 4, b: 22 };
 const TRAIL_S = 20;
 // With more flights than this in sight, they are small dots without trails.
-const CROWD = 300;
+const CROWD = 400;
 const CROWDED_RADIUS = 2;
 
 /**
@@ -70,7 +70,7 @@ class AirspaceMap {
       const blocks = blockers.some((each) => each.geofence_id === fence.geofence_id);
       this.drawGeofence(fence, isActive(fence, time), blocks);
     }
-    const opacity = chosen ? 0.35 : 1;
+    const opacity = chosen ? 0.55 : 1;
     const { width, pxPerM } = this.frame;
     const inSight = Math.min(1, width / pxPerM / this.scene.airspace.size_m[0]) * this.airborne.length;
     const radius = inSight > CROWD ? CROWDED_RADIUS : 3.5;

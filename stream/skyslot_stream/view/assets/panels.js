@@ -23,7 +23,7 @@ function showTotals(scene) {
   setText(
     "saved-note",
     sum.batched
-      ? `${share}FCFS's ${duration(sum.fcfsS)} for ${plural(sum.batched, "batched plan")}`
+      ? `${share}${duration(sum.fcfsS)}, over ${plural(sum.batched, "plan")}`
       : "no plan was decided in a batch",
   );
 }
