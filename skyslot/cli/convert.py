@@ -2,11 +2,13 @@
 
 import json
 import sys
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from skyslot.cli.convert_options import convert_options, show_assumptions
+from skyslot.cli.terminal import err
 
 if TYPE_CHECKING:
     from skyslot.formats import Options
@@ -26,7 +28,8 @@ def run(
     """
     from skyslot.formats import convert
 
-    converted = convert(file, conversion)
+    with err.status("Reading") if err.is_terminal else nullcontext():
+        converted = convert(file, conversion)
     show_assumptions(file, converted)
     for request in converted.requests:
         line = request.to_json()

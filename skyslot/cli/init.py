@@ -26,7 +26,9 @@ def run(
     out: Annotated[
         str, typer.Option(metavar="FILE", help="Where to write it; - prints it.")
     ] = "airspace.toml",
-    name: Annotated[str, typer.Option(help="The airspace's name.")] = "local",
+    name: Annotated[
+        str | None, typer.Option(help="Its name. Default: the one that the files use, or local.")
+    ] = None,
     margin_m: Annotated[
         float, typer.Option(min=0, max=100_000, metavar="M", help="Room on every side.")
     ] = 1000,
@@ -48,6 +50,9 @@ def run(
     if not (margin_m >= 0 and abs(geoid_m or 0) <= 200):
         raise SkyslotError("--margin-m and --geoid-m take numbers")
     requests = [request for file in files for request in _outlines(file, conversion)]
+    named = {request.airspace for request in requests if request.airspace}
+    if name is None:
+        name = named.pop() if len(named) == 1 else "local"
     text = airspace_file(requests, name, margin_m, _ground(ground_amsl_m), geoid_m)
     size_m = _checked_size_m(text, name)
     if out == "-":

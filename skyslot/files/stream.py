@@ -93,17 +93,18 @@ def _unpack(pieces: Iterator[bytes], name: str) -> Iterator[tuple[bytes, int]]:
 def _within_ratio(unpacked: Iterator[tuple[bytes, int]], name: str) -> Iterator[bytes]:
     """Holds back what expands too well, so that a bomb is refused before its lines are served."""
     held: list[bytes] = []
-    held_bytes = excess_bytes = 0
+    held_bytes = held_packed_bytes = excess_bytes = 0
     for piece, packed_bytes in unpacked:
         held.append(piece)
         held_bytes += len(piece)
+        held_packed_bytes += packed_bytes
         excess_bytes += len(piece) - _MAX_RATIO * packed_bytes
         if max(held_bytes, excess_bytes) > _GRACE_BYTES:
             raise SkyslotError(
                 f"{name}: the gzip data expands to over {_MAX_RATIO} times its size; "
                 "unpack it yourself if it is sound"
             )
-        if len(piece) <= _MAX_RATIO * packed_bytes:
+        if held_bytes <= _MAX_RATIO * held_packed_bytes:
             yield from held
-            held, held_bytes = [], 0
+            held, held_bytes, held_packed_bytes = [], 0, 0
     yield from held

@@ -22,8 +22,8 @@ _CIRCLES: dict[int, int] = {
 }
 
 
-def _uncounted_jump(pilot: Autopilot, _: Item) -> None:
-    pilot.unbounded("cannot be counted")
+def _uncounted_jump(pilot: Autopilot, jump: Item) -> None:
+    pilot.unbounded(jump.doubt)
 
 
 _ACTIONS: dict[int, Callable[[Autopilot, Item], None]] = {

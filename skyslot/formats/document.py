@@ -1,5 +1,6 @@
 """Other programs' JSON, read whatever the letter case of its keys, with errors that give a path."""
 
+import functools
 import json
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,6 +13,8 @@ from skyslot_schemas.errors import SkyslotError
 
 T = TypeVar("T")
 
+_plain = functools.lru_cache(maxsize=1024)(values.word)
+
 
 @dataclass(frozen=True, slots=True)
 class Node:
@@ -21,7 +24,7 @@ class Node:
     path: str = ""
 
     def __getitem__(self, key: str) -> "Node":
-        found = self.value.get(values.word(key)) if isinstance(self.value, dict) else None
+        found = self.value.get(_plain(key)) if isinstance(self.value, dict) else None
         return Node(found, f"{self.path}.{key}".removeprefix("."))
 
     def __bool__(self) -> bool:
@@ -68,6 +71,9 @@ class Node:
 
     def lng_lat(self) -> values.Place:
         lng, lat = self.position()[:2]
+        # A country's zones have millions of these.
+        if type(lat) is type(lng) is float and abs(lat) <= 90 and abs(lng) <= 180:
+            return values.Place(lat, lng)
         with at(self.path):
             return values.place(lat, lng)
 
@@ -99,7 +105,7 @@ def json_faults(text: str) -> Iterator[None]:
 def _with_plain_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     for key, value in pairs:
-        plain = values.word(key)
+        plain = _plain(key)
         if plain and fields.get(plain) not in (None, value) and value is not None:
             raise SkyslotError(f"the field {values.shown(key)} is given twice, with two values")
         if fields.get(plain) is None:

@@ -27,7 +27,6 @@ class Extent:
 
     discs: list[tuple[Place, float]] = field(default_factory=list)
     tops_m: dict[str, float] = field(default_factory=dict)
-    homes_amsl_m: list[float] = field(default_factory=list)
 
 
 def airspace_file(
@@ -42,8 +41,8 @@ def airspace_file(
     cell_m = next(cell for longest, cell in _CELLS_M if max(east_m, north_m) <= longest)
     east_m, north_m = (cell_m * math.ceil(side / cell_m) for side in (east_m, north_m))
     key = name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)
-    home_m = round(min(extent.homes_amsl_m, default=150))
-    ground = ", ".join(f"{each:g}" for each in ground_amsl_m or (home_m - 10, home_m + 30))
+    # No figures are suggested, as a guess that somebody uncomments would be unsafe.
+    ground = ", ".join(f"{each:g}" for each in ground_amsl_m or ()) or "LOWEST, HIGHEST"
     return f"""\
 # An airspace for Skyslot. Serve it with: skyslot serve --airspaces THIS_FILE
 
@@ -75,7 +74,7 @@ mode = "fcfs"
 {"" if ground_amsl_m else "# "}ground_amsl_m = [{ground}]
 
 # The geoid's height above the WGS84 ellipsoid here. W84 heights need it too.
-{"# geoid_m = 45" if geoid_m is None else f"geoid_m = {geoid_m:g}"}
+{"# geoid_m = METRES" if geoid_m is None else f"geoid_m = {geoid_m:g}"}
 """
 
 
@@ -86,8 +85,6 @@ def _extent(requests: list[Request]) -> Extent:
         extent.discs += _discs(plan)
         for reference, height_m in _heights(plan):
             extent.tops_m[reference] = max(height_m, extent.tops_m.get(reference, -math.inf))
-        if home_amsl_m := getattr(plan.operation, "home_amsl_m", None):
-            extent.homes_amsl_m.append(home_amsl_m)
     # A country's zones would stretch an airspace far past its flights.
     if not plans:
         extent.discs = [

@@ -5,9 +5,8 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator
-from xml.etree.ElementTree import Element, ParseError
-
-from defusedxml import DefusedXmlException, ElementTree
+from xml.etree.ElementTree import Element, TreeBuilder
+from xml.parsers import expat
 
 from skyslot.formats import features, values
 from skyslot.formats.features import Feature, Vertex
@@ -76,18 +75,32 @@ def read(text: str, reading: Reading) -> list[Draft]:
 def _parse(text: str) -> Element:
     if text.count("<") > _MAX_TAGS or text.count("=") > _MAX_TAGS:
         raise SkyslotError(f"has over {_MAX_TAGS} tags or attributes")
+    # Namespaces are not resolved: files in the wild omit them, and a long one would multiply.
+    builder, parser = TreeBuilder(), expat.ParserCreate("utf-8")
+    parser.StartElementHandler = lambda tag, attributes: builder.start(_plain(tag), attributes)
+    parser.EndElementHandler = lambda tag: builder.end(_plain(tag))
+    parser.CharacterDataHandler = builder.data
+    parser.StartDoctypeDeclHandler = _refuse_definitions
+    parser.buffer_text = True
     try:
         # The text is decoded already, whatever its declaration says.
-        root: Element = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text))
-    except DefusedXmlException:
-        raise SkyslotError("defines XML entities, which KML does not use") from None
-    except ParseError as error:
+        parser.Parse(re.sub(r"^\s*<\?xml[^>]*>", "", text).encode(), True)
+    except expat.ExpatError as error:
         raise SkyslotError(f"is not XML: {error}") from None
-    for element in root.iter():
-        element.tag = element.tag.rpartition("}")[2].lower()
+    root = builder.close()
     if root.tag not in ("kml", "document", "folder", "placemark"):
         raise SkyslotError(f"is XML, but <{root.tag[:40]}> is not KML")
     return root
+
+
+def _plain(tag: str) -> str:
+    return tag.rpartition(":")[2].lower()
+
+
+def _refuse_definitions(name: str, system: str | None, public: str | None, inline: bool) -> None:
+    """Entities and default attributes can expand without end. Outside ones are never fetched."""
+    if inline:
+        raise SkyslotError("defines XML entities or attributes, which KML does not use")
 
 
 def _placemarks(root: Element) -> Iterator[tuple[Element, dict[str, str]]]:

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 
 from skyslot.formats.reserve import AS_AREA
@@ -85,6 +85,7 @@ class Item:
     jump_id: int | None = None
     continues: bool = True
     scan: Scan | None = None
+    doubt: str = ""
 
     def __str__(self) -> str:
         known = self.command in set(Command) - {Command.SCAN}
@@ -105,6 +106,8 @@ class Mission:
 
 def item(label: str, command: int, frame: int, params: list[float], **more: object) -> Item:
     """From MAVLink's seven parameters, in which 0, 0 and NaN mean "where it is now"."""
+    if command < 0:
+        raise SkyslotError(f"{command} is not a command")
     lat, lng, height_m = params[4:7]
     # An unknown command counts as positioned if it has a position, so that an area can include it.
     placed = command in POSITIONED or (
@@ -127,7 +130,8 @@ def item(label: str, command: int, frame: int, params: list[float], **more: obje
 def unroll(items: list[Item], loosely: bool) -> Iterator[Item]:
     """The items in the order flown, with jumps followed.
 
-    With `loosely`, a loop that cannot be counted is flown twice, and its jump is given too.
+    A jump that cannot be counted is given too, with its `doubt`: the aircraft may have landed
+    before it. With `loosely` the items after it follow, and long loops are cut short.
     """
     taken: Counter[int] = Counter()
     spent: set[int] = set()
@@ -148,10 +152,10 @@ def unroll(items: list[Item], loosely: bool) -> Iterator[Item]:
             doubt = "is a loop inside a loop, which autopilots count differently"
         elif loosely and taken[here] >= 2 and count > _MAX_LOOSE_STEPS:
             doubt = "repeats very often"
-        if doubt and not loosely:
-            raise SkyslotError(f"{step}: {doubt}; {AS_AREA}")
         if doubt:
-            yield step
+            yield replace(step, doubt=doubt)
+            if not loosely:
+                return
         elif repeats < 0 or taken[here] < repeats:
             seen.add((here, counted))
             taken[here] += 1

@@ -57,7 +57,7 @@ def reserve(
 
 
 def ring(places: list[Place]) -> list[Fields]:
-    return [place._asdict() for place in places]
+    return [{"lat": lat, "lng": lng} for lat, lng in places]
 
 
 def volume(outline: Fields, lower: Fields, upper: Fields, start: datetime, end: datetime) -> Fields:

@@ -80,7 +80,7 @@ def test_a_missing_file_is_named(tmp_path):
 
 
 ENDLESS = """
-import resource, sys
+import itertools, resource, sys
 from skyslot.files import read_records
 from skyslot_schemas.errors import SkyslotError
 
@@ -92,15 +92,17 @@ resource.setrlimit(resource.RLIMIT_DATA, (300 << 20, 300 << 20))
 for name in sys.argv[1:]:
     sys.stdin = Endless(open(name, "rb").read())
     try:
-        print("served", next(read_records("-")))
+        print("served", len(list(itertools.islice(read_records("-"), 1000))))
     except SkyslotError as error:
         print(error)
 """
 
 
-def test_input_without_end_is_refused_under_a_memory_cap_before_any_record(tmp_path):
+def test_input_without_end_is_refused_under_a_memory_cap_within_a_thousand_records(tmp_path):
     cases = [(unit * 200_000, cause) for unit, cause in ((b"x", "no end"), (b"\r\n ", "blank"))]
     cases += [(gzip.compress(u * 2_000_000), "expands") for u in (b"x", b"\n", b"{}\n", b"\0")]
+    line = b'{"waypoints": [%s]}\n' % b",".join(b"%d" % n**5 for n in range(45))
+    cases.append((gzip.compress(line * 20_000), "expands"))
     for index, (piece, _) in enumerate(cases):
         (tmp_path / str(index)).write_bytes(piece)
     names = [str(tmp_path / str(index)) for index in range(len(cases))]

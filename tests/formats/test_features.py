@@ -90,9 +90,11 @@ def test_positions_that_are_not_degrees_are_named(refusal):
     [("clampToGround", ("AGL", 25)), ("relativeToGround", ("AGL", 70)), ("absolute", ("AMSL", 70))],
 )
 def test_kml_heights_follow_the_altitude_mode(one, mode, expected):
-    line = f"<LineString><altitudeMode>{mode}</altitudeMode>{coordinates(SQUARE, 70)}</LineString>"
+    line = f"<gx:altitudeMode>{mode}</gx:altitudeMode>{coordinates(SQUARE, 70)}"
     pin = f"<Placemark><Point>{coordinates(SQUARE[:1])}</Point></Placemark>"
-    flight = one(kml(f"{pin}<Placemark>{line}</Placemark>"), alt_m=25, speed_mps=5)
+    flight = one(
+        kml(f"{pin}<Placemark><LineString>{line}</LineString></Placemark>"), alt_m=25, speed_mps=5
+    )
     assert (flight.operation.altitude_ref, flight.operation.waypoints[0].alt_m) == expected
 
 
@@ -114,6 +116,7 @@ def test_kmz_reads_as_its_kml_with_times_from_its_folder(one):
     ("content", "cause"),
     [
         ('<!DOCTYPE k [<!ENTITY a "aa"><!ENTITY b "&a;&a;">]><kml>&b;</kml>', "XML entities"),
+        ('<!DOCTYPE k [<!ATTLIST a b CDATA "long">]><kml><a/></kml>', "or attributes"),
         (kml("<a>" * 20_000 + "</a>" * 20_000), "has no line"),
         (kml("<a/>" * 500_001), "over 500000 tags"),
         (kml("<NetworkLink/>"), "are not fetched"),

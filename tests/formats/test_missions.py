@@ -69,6 +69,12 @@ def test_a_jump_for_ever_that_only_skips_ahead_is_no_loop(one):
     assert route(plan) == [ABOVE_HOME, B]
 
 
+def test_a_loop_that_lands_on_its_way_round_ends_there(one, refusal):
+    items = [takeoff(), waypoint(*A), land(), waypoint(*B), jump(2, -1)]
+    assert route(one(qgc(*items))) == [ABOVE_HOME, A]
+    assert "repeats without end" in refusal(qgc(*items, firmwareType=PX4))
+
+
 def test_a_second_takeoff_holds_the_ground_in_between(one):
     wait = item(93, params=[60], frame=2)
     plan = one(qgc(takeoff(), land(A[:2]), wait, item(22, alt_m=50), land(HOME)))
@@ -154,7 +160,10 @@ def test_a_structure_scan_holds_every_layer_at_its_distance(one, way):
         "complexItemType": "StructureScan",
         "polygon": [lat_lng(*each) for each in corners],
         "CameraCalc": {"DistanceToSurface": 30, "AdjustedFootprintFrontal": 20},
-        "EntranceAltitude": 50, "Layers": 4, "ScanBottomAlt": 20, "StructureHeight": 100,
+        "EntranceAltitude": 50,
+        "Layers": 4,
+        "ScanBottomAlt": 20,
+        "StructureHeight": 100,
     }
     held = Held(one(qgc(scan)))
     assert all(held.has(x, y, z) for x in (2270, 2370) for y in (2270, 2370) for z in (30, 90))
@@ -215,6 +224,7 @@ def test_wpl_reads_as_the_same_plan_and_asks_for_what_it_lacks(one, refusal):
     assert "--altitude-ref HOME" in refusal(wpl(item(22, HOME, 50, frame=0)))
     assert "--home LAT,LNG,AMSL_M" in refusal(wpl(item(22, HOME, 250, frame=0), home_amsl_m=0))
     assert "line 3: frame 1 is not" in refusal(wpl(item(16, HOME, 5, frame=1)))
+    assert "-1 is not a command" in refusal(wpl(item(-1, HOME, 5)))
     assert "jumps to 9" in refusal(wpl(takeoff(), jump(9, 1)))
 
 
