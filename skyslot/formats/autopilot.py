@@ -15,6 +15,8 @@ from skyslot_schemas.errors import SkyslotError
 _CIRCLE_RADIUS_M = 10.0
 # The shape of a multirotor's route does not depend on its speed, so an area can do with any.
 _ANY_SPEED_MPS = 10.0
+# What a multirotor flies at as delivered: WPNAV_SPEED and MPC_XY_CRUISE.
+_DEFAULT_MPS = {"ardupilot": 10.0, "px4": 5.0}
 
 
 class Autopilot:
@@ -24,8 +26,8 @@ class Autopilot:
         # The direction and pace at which it left its last waypoint, which shape a spline.
         self.tangent = spline.STILL
         self.awaits_condition = False
-        # The speeds that items have set, for hovering (False) and for flying on the wing (True).
-        self.set_mps: dict[bool, float | None] = {}
+        # The speeds that may be in force, hovering (False) and on the wing. None is its own.
+        self.set_mps: dict[bool, set[float | None]] = {False: {None}, True: {None}}
         self._loosely: bool = reading.option("as_area")
         self._steps = list(unroll(mission.items, self._loosely))
         self._index = 0
@@ -51,27 +53,49 @@ class Autopilot:
             raise SkyslotError(f"{why}; {AS_AREA}")
         self.is_timed = False
 
-    def speed_mps(self) -> float:
-        if speed_mps := self.set_mps.get(self.on_the_wing) or self.own_mps():
-            return speed_mps
-        if self._loosely and not self.on_the_wing:
-            self.is_timed = False
-            return _ANY_SPEED_MPS
-        raise SkyslotError("the file does not give the aircraft's speed; give --speed-mps")
+    def speeds_mps(self) -> Span:
+        in_force = self.set_mps[self.on_the_wing]
+        speeds_mps = [each for each in in_force if each]
+        if None in in_force:
+            speeds_mps += self.own_mps() or self._any_mps()
+        return Span(min(speeds_mps), max(speeds_mps))
 
-    def own_mps(self) -> float | None:
+    def _any_mps(self) -> Span:
+        if self.on_the_wing or not self._loosely:
+            raise SkyslotError("the file does not give the aircraft's speed; give --speed-mps")
+        self.is_timed = False
+        return Span(_ANY_SPEED_MPS, _ANY_SPEED_MPS)
+
+    def pace_mps(self, xy: XY, further_m: float = 0) -> float:
+        """The top speed for a leg to `xy`. What the lowest would cost is allowed for first."""
+        track, (low_mps, high_mps) = self.track, self.speeds_mps()
+        if low_mps < high_mps:
+            astray_m = track.now.radius_m + math.pi * track.swing_m(high_mps)
+            path_m = math.dist(track.now.xy, xy) + astray_m + further_m
+            track.wait(0, path_m / low_mps - path_m / high_mps)
+        return high_mps
+
+    def own_mps(self) -> Span | None:
         """The speed that it flies at when no item has set one."""
         own_mps = self.mission.cruise_mps if self.on_the_wing else self.mission.hover_mps
         # A VTOL has two speeds, and --speed-mps is the one on the wing.
         hovering_vtol = self.track.vehicle.kind == "vtol" and not self.on_the_wing
         if self.reading.options.speed_mps is not None and not (hovering_vtol and own_mps):
-            return float(self.reading.option("speed_mps"))
-        if own_mps:
-            name = "cruiseSpeed" if self.on_the_wing else "hoverSpeed"
-            self.reading.assume(
-                f"the aircraft is set to the file's {name}, {own_mps:g} m/s (--speed-mps)"
-            )
-        return own_mps
+            given_mps = float(self.reading.option("speed_mps"))
+            return Span(given_mps, given_mps)
+        if not own_mps:
+            return None
+        # QGroundControl estimates with these speeds, and never sends them to the aircraft.
+        usual_mps = own_mps
+        if self.track.vehicle.kind == "multirotor":
+            usual_mps = _DEFAULT_MPS.get(self.mission.firmware or "", own_mps)
+        name = "cruiseSpeed" if self.on_the_wing else "hoverSpeed"
+        other = "" if usual_mps == own_mps else f", or to its autopilot's usual {usual_mps:g} m/s"
+        self.reading.assume(
+            f"the aircraft is set to the file's {name}, {own_mps:g} m/s{other}; check that, as "
+            "the file does not set it (--speed-mps)"
+        )
+        return Span(own_mps, own_mps).including(usual_mps)
 
     def target(self, item: Item, after: spline.Vector | None = None) -> tuple[XY, float]:
         x, y, height_m = after or self.position
@@ -89,7 +113,8 @@ class Autopilot:
             self.reading.assume(f"with no take-off item, it first climbs to the height of {item}")
         if self.track.vehicle.kind == "fixed-wing":
             self.reading.assume("it is launched in any direction, and climbs at least 1 m in 10")
-            self.track.launch(height_m, self.speed_mps())
+            run_m = abs(height_m - self.track.height_m) / craft.CLIMB_SLOPE
+            self.track.launch(height_m, self.pace_mps(self.track.now.xy, run_m))
         else:
             self.track.lift_off(height_m)
 
@@ -99,7 +124,7 @@ class Autopilot:
         if xy == self.track.now.xy and not (self.track.winged or self.track.now.radius_m):
             self.track.climb(height_m)
         else:
-            self.track.fly(xy, height_m, self.speed_mps())
+            self.track.fly(xy, height_m, self.pace_mps(xy))
         passes_through = item.command == Command.WAYPOINT and item.params[0] <= 0
         self.tangent = spline.difference(self.position, start) if passes_through else spline.STILL
 
@@ -111,8 +136,8 @@ class Autopilot:
             track.wait(*lasts_s)
             return
         radius_m = self.circle_m(radius_m)
-        lap_s = math.tau * radius_m / self.speed_mps()
-        reach_m = radius_m + track.vehicle.turn_radius_m(self.speed_mps())
+        lap_s = math.tau * radius_m / self.speeds_mps().low
+        reach_m = radius_m + track.vehicle.turn_radius_m(self.speeds_mps().high)
         track.roam(reach_m, track.now.heights_m, Span(lasts_s.low, lasts_s.high + lap_s))
 
     def circle_m(self, radius_m: float) -> float:
@@ -120,4 +145,4 @@ class Autopilot:
         if abs(radius_m) <= 1:
             radius_m = craft.LOITER_RADIUS_M if self.track.winged else _CIRCLE_RADIUS_M
             self.reading.assume(f"a circle with no radius has one of at most {radius_m:g} m")
-        return max(abs(radius_m), self.track.swing_m(self.speed_mps()) / 2)
+        return max(abs(radius_m), self.track.swing_m(self.speeds_mps().high) / 2)

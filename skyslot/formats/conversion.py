@@ -62,7 +62,7 @@ def convert(path: FilePath, options: Options | None = None) -> Conversion:
 
     Raises SkyslotError, naming the place, for a file that cannot be read or bounded.
     """
-    reading, name = Reading(options or Options()), display_name(path)
+    reading, name = Reading(options or Options(), _stem(path)), display_name(path)
     content = read_bytes(path, _MAX_FILE_BYTES)
     if content.startswith(kml.ZIP_MAGIC):
         with at(name):
@@ -70,7 +70,7 @@ def convert(path: FilePath, options: Options | None = None) -> Conversion:
     text = decode(content, name)
     with at(name):
         file_format, drafts = _read(text, reading)
-        requests = _requests(drafts, _stem(path), reading, file_format == _OWN_FORMAT)
+        requests = _requests(drafts, reading, file_format == _OWN_FORMAT)
     for option in _FILLING:
         if getattr(reading.options, option) not in (None, False) and option not in reading.used:
             reading.assume(f"{flag(option)} has no effect: the file says, or does not need it")
@@ -119,14 +119,14 @@ def _stem(path: FilePath) -> str:
     return "flight" if os.fspath(path) == "-" else PurePath(name).stem
 
 
-def _requests(drafts: list[Draft], stem: str, reading: Reading, is_own: bool) -> list[Request]:
+def _requests(drafts: list[Draft], reading: Reading, is_own: bool) -> list[Request]:
     overrides = Overrides(reading.options, reading.asked_takeoff)
     names: Counter[str] = Counter()
     requests: list[Request] = []
     for draft in drafts:
         with at(draft.place):
             fields = draft.fields if is_own else _without_blanks(draft.fields)
-            name = (draft.name or stem)[:_MAX_NAME]
+            name = (draft.name or reading.stem)[:_MAX_NAME]
             defaults = _default_ids(fields, name, names, reading)
             request = checked({**defaults, **fields})
             if isinstance(request, Plan) and not is_own:

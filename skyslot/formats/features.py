@@ -1,5 +1,6 @@
 """Lines, polygons and circles with properties, from any file, as flights or geofences."""
 
+import itertools
 import math
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
@@ -14,12 +15,15 @@ from skyslot.formats.values import Place
 from skyslot.formats.vehicle import vehicle
 from skyslot_schemas.base import check_order, rfc3339
 from skyslot_schemas.errors import SkyslotError
-from skyslot_schemas.limits import MAX_FLIGHT_S
+from skyslot_schemas.limits import MAX_FLIGHT_S, MAX_VERTICES
 
 _RETURN_M = 30.0
 # With heights above sea level and no home, the ground is taken to be at most this far below.
 _USUAL_CLIMB_M = 120.0
 _SHARP_TURN = math.radians(20)
+_EARTH_RADIUS_M = 6_371_000
+_EDGE_ERROR_M = 0.5
+_MAX_EDGE_PIECES = 100
 
 
 @dataclass(frozen=True)
@@ -54,8 +58,26 @@ def drafts(features: list[Feature], reading: Reading) -> list[Draft]:
 
 
 def polygon_fields(rings: list[list[Place]]) -> Fields:
-    shell, *holes = (ring(open_ring(each)) for each in rings or [[]])
+    shell, *holes = (ring(_divided(open_ring(each))) for each in rings or [[]])
     return {"polygon": shell, "holes": holes}
+
+
+def _divided(places: list[Place]) -> list[Place]:
+    """A map's edges are straight in degrees and a request's on the ground, so long ones are cut.
+
+    At 48 degrees north the two lie 50 m apart in the middle of an edge 50 km long.
+    """
+    divided: list[Place] = []
+    for start, end in itertools.pairwise([*places, *places[:1]]):
+        divided.append(start)
+        north, east = end.lat - start.lat, end.lng - start.lng
+        bend = math.radians(abs(east)) * math.radians(math.hypot(north, east))
+        bulge_m = _EARTH_RADIUS_M * bend / 4
+        if bulge_m > _EDGE_ERROR_M and abs(east) < 180 and len(divided) <= MAX_VERTICES:
+            count = min(_MAX_EDGE_PIECES, math.ceil(math.sqrt(bulge_m / _EDGE_ERROR_M)))
+            shares = (step / count for step in range(1, count))
+            divided += [Place(start.lat + each * north, start.lng + each * east) for each in shares]
+    return divided
 
 
 def open_ring(places: list[Place]) -> list[Place]:
@@ -83,7 +105,8 @@ def _drafts(feature: Feature, reading: Reading) -> list[Draft]:
         return []
     if reading.options.as_geofence:
         shared = _geofence(feature, reading)
-        name = properties.text("geofence_id") or name
+        # The same id replaces a geofence, and many files have an "Untitled Polygon" or an id of 1.
+        name = properties.text("geofence_id") or (name and f"{reading.stem}-{name}")
         return [Draft({**shared, **outline}, feature.label, name) for outline in outlines]
     flight = _area(feature, outlines, reading) if outlines else _line(feature, reading)
     return [Draft({**_identity(properties), **flight}, feature.label, name)]
@@ -130,6 +153,8 @@ def _line(feature: Feature, reading: Reading) -> Fields:
     finish(track, reading, "land", Span(speed_mps, speed_mps), _RETURN_M)
     takeoff = reading.takeoff(properties.time("start", reading))
     stated_s = _stated_duration_s(properties, reading)
+    if stated_s is not None and stated_s < track.now.times_s.low:
+        reading.assume("a line with less time than its speed needs is held for its speed")
     if stated_s is not None and stated_s > track.now.times_s.high:
         reading.assume("a line with more time than its speed needs may linger anywhere on its way")
         track.wait(0, stated_s - track.now.times_s.high)
@@ -183,7 +208,9 @@ def _heights(feature: Feature, reading: Reading) -> tuple[float, float | None, s
     vertices = [*feature.points, *(v for rings in feature.polygons for r in rings for v in r)]
     drawn_m = max((vertex.height_m or 0 for vertex in vertices), default=0)
     ceiling_m = feature.properties.measure("alt_m")
-    from_vertices = ceiling_m is None and bool(drawn_m)
+    # GeoJSON's third number is most often the ground's, which would leave a geofence no height.
+    is_draped = reading.options.as_geofence and feature.reference == "W84"
+    from_vertices = ceiling_m is None and bool(drawn_m) and not is_draped
     if from_vertices:
         reading.assume("an area reaches from the ground to its highest vertex")
         ceiling_m = drawn_m
@@ -243,7 +270,8 @@ def astm_outline(outline: Fields) -> Fields:
 def _geofence(feature: Feature, reading: Reading) -> Fields:
     properties = feature.properties
     floor_m, ceiling_m, reference = _heights(feature, reading)
-    if ceiling_m is None:
+    if ceiling_m is None or ceiling_m == floor_m == 0:
+        ceiling_m = None
         reading.assume("a geofence with no height reaches the top of the airspace (--alt-m)")
     start, end = properties.time("start", reading), properties.time("end", reading)
     if start is None and end is None:

@@ -27,11 +27,13 @@ def finish(track: Track, reading: Reading, usual: str, speeds_mps: Span, return_
     if way == "reverse":
         reading.assume("it flies the route backwards from the last point, and lands at home")
         for leg in [leg for leg in reversed(track.legs) if leg.speed_mps is not None]:
+            speed_mps, leg_m = leg.speed_mps or speeds_mps.high, math.dist(leg.start.xy, leg.end.xy)
             track.climb(leg.end.heights_m.high)
-            track.fly(leg.start.xy, leg.start.heights_m.high, leg.speed_mps or speeds_mps.high)
+            track.wait(0, max(0, leg_m / speeds_mps.low - leg_m / speed_mps))
+            track.fly(leg.start.xy, leg.start.heights_m.high, speed_mps)
     else:
         reading.assume("it lands at the last point (--finish)")
-    land_here(track, speeds_mps.high)
+    land_here(track, speeds_mps)
 
 
 def return_home(track: Track, reading: Reading, speeds_mps: Span, highest_m: float) -> None:
@@ -51,14 +53,17 @@ def return_home(track: Track, reading: Reading, speeds_mps: Span, highest_m: flo
         track.fly_between(_HOME, track.now.heights_m.including(top_m), speeds_mps.high)
     else:
         track.fly(_HOME, track.height_m, speeds_mps.high)
+    track.leaves_terrain = True
     track.wait(0, _OVER_HOME_S)
-    land_here(track, speeds_mps.high)
+    land_here(track, speeds_mps)
 
 
-def land_here(track: Track, speed_mps: float) -> None:
+def land_here(track: Track, speeds_mps: Span) -> None:
     if track.winged:
         # It may circle down before it lands.
-        radius_m = max(LOITER_RADIUS_M, track.swing_m(speed_mps))
+        radius_m = max(LOITER_RADIUS_M, track.swing_m(speeds_mps.high))
         heights_m = track.now.heights_m.including(track.ground_m)
-        track.roam(radius_m, heights_m, Span(0, math.tau * radius_m / speed_mps + TRANSITION_S))
+        track.roam(
+            radius_m, heights_m, Span(0, math.tau * radius_m / speeds_mps.low + TRANSITION_S)
+        )
     track.touch_down()

@@ -49,6 +49,8 @@ def read(table: Table, reading: Reading) -> list[Draft]:
             track.wait(0 if may_skip else least_s, most_s)
             # A waypoint's speed holds until the next waypoint. 0 is the cruising speed.
             speed_mps = abs(row.measure("speed_mps") or 0)
+    # Only the waypoints can be above ground. Between them it flies straight.
+    track.leaves_terrain = True
     with at("after the last line"):
         back_mps = reading.option("speed_mps") or speed_mps or _cruise_mps(reading)
         reading.assume(f"it flies home at {back_mps:g} m/s (--speed-mps)")
@@ -91,11 +93,7 @@ def _actions_s(row: Properties) -> tuple[float, float]:
 def _datum(table: Table, reading: Reading, home_amsl_m: float | None) -> Datum:
     modes = {values.whole(row.other.get("altitudemode", 0)) for _, row in table.rows}
     reference = reading.altitude_ref()
-    if reference is None and modes == {1}:
-        # Even then only the waypoints follow the ground. Between them it flies straight.
-        reading.assume(
-            "heights are above ground, which slopes evenly between waypoints (--altitude-ref)"
-        )
+    if reference is None and 1 in modes:
         reference = "AGL"
     elif reference is None:
         reading.assume(

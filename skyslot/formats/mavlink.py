@@ -86,6 +86,8 @@ class Item:
     continues: bool = True
     scan: Scan | None = None
     doubt: str = ""
+    # A landing's own height. It is never flown to, but a spline before it aims there.
+    landing_m: float | None = None
 
     def __str__(self) -> str:
         known = self.command in set(Command) - {Command.SCAN}

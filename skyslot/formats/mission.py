@@ -93,17 +93,21 @@ def _in_one_reference(mission: Mission, reading: Reading) -> tuple[list[Item], D
         return items, Datum(reference, home_m)
     # Heights above home are held over the whole range of the ground, so they cover terrain's too.
     reading.assume(f"heights mix {' and '.join(sorted(references))}; all are held as above home")
-    return [
-        replace(each, height_m=each.height_m - (home_m or 0))
-        if each.height_m is not None and FRAMES[each.frame] == "AMSL"
-        else each
-        for each in items
-    ], Datum("HOME", home_m)
+    # A level leg may start above any ground, not only home's.
+    datum = Datum("HOME", None if "AGL" in references else home_m)
+    return [_above_home(each, home_m or 0) for each in items], datum
+
+
+def _above_home(item: Item, home_m: float) -> Item:
+    if FRAMES.get(item.frame) != "AMSL":
+        return item
+    height_m = None if item.height_m is None else item.height_m - home_m
+    return replace(item, height_m=height_m, landing_m=item.landing_m and item.landing_m - home_m)
 
 
 def _without_unset_height(item: Item, mission: Mission, reading: Reading) -> Item:
     if item.command in LANDINGS:
-        return replace(item, height_m=None)
+        return replace(item, height_m=None, landing_m=item.height_m)
     if item.height_m == 0 and mission.firmware != "px4" and item.scan is None:
         if item.command not in TAKEOFFS:
             reading.assume("a height of 0 keeps the present height, as ArduPilot reads it")

@@ -13,6 +13,7 @@ from skyslot_schemas.errors import SkyslotError
 
 _LAT, _LNG = ("lat", "latitude"), ("lng", "lon", "long", "longitude")
 _FROM, _TO = ("from", "origin", "start"), ("to", "destination", "dest", "end")
+_HOLDS = ("hold", "hover", "loiter", "wait", "dwell", "pause", "stay")
 _NAMES: dict[str, tuple[str, ...]] = {
     "plan_id": ("planid", "flightid", "flight", "plan"),
     "geofence_id": ("geofenceid",),
@@ -42,8 +43,11 @@ _MEASURES: dict[str, tuple[Units, tuple[str, ...]]] = {
     "curve_m": (LENGTH, ("curvesize",)),
     "speed_mps": (SPEED, ("speed", "groundspeed")),
     "climb_mps": (SPEED, ("climb", "climbrate")),
-    "hold_s": (DURATION, ("hold", "hover", "loiter", "wait")),
-    "duration_s": (DURATION, ("duration",)),
+    "hold_s": (
+        DURATION,
+        tuple(each + tail for each in _HOLDS for tail in ("", "time", "duration")),
+    ),
+    "duration_s": (DURATION, ("duration", "flightduration")),
     "max_delay_s": (DURATION, ("maxdelay",)),
     "takeoff_window_s": (DURATION, ("takeoffwindow",)),
 }

@@ -34,6 +34,8 @@ def at(place: str) -> Iterator[None]:
 @dataclass
 class Reading:
     options: Options
+    # The file's name, without folders or extension.
+    stem: str = "flight"
     assumptions: dict[str, None] = field(default_factory=dict)
     used: set[str] = field(default_factory=set)
     _has_own_time: set[bool] = field(default_factory=set)

@@ -45,6 +45,13 @@ def reserve(
     track: Track, datum: Datum, reading: Reading, takeoff: datetime, is_timed: bool = True
 ) -> Fields:
     """A plan's `takeoff` and `operation`. Without `is_timed` the track's length is not known."""
+    if datum.reference == "AGL" and track.leaves_terrain:
+        # Heights above an unknown home span the whole relief, as a level leg from any ground does.
+        reading.assume(
+            "it does not follow the terrain all the way, so its heights are held over the whole "
+            "range of the airspace's ground_amsl_m"
+        )
+        datum = Datum("HOME")
     if reading.option("as_area"):
         operation = _area(track, datum, reading, is_timed)
     elif track.now.times_s.high > MAX_FLIGHT_S:

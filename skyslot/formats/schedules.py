@@ -102,7 +102,10 @@ def _weekdays(node: Node) -> set[int]:
 def _hours(rule: Node, day: date, place: Place, reading: Reading) -> Period:
     if not any(rule[side + kind] for side in ("start", "end") for kind in ("Time", "Event")):
         midnight = datetime.combine(day, time(), reading.zone or UTC)
-        return midnight.astimezone(UTC), (midnight + _DAY).astimezone(UTC)
+        if reading.zone:
+            return midnight.astimezone(UTC), (midnight + _DAY).astimezone(UTC)
+        reading.assume("a day with no hours is closed while it lasts in any time zone (--timezone)")
+        return midnight - timedelta(hours=14), midnight + _DAY + timedelta(hours=12)
     starts, ends = (_moments(rule, side, day, place, reading) for side in ("start", "end"))
     if None in (*starts, *ends):
         # The sun neither rises nor sets.

@@ -56,6 +56,8 @@ class Track:
         self.airborne = False
         self.winged = False
         self.is_exact = True
+        # Whether some leg is straight through the air, even if its ends are heights above ground.
+        self.leaves_terrain = False
         self._heading: XY | None = None
         self._at_rest = True
         self._cut_m = 0.0

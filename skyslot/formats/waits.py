@@ -27,7 +27,7 @@ def loiter_to_alt(pilot: Autopilot, item: Item) -> None:
     xy, height_m = pilot.target(item)
     band_m = track.now.heights_m.including(height_m)
     if not track.winged and xy != track.now.xy and band_m.low < band_m.high:
-        track.fly_between(xy, band_m, pilot.speed_mps())
+        track.fly_between(xy, band_m, pilot.pace_mps(xy))
     pilot.go(item)
     if track.winged:
         track.roam(0, band_m, Span(0, 0))
@@ -39,20 +39,22 @@ def loiter_to_alt(pilot: Autopilot, item: Item) -> None:
 def loiter_turns(pilot: Autopilot, item: Item) -> None:
     track = pilot.track
     pilot.go(item)
-    radius_m, speed_mps = pilot.circle_m(item.params[2]), pilot.speed_mps()
+    radius_m, (low_mps, high_mps) = pilot.circle_m(item.params[2]), pilot.speeds_mps()
     laps_m = abs(item.params[0]) * math.tau * radius_m
     if track.winged:
-        pilot.stay(Span(0, laps_m / speed_mps), radius_m)
+        pilot.stay(Span(0, laps_m / low_mps), radius_m)
         return
     # It joins the circle at its edge, and may never come to the centre.
-    track.arrived_up_to_s(radius_m / speed_mps)
-    slowest_mps = min(speed_mps, math.sqrt(craft.SIDEWAYS_MPS2 * radius_m), _CIRCLE_RATE * radius_m)
-    longest_s = (laps_m + radius_m) / slowest_mps + 2 * craft.stop_s(speed_mps)
+    track.arrived_up_to_s(radius_m / low_mps)
+    slowest_mps = min(low_mps, math.sqrt(craft.SIDEWAYS_MPS2 * radius_m), _CIRCLE_RATE * radius_m)
+    longest_s = (laps_m + radius_m) / slowest_mps + 2 * craft.stop_s(high_mps)
     track.roam(radius_m, track.now.heights_m, Span(0, longest_s))
 
 
 def delay(pilot: Autopilot, item: Item) -> None:
-    if item.params[0] < 0:
+    # ArduPilot takes 0 seconds as a time of day too, and -1 as any hour, minute or second.
+    has_clock = pilot.mission.firmware != "px4" and max(item.params[1:]) >= 0
+    if item.params[0] < 0 or (item.params[0] == 0 and has_clock):
         pilot.unbounded("waits for a time of day, which a later take-off would not move")
     seconds = max(0, item.params[0])
     if not pilot.track.legs:

@@ -26,6 +26,13 @@ def read(text: str, reading: Reading) -> list[Draft]:
     for before, after in itertools.pairwise(items):
         if (after.jump_id or 0) <= (before.jump_id or 0):
             raise SkyslotError(f"{after.label} follows {before.label}; are two missions joined?")
+    has_jumps = any(each.command == mavlink.Command.JUMP for each in items)
+    for number, each in enumerate(items, min(1, items[0].jump_id or 0) if items else 0):
+        if has_jumps and each.jump_id != number:
+            raise SkyslotError(
+                f"item {number} is missing, and ground stations renumber the rest but not their "
+                "jumps; open the file in yours and save it again"
+            )
     # Version 110 starts with home. 120 does not.
     first = items[0] if items else None
     has_home = header[1] == "110" and first is not None and _is_home(first)

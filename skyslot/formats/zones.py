@@ -26,7 +26,7 @@ def standard(document: Node) -> str | None:
         if zone["restriction"] or any(each["horizontalProjection"] for each in geometry.each()):
             return "ED-269"
         layered = any(each["layer"] for each in (geometry, *geometry["geometries"].each()))
-        if properties["identifier"] and (layered or properties["type"].word() in _CLOSED + _OPEN):
+        if layered or (properties["identifier"] and properties["type"].word() in _CLOSED + _OPEN):
             return "ED-318"
     return None
 
@@ -81,6 +81,7 @@ def _ed269(zone: Node, reading: Reading) -> Iterator[Fields]:
             (layer["lowerLimit"], layer["lowerVerticalReference"]),
             (layer["upperLimit"], layer["upperVerticalReference"]),
             factor,
+            reading,
         )
         shape = layer["horizontalProjection"]
         if shape["type"].word() == "circle":
@@ -103,6 +104,7 @@ def _ed318(zone: Node, reading: Reading) -> Iterator[Fields]:
             (layer["lower"], layer["lowerReference"]),
             (layer["upper"], layer["upperReference"]),
             _factor(layer["uom"]) if layer["uom"] else 1,
+            reading,
         )
         yield {**_outline(kind, coordinates, geometries), **heights}
 
@@ -128,9 +130,14 @@ def _factor(unit: Node) -> float:
     return unit.read(lambda name: values.unit(name, LENGTH))
 
 
-def _heights(lower: tuple[Node, Node], upper: tuple[Node, Node], factor: float) -> Fields:
+def _heights(
+    lower: tuple[Node, Node], upper: tuple[Node, Node], factor: float, reading: Reading
+) -> Fields:
     """Each of `lower` and `upper` is a limit and its reference."""
     floor, ceiling = lower[0].number(0), upper[0].number(_UNLIMITED)
+    if floor == ceiling == 0:
+        reading.assume("a zone whose limits are both 0 is closed at every height")
+        ceiling = _UNLIMITED
     floor_ref = lower[1].read(values.reference) if floor else None
     ceiling_ref = upper[1].read(values.reference) if ceiling < _UNLIMITED else None
     return {

@@ -70,8 +70,24 @@ def test_polygons_keep_their_holes_and_can_be_geofences(one):
     assert held.has(120, 120, 30, 60)
     assert not held.has(200, 200, 10)
     fence = one(polygon, as_geofence=True, duration_s=60, exempt=("police",))
-    assert (fence.geofence_id, fence.ceiling_m, len(fence.holes)) == ("pit", 30.48, 1)
+    assert (fence.geofence_id, fence.ceiling_m, len(fence.holes)) == ("flight-pit", 30.48, 1)
     assert (fence.start, fence.end, fence.exempt_operators) == (T0, at(60), ["police"])
+
+
+def test_drawn_geofences_from_two_files_do_not_replace_each_other(one):
+    drawn = feature("Polygon", [ring(SQUARE)], name="Untitled Polygon")
+    ids = [one(drawn, name=each, as_geofence=True).geofence_id for each in ("fire.json", "fair")]
+    assert ids == ["fire-Untitled Polygon", "fair-Untitled Polygon"]
+    named = feature("Polygon", [ring(SQUARE)], geofence_id="G1")
+    assert one(named, as_geofence=True).geofence_id == "G1"
+
+
+def test_a_geofence_drawn_on_the_terrain_reaches_the_top(one):
+    for drawn in (
+        feature("Polygon", [ring(SQUARE, 245)]),
+        feature("Polygon", [ring(SQUARE)], alt=0),
+    ):
+        assert one(drawn, as_geofence=True).ceiling_m is None
 
 
 def test_a_multipolygon_is_one_flight(one):
@@ -167,6 +183,7 @@ def test_a_csv_has_a_row_for_each_waypoint(read):
         lambda text: text.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
         lambda text: text.replace("\n", "\r\r,,,\r").encode("utf-8-sig"),
         lambda text: gzip.compress(f"sep=,\nFlights, week 25\n\n{text}".encode()),
+        lambda text: text.replace("hold_s", "Hover time [s]"),
         lambda text: text.replace("lat,lng,alt_m", "Latitude, LONGITUDE ,Altitude (m)"),
         lambda text: text.replace("2030-06-23T", "23.06.2030 ").replace(":00+02:00", ""),
         lambda text: text.replace("2030-06-23T", "6/23/2030 ").replace(":00+02:00", " AM UTC+2"),

@@ -56,7 +56,7 @@ def test_a_multirotor_stays_in_its_hold(one, seed):
     items = [takeoff(20)]
     for speed_mps, leg in zip(speeds, legs, strict=True):
         items += [item(178, params=[1, speed_mps], frame=2), waypoint(*leg)]
-    held = Held(one(qgc(*items, item(20, frame=2)), return_alt_m=40))
+    held = Held(one(qgc(*items, item(20, frame=2)), return_alt_m=40, speed_mps=5))
     for aircraft, climbs_to_m, back_mps in (
         (Multirotor(1e6, 3, 0), 0, max(5, speeds[-1])),
         (Multirotor(1.5, 1, 2.5), 40, min(5, speeds[-1])),
@@ -98,11 +98,10 @@ def test_a_wing_stays_in_its_hold_whatever_the_wind_and_the_way_it_is_launched(o
             assert held.has(*at, height_m, time_s), (at, height_m, time_s)
 
 
-def test_a_spline_is_held_where_it_bulges_and_not_where_the_chord_is(one):
-    corners = [(2000, 2400), (2400, 2400), (2400, 2000)]
-    held = Held(
-        one(qgc(takeoff(), waypoint(*corners[0]), item(82, corners[1], 50), waypoint(*corners[2])))
-    )
+@pytest.mark.parametrize(("command", "alt_m"), [(16, 50), (21, 0), (18, 50), (31, 50)])
+def test_a_spline_is_held_where_it_bulges_and_not_where_the_chord_is(one, command, alt_m):
+    following = item(command, (2400, 2000), alt_m)
+    held = Held(one(qgc(takeoff(), waypoint(2000, 2400), item(82, (2400, 2400), 50), following)))
     # From heading north to heading south, with both tangents 400 m long.
     for t in np.linspace(0, 1, 50):
         x_m, y_m = 2000 + 400 * (3 * t**2 - 2 * t**3), 2400 + 400 * (t - t**2)

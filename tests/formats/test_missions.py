@@ -26,7 +26,8 @@ def jump(to, repeats):
 
 
 def test_a_mission_has_its_legs_from_and_to_home_and_its_own_speed(read):
-    conversion = read(qgc(takeoff(), waypoint(*A, hold_s=7), waypoint(*B), RETURN))
+    items = [takeoff(), waypoint(*A, hold_s=7), waypoint(*B), RETURN]
+    conversion = read(qgc(*items, firmwareType=PX4))
     (plan,) = conversion.requests
     assert route(plan) == [ABOVE_HOME, A, B, ABOVE_HOME]
     assert [each.hold_s for each in plan.operation.waypoints] == [0, 7, 0, 0]
@@ -37,7 +38,7 @@ def test_a_mission_has_its_legs_from_and_to_home_and_its_own_speed(read):
 
 
 def test_the_time_margin_is_not_offered_to_the_pilot_as_a_later_takeoff(one):
-    plan = one(qgc(takeoff(), waypoint(*A), land()))
+    plan = one(qgc(takeoff(), waypoint(*A), land()), speed_mps=5)
     assert plan.takeoff_window_s is None
     # Spooling up, two slow climbs, three stops, speeding up, and touching down.
     assert plan.operation.lag_s == pytest.approx(5 + 2 * (50 - 50 / 3) + 9 + 5 / 1.5 + 20, abs=1)
@@ -52,11 +53,60 @@ def test_a_mission_with_no_takeoff_or_landing_gets_both(one, finish, ending):
 
 
 def test_speed_changes_apply_onward_and_delays_add_up(one):
-    speeds = [item(178, params=[1, each], frame=2) for each in (12, -1, -2)]
+    speeds = [item(178, params=[1, each], frame=2) for each in (12, -1, 5)]
     delay = item(93, params=[4], frame=2)
     items = [takeoff(), waypoint(*A), speeds[0], delay, delay, speeds[1], waypoint(*B), speeds[2]]
-    waypoints = one(qgc(*items, land(HOME))).operation.waypoints
+    waypoints = one(qgc(*items, land(HOME)), speed_mps=3).operation.waypoints
     assert [(w.speed_mps, w.hold_s) for w in waypoints] == [(None, 0), (12, 8), (5, 0), (None, 0)]
+
+
+FAR = (2000, 4400, 50)
+
+
+def speed(mps, kind=1):
+    return item(178, params=[kind, mps], frame=2)
+
+
+@pytest.mark.parametrize(
+    ("changes", "mission", "speeds_mps"),
+    [
+        ([], {"hoverSpeed": 5}, (5, 10)),
+        ([], {"hoverSpeed": 13, "firmwareType": PX4}, (5, 13)),
+        ([speed(12), speed(-1)], {"firmwareType": PX4}, (5, 12)),
+        ([speed(2), speed(-2)], {"hoverSpeed": 10}, (2, 10)),
+        ([speed(2, kind=3)], {"firmwareType": PX4}, (2, 5)),
+    ],
+    ids=["ArduCopter's own", "PX4's own", "-1 on PX4", "-2 on ArduCopter", "vertical on PX4"],
+)
+def test_every_speed_that_the_autopilot_may_choose_is_held(one, changes, mission, speeds_mps):
+    held = Held(one(qgc(takeoff(), *changes, waypoint(*FAR), land(), **mission)))
+    assert all(held.has(*FAR, 25 + 2400 / each) for each in speeds_mps)
+    assert not held.has(*FAR, 2400 / max(speeds_mps))
+
+
+@pytest.mark.parametrize("ending", [[RETURN], [land(HOME)], []])
+def test_a_level_leg_home_from_a_hill_is_held_over_the_valley(one, ending):
+    hilly = airspace(size_m=[5000, 5000, 300], cell_m=[20, 20, 10], ground_amsl_m=[200, 320])
+    items = [item(22, HOME, 50, frame=10), item(16, FAR[:2], 50, frame=10)]
+    assert Held(one(qgc(*items, *ending)), hilly).has(2000, 2400, 170)
+    assert not Held(one(qgc(*items, item(21, HOME, frame=10))), hilly).has(2000, 2400, 170)
+    rows = [(*each, -1, 0, 1, 8) for each in (ABOVE_HOME, FAR)]
+    assert Held(one(litchi(*rows), finish="land"), hilly).has(2000, 2400, 170)
+
+
+def test_a_vtol_after_a_plain_takeoff_flies_as_its_autopilot_does(one, refusal):
+    items = [takeoff(), waypoint(*FAR), item(85, HOME)]
+    assert Held(one(qgc(*items, vehicleType=20)), COARSE).has(2100, 4400, 50, 20 + 2400 / 15)
+    assert one(qgc(*items, vehicleType=20, firmwareType=PX4)).operation.speed_mps == 5
+    assert "depending on its autopilot" in refusal(wpl(*items), speed_mps=15)
+
+
+def test_a_wing_that_passes_a_waypoint_by_is_held_beyond_it(one):
+    def beyond(pass_m):
+        items = [takeoff(), item(16, FAR[:2], 50, [0, 0, pass_m]), land(HOME)]
+        return Held(one(qgc(*items, vehicleType=1)), COARSE).has(2000, 4400 + 250 + 80, 50)
+
+    assert (beyond(0), beyond(250)) == (False, True)
 
 
 def test_a_finite_jump_is_flown_as_often_as_it_says(one):
@@ -90,6 +140,7 @@ def test_a_second_takeoff_holds_the_ground_in_between(one):
         ([jump(2, 60_000)], "over 100000 steps"),
         ([item(17, alt_m=50)], "item 4 (LOITER_UNLIMITED): loiters until"),
         ([item(93, params=[-1, 10, 30], frame=2)], "item 4 (DELAY): waits for a time of day"),
+        ([item(93, params=[0, 10, 30], frame=2)], "item 4 (DELAY): waits for a time of day"),
         ([item(34, (2300, 2300), 70, [80])], "item 4: command 34 is not known"),
         ([item(176, frame=2)], "item 4: command 176 is not known"),
         ([item(16, A[:2], 50, autoContinue=False)], "item 4 (WAYPOINT): waits for the pilot"),
@@ -111,6 +162,7 @@ def test_what_cannot_be_bounded_is_refused_with_the_option_that_settles_it(
 def test_an_area_takes_in_an_unknown_orbit_and_rally_points(one, refusal):
     mission = qgc(takeoff(), waypoint(*A), RETURN, rally=[lat_lng(1500, 2000, 90)])
     assert "rally point" in refusal(mission)
+    assert "rally point" in refusal(qgc(takeoff(), waypoint(*A), rally=[lat_lng(1500, 2000, 90)]))
     assert Held(one(mission, as_area=True, duration_s=600), COARSE).has(1500, 2000, 90)
     orbit = qgc(takeoff(), item(34, (2300, 2300), 70, [80]), land())
     assert Held(one(orbit, as_area=True, duration_s=600), COARSE).has(2380, 2300, 70)
@@ -217,7 +269,7 @@ def test_heights_keep_their_reference_and_mixed_ones_are_above_home(one):
 def test_wpl_reads_as_the_same_plan_and_asks_for_what_it_lacks(one, refusal):
     items = [takeoff(), waypoint(*A), item(16, B[:2], 0), item(19, params=[5]), land()]
     plan = one(wpl(*items), speed_mps=5)
-    assert plan == one(qgc(*items))
+    assert plan == one(qgc(*items), speed_mps=5)
     assert route(plan) == [ABOVE_HOME, A, B]
     assert "item 2 (WAYPOINT): the file does not give the aircraft's speed" in refusal(wpl(*items))
     assert "--vehicle fixed-wing" in refusal(wpl(item(22, HOME, 50, [12])), speed_mps=20)
@@ -226,6 +278,8 @@ def test_wpl_reads_as_the_same_plan_and_asks_for_what_it_lacks(one, refusal):
     assert "line 3: frame 1 is not" in refusal(wpl(item(16, HOME, 5, frame=1)))
     assert "-1 is not a command" in refusal(wpl(item(-1, HOME, 5)))
     assert "jumps to 9" in refusal(wpl(takeoff(), jump(9, 1)))
+    lines = wpl(takeoff(), waypoint(*A), waypoint(*B), waypoint(*A), jump(3, 1)).split("\n")
+    assert "item 2 is missing" in refusal("\n".join(lines[:3] + lines[4:]))
 
 
 @pytest.mark.parametrize(

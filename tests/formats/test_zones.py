@@ -5,7 +5,7 @@ import pytest
 import skyslot
 from skyslot.formats import parse_time
 from skyslot_schemas.errors import SkyslotError
-from tests.builders import T0, airspace, hover, plan
+from tests.builders import T0, airspace, hover, plan, point
 from tests.formats.missions import lng_lat
 from tests.formats.zone_files import SQUARE, ed269, ed318, layer, polygon
 
@@ -44,6 +44,27 @@ def test_an_ed269_circle_is_in_the_zones_unit(one):
     assert one(ed269(circle, uomDimensions="FT")).circle.radius_m == 304.8
 
 
+def test_a_long_edge_follows_its_parallel(one):
+    # A straight line between this edge's ends passes 200 m north of its middle.
+    south = point(0, 110)["lat"]
+    corners = [[15.35, south], [16.65, south], [16.65, 49], [15.35, 49]]
+    fence = one(ed269({"type": "Polygon", "coordinates": [corners]}))
+    plans = [plan(str(y), 0, hover(x=5, y=y)) for y in (1, 2)]
+    decisions = skyslot.resolve([fence, *plans], airspace()).decisions
+    assert [each.status for each in decisions[1:]] == ["approved", "rejected"]
+
+
+def test_a_zone_with_no_identifier_is_still_a_zone(one):
+    circle = {"type": "Point", "coordinates": lng_lat(0, 0), "extent": {"radius": 70}}
+    assert one(ed318(circle | layer(0, 120), identifier=None)).circle.radius_m == 70
+
+
+def test_a_whole_day_is_closed_in_every_time_zone_unless_one_is_given(one):
+    anywhere, vienna = (one(scheduled({"day": ["WED"]}), timezone=z) for z in (None, "+02:00"))
+    assert (anywhere.start, anywhere.end) == (utc(4, 10), utc(6, 12))
+    assert (vienna.start, vienna.end) == (utc(4, 22), utc(5, 22))
+
+
 def test_only_restrictions_that_close_airspace_become_geofences(read, refusal):
     for kind in ("CONDITIONAL", "NO_RESTRICTION", "USPACE"):
         conversion = read(ed318(polygon(SQUARE), kind))
@@ -58,6 +79,7 @@ def test_empty_fields_mean_no_limit(one):
     zones = ed269(applicability=[empty], lowerLimit="0", upperLimit=None)["features"]
     fence = one({"UASZoneList": zones})
     assert (fence.floor_m, fence.ceiling_m, fence.start, fence.periods) == (0, None, None, None)
+    assert one(ed269(upperLimit=0)).ceiling_m is None
 
 
 def test_a_schedule_has_weekdays_offsets_and_nights(one, refusal):
