@@ -2,6 +2,7 @@
 
 import math
 import re
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,10 +10,12 @@ import typer
 
 from skyslot.cli.terminal import remark
 from skyslot_schemas.errors import SkyslotError
+from skyslot_schemas.limits import HORIZON_S, PAST_GRACE_S
 
 if TYPE_CHECKING:
     from skyslot_resolver.routing import Router
-    from skyslot_schemas.requests import Plan
+    from skyslot_schemas.requests import Plan, Request
+    from skyslot_schemas.settings import Airspace
 
 _DEFAULT_MIN_ALT_M = 30
 
@@ -79,9 +82,11 @@ def run(
         },
     )
     chosen = Atlas(load_airspaces(airspaces)).locate(wanted)
+    _check_admission(wanted, chosen)
     router = Router(chosen)
+    taken: set[str] = set()
     for path in geofences or ():
-        _add_geofences(router, path, timezone)
+        taken |= _add_geofences(router, path, timezone, taken)
     if not geofences:
         remark("No --geofences given: the route avoids nothing.")
     highest_m = chosen.size_m[2] if max_alt_m is None else max_alt_m
@@ -120,27 +125,61 @@ def _plan(**fields: Any) -> "Plan":
         raise explain(error) from None
 
 
-def _add_geofences(router: "Router", path: Path, timezone: str | None) -> None:
-    """Applies the file's geofences and liftings in order, and passes over everything else."""
+def _check_admission(plan: "Plan", airspace: "Airspace") -> None:
+    """What the service would refuse, whatever the route. A replay takes any date."""
+    allowed = airspace.limit("max_priority", plan.operator_id)
+    if plan.priority > allowed:
+        raise SkyslotError(f"--priority: airspace {airspace.name} allows at most {allowed}")
+    if not -PAST_GRACE_S <= plan.requested_takeoff.timestamp() - time.time() <= HORIZON_S:
+        remark(
+            f"A live service takes plans only for the next {HORIZON_S // 86_400} days, "
+            "and this take-off is outside them."
+        )
+
+
+def _read_zones(path: Path, timezone: str | None) -> list["Request"]:
     from skyslot.formats import Options, convert
+
+    # Otherwise a GeoJSON or KML polygon would be read as a flight, and never avoided.
+    conversion = convert(path, Options(timezone=timezone, as_geofence=True))
+    assumptions = [each for each in conversion.assumptions if not each.startswith("--as-geofence")]
+    for assumption in assumptions:
+        remark(f"{path}: {assumption}")
+    if any("--" in each for each in assumptions):
+        remark(f"{path}: those options are `skyslot convert`'s, whose output --geofences reads.")
+    return conversion.requests
+
+
+def _add_geofences(router: "Router", path: Path, timezone: str | None, taken: set[str]) -> set[str]:
+    """Applies the file's geofences and liftings in order, and returns the ids that stand.
+
+    Unrelated files often share ids, so one never replaces or lifts those `taken` by another.
+    """
     from skyslot_resolver.refusal import Refusal
     from skyslot_schemas.requests import Geofence, LiftGeofence
 
-    conversion = convert(path, Options(timezone=timezone))
-    for assumption in conversion.assumptions:
-        remark(f"{path}: {assumption}")
-    name, added = router.grid.airspace.name, 0
-    for request in conversion.requests:
-        if request.airspace not in (None, name):
+    name, elsewhere = router.grid.airspace.name, 0
+    standing: set[str] = set()
+    for request in _read_zones(path, timezone):
+        if not isinstance(request, Geofence | LiftGeofence):
             continue
+        if request.airspace not in (None, name):
+            elsewhere += isinstance(request, Geofence)
+            continue
+        own_id = request.geofence_id + f" of {path}" * (request.geofence_id in taken)
         if isinstance(request, LiftGeofence):
-            router.lift(request.geofence_id)
-        elif isinstance(request, Geofence):
-            try:
-                router.add(request)
-                added += 1
-            except Refusal as refusal:
-                if refusal.reason.code != "outside_airspace":
-                    where = f"{path}: geofence {request.geofence_id}"
-                    raise SkyslotError(f"{where}: {refusal}") from None
-    remark(f"{path}: {added} geofence{'s' * (added != 1)} in airspace {name}.")
+            router.lift(own_id)
+            standing.discard(own_id)
+            continue
+        try:
+            router.add(request.model_copy(update={"geofence_id": own_id}))
+            standing.add(own_id)
+        except Refusal as refusal:
+            if refusal.reason.code != "outside_airspace":
+                raise SkyslotError(f"{path}: geofence {request.geofence_id}: {refusal}") from None
+            elsewhere += 1
+    count = f"{len(standing) or 'NO'} geofence{'s' * (len(standing) != 1)}"
+    remark(
+        f"{path}: {count} in airspace {name}{f', and {elsewhere} outside it' * bool(elsewhere)}."
+    )
+    return standing

@@ -65,6 +65,35 @@ def test_no_route_is_one_message_until_the_geofence_is_lifted(skyslot, zones):
     assert skyslot(*ROUTE, *zones(wall, LiftGeofence(geofence_id="wall"))).out
 
 
+@pytest.mark.parametrize("properties", [{}, {"ceiling_m": 150, "duration_s": 9000}])
+def test_a_drawn_polygon_is_a_geofence_not_a_flight(skyslot, tmp_path, properties):
+    ring = [[each["lng"], each["lat"]] for each in rectangle(510, -10, 540, 1010)]
+    feature = {
+        "type": "Feature",
+        "properties": properties and properties | {"start": "2030-06-03T07:00:00Z"},
+        "geometry": {"type": "Polygon", "coordinates": [[*ring, ring[0]]]},
+    }
+    (tmp_path / "wall.geojson").write_text(json.dumps(feature))
+    assert "close every way" in skyslot(*ROUTE, "--geofences", "wall.geojson", status=1).err
+
+
+def test_one_file_never_replaces_the_geofences_of_another(skyslot, zones, tmp_path):
+    zones(geofence("zone", polygon=rectangle(510, -10, 540, 1010)))
+    (tmp_path / "zones.jsonl").rename(tmp_path / "first.jsonl")
+    second = zones(
+        geofence("zone", polygon=rectangle(0, 900, 50, 950)),
+        geofence("far", polygon=rectangle(5000, 900, 5050, 950)),
+    )
+    printed = skyslot(*ROUTE, "--geofences", "first.jsonl", *second, status=1)
+    assert "zones.jsonl: 1 geofence in airspace test, and 1 outside it." in printed.err
+    assert "--as-geofence" not in printed.err
+
+
+@pytest.mark.parametrize(("takeoff", "warned"), [("+10min", False), ("2020-01-01T00:00Z", True)])
+def test_a_takeoff_that_a_service_would_refuse_is_pointed_out(skyslot, takeoff, warned):
+    assert ("the next 30 days" in skyslot(*ROUTE, "--takeoff", takeoff).err) == warned
+
+
 def test_a_geofence_that_cannot_be_read_is_never_passed_over(skyslot, zones):
     printed = skyslot(*ROUTE, *zones(geofence(ceiling_m=300, altitude_ref="AMSL")), status=2)
     assert "geofence zone: AMSL heights need ground_amsl_m" in printed.err
@@ -100,6 +129,7 @@ def test_traffic_for_an_airspace_of_ones_own(skyslot, tmp_path):
         ((*ROUTE, "--to", "16.001,48.001"), "with lat and lng swapped"),
         ((*ROUTE, "--speed-mps", 0), "speed_mps"),
         ((*ROUTE, "--takeoff", "2030-06-03 10:00"), "--timezone"),
+        ((*ROUTE, "--priority", 100), "allows at most 99"),
         ((*ROUTE, "--min-alt-m", 200), "200 m, is not within"),
         ((*ROUTE, "--geofences", "missing.json"), "missing.json"),
         (("generate", "--airspaces", "airspaces.toml"), "--airspace: far, test"),
