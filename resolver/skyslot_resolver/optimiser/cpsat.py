@@ -39,6 +39,8 @@ def ask(
     solver = cp_model.CpSolver()
     # Several workers race, and so may return different optima.
     solver.parameters.num_workers = 1
+    # In ortools 9.15 it can drop the optimum, and then call a worse answer optimal.
+    solver.parameters.cp_model_presolve = False
     solver.parameters.catch_sigint_signal = False
     solver.parameters.max_deterministic_time = budget.effort
     solver.parameters.max_time_in_seconds = budget.deadline - time.monotonic()

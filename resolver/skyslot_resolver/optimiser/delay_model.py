@@ -59,7 +59,6 @@ class DelayModel:
         rate, fair, fcfs = (int(one[flight]) for one in (problem.rate, problem.fair, problem.fcfs))
         if fair == 0 or fcfs == 0:
             return (rate + fair) * delay
-        # Not `add_max_equality`: with it, ortools 9.15 can call a worse answer optimal.
         early = self.model.new_int_var(0, fcfs, "")
         late = self.model.new_int_var(0, int(problem.top[flight]) - fcfs, "")
         self.model.add(delay == fcfs - early + late)

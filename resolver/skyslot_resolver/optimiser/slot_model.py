@@ -11,13 +11,8 @@ from skyslot_resolver.optimiser.problem import Ints, Problem
 
 MAX_SLOTS = 6000
 MAX_LITERALS = 400_000
-# The prices have already done what presolve would. The LP over the cliques does the proof.
-PARAMETERS = {
-    "linearization_level": 2,
-    "cp_model_presolve": False,
-    "cp_model_probing_level": 0,
-    "symmetry_level": 0,
-}
+# The prices have already thinned the model out. The LP over the cliques does the proof.
+PARAMETERS = {"linearization_level": 2, "cp_model_probing_level": 0, "symmetry_level": 0}
 
 
 def least_cost(prices: Prices, to_beat: int, budget: Budget) -> Verdict | None:
