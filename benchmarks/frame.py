@@ -77,7 +77,7 @@ def load_scenario(folder: Path) -> Scenario:
     requests: list[Request] = []
     for event in receive(read_records(folder / "plans.jsonl.gz"), airspaces):
         if not isinstance(event, Received):
-            raise SkyslotError(f"{folder}: a record is no valid request: {event.to_json()!r:.400}")
+            raise SkyslotError(f"{folder}: a record is no valid request: {event.reason.message}")
         if event.request.submitted_at is None:
             raise SkyslotError(f"{folder}: every request of a scenario needs submitted_at")
         requests.append(event.request)

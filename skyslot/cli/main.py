@@ -1,4 +1,4 @@
-"""The entry point. A subcommand's module is imported only when it is run, to keep start-up short."""
+"""The entry point. A subcommand's module is imported only when it is run, for a quick start."""
 
 import importlib
 import sys

@@ -11,7 +11,7 @@ from skyslot_resolver.optimiser.problem import Ints, Problem
 SLICE_WORK = 2_000_000
 LEAST_SLICES = 16
 
-# Temperatures, as shares of what it costs to step round a typical ban.
+# Temperatures, as shares of `typical_cost`.
 HOT = 0.5
 COLD = 0.08
 
@@ -30,7 +30,7 @@ def anneal(
     best = delays.copy()
     behind = np.zeros(3, np.int64)
     stale, is_stale = np.empty(problem.size, np.int64), np.zeros(problem.size, np.bool_)
-    scale = _typical_cost(problem)
+    scale = typical_cost(problem)
     slice_work = SLICE_WORK if work is None else min(SLICE_WORK, work // LEAST_SLICES + 1)
     started = time.monotonic()
     while (now := time.monotonic()) < deadline:
@@ -47,6 +47,7 @@ def ideal_delays(problem: Problem) -> Ints:
     return start_walk(problem, problem.fcfs, 1).ideal
 
 
-def _typical_cost(problem: Problem) -> float:
+def typical_cost(problem: Problem) -> float:
+    """What it costs to step round a typical ban."""
     sample = problem.bans[:: len(problem.bans) // 1000 + 1]
     return float(np.median(problem.rate[sample[:, 0]] * (sample[:, 2] - sample[:, 1] + 2.0))) / 2

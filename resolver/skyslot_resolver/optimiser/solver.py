@@ -1,6 +1,7 @@
 """One batch from start to end: FCFS first, so that there is an answer, then the search."""
 
 import time
+from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
 
@@ -12,8 +13,8 @@ from skyslot_resolver.flight import Hold
 from skyslot_resolver.optimiser.build import Builder, Terms
 from skyslot_resolver.optimiser.clock import OutOfTime, part_way, thread_count
 from skyslot_resolver.optimiser.costs import objective, whole_costs
-from skyslot_resolver.optimiser.problem import REJECTED, Ints
-from skyslot_resolver.optimiser.search import Outcome, search
+from skyslot_resolver.optimiser.problem import REJECTED, Ints, Problem
+from skyslot_resolver.optimiser.search import Outcome, Widen, search
 from skyslot_resolver.table import Table
 
 # What is left of `solve_s` covers the last slice of work and putting the answer together.
@@ -23,20 +24,24 @@ PART_SIZE = 500
 # With rounded costs, an answer this close to its bound is as optimal as a float can tell.
 ROUNDING = 1e-9
 
+Search = Callable[[Problem, Widen, Executor, float], Outcome]
 
-def solve_batch(batch: Batch) -> Solution:
+
+def solve_batch(batch: Batch, search: Search = search) -> Solution:
+    """A benchmark gives its own `search`, to compare methods on one model."""
     started = time.monotonic()
     if not batch.flights:
         return Solution([], [], 0.0, 0.0, 0.0, True, 0.0)
     with ThreadPoolExecutor(thread_count(), "skyslot-optimiser") as pool:
-        solver = _Solver(batch, pool, started + batch.solve_s)
+        solver = _Solver(batch, search, pool, started + batch.solve_s)
         solution = solver.solution(solver.improve(started + SEARCH_SHARE * batch.solve_s))
     return replace(solution, solve_s=time.monotonic() - started)
 
 
 class _Solver:
-    def __init__(self, batch: Batch, pool: Executor, deadline: float) -> None:
-        self.batch, self.pool, self.step_s = batch, pool, batch.airspace.time_step_s
+    def __init__(self, batch: Batch, search: Search, pool: Executor, deadline: float) -> None:
+        self.batch, self.search, self.pool = batch, search, pool
+        self.step_s = batch.airspace.time_step_s
         self.table = Table(batch.airspace, fences=batch.fences)
         self.holds: dict[int, Hold] = {}
         least_s = [flight.least_delay_s(batch.now, self.step_s) for flight in batch.flights]
@@ -92,7 +97,9 @@ class _Solver:
         flights = [self.batch.flights[index] for index in members.tolist()]
         builder = Builder(self.table, flights, self.terms.only(members), self.pool)
         problem = builder.build(built_by)
-        return problem and search(problem, builder.build, self.pool, part_way(share, deadline))
+        if problem is None:
+            return None
+        return self.search(problem, builder.build, self.pool, part_way(share, deadline))
 
     def _search_in_parts(self, deadline: float) -> Ints:
         """For a batch too large to model at once: runs of flights that leave at about one time."""

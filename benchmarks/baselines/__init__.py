@@ -1,0 +1,1 @@
+"""The plain methods that Skyslot is measured beside."""

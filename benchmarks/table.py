@@ -1,0 +1,103 @@
+"""100,000 live flights in the engine beside 10,000: the same traffic, repeated for longer."""
+
+import multiprocessing
+import resource
+import sys
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any, TypeVar
+
+from benchmarks.frame import Line, Options, timed
+from skyslot_resolver.engine import Engine
+from skyslot_resolver.warmup import warm_up
+from skyslot_schemas.requests import Plan
+from skyslot_schemas.settings import Airspace
+
+Result = TypeVar("Result")
+
+FEW, MANY = 10_000, 100_000
+TIMED_PLANS = 2000
+
+
+@dataclass(frozen=True)
+class Figures:
+    live: int
+    plan_s: float
+    restore_s: float
+    peak_gib: float
+
+
+def run(options: Options) -> Iterator[Line]:
+    for scenario in options.scenarios("city", count=1667):
+        airspace = scenario.airspace.with_settings(mode="fcfs", max_live_cells=10**10)
+        few, many = (_measure(airspace, scenario.plans, count) for count in (FEW, MANY))
+        full = (few.live, many.live) == (FEW, MANY)
+        beside = f"{few.live:,} flights"
+        yield Line(
+            f"Peak memory with {many.live:,} live flights ({scenario.name}, repeated)",
+            f"{many.peak_gib:.2f} GiB",
+            f"{beside}: {few.peak_gib:.2f} GiB",
+            "Under 2 GiB",
+            full and many.peak_gib < 2,
+        )
+        yield Line(
+            "Time for one more plan",
+            f"{many.plan_s * 1e6:.0f} µs: {many.plan_s / few.plan_s:.2f} times",
+            f"{beside}: {few.plan_s * 1e6:.0f} µs",
+            "At most 1.5 times",
+            full and many.plan_s <= 1.5 * few.plan_s,
+        )
+        yield Line(
+            "Restoring the engine from its records",
+            f"{many.restore_s:.1f} s: {many.restore_s / few.restore_s:.1f} times",
+            f"{beside}: {few.restore_s:.2f} s",
+            "At most 12 times, and under 60 s",
+            full and many.restore_s <= 12 * few.restore_s and many.restore_s < 60,
+        )
+
+
+def _measure(airspace: Airspace, plans: list[Plan], count: int) -> Figures:
+    records, plan_s, filled_gib = _in_new_process(_fill, airspace, plans, count)
+    live, restore_s, restored_gib = _in_new_process(_restore, airspace, records)
+    return Figures(live, plan_s, restore_s, max(filled_gib, restored_gib))
+
+
+def _in_new_process(work: Callable[..., Result], *arguments: Any) -> Result:
+    # A child of the small fork server starts with no peak of memory inherited from this process.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as process:
+        return process.submit(work, *arguments).result()
+
+
+def _peak_gib() -> float:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (2**30 if sys.platform == "darwin" else 2**20)
+
+
+def _fill(
+    airspace: Airspace, plans: list[Plan], count: int
+) -> tuple[dict[bytes, bytes], float, float]:
+    """The plans that are timed come last, and are spread evenly through the others' times."""
+    warm_up()
+    takeoffs = [plan.requested_takeoff for plan in plans]
+    period = max(takeoffs) - min(takeoffs) + timedelta(seconds=airspace.time_step_s)
+    now, every = min(takeoffs).timestamp() - 3600, count // TIMED_PLANS
+    engine, records, spent_s = Engine(airspace), {}, 0.0
+    for number in sorted(range(count), key=lambda number: number % every == 0):
+        repeat, index = divmod(number, len(plans))
+        changes = {"plan_id": f"P{number}", "takeoff": takeoffs[index] + repeat * period}
+        plan = plans[index].model_copy(update=changes)
+        started = time.perf_counter()
+        engine.handle(plan, now, now)
+        drained = engine.drain_changes()
+        spent_s += (time.perf_counter() - started) * (number % every == 0)
+        records.update({key: value for key, value in drained.items() if value is not None})
+    return records, spent_s / TIMED_PLANS, _peak_gib()
+
+
+def _restore(airspace: Airspace, records: dict[bytes, bytes]) -> tuple[int, float, float]:
+    warm_up()
+    engine, restore_s = timed(lambda: Engine(airspace, records))
+    return engine.reservations, restore_s, _peak_gib()
