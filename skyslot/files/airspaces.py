@@ -121,7 +121,16 @@ def _checked(name: str, table: Table, file: str, overridden: set[tuple[str, str]
         setting = re.split(r"[.\[]", fault.field or "")[0]
         origin = " (from --set)" if (name, setting) in overridden else ""
         given = f" (got {repr(table.get(setting))[:80]})" if "should" in fault.message else ""
+        if fault.field == "origin.lat" and _looks_exchanged(settings["origin"]):
+            given += "; latitude and longitude look exchanged: swap them"
         raise SkyslotError(f"{where}: {fault}{given if setting in table else ''}{origin}") from None
+
+
+def _looks_exchanged(origin: Table) -> bool:
+    lat, lng = origin.get("lat"), origin.get("lng")
+    if not (isinstance(lat, int | float) and isinstance(lng, int | float)):
+        return False
+    return abs(lng) <= 90 < abs(lat) <= 180
 
 
 def _tidy(key: str, value: Any, where: str) -> Any:

@@ -85,14 +85,23 @@ def _extent(requests: list[Request]) -> Extent:
         extent.discs += _discs(plan)
         for reference, height_m in _heights(plan):
             extent.tops_m[reference] = max(height_m, extent.tops_m.get(reference, -math.inf))
+    fences = [each for each in requests if isinstance(each, Geofence)]
+    # A zone adds no height, but one whose heights cannot be read would close nothing.
+    for reference in (reference for fence in fences for reference in _references(fence)):
+        extent.tops_m.setdefault(reference, -math.inf)
     # A country's zones would stretch an airspace far past its flights.
     if not plans:
-        extent.discs = [
-            d for each in requests if isinstance(each, Geofence) for d in _outline(each)
-        ]
+        extent.discs = [disc for fence in fences for disc in _outline(fence)]
     if not extent.discs:
         raise SkyslotError("the files have no position to fit an airspace round")
     return extent
+
+
+def _references(fence: Geofence) -> Iterator[str]:
+    if fence.floor_m:
+        yield fence.floor_ref or fence.altitude_ref
+    if fence.ceiling_m is not None:
+        yield fence.altitude_ref
 
 
 def _discs(plan: Plan) -> list[tuple[Place, float]]:
@@ -168,5 +177,5 @@ def _height_m(extent: Extent, ground_m: tuple[float, float] | None, geoid_m: flo
         "AMSL": lowest_m,
         "W84": lowest_m + (geoid_m or 0),
     }
-    top_m = max((height_m - below_m[each] for each, height_m in tops_m.items()), default=0)
+    top_m = max([0, *(height_m - below_m[each] for each, height_m in tops_m.items())])
     return max(_LEAST_HEIGHT_M, _LEVEL_M * math.ceil((top_m + _HEADROOM_M) / _LEVEL_M))

@@ -22,7 +22,7 @@ def read(table: Table, reading: Reading) -> list[Draft]:
     if unknown := [each for each in table.headings if each and meaning(each) is None]:
         reading.assume(f"these columns do not affect the flights: {', '.join(unknown)[:300]}")
     found = []
-    for rows in _flights(_with_plan_ids(table.rows)):
+    for rows in _flights(_with_plan_ids(table.rows, reading)):
         first = rows[0][1]
         name = first.text("plan_id")
         feature = Feature(f"flight {name}" if name else f"line {rows[0][0]}", _shared(rows))
@@ -39,7 +39,7 @@ def read(table: Table, reading: Reading) -> list[Draft]:
     return features.drafts(found, reading)
 
 
-def _with_plan_ids(rows: list[Row]) -> list[Row]:
+def _with_plan_ids(rows: list[Row], reading: Reading) -> list[Row]:
     """A column called `id` or `name` numbers the flights, unless it numbers one's waypoints."""
     if any("plan_id" in row for _, row in rows):
         return rows
@@ -47,6 +47,7 @@ def _with_plan_ids(rows: list[Row]) -> list[Row]:
         names = [row.text(column) for _, row in rows]
         whole_flights = all("radius_m" in row or "to_lat" in row for _, row in rows)
         if any(names) and (whole_flights or _repeats(names)):
+            reading.assume(f"each {column} is a flight of its own; add a plan_id column if not")
             for _, row in rows:
                 if column in row:
                     row.found["plan_id"] = row.found[column]

@@ -83,3 +83,10 @@ def test_a_bad_file_names_itself_the_setting_and_the_cause(load, old, new, cause
 def test_a_bad_override_is_named(load, override, cause):
     with pytest.raises(SkyslotError, match=cause):
         load(TEXT, override)
+
+
+def test_an_origin_with_its_axes_exchanged_gets_a_hint(tmp_path):
+    path = tmp_path / "a.toml"
+    path.write_text("[airspace.a]\norigin = { lat = -122.1, lng = 47.6 }\nsize_m = [900, 900, 90]")
+    with pytest.raises(SkyslotError, match="look exchanged"):
+        load_airspaces(path)

@@ -13,6 +13,7 @@ from skyslot_schemas.parsing import parse_request
 from tests.builders import T0
 from tests.formats.missions import HOME, item, land, lng_lat, qgc, takeoff, waypoint, wpl
 from tests.formats.test_features import feature, volume
+from tests.formats.zone_files import ed269
 
 
 def command(*arguments, stdin):
@@ -65,3 +66,14 @@ def test_init_asks_for_the_ground_where_heights_need_it(tmp_path, one):
     (space,) = load_airspaces(tmp_path / "a.toml").values()
     assert space.size_m[2] == 220
     assert skyslot.resolve([plan], space).decisions[0].status == "approved"
+
+
+def test_init_asks_for_the_ground_where_a_zone_needs_it(tmp_path, one):
+    fence = one(ed269(upperLimit=1500, upperVerticalReference="AMSL"), name="zones")
+    arguments = [tmp_path / "zones", "--out", tmp_path / "a.toml"]
+    with pytest.raises(SkyslotError, match="AMSL heights; give --ground-amsl-m"):
+        init(*arguments)
+    init(*arguments, "--ground-amsl-m", "190,210")
+    (space,) = load_airspaces(tmp_path / "a.toml").values()
+    assert space.size_m[2] == 150
+    assert skyslot.resolve([fence], space).decisions[0].status == "approved"
