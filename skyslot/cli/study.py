@@ -28,7 +28,10 @@ def run(
     ] = None,
     solve_s: Annotated[
         float | None,
-        typer.Option(help="Seconds for one window's solve.  [default: 10, or the airspace's]"),
+        typer.Option(
+            help="Seconds for one window's solve. A greater value retries the unproven runs.  "
+            "[default: 10, or the airspace's]"
+        ),
     ] = None,
     plans: Annotated[
         Path | None,

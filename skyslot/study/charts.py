@@ -4,7 +4,7 @@ import io
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
@@ -14,7 +14,9 @@ from skyslot_schemas.text import printable
 
 # Okabe and Ito's palette, which the colour-blind can tell apart.
 COLOURS = ("#555555", "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9")
-_MARKERS = "osD^vP"
+_MARKERS = "osD^v"
+# Series often coincide, and a dashed one lets the one below show.
+_DASHES = ("-", "-", (0, (4, 2)), (0, (1, 1)), "-.")
 _UNPROVEN = "Not proven optimal"
 _LONGEST_LABEL = 28
 
@@ -45,7 +47,12 @@ def line(
 ) -> None:
     """With a band for the confidence interval, and a ring round each point that is not proven."""
     colour, means = COLOURS[series], [each.value.mean for each in figures]
-    axes.plot(xs, means, color=colour, marker=_MARKERS[series], markersize=4, label=label)
+    marks: dict[str, Any] = {
+        "marker": _MARKERS[series],
+        "markersize": 4,
+        "linestyle": _DASHES[series],
+    }
+    axes.plot(xs, means, color=colour, label=label, clip_on=False, **marks)
     margins = [each.value.margin or 0 for each in figures]
     if any(margins):
         lows = [mean - margin for mean, margin in zip(means, margins, strict=True)]
@@ -61,9 +68,12 @@ def ring(axes: Axes, points: Sequence[tuple[float, float]]) -> None:
         axes.scatter(xs, ys, s=110, facecolors="none", edgecolors="#c00000", zorder=5, label=label)
 
 
-def legend(axes: Axes, place: Literal["upper left", "lower left"]) -> None:
+def legend(axes: Axes, columns: int) -> None:
+    """Above the axes, where no curve can run into it."""
     keys = sorted(axes.get_legend_handles_labels()[0], key=lambda k: k.get_label() == _UNPROVEN)
-    axes.legend(handles=keys, loc=place, frameon=False)
+    axes.figure.legend(
+        handles=keys, loc="outside upper center", ncols=columns, frameon=False, fontsize=9
+    )
 
 
 def label_of(text: str) -> str:

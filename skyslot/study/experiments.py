@@ -12,20 +12,30 @@ DAY_MIN = DAY_S // 60
 
 @dataclass(frozen=True)
 class Experiment:
-    """The first `optimised_percent` of the plans go in batches, and the rest by FCFS."""
+    """The first `optimised_percent` of the plans go in batches, and the rest by FCFS.
+
+    Without `geofences` the same plans are resolved as in the paper, where a geofence shapes the
+    routes and has no say in a delay.
+    """
 
     optimised_percent: int = 100
     fairness: float = 0.3
     window_min: int = DAY_MIN
     separation_min: int = 15
     batch_by: Literal["airspace", "operator"] = "airspace"
+    geofences: bool = True
 
     @property
     def name(self) -> str:
         return (
             f"optimised-{self.optimised_percent}_fairness-{self.fairness:g}"
             f"_window-{self.window_min}_separation-{self.separation_min}_by-{self.batch_by}"
-        )
+        ) + "_no-geofences" * (not self.geofences)
+
+    @property
+    def baseline(self) -> "Experiment":
+        """FCFS under the same rules."""
+        return replace(FCFS, separation_min=self.separation_min, geofences=self.geofences)
 
     @property
     def mode(self) -> str:
@@ -47,9 +57,11 @@ class Experiment:
         The preset submits every plan days ahead. For a hybrid, the later ones come in just before
         the day of the flights instead, so that the engine finds them urgent and decides at once.
         """
+        plans = [request for request in requests if isinstance(request, Plan)]
+        if not self.geofences:
+            requests = [*plans]
         if self.mode != "hybrid":
             return requests
-        plans = [request for request in requests if isinstance(request, Plan)]
         day_s = min(plan.requested_takeoff.timestamp() for plan in plans) // DAY_S * DAY_S
         late = len(plans) - len(plans) * self.optimised_percent // 100
         urgently = {"submitted_at": to_time(day_s - 1)}
@@ -71,6 +83,7 @@ CASE_TITLES = {
     "Case 4": "Half optimised, then FCFS",
     "Case 5": "Five batches",
 }
+UNFENCED_CASES = {name: replace(case, geofences=False) for name, case in CASES.items()}
 
 SWEPT_FAIRNESS = (0, 0.3, 0.5)
 PERCENTS = tuple(range(10, 100, 10))
@@ -112,6 +125,7 @@ def all_experiments() -> list[Experiment]:
         dict.fromkeys(
             [
                 *CASES.values(),
+                *UNFENCED_CASES.values(),
                 *ARCHITECTURES.values(),
                 *(Experiment(fairness=each) for each in FIGURE_9_FAIRNESS),
                 *(experiment for _, _, experiment in table_2()),

@@ -1,17 +1,18 @@
 """A study's output folder. Each finished run is kept in it, so that a study can resume."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
-from pydantic import BaseModel, ValidationError
+from pydantic import ValidationError
 
 from skyslot.outputs import replacing
+from skyslot.study.runs import Run
 from skyslot_schemas.errors import SkyslotError
 
 FORMAT = 1
-Result = TypeVar("Result", bound=BaseModel)
 
 
 class StudyFolder:
@@ -44,15 +45,16 @@ class StudyFolder:
                     f"{now.get(key)}; their results would not compare, so give --out a new folder"
                 )
 
-    def kept(self, name: str, kind: type[Result], compute: Callable[[], Result]) -> Result:
-        """The result kept under `name`; computed first if it is missing or damaged."""
-        try:
-            result = kind.model_validate_json((self.path / name).read_bytes())
-            self.reused += 1
-        except (FileNotFoundError, ValidationError):
-            result = compute()
-            self.write(name, result.model_dump_json().encode())
-        return result
+    def kept(self, name: str, solve_s: Mapping[str, float], compute: Callable[[], Run]) -> Run:
+        """The run kept under `name`; computed if it is missing, damaged or worth more time."""
+        with suppress(FileNotFoundError, ValidationError):
+            run = Run.model_validate_json((self.path / name).read_bytes())
+            if not run.could_improve(solve_s):
+                self.reused += 1
+                return run
+        run = compute()
+        self.write(name, run.model_dump_json().encode())
+        return run
 
     def write(self, name: str, content: bytes) -> None:
         """The file appears whole or not at all."""

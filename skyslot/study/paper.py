@@ -3,13 +3,13 @@
 import hashlib
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 from skyslot.audit import audit
 from skyslot.replay import Received
 from skyslot.study import runs
-from skyslot.study.experiments import FCFS, Experiment
+from skyslot.study.experiments import Experiment
 from skyslot.study.folder import StudyFolder
 from skyslot.study.runs import Run
 from skyslot.study.stats import estimate
@@ -66,7 +66,7 @@ def study_day(
     solve_s: float,
     advance: Callable[[], None],
 ) -> Day:
-    """`experiments` must include FCFS at each of their separations: it is their baseline."""
+    """`experiments` must include the baseline of each."""
     requests = list(generate("paper", seed=seed))
     lines = "".join(request.to_json() + "\n" for request in requests).encode()
     folder.agree(f"runs/seed-{seed}/traffic.json", {"traffic": hashlib.sha256(lines).hexdigest()})
@@ -75,12 +75,9 @@ def study_day(
     done = {}
     for each in experiments:
         compute = partial(run_experiment, requests, each, solve_s)
-        done[each] = folder.kept(f"runs/seed-{seed}/{each.name}.json", Run, compute)
+        done[each] = folder.kept(f"runs/seed-{seed}/{each.name}.json", {"paper": solve_s}, compute)
         advance()
-    measures = {
-        each: measure(run, done[replace(FCFS, separation_min=each.separation_min)])
-        for each, run in done.items()
-    }
+    measures = {each: measure(run, done[each.baseline]) for each, run in done.items()}
     return Day(seed, requests, count_conflicts(requests), measures)
 
 

@@ -137,12 +137,12 @@ def figure_12(sample: Sample) -> Chart:
     axes.set_xticks(ALL_SEPARATIONS_MIN)
     axes.set_ylim(0, None)
     style(axes, "Separation (min)", _DELAY)
-    legend(axes, "upper left")
+    legend(axes, columns=3)
     return finish(figure, "figure-12", "Figure 12: separation, in all five cases")
 
 
 def _with_fcfs(axes: Axes, sample: Sample, x_label: str, y_label: str) -> None:
-    axes.axhline(sample.mean(FCFS), color=COLOURS[0], linestyle="--", label="FCFS's delay")
+    axes.axhline(sample.mean(FCFS), color=COLOURS[0], linewidth=1, label="FCFS's delay")
     axes.set_ylim(0, None)
     style(axes, x_label, y_label)
-    legend(axes, "lower left")
+    legend(axes, columns=5)

@@ -20,8 +20,8 @@ class PaperStudy:
         self.solve_s = solve_s
         self.experiments = all_experiments()
         self.size = len(seeds) * len(self.experiments)
-        # Seeds are no part of this: a study may be given more of them later.
-        settings = {"study": "paper", "skyslot": version("skyslot"), "solve_s": solve_s}
+        # Seeds and solve_s are no part of this: a study may be given more of either.
+        settings = {"study": "paper", "skyslot": version("skyslot")}
         self.folder = StudyFolder(out, settings | preset_airspace("paper").geometry())
 
     def run(self, advance: Callable[[], None]) -> Results:
@@ -60,8 +60,9 @@ def _warnings(sample: Sample, solve_s: float) -> list[str]:
     warnings = []
     if unproven := sum(bool(each["unproven"]) for each in runs):
         warnings.append(
-            f"{unproven} of {len(runs)} runs were not proven optimal within {solve_s:g} s a window "
-            "(--solve-s). They are marked † in tables and ringed in figures."
+            f"{unproven} of {len(runs)} runs were not proven optimal within {solve_s:g} s a "
+            "window, and are marked † in tables and ringed in figures. A greater --solve-s runs "
+            "only those again."
         )
     if rejecting := sum(bool(each["rejected"]) for each in runs):
         warnings.append(
@@ -78,7 +79,9 @@ def _sections(sample: Sample) -> list[Section]:
             [
                 "Cases 3 to 5 use fairness λ = 0.3. Deviation is from FCFS over the whole day. "
                 "Solution times are not comparable with the paper's, which ran on other hardware. "
-                "The paper's figures are as printed: Case 4's parts add up to 1,000, not 1,010."
+                "The paper's figures are as printed: Case 4's parts add up to 1,000, not 1,010.",
+                "“Proven optimal” is said of each batch, given the approvals before it. Equally "
+                "good answers can split the delay differently between flights.",
             ],
             [tables.table_1(sample)],
             [charts.cases(sample)],
@@ -90,10 +93,18 @@ def _sections(sample: Sample) -> list[Section]:
                 "day, so a difference may be chance as well as a difference in traffic.",
                 "Two rules also make these days more crowded than the paper's. Flights are timed "
                 "in seconds, not five-minute slots, so 15 minutes of separation often costs 20. "
-                "And a delayed flight waits for a timed geofence to end, where the paper checks "
-                "geofences only at the requested time.",
+                "And geofences hold back delayed flights, which the next section measures.",
             ],
             [trends(sample)],
+        ),
+        Section(
+            "What geofences add to the delay",
+            [
+                "Skyslot never delays a flight into an active geofence, so a short delay can turn "
+                "into a wait of hours. The paper checks geofences only at the requested time. "
+                "Here are the same flights under both rules; all other results use Skyslot's."
+            ],
+            [tables.geofence_rules(sample)],
         ),
         Section(
             "Traffic, and its conflicts before resolution (Section IV-C)",
@@ -114,6 +125,13 @@ def _sections(sample: Sample) -> list[Section]:
         ),
         Section(
             "Sensitivity (Figures 9 to 12)",
+            [
+                "A batch knows nothing of later plans, so its best answer can cost them more than "
+                "it saves: the curves of Figures 10 and 11 need not be smooth, or keep their "
+                "order. From λ = 1 up, no answer has a lower objective than FCFS's."
+                + " Bands are 95% confidence intervals."
+                * (len(sample.days) > 1)
+            ],
             charts=[
                 draw(sample)
                 for draw in (charts.figure_9, charts.figure_10, charts.figure_11, charts.figure_12)

@@ -6,6 +6,7 @@ from skyslot.study.experiments import (
     CASES,
     PUBLISHED,
     PUBLISHED_CONFLICTS,
+    UNFENCED_CASES,
     Experiment,
 )
 from skyslot.study.experiments import table_2 as table_2_runs
@@ -26,7 +27,7 @@ MEASURES = {
     "total_delay_min": "Total delay (min)",
     "delayed": "Total delayed flights",
     "solution_s": "Solution time (s)",
-    "ratio": "Total delay over FCFS's",
+    "ratio": "Ratio to FCFS",
     "rejected": "Rejected flights",
 }
 _BRIEF = ("total_delay_min", "ratio", "delayed", "rejected", "deviation_min", "solution_s")
@@ -84,6 +85,20 @@ def headline(sample: Sample) -> Table:
     return Table("cases", ["Case", "Delay (min)", "Rejected", "Of FCFS", "Paper"], rows)
 
 
+def geofence_rules(sample: Sample) -> Table:
+    measures = "total_delay_min", "ratio"
+    rows: list[list[Cell]] = []
+    for index, (name, case) in enumerate(CASES.items()):
+        both = case, UNFENCED_CASES[name]
+        figures = [sample.figure(each, measure) for each in both for measure in measures]
+        proof = next((sample.proof(each) for each in both if sample.unproven(each)), None)
+        title = f"{name}: {CASE_TITLES[name]}"
+        rows.append([title, *figures, _published("ratio", index), proof or sample.proof(case)])
+    titles = [f"{MEASURES[m]}, {whose} rule" for whose in ("our", "paper's") for m in measures]
+    header = ["Case", *titles, "Ratio to FCFS, as published", "Proven optimal"]
+    return Table("geofences", header, rows)
+
+
 def table_2(sample: Sample) -> Table:
     rows = [
         [number, study, *_settings(experiment), *_brief(sample, experiment)]
@@ -104,8 +119,9 @@ def every_run(sample: Sample) -> Table:
         alone = Sample([day])
         for each in day.measures:
             figures = [alone.figure(each, name) for name in MEASURES]
-            rows.append([day.seed, *_settings(each), each.batch_by, *figures, alone.proof(each)])
-    header = ["Seed", *_SETTINGS, "Batch by", *MEASURES.values(), "Proven optimal"]
+            rules = each.batch_by, "ours" if each.geofences else "paper's"
+            rows.append([day.seed, *_settings(each), *rules, *figures, alone.proof(each)])
+    header = ["Seed", *_SETTINGS, "Batch by", "Geofence rule", *MEASURES.values(), "Proven optimal"]
     return Table("runs", header, rows)
 
 

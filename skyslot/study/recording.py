@@ -108,11 +108,12 @@ def survey(path: Path, airspaces: Mapping[str, Airspace]) -> Recording:
 
 
 def open_folder(out: Path, recording: Recording, airspaces: Mapping[str, Airspace]) -> StudyFolder:
-    """Policies are no part of its settings: a study may be given more of them later."""
+    """Policies and `solve_s` are no part of its settings: a study may be given more of either."""
     settings: dict[str, Any] = {"study": "recording", "skyslot": version("skyslot")}
     settings |= {"recording": recording.digest, "airspaces": sorted(airspaces)}
     for name, airspace in airspaces.items():
-        settings |= {f"{name}.{k}": v for k, v in airspace.model_dump(mode="json").items()}
+        own = airspace.model_dump(mode="json", exclude={"solve_s"})
+        settings |= {f"{name}.{key}": value for key, value in own.items()}
     return StudyFolder(out, settings)
 
 
@@ -130,7 +131,7 @@ def run_policies(
         name = hashlib.sha256(repr(settings).encode()).hexdigest()[:16]
         if name not in done:
             replay = partial(_replay, recording.path, airspaces)
-            done[name] = folder.kept(f"runs/{name}.json", Run, replay)
+            done[name] = folder.kept(f"runs/{name}.json", runs.solve_times(airspaces), replay)
         by_policy[policy] = done[name]
         advance()
     return by_policy

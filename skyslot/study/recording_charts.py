@@ -18,16 +18,18 @@ def policies(compared: Mapping[Policy, Comparison]) -> Chart:
     delay, refused = figure.subplots(1, 2, sharey=True, width_ratios=(2, 1))
     places, totals = range(len(compared)), [each.total for each in compared.values()]
     colours = [_MODE_COLOURS[policy.mode] for policy in compared]
-    bars = delay.barh(places, [total.delay_s / 60 for total in totals], color=colours)
+    bars = delay.barh(places, [total.delay_s for total in totals], color=colours)
     delay.bar_label(bars, fmt="{:,.0f}", padding=3, fontsize=9)
     bars = refused.barh(places, [total.refused for total in totals], color=COLOURS[5])
     refused.bar_label(bars, fmt="{:,.0f}", padding=3, fontsize=9)
     delay.set_yticks(places, _titles(compared))
     delay.invert_yaxis()
-    delay.set_xlim(0, max(1, 1.15 * max(total.delay_s for total in totals) / 60))
+    delay.set_xlim(0, max(1, 1.2 * max(total.delay_s for total in totals)))
     refused.set_xlim(0, max(1, 1.25 * max(total.refused for total in totals)))
     refused.xaxis.set_major_locator(MaxNLocator(4, integer=True))
-    style(delay, "Total delay of approved flights (min)", "", grid="x")
+    delay.xaxis.set_major_locator(MaxNLocator(4))
+    delay.xaxis.set_major_formatter("{x:,.10g}")
+    style(delay, "Total delay of approved flights (s)", "", grid="x")
     style(refused, "Rejected or revoked", "", grid="x")
     return finish(figure, "policies", "Delay and rejections under each policy")
 

@@ -22,7 +22,7 @@ _SHARE_TITLES = [
     "Total delay (s)",
     "Mean delay (s)",
     "Max delay (s)",
-    "Delay over FCFS's, same flights",
+    "Ratio to FCFS, same flights",
     "Deviation from FCFS (s)",
 ]
 
@@ -63,7 +63,15 @@ def _warnings(recording: Recording, compared: Compared) -> list[str]:
         f"Recorded cancellations ({counts['cancellations']:,}) and amendments "
         f"({counts['amendments']:,}) were reactions to the original policy. They are replayed "
         "unchanged, though under another policy operators would have acted otherwise."
+        if counts["cancellations"] or counts["amendments"]
+        else "The recording has no cancellations or amendments, which would be reactions to the "
+        "original policy. Operators may still file differently under another."
     ]
+    if any(p.mode == "batch" and (each.total.ratio or 0) > 1 for p, each in compared.items()):
+        warnings.append(
+            "A batch policy has more delay than FCFS. One cause is a window longer than a plan's "
+            "notice: the plan waits for its end, past its take-off. Hybrid decides those at once."
+        )
     if len({each.total.refused for each in compared.values()}) > 1:
         warnings.append(
             "The policies reject different numbers of plans. A rejected plan adds no delay, so a "
@@ -72,7 +80,7 @@ def _warnings(recording: Recording, compared: Compared) -> list[str]:
     if unproven := sum(bool(each.run.unproven) for each in compared.values()):
         warnings.append(
             f"Under {unproven} of {len(compared)} policies, marked †, a batch was not proven "
-            "optimal within solve_s."
+            "optimal in time. A greater --solve-s runs only those again."
         )
     if counts["dead_letters"]:
         warnings.append(
@@ -132,7 +140,7 @@ def _share(share: Share, run: Run) -> list[Cell]:
 
 def _proof(run: Run) -> str:
     if run.unproven:
-        return f"NO for {run.unproven} of {run.batches} batches, gap {run.gap:.1%}"
+        return f"NO for {run.unproven} of {run.batches} batches, gap up to {run.gap:.1%}"
     return "yes" if run.batches else "no solve"
 
 
@@ -143,11 +151,11 @@ def _headline(compared: Compared) -> Table:
             _figure(each.total.delay_s, each.run),
             each.total.refused,
             _figure(each.total.ratio, each.run, digits=2),
-            each.worse_off,
+            f"{each.worse_off} of {len(each.operators)}",
         ]
         for policy, each in compared.items()
     ]
-    header = ["Policy", "Delay (s)", "Rejected", "Over FCFS's", "Operators worse off"]
+    header = ["Policy", "Delay (s)", "Rejected", "Of FCFS", "Worse off"]
     return Table("headline", header, rows)
 
 

@@ -27,13 +27,22 @@ class Fate(NamedTuple):
 
 
 class Run(BaseModel):
-    """`gap` is the share of the batches' objective that better answers could at most save."""
+    """`gap` is the share of the batches' objective that better answers could at most save.
+
+    `solve_s` is the time that each airspace allowed a window.
+    """
 
     fates: list[Fate]
     batches: int
     unproven: int
     gap: float
     resolve_s: float
+    solve_s: dict[str, float] = {}
+
+    def could_improve(self, solve_s: Mapping[str, float]) -> bool:
+        """Whether it ran out of time, and would have more of it now."""
+        longer = any(each > self.solve_s.get(name, 0) for name, each in solve_s.items())
+        return bool(self.unproven) and longer
 
     def delays_s(self) -> dict[Identity, int]:
         """Of the approved plans."""
@@ -48,6 +57,10 @@ class Run(BaseModel):
         return {key: (own, theirs[key]) for key, own in self.delays_s().items() if key in theirs}
 
 
+def solve_times(airspaces: Mapping[str, Airspace]) -> dict[str, float]:
+    return {name: each.solve_s for name, each in airspaces.items()}
+
+
 def run(received: Iterable[Received | DeadLetter], airspaces: Mapping[str, Airspace]) -> Run:
     replay.warm_up(airspaces.values())
     started = time.perf_counter()
@@ -55,6 +68,7 @@ def run(received: Iterable[Received | DeadLetter], airspaces: Mapping[str, Airsp
     resolve_s = time.perf_counter() - started
     objective_s = sum(batch.objective_s for batch in summary.batches)
     bound_s = sum(batch.bound_s for batch in summary.batches)
+    gap = max(0, 1 - bound_s / objective_s) if objective_s else 0
     return Run(
         fates=[
             Fate(*identity, outcome.kind, outcome.status, outcome.delay_s)
@@ -62,6 +76,8 @@ def run(received: Iterable[Received | DeadLetter], airspaces: Mapping[str, Airsp
         ],
         batches=len(summary.batches),
         unproven=sum(not batch.optimal for batch in summary.batches),
-        gap=max(0, 1 - bound_s / objective_s) if objective_s else 0,
+        # A solve that failed reports no objective, and nothing is known of its batch.
+        gap=1 if any(batch.failed for batch in summary.batches) else gap,
         resolve_s=resolve_s,
+        solve_s=solve_times(airspaces),
     )

@@ -1,7 +1,7 @@
 """The paper's claims, each checked against the study's own means."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from statistics import fmean
 
@@ -26,9 +26,24 @@ ALIKE = 0.05
 Claim = tuple[str, str, str]
 
 
+@dataclass(frozen=True)
+class _Watched(Sample):
+    """Notes the experiments that claims rest on, so that an unproven one can be marked."""
+
+    read: set[Experiment] = field(default_factory=set)
+
+    def values(self, experiment: Experiment, measure: str) -> list[float]:
+        self.read.add(experiment)
+        return super().values(experiment, measure)
+
+
 def trends(sample: Sample) -> Table:
-    claims = *_table_1(sample), *_fairness(sample), *_sweeps(sample), *_separation(sample)
-    rows: list[list[Cell]] = [list(claim) for claim in claims]
+    rows: list[list[Cell]] = []
+    for check in _table_1, _fairness, _sweeps, _separation:
+        watched = _Watched(sample.days)
+        claims = list(check(watched))
+        mark = " †" * any(map(sample.unproven, watched.read))
+        rows += ([claim, here + mark, verdict] for claim, here, verdict in claims)
     return Table("trends", ["The paper", "Here", "Verdict"], rows)
 
 
@@ -45,7 +60,7 @@ def rising(*series: Sequence[float]) -> str:
 
 
 def _listed(values: Sequence[float], digits: int = 0) -> str:
-    return ", ".join(f"{value:.{digits}f}" for value in values)
+    return " / ".join(f"{value:,.{digits}f}" for value in values)
 
 
 def _table_1(sample: Sample) -> Iterator[Claim]:

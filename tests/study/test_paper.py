@@ -5,7 +5,15 @@ import pytest
 
 from skyslot import replay
 from skyslot.study import paper
-from skyslot.study.experiments import CASES, PUBLISHED, Experiment, all_experiments, table_2
+from skyslot.study.experiments import (
+    CASES,
+    PUBLISHED,
+    UNFENCED_CASES,
+    Experiment,
+    all_experiments,
+    table_2,
+)
+from skyslot.study.folder import StudyFolder
 from skyslot.study.runs import Fate, Run
 from skyslot.study.trends import rising
 from skyslot.traffic import generate, preset_airspace
@@ -60,6 +68,32 @@ def test_the_engine_batches_the_first_plans_and_then_serves_the_rest(experiment,
     assert [e.method for e in approved] == ["batch"] * sum(sizes) + ["fcfs"] * (40 - sum(sizes))
     rest = [request.plan_id for request in requests if isinstance(request, Plan)][sum(sizes) :]
     assert [decision.plan_id for decision in approved[sum(sizes) :]] == rest
+
+
+def test_under_the_papers_rule_no_delayed_flight_waits_for_a_geofence(monkeypatch):
+    monkeypatch.setattr(paper, "preset_airspace", lambda _: builders.airspace(time_step_s=60))
+    requests = [
+        builders.geofence("zone", 600, 6000, polygon=builders.rectangle(0, 0, 1000, 1000)),
+        *(builders.plan(name, 0, builders.hover(60)) for name in "AB"),
+    ]
+    requests = [each.model_copy(update={"submitted_at": builders.at(-60)}) for each in requests]
+    ours, papers = (
+        list(paper.run_experiment(requests, cases["Case 1"], 10).delays_s().values())
+        for cases in (CASES, UNFENCED_CASES)
+    )
+    assert (ours, papers) == ([0, 6000], [0, 60 + 900])
+    assert UNFENCED_CASES["Case 3"].baseline == UNFENCED_CASES["Case 1"]
+
+
+@pytest.mark.parametrize(
+    ("unproven", "solve_s", "again"), [(1, 20, True), (1, 10, False), (1, 5, False), (0, 20, False)]
+)
+def test_more_time_goes_only_to_runs_that_ran_out_of_it(tmp_path, unproven, solve_s, again):
+    folder = StudyFolder(tmp_path, {})
+    first = Run(fates=[], batches=1, unproven=unproven, gap=0, resolve_s=1, solve_s={"a": 10})
+    second = first.model_copy(update={"resolve_s": 2})
+    folder.kept("run.json", {"a": 10}, lambda: first)
+    assert folder.kept("run.json", {"a": solve_s}, lambda: second) == (second if again else first)
 
 
 def test_the_measures_of_a_run():
@@ -131,8 +165,8 @@ def test_an_interrupted_study_resumes_and_shows_everything(
     (tmp_path / f"out/runs/seed-1/{calls[0].name}.json").write_text('{"fates": [')
     printed = skyslot(*command, "--seeds", 2)
     assert "Resumed: 6 runs" in printed.err
-    assert "2 of 160 runs were not proven optimal" in printed.out
-    assert len(calls) == 160 + 2
+    assert "2 of 170 runs were not proven optimal" in printed.out
+    assert len(calls) == 170 + 2
 
     table = {row["Measure"]: row for row in read_csv("out/table-1.csv")}
     assert len(table) == 14
@@ -143,6 +177,7 @@ def test_an_interrupted_study_resumes_and_shows_everything(
         float(row["Total delay (min)"])
         for row in read_csv("out/runs.csv")
         if (row["Optimised (%)"], row["Separation (min)"]) == ("0", "15")
+        and row["Geofence rule"] == "ours"
     ]
     assert totals[0] == sum(days) / 2
     margin = float(table["Total delay (min)"]["Case 1 ours +/- 95%"])
@@ -159,7 +194,9 @@ def test_an_interrupted_study_resumes_and_shows_everything(
     assert page.locator("#table-2 tr", has_text="†").count() == 1
     assert "1,215" in page.inner_text("#table-1")
 
-    refused = skyslot("study", "--out", "out", status=2)
-    assert "holds a study with solve_s 600.0, and this one has 10.0" in refused.err
+    marked = [row["The paper"] for row in read_csv("out/trends.csv") if "†" in row["Here"]]
+    assert any("Figure 10" in claim for claim in marked)
+    assert not any("Figure 12" in claim for claim in marked)
+
     monkeypatch.setattr(paper, "generate", generate)
     assert "holds a study with traffic" in skyslot(*command, status=2).err

@@ -2,6 +2,7 @@ import pytest
 
 from skyslot.study.comparison import Comparison
 from skyslot.study.runs import Fate, Run
+from skyslot_resolver import optimiser
 from tests.builders import at, cancel, hover, plan
 
 AIRSPACE = """
@@ -58,13 +59,25 @@ def test_policies_are_compared_and_ids_stay_text(skyslot, recording, read_csv, t
 
 def test_it_resumes_with_more_policies_but_not_with_other_input(skyslot, recording, read_csv):
     skyslot(*COMMAND, *BATCH)
-    assert "Resumed: 2 runs" in skyslot(*COMMAND).err
+    assert "Resumed: 2 runs" in skyslot(*COMMAND, "--solve-s", 20).err
     assert len(read_csv("out/policies.csv")) == 2 + 2 * 3 * 2
     refused = skyslot(*COMMAND, "--set", "separation_s=30", status=2)
     assert "test.separation_s 60, and this one has 30" in refused.err
     recording.write_bytes(recording.read_bytes().replace(b"short", b"brief"))
     assert "holds a study with recording" in skyslot(*COMMAND, status=2).err
     assert "would not compare" in skyslot("study", "--out", "out", status=2).err
+
+
+def test_a_window_that_outlasts_the_notice_is_explained(skyslot, recording):
+    assert "more delay than FCFS" not in skyslot(*COMMAND, *BATCH).out
+    assert "more delay than FCFS" in skyslot(*COMMAND, *BATCH, "--window-s", 7200).out
+
+
+def test_a_failed_solve_is_unproven_with_no_known_gap(skyslot, recording, read_csv, monkeypatch):
+    monkeypatch.setattr(optimiser, "solve", lambda batch: 1 / 0)
+    skyslot(*COMMAND, *BATCH)
+    proof = read_csv("out/policies.csv")[-1]["Proven optimal"]
+    assert proof == "NO for 1 of 1 batches, gap up to 100.0%"
 
 
 def test_a_rejection_does_not_flatter_the_ratio():
