@@ -8,7 +8,7 @@ import json
 from datetime import datetime
 from typing import Any, Self
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_core import from_json
 
 from skyslot_schemas.decisions import Decision
@@ -24,11 +24,14 @@ def record_key(airspace: str, kind: str, *ids: str) -> bytes:
 
 def split_key(key: bytes) -> list[str]:
     """The airspace, the kind of record, and its ids."""
-    parts: list[str] = from_json(key)
+    parts: list[str] = from_json(key, cache_strings=False)
     return parts
 
 
 class Stored(BaseModel):
+    # Ids and times seldom repeat, and would only fill pydantic's cache of strings.
+    model_config = ConfigDict(cache_strings="keys")
+
     format: int = FORMAT
 
     def dump(self) -> bytes:
