@@ -22,9 +22,8 @@ from skyslot_schemas.requests import Geofence, Plan
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.shapes import Point
 
-TARGET_S = 1.0
-# "About a second" allows this much more.
-LEEWAY = 1.5
+# About a second.
+TARGET_S = 1.5
 TAKEOFF = datetime(2030, 6, 3, 8, tzinfo=UTC)
 SPEED_MPS = 12
 # Places are shares of the airspace's width and depth.
@@ -63,8 +62,8 @@ def _lines(airspace: Airspace, seed: int) -> Iterator[Line]:
         if what == "those and a long wall":
             _, plain_s = timed(partial(_plain_search, grid, scattered + walls))
             beside = f"Plain A*: {plain_s:.1f} s, {plain_s / took_s:.0f} times as long"
-        ours, holds = f"{took_s:.2f} s ({outcome})", took_s <= TARGET_S * LEEWAY
-        yield Line(f"Across {shape} cells, {what}", ours, beside, "About 1 s", holds)
+        ours, holds = f"{took_s:.2f} s ({outcome})", took_s <= TARGET_S
+        yield Line(f"Across {shape} cells, {what}", ours, beside, f"≤ {TARGET_S} s", holds)
 
 
 def _point(grid: Grid, east: float, north: float) -> Point:
