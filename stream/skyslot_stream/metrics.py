@@ -83,8 +83,15 @@ class Metrics:
 
     def count_decision(self, decision: Decision) -> None:
         self._decisions.labels(decision.airspace, decision.status, decision.method).inc()
-        if decision.status == "approved" and decision.delay_s is not None and not decision.repeat:
-            self._delay.labels(decision.airspace).observe(decision.delay_s)
+        name, delay_s, fcfs_delay_s = decision.airspace, decision.delay_s, decision.fcfs_delay_s
+        if decision.status != "approved" or delay_s is None or decision.repeat:
+            return
+        self._delay.labels(name).observe(delay_s)
+        # Not from the solver's answer, of which a part is dropped if the table changed meanwhile.
+        if decision.method == "batch" and fcfs_delay_s is not None:
+            self._batch_delay.labels(name).inc(delay_s)
+            self._fcfs_delay.labels(name).inc(fcfs_delay_s)
+            self._deviation.labels(name).inc(abs(delay_s - fcfs_delay_s))
 
     def count_answer(self, airspace: str, submitted_at: float) -> None:
         self._latency.labels(airspace).observe(max(0, time.time() - submitted_at))
@@ -96,9 +103,6 @@ class Metrics:
         self._batch_size.labels(name).observe(report.size)
         self._solve.labels(name).observe(report.solve_s)
         self._gap.labels(name).set(report.gap)
-        self._batch_delay.labels(name).inc(report.delay_s)
-        self._fcfs_delay.labels(name).inc(report.fcfs_delay_s)
-        self._deviation.labels(name).inc(report.deviation_s)
 
     def samples(self) -> Samples:
         return {
