@@ -90,13 +90,18 @@ def test_the_page_follows_the_service(service, connection, page, page_faults):
     expect(page.locator("#list")).to_have_text("No plans")
 
     now = int(time.time())
+    next_week = now + 7 * 86400
     publish(connection, "geofences", crane())
     soon = survey(takeoff=now + 600, priority=1), parcel(takeoff=now + 600, priority=1)
-    publish(connection, "plans", *soon, parcel(takeoff=now + 7200, plan_id="queued"))
+    publish(connection, "plans", *soon, parcel(takeoff=next_week, plan_id="queued"))
     expect(page.locator("#approved-note")).to_contain_text("of 3 plans")
     wait_until(lambda: colour_at(page, 1000, 300) == "red", "the geofence")
     check_that_ids_stay_text(page)
     expect(page.locator("#window")).to_have_text("1 plan")
+    slider = page.locator("#slider")
+    assert int(slider.get_attribute("max")) < now + 86400
+    page.locator("#list button", has_text="queued").click()
+    expect(slider).to_have_value(str(next_week))
 
     (reader,) = readers(service)
     reader.kill()

@@ -45,14 +45,18 @@ class App {
     const hasChanged = this.scene.apply(update);
     byId("view").hidden = false;
     if (isNew) await this.showAirspace(update);
-    // The axis grows by half a minute at a time, so that an idle page is seldom redrawn.
-    const span = this.scene.span(this.isLive ? Math.floor(this.now / 30) * 30 : null);
-    this.isTimelineStale ||= hasChanged || String(span) !== String(this.span);
-    this.span = span;
+    if (this.fitSpan() || hasChanged) this.isTimelineStale = true;
     if (hasChanged) this.showScene();
     const isDue = update.reset || this.wasLoading || performance.now() > this.timelineDueMs;
     this.wasLoading = update.more;
     if (this.isTimelineStale && isDue) await this.showTimeline();
+  }
+
+  /** Returns whether it changed. It grows by half a minute, so an idle page is seldom redrawn. */
+  fitSpan() {
+    const before = String(this.span);
+    this.span = this.scene.span(this.isLive ? Math.floor(this.now / 30) * 30 : null, this.chosen);
+    return String(this.span) !== before;
   }
 
   async showAirspace({ airspace, airspaces }) {
@@ -96,12 +100,15 @@ class App {
   choose(flight, { seek = false } = {}) {
     this.chosenKey = flight && flightKey(flight);
     const shown = this.chosen;
+    if (this.fitSpan()) this.showTimeline();
     if (seek && shown) this.seek(this.scene.encounter(shown) ?? shown.takeoff ?? shown.requested);
     this.showChoice();
   }
 
   seek(time) {
     this.time = Math.min(Math.max(time, this.span[0]), this.span[1]);
+    const { zoom } = this.timeline;
+    if (zoom && (this.time < zoom[0] || this.time > zoom[1])) this.timeline.zoomTo(null);
     this.setMotion({ playing: this.playing });
   }
 

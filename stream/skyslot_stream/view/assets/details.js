@@ -54,8 +54,8 @@ function showDetails(scene, flight, choose) {
     element("div", { className: "muted" }, userText(flight.operator_id), about),
     element("p", {}, story(flight)),
     ...flight.notes.map((note) => element("p", { className: flight.status === "alert" ? "bad" : "" }, userText(note))),
-    ...section("In its way at the requested time", flight.blocked_by.map((each) => blockerRow(each, scene, choose))),
     facts(flight),
+    ...section("In its way at the requested time", flight.blocked_by.map((each) => blockerRow(each, scene, choose))),
     ...(flight.track && flight.delay_s ? [element("p", { className: "muted" }, RING_HINT)] : []),
     ...section("It was in the way of", heldUp.slice(0, MOST_NAMED).map((each) => flightRow(each, choose))),
   ]);

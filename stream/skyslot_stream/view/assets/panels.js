@@ -96,7 +96,8 @@ function showTable(id, title, scene, field) {
   const rows = sums.slice(0, MOST_ROWS).map((sum) => {
     const bar = element("div");
     bar.style.width = `${(100 * sum.meanS) / worstS}%`;
-    const delays = [sum.longestS, sum.delayS, sum.savedS, sum.meanS].map(duration);
+    const saved = sum.batched ? duration(sum.savedS) : "–";
+    const delays = [duration(sum.longestS), duration(sum.delayS), saved, duration(sum.meanS)];
     const cells = [userText(String(sum.name)), count(sum.approved), count(sum.refused), ...delays];
     const tags = cells.map((cell) => element("td", {}, cell));
     return element("tr", {}, ...tags, element("td", { className: "bar" }, bar));

@@ -23,12 +23,15 @@ function plotLayout(layout) {
 }
 
 /** A click is a press and a release in one place: anything longer is a pan or a zoom. */
-function watchPointer(plot, tipFor, onClick) {
-  let pressed = null;
-  plot.addEventListener("pointerdown", (event) => (pressed = event));
+function watchPointer(plot, tipFor, onClick, onDoubleClick = onClick) {
+  let [pressed, clicks] = [null, 1];
+  plot.addEventListener("pointerdown", (event) => ([pressed, clicks] = [event, 1]));
+  // Plotly's own count takes in a drag just before, and so misses double clicks.
+  plot.addEventListener("mousedown", (event) => (clicks = event.detail), { capture: true });
   // Plotly covers the page while a button is down, so the release is heard on the document.
   document.addEventListener("pointerup", (event) => {
-    if (pressed && Math.hypot(event.x - pressed.x, event.y - pressed.y) < 4) onClick(event);
+    const isClick = pressed && Math.hypot(event.x - pressed.x, event.y - pressed.y) < 4;
+    if (isClick) (clicks === 2 ? onDoubleClick : onClick)(event);
     pressed = null;
   });
   plot.addEventListener("pointermove", (event) => showTip(event, ...tipFor(event)));

@@ -1,3 +1,5 @@
+const AHEAD_S = 6 * 3600;
+
 const flightKey = (flight) => JSON.stringify([flight.operator_id, flight.plan_id]);
 const isRefused = (flight) => flight.status === "rejected" || flight.status === "revoked";
 
@@ -35,11 +37,15 @@ class Scene {
     return update.reset || [update.flights, update.geofences, update.gone, over].some((list) => list.length);
   }
 
-  /** From the first requested take-off to the last landing. Refused plans may name any time. */
-  span(now) {
+  /**
+   * From the first requested take-off to the last landing. Refused plans may name any time.
+   * One plan for next month must not squeeze today into a pixel, so live it counts only if chosen.
+   */
+  span(now, chosen) {
     let [first, last] = now == null ? [Infinity, -Infinity] : [now - 60, now + 300];
     for (const flight of this.flights.values()) {
       if (flight.takeoff == null && flight.status !== "queued") continue;
+      if (now != null && flight.requested > now + AHEAD_S && flight !== chosen) continue;
       first = Math.min(first, flight.requested);
       last = Math.max(last, flight.ends ?? flight.requested);
     }

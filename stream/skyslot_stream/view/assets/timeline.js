@@ -22,13 +22,22 @@ class Timeline {
       this.plot,
       (event) => this.waitsAt(event).flatMap(flightTip),
       (event) => this.waitsAt(event).forEach((flight) => choose(flight, { seek: true })),
+      () => this.zoomTo(null),
     );
   }
 
-  async draw(span) {
-    this.span = span;
+  /** It is drawn again, so that the counts are as fine as the range allows. */
+  zoomTo(range) {
+    this.zoom = range;
+    this.draw(this.span);
+  }
+
+  async draw(whole) {
+    this.span = whole;
+    const span = this.zoom ?? whole;
     const binS = BINS_S.find((each) => (span[1] - span[0]) / each <= MOST_BINS) ?? BINS_S.at(-1);
-    this.waits = this.scene.approved.filter((flight) => flight.delay_s);
+    const isInSight = (flight) => flight.requested <= span[1] && flight.takeoff >= span[0];
+    this.waits = this.scene.approved.filter((flight) => flight.delay_s && isInSight(flight));
     const inMinutes = this.waits.some((flight) => flight.delay_s > 300);
     const traces = [
       { ...this.counts("requested", span, binS), fill: "tozeroy", fillcolor: colour("requested") },
@@ -43,8 +52,8 @@ class Timeline {
     });
     const layout = plotLayout({
       margin: TIMELINE_MARGIN, hovermode: false,
-      xaxis: { type: "date", range: (this.zoom ?? span).map(dateTime), anchor: "y2", gridcolor: colour("line") },
-      yaxis: axis(`in ${duration(binS)}`, [0.6, 1]),
+      xaxis: { type: "date", range: span.map(dateTime), anchor: "y2", gridcolor: colour("line") },
+      yaxis: axis(`per ${duration(binS)}`, [0.6, 1]),
       yaxis2: axis(`delay, ${inMinutes ? "min" : "s"}`, [0, 0.54]),
     });
     const isNew = !this.plot.on;
@@ -56,7 +65,10 @@ class Timeline {
   counts(field, [first, last], binS) {
     const start = Math.floor(first / binS) * binS;
     const y = new Array(Math.floor((last - start) / binS) + 2).fill(0);
-    for (const flight of this.scene.approved) y[Math.floor((flight[field] - start) / binS)] += 1;
+    for (const flight of this.scene.approved) {
+      const bin = Math.floor((flight[field] - start) / binS);
+      if (bin >= 0 && bin < y.length) y[bin] += 1;
+    }
     return { x: y.map((_, i) => dateTime(start + i * binS)), y, mode: "lines" };
   }
 
@@ -96,12 +108,9 @@ class Timeline {
   listen() {
     this.plot.on("plotly_afterplot", () => this.measure());
     this.plot.on("plotly_relayout", (changes) => {
-      if ("xaxis.range[0]" in changes) this.zoom = this.plot.layout.xaxis.range.map(fromPlotDate);
-      this.measure();
-    });
-    this.plot.on("plotly_doubleclick", () => {
-      this.zoom = null;
-      this.draw(this.span);
+      if (!("xaxis.range[0]" in changes)) return this.measure();
+      const [first, last] = this.plot.layout.xaxis.range.map(fromPlotDate);
+      this.zoomTo([Math.floor(first), Math.ceil(last)]);
     });
   }
 
