@@ -31,10 +31,16 @@ class Totals:
     refused: int = 0
     invalid: int = 0
     unanswered: int = 0
+    # What then became of approvals, while the other answers were awaited.
+    moved: int = 0
+    withdrawn: int = 0
 
 
 class Submission:
-    """With `wait`, the observer gets every final answer, in the order of the requests."""
+    """With `wait`, the observer gets every final answer, in the order of the requests.
+
+    If an approval among them is changed before the last one comes, it gets that decision too.
+    """
 
     def __init__(
         self, gateway: Gateway, observer: Observer, *, wait: bool, timeout_s: float | None = None
@@ -45,7 +51,8 @@ class Submission:
         self._timeout_s = timeout_s
         self._began_at = asyncio.get_running_loop().time()
         self._unconfirmed: deque[Ticket] = deque()
-        self._unreported: asyncio.Queue[Ticket | DeadLetter | None] = asyncio.Queue()
+        self._unreported: asyncio.Queue[Ticket | Answer | None] = asyncio.Queue()
+        self._approvals = gateway.watch_approvals(self._unreported.put_nowait)
         self._last: Ticket | None = None
         self._is_silent = False
         self.totals = Totals()
@@ -85,7 +92,8 @@ class Submission:
     async def _let_through(self, ticket: Ticket) -> None:
         """Geofences and plans travel on different topics, between which no order holds."""
         await self._confirm(keep=0)
-        if self._wait:
+        # Having given up on one request, do not wait as long again at each change of topic.
+        if self._wait and not self._is_silent:
             await self._await(ticket, final=False)
 
     async def _confirm(self, keep: int) -> None:
@@ -100,13 +108,23 @@ class Submission:
 
     async def _report_all(self) -> None:
         while (item := await self._unreported.get()) is not None:
-            if isinstance(item, DeadLetter):
-                self.totals.invalid += 1
-                self._observer.answered(item)
-            else:
-                await self._report(item)
+            await self._report(item)
+        # The last requests may have changed earlier approvals.
+        while not self._unreported.empty() and (item := self._unreported.get_nowait()):
+            await self._report(item)
 
-    async def _report(self, ticket: Ticket) -> None:
+    async def _report(self, item: Ticket | Answer) -> None:
+        if isinstance(item, Ticket):
+            await self._report_answer(item)
+        elif isinstance(item, DeadLetter):
+            self.totals.invalid += 1
+            self._observer.answered(item)
+        elif self._approvals.take_if_news(item):
+            self.totals.moved += item.status == "approved"
+            self.totals.withdrawn += item.status != "approved"
+            self._observer.answered(item)
+
+    async def _report_answer(self, ticket: Ticket) -> None:
         answer = await self._await(ticket, final=False)
         if isinstance(answer, Decision) and answer.status == "queued":
             self._observer.queued(answer)
@@ -125,13 +143,13 @@ class Submission:
         left_s = None
         if self._timeout_s is not None:
             left_s = self._began_at + self._timeout_s - asyncio.get_running_loop().time()
-        elif self._is_silent and ticket.queued is None:
-            left_s = 0  # Having given up on one request, do not wait as long again for each.
+        answer: Answer | NoAnswer
         try:
-            return await self._gateway.answer(ticket, left_s, final=final)
+            answer = await self._gateway.answer(ticket, left_s, final=final)
         except NoAnswer as error:
-            self._is_silent = True
-            return error
+            answer = error
+        self._is_silent = isinstance(answer, NoAnswer)
+        return answer
 
 
 def _is_geofence(request: Request) -> bool:

@@ -52,9 +52,11 @@ def run(
 
 
 async def _write(recorder: "Recorder", file: TextIO) -> None:
+    from skyslot_stream.gateway.publisher import as_line
+
     async with aclosing(recorder.requests()) as requests:
         with progress() as bar:
             task = bar.add_task("Recording", total=None)
             async for request in requests:
-                file.write(request.to_json() + "\n")
+                file.write(as_line(request) + "\n")
                 bar.advance(task)

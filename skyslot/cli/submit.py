@@ -59,7 +59,7 @@ def run(
         raise SkyslotError(f"{', '.join(map(str, files))}: there is no request to publish")
     if not wait or totals.published > 1 or totals.invalid or totals.unanswered:
         say_totals(totals)
-    if totals.refused or totals.unanswered or totals.invalid:
+    if totals.refused or totals.withdrawn or totals.unanswered or totals.invalid:
         raise typer.Exit(1)
 
 
@@ -121,6 +121,11 @@ def say_totals(totals: "Totals") -> None:
     }
     outcome = ", ".join(f"{count} {what}" for what, count in counts.items() if count)
     remark(f"Published {_requests(totals.published)}{outcome and ': '}{outcome}.")
+    if totals.moved or totals.withdrawn:
+        remark(
+            f"Of the approvals, {totals.moved} then moved, and {totals.withdrawn} were revoked "
+            "or got an alert. A plan's last decision is the one that counts."
+        )
     if totals.invalid:
         remark(f"Not valid, and so not published: {totals.invalid}.")
 

@@ -131,6 +131,13 @@ def test_bad_requests_raise_with_the_field(client, desk):
     assert client.submit(fields).status == "approved"
 
 
+def test_a_request_within_the_limit_is_not_pushed_over_it_on_the_way(client, desk):
+    operation = builders.cells(*[(399, 1, 1, 10, 20)] * 42_000)
+    fields = desk.plan().model_dump(exclude_none=True) | {"operation": operation}
+    assert len(desk.plan(operation=operation).to_json()) > 768 * 1024
+    assert client.probe(fields).status == "quoted"
+
+
 async def test_an_operator_with_a_topic_of_its_own_uses_it(live, desk):
     async with AsyncClient(live.connection) as client, Log(live.connection) as log:
         assert (await client.submit(desk.plan(operator_id="own"))).status == "approved"

@@ -29,6 +29,15 @@ def test_bad_records_are_reported_and_the_next_is_served(desk, tmp_path):
     assert served["delay_s"] >= 300  # The geofence, though on another topic, came first.
 
 
+def test_an_approval_that_a_later_request_revokes_is_not_the_last_word(desk, tmp_path):
+    requests = [desk.plan("A"), desk.plan("B", later_s=600, max_delay_s=0), desk.geofence(900)]
+    done = desk.run("submit", write_lines(tmp_path / "day.jsonl", *requests), "--wait")
+    last = {each["plan_id"]: each for each in json_lines(done.stdout)}
+    assert (done.returncode, last["B"]["status"], last["B"]["standing"]) == (1, "revoked", None)
+    assert last["A"]["delay_s"] >= 900
+    assert "1 then moved, and 1 were revoked" in done.stderr
+
+
 def test_without_wait_it_publishes_and_status_finds_every_namesake(desk, client):
     name = f"{desk.operator}\x1b[2J\u009b[bold]"
     lines = [desk.plan(name).to_json(), "[]", desk.plan(name, operator_id="other").to_json()]

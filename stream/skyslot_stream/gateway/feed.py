@@ -2,10 +2,12 @@
 
 import asyncio
 import re
+from collections.abc import AsyncGenerator
 from contextlib import aclosing
 from dataclasses import replace
 from datetime import datetime
 
+from aiokafka import ConsumerRecord
 from pydantic import Field, ValidationError
 from pydantic_core import to_json
 
@@ -19,6 +21,7 @@ _MOST_DECISIONS = 500
 # So that one call ends soon even where the operator has nothing in a long stretch.
 _MOST_OFFSETS = 100_000
 _POLL_S = 0.25
+_MOST_SHARED = 2000
 
 
 class DecisionPage(Output):
@@ -41,6 +44,11 @@ class Feed:
     def __init__(self, log: Log, topic: str) -> None:
         self._log = log
         self._topic = topic
+        self._polling = asyncio.Lock()
+        self._polled_at = -_POLL_S
+        self._polled: list[Span] = []
+        # What the last poll found, which is all that a follower who keeps up has to read.
+        self._fresh: dict[Span, list[ConsumerRecord]] = {}
 
     async def cursor_at(self, since: datetime | None = None) -> str:
         """The place of the first decision since then; by default, of the next one."""
@@ -53,17 +61,38 @@ class Feed:
         """The operator's next decisions. It waits up to `wait_s` if there are none yet."""
         clock = asyncio.get_running_loop().time
         give_up_at = clock() + wait_s
+        spans = await self._log.spans(self._topic)
         while True:
-            page = await self._read(operator_id, after)
+            page = await self._read(operator_id, _unread(spans, after))
             if page.decisions or clock() >= give_up_at:
                 return page
             after = page.cursor
             if not page.more:
-                await asyncio.sleep(min(_POLL_S, give_up_at - clock()))
+                try:
+                    async with asyncio.timeout_at(give_up_at):
+                        spans = await self._next_poll()
+                except TimeoutError:
+                    return page
 
-    async def _read(self, operator_id: str, after: str) -> DecisionPage:
+    async def _next_poll(self) -> list[Span]:
+        """One poll serves all who wait, so Kafka is asked no more often for many than for one."""
+        clock = asyncio.get_running_loop().time
+        called_at = clock()
+        async with self._polling:
+            if self._polled_at <= called_at:
+                await asyncio.sleep(self._polled_at + _POLL_S - clock())
+                asked_at, spans = clock(), await self._log.spans(self._topic)
+                pairs = zip(self._polled, spans, strict=False)
+                self._fresh = {
+                    step: [record async for record in self._log.read(step)]
+                    for step in (replace(span, start=before.stop) for before, span in pairs)
+                    if step.stop - step.start <= _MOST_SHARED
+                }
+                self._polled_at, self._polled = asked_at, spans
+            return self._polled
+
+    async def _read(self, operator_id: str, rest: list[Span]) -> DecisionPage:
         decisions: list[Decision] = []
-        rest = _unread(await self._log.spans(self._topic), after)
         offsets = [await self._collect(span, operator_id, decisions) for span in rest]
         more = any(offset < span.stop for offset, span in zip(offsets, rest, strict=True))
         return DecisionPage(decisions=decisions, cursor=_cursor(offsets), more=more)
@@ -71,7 +100,7 @@ class Feed:
     async def _collect(self, span: Span, operator_id: str, decisions: list[Decision]) -> int:
         """Adds to `decisions`, and returns the offset to go on from."""
         span = replace(span, stop=min(span.stop, span.start + _MOST_OFFSETS))
-        async with aclosing(self._log.read(span, containing=to_json(operator_id))) as records:
+        async with aclosing(self._records(span, to_json(operator_id))) as records:
             async for record in records:
                 if len(decisions) >= _MOST_DECISIONS:
                     return int(record.offset)
@@ -79,6 +108,15 @@ class Feed:
                 if decision is not None and decision.operator_id == operator_id:
                     decisions.append(decision)
         return span.stop
+
+    async def _records(self, span: Span, containing: bytes) -> AsyncGenerator[ConsumerRecord, None]:
+        if span in self._fresh:
+            for record in self._fresh[span]:
+                if containing in (record.value or b""):
+                    yield record
+        else:
+            async for record in self._log.read(span, containing):
+                yield record
 
 
 def _cursor(offsets: list[int]) -> str:

@@ -2,7 +2,7 @@
 
 import asyncio
 import uuid
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import partial
@@ -13,6 +13,7 @@ from skyslot_schemas.decisions import Decision
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.requests import Request
 from skyslot_stream.connection import Connection
+from skyslot_stream.gateway.approvals import Approvals
 from skyslot_stream.gateway.feed import Feed
 from skyslot_stream.gateway.history import History
 from skyslot_stream.gateway.listener import Listener
@@ -69,6 +70,11 @@ class Gateway:
         await asyncio.gather(self._listener.stop(), self._publisher.close())
         await self._log.__aexit__()
 
+    def watch_approvals(self, on_change: Callable[[Decision], None]) -> Approvals:
+        """From now on, tells of changes to the approvals that answer this gateway's requests."""
+        self._tickets.approvals = Approvals(on_change)
+        return self._tickets.approvals
+
     async def ask(self, request: Request, timeout_s: float | None = None) -> Answer:
         """The request's final answer. Raises NoAnswer if it does not come in time."""
         ticket = await self.send(request)
@@ -116,7 +122,7 @@ class Gateway:
             if ticket.queued is not None and not final:
                 return ticket.queued
             if timeout_s is None:
-                left_s = self._patience_s(ticket, began_at)
+                left_s = self._patience_s(ticket)
             else:
                 left_s = began_at + timeout_s - clock()
             if left_s <= 0:
@@ -134,8 +140,8 @@ class Gateway:
             raise ticket.outcome
         return ticket.outcome
 
-    def _patience_s(self, ticket: Ticket, began_at: float) -> float:
-        heard_at = max(began_at, self._tickets.last_heard_at)
+    def _patience_s(self, ticket: Ticket) -> float:
+        heard_at = max(ticket.sent_at, self._tickets.last_heard_at)
         left_s = heard_at + SILENCE_S - asyncio.get_running_loop().time()
         if ticket.queued is None or ticket.queued.decide_at is None:
             return left_s

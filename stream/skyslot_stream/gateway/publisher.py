@@ -1,6 +1,7 @@
 """Putting a request on the right input topic."""
 
 import asyncio
+import json
 from typing import Any
 
 from aiokafka import AIOKafkaProducer, errors
@@ -12,6 +13,15 @@ from skyslot_stream.connection import BrokerUnavailable, Connection
 from skyslot_stream.gateway.log import PATIENCE_S, Log
 from skyslot_stream.reading import close_client
 from skyslot_stream.topics import Topics
+
+
+def as_line(request: Request) -> str:
+    """Its JSON. A model writes 40 as 40.0, which must not take a valid request over the limit."""
+    line = request.to_json()
+    if len(line.encode()) <= MAX_REQUEST_BYTES:
+        return line
+    fields = json.loads(line, parse_float=lambda s: int(s[:-2]) if s.endswith(".0") else float(s))
+    return json.dumps(fields, ensure_ascii=False, separators=(",", ":"))
 
 
 class Publisher:
@@ -35,7 +45,7 @@ class Publisher:
 
     async def send(self, request: Request, topic: str) -> "asyncio.Future[object]":
         """Queues the request. The future is done once Kafka has it, or has refused it."""
-        if len(value := request.to_json().encode()) > MAX_REQUEST_BYTES:
+        if len(value := as_line(request).encode()) > MAX_REQUEST_BYTES:
             raise InvalidRequest(
                 "too_large", f"the request is over {MAX_REQUEST_BYTES // 1024} KiB"
             )

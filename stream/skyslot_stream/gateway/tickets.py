@@ -7,6 +7,7 @@ from typing import TypeAlias
 from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.errors import InvalidRequest
 from skyslot_schemas.requests import Cancel, Plan, Request
+from skyslot_stream.gateway.approvals import Approvals
 
 Answer: TypeAlias = Decision | DeadLetter
 
@@ -17,6 +18,7 @@ class Ticket:
     def __init__(self, request: Request, topic: str) -> None:
         self.request = request
         self.topic = topic
+        self.sent_at = asyncio.get_running_loop().time()
         self.delivery: asyncio.Future[object] | None = None
         self.queued: Decision | None = None
         # The final answer, or why none can come.
@@ -36,9 +38,10 @@ class Tickets:
         # A queued plan is filed anew by its revision, as what ends it may be another's answer.
         self._waiting: dict[Hashable, list[Ticket]] = {}
         self.last_heard_at = 0.0
+        self.approvals: Approvals | None = None
 
     def __bool__(self) -> bool:
-        return bool(self._waiting)
+        return bool(self._waiting or self.approvals)
 
     def add(self, ticket: Ticket) -> None:
         self._waiting.setdefault(_key(ticket), []).append(ticket)
@@ -62,6 +65,8 @@ class Tickets:
 
     def hear(self, answer: Answer) -> None:
         if isinstance(answer, Decision):
+            if self.approvals:
+                self.approvals.overheard(answer)
             for ticket in list(self._waiting.get(_revision_key(answer), ())):
                 if ticket.queued is not None and _ends_the_wait(answer, ticket.queued):
                     self._heard(ticket, answer)
@@ -78,8 +83,10 @@ class Tickets:
             ticket.queued = answer
             self.add(ticket)
             ticket.changed.set()
-        else:
-            self.finish(ticket, answer)
+            return
+        if isinstance(answer, Decision) and self.approvals:
+            self.approvals.answered(answer)
+        self.finish(ticket, answer)
 
 
 def is_granted(request: Request, answer: Answer) -> bool:
