@@ -28,7 +28,8 @@ from skyslot_resolver.grid import Grid
 from skyslot_schemas.operations import Area, Linear
 from skyslot_schemas.requests import Geofence
 
-_DELAY = "Total delay (min)"
+# Days differ far more in minutes than in ratios, so bands in minutes would hide a trend.
+_RATIO = "Total delay, as a share of FCFS's"
 _LINEAR, _AREA, _STATIC, _TIMED = COLOURS[1], COLOURS[3], COLOURS[0], COLOURS[4]
 
 
@@ -52,7 +53,7 @@ def cases(sample: Sample) -> Chart:
     ring(axes, [(i - 0.2, each.value.mean) for i, each in enumerate(ours) if not each.proven])
     axes.set_xticks(places, [f"{name}\n{fill(CASE_TITLES[name], 16)}" for name in CASES])
     axes.set_ylim(0, None)
-    style(axes, "", "Total delay, as a share of FCFS's")
+    style(axes, "", _RATIO)
     figure.legend(loc="outside upper center", ncols=4, frameon=False, fontsize=9)
     return finish(figure, "cases", "Total delay in the five cases, as a share of FCFS's")
 
@@ -102,7 +103,7 @@ def figure_9(sample: Sample) -> Chart:
     line(axes, FIGURE_9_FAIRNESS, [sample.figure(run) for run in runs], "Total delay", 1)
     deviations = [sample.figure(run, "deviation_min") for run in runs]
     line(axes, FIGURE_9_FAIRNESS, deviations, "Deviation from FCFS", 2)
-    _with_fcfs(axes, sample, "Fairness λ", "Minutes")
+    _with_fcfs(axes, sample.mean(FCFS), "Fairness λ", "Minutes")
     return finish(figure, "figure-9", "Figure 9: fairness, with the whole day in one batch")
 
 
@@ -110,9 +111,9 @@ def figure_10(sample: Sample) -> Chart:
     figure = canvas()
     axes = figure.subplots()
     for series, fairness in enumerate(SWEPT_FAIRNESS, 1):
-        delays = [sample.figure(Experiment(percent, fairness)) for percent in PERCENTS]
+        delays = [sample.figure(Experiment(percent, fairness), "ratio") for percent in PERCENTS]
         line(axes, PERCENTS, delays, f"λ = {fairness}", series)
-    _with_fcfs(axes, sample, "Plans optimised before FCFS takes over (%)", _DELAY)
+    _with_fcfs(axes, 1, "Plans optimised before FCFS takes over (%)", _RATIO)
     return finish(figure, "figure-10", "Figure 10: the share of plans that is optimised")
 
 
@@ -121,10 +122,10 @@ def figure_11(sample: Sample) -> Chart:
     axes = figure.subplots()
     counts = [DAY_MIN // window for window in WINDOWS_MIN]
     for series, fairness in enumerate(SWEPT_FAIRNESS, 1):
-        delays = [sample.figure(Experiment(100, fairness, window)) for window in WINDOWS_MIN]
+        delays = [sample.figure(Experiment(100, fairness, each), "ratio") for each in WINDOWS_MIN]
         line(axes, counts, delays, f"λ = {fairness}", series)
     axes.set_xticks(counts, [f"{count}\n({DAY_MIN // count})" for count in counts])
-    _with_fcfs(axes, sample, "Batches in the day (and minutes in each)", _DELAY)
+    _with_fcfs(axes, 1, "Batches in the day (and minutes in each)", _RATIO)
     return finish(figure, "figure-11", "Figure 11: the size of the batches")
 
 
@@ -136,13 +137,13 @@ def figure_12(sample: Sample) -> Chart:
         line(axes, ALL_SEPARATIONS_MIN, delays, f"{name}: {CASE_TITLES[name]}", series)
     axes.set_xticks(ALL_SEPARATIONS_MIN)
     axes.set_ylim(0, None)
-    style(axes, "Separation (min)", _DELAY)
+    style(axes, "Separation (min)", "Total delay (min)")
     legend(axes, columns=3)
     return finish(figure, "figure-12", "Figure 12: separation, in all five cases")
 
 
-def _with_fcfs(axes: Axes, sample: Sample, x_label: str, y_label: str) -> None:
-    axes.axhline(sample.mean(FCFS), color=COLOURS[0], linewidth=1, label="FCFS's delay")
+def _with_fcfs(axes: Axes, fcfs: float, x_label: str, y_label: str) -> None:
+    axes.axhline(fcfs, color=COLOURS[0], linewidth=1, label="FCFS's delay")
     axes.set_ylim(0, None)
     style(axes, x_label, y_label)
     legend(axes, columns=5)

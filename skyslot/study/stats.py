@@ -17,9 +17,9 @@ class Estimate:
     margin: float | None = None
 
     def text(self, digits: int = 0) -> str:
-        if self.margin is None:
+        if not self.margin:
             return f"{self.mean:,.{digits}f}"
-        if self.mean < 100 and self.mean + self.margin > 0:
+        if max(self.mean, self.margin) < 100:
             digits = max(digits, 1)
         return f"{self.mean:,.{digits}f} ± {self.margin:,.{digits}f}"
 

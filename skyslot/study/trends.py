@@ -59,6 +59,14 @@ def rising(*series: Sequence[float]) -> str:
     return _verdict(True) if steady else "Agrees overall, not at every step"
 
 
+def alike(ratios: Sequence[float], published: float) -> str:
+    """The verdict on a published ratio, which is that of a single day."""
+    if abs(fmean(ratios) - published) <= ALIKE:
+        return _verdict(True)
+    within = min(ratios) <= published <= max(ratios)
+    return "Within the range of our days" if within else _verdict(False)
+
+
 def _listed(values: Sequence[float], digits: int = 0) -> str:
     return " / ".join(f"{value:,.{digits}f}" for value in values)
 
@@ -68,7 +76,7 @@ def _table_1(sample: Sample) -> Iterator[Claim]:
         ratio, each = sample.mean(case, "ratio"), sample.values(case, "ratio")
         spread = f" (single seeds: {min(each):.2f} to {max(each):.2f})" if each[1:] else ""
         claim = f"{name} has {published:.2f} of FCFS's delay"
-        yield claim, f"{ratio:.2f}{spread}", _verdict(abs(ratio - published) <= ALIKE)
+        yield claim, f"{ratio:.2f}{spread}", alike(each, published)
     order = [name[-1] for name in sorted(CASES, key=lambda name: sample.mean(CASES[name]))]
     claim = "From least delay to most: Cases 2, 3, 4, 5, 1"
     yield claim, f"Cases {', '.join(order)}", _verdict(order == list("23451"))
@@ -120,8 +128,8 @@ def _sweeps(sample: Sample) -> Iterator[Claim]:
     ]
     yield "Delay rises from 2 batches to 12 (Figure 11)", ends(windows), rising(*windows)
     last = [ratios[-1] for ratios in windows]
-    alike = all(abs(1 - ratio) <= ALIKE for ratio in last)
-    yield "12 batches are almost FCFS", f"{_listed(last, 2)} of FCFS's", _verdict(alike)
+    near = all(abs(1 - ratio) <= ALIKE for ratio in last)
+    yield "12 batches are almost FCFS", f"{_listed(last, 2)} of FCFS's", _verdict(near)
 
 
 def _separation(sample: Sample) -> Iterator[Claim]:

@@ -17,6 +17,7 @@ def test_intervals_follow_students_table(count, t):
 
 def test_one_sample_has_no_interval():
     assert estimate([1215]).text() == "1,215"
+    assert estimate([0, 0]).text() == "0"
 
 
 @pytest.mark.parametrize(("values", "index"), [([5, 5], 1), ([0, 0], 1), ([9, 0, 0, 0], 0.25)])

@@ -15,7 +15,7 @@ from skyslot.study.experiments import (
 )
 from skyslot.study.folder import StudyFolder
 from skyslot.study.runs import Fate, Run
-from skyslot.study.trends import rising
+from skyslot.study.trends import alike, rising
 from skyslot.traffic import generate, preset_airspace
 from skyslot_resolver.batch import BatchReport
 from skyslot_schemas.decisions import Decision
@@ -144,6 +144,12 @@ def test_a_trend_must_hold_for_every_series():
     assert rising([1, 2, 2], [3, 4]) == "Agrees"
     assert rising([1, 3, 2]) == "Agrees overall, not at every step"
     assert rising([1, 2], [2, 2]) == "DIFFERS"
+
+
+def test_a_published_ratio_is_one_day_among_ours():
+    assert alike([0.5, 0.66], 0.6) == "Agrees"
+    assert alike([0.3, 0.62], 0.6) == "Within the range of our days"
+    assert alike([0.3, 0.5], 0.6) == alike([0.5], 0.6) == "DIFFERS"
 
 
 def test_an_interrupted_study_resumes_and_shows_everything(
