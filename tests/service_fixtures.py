@@ -1,13 +1,5 @@
-"""Real `skyslot serve` processes for the tests.
+"""Real `skyslot serve` processes for the tests."""
 
-    def test_something(serve):
-        service = serve(airspace_file)  # Ready on return, and stopped after the test.
-        httpx.get(service.url + "/metrics")
-
-A fixture of wider scope uses `with Service(airspace_file, broker, prefix, log_file) as service`.
-"""
-
-import asyncio
 import json
 import os
 import signal
@@ -19,11 +11,9 @@ from pathlib import Path
 
 import httpx
 import psutil
-import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from skyslot.broker.ports import free_port
-from skyslot_stream.admin import delete_topics
 
 PATIENCE_S = 180
 # Small and quick. Options given to `Service` win over these variables.
@@ -133,20 +123,3 @@ class Service:
         ]
         assert values, f"/metrics has no {name} {labels}"
         return sum(values)
-
-
-@pytest.fixture
-def serve(broker, prefix, connection, tmp_path):
-    """`serve(airspace_file, *options, wait=True, env=None)` starts a worker on `prefix`."""
-    started = []
-
-    def start(airspaces, *options, wait=True, env=None):
-        log_file = tmp_path / f"serve-{len(started)}.log"
-        started.append(Service(airspaces, broker, prefix, log_file, options, env))
-        return started[-1].start(wait)
-
-    yield start
-    for service in started:
-        service.kill()
-        print(f"--- {service.log_file.name}\n{service.log[-8000:]}")  # Shown if the test failed.
-    asyncio.run(delete_topics(connection))

@@ -4,6 +4,7 @@ The key is the airspace's name and the value is the request as it was sent. One 
 says where it came from and when.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -18,6 +19,10 @@ from skyslot_schemas.stored import Stored
 HEADER = "skyslot"
 # In place of a request's type: a replay has no more for this airspace.
 END_OF_REPLAY = "end_of_replay"
+
+# A topic and a partition.
+_Input = tuple[str, int]
+_NOTHING = (-1, -1)
 
 
 class Origin(Stored):
@@ -62,26 +67,49 @@ class Envelope:
 
 
 class Mark(Stored):
-    """Kind `source`, with an input topic and partition: the last record served from there."""
+    """Kind `source`, with an input topic and partition: the last record served from there.
+
+    `deleted` has the same two numbers for the topic that had this name before.
+    """
 
     offset: int
     timestamp_ms: int
+    deleted: tuple[int, int] | None = None
 
 
 class Marks:
     """Tells the requests that intake sent again, after a crash or a rebalance, from new ones."""
 
     def __init__(self) -> None:
-        self.last: dict[tuple[str, int], tuple[int, int]] = {}
+        self._last: dict[_Input, tuple[int, int]] = {}
+        self._deleted: dict[_Input, tuple[int, int]] = {}
+        self._changed: set[_Input] = set()
+
+    def restore(self, source: _Input, mark: Mark) -> None:
+        self._last[source] = (mark.offset, mark.timestamp_ms)
+        if mark.deleted:
+            self._deleted[source] = mark.deleted
 
     def admit(self, origin: Origin) -> bool:
         """False for a resend. A recreated topic starts again at offset 0, but at a later time."""
         source = (origin.topic, origin.partition)
-        offset, timestamp_ms = self.last.get(source, (-1, -1))
-        if origin.offset <= offset and origin.timestamp_ms <= timestamp_ms:
-            return False
-        self.last[source] = (origin.offset, max(timestamp_ms, origin.timestamp_ms))
+        last = self._last.get(source, _NOTHING)
+        # An intake that was paused may still send what it read before the topic was recreated.
+        for offset, timestamp_ms in (last, self._deleted.get(source, _NOTHING)):
+            if origin.offset <= offset and origin.timestamp_ms <= timestamp_ms:
+                return False
+        if origin.offset <= last[0]:
+            self._deleted[source] = last
+        self._last[source] = (origin.offset, max(last[1], origin.timestamp_ms))
+        self._changed.add(source)
         return True
+
+    def drain_changes(self) -> Iterator[tuple[_Input, Mark]]:
+        changed, self._changed = self._changed, set()
+        for source in changed:
+            offset, timestamp_ms = self._last[source]
+            deleted = self._deleted.get(source)
+            yield source, Mark(offset=offset, timestamp_ms=timestamp_ms, deleted=deleted)
 
 
 def source_key(source: Source | Origin) -> bytes:

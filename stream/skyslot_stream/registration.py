@@ -18,7 +18,7 @@ from skyslot_stream.connection import Connection
 from skyslot_stream.logs import get_logger
 from skyslot_stream.reading import open_consumer, partitions_of
 from skyslot_stream.topics import CATALOGUE_PARTITION, Topics, table_partition
-from skyslot_stream.writer import read_table, take_over
+from skyslot_stream.writer import TableLost, read_table, take_over
 
 _ATTEMPTS = 8
 
@@ -101,10 +101,7 @@ async def _register(
     async with take_over(connection, CATALOGUE_PARTITION) as writer:
         value = (await writer.read_table()).get(CATALOGUE_KEY)
         if value is None and has_served:
-            raise SkyslotError(
-                f"{writer.table.topic} is empty, yet requests have been served: the approvals are "
-                "lost. Restore that topic, or use another --prefix once those flights have ended"
-            )
+            raise TableLost(f"{writer.table.topic} is empty, yet requests have been served")
         old = Catalogue.load(value) if value else Catalogue()
         new = revise(old, airspaces, partitions)
         changed = [name for name, was in old.placements.items() if was != new.placements[name]]

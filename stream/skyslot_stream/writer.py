@@ -7,6 +7,7 @@ from typing import Any
 
 from aiokafka import AIOKafkaProducer, TopicPartition
 
+from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.stored import Stored, record_key
 from skyslot_stream.connection import Connection
 from skyslot_stream.reading import close_client, open_consumer, read_until
@@ -17,8 +18,20 @@ Record = tuple[bytes, bytes | None, Sequence[tuple[str, bytes]]]
 
 # A larger record travels alone, so no batch exceeds its topic's limit unless one record does.
 BATCH_BYTES = 512 * 1024
-_TRANSACTION_S = 30
+_STEP_S = 30
+# One geofence can move every flight, and one that ran out of time would be tried for ever.
+_TRANSACTION_S = 600
 _BARRIER: Record = (record_key("", "barrier"), Stored().dump(), ())
+
+
+class TableLost(SkyslotError):
+    """To go on would be to approve flights against approvals that nobody remembers."""
+
+    def __init__(self, evidence: str) -> None:
+        super().__init__(
+            f"{evidence}: the approvals are lost. Restore that topic, or use another --prefix "
+            "once those flights have ended"
+        )
 
 
 class Writer:
@@ -27,6 +40,7 @@ class Writer:
     def __init__(self, producer: AIOKafkaProducer, connection: Connection, partition: int) -> None:
         self._producer = producer
         self._connection = connection
+        self._table_offset = -1
         self.table = TopicPartition(Topics(connection.prefix).occupancy, partition)
 
     async def commit(
@@ -34,12 +48,18 @@ class Writer:
     ) -> dict[TopicPartition, int]:
         """Writes all or nothing. Returns the offset of each partition's last batch."""
         places = [place for place in records if records[place]]
-        async with asyncio.timeout(_TRANSACTION_S):
+        async with asyncio.timeout(_STEP_S):
             await self._producer.begin_transaction()
-            # Every send is awaited: commit_transaction() returns normally after a failed one.
-            offsets = await asyncio.gather(*(self._send(each, records[each]) for each in places))
+        # Every send is awaited: commit_transaction() returns normally after a failed one.
+        sent = await asyncio.gather(*(self._send(each, records[each]) for each in places))
+        offsets = dict(zip(places, sent, strict=True))
+        if self.table in offsets:
+            if offsets[self.table] <= self._table_offset:
+                raise TableLost(f"{self.table.topic} has lost records that were written to it")
+            self._table_offset = offsets[self.table]
+        async with asyncio.timeout(_STEP_S):
             await self._producer.commit_transaction()
-        return dict(zip(places, offsets, strict=True))
+        return offsets
 
     async def read_table(self) -> dict[bytes, bytes]:
         """All that earlier writers committed, which lies before a record that this one commits."""
@@ -49,8 +69,11 @@ class Writer:
     async def _send(self, place: TopicPartition, records: Sequence[Record]) -> int:
         offset = -1
         for batch in self._batches(records):
-            sent = await self._producer.send_batch(batch, place.topic, partition=place.partition)
-            offset = (await sent).offset
+            async with asyncio.timeout(_STEP_S):
+                sent = await self._producer.send_batch(
+                    batch, place.topic, partition=place.partition
+                )
+                offset = (await sent).offset
         return offset
 
     def _batches(self, records: Sequence[Record]) -> Iterator[Any]:
@@ -72,10 +95,11 @@ async def take_over(connection: Connection, partition: int) -> AsyncIterator[Wri
         transactional_id=Topics(connection.prefix).writer_id(partition),
         max_batch_size=BATCH_BYTES,
         retry_backoff_ms=50,
+        transaction_timeout_ms=_TRANSACTION_S * 1000,
         **connection.client_options(),
     )
     try:
-        async with asyncio.timeout(_TRANSACTION_S):
+        async with asyncio.timeout(_STEP_S):
             await producer.start()
         yield Writer(producer, connection, partition)
     finally:

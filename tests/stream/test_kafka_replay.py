@@ -21,16 +21,18 @@ from tests.service_fixtures import wait_until
 from tests.stream.outside import NORTH, SOUTH, plan, write_airspaces
 
 DEMO = [sys.executable, "-m", "skyslot", "demo"]
+# More partitions wait for the one solver than a small machine's default pool has threads.
+CROWD = {f"s{n}": SOUTH.replace("south", f"s{n}").replace("48.0", f"{n}.0") for n in range(7)}
 
 
 def recording():
-    """Two airspaces and several windows, with a geofence, a bad line and a time out of order."""
+    """Airspaces with several windows, with a geofence, a bad line and a time out of order."""
     start = datetime(2020, 6, 3, 7, tzinfo=UTC)
     takeoff = (start + timedelta(hours=1)).isoformat()
     requests = [
         plan(f"p{n}", n % 3 * 5, airspace=name, hold_s=600 - 20 * n, takeoff=takeoff)
         for n in range(20)
-        for name in ("north", "south")
+        for name in ("north", "south", *(CROWD if n < 2 else ()))
     ]
     zone = {"lat": 48.0002, "lng": 16.0003, "radius_m": 10}
     end = (start + timedelta(hours=1, minutes=5)).isoformat()
@@ -48,7 +50,8 @@ def untimed(events):
 
 
 def test_kafka_gives_the_same_events_and_leaves_no_topic(connection, outside, tmp_path):
-    airspaces = load_airspaces(write_airspaces(tmp_path, NORTH, SOUTH), ["solve_s=120"])
+    file = write_airspaces(tmp_path, NORTH, SOUTH, *CROWD.values())
+    airspaces = load_airspaces(file, ["solve_s=120"])
     with KafkaReplay(connection, airspaces) as kafka:
         events = untimed(kafka.replay(recording()))
     assert events == untimed(replay(recording(), airspaces))

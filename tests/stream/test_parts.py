@@ -1,7 +1,9 @@
 """The parts of intake and the decider that need no broker."""
 
 import asyncio
+import json
 import struct
+import time
 from types import SimpleNamespace
 
 import pytest
@@ -12,12 +14,20 @@ from aiokafka.record.memory_records import MemoryRecords
 from skyslot_schemas.requests import Plan
 from skyslot_schemas.settings import Airspace
 from skyslot_stream import reading
+from skyslot_stream.catalogue import Placement
 from skyslot_stream.decider.backlog import Backlog
-from skyslot_stream.envelope import Marks, Origin
+from skyslot_stream.decider.clocks import WallClock
+from skyslot_stream.decider.ledger import Ledger
+from skyslot_stream.envelope import Envelope, Origin
+from skyslot_stream.intake.continuity import Continuity
 from skyslot_stream.intake.pacing import ALLOWANCE, Pacer
 from skyslot_stream.intake.source import Lane
-from skyslot_stream.intake.work import estimate_work
+from skyslot_stream.work import estimate_work
 from tests.stream.outside import plan
+
+WIDE = Airspace(name="north", origin={"lat": 0, "lng": 0}, size_m=(20_000, 20_000, 120))
+CIRCLE = {"lat": 0.09, "lng": 0.09, "radius_m": 9000}
+GIANT = {"kind": "area", "circle": CIRCLE, "ceiling_m": 120, "duration_s": 60}
 
 
 @pytest.mark.parametrize(
@@ -26,12 +36,55 @@ from tests.stream.outside import plan
         pytest.param([(0, 5), (1, 5), (0, 5), (1, 5), (2, 5)], [0, 1, 4], id="resent"),
         pytest.param([(7, 5), (0, 9), (1, 9), (0, 9)], [0, 1, 2], id="topic recreated"),
         pytest.param([(0, 9), (1, 4), (0, 9), (1, 4)], [0, 1], id="clock stepped back"),
+        pytest.param([(7, 5), (0, 9), (7, 5), (1, 9)], [0, 1, 3], id="resent from a deleted topic"),
     ],
 )
-def test_only_new_records_are_admitted(records, admitted):
-    marks, place = Marks(), {"type": "plan", "topic": "t", "partition": 0, "submitted_at": 0}
-    origins = [Origin(offset=offset, timestamp_ms=ms, **place) for offset, ms in records]
-    assert [index for index, each in enumerate(origins) if marks.admit(each)] == admitted
+def test_only_new_records_are_admitted_with_a_recovery_after_each(records, admitted):
+    table = {}
+
+    def admit(offset, timestamp_ms):
+        ledger = Ledger({}, table, 0)
+        is_new = ledger.admit(origin(offset=offset, timestamp_ms=timestamp_ms))
+        table.update((key, value) for key, value, _ in ledger.take().table)
+        return is_new
+
+    assert [index for index, each in enumerate(records) if admit(*each)] == admitted
+
+
+def origin(**fields):
+    place = {"type": "plan", "topic": "t", "partition": 0, "offset": 0, "timestamp_ms": 0}
+    return Origin(**place | {"submitted_at": time.time()} | fields)
+
+
+@pytest.mark.parametrize(
+    ("sent", "gives_way"),
+    [
+        pytest.param(plan("p", 0), False, id="small plan"),
+        pytest.param(plan("p", 0, priority=100), True, id="pre-empting plan"),
+        pytest.param(plan("p", 0, operation=GIANT), True, id="giant plan"),
+        pytest.param(
+            {"type": "geofence", "geofence_id": "g", "circle": CIRCLE}, True, id="geofence"
+        ),
+    ],
+)
+async def test_heartbeats_go_on_during_a_request_that_may_take_long(sent, gives_way):
+    ledger, beats = Ledger({"north": Placement(airspace=WIDE, partition=0)}, {}, 0), []
+    envelope = Envelope("north", json.dumps(sent).encode(), origin(type=sent.get("type", "plan")))
+    asyncio.get_running_loop().call_soon(beats.append, "beat")
+    await WallClock(ledger, None, None).serve(envelope)
+    assert (len(ledger.outbox.decisions), bool(beats)) == (1, gives_way)
+
+
+async def test_intake_goes_back_only_once_on_a_recreated_topic_that_starts_with_an_abort():
+    async def first_after(*_):
+        return 0
+
+    def run(offset, timestamp):
+        return [SimpleNamespace(offset=offset, timestamp=timestamp, timestamp_type=1)]
+
+    continuity = Continuity(SimpleNamespace(first_after=first_after))
+    fetched = [run(4, 1000), run(5, 9000), run(2, 9000)]
+    assert [await continuity.skipped_from("t", each) for each in fetched] == [None, 0, None]
 
 
 def test_a_transaction_marker_that_compaction_has_emptied_is_passed_over():
@@ -64,11 +117,8 @@ def test_an_endless_backlog_cannot_hold_a_window_for_ever():
 
 
 def test_work_goes_by_cells_and_not_only_by_bytes():
-    airspace = Airspace(name="north", origin={"lat": 0, "lng": 0}, size_m=(20_000, 20_000, 120))
-    circle = {"lat": 0.09, "lng": 0.09, "radius_m": 9000}
-    giant = {"kind": "area", "circle": circle, "ceiling_m": 120, "duration_s": 60}
-    assert estimate_work(Plan(**plan("small", 0)), 200, airspace) < 1.1
-    assert estimate_work(Plan(**plan("giant", 0, operation=giant)), 200, airspace) > 100
+    assert estimate_work(Plan(**plan("small", 0)), 200, WIDE) < 1.1
+    assert estimate_work(Plan(**plan("giant", 0, operation=GIANT)), 200, WIDE) > 100
 
 
 async def test_giant_plans_wait_for_the_decider_while_another_input_passes():

@@ -1,5 +1,6 @@
 """Stopping, starting and changing the service."""
 
+import signal
 import time
 from contextlib import closing
 
@@ -54,6 +55,19 @@ def test_a_restart_honours_approvals_and_makes_one_batch_of_a_backlog(serve, out
     children = service.children()
     service.kill()
     wait_until(lambda: have_ended(children), "the children of a killed worker to end", 30)
+
+
+def test_a_worker_whose_table_is_recreated_under_it_approves_nothing_more(serve, outside, tmp_path):
+    service = serve(write_airspaces(tmp_path, NORTH))
+    outside.ask(plan("before", 0))
+    service.signal_all(signal.SIGSTOP)
+    outside.delete("occupancy")
+    outside.create("occupancy", 3, **{"cleanup.policy": "compact"})
+    outside.send(plan("after", 0))
+    service.signal_all(signal.SIGCONT)
+    assert service.wait_exit() == 2
+    assert "the approvals are lost" in service.log
+    assert [each["plan_id"] for each in outside.read("decisions")] == ["before"]
 
 
 def test_without_a_broker_it_starts_a_kafka_that_keeps_its_data(tmp_path):

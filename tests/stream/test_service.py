@@ -12,11 +12,14 @@ from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
 import pytest
+from aiokafka import AIOKafkaProducer
+from aiokafka.producer import message_accumulator
+from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy
 
 from skyslot_schemas.limits import MAX_ORIGINAL_BYTES, MAX_REQUEST_BYTES
 from skyslot_stream.admin import delete_topics
 from skyslot_stream.connection import Connection
-from skyslot_stream.intake.inflation import MAX_INFLATED_BYTES
+from skyslot_stream.intake.unpacking import MAX_INFLATED_BYTES
 from tests.service_fixtures import Service, wait_until
 from tests.stream.outside import (
     NORTH,
@@ -137,6 +140,29 @@ def test_a_batch_that_expands_too_far_is_one_dead_letter(outside, y, codec):
     assert letter["reason"]["code"] == "too_large"
     assert "compressed batch" in letter["reason"]["message"]
     assert outside.ask(plan(f"after-{codec}", 45, y))[0]["delay_s"] == 0
+
+
+class Latin1(str):
+    def encode(self, *_):
+        return super().encode("latin-1")
+
+
+async def test_a_header_that_is_not_utf8_is_a_dead_letter(outside, connection, monkeypatch):
+    """A client in C sends any bytes as a name. This one has to be talked into it."""
+    monkeypatch.setattr(
+        message_accumulator, "DefaultRecordBatchBuilder", _DefaultRecordBatchBuilderPy
+    )
+    before = len(outside.records("dead-letters"))
+    async with AIOKafkaProducer(**connection.client_options()) as producer:
+        batch, topic = producer.create_batch(), f"{connection.prefix}.plans"
+        for plan_id, name in (("plain", "Grosse"), ("odd", Latin1("Größe"))):
+            value = json.dumps(plan(plan_id, 80)).encode()
+            batch.append(key=None, value=value, timestamp=None, headers=[(name, b"")])
+        await (await producer.send_batch(batch, topic, partition=0))
+    [letter] = outside.dead_letters(before + 1)[before:]
+    assert "header whose name is not UTF-8" in letter["reason"]["message"]
+    outside.send(plan("next", 80))
+    assert [each["delay_s"] for each in outside.finals("plain", "next")] == [0, SLOT_S]
 
 
 def test_many_batches_that_expand_far_are_read_a_few_at_a_time_and_all(outside):

@@ -1,13 +1,18 @@
 """The decider's process, which a worker starts."""
 
 import asyncio
+from concurrent.futures import ThreadPoolExecutor
 
 from skyslot_stream.decider.solvers import Solvers
 from skyslot_stream.stage import Stage
 from skyslot_stream.tasks import until_one_ends
 
+# Started only when needed. A partition's thread may wait for a solve, which needs another thread.
+_MOST_THREADS = 2000
+
 
 async def main(stage: Stage) -> None:
+    asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(_MOST_THREADS))
     solvers = Solvers(stage.options.solvers, stage.metrics)
     if stage.options.expects_batches:
         solvers.start()

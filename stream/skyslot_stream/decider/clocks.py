@@ -5,13 +5,18 @@ import time
 from collections.abc import Awaitable, Callable
 from typing import Protocol
 
+from skyslot_resolver.batch import Batch
 from skyslot_resolver.engine import Engine
+from skyslot_schemas.requests import Geofence, Plan, Request
+from skyslot_schemas.settings import Airspace
 from skyslot_stream.decider.backlog import Backlog
 from skyslot_stream.decider.ledger import Ledger
 from skyslot_stream.decider.solvers import Solvers
 from skyslot_stream.envelope import Envelope
+from skyslot_stream.work import estimate_work
 
 _TICK_S = 0.05
+_LONG_WORK = 50
 _SETTLE_SLICE = 10
 # Few of a batch's decisions go in one transaction, as an urgent answer may have to wait for it.
 _SETTLE_ROOM = 100
@@ -22,7 +27,10 @@ WaitForRoom = Callable[[int], Awaitable[None]]
 
 class Clock(Protocol):
     async def serve(self, envelope: Envelope) -> None:
-        """Raises InvalidRequest, with nothing changed, if the request cannot be read."""
+        """The caller holds the ledger's lock.
+
+        Raises InvalidRequest, with nothing changed, if the request cannot be read.
+        """
 
     async def run(self) -> None:
         """Does what time alone calls for, until cancelled."""
@@ -43,8 +51,15 @@ class WallClock:
     async def serve(self, envelope: Envelope) -> None:
         engine, origin = self._ledger.engines[envelope.airspace], envelope.origin
         self._backlogs[envelope.airspace].note(origin.submitted_at, time.time())
-        decisions = engine.handle(envelope.request(), origin.submitted_at, _now(engine))
-        self._ledger.answer(decisions, origin)
+        request = envelope.request()
+
+        def answer() -> None:
+            self._ledger.answer(engine.handle(request, origin.submitted_at, _now(engine)), origin)
+
+        if _may_take_long(request, len(envelope.raw), engine.airspace):
+            await asyncio.to_thread(answer)
+        else:
+            answer()
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as group:
@@ -54,26 +69,47 @@ class WallClock:
 
     async def _expire(self) -> None:
         while True:
-            for name, engine in self._ledger.engines.items():
-                engine.advance(_now(engine))
-                self._backlogs[name].forget(time.time())
+            async with self._ledger.lock:
+                for name, engine in self._ledger.engines.items():
+                    engine.advance(_now(engine))
+                    self._backlogs[name].forget(time.time())
             await asyncio.sleep(1)
 
     async def _close_windows(self, engine: Engine, backlog: Backlog) -> None:
         while True:
-            end = engine.next_window_end
-            is_due = end is not None and end <= _now(engine) and not backlog.holds(end, time.time())
-            if not (is_due and (batch := engine.start_batch(_now(engine)))):
+            async with self._ledger.lock:
+                batch = _due_batch(engine, backlog)
+            if batch is None:
                 await asyncio.sleep(_TICK_S)
                 continue
             solution = await self._solvers.solve(batch)
-            report = engine.finish_batch(solution, _now(engine))
+            async with self._ledger.lock:
+                report = engine.finish_batch(solution, _now(engine))
             while engine.settling:
                 await self._wait_for_room(_SETTLE_ROOM)
-                self._ledger.publish(engine.settle(_now(engine), _SETTLE_SLICE))
+                async with self._ledger.lock:
+                    self._ledger.publish(engine.settle(_now(engine), _SETTLE_SLICE))
                 await asyncio.sleep(0)
             self._ledger.outbox.batches.append(report)
             await self._wait_for_room(_SETTLE_ROOM)
+
+
+def _may_take_long(request: Request, size_bytes: int, airspace: Airspace) -> bool:
+    """Moving thousands of flights outlasts a session and a transaction.
+
+    With the event loop held up meanwhile, each worker in turn would lose the partition to the
+    next, which would start on the same request.
+    """
+    if isinstance(request, Plan) and request.priority < airspace.preempt_priority:
+        return estimate_work(request, size_bytes, airspace) > _LONG_WORK
+    return isinstance(request, Plan | Geofence)
+
+
+def _due_batch(engine: Engine, backlog: Backlog) -> Batch | None:
+    end = engine.next_window_end
+    if end is None or end > _now(engine) or backlog.holds(end, time.time()):
+        return None
+    return engine.start_batch(_now(engine))
 
 
 def _now(engine: Engine) -> float:

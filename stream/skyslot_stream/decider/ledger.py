@@ -45,16 +45,14 @@ class Ledger:
     ) -> None:
         self.placements = placements
         self.outbox = Outbox()
-        self.lock = asyncio.Lock()  # Held while a thread drives the engines.
+        self.lock = asyncio.Lock()  # For all use of the engines, as a thread may drive them.
         self._marks = Marks()
         records: dict[str, dict[bytes, bytes]] = defaultdict(dict)
         for key, value in table.items():
             airspace, kind, *ids = split_key(key)
             records[airspace][key] = value
             if (airspace, kind) == ("", "source"):
-                mark = Mark.load(value)
-                self._marks.last[ids[0], int(ids[1])] = (mark.offset, mark.timestamp_ms)
-        self._stored_marks = dict(self._marks.last)
+                self._marks.restore((ids[0], int(ids[1])), Mark.load(value))
         stored = table.get(CHECKPOINT_KEY)
         self.next_offset = self._stored_offset = (
             Checkpoint.load(stored).next_offset if stored else 0
@@ -64,6 +62,7 @@ class Ledger:
             # Checked again here, as the last owner may have approved a plan since the first check.
             check_live_plans(placement, records[name], now)
             self.engines[name] = Engine(placement.airspace, records[name], now)
+            self.engines[name].advance(now)  # After a long outage, every flight ends at once.
 
     def admit(self, origin: Origin) -> bool:
         is_new = self._marks.admit(origin)
@@ -84,13 +83,11 @@ class Ledger:
         outbox, self.outbox = self.outbox, Outbox()
         for engine in self.engines.values():
             outbox.table += [(key, value, ()) for key, value in engine.drain_changes().items()]
-        for source, (offset, timestamp_ms) in self._marks.last.items() - self._stored_marks.items():
-            key = record_key("", "source", source[0], str(source[1]))
-            outbox.table.append((key, Mark(offset=offset, timestamp_ms=timestamp_ms).dump(), ()))
+        for (topic, partition), mark in self._marks.drain_changes():
+            outbox.table.append((record_key("", "source", topic, str(partition)), mark.dump(), ()))
         if self.next_offset != self._stored_offset:
             checkpoint = Checkpoint(next_offset=self.next_offset)
             outbox.table.append((CHECKPOINT_KEY, checkpoint.dump(), ()))
-        self._stored_marks = dict(self._marks.last)
         outbox.next_offset = self._stored_offset = self.next_offset
         return outbox
 

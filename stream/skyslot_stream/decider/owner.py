@@ -13,12 +13,12 @@ from aiokafka.errors import (
 )
 
 from skyslot_schemas.errors import SkyslotError
-from skyslot_stream.decider.ledger import Ledger
+from skyslot_stream.decider.ledger import CHECKPOINT_KEY, Ledger
 from skyslot_stream.decider.partition import Session, SettingsChanged, Shared
 from skyslot_stream.logs import get_logger
-from skyslot_stream.reading import open_consumer
-from skyslot_stream.topics import table_partition
-from skyslot_stream.writer import Writer, take_over
+from skyslot_stream.reading import open_consumer, read_until
+from skyslot_stream.topics import Topics, table_partition
+from skyslot_stream.writer import TableLost, Writer, take_over
 
 _RETRY_S = 0.5
 _LEAVE_S = 5
@@ -103,7 +103,20 @@ class Owner:
         table, catalogue = await asyncio.gather(
             writer.read_table(), self._shared.follower.refresh()
         )
+        if CHECKPOINT_KEY not in table and await self._has_decided():
+            await writer.read_table()  # Raises if the decisions are those of a later owner.
+            raise TableLost(f"{writer.table.topic} is empty, yet requests have been served")
         placements = catalogue.placed_on(self._place.partition)
         # In a thread, so that heartbeats and the other partitions go on.
         now = 0 if self._options.replaying else time.time()
         return await asyncio.to_thread(Ledger, placements, table, now)
+
+    async def _has_decided(self) -> bool:
+        connection = self._options.connection
+        place = TopicPartition(Topics(connection.prefix).decisions, self._place.partition)
+        async with open_consumer(connection, fetch_max_wait_ms=50) as consumer:
+            consumer.assign([place])
+            consumer.pause(place)  # Or asking for the end would wait behind an idle fetch.
+            ends = await consumer.end_offsets([place])
+            consumer.resume(place)
+            return bool(ends[place] and await anext(read_until(consumer, ends), None))

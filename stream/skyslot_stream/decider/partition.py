@@ -107,8 +107,10 @@ class Session:
         breather = Breather()
         while True:
             for record in await self._poll():
-                await self._serve_one(record)
-                self._ledger.next_offset = record.offset + 1
+                # No transaction may mark a request as served and leave its answer to the next.
+                async with self._ledger.lock:
+                    await self._serve_one(record)
+                    self._ledger.next_offset = record.offset + 1
                 self._bytes += record.serialized_value_size
                 await self._wait_for_room(_MOST_DECISIONS)
                 await breather.breathe()

@@ -41,13 +41,12 @@ class RecordedClock:
             steps = timeline.finish()
         else:
             steps = timeline.feed(envelope.request(), envelope.origin.submitted_at)
-        async with self._ledger.lock:
-            for step in steps:
-                if isinstance(step, Decision):
-                    self._ledger.publish([step])
-                else:
-                    await asyncio.to_thread(self._publish, key, cast(Any, step))
-            self._ledger.outbox.records.append((key, b"{}", [("replay", b"served")]))
+        for step in steps:
+            if isinstance(step, Decision):
+                self._ledger.publish([step])
+            else:
+                await asyncio.to_thread(self._publish, key, cast(Any, step))
+        self._ledger.outbox.records.append((key, b"{}", [("replay", b"served")]))
 
     async def run(self) -> None:
         await asyncio.Future()

@@ -6,7 +6,6 @@ import socket
 from skyslot_schemas.errors import SkyslotError
 
 DEFAULT_ADDRESS = "127.0.0.1:8080"
-DEFAULT_RATE_PER_S = 20
 
 _ADDRESS = re.compile(r"(?:(?:\[(?P<ipv6>[^\]]+)\]|(?P<host>[^:]*)):)?(?P<port>[0-9]{1,5})")
 

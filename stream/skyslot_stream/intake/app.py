@@ -19,10 +19,11 @@ from skyslot_schemas.parsing import dead_letter
 from skyslot_stream.catalogue import Follower, follow_catalogue
 from skyslot_stream.envelope import source_key
 from skyslot_stream.intake.continuity import Continuity
-from skyslot_stream.intake.inflation import bound_inflation
+from skyslot_stream.intake.offsets import Offsets
 from skyslot_stream.intake.pacing import Pacer
 from skyslot_stream.intake.routing import LOG_APPEND_TIME, Routed, Router
 from skyslot_stream.intake.source import Lane, Run, Source
+from skyslot_stream.intake.unpacking import guard_unpacking
 from skyslot_stream.logs import get_logger
 from skyslot_stream.reading import open_consumer
 from skyslot_stream.stage import Stage
@@ -70,7 +71,7 @@ class _App(faust.App):
 
 
 async def take_in(stage: Stage) -> None:
-    bound_inflation()
+    guard_unpacking()
     await stage.wait_to_start()
     connection = stage.options.connection
     topics = Topics(connection.prefix)
@@ -98,7 +99,8 @@ class Intake:
         self._progress = progress
         self._use_catalogue()
         self._pacer = Pacer(self._read_checkpoint)
-        self._continuity = Continuity(consumer, progress)
+        offsets = Offsets(consumer, progress)
+        self._continuity = Continuity(offsets)
         self._warned: set[str] = set()
         self._app = _App(
             self._topics.intake_group,
@@ -114,7 +116,7 @@ class Intake:
         self._runs: asyncio.Queue[Run] = asyncio.Queue()
         self._channel = self._app.channel()
         self._app.agent(self._channel, name="forward", concurrency=_CONCURRENCY)(self._forward)
-        self._source = Source(stage, consumer, self._runs.put_nowait)
+        self._source = Source(stage, consumer, offsets, self._runs.put_nowait)
 
     async def run(self) -> None:
         await self._app.start()

@@ -11,9 +11,9 @@ from skyslot_schemas.parsing import parse_request
 from skyslot_schemas.requests import Cancel, Plan, Request
 from skyslot_stream.catalogue import Catalogue
 from skyslot_stream.envelope import END_OF_REPLAY, Envelope, Origin
-from skyslot_stream.intake.inflation import MAX_INFLATED_BYTES, OVERSIZED
-from skyslot_stream.intake.work import estimate_work
+from skyslot_stream.intake.unpacking import check_unpacked
 from skyslot_stream.topics import Topics
+from skyslot_stream.work import estimate_work
 
 LOG_APPEND_TIME = 1
 
@@ -36,12 +36,7 @@ class Router:
 
     def route(self, record: ConsumerRecord) -> Routed:
         """Raises InvalidRequest for a dead letter."""
-        if record.value is None and (OVERSIZED, b"") in record.headers:
-            raise InvalidRequest(
-                "too_large",
-                "the compressed batch that ends at this offset expands to over "
-                f"{MAX_INFLATED_BYTES // 2**20} MiB, so none of its records was read",
-            )
+        check_unpacked(record)
         raw = (record.value or b"").removeprefix(b"\xef\xbb\xbf")
         if self._replaying and not raw:
             return self._address(record, raw, END_OF_REPLAY, record.key.decode(), 0)

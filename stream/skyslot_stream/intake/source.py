@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, ConsumerRecord, TopicPartition
 from aiokafka.errors import IllegalStateError, KafkaError, TopicAuthorizationFailedError
 
+from skyslot_stream.intake.offsets import Offsets
 from skyslot_stream.logs import get_logger
 from skyslot_stream.reading import try_commit
 from skyslot_stream.stage import Stage
@@ -21,6 +22,8 @@ from skyslot_stream.topics import Topics
 
 _COMMIT_S = 0.5
 _DRAIN_S = 3
+# One small compressed batch can hold millions of empty records.
+_MOST_RECORDS = 2000
 _NOWHERE = TopicPartition("", 0)
 
 log = get_logger(__name__)
@@ -52,11 +55,13 @@ class Source(ConsumerRebalanceListener):  # type: ignore[misc]
         self,
         stage: Stage,
         consumer: AIOKafkaConsumer,
+        offsets: Offsets,
         hand_over: Callable[[Run], None],
     ) -> None:
         self._stage = stage
         self._topics = Topics(stage.options.connection.prefix)
         self._consumer = consumer
+        self._offsets = offsets
         self._hand_over = hand_over
         self._lanes: dict[TopicPartition, Lane] = {}
         self._lane_freed = asyncio.Event()
@@ -121,7 +126,9 @@ class Source(ConsumerRebalanceListener):  # type: ignore[misc]
             free = [place for place, lane in self._lanes.items() if not lane.is_busy]
             try:
                 # To name no partition is to ask for all, yet a member has to poll.
-                polled = await self._consumer.getmany(*free or [_NOWHERE], timeout_ms=1000)
+                polled = await self._consumer.getmany(
+                    *free or [_NOWHERE], timeout_ms=1000, max_records=_MOST_RECORDS
+                )
             except TopicAuthorizationFailedError as error:
                 log.error("topic_unreadable", cause=repr(error))
                 await asyncio.sleep(1)
@@ -153,5 +160,8 @@ class Source(ConsumerRebalanceListener):  # type: ignore[misc]
                 lane.committed = offset
 
     async def _lag(self, lane: Lane) -> int:
+        # Fetches bring word of the end, and one that is held back makes none.
+        end = await self._offsets.end(lane.place) if lane.is_busy else 0
+        end = max(end, self._consumer.highwater(lane.place) or 0)
         position: int = await self._consumer.position(lane.place)
-        return max(0, int(self._consumer.highwater(lane.place) or 0) - position) + lane.unsent
+        return max(0, end - position) + lane.unsent

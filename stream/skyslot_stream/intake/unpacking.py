@@ -1,7 +1,7 @@
-"""Bounding what a compressed batch may expand to.
+"""Unpacking batches that a broker accepts and aiokafka cannot take.
 
-A broker limits only the compressed size, and aiokafka expands a batch whole. A few kilobytes from
-one operator could otherwise exhaust intake's memory at every start, and so stop everybody.
+A broker limits only the compressed size, and aiokafka expands a batch whole. It also raises on a
+header whose name is not UTF-8. Either would end intake at every start, and so stop everybody.
 """
 
 import mmap
@@ -9,17 +9,17 @@ import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 from types import SimpleNamespace
-from typing import Any, cast
+from typing import Any
 
 import cramjam
-from aiokafka import codec
+from aiokafka import ConsumerRecord, codec
 from aiokafka.consumer import fetcher
 from aiokafka.record import default_records
 from aiokafka.record.memory_records import MemoryRecords
 
+from skyslot_schemas.errors import InvalidRequest
+
 MAX_INFLATED_BYTES = 16 * 2**20
-# The header of the record that stands in for a batch that was too large.
-OVERSIZED = "skyslot-oversized"
 
 _buffer = mmap.mmap(-1, MAX_INFLATED_BYTES)
 
@@ -28,7 +28,7 @@ class _Meter:
     inflated_bytes = 0
 
 
-def bound_inflation() -> None:
+def guard_unpacking() -> None:
     """Applies to every consumer in this process."""
     reader: Any = sys.modules[default_records.DefaultRecordBatch.__module__]
     reader.gzip_decode = partial(_inflate, cramjam.gzip.decompress_into)
@@ -36,6 +36,12 @@ def bound_inflation() -> None:
     reader.zstd_decode = partial(_inflate, cramjam.zstd.decompress_into)
     reader.snappy_decode = _inflate_snappy
     fetcher.MemoryRecords = _Fetched
+
+
+def check_unpacked(record: ConsumerRecord) -> None:
+    """Raises InvalidRequest if the record stands in for a batch that could not be read."""
+    if isinstance(record.checksum, InvalidRequest):
+        raise record.checksum
 
 
 def _inflate(decompress_into: Callable[[Any, Any], int], data: bytes) -> bytes:
@@ -67,26 +73,51 @@ class _Fetched:
 
     def next_batch(self) -> Any:
         batch = self._batches.next_batch()
-        return _Compressed(batch, self) if getattr(batch, "compression_type", 0) else batch
+        return batch if batch.is_control_batch else _Guarded(batch, self)
 
-    def open(self, batch: Any) -> Iterator[Any]:
+    def unpack(self, batch: Any) -> Iterator[Any]:
+        try:
+            yield from self._inflate(batch)
+        except cramjam.DecompressionError:
+            yield _stand_in(
+                batch,
+                "too_large",
+                "the compressed batch that ends at this offset expands to over "
+                f"{MAX_INFLATED_BYTES // 2**20} MiB, so none of its records was read",
+            )
+        except UnicodeDecodeError:
+            yield _stand_in(
+                batch,
+                "invalid_request",
+                "a record in the batch that ends at this offset has a header whose name is not "
+                "UTF-8, so the batch was read only up to that record",
+            )
+
+    def _inflate(self, batch: Any) -> Iterator[Any]:
         before = _Meter.inflated_bytes
         try:
-            return cast(Iterator[Any], iter(batch))
-        except cramjam.DecompressionError:
-            stand_in = SimpleNamespace(
-                offset=batch.next_offset - 1,
-                timestamp=batch.max_timestamp,
-                timestamp_type=batch.timestamp_type,
-                headers=[(OVERSIZED, b"")],
-                **dict.fromkeys(("key", "value", "checksum")),
-            )
-            return iter([stand_in])
+            records: Iterator[Any] = iter(batch)
         finally:
             self._inflated_bytes += _Meter.inflated_bytes - before
+        # Not `yield from`, which would call `iter` again.
+        while (record := next(records, None)) is not None:
+            yield record
 
 
-class _Compressed:
+def _stand_in(batch: Any, code: str, message: str) -> SimpleNamespace:
+    """The cause travels as the checksum, which no sender can set."""
+    return SimpleNamespace(
+        offset=batch.next_offset - 1,
+        timestamp=batch.max_timestamp,
+        timestamp_type=batch.timestamp_type,
+        checksum=InvalidRequest(code, message),
+        key=None,
+        value=None,
+        headers=(),
+    )
+
+
+class _Guarded:
     def __init__(self, batch: Any, fetched: _Fetched) -> None:
         self._batch = batch
         self._fetched = fetched
@@ -95,4 +126,4 @@ class _Compressed:
         return getattr(self._batch, name)
 
     def __iter__(self) -> Iterator[Any]:
-        return self._fetched.open(self._batch)
+        return self._fetched.unpack(self._batch)
