@@ -144,7 +144,8 @@ class Source(ConsumerRebalanceListener):  # type: ignore[misc]
             await wait_for_event(self._commit_soon, _COMMIT_S)
             self._commit_soon.clear()
             await self._commit()
-            with suppress(TimeoutError, IllegalStateError, KafkaError):
+            # aiokafka asserts that a partition is still assigned.
+            with suppress(TimeoutError, AssertionError, KafkaError):
                 async with asyncio.timeout(_COMMIT_S):
                     lags = [await self._lag(lane) for lane in list(self._lanes.values())]
                 self._stage.metrics.lag.set(sum(lags))
@@ -162,6 +163,6 @@ class Source(ConsumerRebalanceListener):  # type: ignore[misc]
     async def _lag(self, lane: Lane) -> int:
         # Fetches bring word of the end, and one that is held back makes none.
         end = await self._offsets.end(lane.place) if lane.is_busy else 0
-        end = max(end, self._consumer.highwater(lane.place) or 0)
         position: int = await self._consumer.position(lane.place)
+        end = max(end, self._consumer.highwater(lane.place) or 0)
         return max(0, end - position) + lane.unsent
