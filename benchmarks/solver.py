@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from datetime import timedelta
 from functools import partial
+from itertools import product
 
 from benchmarks.baselines import annealing, milp
 from benchmarks.frame import Line, Options, Scenario, make_scenario, timed
@@ -17,7 +18,8 @@ from skyslot_resolver.flight import make_flight
 from skyslot_resolver.grid import Grid
 from skyslot_resolver.timeline import Solver, Timeline
 from skyslot_schemas.errors import SkyslotError
-from skyslot_schemas.requests import Geofence, Request
+from skyslot_schemas.operations import Cells
+from skyslot_schemas.requests import Geofence, Plan, Request
 
 DAYS = 5
 URGENT_EVERY = 6
@@ -33,8 +35,8 @@ def fair_proof(options: Options) -> Iterator[Line]:
 
 def _proofs(options: Options, fairness: float, times: int) -> Iterator[Line]:
     optimiser.warm_up()
-    for scenario in options.scenarios("paper", DAYS):
-        batch = one_batch(scenario, fairness, solve_s=60)
+    for scenario in options.given or _paper_days(options, DAYS, count=200):
+        batch = _one_batch(scenario, fairness, solve_s=60)
         ours, ours_s = timed(partial(optimiser.solve, batch), repeats=3)
         fcfs_delays_s = [delay_s for delay_s in ours.fcfs_delays_s if delay_s is not None]
         if len(fcfs_delays_s) < len(batch.flights):
@@ -56,8 +58,8 @@ def _proofs(options: Options, fairness: float, times: int) -> Iterator[Line]:
 
 def dense(options: Options) -> Iterator[Line]:
     optimiser.warm_up()
-    for scenario in options.scenarios("paper", count=600):
-        batch = one_batch(scenario, fairness=0, solve_s=20)
+    for scenario in options.given or _paper_days(options, 1, count=600):
+        batch = _one_batch(scenario, fairness=0, solve_s=20)
         ours = optimiser.solve(batch)
         rival_s, rival_rejected = scenario.expected.get("best_known_total_delay_s"), 0
         rival = "Best known"
@@ -105,7 +107,24 @@ def city(options: Options) -> Iterator[Line]:
             )
 
 
-def one_batch(scenario: Scenario, fairness: float, solve_s: float) -> Batch:
+def _paper_days(options: Options, days: int, count: int) -> Iterator[Scenario]:
+    """Times are in whole steps, as in the paper. In seconds, its MILP is many times larger."""
+    for scenario in options.scenarios("paper", days, count=count, timed_geofences=0):
+        grid = Grid(scenario.airspace)
+        yield replace(scenario, requests=[_in_steps(grid, plan) for plan in scenario.plans])
+
+
+def _in_steps(grid: Grid, plan: Plan) -> Plan:
+    step_s = grid.airspace.time_step_s
+    cells = {
+        (*cell, t0 // step_s * step_s, t1 // step_s * step_s)
+        for x0, x1, y0, y1, z0, z1, t0, t1 in make_flight(grid, plan).footprint.boxes.tolist()
+        for cell in product(range(x0, x1 + 1), range(y0, y1 + 1), range(z0, z1 + 1))
+    }
+    return plan.model_copy(update={"operation": Cells(cells=sorted(cells))})
+
+
+def _one_batch(scenario: Scenario, fairness: float, solve_s: float) -> Batch:
     """All the plans, against the geofences alone."""
     airspace = scenario.airspace.with_settings(fairness=fairness)
     grid = Grid(airspace)
