@@ -12,7 +12,9 @@ from pathlib import Path
 
 from skyslot.broker import LocalBroker
 from skyslot_stream.connection import Connection
+from skyslot_stream.envelope import HEADER
 from tests.faults import faults
+from tests.faults.history import read_all
 from tests.faults.rig import BROKER_PROPERTIES, Rig
 
 # Each fault's share of 200.
@@ -32,7 +34,7 @@ SHARES = {
     faults.long_broker_outage: 1,
 }
 _OVERLAP = 0.25
-_VERIFY_EVERY = 50
+_COMPACT_S = 10
 
 
 def schedule(random, count):
@@ -45,7 +47,7 @@ def schedule(random, count):
 def run(directory, count, seed, say):
     with (
         LocalBroker(properties=BROKER_PROPERTIES) as broker,
-        Rig(directory, Connection(broker.address), seed) as rig,
+        Rig(directory, Connection(broker.address), seed, compact_s=_COMPACT_S) as rig,
     ):
         planned = schedule(rig.random, count)
         for number, (fault, overlaps) in enumerate(planned, 1):
@@ -55,9 +57,29 @@ def run(directory, count, seed, say):
             if not overlaps:
                 rig.wait_until_served()
             say(f"{time.monotonic() - started_at:5.1f} s")
-            if number % _VERIFY_EVERY == 0 and number < count:
-                say(f"No violation in {len(rig.verify().decisions):,} decisions so far.")
-        return Counter(fault.__name__ for fault, _ in planned), rig.verify()
+        say("Checking all that the topics hold...")
+        history = rig.verify(resume=False)
+        return Counter(fault.__name__ for fault, _ in planned), history, effects(rig, history)
+
+
+def effects(rig, history):
+    """Shows that the faults struck work in progress. A run in which none did would prove little."""
+
+    def logged(name):
+        return [event for worker in rig.every_worker for event in worker.events(name)]
+
+    written = sum(1 for _ in read_all(rig.connection, "decisions", isolation="read_uncommitted"))
+    origins = [dict(each.headers())[HEADER] for each in read_all(rig.connection, "requests")]
+    return {
+        "recoveries": len(logged("recovered")),
+        "writers fenced": sum("Fenced" in e["cause"] for e in logged("partition_interrupted")),
+        "decisions written and then aborted": written - len(history.decisions),
+        "requests that intake sent again": len(origins) - len(set(origins)),
+        "batches whose solve failed": sum(each["failed"] for each in logged("batch_decided")),
+        "errors logged with a traceback": len(
+            logged("process_failed") + logged("partition_failed")
+        ),
+    }
 
 
 def main():
@@ -68,7 +90,7 @@ def main():
     directory, started_at = Path(tempfile.mkdtemp(prefix="skyslot-chaos-")), time.monotonic()
     say = partial(print, file=sys.stderr, flush=True)
     try:
-        done, history = run(directory, arguments.faults, arguments.seed, say)
+        done, history, seen = run(directory, arguments.faults, arguments.seed, say)
     except AssertionError:
         traceback.print_exc()
         say(f"FAILED with seed {arguments.seed}. The workers' logs are in {directory}.")
@@ -76,6 +98,7 @@ def main():
     shutil.rmtree(directory)
     for name, count in done.most_common():
         print(f"{count:6} {name}")
+    print(", ".join(f"{count:,} {effect}" for effect, count in seen.items()))
     statuses = Counter(each["status"] for each in history.decisions if not each["repeat"])
     letters = Counter(each["request_id"] for each in history.dead_letters)
     print(f"{len(history.requests):,} requests, {len(history.decisions):,} decisions:")

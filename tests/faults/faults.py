@@ -45,15 +45,14 @@ def kill_solver(rig, broker):
     worker = rig.an_owner()
     worker.wait_ready()
     solver = _child(worker, "solver")
-    solver.suspend()
-    wait_until(lambda: worker.metric("skyslot_overdue_plans") or not owned(worker), "a batch")
-    with suppress(psutil.NoSuchProcess):
+    with suppress(psutil.NoSuchProcess):  # The fault before this one may have ended it.
+        solver.suspend()
+        wait_until(lambda: worker.metric("skyslot_overdue_plans") or not owned(worker), "a batch")
         solver.kill()
 
 
 def pause_worker(rig, broker):
     """It wakes with a stale table, and perhaps in the middle of a transaction."""
-    rig.wait_until_ready()
     worker = rig.an_owner()
     _load(rig)
     worker.signal_all(signal.SIGSTOP)
@@ -80,6 +79,7 @@ def add_airspace(rig, broker):
 
 
 def kill_broker(rig, broker, outage_s=0):
+    rig.wait_until_ready()  # A worker that finds no broker when it starts exits, as it should.
     _load(rig)
     broker.kill()
     time.sleep(outage_s)
@@ -103,21 +103,25 @@ def service_outage(rig, broker):
 
 
 def recover_after_compaction(rig, broker):
-    """Waits for Kafka to remove a tombstone and to empty a marker, then forces a recovery."""
+    """Forces a recovery once Kafka has emptied a marker and removed a tombstone."""
     topic, partition = f"{rig.connection.prefix}.occupancy", 1
-    aborted_at = _abandon_a_transaction(rig.connection.broker, topic, partition)
-
-    def tombstones():
-        records = read_all(rig.connection, "occupancy")
-        return {(each.partition(), each.offset()) for each in records if each.value() is None}
 
     def has_empty_marker():
         batches = segments.batches(broker, topic, partition)
-        return any(b.is_marker and not b.records and b.first_offset > aborted_at for b in batches)
+        return any(batch.is_marker and not batch.records for batch in batches)
 
-    before = wait_until(tombstones, "a tombstone")
-    wait_until(has_empty_marker, "compaction to empty a transaction marker")
-    wait_until(lambda: before - tombstones(), "compaction to remove a tombstone")
+    def tombstones_gone():
+        lifted = {
+            record_key(each["airspace"], "geofence", each["geofence_id"])
+            for each in list(rig.witness.decisions)
+            if each["type"] == "geofence" and each["status"] == "cancelled"
+        }
+        return lifted - {record.key() for record in read_all(rig.connection, "occupancy")}
+
+    if not has_empty_marker():
+        _abandon_a_transaction(rig.connection.broker, topic, partition)
+        wait_until(has_empty_marker, "compaction to empty a transaction marker")
+    wait_until(tombstones_gone, "compaction to remove a lifted geofence's tombstone")
     for decider in [_child(worker, "decider") for worker in rig.workers]:
         decider.kill()
 
@@ -164,19 +168,12 @@ GEOMETRY_CHANGES = [
 def _abandon_a_transaction(address, topic, partition):
     """A fenced writer whose successor writes nothing: Kafka will keep its marker, but empty."""
     settings = {"bootstrap.servers": address, "transactional.id": uuid.uuid4().hex, "log_level": 0}
-    fenced, offsets = Producer(settings), []
+    fenced = Producer(settings)
     fenced.init_transactions(120)
     fenced.begin_transaction()
-    fenced.produce(
-        topic,
-        key=record_key("", "checkpoint"),
-        value=Stored().dump(),
-        partition=partition,
-        on_delivery=lambda _, record: offsets.append(record.offset()),
-    )
-    fenced.flush(120)
+    fenced.produce(topic, Stored().dump(), record_key("", "checkpoint"), partition)
+    assert fenced.flush(120) == 0
     Producer(settings).init_transactions(120)
-    return offsets[0]
 
 
 def _load(rig):

@@ -42,8 +42,9 @@ def open_reader(connection, kinds, **settings):
     return consumer, places
 
 
-def read_all(connection, *kinds):
-    consumer, places = open_reader(connection, kinds, **{"enable.partition.eof": True})
+def read_all(connection, *kinds, isolation="read_committed"):
+    settings = {"enable.partition.eof": True, "isolation.level": isolation}
+    consumer, places = open_reader(connection, kinds, **settings)
     unfinished = {(place.topic, place.partition) for place in places}
     try:
         while unfinished:

@@ -1,6 +1,5 @@
 """Workers under load on a real broker, for faults to be done to."""
 
-import itertools
 import random
 import signal
 import time
@@ -19,23 +18,28 @@ BROKER_PROPERTIES = {
     "transaction.abort.timed.out.transaction.cleanup.interval.ms": 1000,
     "broker.session.timeout.ms": 3000,
 }
-# The occupancy topic is compacted all the time, so that every recovery reads a compacted log.
-_COMPACTION = ("segment.ms=1000", "min.cleanable.dirty.ratio=0.01", "delete.retention.ms=1000")
+_RATE_PER_S = 25
 
 
 class Rig:
-    def __init__(self, directory, connection, seed, *, airspaces=3, partitions=4, rate_per_s=25):
+    """The occupancy topic is compacted every `compact_s`, which a recovery must not outlast."""
+
+    def __init__(self, directory, connection, seed, *, airspaces=3, partitions=4, compact_s=1):
         self.connection = connection
         self.random = random.Random(seed)
         self.directory = directory
         self.file = directory / "airspaces.toml"
         self.file.write_text(airspace_file(airspaces))
         self.workers = []
+        self.every_worker = []
         self.deleted_requests = []
-        self.options = [f"--partitions={partitions}", "--session-timeout-s=3"]
-        self.options += [f"--topic-config=occupancy:{setting}" for setting in _COMPACTION]
-        self._traffic_settings = seed, airspaces, rate_per_s
-        self._numbers = itertools.count()
+        self.options = [f"--partitions={partitions}", "--session-timeout-s=2"]
+        self.options += [
+            "--topic-config=occupancy:min.cleanable.dirty.ratio=0.01",
+            f"--topic-config=occupancy:segment.ms={compact_s * 1000}",
+            f"--topic-config=occupancy:delete.retention.ms={compact_s * 1000}",
+        ]
+        self._traffic_settings = seed, airspaces, _RATE_PER_S
         self._exits = ExitStack()
 
     def __enter__(self):
@@ -55,10 +59,11 @@ class Rig:
         self._exits.close()
 
     def start_worker(self, file):
-        log_file = self.directory / f"worker-{next(self._numbers)}.log"
+        log_file = self.directory / f"worker-{len(self.every_worker)}.log"
         worker = Service(
             file, self.connection.broker, self.connection.prefix, log_file, self.options
         )
+        self.every_worker.append(worker)
         self._exits.callback(_end, worker)
         return worker.start(wait=False)
 
