@@ -2,7 +2,7 @@
 
 import json
 import sys
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 from enum import StrEnum
 from typing import Annotated
 
@@ -13,6 +13,8 @@ from skyslot_schemas.base import rfc3339
 from skyslot_schemas.decisions import Blocker, BlockingFlight, DeadLetter, Decision, Standing
 
 _BLOCKERS_SHOWN = 3
+# An approval for the present takes this long to be read.
+_MOMENT = timedelta(seconds=2)
 
 
 class Format(StrEnum):
@@ -89,6 +91,8 @@ def _permission(decision: Decision, zone: tzinfo | None) -> str:
     if decision.status == "alert":
         return f"Leave the geofence or land. Its holds end at {clock(standing.ends_at, zone)}."
     times = _times(standing, zone)
+    if standing.latest_takeoff + _MOMENT < datetime.now(UTC):
+        return f"Too late to leave now: revision {standing.revision} was to take off {times}."
     if decision.status == "approved" and decision.revision == standing.revision:
         return f"Take off {times}."
     return f"Revision {standing.revision} still stands, unchanged: it takes off {times}."

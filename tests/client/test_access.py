@@ -93,6 +93,14 @@ def test_the_rate_limit_allows_a_burst_and_refills():
             limit.take("a")
 
 
+@pytest.mark.parametrize(
+    ("query", "field"), [("revison=2", "revison"), ("revision=1&revision=2", "revision")]
+)
+async def test_a_doubtful_parameter_cancels_nothing(query, field):
+    answer = await site().delete(f"/v1/plans/A?operator_id=a&{query}")
+    assert (answer.status_code, answer.json()["field"]) == (422, field)
+
+
 async def test_an_absent_broker_is_503():
     answer = await site().get("/v1/plans/A?operator_id=a")
     assert (answer.status_code, answer.json()["code"]) == (503, "unavailable")

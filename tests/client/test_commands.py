@@ -2,8 +2,11 @@ from datetime import timedelta, timezone
 
 from skyslot import Connection
 from skyslot.broker.ports import free_port
+from skyslot.cli.answers import describe
+from skyslot_resolver.engine import Engine
 from skyslot_schemas.base import rfc3339
-from tests.client.support import json_lines, skyslot, write_lines
+from tests import builders
+from tests.client.support import ahead, json_lines, skyslot, write_lines
 
 
 def test_wait_prints_final_decisions_in_order(desk, tmp_path):
@@ -62,6 +65,13 @@ def test_a_refused_amendment_exits_1_and_names_what_stands(desk, client, tmp_pat
     assert done.returncode == 1
     assert "priority_not_allowed" in done.stdout
     assert f"Revision 1 still stands, unchanged: it takes off at {local}" in done.stdout
+
+
+def test_nobody_is_told_to_take_off_once_the_time_has_passed():
+    takeoff = ahead(-120)
+    plan = builders.plan("A", operation=builders.hover(3600), takeoff=takeoff)
+    [decision] = Engine(builders.airspace()).handle(plan, *[takeoff.timestamp()] * 2)
+    assert describe(decision)[-1].startswith("  Too late to leave now")
 
 
 def test_a_time_out_exits_1(desk, tmp_path):

@@ -54,6 +54,8 @@ def test_decisions_are_followed_with_a_cursor(http, desk, client):
     page = waiting.result().json()
     assert [each["plan_id"] for each in page["decisions"]] == ["ours"]
     assert http.get("/decisions", params={"after": page["cursor"]}).json()["decisions"] == []
+    since = http.get("/decisions?since=2020-01-01T02:00:00+02:00").json()
+    assert since["decisions"] == page["decisions"]
     assert http.get("/decisions", params={"after": "999999999-0"}).status_code == 422
 
 
@@ -65,7 +67,7 @@ def test_a_token_reaches_only_its_own_plans(live, http, desk, client):
         http.post("/probes", content=desk.plan(operator_id="victim").to_json()),
         http.delete("/plans/A", params=theirs),
         http.get("/plans/A", params=theirs),
-        http.get("/decisions", params=theirs),
+        http.get("/decisions", params={"operator_id": "victim"}),
     ]
     assert [(r.status_code, r.json()["code"]) for r in refused] == [(403, "wrong_operator")] * 5
     assert http.get("/plans/A").status_code == 404

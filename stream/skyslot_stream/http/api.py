@@ -1,13 +1,14 @@
 """The HTTP API, for operators without Kafka. It publishes requests and never decides."""
 
 import asyncio
+import re
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, FastAPI, Path, Query, Request, Response
 from fastapi.security import HTTPBearer
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 from starlette.convertors import PathConvertor, register_url_convertor
 
 from skyslot_schemas.base import Output, Time
@@ -32,6 +33,12 @@ PlanId = Annotated[str, Path(**_ID)]
 AirspaceName = Annotated[str | None, Query(**_ID, description="Needed where there are several.")]
 OperatorId = Annotated[str | None, Query(**_ID, description="By default, the token's operator.")]
 Wait = Annotated[float, Query(ge=0, le=300, description="Seconds to wait for the answer.")]
+Since = Annotated[
+    Time | None,
+    # A query reads a plus as a space, unless it is written %2B.
+    BeforeValidator(lambda text: re.sub(r" (?=\d\d:\d\d$)", "+", text)),
+    Query(description="Where to begin without `after`; by default, now."),
+]
 
 
 class _AnyId(PathConvertor):
@@ -72,6 +79,7 @@ class Api:
         """Runs before anything else is read of a request."""
         operator = self._access.operator(request, writes=request.method != "GET")
         self._rate.take(operator)
+        _check_query(request)
         request.state.operator = operator
 
     async def submit(self, request: Request, wait_s: Wait = 30) -> Response:
@@ -119,9 +127,7 @@ class Api:
         after: Annotated[
             str | None, Query(pattern=CURSOR_PATTERN, description="The last page's `cursor`.")
         ] = None,
-        since: Annotated[
-            Time | None, Query(description="Where to begin without `after`; by default, now.")
-        ] = None,
+        since: Since = None,
         wait_s: Wait = 0,
     ) -> DecisionPage:
         """The operator's decisions, a page at a time."""
@@ -185,6 +191,17 @@ def describe(app: FastAPI) -> None:
         return generate()
 
     app.openapi = openapi  # type: ignore[method-assign]
+
+
+def _check_query(request: Request) -> None:
+    """Were a misspelt `revision` ignored, a cancellation would withdraw every revision."""
+    known = [each.alias for each in request.scope["route"].dependant.query_params]
+    for name in request.query_params:
+        if name not in known:
+            message = f"unknown parameter; this route takes {', '.join(known)}"
+            raise InvalidRequest("invalid_request", message, name[:MAX_ID_LENGTH])
+        if len(request.query_params.getlist(name)) > 1:
+            raise InvalidRequest("invalid_request", "given more than once", name)
 
 
 async def _read_plan(request: Request) -> Plan:
