@@ -12,7 +12,8 @@ function showTip(event, ...children) {
 }
 
 function flightTip(flight) {
-  return [userText(flight.plan_id), " · ", userText(flight.operator_id), ` · ${outcome(flight)}`];
+  const facts = [outcome(flight), flight.heights].filter(Boolean).join(" · ");
+  return [userText(flight.plan_id), " · ", userText(flight.operator_id), ` · ${facts}`];
 }
 
 const PLOT_CONFIG = { displayModeBar: false, showTips: false, responsive: true };
