@@ -14,7 +14,7 @@ from skyslot_schemas.stored import Stored, record_key
 from tests.faults import segments
 from tests.faults.history import read_all, read_requests
 from tests.faults.rig import owned
-from tests.faults.traffic import OWN_TOPIC_OPERATOR, airspace_file
+from tests.faults.traffic import OWN_TOPIC_OPERATOR, WINDOW_S, airspace_file
 from tests.service_fixtures import wait_until
 
 _BURST = 40
@@ -47,6 +47,7 @@ def kill_solver(rig, broker):
     solver = _child(worker, "solver")
     with suppress(psutil.NoSuchProcess):  # The fault before this one may have ended it.
         solver.suspend()
+        time.sleep(WINDOW_S)  # Plans that are overdue already may belong to a solved batch.
         wait_until(lambda: worker.metric("skyslot_overdue_plans") or not owned(worker), "a batch")
         solver.kill()
 

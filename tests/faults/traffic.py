@@ -11,6 +11,7 @@ from datetime import UTC, datetime
 from confluent_kafka import Producer
 
 OWN_TOPIC_OPERATOR = "op-2"
+WINDOW_S = 2
 _CELLS = 16
 _CELL_DEGREES = 50 / 111_200
 _SETTINGS = f"""
@@ -19,7 +20,7 @@ buffer = 0
 separation_s = 2
 time_step_s = 1
 max_delay_s = 120
-window_s = 2
+window_s = {WINDOW_S}
 urgent_s = 15
 solve_s = 0.2
 rtta_s = 5
