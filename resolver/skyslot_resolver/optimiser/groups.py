@@ -17,7 +17,7 @@ from skyslot_resolver.optimiser.prices import Prices
 from skyslot_resolver.optimiser.problem import REJECTED, Ints, Problem, Score
 
 # A first proof's allowance. Each further attempt gets GROWTH times as much.
-ANNEAL_WORK = 1000  # for each ban
+ANNEAL_WORK = 200  # for each ban
 EFFORT = 0.5
 PATIENCE = 4
 GROWTH = 3
@@ -38,6 +38,15 @@ class Group:
     floor: int
     attempts: int = 0
 
+    def next_work(self, whole: Problem) -> int:
+        """At most how much annealing its next attempt takes."""
+        bans = whole.bans_at[self.members + 1] - whole.bans_at[self.members]
+        return _work(int(bans.sum()), self.attempts)
+
+
+def _work(bans: int, level: int) -> int:
+    return int(ANNEAL_WORK * (bans + 20) * GROWTH**level)
+
 
 def merged(groups: list[Group]) -> Group:
     return Group(
@@ -54,7 +63,7 @@ def attempt(whole: Problem, all_delays: Ints, group: Group, deadline: float) -> 
     """
     problem, delays = whole.only(group.members), all_delays[group.members]
     level, group = group.attempts, replace(group, attempts=group.attempts + 1)
-    work = ANNEAL_WORK * (len(problem.bans) + 20) * GROWTH**level
+    work = _work(len(problem.bans), level)
     found = anneal(problem, delays, np.arange(problem.size), level + 1, work, deadline)
     found = best_of_both(problem, delays, found)
     if level == 0 or problem.score(found) < problem.score(delays):

@@ -10,7 +10,7 @@ import numpy as np
 
 from skyslot_resolver.flight import Flight
 from skyslot_resolver.footprint import BOX, Boxes, clash_kernel
-from skyslot_resolver.index import Index
+from skyslot_resolver.index import SHELF_S, Index
 from skyslot_resolver.jit import jit
 from skyslot_resolver.optimiser.problem import Ints, Rows
 from skyslot_schemas.settings import Airspace
@@ -63,7 +63,8 @@ def find_bans(
 
 def _tasks(airspace: Airspace, flights: Sequence[Flight], shapes: _Shapes) -> Iterator[Ints]:
     """Rows of two flights that may come near each other, a task's worth at a time."""
-    index, cells = Index(), 2 if airspace.buffer else 0
+    usual_spread_s = int(np.median(shapes.reach)) * airspace.time_step_s
+    index, cells = Index(max(SHELF_S, usual_spread_s)), 2 if airspace.buffer else 0
     ones: list[int] = []
     others: list[int] = []
     boxes = 0

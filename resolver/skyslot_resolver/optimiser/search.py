@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -14,12 +15,14 @@ from skyslot_resolver.optimiser.links import best_of_both, collisions, label_by_
 from skyslot_resolver.optimiser.problem import REJECTED, Ints, Problem, Score
 
 FIRST_SEEDS = 2
-FIRST_WORK = 30  # for each waiting flight and each of its bans
+FIRST_WORK = 1000  # for each waiting flight and each of its bans
 MAX_FIRST_WORK = 300_000_000
 # No proof is tried for a group with more flights than this that have to wait.
 MAX_WAITING = 150
 PROOF_SHARE = 0.7
 PRICE_SHARE = 0.5
+# Less work than this is mostly Python, for which threads only queue up.
+THREAD_WORK = 2_000_000
 
 Widen = Callable[[float], Problem | None]
 
@@ -61,9 +64,7 @@ class _Search:
     def _anneal_first(self, deadline: float) -> None:
         problem, delays = self.problem, self.delays
         degrees = np.diff(problem.bans_at)
-        work = min(
-            FIRST_WORK * 100 * int((degrees + 10)[delays != self.ideal].sum()), MAX_FIRST_WORK
-        )
+        work = min(FIRST_WORK * int((degrees + 10)[delays != self.ideal].sum()), MAX_FIRST_WORK)
         focus = np.flatnonzero(degrees)
         seeds = range(FIRST_SEEDS) if work else ()
         runs = [self.pool.submit(anneal, problem, delays, focus, s, work, deadline) for s in seeds]
@@ -98,12 +99,13 @@ class _Search:
 
     def _attempt(self, labels: list[int], deadline: float) -> None:
         problem, delays = self.problem, self.delays
-        runs = [
-            self.pool.submit(attempt, problem, delays, self.groups[one], deadline) for one in labels
-        ]
-        results = [run.result() for run in runs]
-        self.groups.update((one, group) for one, (group, _) in zip(labels, results, strict=True))
-        for group, found in results:
+        run = partial(attempt, problem, delays, deadline=deadline)
+        large = [one for one in labels if self.groups[one].next_work(problem) > THREAD_WORK]
+        runs = {one: self.pool.submit(run, self.groups[one]) for one in large}
+        results = {one: run(self.groups[one]) for one in labels if one not in runs}
+        results |= {one: each.result() for one, each in runs.items()}
+        self.groups.update((one, group) for one, (group, _) in results.items())
+        for group, found in map(results.__getitem__, labels):
             self._adopt(group.members, found, deadline)
 
     def _adopt(self, members: Ints, found: Ints, deadline: float) -> None:
