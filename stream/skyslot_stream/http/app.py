@@ -15,7 +15,6 @@ from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
 from skyslot_schemas.settings import Airspace
 from skyslot_stream.http import api, page
 from skyslot_stream.http.access import Access
-from skyslot_stream.http.context import ServiceContext
 from skyslot_stream.options import WorkerOptions
 from skyslot_stream.tasks import run_loop, until_one_ends
 from skyslot_stream.worker import Worker
@@ -37,22 +36,18 @@ def serve(
 
     async def main() -> None:
         worker = Worker(airspaces, options)
-        host, port = listener.getsockname()[:2]
-        context = ServiceContext(options.connection, lambda: worker.airspaces, host, port)
         for stop in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(stop, worker.stopping.set)
-        app = build_app(worker, context, access, rate_per_s)
+        app = build_app(worker, access, rate_per_s)
         await until_one_ends(_serve_with_worker(app, listener, worker), accompany(worker))
 
     run_loop(main())
 
 
-def build_app(
-    worker: Worker, context: ServiceContext, access: Access, rate_per_s: float
-) -> FastAPI:
+def build_app(worker: Worker, access: Access, rate_per_s: float) -> FastAPI:
     app = FastAPI(title="Skyslot", version=version("skyslot"), docs_url=None, redoc_url=None)
-    app.include_router(page.router(context, access))
-    app.include_router(api.router(context.connection, access, rate_per_s))
+    app.include_router(page.router(worker, access))
+    app.include_router(api.router(worker.options.connection, access, rate_per_s))
     api.describe(app)
 
     @app.get("/metrics", include_in_schema=False)

@@ -12,9 +12,9 @@ from fastapi.responses import FileResponse, HTMLResponse
 
 from skyslot_schemas.errors import SkyslotError
 from skyslot_stream.http.access import Access, Refusal
-from skyslot_stream.http.context import ServiceContext
 from skyslot_stream.view.document import LIBRARY_PATH, library_file, live_page
 from skyslot_stream.view.feed import Feed, Question
+from skyslot_stream.worker import Worker
 
 _HEADERS = {
     "Cache-Control": "no-store",
@@ -24,8 +24,8 @@ _HEADERS = {
 }
 
 
-def router(context: ServiceContext, access: Access) -> APIRouter:
-    feed = Feed(context.connection)
+def router(worker: Worker, access: Access) -> APIRouter:
+    feed = Feed(worker.options.connection)
     document = cache(live_page)
 
     @asynccontextmanager
@@ -54,7 +54,7 @@ def router(context: ServiceContext, access: Access) -> APIRouter:
         airspace: str | None = None,
         cursor: Annotated[int | None, Query(ge=0)] = None,
     ) -> Response:
-        airspaces = context.airspaces()
+        airspaces = worker.airspaces
         chosen = airspaces.get(airspace or next(iter(airspaces), ""))
         if chosen is None:
             raise Refusal(404, "unknown_airspace", "the service has no such airspace")
