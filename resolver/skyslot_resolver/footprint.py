@@ -4,9 +4,11 @@ Buffers are not stored. Two flights' holds meet exactly when cells that they use
 steps of each other: on every axis for a buffer of 26, and in all for a buffer of 6.
 """
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
+from numba.typed import List
 from numpy.typing import NDArray
 
 from skyslot_resolver.jit import jit
@@ -17,13 +19,16 @@ BOX = np.dtype(
     + [("t0", np.int32), ("t1", np.int32)]
 )
 Boxes = NDArray[Any]
+# Trees, each with its number of boxes and the second that it counts from.
+Items = list[tuple[Boxes, int, int]]
 
 FANOUT = 6
 MAX_CHUNKS = 16
-# Comparisons after which `clashes` stops refining. Only thousands of passes over the same cells,
-# by both flights, come near it.
+# Comparisons after which `clash_kernel` stops refining. Only thousands of passes over the same
+# cells, by both flights, come near it.
 MAX_WORK = 4_000_000
 _MAX_LEVELS = 12
+_NO_NODES = np.empty(0, BOX)
 
 
 class Footprint:
@@ -69,16 +74,84 @@ def _unpickle(nodes: bytes, size: int) -> Footprint:
     return Footprint(np.frombuffer(bytearray(nodes), BOX), size)
 
 
-def clashes(
-    a: Footprint, b: Footprint, buffer: int, separation_s: int, least_s: int, most_s: int
-) -> list[list[int]]:
-    """The values of a's start minus b's start, from `least_s` to `most_s`, that conflict.
+class Rack:
+    """Footprints by slot number, kept where one call of a kernel can compare any number of them.
 
-    They come as sorted, disjoint [first, last] intervals of whole seconds.
+    A call costs more than comparing two flights does.
     """
-    found = clash_kernel(a.nodes, a.size, b.nodes, b.size, buffer, separation_s, least_s, most_s)
-    intervals: list[list[int]] = found.tolist()
-    return intervals
+
+    def __init__(self) -> None:
+        self._items = _new_items(_NO_NODES)
+
+    def put(self, slot: int, footprint: Footprint, base_s: int) -> None:
+        """`slot` has been used before, or is the next after those."""
+        _put(self._items, slot, footprint.nodes, footprint.size, base_s)
+
+    def drop(self, slot: int) -> None:
+        _put(self._items, slot, _NO_NODES, 0, 0)
+
+    def clashes(
+        self,
+        footprint: Footprint,
+        slots: Collection[int],
+        buffer: int,
+        separation_s: int,
+        earliest_s: int,
+        latest_s: int,
+    ) -> list[list[int]]:
+        """Rows [slot, first, last]: the bases, in the given range, that conflict with each slot.
+
+        A slot's intervals are sorted and disjoint.
+        """
+        if not slots:
+            return []
+        chosen = np.fromiter(slots, np.int64, len(slots))
+        limits = buffer, separation_s, earliest_s, latest_s
+        rows: list[list[int]] = _clash_each(
+            footprint.nodes, footprint.size, self._items, chosen, *limits
+        ).tolist()
+        return rows
+
+
+@jit
+def _new_items(nodes: Boxes) -> Items:
+    items: Items = List([(nodes, 0, 0)])
+    items.pop()
+    return items
+
+
+@jit
+def _put(items: Items, slot: int, nodes: Boxes, size: int, base_s: int) -> None:
+    if slot == len(items):
+        items.append((nodes, size, base_s))
+    else:
+        items[slot] = (nodes, size, base_s)
+
+
+@jit
+def _clash_each(
+    nodes: Boxes,
+    size: int,
+    items: Items,
+    slots: NDArray[np.int64],
+    buffer: int,
+    gap_s: int,
+    earliest: int,
+    latest: int,
+) -> NDArray[np.int64]:
+    rows, count = np.empty((len(slots), 3), np.int64), 0
+    for slot in slots:
+        other, other_size, base = items[slot]
+        found = clash_kernel(
+            nodes, size, other, other_size, buffer, gap_s, earliest - base, latest - base
+        )
+        for row in range(len(found)):
+            if count == len(rows):
+                rows = np.concatenate((rows, rows))
+            rows[count, 0] = slot
+            rows[count, 1], rows[count, 2] = found[row, 0] + base, found[row, 1] + base
+            count += 1
+    return rows[:count]
 
 
 @jit
@@ -156,7 +229,10 @@ def _unite(found: NDArray[np.int64], count: int, at: int, first: int, last: int)
 def clash_kernel(
     a: Boxes, a_size: int, b: Boxes, b_size: int, buffer: int, gap_s: int, least: int, most: int
 ) -> NDArray[np.int64]:
-    """Descends both trees together, skipping pairs of nodes that can add no conflict.
+    """The values of a's start minus b's start, from `least` to `most`, that conflict.
+
+    They come as sorted, disjoint [first, last] intervals of whole seconds. It descends both trees
+    together, skipping pairs of nodes that can add no conflict.
 
     Past MAX_WORK it takes the remaining nodes for solid: that can only ban more, never less.
     """
@@ -165,13 +241,13 @@ def clash_kernel(
     stack = np.empty((FANOUT * (a_top + b_top) + 1, 4), np.int64)
     stack[0, 0], stack[0, 1], stack[0, 2], stack[0, 3] = a_top, len(a) - 1, b_top, len(b) - 1
     found = np.empty((4, 2), np.int64)
-    depth, count, work = 1, 0, 0
+    depth, count, work = int(_near(a[-1], b[-1], buffer)), 0, 0
     while depth:
         depth -= 1
         a_level, i, b_level, j = stack[depth, 0], stack[depth, 1], stack[depth, 2], stack[depth, 3]
         first = max(least, b[j]["t0"] - a[i]["t1"] - gap_s + 1)
         last = min(most, b[j]["t1"] - a[i]["t0"] + gap_s - 1)
-        if first > last or not _near(a[i], b[j], buffer):
+        if first > last:
             continue
         at = _first_reaching(found, count, first - 1)
         if at < count and found[at, 0] <= first and last <= found[at, 1]:
@@ -182,17 +258,19 @@ def clash_kernel(
             work += (count - at) // 8
             count = _unite(found, count, at, first, last)
             continue
-        side = 0 if a_level >= b_level else 2
-        starts, level, node = (a_starts, a_level, i) if side == 0 else (b_starts, b_level, j)
-        eldest = starts[level - 1] + (node - starts[level]) * FANOUT
-        for child in range(eldest, min(eldest + FANOUT, starts[level])):
-            stack[depth, 0], stack[depth, 1], stack[depth, 2], stack[depth, 3] = (
-                a_level,
-                i,
-                b_level,
-                j,
-            )
-            stack[depth, side], stack[depth, side + 1] = level - 1, child
-            depth += 1
+        if a_level >= b_level:
+            eldest = a_starts[a_level - 1] + (i - a_starts[a_level]) * FANOUT
+            for child in range(eldest, min(eldest + FANOUT, a_starts[a_level])):
+                if _near(a[child], b[j], buffer):
+                    stack[depth, 0], stack[depth, 1] = a_level - 1, child
+                    stack[depth, 2], stack[depth, 3] = b_level, j
+                    depth += 1
+        else:
+            eldest = b_starts[b_level - 1] + (j - b_starts[b_level]) * FANOUT
+            for child in range(eldest, min(eldest + FANOUT, b_starts[b_level])):
+                if _near(a[i], b[child], buffer):
+                    stack[depth, 0], stack[depth, 1] = a_level, i
+                    stack[depth, 2], stack[depth, 3] = b_level - 1, child
+                    depth += 1
         work += FANOUT
     return found[:count]

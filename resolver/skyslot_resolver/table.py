@@ -6,7 +6,7 @@ import numpy as np
 
 from skyslot_resolver.fences import Fence, Fences
 from skyslot_resolver.flight import Flight, Hold
-from skyslot_resolver.footprint import BOX, Footprint, clashes
+from skyslot_resolver.footprint import BOX, Footprint, Rack
 from skyslot_resolver.index import Index
 from skyslot_schemas.settings import Airspace
 
@@ -18,6 +18,7 @@ class Table:
         self.airspace = airspace
         self.fences = Fences()
         self._index = Index()
+        self._rack = Rack()
         self._slots: dict[Hold, int] = {}
         self._holds: dict[int, Hold] = {}
         self._spare_slots: list[int] = []
@@ -32,12 +33,14 @@ class Table:
     def add(self, hold: Hold) -> None:
         slot = self._spare_slots.pop() if self._spare_slots else len(self._holds)
         self._index.add(slot, hold.flight.footprint, hold.base_s)
+        self._rack.put(slot, hold.flight.footprint, hold.base_s)
         self._slots[hold], self._holds[slot] = slot, hold
 
     def remove(self, hold: Hold) -> None:
         slot = self._slots.pop(hold)
         del self._holds[slot]
         self._index.remove(slot, hold.flight.footprint, hold.base_s)
+        self._rack.drop(slot)
         self._spare_slots.append(slot)
 
     def during(self, first_s: int, last_s: int) -> list[Hold]:
@@ -61,20 +64,14 @@ class Table:
         """
         buffer, gap_s = self.airspace.buffer, self.airspace.separation_s
         footprint, base_s = flight.footprint, flight.base_s
-        banned = []
-        reach = 2 if buffer else 0
-        for slot in self._index.near(
-            footprint, reach, base_s + least_s - gap_s, base_s + most_s + gap_s
-        ):
-            hold = self._holds[slot]
-            other = hold.flight
-            if other.key != flight.key:
-                lead_s = base_s - other.base_s - hold.delay_s
-                for first_s, last_s in clashes(
-                    footprint, other.footprint, buffer, gap_s, lead_s + least_s, lead_s + most_s
-                ):
-                    banned.append((first_s - lead_s, last_s - lead_s, hold))
-        return banned
+        earliest_s, latest_s = base_s + least_s, base_s + most_s
+        near = self._index.near(footprint, 2 if buffer else 0, earliest_s - gap_s, latest_s + gap_s)
+        clashes = self._rack.clashes(footprint, near, buffer, gap_s, earliest_s, latest_s)
+        return [
+            (first_s - base_s, last_s - base_s, hold)
+            for slot, first_s, last_s in clashes
+            if (hold := self._holds[slot]).flight.key != flight.key
+        ]
 
     def is_clear(self, flight: Flight, delay_s: int) -> bool:
         return not (

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from pyproj import Proj
 
 from skyslot_resolver.flight import make_flight
-from skyslot_resolver.footprint import BOX, Footprint, clashes
+from skyslot_resolver.footprint import BOX, Footprint, Rack
 from skyslot_resolver.grid import Grid
 from skyslot_resolver.refusal import Refusal
 from tests.builders import ORIGIN, airspace, cells, linear, plan, point, rectangle, ring
@@ -225,6 +225,9 @@ def test_the_tree_finds_what_comparing_every_two_boxes_finds(seed, buffer, separ
     too_close = (p["t0"] + shift < q["t1"] + separation_s) & (
         q["t0"] < p["t1"] + shift + separation_s
     )
-    found = clashes(a, b, buffer, separation_s, -500, 600)
+    rack = Rack()
+    rack.put(0, b, 7000)
+    rows = rack.clashes(a, [0], buffer, separation_s, 6500, 7600)
+    found = [(first - 7000, last - 7000) for _, first, last in rows]
     assert [s for lo, hi in found for s in range(lo, hi + 1)] == shift[too_close.any(1), 0].tolist()
     assert all(after[0] > before[1] + 1 for before, after in pairwise(found))
