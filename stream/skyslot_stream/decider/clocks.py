@@ -13,11 +13,11 @@ from skyslot_stream.decider.backlog import Backlog
 from skyslot_stream.decider.ledger import Ledger
 from skyslot_stream.decider.solvers import Solvers
 from skyslot_stream.envelope import Envelope
+from skyslot_stream.tasks import Breather
 from skyslot_stream.work import estimate_work
 
 _TICK_S = 0.05
 _LONG_WORK = 50
-_SETTLE_SLICE = 10
 # Few of a batch's decisions go in one transaction, as an urgent answer may have to wait for it.
 _SETTLE_ROOM = 100
 
@@ -76,6 +76,7 @@ class WallClock:
             await asyncio.sleep(1)
 
     async def _close_windows(self, engine: Engine, backlog: Backlog) -> None:
+        breather = Breather()
         while True:
             async with self._ledger.lock:
                 batch = _due_batch(engine, backlog)
@@ -88,8 +89,8 @@ class WallClock:
             while engine.settling:
                 await self._wait_for_room(_SETTLE_ROOM)
                 async with self._ledger.lock:
-                    self._ledger.publish(engine.settle(_now(engine), _SETTLE_SLICE))
-                await asyncio.sleep(0)
+                    self._ledger.publish(engine.settle(_now(engine), limit=1))
+                await breather.breathe()
             self._ledger.outbox.batches.append(report)
             await self._wait_for_room(_SETTLE_ROOM)
 
