@@ -1,10 +1,13 @@
 """What the engine hands to the optimiser and gets back. Both travel between processes."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 from skyslot_resolver.fences import Fence
 from skyslot_resolver.flight import Flight, Hold
 from skyslot_schemas.settings import Airspace
+
+_PIECE = 50
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,23 @@ class Batch:
     flights: list[Flight]
     holds: list[Hold]
     fences: list[Fence]
+
+    def pieces(self) -> Iterator["Batch"]:
+        """For travelling a little at a time. `joined` puts them together again."""
+        for first in range(0, max(len(self.flights), len(self.holds), len(self.fences), 1), _PIECE):
+            part = slice(first, first + _PIECE)
+            yield replace(
+                self, flights=self.flights[part], holds=self.holds[part], fences=self.fences[part]
+            )
+
+    @staticmethod
+    def joined(pieces: list["Batch"]) -> "Batch":
+        return replace(
+            pieces[0],
+            flights=[flight for piece in pieces for flight in piece.flights],
+            holds=[hold for piece in pieces for hold in piece.holds],
+            fences=[fence for piece in pieces for fence in piece.fences],
+        )
 
 
 @dataclass(frozen=True)

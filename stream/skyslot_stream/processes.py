@@ -9,6 +9,7 @@ import socket
 import subprocess
 import sys
 import threading
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any, Self
 
@@ -16,16 +17,9 @@ _PR_SET_PDEATHSIG = 1
 _LENGTH_BYTES = 8
 
 
-class _Chunks(list[bytes]):
-    def write(self, chunk: Any) -> None:
-        self.append(bytes(chunk))
-
-
-def encode(message: object) -> list[bytes]:
-    """Pickles by way of Python calls, at which a thread lets go of the interpreter's lock."""
-    chunks = _Chunks()
-    pickle.dump(message, chunks, pickle.HIGHEST_PROTOCOL)
-    return [sum(map(len, chunks)).to_bytes(_LENGTH_BYTES), *chunks]
+def _encode(message: object) -> bytes:
+    body = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
+    return len(body).to_bytes(_LENGTH_BYTES) + body
 
 
 class Child:
@@ -60,11 +54,16 @@ class Child:
         return self._process.pid
 
     def send(self, message: object) -> None:
-        self.send_encoded(encode(message))
-
-    def send_encoded(self, chunks: list[bytes]) -> None:
         if not self._writer.is_closing():
-            self._writer.writelines(chunks)
+            self._writer.write(_encode(message))
+
+    async def send_each(self, messages: Iterable[object]) -> None:
+        """Only as fast as the child reads, and giving way between them. Stops if it ends."""
+        with suppress(ConnectionError):
+            for message in messages:
+                self.send(message)
+                await self._writer.drain()
+                await asyncio.sleep(0)
 
     async def receive(self) -> Any:
         """Raises EOFError once the child has ended."""
@@ -108,7 +107,7 @@ class Parent:
 
     def send(self, message: object) -> None:
         with self._sending, suppress(OSError):
-            self._socket.sendall(b"".join(encode(message)))
+            self._socket.sendall(_encode(message))
 
 
 def _end_with(parent_pid: int) -> None:

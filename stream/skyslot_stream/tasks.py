@@ -41,12 +41,16 @@ async def wait_for_event(event: asyncio.Event, timeout_s: float) -> None:
 
 
 class Breather:
-    """Lets a busy loop give way now and then, so that sends and heartbeats keep moving."""
+    """Lets a busy loop give way now and then, so that sends and heartbeats keep moving.
 
-    def __init__(self) -> None:
+    With no `rest_s` they move one step at each breath, and a transaction has dozens.
+    """
+
+    def __init__(self, rest_s: float = 0) -> None:
+        self._rest_s = rest_s
         self._due = 0.0
 
     async def breathe(self) -> None:
         if time.monotonic() >= self._due:
-            await asyncio.sleep(0)
+            await asyncio.sleep(self._rest_s)
             self._due = time.monotonic() + _SLICE_S

@@ -18,6 +18,7 @@ from skyslot_stream.work import estimate_work
 
 _TICK_S = 0.05
 _LONG_WORK = 50
+_SETTLE_REST_S = 0.001
 # Few of a batch's decisions go in one transaction, as an urgent answer may have to wait for it.
 _SETTLE_ROOM = 100
 
@@ -76,7 +77,7 @@ class WallClock:
             await asyncio.sleep(1)
 
     async def _close_windows(self, engine: Engine, backlog: Backlog) -> None:
-        breather = Breather()
+        breather = Breather(_SETTLE_REST_S)
         while True:
             async with self._ledger.lock:
                 batch = _due_batch(engine, backlog)

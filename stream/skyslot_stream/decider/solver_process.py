@@ -12,13 +12,14 @@ log = get_logger("skyslot_stream.decider.solver_process")
 
 
 def main(parent: Parent) -> None:
+    from skyslot_resolver.batch import Batch
     from skyslot_resolver.optimiser import OutOfTime, solve, warm_up
 
     warm_up()
     os.nice(_NICENESS)  # Urgent plans come first when cores are short.
     parent.send(time.process_time())
     while True:
-        batch = parent.receive()
+        batch = Batch.joined(list(iter(parent.receive, None)))
         started_s = time.process_time()
         try:
             solution = solve(batch)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import asyncio
 from contextlib import suppress
+from itertools import chain
 from typing import TYPE_CHECKING
 
 from skyslot_stream.logs import get_logger
 from skyslot_stream.metrics import Metrics
-from skyslot_stream.processes import Child, encode
+from skyslot_stream.processes import Child
 
 if TYPE_CHECKING:
     from skyslot_resolver.batch import Batch, Solution
@@ -50,14 +51,16 @@ class _Solver:
                 await asyncio.sleep(2)
 
     async def solve(self, batch: Batch) -> Solution | None:
-        message = await asyncio.to_thread(encode, batch)
         await self.tried.wait()
         if (child := self._child) is None:
             return None
         answer = self._answer = asyncio.get_running_loop().create_future()
-        child.send_encoded(message)
         try:
-            await asyncio.wait([answer], timeout=batch.solve_s * _OVERRUN + _OVERRUN_S)
+            with suppress(TimeoutError):
+                async with asyncio.timeout(batch.solve_s * _OVERRUN + _OVERRUN_S):
+                    # In one piece, a large batch would hold urgent plans up for half a second.
+                    await child.send_each(chain(batch.pieces(), [None]))
+                    await asyncio.wait([answer])
         finally:
             if not answer.done():  # It overran, or its airspace has gone to another worker.
                 log.warning("solve_abandoned", airspace=batch.airspace.name)

@@ -193,3 +193,15 @@ def test_a_batch_too_large_for_a_proof_or_one_model_has_a_safe_answer_and_a_true
     assert report.gap == pytest.approx(1 - report.bound_s / report.objective_s)
     assert {each.method for each in resolution.decisions if each.delay_s} == {"batch"}
     assert audit([space], requests, resolution.decisions).findings == []
+
+
+@pytest.mark.parametrize(
+    ("flights", "holds", "fences"), [(0, 0, 0), (50, 51, 0), (120, 3, 1), (1, 0, 101)]
+)
+def test_a_batch_arrives_whole_from_its_pieces(flights, holds, fences):
+    one = batch_of(airspace(), [LONG])
+    parts = (list(range(count)) for count in (flights, holds, fences))
+    batch = Batch(one.airspace, one.now, one.solve_s, *parts)
+    pieces = list(batch.pieces())
+    assert max(len(part) for each in pieces for part in (each.flights, each.holds)) <= 50
+    assert Batch.joined(pieces) == batch
