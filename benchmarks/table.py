@@ -32,7 +32,7 @@ class Figures:
 
 def run(options: Options) -> Iterator[Line]:
     for scenario in options.scenarios("city", count=1667):
-        airspace = scenario.airspace.with_settings(mode="fcfs", max_live_cells=10**10)
+        airspace = scenario.airspace.with_settings(mode="fcfs", max_live_cells=10**9)
         few, many = (_measure(airspace, scenario.plans, count) for count in (FEW, MANY))
         full = (few.live, many.live) == (FEW, MANY)
         beside = f"{few.live:,} flights"
