@@ -6,10 +6,12 @@ from dataclasses import dataclass
 
 from benchmarks.frame import Line, Options, Scenario
 from benchmarks.service import city_hour, kafka, repeated, serving
+from skyslot_schemas.settings import Airspace
 from skyslot_stream.connection import Connection
 from skyslot_stream.tasks import run_loop
 
 FEW, MANY = 10_000, 100_000
+REPEATS = 3
 TARGET_S = 60
 TARGET_RATIO = 12
 TARGET_GIB = 2
@@ -43,11 +45,17 @@ async def _measure(connection: Connection, scenario: Scenario) -> list[Recovery]
     """Each worker recovers what those before it approved, with the topic as they left it."""
     airspace = scenario.airspace.with_settings(mode="fcfs")
     plans = repeated(scenario, MANY, after_s=6 * 3600)
-    recoveries = []
-    for more in (plans[:FEW], plans[FEW:], []):
+    medians = []
+    for more in (plans[:FEW], plans[FEW:]):
         async with serving(connection, airspace) as service:
-            flights = await service.metric("skyslot_reservations")
-            seconds = await service.metric("skyslot_recovery_seconds")
-            recoveries.append(Recovery(flights, seconds, service.decider_memory_gib))
             await asyncio.gather(service.publish(more), service.read(len(more)))
-    return recoveries[1:]
+        recoveries = [await _recover(connection, airspace) for _ in range(REPEATS)]
+        medians.append(sorted(recoveries, key=lambda each: each.seconds)[REPEATS // 2])
+    return medians
+
+
+async def _recover(connection: Connection, airspace: Airspace) -> Recovery:
+    async with serving(connection, airspace) as service:
+        flights = await service.metric("skyslot_reservations")
+        seconds = await service.metric("skyslot_recovery_seconds")
+        return Recovery(flights, seconds, service.decider_memory_gib)
