@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Iterator
+from itertools import chain
 
 from aiokafka import AIOKafkaProducer, TopicPartition
 from aiokafka.admin import NewTopic
@@ -11,8 +12,9 @@ from benchmarks.frame import Line, Options, Scenario
 from benchmarks.service import Service, city_hour, kafka, read_records, repeated, serving
 from skyslot_stream.admin import open_admin
 from skyslot_stream.connection import Connection
-from skyslot_stream.reading import open_consumer
+from skyslot_stream.reading import open_consumer, partitions_of, read_until
 from skyslot_stream.tasks import run_loop, until_one_ends
+from skyslot_stream.topics import Topics
 
 PLANS = 20_000
 TARGET_PER_S = 1000
@@ -36,6 +38,7 @@ async def _measure(connection: Connection, scenario: Scenario) -> list[Line]:
         rate = await _rate(service, timed)
         after = [await service.cpu_s(each) for each in ("intake", "decider")]
         approved = await service.metric("skyslot_decisions_total", status="approved")
+        stored = await _stored_bytes(connection)
         copy_rate = await _copy_rate(connection, service.producer, warm_up, timed)
     intake_ms, decider_ms = (1000 * (b - a) / PLANS for a, b in zip(before, after, strict=True))
     return [
@@ -53,7 +56,28 @@ async def _measure(connection: Connection, scenario: Scenario) -> list[Line]:
             "",
             None,
         ),
+        Line(
+            "Bytes written to Kafka for each plan",
+            ", ".join(f"`{name}` {size / len(plans):,.0f}" for name, size in stored.items()),
+            "",
+            "",
+            None,
+        ),
     ]
+
+
+async def _stored_bytes(connection: Connection) -> dict[str, int]:
+    """Keys, values and headers, without Kafka's framing."""
+    sizes = dict.fromkeys(("plans", "requests", "decisions", "occupancy"), 0)
+    for name in sizes:
+        async with open_consumer(connection) as consumer:
+            places = await partitions_of(consumer, getattr(Topics(connection.prefix), name))
+            consumer.assign(places)
+            async for records in read_until(consumer, await consumer.end_offsets(places)):
+                for record in records:
+                    parts = [record.key, record.value, *chain.from_iterable(record.headers)]
+                    sizes[name] += sum(len(part or b"") for part in parts)
+    return sizes
 
 
 async def _rate(service: Service, plans: list[bytes]) -> float:

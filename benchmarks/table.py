@@ -20,6 +20,7 @@ Result = TypeVar("Result")
 
 FEW, MANY = 10_000, 100_000
 TIMED_PLANS = 2000
+RESTORES = 3
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class Figures:
     plan_s: float
     restore_s: float
     peak_gib: float
+    ended_restore_s: float
+    ended_gib: float
 
 
 def run(options: Options) -> Iterator[Line]:
@@ -57,12 +60,23 @@ def run(options: Options) -> Iterator[Line]:
             "At most 12 times, and under 60 s",
             full and many.restore_s <= 12 * few.restore_s and many.restore_s < 60,
         )
+        yield Line(
+            "Restoring once all have ended, and are only remembered",
+            f"{many.ended_restore_s:.1f} s, {many.ended_gib:.2f} GiB",
+            f"{beside}: {few.ended_restore_s:.2f} s, {few.ended_gib:.2f} GiB",
+            "",
+            None,
+        )
 
 
 def _measure(airspace: Airspace, plans: list[Plan], count: int) -> Figures:
     records, plan_s, filled_gib = _in_new_process(_fill, airspace, plans, count)
-    live, restore_s, restored_gib = _in_new_process(_restore, airspace, records)
-    return Figures(live, plan_s, restore_s, max(filled_gib, restored_gib))
+    restores = sorted(_in_new_process(_restore, airspace, records) for _ in range(RESTORES))
+    live, restore_s, restored_gib = restores[RESTORES // 2]
+    ended = _in_new_process(_end, airspace, records)
+    _, ended_restore_s, ended_gib = _in_new_process(_restore, airspace, ended)
+    peak_gib = max(filled_gib, restored_gib)
+    return Figures(live, plan_s, restore_s, peak_gib, ended_restore_s, ended_gib)
 
 
 def _in_new_process(work: Callable[..., Result], *arguments: Any) -> Result:
@@ -95,6 +109,13 @@ def _fill(
         spent_s += (time.perf_counter() - started) * (number % every == 0)
         records.update({key: value for key, value in drained.items() if value is not None})
     return records, spent_s / TIMED_PLANS, _peak_gib()
+
+
+def _end(airspace: Airspace, records: dict[bytes, bytes]) -> dict[bytes, bytes]:
+    engine = Engine(airspace, records)
+    while engine.reservations:
+        engine.advance(engine.now + 3600)
+    return {key: value for key, value in (records | engine.drain_changes()).items() if value}
 
 
 def _restore(airspace: Airspace, records: dict[bytes, bytes]) -> tuple[int, float, float]:
