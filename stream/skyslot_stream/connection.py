@@ -222,7 +222,7 @@ def _explain(error: Exception, options: dict[str, Any]) -> str:
 
     match error:
         case ConnectionRefusedError():
-            return "nothing listens there (`skyslot broker` runs a local Kafka)"
+            return "nothing listens there (`skyslot serve` without --broker starts a local Kafka)"
         case gaierror() | UnicodeError():
             return "no such host"
         case ssl.SSLCertVerificationError():

@@ -96,4 +96,5 @@ def test_an_unreachable_broker_gets_one_message(desk, tmp_path):
     done = skyslot("submit", path, connection=Connection(f"127.0.0.1:{free_port()}"))
     assert done.returncode == 2
     [message] = done.stderr.splitlines()
-    assert "nothing listens there" in message
+    # Not `skyslot broker`, which would answer no plan and take the port that `serve` needs.
+    assert "nothing listens there (`skyslot serve` without --broker starts" in message
