@@ -37,6 +37,22 @@ def test_a_plans_life(http, desk):
     assert http.get(path).json()["standing"] is None
 
 
+@pytest.mark.parametrize(
+    ("method", "path", "status", "code"),
+    [
+        ("GET", "/plan/A", 404, "unknown_route"),
+        ("POST", "/geofences", 404, "unknown_route"),
+        ("GET", "/plans", 405, "method_not_allowed"),
+        ("PUT", "/plans/A", 405, "method_not_allowed"),
+    ],
+)
+def test_a_wrong_path_or_method_is_an_error_like_any_other(http, method, path, status, code):
+    answer = http.request(method, path)
+    assert (answer.status_code, answer.json()["code"]) == (status, code)
+    assert set(answer.json()) == {"code", "message", "field"}
+    assert ("Allow" in answer.headers) == (status == 405)
+
+
 def test_an_undecided_plan_is_accepted_and_permits_nothing(http, desk):
     answer = http.post("/plans?wait_s=0", content=desk.plan(airspace="never").to_json())
     assert (answer.status_code, answer.json()["standing"]) == (202, None)

@@ -4,8 +4,10 @@ from collections.abc import Callable, Coroutine
 from typing import Any
 
 from fastapi import Request, Response
+from fastapi.exception_handlers import http_exception_handler
 from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
+from starlette.exceptions import HTTPException
 
 from skyslot_schemas.base import Output
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
@@ -22,6 +24,8 @@ _MEANINGS = {
     429: "Too many requests. Retry-After says when to go on.",
     503: "Kafka cannot be reached. The request is safe to send again.",
 }
+# A cached answer could show an approval that no longer stands.
+_HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
 
 
 class Problem(Output):
@@ -46,19 +50,24 @@ class ProblemRoute(APIRoute):
             try:
                 response = await handle(request)
             except (Refusal, RequestValidationError, SkyslotError) as error:
-                response = _respond(error)
-                if request.method != "GET":
-                    # Else the server would go on reading a body that nobody wants.
-                    response.headers["Connection"] = "close"
-            # A cached answer could show an approval that no longer stands.
-            response.headers["Cache-Control"] = "no-store"
-            response.headers["X-Content-Type-Options"] = "nosniff"
+                response = _respond(request, error)
+            response.headers.update(_HEADERS)
             return response
 
         return handle_errors
 
 
-def _respond(error: Refusal | RequestValidationError | SkyslotError) -> Response:
+async def unrouted(request: Request, error: HTTPException) -> Response:
+    """A wrong path or method reaches no `ProblemRoute`, and needs the same shape."""
+    if request.url.path.split("/")[1:2] != ["v1"]:
+        return await http_exception_handler(request, error)
+    code = "method_not_allowed" if error.status_code == 405 else "unknown_route"
+    message = "no route has this method and path; /openapi.json lists them"
+    headers = {**(error.headers or {}), **_HEADERS}
+    return _respond(request, Refusal(error.status_code, code, message, headers))
+
+
+def _respond(request: Request, error: Refusal | RequestValidationError | SkyslotError) -> Response:
     headers = None
     if isinstance(error, Refusal):
         status, headers = error.status_code, error.headers
@@ -72,7 +81,11 @@ def _respond(error: Refusal | RequestValidationError | SkyslotError) -> Response
         problem = Problem(code=error.code, message=_whole(str(error)), field=_whole(error.field))
     else:
         status, problem = 503, Problem(code="unavailable", message=str(error))
-    return Response(problem.model_dump_json(), status, headers, "application/json")
+    response = Response(problem.model_dump_json(), status, headers, "application/json")
+    if request.method != "GET":
+        # Else the server would go on reading a body that nobody wants.
+        response.headers["Connection"] = "close"
+    return response
 
 
 def _whole(text: str | None) -> Any:

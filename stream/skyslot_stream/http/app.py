@@ -15,6 +15,7 @@ from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
 from skyslot_schemas.settings import Airspace
 from skyslot_stream.http import api, page
 from skyslot_stream.http.access import Access
+from skyslot_stream.http.api_errors import unrouted
 from skyslot_stream.options import WorkerOptions
 from skyslot_stream.tasks import run_loop, until_one_ends
 from skyslot_stream.worker import Worker
@@ -49,6 +50,8 @@ def build_app(worker: Worker, access: Access, rate_per_s: float) -> FastAPI:
     app.include_router(page.router(worker, access))
     app.include_router(api.router(worker.options.connection, access, rate_per_s))
     api.describe(app)
+    for status in (404, 405):
+        app.exception_handler(status)(unrouted)
 
     @app.get("/metrics", include_in_schema=False)
     async def metrics() -> Response:
