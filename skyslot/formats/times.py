@@ -42,6 +42,11 @@ def takeoff(value: str | datetime, local: tzinfo | None) -> datetime:
         ahead_s = number(found[1]) * unit(found[2], {**DURATION, "m": 60, "d": 86400})
         if ahead_s < 1e10:
             return datetime.now(UTC).replace(microsecond=0) + timedelta(seconds=ahead_s)
+    if isinstance(value, str) and not re.search(r"\d{4}", value):  # No year, so it is no date.
+        raise SkyslotError(
+            f"{shown(value)} is not a date and time such as {_EXAMPLE}, "
+            "nor a time from now such as +15min"
+        )
     return moment(value, local)
 
 

@@ -150,6 +150,12 @@ def test_doubtful_times_are_not_guessed(text, cause):
         parse_time(text, "Europe/Vienna")
 
 
+@pytest.mark.parametrize("text", ["15min", "+15", "now", "10:00", "tomorrow"])
+def test_an_unreadable_time_is_shown_both_ways_to_write_one(text):
+    with pytest.raises(SkyslotError, match=r"2030-06-03 10:00\+02:00, nor .* such as \+15min$"):
+        parse_time(text)
+
+
 def test_a_time_may_count_from_now():
     before = datetime.now(UTC) - timedelta(seconds=1)
     assert before <= parse_time("+15min") - timedelta(minutes=15) <= datetime.now(UTC)
