@@ -52,9 +52,12 @@ class Prices:
         return math.ceil(self.value - self.noise)
 
     def raise_to(self, cost: int, patience: int, deadline: float) -> None:
-        """Climb until the bound is `cost`, or `patience` rounds close little of the gap."""
+        """Climb until the bound is `cost`, or `patience` rounds close little of the gap.
+
+        Where costs are large, `noise` is many units, and the last of the gap can never be closed.
+        """
         gaps: list[float] = []
-        while self.bound < cost and time.monotonic() < deadline:
+        while self.bound < cost and cost - self.value > self.noise and time.monotonic() < deadline:
             gaps.append(cost - self.value)
             if len(gaps) > patience and gaps[-1] > 0.9 * gaps[-1 - patience]:
                 return

@@ -205,3 +205,15 @@ def test_a_batch_arrives_whole_from_its_pieces(flights, holds, fences):
     pieces = list(batch.pieces())
     assert max(len(part) for each in pieces for part in (each.flights, each.holds)) <= 50
     assert Batch.joined(pieces) == batch
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"fairness": 0.3333333}, {"fairness": np.pi / 10}, {"priority_weights": {0: np.e, 1: 1 / 3}}],
+)
+def test_costs_in_very_fine_units_are_proven_too(settings):
+    plans = [LONG, SHORT.model_copy(update={"priority": 1})]
+    space = airspace(**{"fairness": 0.001} | settings)
+    solution = optimiser.solve(batch_of(space, plans, solve_s=10))
+    assert solution.optimal
+    assert solution.bound_s == pytest.approx(solution.objective_s)
