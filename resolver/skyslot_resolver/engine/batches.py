@@ -29,6 +29,7 @@ class Batches:
         self._state = state
         self._closed: deque[list[Waiting]] = deque()
         self._budget_s = 0.0
+        self._allowed_s = 0.0
         self._solving: list[Waiting] | None = None
         self.settlement: Iterator[list[Decision]] | None = None
 
@@ -44,7 +45,9 @@ class Batches:
             members = [each for each in self._closed.popleft() if state.windows.still_waits(each)]
             if members:
                 self._solving = members
-                return self._batch(members)
+                batch = self._batch(members)
+                self._allowed_s = batch.solve_s
+                return batch
         return None
 
     def finish(self, solution: Solution | None) -> BatchReport:
@@ -52,7 +55,8 @@ class Batches:
         assert members is not None, "no batch is being solved"
         if solution is not None and len(solution.delays_s) != len(members):
             solution = None
-        self._budget_s -= solution.solve_s if solution else 0
+        # A solver that failed has most likely run out of time.
+        self._budget_s -= solution.solve_s if solution else self._allowed_s
         self.settlement = self._settle(members, solution)
         return BatchReport.of(self._state.airspace.name, len(members), solution)
 

@@ -62,6 +62,14 @@ def test_one_batch_for_each_operator_in_order_of_first_submission():
     assert results(driver.finish(solve(driver.start(-3540)))) == [("b", "batch", "approved", 200)]
 
 
+def test_a_failed_batch_uses_up_its_share_of_the_window():
+    plans = [plan("a", operator_id=name) for name in "wxyz"]
+    driver = queued(*plans, batch_by="operator", solve_s=8)
+    for _ in plans:
+        assert driver.start(-3540).solve_s == pytest.approx(2)
+        driver.finish(None)
+
+
 def test_a_full_window_closes_early(monkeypatch):
     monkeypatch.setattr(windows, "MAX_BATCH", 2)
     driver = queued(plan("a"), plan("b"), plan("c"))
