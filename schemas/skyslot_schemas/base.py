@@ -9,6 +9,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from skyslot_schemas.limits import MAX_FLIGHT_S, MAX_ID_LENGTH
 
 _RFC_3339 = re.compile(r"\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d:\d\d(\.\d+)?([Zz]|[+-]\d\d:\d\d)", re.ASCII)
+_EARLIEST = datetime(1000, 1, 1, tzinfo=UTC)
+_LATEST = datetime(9000, 1, 1, tzinfo=UTC)
 
 
 def _to_utc(value: object) -> datetime:
@@ -19,10 +21,8 @@ def _to_utc(value: object) -> datetime:
             f"{str(value)[:40]!r} is not an RFC 3339 time with an offset, "
             "such as 2030-06-03T08:00:00Z"
         )
-    if not 1000 <= value.year <= 9000:
-        # "9999-12-31" is a common way to write "for ever", and would overflow once shifted.
-        return datetime(1000 if value.year < 1000 else 9000, 1, 1, tzinfo=UTC)
-    return value.astimezone(UTC)
+    # "9999-12-31" is a common way to write "for ever", and would overflow once shifted.
+    return min(max(value, _EARLIEST), _LATEST).astimezone(UTC)
 
 
 def to_time(epoch_s: float) -> datetime:

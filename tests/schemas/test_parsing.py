@@ -124,6 +124,18 @@ def test_the_last_date_means_for_ever():
     assert parse_request(changed(ZONE, end="9999-12-31T23:59:59-12:00")).end.year == 9000
 
 
+@pytest.mark.parametrize(
+    ("start", "end"),
+    [
+        ("2030-06-03T08:00:00Z", "9000-12-31T23:00:00-05:00"),
+        ("1000-01-01T00:00:00+05:00", "2030-06-03T08:00:00Z"),
+    ],
+)
+def test_a_time_at_either_end_of_the_calendar_reads_back_the_same(start, end):
+    zone = parse_request(changed(ZONE, start=start, end=end))
+    assert parse_request(zone.to_json().encode()) == zone
+
+
 def test_a_ring_may_span_the_180th_meridian():
     corners = [(0, 179.9), (0, -179.9), (1, -179.9), (0.5, 179.99), (1, 179.9)]
     polygon = [{"lat": lat, "lng": lng} for lat, lng in corners]
