@@ -83,7 +83,8 @@ def _linear(grid: Grid, path: Linear, timing: Timing) -> Boxes:
     _check_duration(held_s + most_s, held_s + most_s / slower)
     laid_out = np.array(corners)
     room, cells = count_cells(laid_out)
-    _check_cells(cells)
+    # A home far above the ground makes the top of the range cross levels that `cells` leaves out.
+    _check_cells(max(cells, room // 2))
     return trace(laid_out, room, *grid.shape)
 
 

@@ -189,6 +189,12 @@ DOT = {"circle": point(25, 25, radius_m=5)}
         (cells((0, 0, 0, 0, 86_401)), {}, "too_large", "24 hours"),
         (linear((1, 1, 1), (900, 1, 1), speed_mps=0.01), {}, "too_large", "24 hours"),
         (cells((0, 0, 0, 0, 100)), {"speed_tolerance": 0.9999}, "too_large", "48 hours"),
+        (
+            linear((25, 25, 1.5), altitude_ref="HOME", home_amsl_m=4e7, climb_mps=1000),
+            {"cell_m": [50, 50, 1], "ground_amsl_m": [0, 1]},
+            "too_large",
+            "2 million",
+        ),
     ],
 )
 def test_refusals_name_their_cause(operation, settings, code, says):
