@@ -55,9 +55,10 @@ def run(
     if len(shown) < len(report.findings):
         terminal.say(f"... and {len(report.findings) - len(shown):,} more; --all lists them")
     kinds = Counter(finding.kind for finding in report.findings)
+    flights = terminal.so_many(report.flights, f"{'approved' if decisions else 'requested'} flight")
     terminal.say(
-        f"Audit {'clean' if report.clean else 'FAILED'}: {report.flights:,} "
-        f"{'approved' if decisions else 'requested'} flights, {kinds['conflict']:,} conflicts, "
+        f"Audit {'clean' if report.clean else 'FAILED'}: {flights}, "
+        f"{terminal.so_many(kinds['conflict'], 'conflict')}, "
         f"{kinds['geofence']:,} in a geofence, {kinds['invalid']:,} invalid"
     )
     if not report.clean:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from skyslot.cli.terminal import remark
+from skyslot.cli.terminal import remark, so_many
 
 if TYPE_CHECKING:
     from skyslot.formats import Conversion
@@ -81,8 +81,7 @@ def only_convert_options(*names: str) -> Callable[[Command], Command]:
 
 
 def show_assumptions(file: str, conversion: "Conversion") -> None:
-    count = len(conversion.requests)
-    remark(f"{file}: {conversion.format}, {count} request{'' if count == 1 else 's'}")
+    remark(f"{file}: {conversion.format}, {so_many(len(conversion.requests), 'request')}")
     for assumption in conversion.assumptions:
         remark(f"  assumed: {assumption}")
 

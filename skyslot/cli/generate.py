@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from skyslot.cli.terminal import progress, remark
+from skyslot.cli.terminal import progress, remark, so_many
 from skyslot_schemas.errors import SkyslotError
 
 if TYPE_CHECKING:
@@ -93,7 +93,7 @@ def run(
             file.write(request.to_json() + "\n")
             bar.advance(task, isinstance(request, Plan))
     if str(out) != "-":
-        remark(f"Wrote {flights} flights to {out}.")
+        remark(f"Wrote {so_many(flights, 'flight')} to {out}.")
 
 
 def _chosen(path: Path | None, name: str | None) -> "Airspace | None":

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, TextIO
 import typer
 
 from skyslot.cli.kafka_options import kafka_options
-from skyslot.cli.terminal import progress, remark
+from skyslot.cli.terminal import progress, remark, so_many
 from skyslot.outputs import replacing
 from skyslot_schemas.base import rfc3339
 from skyslot_schemas.errors import SkyslotError
@@ -44,9 +44,11 @@ def run(
         asyncio.run(_write(recorder, file))
     tally = recorder.tally
     before = f", after {tally.in_force} that were in force at the start" if tally.in_force else ""
-    remark(f"Recorded {tally.requests} requests{before}.")
+    remark(f"Recorded {so_many(tally.requests, 'request')}{before}.")
     if tally.left_out:
-        remark(f"Left out {tally.left_out} resent or outdated requests for earlier plans.")
+        remark(
+            f"Left out {so_many(tally.left_out, 'resent or outdated request')} for earlier plans."
+        )
     if tally.missing:
         remark(f"{tally.missing} that were in force are missing: Kafka no longer keeps them.")
 

@@ -133,9 +133,10 @@ def show_summary(summary: "Summary") -> None:
     totals = summary.totals
     others = {"cancelled": totals.cancelled, "revoked": totals.revoked}
     terminal.say(
-        f"{totals.plans:,} plans: {totals.approved:,} approved, {totals.rejected:,} rejected"
+        f"{terminal.so_many(totals.plans, 'plan')}: "
+        f"{totals.approved:,} approved, {totals.rejected:,} rejected"
         + "".join(f", {count:,} {name}" for name, count in others.items() if count)
-        + f"; {totals.dead_letters:,} dead letters"
+        + f"; {terminal.so_many(totals.dead_letters, 'dead letter')}"
     )
     terminal.say(
         f"{totals.delayed:,} delayed, by {totals.total_delay_s:,} s in all "

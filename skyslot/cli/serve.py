@@ -170,7 +170,9 @@ def _kafka(
     from platformdirs import user_data_path
 
     from skyslot.broker import LocalBroker
+    from skyslot_stream.logs import get_logger
 
+    get_logger("skyslot_stream").info("starting_local_kafka")
     broker = LocalBroker(port, data or user_data_path("skyslot", appauthor=False) / "kafka")
     try:
         broker.start()

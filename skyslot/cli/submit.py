@@ -11,7 +11,7 @@ import typer
 from skyslot.cli.answers import Format, FormatOption, clock, describe, show
 from skyslot.cli.convert_options import convert_options, show_assumptions
 from skyslot.cli.kafka_options import kafka_options
-from skyslot.cli.terminal import progress, remark
+from skyslot.cli.terminal import progress, remark, so_many
 from skyslot.files import read_records
 from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
@@ -108,7 +108,9 @@ async def submit(
             await submission.run(items)
         except SkyslotError:
             if submission.totals.published:
-                remark(f"Stopped after publishing {_requests(submission.totals.published)}.")
+                remark(
+                    f"Stopped after publishing {so_many(submission.totals.published, 'request')}."
+                )
             raise
         return submission.totals
 
@@ -120,7 +122,7 @@ def say_totals(totals: "Totals") -> None:
         "unanswered (see `skyslot status`)": totals.unanswered,
     }
     outcome = ", ".join(f"{count} {what}" for what, count in counts.items() if count)
-    remark(f"Published {_requests(totals.published)}{outcome and ': '}{outcome}.")
+    remark(f"Published {so_many(totals.published, 'request')}{outcome and ': '}{outcome}.")
     if totals.moved or totals.withdrawn:
         remark(
             f"Of the approvals, {totals.moved} then moved, and {totals.withdrawn} were revoked "
@@ -177,7 +179,3 @@ def _pilots_zone(conversion: "Options") -> tzinfo | None:
         return zone(conversion.timezone)
     is_written = isinstance(conversion.takeoff, str) and conversion.takeoff[:1] != "+"
     return split_offset(str(conversion.takeoff).strip())[1] if is_written else None
-
-
-def _requests(count: int) -> str:
-    return f"{count} request{'' if count == 1 else 's'}"

@@ -22,6 +22,10 @@ def remark(line: str) -> None:
     err.print(printable(line))
 
 
+def so_many(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def progress() -> Progress:
     """A progress bar that shows on a terminal and leaves nothing behind."""
     return Progress(

@@ -21,7 +21,7 @@ class PaperStudy:
         self.experiments = all_experiments()
         self.size = len(seeds) * len(self.experiments)
         # Seeds and solve_s are no part of this: a study may be given more of either.
-        settings = {"study": "paper", "skyslot": version("skyslot")}
+        settings = {"subject": "paper", "skyslot": version("skyslot")}
         self.folder = StudyFolder(out, settings | preset_airspace("paper").geometry())
 
     def run(self, advance: Callable[[], None]) -> Results:

@@ -109,7 +109,7 @@ def survey(path: Path, airspaces: Mapping[str, Airspace]) -> Recording:
 
 def open_folder(out: Path, recording: Recording, airspaces: Mapping[str, Airspace]) -> StudyFolder:
     """Policies and `solve_s` are no part of its settings: a study may be given more of either."""
-    settings: dict[str, Any] = {"study": "recording", "skyslot": version("skyslot")}
+    settings: dict[str, Any] = {"subject": "recording", "skyslot": version("skyslot")}
     settings |= {"recording": recording.digest, "airspaces": sorted(airspaces)}
     for name, airspace in airspaces.items():
         own = airspace.model_dump(mode="json", exclude={"solve_s"})
