@@ -2,16 +2,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo install test lint bench chaos fuzz schemas
+.PHONY: demo install test tools lint bench chaos fuzz schemas
 
 demo: install
 	$(BIN)/skyslot demo
 
 install: .venv/.installed
 
-test: lint
-	$(BIN)/python -m tests.tools
+test: | $(BIN)/pip
+	@$(MAKE) --no-print-directory --jobs=2 lint tools
 	$(BIN)/python -m pytest $(ARGS)
+
+tools: | $(BIN)/pip
+	$(BIN)/python -m tests.tools
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
