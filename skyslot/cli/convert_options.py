@@ -44,6 +44,7 @@ _OPTIONS: list[tuple[str, Any, str | None, str]] = [
         "After the last point of a file with no landing: return, land, reverse.",
     ),
     ("return_alt_m", float, "M", "The height above home at which it is set to return."),
+    ("landing_below_m", float, "M", "How far below home the ground may be where it lands."),
     ("as_area", bool, None, "Reserve the area round a whole mission, in place of its route."),
     ("duration_s", float, "S", "How long an area is used."),
     ("as_geofence", bool, None, "Read GeoJSON, KML or CSV areas as geofences, not flights."),

@@ -147,7 +147,9 @@ def _line(feature: Feature, reading: Reading) -> Fields:
         raise SkyslotError(f"the climb rate {climbs_mps[0]:g} is not above 0")
     kind = reading.option("vehicle") or "multirotor"
     lowest_m = min(heights_m) - _USUAL_CLIMB_M if ground_m is None else ground_m
-    track = Track(home, vehicle(reading, kind, climbs_mps), lowest_m)
+    track = Track(
+        home, vehicle(reading, kind, climbs_mps), reading.options.landing_below_m, lowest_m
+    )
     track.knows_ground = ground_m is not None
     speed_mps = _follow(track, vertices, heights_m, properties.measure("speed_mps"), reading)
     finish(track, reading, "land", Span(speed_mps, speed_mps), _RETURN_M)

@@ -29,7 +29,7 @@ def read(table: Table, reading: Reading) -> list[Draft]:
     if reading.options.home is None:
         reading.assume("it takes off below the first waypoint; the file has no home (--home)")
     climbs_mps = () if reading.options.climb_mps else (_CLIMB_MPS,)
-    track = Track(home, vehicle(reading, "multirotor", climbs_mps))
+    track = Track(home, vehicle(reading, "multirotor", climbs_mps), reading.options.landing_below_m)
     # With curved turns Litchi skips every action, and the file does not say which mode is set.
     may_skip = any(_curve_m(row, line) > 1 for line, row in table.rows)
     if may_skip:

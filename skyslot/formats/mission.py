@@ -34,7 +34,8 @@ def plan(mission: Mission, reading: Reading) -> Draft:
         and each.params[1] > 0
     )
     ground_m = (datum.home_amsl_m or 0) if datum.reference == "AMSL" else 0
-    track = Track(mission.home, vehicle(reading, _kind(mission, reading), climbs_mps), ground_m)
+    aircraft = vehicle(reading, _kind(mission, reading), climbs_mps)
+    track = Track(mission.home, aircraft, reading.options.landing_below_m, ground_m)
     autopilot = Autopilot(replace(mission, items=items), track, reading)
     commands.fly(autopilot)
     return Draft(reserve(track, datum, reading, reading.takeoff(), autopilot.is_timed))

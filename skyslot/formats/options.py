@@ -9,7 +9,13 @@ from skyslot_schemas.errors import SkyslotError
 VEHICLES = ("multirotor", "fixed-wing", "vtol")
 FINISHES = ("return", "land", "reverse")
 _POSITIVE = ("speed_mps", "climb_mps", "duration_s")
-_NOT_NEGATIVE = ("return_alt_m", "takeoff_window_s", "max_delay_s", "speed_tolerance")
+_NOT_NEGATIVE = (
+    "return_alt_m",
+    "landing_below_m",
+    "takeoff_window_s",
+    "max_delay_s",
+    "speed_tolerance",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +40,7 @@ class Options:
     home: str | None = None
     finish: str | None = None
     return_alt_m: float | None = None
+    landing_below_m: float | None = None
     as_area: bool = False
     duration_s: float | None = None
     as_geofence: bool = False

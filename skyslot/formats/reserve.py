@@ -52,6 +52,13 @@ def reserve(
             "range of the airspace's ground_amsl_m"
         )
         datum = Datum("HOME")
+    if track.lands_away:
+        reading.option("landing_below_m")
+        if track.knows_ground and datum.reference != "AGL":
+            reading.assume(
+                f"it lands away from home, on ground at most {track.drop_m:g} m lower than home's; "
+                "a longer descent would outlast the approval (--landing-below-m)"
+            )
     if reading.option("as_area"):
         operation = _area(track, datum, reading, is_timed)
     elif track.now.times_s.high > MAX_FLIGHT_S:

@@ -13,6 +13,7 @@ from skyslot_schemas.limits import MAX_VERTICES
 # A corner cut by less than this is within the error of navigation, which cells allow for.
 _SLIGHT_CUT_M = 3.0
 _SAME_PLACE_M = 0.01
+_AT_HOME_M = 5.0
 
 
 class Span(NamedTuple):
@@ -43,12 +44,19 @@ class Leg:
 
 
 class Track:
-    """A flight, built move by move. Heights are in one reference, with the ground at `ground_m`."""
+    """A flight, built move by move. Heights are in one reference, with home's ground at `ground_m`.
 
-    def __init__(self, home: Place, vehicle: craft.Vehicle, ground_m: float = 0) -> None:
+    Where it lands away from home, the ground may be `drop_m` lower.
+    """
+
+    def __init__(
+        self, home: Place, vehicle: craft.Vehicle, drop_m: float | None, ground_m: float = 0
+    ) -> None:
         self.plane = Plane(home)
         self.vehicle = vehicle
         self.ground_m = ground_m
+        self.drop_m = drop_m or 0
+        self.lands_away = False
         self.knows_ground = True
         self.legs: list[Leg] = []
         self.now = Fix((0, 0), 0, Span(ground_m, ground_m), Span(0, 0))
@@ -148,6 +156,9 @@ class Track:
     def touch_down(self) -> None:
         self.winged = False
         self.climb(min(self.ground_m, self.height_m))
+        if math.hypot(*self.now.xy) + self.now.radius_m > _AT_HOME_M:
+            self.lands_away = True
+            self.wait(0, self.drop_m / self.vehicle.slow_climb_mps)
         self.wait(0, craft.TOUCHDOWN_S)
         self.airborne = False
 

@@ -45,6 +45,31 @@ def test_the_time_margin_is_not_offered_to_the_pilot_as_a_later_takeoff(one):
 
 
 @pytest.mark.parametrize(
+    ("items", "options", "least_s"),
+    [
+        ([takeoff(), waypoint(*A), land()], {}, 120),
+        ([takeoff(), waypoint(*A), land(), takeoff(), waypoint(*B), land()], {}, 240),
+        ([takeoff(), item(18, A[:2], 50, [1, 0, 20]), land()], {}, 120),
+        ([takeoff(), waypoint(*A), land()], {"as_area": True}, 120),
+    ],
+    ids=["a path", "two landings", "volumes", "an area"],
+)
+def test_a_landing_in_a_valley_is_held_for_its_longer_descent(read, items, options, least_s):
+    level, valley = (
+        read(qgc(*items), **options, **more) for more in ({}, {"landing_below_m": 120})
+    )
+    assert any("at most 0 m lower than home's" in each for each in level.assumptions)
+    assert any("at most 120 m lower than home's" in each for each in valley.assumptions)
+    level_s, valley_s = (Held(each.requests[0], COARSE).end_s for each in (level, valley))
+    assert least_s <= valley_s - level_s <= least_s / 0.9 + 1
+
+
+def test_a_landing_at_home_needs_no_assumption_about_the_ground(read):
+    conversion = read(qgc(takeoff(), waypoint(*A), RETURN))
+    assert not any("--landing-below-m" in each for each in conversion.assumptions)
+
+
+@pytest.mark.parametrize(
     ("finish", "ending"), [(None, [ABOVE_HOME]), ("land", []), ("reverse", [A, ABOVE_HOME])]
 )
 def test_a_mission_with_no_takeoff_or_landing_gets_both(one, finish, ending):
