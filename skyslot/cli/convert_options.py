@@ -1,18 +1,16 @@
 """The options of every command that reads mission and zone files."""
 
-import functools
 import inspect
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from skyslot.cli.options import Command, option_group
 from skyslot.cli.terminal import remark, so_many
 
 if TYPE_CHECKING:
-    from skyslot.formats import Conversion
-
-Command = Callable[..., None]
+    from skyslot.formats import Conversion, Options
 
 # Name, type, placeholder, help.
 _OPTIONS: list[tuple[str, Any, str | None, str]] = [
@@ -60,25 +58,16 @@ def convert_options(command: Command) -> Command:
 
 def only_convert_options(*names: str) -> Callable[[Command], Command]:
     options = [_parameter(*option) for option in _OPTIONS if option[0] in names]
+    return option_group("conversion", options, _conversion)
 
-    def decorate(command: Command) -> Command:
-        @functools.wraps(command)
-        def with_conversion(**arguments: Any) -> None:
-            from skyslot.formats import Options
 
-            given = {name: arguments.pop(name) for name in names}
-            given["exempt"] = tuple(given.get("exempt") or ())
-            for name in {"vehicle", "finish"} & {name for name in given if given[name]}:
-                given[name] = given[name].lower().replace("_", "-")
-            command(conversion=Options(**given), **arguments)
+def _conversion(**given: Any) -> "Options":
+    from skyslot.formats import Options
 
-        own = inspect.signature(command).parameters.values()
-        parameters = [*(each for each in own if each.name != "conversion"), *options]
-        with_conversion.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        with_conversion.__annotations__ = {each.name: each.annotation for each in parameters}
-        return with_conversion
-
-    return decorate
+    given["exempt"] = tuple(given.get("exempt") or ())
+    for name in {"vehicle", "finish"} & {name for name in given if given[name]}:
+        given[name] = given[name].lower().replace("_", "-")
+    return Options(**given)
 
 
 def show_assumptions(file: str, conversion: "Conversion") -> None:

@@ -1,6 +1,5 @@
 """The options of every command that reaches Kafka."""
 
-import functools
 import inspect
 import os
 from collections.abc import Callable
@@ -9,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+from skyslot.cli.options import Command, option_group
 from skyslot_stream.connection import (
     DEFAULT_BROKER,
     DEFAULT_PREFIX,
@@ -16,8 +16,6 @@ from skyslot_stream.connection import (
     Connection,
     read_secret,
 )
-
-Command = Callable[..., None]
 
 # Name, type, default, placeholder, help. No option takes a password: `ps` would show it.
 _OPTIONS: list[tuple[str, Any, Any, str | None, str]] = [
@@ -60,20 +58,7 @@ def kafka_options(
         ),
         *(_parameter(*option) for option in _OPTIONS),
     ]
-
-    def decorate(command: Command) -> Command:
-        @functools.wraps(command)
-        def with_connection(**arguments: Any) -> None:
-            values = {option.name: arguments.pop(option.name) for option in options}
-            command(connection=_connection(**values), **arguments)
-
-        own = inspect.signature(command, eval_str=True).parameters.values()
-        parameters = [*(p for p in own if p.name != "connection"), *options]
-        with_connection.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        with_connection.__annotations__ = {p.name: p.annotation for p in parameters}
-        return with_connection
-
-    return decorate
+    return option_group("connection", options, _connection)
 
 
 def _parameter(

@@ -1,7 +1,10 @@
 """Options that several commands share."""
 
+import functools
+import inspect
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -12,3 +15,25 @@ Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="K=V", help="Change a setting; NAME.K=V for one airspace."),
 ]
+
+Command = Callable[..., None]
+
+
+def option_group(
+    parameter: str, options: list[inspect.Parameter], make: Callable[..., object]
+) -> Callable[[Command], Command]:
+    """Replaces a command's `parameter` by `options`, from whose values `make` builds it."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def with_group(**arguments: Any) -> None:
+            values = {option.name: arguments.pop(option.name) for option in options}
+            command(**{parameter: make(**values)}, **arguments)
+
+        own = inspect.signature(command).parameters.values()
+        parameters = [*(each for each in own if each.name != parameter), *options]
+        with_group.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        with_group.__annotations__ = {each.name: each.annotation for each in parameters}
+        return with_group
+
+    return decorate
