@@ -153,6 +153,11 @@ def _shapes(placemark: Element) -> Iterator[Element]:
 
 
 def _vertices(shape: Element, reference: str | None) -> list[Vertex]:
+    # Only some programs apply this extension, so the height that is flown is not known.
+    if reference and (offset_m := values.number(_text(shape, "altitudeoffset") or 0)):
+        raise SkyslotError(
+            f"has a gx:altitudeOffset of {offset_m:g} m; write the true heights in its coordinates"
+        )
     vertices = []
     text = " ".join(_text(shape, "coordinates").split()).replace(" ,", ",").replace(", ", ",")
     for number, position in enumerate(text.split(), 1):

@@ -114,6 +114,26 @@ def test_kml_heights_follow_the_altitude_mode(one, mode, expected):
     assert (flight.operation.altitude_ref, flight.operation.waypoints[0].alt_m) == expected
 
 
+@pytest.mark.parametrize(
+    "shape",
+    [
+        "<LineString>{mode}{body}</LineString>",
+        "<Polygon>{mode}<outerBoundaryIs><LinearRing>{body}</LinearRing></outerBoundaryIs></Polygon>",
+    ],
+)
+def test_a_kml_altitude_offset_is_refused_where_it_would_move_the_heights(one, refusal, shape):
+    def raised(offset_m, mode="relativeToGround"):
+        body = f"<gx:altitudeOffset>{offset_m}</gx:altitudeOffset>{coordinates(SQUARE, 70)}"
+        drawn = shape.format(mode=f"<altitudeMode>{mode}</altitudeMode>", body=body)
+        return kml(f"<Placemark>{drawn}</Placemark>")
+
+    options = {"speed_mps": 5, "duration_s": 600, "alt_m": 70}
+    assert "placemark 1: has a gx:altitudeOffset of 30 m" in refusal(raised(30), **options)
+    assert (
+        one(raised(0), **options).operation == one(raised(30, "clampToGround"), **options).operation
+    )
+
+
 def test_kmz_reads_as_its_kml_with_times_from_its_folder(one):
     span = "<TimeSpan><begin>2030-06-03T08:00Z</begin><end>2030-06-03T08:10Z</end></TimeSpan>"
     rings = "".join(
