@@ -101,4 +101,7 @@ def _datum(table: Table, reading: Reading, home_amsl_m: float | None) -> Datum:
         )
     elif reference not in ("AGL", "HOME"):
         raise SkyslotError(f"Litchi's heights are HOME or AGL, never {reference}")
+    if reference == "AGL" and reading.options.home is not None:
+        # Litchi turns a height above ground into one above the first waypoint's ground.
+        reading.assume("home is level with the ground below the first waypoint")
     return Datum(reference or "HOME", home_amsl_m)

@@ -327,6 +327,13 @@ def litchi(*rows, unit="m"):
     return "\n".join([header + "altitudemode,speed(m/s)", *lines])
 
 
+@pytest.mark.parametrize(("mode", "is_said"), [(0, False), (1, True)])
+def test_litchi_above_ground_says_that_home_is_level_with_the_first_waypoint(read, mode, is_said):
+    rows = [(*A[:2], 40, -1, 0, mode, 8), (*B[:2], 40, -1, 0, mode, 8)]
+    said = read(litchi(*rows), speed_mps=8, home=",".join(map(str, lat_lng(*HOME)))).assumptions
+    assert any("level with the ground below the first waypoint" in each for each in said) == is_said
+
+
 def test_litchi_has_stays_speeds_feet_and_a_return(one, refusal):
     rows = [(*HOME, 400, 0, 2500, 0, 8), (*A[:2], 400, 1, 0, 0, 0), (*B[:2], 400, -1, 0, 0, 0)]
     assert "line 4: flies at the cruising speed" in refusal(litchi(*rows))
