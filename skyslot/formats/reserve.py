@@ -53,7 +53,7 @@ def reserve(
         )
         datum = Datum("HOME")
     if track.lands_away:
-        reading.option("landing_below_m")
+        reading.option("landing_below_m")  # The track applied it; this marks it as used.
         if track.knows_ground and datum.reference != "AGL":
             reading.assume(
                 f"it lands away from home, on ground at most {track.drop_m:g} m lower than home's; "
