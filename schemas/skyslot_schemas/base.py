@@ -9,8 +9,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from skyslot_schemas.limits import MAX_FLIGHT_S, MAX_ID_LENGTH
 
 _RFC_3339 = re.compile(r"\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d:\d\d(\.\d+)?([Zz]|[+-]\d\d:\d\d)", re.ASCII)
-_EARLIEST = datetime(1000, 1, 1, tzinfo=UTC)
-_LATEST = datetime(9000, 1, 1, tzinfo=UTC)
+EARLIEST = datetime(1000, 1, 1, tzinfo=UTC)
+LATEST = datetime(9000, 1, 1, tzinfo=UTC)
 
 
 def _to_utc(value: object) -> datetime:
@@ -22,7 +22,7 @@ def _to_utc(value: object) -> datetime:
             "such as 2030-06-03T08:00:00Z"
         )
     # "9999-12-31" is a common way to write "for ever", and would overflow once shifted.
-    return min(max(value, _EARLIEST), _LATEST).astimezone(UTC)
+    return min(max(value, EARLIEST), LATEST).astimezone(UTC)
 
 
 def to_time(epoch_s: float) -> datetime:

@@ -10,12 +10,12 @@ from skyslot.formats.document import Node
 from skyslot.formats.features import ordered
 from skyslot.formats.reading import Fields, Reading, at
 from skyslot.formats.values import Place
-from skyslot_schemas.base import rfc3339
+from skyslot_schemas.base import EARLIEST, LATEST, rfc3339
 from skyslot_schemas.errors import SkyslotError
 
 Period = tuple[datetime, datetime]
 
-_ALWAYS: Period = datetime(1000, 1, 1, tzinfo=UTC), datetime(9000, 1, 1, tzinfo=UTC)
+_ALWAYS: Period = EARLIEST, LATEST
 _DAY = timedelta(days=1)
 _LISTED = timedelta(days=400)
 _MAX_RULES = 100

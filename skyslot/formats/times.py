@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from dateutil import parser, tz
 
 from skyslot.formats.values import DURATION, number, shown, unit
+from skyslot_schemas.base import EARLIEST, LATEST
 from skyslot_schemas.errors import SkyslotError
 
 _EXAMPLE = "2030-06-03 10:00+02:00"
@@ -59,8 +60,8 @@ def moment(value: object, local: tzinfo | None) -> datetime:
     else:
         raise SkyslotError(f"{shown(value)} is not a date and time such as {_EXAMPLE}")
     # "9999-12-31" stands for "for ever", and would overflow once shifted.
-    if not 1000 <= time.year <= 9000:
-        return datetime(1000 if time.year < 1000 else 9000, 1, 1, tzinfo=UTC)
+    if not EARLIEST.year <= time.year <= LATEST.year:
+        return EARLIEST if time.year < EARLIEST.year else LATEST
     if time.tzinfo is None:
         time = time.replace(tzinfo=needed_zone(value, local))
         if not tz.datetime_exists(time) or tz.datetime_ambiguous(time):
