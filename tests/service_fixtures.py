@@ -103,8 +103,16 @@ class Service:
         return self.log_file.read_text(errors="replace")
 
     def events(self, name):
+        return [event for event in self._every_event() if event["event"] == name]
+
+    def tracebacks(self):
+        """Those of Skyslot's own code. Kafka's clients log theirs whenever a broker is away."""
+        own = (event for event in self._every_event() if event["logger"].startswith("skyslot"))
+        return [event["exception"] for event in own if "exception" in event]
+
+    def _every_event(self):
         lines = (line for line in self.log.splitlines() if line[:1] + line[-1:] == "{}")
-        return [event for event in map(json.loads, lines) if event["event"] == name]
+        return map(json.loads, lines)
 
     def status(self, path):
         with suppress(httpx.TransportError):

@@ -35,6 +35,7 @@ SHARES = {
 }
 _OVERLAP = 0.25
 _COMPACT_S = 10
+_UNEXPECTED = "errors logged with a traceback"
 
 
 def schedule(random, count):
@@ -59,6 +60,9 @@ def run(directory, count, seed, say):
             say(f"{time.monotonic() - started_at:5.1f} s")
         say("Checking all that the topics hold...")
         history = rig.verify(resume=False)
+        for worker in rig.every_worker:
+            for error in worker.tracebacks():
+                say(f"An error that the service did not expect, in {worker.log_file}:\n{error}")
         return Counter(fault.__name__ for fault, _ in planned), history, effects(rig, history)
 
 
@@ -76,9 +80,7 @@ def effects(rig, history):
         "decisions written and then aborted": written - len(history.decisions),
         "requests that intake sent again": len(origins) - len(set(origins)),
         "batches whose solve failed": sum(each["failed"] for each in logged("batch_decided")),
-        "errors logged with a traceback": len(
-            logged("process_failed") + logged("partition_failed")
-        ),
+        _UNEXPECTED: sum(len(worker.tracebacks()) for worker in rig.every_worker),
     }
 
 
@@ -95,7 +97,8 @@ def main():
         traceback.print_exc()
         say(f"FAILED with seed {arguments.seed}. The workers' logs are in {directory}.")
         return 1
-    shutil.rmtree(directory)
+    if not seen[_UNEXPECTED]:
+        shutil.rmtree(directory)
     for name, count in done.most_common():
         print(f"{count:6} {name}")
     print(", ".join(f"{count:,} {effect}" for effect, count in seen.items()))
