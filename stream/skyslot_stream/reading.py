@@ -6,24 +6,16 @@ from contextlib import asynccontextmanager
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
-from aiokafka.consumer.fetcher import PartitionRecords
 from aiokafka.errors import KafkaError
-from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
 
 from skyslot_schemas.errors import SkyslotError
 from skyslot_stream.connection import Connection
+from skyslot_stream.repairs import repair_aiokafka
 
 _CLOSE_S = 5
 _STALL_S = 60
 
-
-def _contains_abort_marker(_: PartitionRecords, batch: Any) -> bool:
-    """Compaction can empty a transaction marker (KAFKA-7467), on which aiokafka raises for good."""
-    marker = next(batch, None)
-    return marker is not None and bool(ControlRecord.parse(marker.key) == ABORT_MARKER)
-
-
-PartitionRecords._contains_abort_marker = _contains_abort_marker
+repair_aiokafka()
 
 
 @asynccontextmanager

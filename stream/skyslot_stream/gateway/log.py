@@ -10,20 +10,20 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from aiokafka import AIOKafkaClient, ConsumerRecord, TopicPartition, errors
-from aiokafka.consumer.fetcher import READ_COMMITTED
+from aiokafka.consumer.fetcher import READ_COMMITTED, PartitionRecords
 from aiokafka.protocol.fetch import FetchRequest
 from aiokafka.protocol.offset import OffsetRequest
 from aiokafka.record import MemoryRecords
 
 from skyslot_schemas.errors import SkyslotError
 from skyslot_stream.connection import BrokerUnavailable, Connection
-
-# From there, since it mends the class for compacted topics.
-from skyslot_stream.reading import PartitionRecords  # type: ignore[attr-defined]
+from skyslot_stream.repairs import repair_aiokafka
 
 PATIENCE_S = 30
 _FETCH_BYTES = 1024 * 1024
 _EARLIEST, _LATEST = -2, -1
+
+repair_aiokafka()
 
 
 class NoService(SkyslotError):
