@@ -21,7 +21,6 @@ from skyslot_stream.envelope import Envelope, Origin
 from skyslot_stream.intake.continuity import Continuity
 from skyslot_stream.intake.pacing import ALLOWANCE, Pacer
 from skyslot_stream.intake.source import Lane
-from skyslot_stream.repairs import repair_aiokafka
 from skyslot_stream.work import estimate_work
 from tests.stream.outside import plan
 
@@ -93,7 +92,6 @@ def test_a_transaction_marker_that_compaction_has_emptied_is_passed_over():
     fields = (5, 49, 0, 2, 0, control_and_transactional, 0, 0, 0, producer_id, 0, -1, no_records)
     batches = MemoryRecords(struct.pack(">qiibIhiqqqhii", *fields))
     place = TopicPartition("occupancy", 0)
-    repair_aiokafka()
     records = PartitionRecords(place, batches, [], 5, None, None, False, READ_COMMITTED)
     assert (list(records), records.next_fetch_offset) == ([], 6)
 
