@@ -6,12 +6,12 @@ from functools import partial
 from benchmarks.baselines import step_and_retry
 from benchmarks.frame import Line, Options, Scenario, timed
 from skyslot_resolver.engine import Engine
+from skyslot_resolver.engine.warmup import warm_up
 from skyslot_resolver.fcfs import first_slot
-from skyslot_resolver.fences import make_fence
-from skyslot_resolver.flight import Hold, make_flight
-from skyslot_resolver.grid import Grid
-from skyslot_resolver.table import Table
-from skyslot_resolver.warmup import warm_up
+from skyslot_resolver.geometry.grid import Grid
+from skyslot_resolver.occupancy.flight import Reservation, make_flight
+from skyslot_resolver.occupancy.geofences import grid_geofence
+from skyslot_resolver.occupancy.table import OccupancyTable
 from skyslot_schemas.requests import Geofence
 
 TIMES = 30
@@ -33,9 +33,9 @@ def run(options: Options) -> Iterator[Line]:
         )
 
 
-def _empty_table(scenario: Scenario, grid: Grid) -> Table:
-    fences = (make_fence(grid, each) for each in scenario.requests if isinstance(each, Geofence))
-    return Table(scenario.airspace, fences=fences)
+def _empty_table(scenario: Scenario, grid: Grid) -> OccupancyTable:
+    fences = (grid_geofence(grid, each) for each in scenario.requests if isinstance(each, Geofence))
+    return OccupancyTable(scenario.airspace, geofences=fences)
 
 
 def _resolver(scenario: Scenario) -> list[int | None]:
@@ -45,7 +45,7 @@ def _resolver(scenario: Scenario) -> list[int | None]:
         flight = make_flight(grid, plan)
         delays_s.append(delay_s := first_slot(table, flight, 0).delay_s)
         if delay_s is not None:
-            table.add(Hold(flight, delay_s))
+            table.add(Reservation(flight, delay_s))
     return delays_s
 
 
@@ -60,5 +60,5 @@ def _algorithm_1(scenario: Scenario) -> list[int | None]:
     grid = Grid(scenario.airspace)
     flights = (make_flight(grid, plan) for plan in scenario.plans)
     return step_and_retry.first_come(
-        scenario.airspace, _empty_table(scenario, grid).fences, flights
+        scenario.airspace, _empty_table(scenario, grid).geofences, flights
     )

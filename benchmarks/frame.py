@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from skyslot.files import load_airspaces, read_records
-from skyslot.replay import Received, receive
+from skyslot.replay.in_process import Received, receive
 from skyslot.traffic import generate, preset_airspace
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.requests import Plan, Request

@@ -16,8 +16,8 @@ from typing import Any
 import skyslot
 from skyslot.cli.terminal import say, table
 from skyslot.formats import Options, convert
+from skyslot.formats.parsing.values import Place
 from skyslot.formats.plane import Plane
-from skyslot.formats.values import Place
 
 CELLS_M = ((50, 50, 30), (20, 20, 10), (10, 10, 5), (5, 5, 5), (2, 2, 5))
 BUFFERS = (26, 6, 0)

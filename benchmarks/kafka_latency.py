@@ -9,8 +9,8 @@ import numpy as np
 
 from benchmarks.frame import Line, Options, Scenario
 from benchmarks.service import Service, kafka, repeated, serving
-from skyslot_stream.connection import Connection
-from skyslot_stream.tasks import run_loop, until_one_ends
+from skyslot_stream.kafka.connection import Connection
+from skyslot_stream.runtime.tasks import run_loop, until_one_ends
 
 BATCH = 8274
 URGENT_PER_S = 50

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from benchmarks.frame import Line, Options, Scenario
 from benchmarks.service import city_hour, kafka, repeated, serving
 from skyslot_schemas.settings import Airspace
-from skyslot_stream.connection import Connection
-from skyslot_stream.tasks import run_loop
+from skyslot_stream.kafka.connection import Connection
+from skyslot_stream.runtime.tasks import run_loop
 
 FEW, MANY = 10_000, 100_000
 REPEATS = 3

@@ -10,11 +10,11 @@ from aiokafka.admin import NewTopic
 
 from benchmarks.frame import Line, Options, Scenario
 from benchmarks.service import Service, city_hour, kafka, read_records, repeated, serving
-from skyslot_stream.admin import open_admin
-from skyslot_stream.connection import Connection
-from skyslot_stream.reading import open_consumer, partitions_of, read_until
-from skyslot_stream.tasks import run_loop, until_one_ends
-from skyslot_stream.topics import Topics
+from skyslot_stream.kafka.admin import open_admin
+from skyslot_stream.kafka.connection import Connection
+from skyslot_stream.kafka.reading import open_consumer, partitions_of, read_until
+from skyslot_stream.kafka.topics import Topics
+from skyslot_stream.runtime.tasks import run_loop, until_one_ends
 
 PLANS = 20_000
 TARGET_PER_S = 1000

@@ -8,8 +8,8 @@ from pathlib import Path
 from playwright.sync_api import Page, sync_playwright
 
 from benchmarks.frame import Line, Options, Scenario, timed
-from skyslot import replay
-from skyslot.report import Report
+from skyslot.replay import in_process as replay
+from skyslot.replay.report import HtmlReport
 
 _FRAMES = 300
 _TARGET_MS = 1000 / 30
@@ -39,7 +39,7 @@ def run(options: Options) -> Iterator[Line]:
 
 def _report(scenario: Scenario) -> str:
     airspaces = {scenario.airspace.name: scenario.airspace.with_settings(mode="fcfs")}
-    report = Report(airspaces)
+    report = HtmlReport(airspaces)
     for event in replay.run(scenario.received(), airspaces):
         report.add(event)
     return report.html()

@@ -11,9 +11,9 @@ import numpy as np
 
 from benchmarks.frame import Line, Options, timed
 from skyslot.traffic import generate, preset_airspace
-from skyslot_resolver.fences import make_fence
-from skyslot_resolver.grid import Grid
-from skyslot_resolver.routing import NoRoute, Router
+from skyslot_resolver.geometry.grid import Grid
+from skyslot_resolver.occupancy.geofences import grid_geofence
+from skyslot_resolver.routing import NoRoute, RoutePlanner
 from skyslot_resolver.routing.guides import open_distances
 from skyslot_resolver.routing.search import ALL_NODES, search
 from skyslot_resolver.routing.space import Pace, make_box, make_space
@@ -78,7 +78,7 @@ def _wall(grid: Grid, east: float, south: float, **fields: Any) -> Geofence:
 
 def _route(airspace: Airspace, geofences: list[Geofence], plan: Plan) -> str:
     """All that the command does after start-up, laying the geofences on the grid included."""
-    router = Router(airspace, geofences)
+    router = RoutePlanner(airspace, geofences)
     try:
         path = router.route(plan, 0, airspace.size_m[2]).operation
     except NoRoute:
@@ -92,7 +92,7 @@ def _plain_search(grid: Grid, geofences: list[Geofence]) -> None:
     """The same compiled search over every level, guided only by the distance in the open."""
     start, goal = ((int(x * grid.shape[0]), int(y * grid.shape[1])) for x, y in ENDS)
     box = make_box(grid, (start, goal), 0, grid.size_m[2])
-    fences = [make_fence(grid, geofence) for geofence in geofences]
+    fences = [grid_geofence(grid, geofence) for geofence in geofences]
     space = make_space(grid, box, fences, Pace(TAKEOFF.timestamp(), SPEED_MPS, 3, 0, 0))
     space = space._replace(levels=np.arange(len(box.zs)))
     start, goal = box.local(start), box.local(goal)

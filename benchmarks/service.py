@@ -15,15 +15,15 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from prometheus_client.parser import text_string_to_metric_families
 
 from benchmarks.frame import Options, Scenario
-from skyslot.kafka_replay import EMBEDDED, scratch_kafka
+from skyslot.replay.through_kafka import EMBEDDED, scratch_kafka
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.operations import Volumes
 from skyslot_schemas.settings import Airspace
-from skyslot_stream.connection import Connection
-from skyslot_stream.options import TopicOptions, WorkerOptions
-from skyslot_stream.reading import open_consumer, partitions_of
-from skyslot_stream.topics import Topics
-from skyslot_stream.worker import Worker
+from skyslot_stream.kafka.connection import Connection
+from skyslot_stream.kafka.reading import open_consumer, partitions_of
+from skyslot_stream.kafka.topics import Topics
+from skyslot_stream.runtime.options import TopicOptions, WorkerOptions
+from skyslot_stream.runtime.worker import Worker
 
 PLANS_AN_HOUR = 1667
 

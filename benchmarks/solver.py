@@ -9,14 +9,14 @@ from itertools import product
 
 from benchmarks.baselines import annealing, milp
 from benchmarks.frame import Line, Options, Scenario, make_scenario, timed
-from skyslot.summary import Summary
+from skyslot.replay.summary import Summary
 from skyslot_resolver import optimiser
 from skyslot_resolver.batch import Batch, Solution
 from skyslot_resolver.engine import Engine
-from skyslot_resolver.fences import make_fence
-from skyslot_resolver.flight import make_flight
-from skyslot_resolver.grid import Grid
-from skyslot_resolver.timeline import Solver, Timeline
+from skyslot_resolver.engine.timeline import Solver, Timeline
+from skyslot_resolver.geometry.grid import Grid
+from skyslot_resolver.occupancy.flight import make_flight
+from skyslot_resolver.occupancy.geofences import grid_geofence
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.operations import Cells
 from skyslot_schemas.requests import Geofence, Plan, Request
@@ -129,7 +129,7 @@ def _one_batch(scenario: Scenario, fairness: float, solve_s: float) -> Batch:
     airspace = scenario.airspace.with_settings(fairness=fairness)
     grid = Grid(airspace)
     flights = [make_flight(grid, plan) for plan in scenario.plans]
-    fences = [make_fence(grid, each) for each in scenario.requests if isinstance(each, Geofence)]
+    fences = [grid_geofence(grid, each) for each in scenario.requests if isinstance(each, Geofence)]
     now = math.floor(min(flight.takeoff for flight in flights))
     return Batch(airspace, now, solve_s, flights, [], fences)
 

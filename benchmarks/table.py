@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 from benchmarks.frame import Line, Options, timed
 from skyslot_resolver.engine import Engine
-from skyslot_resolver.warmup import warm_up
+from skyslot_resolver.engine.warmup import warm_up
 from skyslot_schemas.requests import Plan
 from skyslot_schemas.settings import Airspace
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from skyslot_schemas.requests import Cancel, Geofence, LiftGeofence, Period, Plan
     from skyslot_schemas.settings import Airspace
     from skyslot_schemas.shapes import Circle, Point
-    from skyslot_stream.connection import Connection
+    from skyslot_stream.kafka.connection import Connection
 
 _HOMES = {
     "skyslot.api": ("Resolution", "resolve"),
@@ -28,7 +28,7 @@ _HOMES = {
     "skyslot_schemas.requests": ("Cancel", "Geofence", "LiftGeofence", "Period", "Plan"),
     "skyslot_schemas.settings": ("Airspace",),
     "skyslot_schemas.shapes": ("Circle", "Point"),
-    "skyslot_stream.connection": ("Connection",),
+    "skyslot_stream.kafka.connection": ("Connection",),
 }
 
 __all__ = [

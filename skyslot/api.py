@@ -6,9 +6,9 @@ from typing import Any
 
 from pydantic_core import to_json
 
-from skyslot.replay import Received, run
-from skyslot.summary import Summary
-from skyslot_resolver.atlas import Atlas
+from skyslot.replay.in_process import Received, run
+from skyslot.replay.summary import Summary
+from skyslot_resolver.airspaces import AirspaceRegistry
 from skyslot_schemas.decisions import Decision
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
 from skyslot_schemas.parsing import parse_request
@@ -47,8 +47,8 @@ def resolve(
     submitted just early enough for every plan to join one window. Raises SkyslotError, naming the
     request and the field, if one is not valid.
     """
-    atlas = Atlas([airspaces] if isinstance(airspaces, Airspace) else airspaces)
-    placed = [_place(atlas, index, request) for index, request in enumerate(requests)]
+    registry = AirspaceRegistry([airspaces] if isinstance(airspaces, Airspace) else airspaces)
+    placed = [_place(registry, index, request) for index, request in enumerate(requests)]
     times = [request.submitted_at.timestamp() for request, _ in placed if request.submitted_at]
     times += (
         request.requested_takeoff.timestamp() - airspace.window_s - airspace.urgent_s
@@ -60,15 +60,15 @@ def resolve(
     for request, airspace in placed:
         clock = request.submitted_at.timestamp() if request.submitted_at else clock
         received.append(Received(request, airspace.name, clock))
-    events = list(run(received, atlas.airspaces))
+    events = list(run(received, registry.airspaces))
     return Resolution([each for each in events if isinstance(each, Decision)], Summary(events))
 
 
 def _place(
-    atlas: Atlas, index: int, given: Request | Mapping[str, Any]
+    registry: AirspaceRegistry, index: int, given: Request | Mapping[str, Any]
 ) -> tuple[Request, Airspace]:
     try:
         request = parse_request(to_json(dict(given))) if isinstance(given, Mapping) else given
-        return request, atlas.locate(request)
+        return request, registry.locate(request)
     except InvalidRequest as error:
         raise SkyslotError(f"requests[{index}]: {error}") from None

@@ -13,11 +13,11 @@ from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
 from skyslot_schemas.parsing import parse_request
 from skyslot_schemas.requests import Plan, Request
-from skyslot_stream.connection import DEFAULT_BROKER, Connection
 from skyslot_stream.gateway.gateway import Gateway, NoAnswer
 from skyslot_stream.gateway.history import PlanQuery
 from skyslot_stream.gateway.status import PlanStatus
 from skyslot_stream.gateway.tickets import as_error
+from skyslot_stream.kafka.connection import DEFAULT_BROKER, Connection
 
 __all__ = ["AsyncClient", "Client", "NoAnswer", "PlanStatus"]
 

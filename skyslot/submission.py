@@ -25,7 +25,7 @@ class Observer(Protocol):
 
 
 @dataclass
-class Totals:
+class SubmissionTotals:
     published: int = 0
     granted: int = 0
     refused: int = 0
@@ -55,7 +55,7 @@ class Submission:
         self._approvals = gateway.watch_approvals(self._unreported.put_nowait)
         self._last: Ticket | None = None
         self._is_silent = False
-        self.totals = Totals()
+        self.totals = SubmissionTotals()
 
     async def run(self, items: AsyncIterator[Request | DeadLetter]) -> None:
         """A dead letter stands for a record that is no request: it is reported, not published."""

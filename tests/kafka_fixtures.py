@@ -8,7 +8,7 @@ import uuid
 import pytest
 
 from skyslot.broker import LocalBroker
-from skyslot_stream.connection import Connection
+from skyslot_stream.kafka.connection import Connection
 
 KAFKA_IMAGE = "confluentinc/cp-kafka:7.9.0"
 

@@ -11,9 +11,9 @@ from random import Random
 import numpy as np
 
 from skyslot_resolver.batch import Batch, Solution
-from skyslot_resolver.optimiser.anneal import typical_cost
-from skyslot_resolver.optimiser.problem import REJECTED, Problem
-from skyslot_resolver.optimiser.search import Outcome, Widen
+from skyslot_resolver.optimiser.heuristic.anneal import typical_cost
+from skyslot_resolver.optimiser.model.problem import REJECTED, Problem
+from skyslot_resolver.optimiser.search import SearchResult, Widen
 from skyslot_resolver.optimiser.solver import solve_batch
 
 # In units of the problem's typical cost.
@@ -31,42 +31,42 @@ class _Schedule:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.delays = problem, problem.fcfs.copy()
-        self.bans = np.split(problem.bans.astype(np.int64), problem.bans_at[1:-1])
-        self.closed = []
+        self.conflicts = np.split(problem.conflicts.astype(np.int64), problem.conflicts_at[1:-1])
+        self.forbidden = []
         for flight in range(problem.size):
-            closed = np.zeros(problem.reach[flight] + 2, np.int64)
-            np.add.at(closed, problem.closed_to(flight)[:, 0], 1)
-            np.add.at(closed, problem.closed_to(flight)[:, 1] + 1, -1)
-            self.closed.append(closed)
-        self.earliest = [int(closed.cumsum().argmin()) for closed in self.closed]
+            forbidden = np.zeros(problem.horizon[flight] + 2, np.int64)
+            np.add.at(forbidden, problem.forbidden_to(flight)[:, 0], 1)
+            np.add.at(forbidden, problem.forbidden_to(flight)[:, 1] + 1, -1)
+            self.forbidden.append(forbidden)
+        self.earliest = [int(forbidden.cumsum().argmin()) for forbidden in self.forbidden]
 
     def blockers(self, flight: int, delay: int) -> list[int]:
-        others, first, last = self.bans[flight].T
+        others, first, last = self.conflicts[flight].T
         theirs = self.delays[others]
         hit = (theirs != REJECTED) & (theirs + first <= delay) & (delay <= theirs + last)
         blockers: list[int] = others[hit].tolist()
         return blockers
 
     def first_free(self, flight: int) -> int:
-        others, first, last = self.bans[flight].T
-        theirs, size = self.delays[others], len(self.closed[flight])
+        others, first, last = self.conflicts[flight].T
+        theirs, size = self.delays[others], len(self.forbidden[flight])
         first, after = np.maximum(theirs + first, 0), np.minimum(theirs + last + 1, size - 1)
         counts = (theirs != REJECTED) & (first < after)
         edges = np.bincount(first[counts], minlength=size) - np.bincount(
             after[counts], minlength=size
         )
-        delay = int((edges + self.closed[flight]).cumsum().argmin())
+        delay = int((edges + self.forbidden[flight]).cumsum().argmin())
         return REJECTED if delay == size - 1 else delay
 
 
-def _search(problem: Problem, widen: Widen, pool: Executor, deadline: float) -> Outcome:
+def _search(problem: Problem, widen: Widen, pool: Executor, deadline: float) -> SearchResult:
     schedule, random, started = _Schedule(problem), Random(1), time.monotonic()
-    delays, scale, rates = schedule.delays, typical_cost(problem), problem.rate
+    delays, scale, delay_costs = schedule.delays, typical_cost(problem), problem.delay_cost
     best, behind = delays.copy(), (0, 0)
     while (now := time.monotonic()) < deadline:
         flight = random.randrange(problem.size)
         earliest = schedule.earliest[flight]
-        latest = problem.reach[flight] + 1 if delays[flight] == REJECTED else delays[flight]
+        latest = problem.horizon[flight] + 1 if delays[flight] == REJECTED else delays[flight]
         if latest <= earliest:
             continue
         others = schedule.blockers(flight, random.randrange(earliest, latest))
@@ -78,11 +78,11 @@ def _search(problem: Problem, widen: Widen, pool: Executor, deadline: float) -> 
             delays[one] = schedule.first_free(one)
         new = delays[moved]
         rejected = int((new == REJECTED).sum() - (was == REJECTED).sum())
-        cost = int(rates[moved] @ (np.maximum(new, 0) - np.maximum(was, 0)))
+        cost = int(delay_costs[moved] @ (np.maximum(new, 0) - np.maximum(was, 0)))
         temperature = scale * HOT * (COLD / HOT) ** ((now - started) / (deadline - started))
         lost = ((new == REJECTED) & (problem.fcfs[moved] != REJECTED)).any()
         if lost or (rejected, cost) > (0, -temperature * math.log(1 - random.random())):
             delays[moved] = was
         elif (behind := (behind[0] + rejected, behind[1] + cost)) < (0, 0):
             best, behind = delays.copy(), (0, 0)
-    return Outcome(best, 0, False)
+    return SearchResult(best, 0, False)

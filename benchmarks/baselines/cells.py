@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from skyslot_resolver.flight import Flight
+from skyslot_resolver.occupancy.flight import Flight
 from skyslot_schemas.settings import Airspace
 
 Ints = NDArray[np.int64]

@@ -16,7 +16,7 @@ from ortools.linear_solver import pywraplp
 
 from benchmarks.baselines.cells import held_cells
 from skyslot_resolver.batch import Batch
-from skyslot_resolver.table import Table
+from skyslot_resolver.occupancy.table import OccupancyTable
 
 TIME_LIMIT_S = 60
 
@@ -47,7 +47,7 @@ def solve(batch: Batch, fcfs_delays_s: list[int]) -> Answer:
 
 def _costs(batch: Batch, fcfs_delays_s: list[int], top: int) -> Costs:
     airspace, step_s = batch.airspace, batch.airspace.time_step_s
-    table, costs = Table(airspace, batch.holds, batch.fences), []
+    table, costs = OccupancyTable(airspace, batch.reservations, batch.geofences), []
     for flight, fcfs_s in zip(batch.flights, fcfs_delays_s, strict=True):
         least_s, weight = flight.least_delay_s(batch.now, step_s), airspace.weight(flight.priority)
         costs.append(

@@ -3,22 +3,24 @@
 from collections.abc import Iterable
 
 from benchmarks.baselines.cells import held_cells
-from skyslot_resolver.fences import Fences
-from skyslot_resolver.flight import Flight
+from skyslot_resolver.occupancy.flight import Flight
+from skyslot_resolver.occupancy.geofences import GeofenceIndex
 from skyslot_schemas.settings import Airspace
 
 Holds = list[tuple[int, int, int]]
 Occupied = dict[int, tuple[int, ...]]
 
 
-def first_come(airspace: Airspace, fences: Fences, flights: Iterable[Flight]) -> list[int | None]:
+def first_come(
+    airspace: Airspace, fences: GeofenceIndex, flights: Iterable[Flight]
+) -> list[int | None]:
     # A cell's starts and ends in turn. Tuples, unlike lists, spare the garbage collector.
     occupied: Occupied = {}
     delays_s: list[int | None] = []
     for flight in flights:
         cells, starts, ends = (column.tolist() for column in held_cells(airspace, flight))
         holds = list(zip(cells, starts, ends, strict=True))
-        closed = fences.bans(flight, 0, flight.max_delay_s)
+        closed = fences.conflicts(flight, 0, flight.max_delay_s)
         for delay_s in range(0, flight.max_delay_s + 1, airspace.time_step_s):
             base_s = flight.base_s + delay_s
             if any(first_s <= delay_s <= last_s for first_s, last_s, _ in closed):

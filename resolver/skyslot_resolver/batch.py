@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from skyslot_resolver.fences import Fence
-from skyslot_resolver.flight import Flight, Hold
+from skyslot_resolver.occupancy.flight import Flight, Reservation
+from skyslot_resolver.occupancy.geofences import GriddedGeofence
 from skyslot_schemas.settings import Airspace
 
 _PIECE = 50
@@ -14,7 +14,7 @@ _PIECE = 50
 class Batch:
     """A window's flights, in submission order, and the table as it stood at `now`.
 
-    `holds` has every hold that may be in their way. One with a flight's own key is the approval
+    `reservations` has all that may be in their way. One with a flight's own key is the approval
     that it amends: that blocks the others, but not the flight itself.
     """
 
@@ -22,15 +22,20 @@ class Batch:
     now: float
     solve_s: float
     flights: list[Flight]
-    holds: list[Hold]
-    fences: list[Fence]
+    reservations: list[Reservation]
+    geofences: list[GriddedGeofence]
 
     def pieces(self) -> Iterator["Batch"]:
         """For travelling a little at a time. `joined` puts them together again."""
-        for first in range(0, max(len(self.flights), len(self.holds), len(self.fences), 1), _PIECE):
+        for first in range(
+            0, max(len(self.flights), len(self.reservations), len(self.geofences), 1), _PIECE
+        ):
             part = slice(first, first + _PIECE)
             yield replace(
-                self, flights=self.flights[part], holds=self.holds[part], fences=self.fences[part]
+                self,
+                flights=self.flights[part],
+                reservations=self.reservations[part],
+                geofences=self.geofences[part],
             )
 
     @staticmethod
@@ -38,8 +43,8 @@ class Batch:
         return replace(
             pieces[0],
             flights=[flight for piece in pieces for flight in piece.flights],
-            holds=[hold for piece in pieces for hold in piece.holds],
-            fences=[fence for piece in pieces for fence in piece.fences],
+            reservations=[reservation for piece in pieces for reservation in piece.reservations],
+            geofences=[fence for piece in pieces for fence in piece.geofences],
         )
 
 

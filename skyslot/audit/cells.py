@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from skyslot.audit.ground import Ground, Shape, Unflyable
+from skyslot.audit.ground import Ground, GroundShape, Unflyable
 from skyslot_schemas.limits import MAX_CELLS
 from skyslot_schemas.operations import Area, Cells, Linear
 from skyslot_schemas.requests import Plan
@@ -107,7 +107,7 @@ def _prism(
     ground: Ground, outline: Outline, floor_m: float, ceiling_m: float, start_s: float, end_s: float
 ) -> Used:
     """Quarters the airspace again and again, keeping the squares that the outline touches."""
-    shape = Shape(ground, outline)
+    shape = GroundShape(ground, outline)
     _check_within(ground, shape.bounds_m.reshape(2, 2))
     nx, ny, _ = ground.airspace.shape
     levels = np.arange(ground.level(floor_m), ground.level(ceiling_m) + 1)

@@ -10,9 +10,9 @@ import numpy as np
 
 from skyslot.audit.cells import used_cells
 from skyslot.audit.conflicts import Rows, conflicts
-from skyslot.audit.ground import Ground, Shape, Unflyable
+from skyslot.audit.ground import Ground, GroundShape, Unflyable
 from skyslot.audit.history import Approval, Closure, History, as_decided, as_requested
-from skyslot_resolver.atlas import Atlas
+from skyslot_resolver.airspaces import AirspaceRegistry
 from skyslot_schemas.base import rfc3339, to_time
 from skyslot_schemas.decisions import Decision
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
@@ -53,30 +53,32 @@ def audit(
 
     `requests` come in the order served. `advance` is told each share of the work, 1 in all.
     """
-    atlas = Atlas(airspaces)
+    registry = AirspaceRegistry(airspaces)
     asked: dict[str, list[Request]] = defaultdict(list)
     for request in requests:
         try:
-            asked[atlas.locate(request).name].append(request)
+            asked[registry.locate(request).name].append(request)
         except InvalidRequest:
             continue  # It became a dead letter. An approval of it is found to have no request.
     decided: dict[str, list[Decision]] = defaultdict(list)
     for decision in decisions or ():
-        if decision.airspace not in atlas.airspaces:
+        if decision.airspace not in registry.airspaces:
             raise SkyslotError(
                 f"a decision is for airspace {decision.airspace!r}, which is unknown"
             )
         decided[decision.airspace].append(decision)
     flights = 0
     findings: list[Finding] = []
-    for name, airspace in atlas.airspaces.items():
+    for name, airspace in registry.airspaces.items():
         history = (
             as_requested(asked[name])
             if decisions is None
             else as_decided(asked[name], decided[name])
         )
         flights += len({_key(approval) for approval in history.approvals})
-        findings += _check(airspace, history, lambda share: advance(share / len(atlas.airspaces)))
+        findings += _check(
+            airspace, history, lambda share: advance(share / len(registry.airspaces))
+        )
     return AuditReport(flights, findings)
 
 
@@ -172,7 +174,7 @@ def _inside(ground: Ground, closure: Closure, used: Rows) -> Rows:
         return np.empty(0, np.int64)
     floor, ceiling = ground.level(floor_m), ground.level(min(ceiling_m, top_m))
     rows = np.flatnonzero((used[:, 2] >= floor) & (used[:, 2] <= ceiling))
-    return rows[Shape(ground, fence).touches(used[rows, 0], used[rows, 1])]
+    return rows[GroundShape(ground, fence).touches(used[rows, 0], used[rows, 1])]
 
 
 def _key(approval: Approval) -> tuple[str, str]:

@@ -12,7 +12,7 @@ from skyslot_schemas.settings import Airspace
 from skyslot_schemas.shapes import Outline, Point
 
 # The audit gives the benefit of the doubt below this, so that rounding raises no false alarm.
-DOUBT_M = 1e-5
+TOLERANCE_M = 1e-5
 
 
 class Unflyable(Exception):
@@ -49,7 +49,7 @@ class Ground:
         return min(max(level, 0), self.airspace.shape[2] - 1)
 
 
-class Shape:
+class GroundShape:
     """An outline in an airspace's metres."""
 
     def __init__(self, ground: Ground, outline: Outline) -> None:
@@ -70,8 +70,8 @@ class Shape:
     ) -> NDArray[np.bool_]:
         """For each square of `side` cells whose south-west cell is (x, y)."""
         width_m, depth_m = self._cell_m[:2]
-        west, east = x * width_m + DOUBT_M, (x + side) * width_m - DOUBT_M
-        south, north = y * depth_m + DOUBT_M, (y + side) * depth_m - DOUBT_M
+        west, east = x * width_m + TOLERANCE_M, (x + side) * width_m - TOLERANCE_M
+        south, north = y * depth_m + TOLERANCE_M, (y + side) * depth_m - TOLERANCE_M
         x0, y0, x1, y1 = self.bounds_m
         near: NDArray[np.bool_] = (west <= x1) & (east >= x0) & (south <= y1) & (north >= y0)
         squares = shapely.box(west[near], south[near], east[near], north[near])

@@ -13,18 +13,18 @@ _Key = tuple[str | None, str | None]
 
 
 @dataclass
-class InForce:
+class Lifetime:
     """From one decision's `sequence` up to, but not including, another's."""
 
     since: float = field(default=0, kw_only=True)
     until: float = field(default=inf, kw_only=True)
 
-    def meets(self, other: "InForce") -> bool:
+    def meets(self, other: "Lifetime") -> bool:
         return self.since < other.until and other.since < self.until
 
 
 @dataclass
-class Approval(InForce):
+class Approval(Lifetime):
     plan: Plan
     takeoff: datetime
     takeoff_window_s: float = 0
@@ -33,7 +33,7 @@ class Approval(InForce):
 
 
 @dataclass
-class Closure(InForce):
+class Closure(Lifetime):
     geofence: Geofence
     published_at: datetime | None = None
 

@@ -30,7 +30,7 @@ def run(
     """Check flights against each other and the geofences. Exits 1 on any finding."""
     from skyslot.audit import audit
     from skyslot.files import load_airspaces, read_records
-    from skyslot.replay import receive
+    from skyslot.replay.in_process import receive
 
     settings = load_airspaces(airspaces, overrides or ())
     requests = []

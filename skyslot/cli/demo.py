@@ -12,12 +12,12 @@ import typer
 from skyslot.cli import terminal
 from skyslot.cli.kafka_options import kafka_options
 from skyslot_schemas.errors import SkyslotError
-from skyslot_stream.connection import Connection
 from skyslot_stream.http.listener import DEFAULT_ADDRESS, listen, url_of
+from skyslot_stream.kafka.connection import Connection
 
 if TYPE_CHECKING:
-    from skyslot.demo.day import Outcome
-    from skyslot_stream.worker import Worker
+    from skyslot.demo.day import DemoResult
+    from skyslot_stream.runtime.worker import Worker
 
 _STARTING = "Starting Kafka and the service. The first run also fetches Kafka and compiles."
 
@@ -53,8 +53,8 @@ def run(
 
 def _run_day(connection: Connection, seed: int) -> None:
     from skyslot.demo.day import PRESET, make_day, resolve_day
-    from skyslot.kafka_replay import EMBEDDED, KafkaReplay
-    from skyslot.replay import replay
+    from skyslot.replay.in_process import replay
+    from skyslot.replay.through_kafka import EMBEDDED, KafkaReplay
     from skyslot.traffic import preset_airspace
 
     airspace = preset_airspace(PRESET).with_settings(mode="batch")
@@ -80,7 +80,7 @@ def _run_day(connection: Connection, seed: int) -> None:
         raise typer.Exit(1)
 
 
-def _show(fcfs: "Outcome", optimised: "Outcome") -> None:
+def _show(fcfs: "DemoResult", optimised: "DemoResult") -> None:
     both = (fcfs, optimised)
     figures = {
         "Approved": "approved",
@@ -118,11 +118,11 @@ def _listen(address: str | None) -> socket.socket:
 
 def _watch(connection: Connection, listener: socket.socket, seed: int) -> None:
     from skyslot.demo.live import keep_publishing, live_airspace
-    from skyslot.kafka_replay import scratch_kafka
+    from skyslot.replay.through_kafka import scratch_kafka
     from skyslot_stream.http.access import Access, load_tokens
     from skyslot_stream.http.app import serve
-    from skyslot_stream.logs import configure_logs
-    from skyslot_stream.options import DEFAULT_HTTP_RATE, TopicOptions, WorkerOptions
+    from skyslot_stream.runtime.options import DEFAULT_HTTP_RATE, TopicOptions, WorkerOptions
+    from skyslot_stream.telemetry.logs import configure_logs
 
     async def fly(worker: "Worker") -> None:
         own = worker.options.connection

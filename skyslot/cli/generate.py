@@ -54,8 +54,8 @@ def run(
     ] = None,
 ) -> None:
     """Make seeded traffic: geofences, then plans in order of submission, one a line."""
+    from skyslot.files.outputs import replacing
     from skyslot.formats import parse_time
-    from skyslot.outputs import replacing
     from skyslot.traffic import generate, preset_toml
     from skyslot.traffic.presets import preset_demand
     from skyslot_schemas.requests import Plan

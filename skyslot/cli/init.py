@@ -86,8 +86,8 @@ def _outlines(file: str, options: "Options") -> "list[Request]":
 
 
 def _ground(text: str | None) -> tuple[float, float] | None:
+    from skyslot.formats.parsing.values import number
     from skyslot.formats.reading import at
-    from skyslot.formats.values import number
 
     if text is None:
         return None

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from skyslot.cli.options import Command, option_group
-from skyslot_stream.connection import (
+from skyslot_stream.kafka.connection import (
     DEFAULT_BROKER,
     DEFAULT_PREFIX,
     SASL_MECHANISMS,

@@ -9,13 +9,13 @@ import typer
 
 from skyslot.cli.kafka_options import kafka_options
 from skyslot.cli.terminal import progress, remark, so_many
-from skyslot.outputs import replacing
+from skyslot.files.outputs import replacing
 from skyslot_schemas.base import rfc3339
 from skyslot_schemas.errors import SkyslotError
-from skyslot_stream.connection import Connection
+from skyslot_stream.kafka.connection import Connection
 
 if TYPE_CHECKING:
-    from skyslot.recording.recorder import Recorder
+    from skyslot.replay.recording.recorder import Recorder
 
 
 @kafka_options()
@@ -34,7 +34,7 @@ def run(
 ) -> None:
     """Save the requests that a service was given, in the order served, ready for `replay`."""
     from skyslot.formats import parse_time
-    from skyslot.recording.recorder import Recorder
+    from skyslot.replay.recording.recorder import Recorder
 
     start_at, end_at = (None if t is None else parse_time(t, timezone) for t in (start, end))
     if start_at and end_at and end_at <= start_at:

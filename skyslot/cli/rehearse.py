@@ -10,11 +10,11 @@ import typer
 
 from skyslot.cli.submit import Printer, counted, say_totals, submit
 from skyslot.files import read_records
-from skyslot.outputs import replacing
-from skyslot.recording.rehearsal import paced
+from skyslot.files.outputs import replacing
+from skyslot.replay.recording.rehearsal import paced
 from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.errors import SkyslotError
-from skyslot_stream.connection import DEFAULT_BROKER, Connection
+from skyslot_stream.kafka.connection import DEFAULT_BROKER, Connection
 
 
 class _Writer(Printer):

@@ -15,11 +15,11 @@ from skyslot.cli.options import Overrides
 from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.settings import Airspace
-from skyslot_stream.connection import Connection
+from skyslot_stream.kafka.connection import Connection
 
 if TYPE_CHECKING:
-    from skyslot.replay import Event
-    from skyslot.summary import Summary
+    from skyslot.replay.in_process import Event
+    from skyslot.replay.summary import Summary
 
 _DEAD_LETTERS_SHOWN = 20
 
@@ -66,13 +66,13 @@ def run(
         raise SkyslotError("replay needs --airspaces FILE")
 
     from skyslot.files import load_airspaces
-    from skyslot.outputs import replacing
-    from skyslot.replay import Received
-    from skyslot.report import Report
-    from skyslot.summary import Summary
+    from skyslot.files.outputs import replacing
+    from skyslot.replay.in_process import Received
+    from skyslot.replay.report import HtmlReport
+    from skyslot.replay.summary import Summary
 
     settings = load_airspaces(airspaces, overrides or ())
-    totals, view = Summary(), Report(settings)
+    totals, view = Summary(), HtmlReport(settings)
     with ExitStack() as stack:
         decisions_file, summary_file, report_file = (
             stack.enter_context(replacing(path, inputs=(file, airspaces))) if path else None
@@ -104,12 +104,12 @@ def _events(
 ) -> Iterator["Event"]:
     """Times the resolving alone: not start-up, nor what the caller does with each event."""
     from skyslot.files import read_records
-    from skyslot.replay import replay, warm_up
+    from skyslot.replay.in_process import replay, warm_up
 
     records = read_records(file)
     with ExitStack() as stack:
         if connection.broker:
-            from skyslot.kafka_replay import KafkaReplay
+            from skyslot.replay.through_kafka import KafkaReplay
 
             events = stack.enter_context(KafkaReplay(connection, airspaces)).replay(records)
         else:

@@ -13,7 +13,7 @@ from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.limits import HORIZON_S, PAST_GRACE_S
 
 if TYPE_CHECKING:
-    from skyslot_resolver.routing import Router
+    from skyslot_resolver.routing import RoutePlanner
     from skyslot_schemas.requests import Plan, Request
     from skyslot_schemas.settings import Airspace
 
@@ -62,8 +62,8 @@ def run(
     """Plan the shortest path round geofences, and print it as a plan for `submit`."""
     from skyslot.files import load_airspaces
     from skyslot.formats import default_operator, parse_time
-    from skyslot_resolver.atlas import Atlas
-    from skyslot_resolver.routing import NoRoute, Router
+    from skyslot_resolver.airspaces import AirspaceRegistry
+    from skyslot_resolver.routing import NoRoute, RoutePlanner
 
     leaves = parse_time(takeoff, timezone)
     wanted = _plan(
@@ -81,9 +81,9 @@ def run(
             "climb_mps": climb_mps,
         },
     )
-    chosen = Atlas(load_airspaces(airspaces)).locate(wanted)
+    chosen = AirspaceRegistry(load_airspaces(airspaces)).locate(wanted)
     _check_admission(wanted, chosen)
-    router = Router(chosen)
+    router = RoutePlanner(chosen)
     taken: set[str] = set()
     for path in geofences or ():
         taken |= _add_geofences(router, path, timezone, taken)
@@ -150,12 +150,14 @@ def _read_zones(path: Path, timezone: str | None) -> list["Request"]:
     return conversion.requests
 
 
-def _add_geofences(router: "Router", path: Path, timezone: str | None, taken: set[str]) -> set[str]:
+def _add_geofences(
+    router: "RoutePlanner", path: Path, timezone: str | None, taken: set[str]
+) -> set[str]:
     """Applies the file's geofences and liftings in order, and returns the ids that stand.
 
     Unrelated files often share ids, so one never replaces or lifts those `taken` by another.
     """
-    from skyslot_resolver.refusal import Refusal
+    from skyslot_resolver.rejection import Rejection
     from skyslot_schemas.requests import Geofence, LiftGeofence
 
     name, elsewhere = router.grid.airspace.name, 0
@@ -174,7 +176,7 @@ def _add_geofences(router: "Router", path: Path, timezone: str | None, taken: se
         try:
             router.add(request.model_copy(update={"geofence_id": own_id}))
             standing.add(own_id)
-        except Refusal as refusal:
+        except Rejection as refusal:
             if refusal.reason.code != "outside_airspace":
                 raise SkyslotError(f"{path}: geofence {request.geofence_id}: {refusal}") from None
             elsewhere += 1

@@ -14,10 +14,10 @@ import typer
 
 from skyslot.cli.kafka_options import kafka_options
 from skyslot_schemas.errors import SkyslotError
-from skyslot_stream.connection import Connection
 from skyslot_stream.http.listener import DEFAULT_ADDRESS, listen, url_of
-from skyslot_stream.options import DEFAULT_HTTP_RATE, TopicOptions, WorkerOptions
-from skyslot_stream.topics import TOPIC_KINDS
+from skyslot_stream.kafka.connection import Connection
+from skyslot_stream.kafka.topics import TOPIC_KINDS
+from skyslot_stream.runtime.options import DEFAULT_HTTP_RATE, TopicOptions, WorkerOptions
 
 _Watch = Callable[[object], Awaitable[None]]
 
@@ -117,16 +117,16 @@ def run(
 ) -> None:
     """Run the service: plans in from Kafka, conflict-free take-off times out."""
     from skyslot.files import load_airspaces
-    from skyslot_resolver.atlas import Atlas
+    from skyslot_resolver.airspaces import AirspaceRegistry
     from skyslot_stream.http.access import Access, load_tokens
     from skyslot_stream.http.app import serve
-    from skyslot_stream.logs import configure_logs, get_logger
+    from skyslot_stream.telemetry.logs import configure_logs, get_logger
 
     # Until the event loop takes them over. A shell starts background jobs with SIGINT ignored.
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.default_int_handler)
     configure_logs(log_level, "supervisor")
-    served = Atlas(load_airspaces(airspaces, settings or [])).airspaces
+    served = AirspaceRegistry(load_airspaces(airspaces, settings or [])).airspaces
     topics = TopicOptions(
         partitions=partitions,
         replication=replication,
@@ -170,7 +170,7 @@ def _kafka(
     from platformdirs import user_data_path
 
     from skyslot.broker import LocalBroker
-    from skyslot_stream.logs import get_logger
+    from skyslot_stream.telemetry.logs import get_logger
 
     get_logger("skyslot_stream").info("starting_local_kafka")
     broker = LocalBroker(port, data or user_data_path("skyslot", appauthor=False) / "kafka")

@@ -8,7 +8,7 @@ import typer
 from skyslot.cli.answers import Format, FormatOption, show
 from skyslot.cli.kafka_options import kafka_options
 from skyslot.cli.terminal import progress, remark
-from skyslot_stream.connection import Connection
+from skyslot_stream.kafka.connection import Connection
 
 if TYPE_CHECKING:
     from skyslot_stream.gateway.history import PlanQuery

@@ -10,8 +10,8 @@ from skyslot.cli.terminal import err, progress, remark, say, table
 from skyslot_schemas.errors import SkyslotError
 
 if TYPE_CHECKING:
-    from skyslot.study.paper_results import PaperStudy
-    from skyslot.study.recording_results import RecordingStudy
+    from skyslot.study.paper.results import PaperStudy
+    from skyslot.study.policies.results import RecordingStudy
 
 _DEFAULT_SOLVE_S = 10.0
 
@@ -63,7 +63,7 @@ def run(
                 "--airspaces, --set, --mode, --window-s and --fairness go with --plans; "
                 "the paper's experiments have their own settings"
             )
-        from skyslot.study.paper_results import PaperStudy
+        from skyslot.study.paper.results import PaperStudy
 
         _conduct(PaperStudy(out, range(1, (seeds or 1) + 1), solve_s or _DEFAULT_SOLVE_S))
         return
@@ -72,8 +72,8 @@ def run(
     if seeds is not None:
         raise SkyslotError("--seeds is for generated traffic; leave it out with --plans")
     from skyslot.files import load_airspaces
-    from skyslot.study.recording import choose_policies
-    from skyslot.study.recording_results import RecordingStudy
+    from skyslot.study.policies.replays import choose_policies
+    from skyslot.study.policies.results import RecordingStudy
 
     limit = [] if solve_s is None else [f"solve_s={solve_s}"]
     loaded = load_airspaces(airspaces, [*(overrides or ()), *limit])

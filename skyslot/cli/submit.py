@@ -17,11 +17,11 @@ from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
 from skyslot_schemas.parsing import dead_letter, parse_request
 from skyslot_schemas.requests import Request
-from skyslot_stream.connection import Connection
+from skyslot_stream.kafka.connection import Connection
 
 if TYPE_CHECKING:
     from skyslot.formats import Options
-    from skyslot.submission import Totals
+    from skyslot.submission import SubmissionTotals
 
 Item = Request | DeadLetter
 _UNANSWERED_SHOWN = 10
@@ -98,7 +98,7 @@ async def submit(
     *,
     wait: bool,
     timeout_s: float | None = None,
-) -> "Totals":
+) -> "SubmissionTotals":
     from skyslot.submission import Submission
     from skyslot_stream.gateway.gateway import Gateway
 
@@ -115,7 +115,7 @@ async def submit(
         return submission.totals
 
 
-def say_totals(totals: "Totals") -> None:
+def say_totals(totals: "SubmissionTotals") -> None:
     counts = {
         "granted": totals.granted,
         "refused": totals.refused,
@@ -173,7 +173,7 @@ async def counted(items: AsyncIterator[Item]) -> AsyncIterator[Item]:
 
 def _pilots_zone(conversion: "Options") -> tzinfo | None:
     """An answer gives its times as the take-off was written."""
-    from skyslot.formats.times import split_offset, zone
+    from skyslot.formats.parsing.times import split_offset, zone
 
     if conversion.timezone:
         return zone(conversion.timezone)

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 
 from skyslot.audit import AuditReport, audit
 from skyslot.files import Record
-from skyslot.replay import Received
-from skyslot.summary import Summary
+from skyslot.replay.in_process import Received
+from skyslot.replay.summary import Summary
 from skyslot.traffic import generate
 from skyslot_schemas.decisions import Decision, Source
 from skyslot_schemas.settings import Airspace
 
 if TYPE_CHECKING:
-    from skyslot.replay import Event
+    from skyslot.replay.in_process import Event
 
 PRESET = "paper"
 
@@ -21,7 +21,7 @@ Replay = Callable[[Iterable[Record]], Iterator["Event"]]
 
 
 @dataclass(frozen=True)
-class Outcome:
+class DemoResult:
     summary: Summary
     audit: AuditReport
 
@@ -31,8 +31,8 @@ def make_day(seed: int) -> list[Record]:
     return [Record(request.to_json().encode(), Source(line=line)) for line, request in requests]
 
 
-def resolve_day(day: list[Record], airspace: Airspace, replay: Replay) -> Outcome:
+def resolve_day(day: list[Record], airspace: Airspace, replay: Replay) -> DemoResult:
     events = list(replay(day))
     requests = [event.request for event in events if isinstance(event, Received)]
     decisions = [event for event in events if isinstance(event, Decision)]
-    return Outcome(Summary(events), audit([airspace], requests, decisions))
+    return DemoResult(Summary(events), audit([airspace], requests, decisions))

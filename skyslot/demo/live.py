@@ -11,9 +11,9 @@ from aiokafka import AIOKafkaProducer
 from skyslot.traffic import generate, preset_airspace
 from skyslot_schemas.requests import Geofence, Plan
 from skyslot_schemas.settings import Airspace
-from skyslot_stream.connection import Connection
-from skyslot_stream.reading import close_client
-from skyslot_stream.topics import Topics
+from skyslot_stream.kafka.connection import Connection
+from skyslot_stream.kafka.reading import close_client
+from skyslot_stream.kafka.topics import Topics
 
 _PRESET = "city"
 _ROUND_S = 6 * 3600

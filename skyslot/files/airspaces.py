@@ -19,7 +19,7 @@ _SETTINGS = tuple(name for name in Airspace.model_fields if name != "name")
 # Settings whose value is one of a few words, in any letter case.
 _WORDS = ("mode", "batch_by")
 
-Table = dict[str, Any]
+TomlTable = dict[str, Any]
 
 
 def load_airspaces(path: FilePath, overrides: Iterable[str] = ()) -> dict[str, Airspace]:
@@ -35,7 +35,7 @@ def load_airspaces(path: FilePath, overrides: Iterable[str] = ()) -> dict[str, A
     return airspaces
 
 
-def _airspace_tables(text: str, file: str) -> dict[str, Table]:
+def _airspace_tables(text: str, file: str) -> dict[str, TomlTable]:
     try:
         document = tomllib.loads(text.replace("\xa0", " "))
     except RecursionError:
@@ -66,8 +66,8 @@ def _faulty_line(text: str, error: ValueError) -> str:
     return f": {line[:80]}"
 
 
-def _lower_keys(table: Table, where: str) -> Table:
-    lowered: Table = {}
+def _lower_keys(table: TomlTable, where: str) -> TomlTable:
+    lowered: TomlTable = {}
     for key, value in table.items():
         if key.lower() in lowered:
             raise SkyslotError(f"{where}: {key.lower()[:80]} is given twice")
@@ -75,7 +75,7 @@ def _lower_keys(table: Table, where: str) -> Table:
     return lowered
 
 
-def _apply(override: str, tables: dict[str, Table], file: str) -> list[tuple[str, str]]:
+def _apply(override: str, tables: dict[str, TomlTable], file: str) -> list[tuple[str, str]]:
     """Changes the tables, and returns each airspace and setting that it changed."""
     key, equals, text = (part.strip() for part in override.partition("="))
     if not equals or not key:
@@ -109,7 +109,7 @@ def _value(text: str) -> Any:
         return text
 
 
-def _checked(name: str, table: Table, file: str, overridden: set[tuple[str, str]]) -> Airspace:
+def _checked(name: str, table: TomlTable, file: str, overridden: set[tuple[str, str]]) -> Airspace:
     where = f"{file}: airspace {name[:128]}"
     if "name" in table:
         raise SkyslotError(f"{where}: name: belongs in the heading, as in [airspace.vienna]")
@@ -126,7 +126,7 @@ def _checked(name: str, table: Table, file: str, overridden: set[tuple[str, str]
         raise SkyslotError(f"{where}: {fault}{given if setting in table else ''}{origin}") from None
 
 
-def _looks_exchanged(origin: Table) -> bool:
+def _looks_exchanged(origin: TomlTable) -> bool:
     lat, lng = origin.get("lat"), origin.get("lng")
     if not (isinstance(lat, int | float) and isinstance(lng, int | float)):
         return False
@@ -145,9 +145,9 @@ def _tidy(key: str, value: Any, where: str) -> Any:
 
 def _check_spacing(airspaces: dict[str, Airspace], file: str) -> None:
     if len(airspaces) > 1:
-        from skyslot_resolver.atlas import Atlas
+        from skyslot_resolver.airspaces import AirspaceRegistry
 
         try:
-            Atlas(airspaces)
+            AirspaceRegistry(airspaces)
         except SkyslotError as error:
             raise SkyslotError(f"{file}: {error}") from None

@@ -9,22 +9,21 @@ from pathlib import PurePath
 
 from skyslot.files.stream import MIB, FilePath, display_name, read_bytes
 from skyslot.files.text import decode
-from skyslot.formats import (
+from skyslot.formats.options import Options, flag
+from skyslot.formats.overrides import Overrides, checked
+from skyslot.formats.parsing import document, table
+from skyslot.formats.readers import (
     astm,
-    document,
-    flights,
+    flight_table,
     geojson,
     kml,
     litchi,
     native,
     openutm,
     qgc,
-    table,
     wpl,
     zones,
 )
-from skyslot.formats.options import Options, flag
-from skyslot.formats.overrides import Overrides, checked
 from skyslot.formats.reading import Draft, Fields, Reading, at
 from skyslot_schemas.base import rfc3339
 from skyslot_schemas.errors import SkyslotError
@@ -92,7 +91,7 @@ def _read(text: str, reading: Reading) -> tuple[str, list[Draft]]:
         raise SkyslotError(_UNKNOWN)
     if litchi.is_litchi(rows):
         return "Litchi CSV", litchi.read(rows, reading)
-    return "CSV of flights", flights.read(rows, reading)
+    return "CSV of flights", flight_table.read(rows, reading)
 
 
 def _read_json(text: str, reading: Reading) -> tuple[str, list[Draft]]:

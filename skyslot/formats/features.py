@@ -5,14 +5,14 @@ import math
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
-from skyslot.formats.finish import finish
+from skyslot.formats.mission.finish import finish
+from skyslot.formats.mission.reserve import Datum, altitude, reserve, ring, volume
+from skyslot.formats.mission.track import Range, Track
+from skyslot.formats.mission.vehicle import vehicle
+from skyslot.formats.parsing.properties import Properties
+from skyslot.formats.parsing.values import Place
 from skyslot.formats.plane import XY
-from skyslot.formats.properties import Properties
 from skyslot.formats.reading import Draft, Fields, Reading, at
-from skyslot.formats.reserve import Datum, altitude, reserve, ring, volume
-from skyslot.formats.track import Span, Track
-from skyslot.formats.values import Place
-from skyslot.formats.vehicle import vehicle
 from skyslot_schemas.base import check_order, rfc3339
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.limits import MAX_FLIGHT_S, MAX_VERTICES
@@ -152,7 +152,7 @@ def _line(feature: Feature, reading: Reading) -> Fields:
     )
     track.knows_ground = ground_m is not None
     speed_mps = _follow(track, vertices, heights_m, properties.measure("speed_mps"), reading)
-    finish(track, reading, "land", Span(speed_mps, speed_mps), _RETURN_M)
+    finish(track, reading, "land", Range(speed_mps, speed_mps), _RETURN_M)
     takeoff = reading.takeoff(properties.time("start", reading))
     stated_s = _stated_duration_s(properties, reading)
     if stated_s is not None and stated_s < track.now.times_s.low:

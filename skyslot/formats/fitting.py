@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
+from skyslot.formats.parsing.values import Place
 from skyslot.formats.plane import Plane
-from skyslot.formats.values import Place
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.operations import Area, Linear, Volumes
 from skyslot_schemas.requests import Geofence, Plan, Request

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from skyslot.formats.values import Place
+from skyslot.formats.parsing.values import Place
 
 if TYPE_CHECKING:
     from pyproj import Geod

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any
 
-from skyslot.formats import times, values
 from skyslot.formats.options import Options, flag
+from skyslot.formats.parsing import times, values
 from skyslot_schemas.errors import SkyslotError
 
 Fields = dict[str, Any]

@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from skyslot.outputs import replacing
+from skyslot.files.outputs import replacing
 from skyslot.study.runs import Run
 from skyslot_schemas.errors import SkyslotError
 

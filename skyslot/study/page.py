@@ -9,7 +9,7 @@ from jinja2 import Environment, StrictUndefined
 
 from skyslot.study.charts import Chart
 from skyslot.study.folder import StudyFolder
-from skyslot.study.tables import Table
+from skyslot.study.tables import ResultTable
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Section:
 
     title: str
     paragraphs: list[str] = field(default_factory=list)
-    tables: list[Table] = field(default_factory=list)
+    tables: list[ResultTable] = field(default_factory=list)
     charts: list[Chart] = field(default_factory=list)
     folded: bool = False
 
@@ -30,7 +30,7 @@ class Results:
     title: str
     introduction: str
     warnings: list[str]
-    headline: Table
+    headline: ResultTable
     sections: list[Section]
 
 

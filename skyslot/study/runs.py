@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from pydantic import BaseModel
 
-from skyslot import replay
-from skyslot.replay import Received
-from skyslot.summary import Summary
+from skyslot.replay import in_process as replay
+from skyslot.replay.in_process import Received
+from skyslot.replay.summary import Summary
 from skyslot_schemas.decisions import DeadLetter
 from skyslot_schemas.settings import Airspace
 

@@ -10,7 +10,7 @@ import numpy as np
 
 
 @dataclass(frozen=True)
-class Estimate:
+class MeanWithInterval:
     """A mean, and half the width of its 95% confidence interval; one sample has none."""
 
     mean: float
@@ -24,11 +24,11 @@ class Estimate:
         return f"{self.mean:,.{digits}f} ± {self.margin:,.{digits}f}"
 
 
-def estimate(samples: Sequence[float]) -> Estimate:
+def estimate(samples: Sequence[float]) -> MeanWithInterval:
     if len(samples) == 1:
-        return Estimate(samples[0])
+        return MeanWithInterval(samples[0])
     error = statistics.stdev(samples) / math.sqrt(len(samples))
-    return Estimate(statistics.fmean(samples), _student_95(len(samples) - 1) * error)
+    return MeanWithInterval(statistics.fmean(samples), _student_95(len(samples) - 1) * error)
 
 
 @cache

@@ -5,7 +5,7 @@ import io
 import re
 from dataclasses import dataclass
 
-from skyslot.study.stats import Estimate
+from skyslot.study.stats import MeanWithInterval
 from skyslot_schemas.text import printable
 
 
@@ -20,7 +20,7 @@ class UsersText:
 class Figure:
     """A number, shown with `digits` decimals. It is not `proven` if a solve ran out of time."""
 
-    value: Estimate
+    value: MeanWithInterval
     digits: int = 0
     proven: bool = True
 
@@ -34,7 +34,7 @@ _READ_AS_VALUE = re.compile(
 
 
 @dataclass(frozen=True)
-class Table:
+class ResultTable:
     """`name` is its file's, without the ending."""
 
     name: str

@@ -6,7 +6,7 @@ from datetime import datetime
 from itertools import accumulate
 from typing import Any
 
-from skyslot.traffic.ground import PAPER_SIDE_M, Ground, Place
+from skyslot.traffic.ground import PAPER_SIDE_M, CityMap, Place
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.operations import Area, Linear, Waypoint
 from skyslot_schemas.requests import Geofence, Plan
@@ -33,16 +33,16 @@ class Flights:
 
     always_routed = True
 
-    def __init__(self, ground: Ground, geofences: list[Geofence], operators: int) -> None:
+    def __init__(self, ground: CityMap, geofences: list[Geofence], operators: int) -> None:
         self.ground = ground
         self.random = ground.random
         self.operators = operators
         self.router = None
         if geofences or self.always_routed:
             # Imported here, as numba is slow to load and straight deliveries need none of it.
-            from skyslot_resolver.routing import Router
+            from skyslot_resolver.routing import RoutePlanner
 
-            self.router = Router(ground.airspace, geofences)
+            self.router = RoutePlanner(ground.airspace, geofences)
 
     def plan(self, number: int, is_area: bool, submitted_at: datetime, takeoff: datetime) -> Plan:
         """Draws flights until one is clear of the geofences."""
@@ -115,7 +115,7 @@ class Deliveries(Flights):
 
     always_routed = False
 
-    def __init__(self, ground: Ground, geofences: list[Geofence], operators: int) -> None:
+    def __init__(self, ground: CityMap, geofences: list[Geofence], operators: int) -> None:
         super().__init__(ground, geofences, operators)
         width_m, depth_m, _ = ground.airspace.size_m
         count = max(operators, min(100_000, round(width_m * depth_m / 1e6 / HUB_EVERY_KM2)))

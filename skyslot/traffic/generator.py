@@ -51,16 +51,16 @@ def _requests(
     preset: str, airspace: Airspace, demand: Demand, seed: int
 ) -> Iterator[Geofence | Plan]:
     from skyslot.traffic.flights import Deliveries, Flights
-    from skyslot.traffic.ground import Ground, geofences
+    from skyslot.traffic.ground import CityMap, geofences
 
     # Each part has its own stream of numbers, so that other lead times leave the places alone.
     for_fences, for_times, for_flights = (
         Random(f"{seed} {part}") for part in ("geofences", "times", "flights")
     )
-    closed = list(geofences(Ground(airspace, for_fences), demand))
+    closed = list(geofences(CityMap(airspace, for_fences), demand))
     yield from closed
     maker = Deliveries if preset == "city" else Flights
-    flights = maker(Ground(airspace, for_flights), closed, demand.operators)
+    flights = maker(CityMap(airspace, for_flights), closed, demand.operators)
     areas_left = round(demand.count * demand.area_share)
     times = timetable(demand, airspace.time_step_s, for_times)
     for index, (submitted_s, takeoff_s) in enumerate(times):

@@ -10,7 +10,7 @@ from random import Random
 from typing import Any
 
 from skyslot.traffic.presets import Demand
-from skyslot_resolver.grid import Grid
+from skyslot_resolver.geometry.grid import Grid
 from skyslot_schemas.base import to_time
 from skyslot_schemas.requests import Geofence
 from skyslot_schemas.settings import Airspace
@@ -27,7 +27,7 @@ GEOFENCE_CEILING = (0.3, 1.0)
 Place = tuple[float, float]
 
 
-class Ground:
+class CityMap:
     """Places are metres east and north of the airspace's origin."""
 
     def __init__(self, airspace: Airspace, random: Random) -> None:
@@ -73,7 +73,7 @@ class Ground:
         ]
 
 
-def geofences(ground: Ground, demand: Demand) -> Iterator[Geofence]:
+def geofences(ground: CityMap, demand: Demand) -> Iterator[Geofence]:
     """Static cylinders and timed cuboids, as in the paper's Figure 2."""
     random, scale = ground.random, min(4, ground.side_m / PAPER_SIDE_M)
 

@@ -11,8 +11,8 @@ from functools import partial
 from pathlib import Path
 
 from skyslot.broker import LocalBroker
-from skyslot_stream.connection import Connection
-from skyslot_stream.envelope import HEADER
+from skyslot_stream.kafka.connection import Connection
+from skyslot_stream.kafka.envelope import HEADER
 from tests.faults import faults
 from tests.faults.history import read_all
 from tests.faults.rig import BROKER_PROPERTIES, Rig

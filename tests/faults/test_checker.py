@@ -7,7 +7,7 @@ import pytest
 
 from skyslot.files import load_airspaces
 from skyslot_resolver.engine import Engine
-from skyslot_resolver.timeline import Timeline
+from skyslot_resolver.engine.timeline import Timeline
 from skyslot_schemas.decisions import Decision
 from skyslot_schemas.errors import InvalidRequest
 from skyslot_schemas.parsing import parse_request

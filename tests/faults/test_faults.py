@@ -3,7 +3,7 @@
 import pytest
 
 from skyslot.broker import LocalBroker
-from skyslot_stream.connection import Connection
+from skyslot_stream.kafka.connection import Connection
 from tests.faults import faults
 from tests.faults.rig import BROKER_PROPERTIES, Rig
 from tests.service_fixtures import wait_until

@@ -7,7 +7,7 @@ import sys
 
 import httpx
 
-from skyslot_stream.connection import Connection
+from skyslot_stream.kafka.connection import Connection
 from tests.faults.cluster import Cluster
 from tests.faults.rig import Rig, owned
 from tests.service_fixtures import wait_until

@@ -5,11 +5,11 @@ from tests.service_fixtures import Service
 
 LOGGING = """
 import logging
-from skyslot_stream.logs import configure_logs, get_logger
+from skyslot_stream.telemetry.logs import configure_logs, get_logger
 
 configure_logs("info", "decider")
 for name, logger in [
-    ("stream", get_logger("skyslot_stream.stage")),
+    ("stream", get_logger("skyslot_stream.runtime.stage")),
     ("engine", logging.getLogger("skyslot_resolver.engine")),
     ("client", logging.getLogger("aiokafka.conn")),
 ]:

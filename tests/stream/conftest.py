@@ -3,7 +3,7 @@ from contextlib import closing
 
 import pytest
 
-from skyslot_stream.admin import delete_topics
+from skyslot_stream.kafka.admin import delete_topics
 from tests.service_fixtures import Service
 from tests.stream.outside import Outside
 

@@ -13,8 +13,8 @@ import httpx
 from confluent_kafka.admin import AdminClient
 
 from skyslot.files import Record, load_airspaces
-from skyslot.kafka_replay import KafkaReplay
-from skyslot.replay import replay
+from skyslot.replay.in_process import replay
+from skyslot.replay.through_kafka import KafkaReplay
 from skyslot_resolver.batch import BatchReport
 from skyslot_schemas.decisions import Decision, Source
 from tests.service_fixtures import wait_until

@@ -13,15 +13,15 @@ from aiokafka.record.memory_records import MemoryRecords
 
 from skyslot_schemas.requests import Plan
 from skyslot_schemas.settings import Airspace
-from skyslot_stream.catalogue import Placement
 from skyslot_stream.decider.backlog import Backlog
 from skyslot_stream.decider.clocks import WallClock
-from skyslot_stream.decider.ledger import Ledger
-from skyslot_stream.envelope import Envelope, Origin
+from skyslot_stream.decider.partition_state import PartitionState
 from skyslot_stream.intake.continuity import Continuity
+from skyslot_stream.intake.input_reader import InputPartition
 from skyslot_stream.intake.pacing import ALLOWANCE, Pacer
-from skyslot_stream.intake.source import Lane
-from skyslot_stream.work import estimate_work
+from skyslot_stream.intake.work import estimate_work
+from skyslot_stream.kafka.envelope import Envelope, Origin
+from skyslot_stream.state.catalogue import Placement
 from tests.stream.outside import plan
 
 WIDE = Airspace(name="north", origin={"lat": 0, "lng": 0}, size_m=(20_000, 20_000, 120))
@@ -42,7 +42,7 @@ def test_only_new_records_are_admitted_with_a_recovery_after_each(records, admit
     table = {}
 
     def admit(offset, timestamp_ms):
-        ledger = Ledger({}, table, 0)
+        ledger = PartitionState({}, table, 0)
         is_new = ledger.admit(origin(offset=offset, timestamp_ms=timestamp_ms))
         table.update((key, value) for key, value, _ in ledger.take().table)
         return is_new
@@ -67,7 +67,7 @@ def origin(**fields):
     ],
 )
 async def test_heartbeats_go_on_during_a_request_that_may_take_long(sent, gives_way):
-    ledger, beats = Ledger({"north": Placement(airspace=WIDE, partition=0)}, {}, 0), []
+    ledger, beats = PartitionState({"north": Placement(airspace=WIDE, partition=0)}, {}, 0), []
     envelope = Envelope("north", json.dumps(sent).encode(), origin(type=sent.get("type", "plan")))
     asyncio.get_running_loop().call_soon(beats.append, "beat")
     await WallClock(ledger, None, None).serve(envelope)
@@ -127,7 +127,10 @@ async def test_giant_plans_wait_for_the_decider_while_another_input_passes():
         return checkpoint
 
     pacer, sent = Pacer(read_checkpoint), asyncio.Future()
-    giants, quiet = Lane(TopicPartition("giants", 0)), Lane(TopicPartition("quiet", 0))
+    giants, quiet = (
+        InputPartition(TopicPartition("giants", 0)),
+        InputPartition(TopicPartition("quiet", 0)),
+    )
     sent.set_result(SimpleNamespace(offset=0))
     pacer.add(giants, 0, sent, ALLOWANCE)
     turn = asyncio.ensure_future(pacer.wait_turn(giants, 0, may_overtake=False))

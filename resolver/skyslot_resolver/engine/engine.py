@@ -5,13 +5,13 @@ from collections.abc import Mapping, MutableMapping
 from itertools import islice
 
 from skyslot_resolver.batch import Batch, BatchReport, Solution
-from skyslot_resolver.engine.answers import Asked, refuse
-from skyslot_resolver.engine.batches import Batches, internal_error
-from skyslot_resolver.engine.cancels import cancel
-from skyslot_resolver.engine.geofences import close_airspace, reopen_airspace
-from skyslot_resolver.engine.plans import file_plan, probe
-from skyslot_resolver.engine.restore import restore
-from skyslot_resolver.engine.state import State
+from skyslot_resolver.engine.batching.batches import Batches, internal_error
+from skyslot_resolver.engine.decisions import RequestContext, reject
+from skyslot_resolver.engine.handlers.cancels import cancel
+from skyslot_resolver.engine.handlers.geofences import add_geofence, lift_geofence
+from skyslot_resolver.engine.handlers.plans import file_plan, probe
+from skyslot_resolver.engine.state.airspace_state import AirspaceState
+from skyslot_resolver.engine.state.restore import restore
 from skyslot_schemas.decisions import Decision
 from skyslot_schemas.requests import Cancel, Geofence, Plan, Request
 from skyslot_schemas.settings import Airspace
@@ -42,7 +42,7 @@ class Engine:
         if scratch is None:
             self._state = restore(airspace, records or {}, now)
         else:
-            self._state = State(airspace, scratch, deletes_ended=False)
+            self._state = AirspaceState(airspace, scratch, deletes_ended=False)
         self._batches = Batches(self._state)
         self._geometry = airspace.geometry()
         self._drained_sequence = self._state.sequence
@@ -57,7 +57,7 @@ class Engine:
 
     @property
     def reservations(self) -> int:
-        return len(self._state.holds)
+        return len(self._state.reservations)
 
     @property
     def queued(self) -> int:
@@ -76,22 +76,22 @@ class Engine:
         """Serves one request. One that makes the engine fail is rejected and changes nothing."""
         state = self._state
         self.advance(now)
-        asked = Asked.by(request, submitted_at)
+        context = RequestContext.by(request, submitted_at)
         try:
             with state.atomic():
                 if isinstance(request, Plan):
-                    return (file_plan if request.type == "plan" else probe)(state, asked, request)
+                    return (file_plan if request.type == "plan" else probe)(state, context, request)
                 if isinstance(request, Cancel):
-                    return cancel(state, asked, request)
+                    return cancel(state, context, request)
                 if isinstance(request, Geofence):
-                    return close_airspace(state, asked, request)
-                return reopen_airspace(state, asked, request)
+                    return add_geofence(state, context, request)
+                return lift_geofence(state, context, request)
         except Exception:
             log.exception("a request to airspace %r failed", self.airspace.name)
             record = None
             if isinstance(request, Plan | Cancel):
                 record = state.plan((request.operator_id, request.plan_id))
-            return [refuse(state, asked, request, internal_error(), record)]
+            return [reject(state, context, request, internal_error(), record)]
 
     @property
     def next_window_end(self) -> float | None:
@@ -122,7 +122,7 @@ class Engine:
 
     def drain_changes(self) -> dict[bytes, bytes | None]:
         """The records to store with the decisions given since the last call. None deletes one."""
-        changes = self._state.ledger.drain()
+        changes = self._state.store.drain()
         if changes or self.sequence != self._drained_sequence:
             header = StoredAirspace(sequence=self.sequence, now=self.now, geometry=self._geometry)
             changes[record_key(self.airspace.name, "airspace")] = header.dump()

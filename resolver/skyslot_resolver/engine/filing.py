@@ -4,10 +4,16 @@ import hashlib
 import json
 from dataclasses import dataclass
 
-from skyslot_resolver.engine.answers import Asked, approval_fields, decide, refuse, standing
-from skyslot_resolver.engine.state import State
-from skyslot_resolver.flight import Flight, Hold, PlanKey
-from skyslot_resolver.refusal import Refusal
+from skyslot_resolver.engine.decisions import (
+    RequestContext,
+    approval_fields,
+    decide,
+    reject,
+    standing,
+)
+from skyslot_resolver.engine.state.airspace_state import AirspaceState
+from skyslot_resolver.occupancy.flight import Flight, PlanKey, Reservation
+from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.base import to_time
 from skyslot_schemas.decisions import Blocker, Decision, Method, Reason
 from skyslot_schemas.requests import Plan
@@ -25,36 +31,38 @@ def digest_of(plan: Plan) -> str:
 
 @dataclass(frozen=True, slots=True)
 class Filing:
-    state: State
-    asked: Asked
+    state: AirspaceState
+    context: RequestContext
     plan: Plan
     digest: str
     margins: tuple[float, float]
     record: StoredPlan
 
     @classmethod
-    def of_queued(cls, state: State, key: PlanKey) -> "Filing":
+    def of_queued(cls, state: AirspaceState, key: PlanKey) -> "Filing":
         record = state.live_plan(key)
         queued = record.queued
         assert queued is not None
         assert queued.plan is not None
         margins = queued.takeoff_window_s, queued.speed_tolerance
-        return cls(state, Asked.in_(queued.decision), queued.plan, queued.digest, margins, record)
+        return cls(
+            state, RequestContext.in_(queued.decision), queued.plan, queued.digest, margins, record
+        )
 
     @property
     def key(self) -> PlanKey:
         return self.plan.operator_id, self.plan.plan_id
 
     def check_not_departed(self) -> None:
-        hold = self.state.holds.get(self.key)
-        if self.record.flown or (hold is not None and hold.takeoff <= self.state.now):
-            raise Refusal("already_departed", "the flight has departed and cannot be amended")
+        reservation = self.state.reservations.get(self.key)
+        if self.record.flown or (reservation is not None and reservation.takeoff <= self.state.now):
+            raise Rejection("already_departed", "the flight has departed and cannot be amended")
 
     def queue(self, flight: Flight, decide_at: float) -> list[Decision]:
         decisions = self._supersede_queued()
         decision = decide(
             self.state,
-            self.asked,
+            self.context,
             self.plan,
             "queued",
             decide_at=to_time(decide_at),
@@ -65,27 +73,31 @@ class Filing:
         return [*decisions, decision]
 
     def approve(
-        self, hold: Hold, method: Method, fcfs_delay_s: int | None, blocked_by: list[Blocker]
+        self,
+        reservation: Reservation,
+        method: Method,
+        fcfs_delay_s: int | None,
+        blocked_by: list[Blocker],
     ) -> list[Decision]:
         """Replaces every lower revision, and with it any earlier approval."""
         decisions = self._supersede_queued()
         decision = decide(
             self.state,
-            self.asked,
+            self.context,
             self.plan,
             "approved",
             method=method,
             fcfs_delay_s=fcfs_delay_s,
             blocked_by=blocked_by,
-            **approval_fields(self.plan, self.margins[0], hold),
+            **approval_fields(self.plan, self.margins[0], reservation),
         )
         kept = [each for each in self.record.revisions if each.number > self.plan.revision]
-        self._save(kept, decision, hold.flight)
+        self._save(kept, decision, reservation.flight)
         return [*decisions, decision]
 
-    def reject(self, refusal: Refusal) -> list[Decision]:
+    def reject(self, rejection: Rejection) -> list[Decision]:
         """Leaves standing whatever stood."""
-        decision = refuse(self.state, self.asked, self.plan, refusal, self.record)
+        decision = reject(self.state, self.context, self.plan, rejection, self.record)
         number = self.plan.revision
         kept = [
             each
@@ -101,8 +113,10 @@ class Filing:
         if queued is None or queued.plan is None or queued.number == self.plan.revision:
             return []
         reason = Reason(code="superseded", message=f"revision {self.plan.revision} replaces it")
-        asked, stands = Asked.in_(queued.decision), standing(self.state, self.record)
-        return [decide(self.state, asked, queued.plan, "cancelled", reason=reason, standing=stands)]
+        context, stands = RequestContext.in_(queued.decision), standing(self.state, self.record)
+        return [
+            decide(self.state, context, queued.plan, "cancelled", reason=reason, standing=stands)
+        ]
 
     def _save(self, kept: list[StoredRevision], decision: Decision, flight: Flight | None) -> None:
         revision = StoredRevision(

@@ -8,11 +8,15 @@ from functools import partial
 
 import numpy as np
 
-from skyslot_resolver.optimiser.anneal import anneal, ideal_delays
 from skyslot_resolver.optimiser.clock import part_way, thread_count
-from skyslot_resolver.optimiser.groups import Group, attempt, merged, priced
-from skyslot_resolver.optimiser.links import best_of_both, collisions, label_by_blockers
-from skyslot_resolver.optimiser.problem import REJECTED, Ints, Problem, Score
+from skyslot_resolver.optimiser.exact.groups import Group, attempt, merged, priced
+from skyslot_resolver.optimiser.heuristic.anneal import anneal, ideal_delays
+from skyslot_resolver.optimiser.heuristic.components import (
+    best_of_both,
+    collisions,
+    label_by_blockers,
+)
+from skyslot_resolver.optimiser.model.problem import REJECTED, Ints, Problem, Score
 
 FIRST_SEEDS = 2
 FIRST_WORK = 1000  # for each waiting flight and each of its bans
@@ -28,7 +32,7 @@ Widen = Callable[[float], Problem | None]
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SearchResult:
     """`bound` is below the cost of every answer that rejects as few flights as `delays`."""
 
     delays: Ints
@@ -36,7 +40,7 @@ class Outcome:
     proven: bool
 
 
-def search(problem: Problem, widen: Widen, pool: Executor, deadline: float) -> Outcome:
+def search(problem: Problem, widen: Widen, pool: Executor, deadline: float) -> SearchResult:
     """Improve on FCFS. `widen` gives the problem with more reach, if it can by a deadline."""
     return _Search(problem, widen, pool).run(deadline)
 
@@ -51,7 +55,7 @@ class _Search:
         self.groups: dict[int, Group] = {}
         self.given_up: set[int] = set()
 
-    def run(self, deadline: float) -> Outcome:
+    def run(self, deadline: float) -> SearchResult:
         proofs_end = part_way(PROOF_SHARE, deadline)
         self._anneal_first(proofs_end)
         self._form_groups()
@@ -63,7 +67,7 @@ class _Search:
 
     def _anneal_first(self, deadline: float) -> None:
         problem, delays = self.problem, self.delays
-        degrees = np.diff(problem.bans_at)
+        degrees = np.diff(problem.conflicts_at)
         work = min(FIRST_WORK * int((degrees + 10)[delays != self.ideal].sum()), MAX_FIRST_WORK)
         focus = np.flatnonzero(degrees)
         seeds = range(FIRST_SEEDS) if work else ()
@@ -113,7 +117,7 @@ class _Search:
         changed = members[found != self.delays[members]]
         if not len(changed):
             return
-        while (found > self.problem.reach[members]).any():
+        while (found > self.problem.horizon[members]).any():
             if (wider := self.widen(deadline)) is None:
                 self.given_up.add(int(self.labels[members[0]]))
                 return
@@ -121,7 +125,7 @@ class _Search:
         trial = self.delays.copy()
         trial[members] = found
         hit = collisions(self.problem, trial, changed)
-        if not len(hit) and not any(self.problem.is_closed(one, trial[one]) for one in changed):
+        if not len(hit) and not any(self.problem.is_forbidden(one, trial[one]) for one in changed):
             self.delays = trial
             return
         labels = np.unique(self.labels[np.concatenate((hit, changed))]).tolist()
@@ -146,7 +150,7 @@ class _Search:
         for run in runs:
             self.delays = best_of_both(problem, self.delays, run.result())
 
-    def _outcome(self) -> Outcome:
+    def _outcome(self) -> SearchResult:
         score, whole = self.problem.score(self.delays), merged(list(self.groups.values()))
         bound = whole.bound.cost if whole.bound.rejected == score.rejected else 0
-        return Outcome(self.delays, max(bound, whole.floor), whole.bound == score)
+        return SearchResult(self.delays, max(bound, whole.floor), whole.bound == score)

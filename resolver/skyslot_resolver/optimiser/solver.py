@@ -9,13 +9,13 @@ import numpy as np
 
 from skyslot_resolver.batch import Batch, Solution
 from skyslot_resolver.fcfs import first_slot
-from skyslot_resolver.flight import Hold
-from skyslot_resolver.optimiser.build import Builder, Terms
+from skyslot_resolver.occupancy.flight import Reservation
+from skyslot_resolver.occupancy.table import OccupancyTable
 from skyslot_resolver.optimiser.clock import OutOfTime, part_way, thread_count
-from skyslot_resolver.optimiser.costs import objective, whole_costs
-from skyslot_resolver.optimiser.problem import REJECTED, Ints, Problem
-from skyslot_resolver.optimiser.search import Outcome, Widen, search
-from skyslot_resolver.table import Table
+from skyslot_resolver.optimiser.model.build import Builder, Terms
+from skyslot_resolver.optimiser.model.costs import objective, whole_costs
+from skyslot_resolver.optimiser.model.problem import REJECTED, Ints, Problem
+from skyslot_resolver.optimiser.search import SearchResult, Widen, search
 
 # What is left of `solve_s` covers the last slice of work and putting the answer together.
 SEARCH_SHARE = 0.97
@@ -24,7 +24,7 @@ PART_SIZE = 500
 # With rounded costs, an answer this close to its bound is as optimal as a float can tell.
 ROUNDING = 1e-9
 
-Search = Callable[[Problem, Widen, Executor, float], Outcome]
+Search = Callable[[Problem, Widen, Executor, float], SearchResult]
 
 
 def solve_batch(batch: Batch, search: Search = search) -> Solution:
@@ -42,24 +42,24 @@ class _Solver:
     def __init__(self, batch: Batch, search: Search, pool: Executor, deadline: float) -> None:
         self.batch, self.search, self.pool = batch, search, pool
         self.step_s = batch.airspace.time_step_s
-        self.table = Table(batch.airspace, fences=batch.fences)
-        self.holds: dict[int, Hold] = {}
+        self.table = OccupancyTable(batch.airspace, geofences=batch.geofences)
+        self.reservations: dict[int, Reservation] = {}
         least_s = [flight.least_delay_s(batch.now, self.step_s) for flight in batch.flights]
         fcfs = self._first_come(least_s, deadline)
-        top = np.array([flight.max_delay_s // self.step_s for flight in batch.flights])
+        max_delay = np.array([flight.max_delay_s // self.step_s for flight in batch.flights])
         self.weights = [batch.airspace.weight(flight.priority) for flight in batch.flights]
-        self.costs = whole_costs(self.weights, batch.airspace.fairness, fcfs, top)
+        self.costs = whole_costs(self.weights, batch.airspace.fairness, fcfs, max_delay)
         least = np.array(least_s) // self.step_s
-        self.terms = Terms(least, top, fcfs, self.costs.rate, self.costs.fair)
+        self.terms = Terms(least, max_delay, fcfs, self.costs.delay_cost, self.costs.deviation_cost)
 
     def _first_come(self, least_s: list[int], deadline: float) -> Ints:
         def check_clock() -> None:
             if time.monotonic() > deadline:
                 raise OutOfTime(len(least_s), self.batch.solve_s)
 
-        for hold in self.batch.holds:
+        for reservation in self.batch.reservations:
             check_clock()
-            self.table.add(hold)
+            self.table.add(reservation)
         fcfs = np.full(len(least_s), REJECTED)
         for index, flight in enumerate(self.batch.flights):
             check_clock()
@@ -69,31 +69,34 @@ class _Solver:
         return fcfs
 
     def _hold(self, index: int, delay_s: int) -> None:
-        self.holds[index] = Hold(self.batch.flights[index], delay_s)
-        self.table.add(self.holds[index])
+        self.reservations[index] = Reservation(self.batch.flights[index], delay_s)
+        self.table.add(self.reservations[index])
 
-    def improve(self, deadline: float) -> Outcome:
+    def improve(self, deadline: float) -> SearchResult:
         terms = self.terms
         # No flight costs less than at its first step or at its FCFS delay.
         early = np.where(terms.fcfs == REJECTED, 0, terms.fcfs - terms.least)
-        floors = terms.rate * terms.least + np.minimum(terms.rate, terms.fair) * early
+        floors = (
+            terms.delay_cost * terms.least
+            + np.minimum(terms.delay_cost, terms.deviation_cost) * early
+        )
         floor = int(floors[terms.fcfs != REJECTED].sum())
         if (terms.fcfs == terms.least).all():
-            return Outcome(terms.fcfs, floor, True)
+            return SearchResult(terms.fcfs, floor, True)
         everyone = np.arange(len(terms.fcfs))
         if outcome := self._search(everyone, part_way(BUILD_SHARE, deadline), 1, deadline):
             return outcome
-        return Outcome(self._search_in_parts(deadline), floor, False)
+        return SearchResult(self._search_in_parts(deadline), floor, False)
 
     def _search(
         self, members: Ints, built_by: float, share: float, deadline: float
-    ) -> Outcome | None:
+    ) -> SearchResult | None:
         """Take these flights out of the table, and search with all that is left there fixed."""
         for index in members.tolist():
             if time.monotonic() > built_by:
                 return None
-            if index in self.holds:
-                self.table.remove(self.holds.pop(index))
+            if index in self.reservations:
+                self.table.remove(self.reservations.pop(index))
         flights = [self.batch.flights[index] for index in members.tolist()]
         builder = Builder(self.table, flights, self.terms.only(members), self.pool)
         problem = builder.build(built_by)
@@ -111,14 +114,14 @@ class _Solver:
             for index in np.flatnonzero(delays != REJECTED).tolist():
                 if time.monotonic() > deadline:
                     return delays
-                if index not in self.holds:
+                if index not in self.reservations:
                     self._hold(index, int(delays[index]) * self.step_s)
             members = np.sort(part)
             if outcome := self._search(members, deadline, 1 / (len(parts) - done), deadline):
                 delays[members] = outcome.delays
         return delays
 
-    def solution(self, outcome: Outcome) -> Solution:
+    def solution(self, outcome: SearchResult) -> Solution:
         fairness, fcfs, delays = self.batch.airspace.fairness, self.terms.fcfs, outcome.delays
         reached, baseline = (objective(self.weights, fairness, fcfs, one) for one in (delays, fcfs))
         if reached > baseline and ((delays == REJECTED).sum() == (fcfs == REJECTED).sum()):

@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from skyslot_resolver.batch import Batch
-from skyslot_resolver.fences import FOREVER_S, Fence
-from skyslot_resolver.flight import Flight
-from skyslot_resolver.footprint import BOX, Footprint
-from skyslot_resolver.optimiser import slot_model
-from skyslot_resolver.optimiser.cpsat import Budget
-from skyslot_resolver.optimiser.links import collisions
-from skyslot_resolver.optimiser.prices import Prices
-from skyslot_resolver.optimiser.problem import Problem
+from skyslot_resolver.geometry.footprint import BOX, Footprint
+from skyslot_resolver.occupancy.flight import Flight
+from skyslot_resolver.occupancy.geofences import FOREVER_S, GriddedGeofence
+from skyslot_resolver.optimiser.bounds.lagrangian import Lagrangian
+from skyslot_resolver.optimiser.exact import slot_model
+from skyslot_resolver.optimiser.exact.cpsat import Budget
+from skyslot_resolver.optimiser.heuristic.components import collisions
+from skyslot_resolver.optimiser.model.problem import Problem
 from skyslot_resolver.optimiser.solver import solve_batch
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.shapes import Point
@@ -28,18 +28,20 @@ def warm_up() -> None:
     problem = _two_flights_that_clash()
     problem.only(np.arange(1))
     collisions(problem, problem.fcfs, np.arange(2))
-    slot_model.least_cost(Prices(problem), 2, Budget(1, math.inf))
+    slot_model.least_cost(Lagrangian(problem), 2, Budget(1, math.inf))
 
 
 def _two_flights_for_one_cell() -> Batch:
     airspace = Airspace(name="warm-up", origin=Point(lat=0, lng=0), size_m=(100, 100, 100))
     first = Flight(("", "1"), 1, 0, 0.0, 0, 600, Footprint.of(np.zeros(1, BOX)))
     past = np.array([[-FOREVER_S, 0]])
-    fence = Fence("", np.zeros((1, 3), np.int64), 0, 0, past, frozenset())
+    fence = GriddedGeofence("", np.zeros((1, 3), np.int64), 0, 0, past, frozenset())
     return Batch(airspace, 0.0, 3600.0, [first, replace(first, key=("", "2"))], [], [fence])
 
 
 def _two_flights_that_clash() -> Problem:
-    ones, bans = np.ones(2, np.int64), np.array([[1, 0, 0], [0, 0, 0]], np.int32)
-    nothing_closed = (np.zeros(3, np.int64), np.empty((0, 2), np.int32))
-    return Problem(ones, ones, np.arange(2), ones, ones, *nothing_closed, np.arange(3), bans)
+    ones, conflicts = np.ones(2, np.int64), np.array([[1, 0, 0], [0, 0, 0]], np.int32)
+    nothing_forbidden = (np.zeros(3, np.int64), np.empty((0, 2), np.int32))
+    return Problem(
+        ones, ones, np.arange(2), ones, ones, *nothing_forbidden, np.arange(3), conflicts
+    )

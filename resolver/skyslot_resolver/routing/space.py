@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from skyslot_resolver.fences import Fence
-from skyslot_resolver.grid import Grid
+from skyslot_resolver.geometry.grid import Grid
+from skyslot_resolver.occupancy.geofences import GriddedGeofence
 from skyslot_resolver.routing.search import SHUT, Space
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.limits import MAX_FLIGHT_S
@@ -45,7 +45,7 @@ class Pace:
     takeoff_window_s: float
     speed_tolerance: float
 
-    def closed_spans(self, fence: Fence) -> NDArray[np.float64]:
+    def closed_spans(self, fence: GriddedGeofence) -> NDArray[np.float64]:
         """The nominal seconds after take-off at which being in the fence could break it."""
         starts, ends = (fence.periods + np.array([0, 1]) - self.takeoff).T
         # Rounding the waypoints moves each by a millimetre, and every later time with them.
@@ -84,7 +84,7 @@ def make_box(grid: Grid, ends: Sequence[Column], min_alt_m: float, max_alt_m: fl
         margin = margin * 3 // 4
 
 
-def make_space(grid: Grid, box: Box, fences: Sequence[Fence], pace: Pace) -> Space:
+def make_space(grid: Grid, box: Box, geofences: Sequence[GriddedGeofence], pace: Pace) -> Space:
     width_m, depth_m, _ = grid.cell_m
     # A fence that outlasts a flight round the box's whole rim is treated as static.
     rim_s = 2 * (len(box.xs) * width_m + len(box.ys) * depth_m) / pace.speed_mps
@@ -92,7 +92,7 @@ def make_space(grid: Grid, box: Box, fences: Sequence[Fence], pace: Pace) -> Spa
     zones = np.zeros((len(box.zs), len(box.xs), len(box.ys)), np.int32)
     zone_spans = [np.empty((0, 2)), np.empty((0, 2))]
     levels = {0}
-    for fence in fences:
+    for fence in geofences:
         spans = pace.closed_spans(fence)
         floor, ceiling = fence.floor - box.zs.start, fence.ceiling - box.zs.start
         if not len(spans) or ceiling < 0 or floor >= len(box.zs):
@@ -119,7 +119,7 @@ def make_space(grid: Grid, box: Box, fences: Sequence[Fence], pace: Pace) -> Spa
     )
 
 
-def _touched(fence: Fence, box: Box) -> tuple[int, int, NDArray[np.bool_]]:
+def _touched(fence: GriddedGeofence, box: Box) -> tuple[int, int, NDArray[np.bool_]]:
     """The fence's columns within the box: their south-west corner, and a mask from there."""
     x0, x1, y0, y1 = fence.bounds
     x0, y0 = max(x0, box.xs.start), max(y0, box.ys.start)

@@ -4,8 +4,8 @@ import asyncio
 from concurrent.futures import ThreadPoolExecutor
 
 from skyslot_stream.decider.solvers import Solvers
-from skyslot_stream.stage import Stage
-from skyslot_stream.tasks import until_one_ends
+from skyslot_stream.runtime.stage import Stage
+from skyslot_stream.runtime.tasks import until_one_ends
 
 # Started only when needed. A partition's thread may wait for a solve, which needs another thread.
 _MOST_THREADS = 2000
@@ -28,7 +28,7 @@ async def _decide(stage: Stage, solvers: Solvers) -> None:
 
 
 def _warm_up() -> None:
-    from skyslot_resolver.warmup import warm_up
+    from skyslot_resolver.engine.warmup import warm_up
 
     warm_up()
 

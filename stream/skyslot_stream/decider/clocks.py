@@ -10,11 +10,11 @@ from skyslot_resolver.engine import Engine
 from skyslot_schemas.requests import Geofence, Plan, Request
 from skyslot_schemas.settings import Airspace
 from skyslot_stream.decider.backlog import Backlog
-from skyslot_stream.decider.ledger import Ledger
+from skyslot_stream.decider.partition_state import PartitionState
 from skyslot_stream.decider.solvers import Solvers
-from skyslot_stream.envelope import Envelope
-from skyslot_stream.tasks import Breather
-from skyslot_stream.work import estimate_work
+from skyslot_stream.intake.work import estimate_work
+from skyslot_stream.kafka.envelope import Envelope
+from skyslot_stream.runtime.tasks import TimeSlicer
 
 _TICK_S = 0.05
 _LONG_WORK = 50
@@ -38,24 +38,24 @@ class Clock(Protocol):
 
 
 class WallClock:
-    def __init__(self, ledger: Ledger, solvers: Solvers, wait_for_room: WaitForRoom) -> None:
-        self._ledger = ledger
+    def __init__(self, state: PartitionState, solvers: Solvers, wait_for_room: WaitForRoom) -> None:
+        self._state = state
         self._solvers = solvers
         self._wait_for_room = wait_for_room
         self._backlogs = {
             name: Backlog(
-                ledger.placements[name].airspace.window_s, time.time(), has_queue=engine.queued > 0
+                state.placements[name].airspace.window_s, time.time(), has_queue=engine.queued > 0
             )
-            for name, engine in ledger.engines.items()
+            for name, engine in state.engines.items()
         }
 
     async def serve(self, envelope: Envelope) -> None:
-        engine, origin = self._ledger.engines[envelope.airspace], envelope.origin
+        engine, origin = self._state.engines[envelope.airspace], envelope.origin
         self._backlogs[envelope.airspace].note(origin.submitted_at, time.time())
         request = envelope.request()
 
         def answer() -> None:
-            self._ledger.answer(engine.handle(request, origin.submitted_at, _now(engine)), origin)
+            self._state.answer(engine.handle(request, origin.submitted_at, _now(engine)), origin)
 
         if _may_take_long(request, len(envelope.raw), engine.airspace):
             await asyncio.to_thread(answer)
@@ -65,34 +65,34 @@ class WallClock:
     async def run(self) -> None:
         async with asyncio.TaskGroup() as group:
             group.create_task(self._expire())
-            for name, engine in self._ledger.engines.items():
+            for name, engine in self._state.engines.items():
                 group.create_task(self._close_windows(engine, self._backlogs[name]))
 
     async def _expire(self) -> None:
         while True:
-            async with self._ledger.lock:
-                for name, engine in self._ledger.engines.items():
+            async with self._state.lock:
+                for name, engine in self._state.engines.items():
                     engine.advance(_now(engine))
                     self._backlogs[name].forget(time.time())
             await asyncio.sleep(1)
 
     async def _close_windows(self, engine: Engine, backlog: Backlog) -> None:
-        breather = Breather(_SETTLE_REST_S)
+        slicer = TimeSlicer(_SETTLE_REST_S)
         while True:
-            async with self._ledger.lock:
+            async with self._state.lock:
                 batch = _due_batch(engine, backlog)
             if batch is None:
                 await asyncio.sleep(_TICK_S)
                 continue
             solution = await self._solvers.solve(batch)
-            async with self._ledger.lock:
+            async with self._state.lock:
                 report = engine.finish_batch(solution, _now(engine))
             while engine.settling:
                 await self._wait_for_room(_SETTLE_ROOM)
-                async with self._ledger.lock:
-                    self._ledger.publish(engine.settle(_now(engine), limit=1))
-                await breather.breathe()
-            self._ledger.outbox.batches.append(report)
+                async with self._state.lock:
+                    self._state.publish(engine.settle(_now(engine), limit=1))
+                await slicer.yield_if_due()
+            self._state.outbox.batches.append(report)
             await self._wait_for_room(_SETTLE_ROOM)
 
 

@@ -17,14 +17,14 @@ from aiokafka.errors import (
 )
 
 from skyslot_schemas.errors import SkyslotError
-from skyslot_stream.catalogue import Follower, follow_catalogue
 from skyslot_stream.decider.owner import Owner
 from skyslot_stream.decider.partition import Shared
 from skyslot_stream.decider.solvers import Solvers
-from skyslot_stream.reading import open_consumer, try_commit
-from skyslot_stream.stage import Stage
-from skyslot_stream.tasks import until_one_ends, wait_for_event
-from skyslot_stream.topics import Topics
+from skyslot_stream.kafka.reading import open_consumer, try_commit
+from skyslot_stream.kafka.topics import Topics
+from skyslot_stream.runtime.stage import Stage
+from skyslot_stream.runtime.tasks import until_one_ends, wait_for_event
+from skyslot_stream.state.catalogue import Follower, follow_catalogue
 
 _STEP_S = 0.05
 _FULL_COLLECTION_S = 3600

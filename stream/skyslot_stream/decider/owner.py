@@ -13,12 +13,12 @@ from aiokafka.errors import (
 )
 
 from skyslot_schemas.errors import SkyslotError
-from skyslot_stream.decider.ledger import CHECKPOINT_KEY, Ledger
 from skyslot_stream.decider.partition import Session, SettingsChanged, Shared
-from skyslot_stream.logs import get_logger
-from skyslot_stream.reading import open_consumer, read_until
-from skyslot_stream.topics import Topics, table_partition
-from skyslot_stream.writer import TableLost, Writer, take_over
+from skyslot_stream.decider.partition_state import CHECKPOINT_KEY, PartitionState
+from skyslot_stream.kafka.reading import open_consumer, read_until
+from skyslot_stream.kafka.topics import Topics, table_partition
+from skyslot_stream.state.writer import TableLost, Writer, take_over
+from skyslot_stream.telemetry.logs import get_logger
 
 _RETRY_S = 0.5
 _LEAVE_S = 5
@@ -76,18 +76,18 @@ class Owner:
             # The default, to skip ahead when the checkpoint is out of range, would lose requests.
             open_consumer(connection, auto_offset_reset="none") as consumer,
         ):
-            ledger = await self._recover(writer)
+            state = await self._recover(writer)
             self._metrics.recovery_s.set(took_s := time.monotonic() - started_at)
             log.info(
                 "recovered",
                 partition=self._place.partition,
-                airspaces=list(ledger.engines),
-                reservations=sum(engine.reservations for engine in ledger.engines.values()),
+                airspaces=list(state.engines),
+                reservations=sum(engine.reservations for engine in state.engines.values()),
                 seconds=round(took_s, 3),
             )
-            self.session = Session(self._shared, self._place, ledger, writer, consumer)
-            self._shared.on_commit(self._place.partition, ledger.next_offset)
-            for name, placement in ledger.placements.items():
+            self.session = Session(self._shared, self._place, state, writer, consumer)
+            self._shared.on_commit(self._place.partition, state.next_offset)
+            for name, placement in state.placements.items():
                 self._metrics.add_airspace(name)
                 self._metrics.recoveries.labels(name).inc()
                 self._metrics.owned.labels(name).set(not placement.dropped)
@@ -95,10 +95,10 @@ class Owner:
                 await self.session.run(self._leaving)
             finally:
                 self.session = None
-                for name in ledger.placements:
+                for name in state.placements:
                     self._metrics.owned.labels(name).set(0)
 
-    async def _recover(self, writer: Writer) -> Ledger:
+    async def _recover(self, writer: Writer) -> PartitionState:
         gc.collect()  # Frees the state that was dropped before another is built beside it.
         table, catalogue = await asyncio.gather(
             writer.read_table(), self._shared.follower.refresh()
@@ -109,7 +109,7 @@ class Owner:
         placements = catalogue.placed_on(self._place.partition)
         # In a thread, so that heartbeats and the other partitions go on.
         now = 0 if self._options.replaying else time.time()
-        return await asyncio.to_thread(Ledger, placements, table, now)
+        return await asyncio.to_thread(PartitionState, placements, table, now)
 
     async def _has_decided(self) -> bool:
         connection = self._options.connection

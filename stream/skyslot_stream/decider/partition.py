@@ -11,17 +11,17 @@ from aiokafka.errors import OffsetOutOfRangeError
 from skyslot_schemas.decisions import Source
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
 from skyslot_schemas.parsing import dead_letter
-from skyslot_stream.catalogue import Follower
 from skyslot_stream.decider.clocks import Clock, WallClock
-from skyslot_stream.decider.ledger import Ledger, Outbox
+from skyslot_stream.decider.partition_state import Outbox, PartitionState
 from skyslot_stream.decider.replaying import RecordedClock
 from skyslot_stream.decider.solvers import Solvers
-from skyslot_stream.envelope import Envelope, source_key
-from skyslot_stream.logs import get_logger
-from skyslot_stream.stage import Stage
-from skyslot_stream.tasks import Breather, until_one_ends, wait_for_event
-from skyslot_stream.topics import Topics
-from skyslot_stream.writer import Writer
+from skyslot_stream.kafka.envelope import Envelope, source_key
+from skyslot_stream.kafka.topics import Topics
+from skyslot_stream.runtime.stage import Stage
+from skyslot_stream.runtime.tasks import TimeSlicer, until_one_ends, wait_for_event
+from skyslot_stream.state.catalogue import Follower
+from skyslot_stream.state.writer import Writer
+from skyslot_stream.telemetry.logs import get_logger
 
 _MOST_DECISIONS = 400
 _MOST_BYTES = 4 * 2**20
@@ -52,7 +52,7 @@ class Session:
         self,
         shared: Shared,
         place: TopicPartition,
-        ledger: Ledger,
+        state: PartitionState,
         writer: Writer,
         consumer: AIOKafkaConsumer,
     ) -> None:
@@ -60,7 +60,7 @@ class Session:
         self._metrics = shared.stage.metrics
         self._topics = Topics(shared.stage.options.connection.prefix)
         self._place = place
-        self._ledger = ledger
+        self._state = state
         self._writer = writer
         self._consumer = consumer
         self._filled = asyncio.Event()
@@ -68,25 +68,25 @@ class Session:
         self._committing = asyncio.Lock()
         self._bytes = 0
         self._clock: Clock = (
-            RecordedClock(ledger, shared.solvers)
+            RecordedClock(state, shared.solvers)
             if shared.stage.options.replaying
-            else WallClock(ledger, shared.solvers, self._wait_for_room)
+            else WallClock(state, shared.solvers, self._wait_for_room)
         )
 
     @property
     def lag(self) -> int:
-        return max(0, int(self._consumer.highwater(self._place) or 0) - self._ledger.next_offset)
+        return max(0, int(self._consumer.highwater(self._place) or 0) - self._state.next_offset)
 
     async def run(self, leaving: asyncio.Event) -> None:
         """Returns between two transactions once `leaving` is set; what is left is served again."""
         self._consumer.assign([self._place])
-        self._consumer.seek(self._place, self._ledger.next_offset)
+        self._consumer.seek(self._place, self._state.next_offset)
         try:
             await until_one_ends(
                 self._serve(), self._clock.run(), self._keep_committing(), self._leave(leaving)
             )
         finally:
-            for name in self._ledger.engines:
+            for name in self._state.engines:
                 for gauge in (self._metrics.reservations, self._metrics.queued):
                     gauge.labels(name).set(0)
                 self._metrics.overdue.labels(name).set(0)
@@ -101,19 +101,19 @@ class Session:
 
     def _settings_changed(self) -> bool:
         placements = self._shared.follower.catalogue.placed_on(self._place.partition)
-        return placements != self._ledger.placements
+        return placements != self._state.placements
 
     async def _serve(self) -> None:
-        breather = Breather()
+        slicer = TimeSlicer()
         while True:
             for record in await self._poll():
                 # No transaction may mark a request as served and leave its answer to the next.
-                async with self._ledger.lock:
+                async with self._state.lock:
                     await self._serve_one(record)
-                    self._ledger.next_offset = record.offset + 1
+                    self._state.next_offset = record.offset + 1
                 self._bytes += record.serialized_value_size
                 await self._wait_for_room(_MOST_DECISIONS)
-                await breather.breathe()
+                await slicer.yield_if_due()
 
     async def _poll(self) -> list[ConsumerRecord]:
         try:
@@ -121,14 +121,14 @@ class Session:
         except OffsetOutOfRangeError:
             lost = (
                 f"{self._place.topic} partition {self._place.partition} has no offset "
-                f"{self._ledger.next_offset}, where the decider stopped: it was recreated, or "
+                f"{self._state.next_offset}, where the decider stopped: it was recreated, or "
                 "requests expired unanswered"
             )
             if not self._shared.stage.options.accept_lost_requests:
                 raise SkyslotError(f"{lost}. --accept-lost-requests goes on regardless") from None
             log.error("requests_lost", cause=lost)
             await self._consumer.seek_to_beginning(self._place)
-            self._ledger.next_offset = await self._consumer.position(self._place)
+            self._state.next_offset = await self._consumer.position(self._place)
             return []
         return list(polled.get(self._place, ()))
 
@@ -136,12 +136,12 @@ class Session:
         envelope = None
         try:
             envelope = Envelope.of(record)
-            placement = self._ledger.placements.get(envelope.airspace)
+            placement = self._state.placements.get(envelope.airspace)
             if placement is None or placement.dropped:
                 await self._shared.follower.refresh()
                 if self._settings_changed():
                     raise SettingsChanged
-            if not self._ledger.admit(envelope.origin):
+            if not self._state.admit(envelope.origin):
                 return
             if placement is None or placement.dropped:
                 raise InvalidRequest("unknown_airspace", "it is no longer served", "airspace")
@@ -149,20 +149,20 @@ class Session:
         except InvalidRequest as error:
             here = Source(topic=record.topic, partition=record.partition, offset=record.offset)
             source = envelope.origin.source if envelope else here
-            self._ledger.outbox.dead_letters.append(dead_letter(record.value or b"", error, source))
+            self._state.outbox.dead_letters.append(dead_letter(record.value or b"", error, source))
 
     async def _wait_for_room(self, decisions: int) -> None:
         self._filled.set()
-        while len(self._ledger.outbox.decisions) >= decisions or self._bytes > _MOST_BYTES:
+        while len(self._state.outbox.decisions) >= decisions or self._bytes > _MOST_BYTES:
             self._taken.clear()
             await self._taken.wait()
 
     async def _keep_committing(self) -> None:
         while True:
             async with self._committing:
-                async with self._ledger.lock:
+                async with self._state.lock:
                     self._filled.clear()
-                    outbox, self._bytes = self._ledger.take(), 0
+                    outbox, self._bytes = self._state.take(), 0
                     self._taken.set()
                     self._set_gauges()
                 if outbox.table or outbox.records:
@@ -202,7 +202,7 @@ class Session:
             log.info("batch_decided", **vars(batch))
 
     def _set_gauges(self) -> None:
-        for name, engine in self._ledger.engines.items():
+        for name, engine in self._state.engines.items():
             self._metrics.reservations.labels(name).set(engine.reservations)
             self._metrics.queued.labels(name).set(engine.queued)
             self._metrics.overdue.labels(name).set(engine.overdue(time.time()))

@@ -10,11 +10,11 @@ from collections.abc import Iterator
 from typing import Any, cast
 
 from skyslot_resolver.batch import Batch, BatchReport, Solution
-from skyslot_resolver.timeline import Timeline
+from skyslot_resolver.engine.timeline import Timeline
 from skyslot_schemas.decisions import Decision
-from skyslot_stream.decider.ledger import Ledger
+from skyslot_stream.decider.partition_state import PartitionState
 from skyslot_stream.decider.solvers import Solvers
-from skyslot_stream.envelope import END_OF_REPLAY, Envelope
+from skyslot_stream.kafka.envelope import END_OF_REPLAY, Envelope
 
 
 class _Timeline(Timeline):
@@ -26,14 +26,14 @@ class _Timeline(Timeline):
 
 
 class RecordedClock:
-    def __init__(self, ledger: Ledger, solvers: Solvers) -> None:
+    def __init__(self, state: PartitionState, solvers: Solvers) -> None:
         loop = asyncio.get_running_loop()
 
         def solve(batch: Batch) -> Solution | None:
             return asyncio.run_coroutine_threadsafe(solvers.solve(batch), loop).result()
 
-        self._ledger = ledger
-        self._timelines = {name: _Timeline(each, solve) for name, each in ledger.engines.items()}
+        self._state = state
+        self._timelines = {name: _Timeline(each, solve) for name, each in state.engines.items()}
 
     async def serve(self, envelope: Envelope) -> None:
         timeline, key = self._timelines[envelope.airspace], envelope.airspace.encode()
@@ -43,10 +43,10 @@ class RecordedClock:
             steps = timeline.feed(envelope.request(), envelope.origin.submitted_at)
         for step in steps:
             if isinstance(step, Decision):
-                self._ledger.publish([step])
+                self._state.publish([step])
             else:
                 await asyncio.to_thread(self._publish, key, cast(Any, step))
-        self._ledger.outbox.records.append((key, b"{}", [("replay", b"served")]))
+        self._state.outbox.records.append((key, b"{}", [("replay", b"served")]))
 
     async def run(self) -> None:
         await asyncio.Future()
@@ -54,7 +54,7 @@ class RecordedClock:
     def _publish(self, key: bytes, events: Iterator[Decision | BatchReport]) -> None:
         for event in events:
             if isinstance(event, Decision):
-                self._ledger.publish([event])
+                self._state.publish([event])
             else:
                 report = json.dumps(vars(event)).encode()
-                self._ledger.outbox.records.append((key, report, [("replay", b"batch")]))
+                self._state.outbox.records.append((key, report, [("replay", b"batch")]))

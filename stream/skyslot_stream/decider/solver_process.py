@@ -3,8 +3,8 @@
 import os
 import time
 
-from skyslot_stream.logs import configure_logs, get_logger
-from skyslot_stream.processes import Parent
+from skyslot_stream.runtime.processes import Parent
+from skyslot_stream.telemetry.logs import configure_logs, get_logger
 
 _NICENESS = 10
 

@@ -7,9 +7,9 @@ from contextlib import suppress
 from itertools import chain
 from typing import TYPE_CHECKING
 
-from skyslot_stream.logs import get_logger
-from skyslot_stream.metrics import Metrics
-from skyslot_stream.processes import Child
+from skyslot_stream.runtime.processes import Child
+from skyslot_stream.telemetry.logs import get_logger
+from skyslot_stream.telemetry.metrics import Metrics
 
 if TYPE_CHECKING:
     from skyslot_resolver.batch import Batch, Solution

@@ -38,7 +38,7 @@ def read_decision(value: bytes | None) -> Decision | None:
         return None
 
 
-class Feed:
+class DecisionFeed:
     """A cursor is the next offset of each partition of the decisions topic."""
 
     def __init__(self, log: Log, topic: str) -> None:

@@ -12,15 +12,15 @@ from skyslot_schemas.base import rfc3339
 from skyslot_schemas.decisions import Decision
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.requests import Request
-from skyslot_stream.connection import Connection
 from skyslot_stream.gateway.approvals import Approvals
-from skyslot_stream.gateway.feed import Feed
-from skyslot_stream.gateway.history import History
+from skyslot_stream.gateway.feed import DecisionFeed
+from skyslot_stream.gateway.history import PlanHistory
 from skyslot_stream.gateway.listener import Listener
 from skyslot_stream.gateway.log import PATIENCE_S, Log
 from skyslot_stream.gateway.publisher import Publisher
 from skyslot_stream.gateway.tickets import Answer, Ticket, Tickets
-from skyslot_stream.topics import Topics
+from skyslot_stream.kafka.connection import Connection
+from skyslot_stream.kafka.topics import Topics
 
 # With no time-out given: how long the service may be silent, and be late with a window.
 SILENCE_S = 60
@@ -50,7 +50,7 @@ class NoAnswer(SkyslotError, TimeoutError):
 
 
 class Gateway:
-    """Use it with `async with`. A long-lived one is `indexed`: see `History`."""
+    """Use it with `async with`. A long-lived one is `indexed`: see `PlanHistory`."""
 
     def __init__(self, connection: Connection, *, indexed: bool = False) -> None:
         decisions = Topics(connection.prefix).decisions
@@ -58,8 +58,8 @@ class Gateway:
         self._tickets = Tickets()
         self._publisher = Publisher(connection, self._log)
         self._listener = Listener(connection, self._log, self._tickets)
-        self.history = History(self._log, decisions, indexed=indexed)
-        self.feed = Feed(self._log, decisions)
+        self.history = PlanHistory(self._log, decisions, indexed=indexed)
+        self.feed = DecisionFeed(self._log, decisions)
 
     async def __aenter__(self) -> Self:
         await self._log.__aenter__()

@@ -37,7 +37,7 @@ class PlanQuery:
         )
 
 
-class History:
+class PlanHistory:
     """With `indexed`, it remembers which pages name which plans, in 4 bytes a decision.
 
     That makes a first search slower and every later one quick, even for an unknown plan.

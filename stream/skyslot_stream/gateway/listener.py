@@ -9,11 +9,11 @@ from pydantic import ValidationError
 
 from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.errors import SkyslotError
-from skyslot_stream.connection import Connection
 from skyslot_stream.gateway.log import Log, Span
 from skyslot_stream.gateway.tickets import Tickets
-from skyslot_stream.reading import open_consumer
-from skyslot_stream.topics import Topics
+from skyslot_stream.kafka.connection import Connection
+from skyslot_stream.kafka.reading import open_consumer
+from skyslot_stream.kafka.topics import Topics
 
 
 class Listener:

@@ -16,8 +16,8 @@ from aiokafka.protocol.offset import OffsetRequest
 from aiokafka.record import MemoryRecords
 
 from skyslot_schemas.errors import SkyslotError
-from skyslot_stream.connection import BrokerUnavailable, Connection
-from skyslot_stream.repairs import repair_aiokafka
+from skyslot_stream.kafka.compat.repairs import repair_aiokafka
+from skyslot_stream.kafka.connection import BrokerUnavailable, Connection
 
 PATIENCE_S = 30
 _FETCH_BYTES = 1024 * 1024

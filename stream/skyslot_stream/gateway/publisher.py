@@ -9,10 +9,10 @@ from aiokafka import AIOKafkaProducer, errors
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
 from skyslot_schemas.limits import MAX_REQUEST_BYTES
 from skyslot_schemas.requests import Cancel, Plan, Request
-from skyslot_stream.connection import BrokerUnavailable, Connection
 from skyslot_stream.gateway.log import PATIENCE_S, Log
-from skyslot_stream.reading import close_client
-from skyslot_stream.topics import Topics
+from skyslot_stream.kafka.connection import BrokerUnavailable, Connection
+from skyslot_stream.kafka.reading import close_client
+from skyslot_stream.kafka.topics import Topics
 
 
 def as_line(request: Request) -> str:

@@ -22,7 +22,7 @@ _TOKEN = re.compile(r"[A-Za-z0-9._~+/=-]{16,512}")
 _TABLES = ("operators", "viewers")
 
 
-class Refusal(HTTPException):
+class AccessDenied(HTTPException):
     """An HTTP error with a code that programs can test."""
 
     def __init__(
@@ -115,7 +115,9 @@ class Access:
         elif not self._token(request, allow_basic=True).is_viewer:
             # Not 403, on which a browser would keep the wrong password and never ask again.
             status = 401 if _scheme(request) == "basic" else 403
-            raise Refusal(status, "forbidden", "this needs a viewer's token", _challenge("Basic"))
+            raise AccessDenied(
+                status, "forbidden", "this needs a viewer's token", _challenge("Basic")
+            )
 
     def operator(self, request: Request, *, writes: bool) -> str | None:
         """The only operator that this request may act as, or None if it may be any."""
@@ -124,12 +126,12 @@ class Access:
         if self._tokens:
             token = self._token(request, allow_basic=False)
             if token.is_viewer:
-                raise Refusal(403, "forbidden", "this needs an operator's token")
+                raise AccessDenied(403, "forbidden", "this needs an operator's token")
             return token.holder
         self._check_host(request)
         is_proxied = any(name in request.headers for name in ("forwarded", "x-forwarded-for"))
         if writes and (is_proxied or not self._on_loopback):
-            raise Refusal(
+            raise AccessDenied(
                 403, "tokens_needed", "without tokens, writes are accepted on loopback only"
             )
         return None
@@ -144,13 +146,13 @@ class Access:
         found = [token for token in self._tokens if hmac.compare_digest(token.digest, digest)]
         if not found:
             challenge = _challenge("Basic" if allow_basic else "Bearer")
-            raise Refusal(401, "unauthorized", "the token is missing or unknown", challenge)
+            raise AccessDenied(401, "unauthorized", "the token is missing or unknown", challenge)
         return found[0]
 
     def _check_host(self, request: Request) -> None:
         """Another site can point its own name at loopback, but cannot choose the Host header."""
         if self._on_loopback and not _is_loopback(_hostname(request.headers.get("host", ""))):
-            raise Refusal(403, "wrong_host", "without tokens, call the service as localhost")
+            raise AccessDenied(403, "wrong_host", "without tokens, call the service as localhost")
 
 
 def _check_site(request: Request) -> None:
@@ -159,7 +161,7 @@ def _check_site(request: Request) -> None:
     if request.headers.get("sec-fetch-site", "none") not in ("none", "same-origin") or (
         origin is not None and origin.lower() not in (f"http://{own_host}", f"https://{own_host}")
     ):
-        raise Refusal(403, "cross_site", "a page of another site may not send requests")
+        raise AccessDenied(403, "cross_site", "a page of another site may not send requests")
 
 
 def _scheme(request: Request) -> str:

@@ -17,15 +17,15 @@ from skyslot_schemas.errors import InvalidRequest
 from skyslot_schemas.limits import MAX_ID_LENGTH
 from skyslot_schemas.parsing import parse_request
 from skyslot_schemas.requests import Cancel, Plan
-from skyslot_stream.connection import Connection
 from skyslot_stream.gateway.feed import CURSOR_PATTERN, DecisionPage
 from skyslot_stream.gateway.gateway import Gateway, NoAnswer
 from skyslot_stream.gateway.history import PlanQuery
 from skyslot_stream.gateway.status import PlanStatus
 from skyslot_stream.gateway.tickets import as_error
-from skyslot_stream.http.access import Access, Refusal
+from skyslot_stream.http.access import Access, AccessDenied
 from skyslot_stream.http.api_errors import ProblemRoute, problems
 from skyslot_stream.http.api_limits import RateLimit, read_body
+from skyslot_stream.kafka.connection import Connection
 
 _ID: dict[str, Any] = {"min_length": 1, "max_length": MAX_ID_LENGTH}
 
@@ -117,7 +117,7 @@ class Api:
         """Where a plan stands now, after any move or revocation."""
         query = PlanQuery(plan_id, _acting_as(request, operator_id), airspace)
         if (status := await (await self._opened()).history.latest(query)) is None:
-            raise Refusal(404, "unknown_plan", "this operator has no decision on such a plan")
+            raise AccessDenied(404, "unknown_plan", "this operator has no decision on such a plan")
         return status
 
     async def decisions(
@@ -216,7 +216,7 @@ async def _read_plan(request: Request) -> Plan:
 def _acting_as(request: Request, operator_id: str | None) -> str:
     allowed: str | None = request.state.operator
     if allowed is not None and operator_id not in (None, allowed):
-        raise Refusal(403, "wrong_operator", f"this token is for the operator {allowed!r}")
+        raise AccessDenied(403, "wrong_operator", f"this token is for the operator {allowed!r}")
     if (operator_id := operator_id or allowed) is None:
         raise InvalidRequest("invalid_request", "needed where there are no tokens", "operator_id")
     return operator_id

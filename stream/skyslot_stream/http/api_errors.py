@@ -11,7 +11,7 @@ from starlette.exceptions import HTTPException
 
 from skyslot_schemas.base import Output
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
-from skyslot_stream.http.access import Refusal
+from skyslot_stream.http.access import AccessDenied
 
 _MEANINGS = {
     401: "The token is missing or unknown.",
@@ -49,7 +49,7 @@ class ProblemRoute(APIRoute):
         async def handle_errors(request: Request) -> Response:
             try:
                 response = await handle(request)
-            except (Refusal, RequestValidationError, SkyslotError) as error:
+            except (AccessDenied, RequestValidationError, SkyslotError) as error:
                 response = _respond(request, error)
             response.headers.update(_HEADERS)
             return response
@@ -64,12 +64,14 @@ async def unrouted(request: Request, error: HTTPException) -> Response:
     code = "method_not_allowed" if error.status_code == 405 else "unknown_route"
     message = "no route has this method and path; /openapi.json lists them"
     headers = {**(error.headers or {}), **_HEADERS}
-    return _respond(request, Refusal(error.status_code, code, message, headers))
+    return _respond(request, AccessDenied(error.status_code, code, message, headers))
 
 
-def _respond(request: Request, error: Refusal | RequestValidationError | SkyslotError) -> Response:
+def _respond(
+    request: Request, error: AccessDenied | RequestValidationError | SkyslotError
+) -> Response:
     headers = None
-    if isinstance(error, Refusal):
+    if isinstance(error, AccessDenied):
         status, headers = error.status_code, error.headers
         problem = Problem(code=error.code, message=error.detail)
     elif isinstance(error, RequestValidationError):

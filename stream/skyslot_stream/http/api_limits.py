@@ -9,7 +9,7 @@ from fastapi import Request
 from starlette.requests import ClientDisconnect
 
 from skyslot_schemas.limits import MAX_REQUEST_BYTES
-from skyslot_stream.http.access import Refusal
+from skyslot_stream.http.access import AccessDenied
 
 _BURST_S = 5
 _BODY_S = 30
@@ -31,7 +31,7 @@ class RateLimit:
         if left < 1:
             retry_s = math.ceil((1 - left) / self._rate_per_s)
             message = f"over {self._rate_per_s:g} requests a second"
-            raise Refusal(429, "too_many_requests", message, {"Retry-After": str(retry_s)})
+            raise AccessDenied(429, "too_many_requests", message, {"Retry-After": str(retry_s)})
         self._buckets[caller] = (left - 1, now)
 
 
@@ -40,8 +40,10 @@ async def read_body(request: Request) -> bytes:
     if request.headers.get("content-type", "").partition(";")[0].strip().lower() != (
         "application/json"
     ):
-        raise Refusal(415, "not_json", "send Content-Type: application/json")
-    too_large = Refusal(413, "too_large", f"the request is over {MAX_REQUEST_BYTES // 1024} KiB")
+        raise AccessDenied(415, "not_json", "send Content-Type: application/json")
+    too_large = AccessDenied(
+        413, "too_large", f"the request is over {MAX_REQUEST_BYTES // 1024} KiB"
+    )
     declared = request.headers.get("content-length", "")
     if declared.isdecimal() and int(declared[:20]) > MAX_REQUEST_BYTES:
         raise too_large
@@ -53,5 +55,7 @@ async def read_body(request: Request) -> bytes:
                 if len(body) > MAX_REQUEST_BYTES:
                     raise too_large
     except (TimeoutError, ClientDisconnect):
-        raise Refusal(408, "body_unfinished", f"the body did not arrive in {_BODY_S} s") from None
+        raise AccessDenied(
+            408, "body_unfinished", f"the body did not arrive in {_BODY_S} s"
+        ) from None
     return bytes(body)

@@ -16,9 +16,9 @@ from skyslot_schemas.settings import Airspace
 from skyslot_stream.http import api, page
 from skyslot_stream.http.access import Access
 from skyslot_stream.http.api_errors import unrouted
-from skyslot_stream.options import WorkerOptions
-from skyslot_stream.tasks import run_loop, until_one_ends
-from skyslot_stream.worker import Worker
+from skyslot_stream.runtime.options import WorkerOptions
+from skyslot_stream.runtime.tasks import run_loop, until_one_ends
+from skyslot_stream.runtime.worker import Worker
 
 
 def serve(

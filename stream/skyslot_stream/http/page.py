@@ -11,10 +11,10 @@ from fastapi import APIRouter, Depends, FastAPI, Query, Request, Response
 from fastapi.responses import FileResponse, HTMLResponse
 
 from skyslot_schemas.errors import SkyslotError
-from skyslot_stream.http.access import Access, Refusal
+from skyslot_stream.http.access import Access, AccessDenied
+from skyslot_stream.runtime.worker import Worker
 from skyslot_stream.view.document import LIBRARY_PATH, library_file, live_page
-from skyslot_stream.view.feed import Feed, Question
-from skyslot_stream.worker import Worker
+from skyslot_stream.view.feed import Question, ViewFeed
 
 _HEADERS = {
     "Cache-Control": "no-store",
@@ -25,7 +25,7 @@ _HEADERS = {
 
 
 def router(worker: Worker, access: Access) -> APIRouter:
-    feed = Feed(worker.options.connection)
+    feed = ViewFeed(worker.options.connection)
     document = cache(live_page)
 
     @asynccontextmanager
@@ -57,11 +57,11 @@ def router(worker: Worker, access: Access) -> APIRouter:
         airspaces = worker.airspaces
         chosen = airspaces.get(airspace or next(iter(airspaces), ""))
         if chosen is None:
-            raise Refusal(404, "unknown_airspace", "the service has no such airspace")
+            raise AccessDenied(404, "unknown_airspace", "the service has no such airspace")
         try:
             body = await feed.ask(Question(chosen, list(airspaces), cursor))
         except SkyslotError as error:
-            raise Refusal(503, "unavailable", str(error)) from None
+            raise AccessDenied(503, "unavailable", str(error)) from None
         headers = _HEADERS | {"Content-Encoding": "gzip"}
         if "gzip" not in request.headers.get("accept-encoding", ""):
             body, headers = await asyncio.to_thread(gzip.decompress, body), _HEADERS

@@ -1,6 +1,6 @@
 """Intake's process, which a worker starts."""
 
-from skyslot_stream.stage import Stage
+from skyslot_stream.runtime.stage import Stage
 
 
 async def main(stage: Stage) -> None:

@@ -13,23 +13,23 @@ from aiokafka.errors import KafkaError
 from faust.transport.drivers import aiokafka as driver
 from mode import ServiceT
 
-from skyslot_schemas.decisions import Source as Place
+from skyslot_schemas.decisions import Source
 from skyslot_schemas.errors import InvalidRequest
 from skyslot_schemas.parsing import dead_letter
-from skyslot_stream.catalogue import Follower, follow_catalogue
-from skyslot_stream.envelope import source_key
 from skyslot_stream.intake.continuity import Continuity
+from skyslot_stream.intake.dispatch import LOG_APPEND_TIME, Dispatched, Dispatcher
+from skyslot_stream.intake.input_reader import InputPartition, InputReader, RecordBatch
 from skyslot_stream.intake.offsets import Offsets
 from skyslot_stream.intake.pacing import Pacer
-from skyslot_stream.intake.routing import LOG_APPEND_TIME, Routed, Router
-from skyslot_stream.intake.source import Lane, Run, Source
 from skyslot_stream.intake.unpacking import guard_unpacking
-from skyslot_stream.logs import get_logger
-from skyslot_stream.reading import open_consumer
-from skyslot_stream.stage import Stage
-from skyslot_stream.tasks import Breather, until_one_ends
-from skyslot_stream.topics import Topics
-from skyslot_stream.writer import BATCH_BYTES
+from skyslot_stream.kafka.envelope import source_key
+from skyslot_stream.kafka.reading import open_consumer
+from skyslot_stream.kafka.topics import Topics
+from skyslot_stream.runtime.stage import Stage
+from skyslot_stream.runtime.tasks import TimeSlicer, until_one_ends
+from skyslot_stream.state.catalogue import Follower, follow_catalogue
+from skyslot_stream.state.writer import BATCH_BYTES
+from skyslot_stream.telemetry.logs import get_logger
 
 # So many input partitions can be held back at once before one that is not has to wait.
 _CONCURRENCY = 64
@@ -113,10 +113,10 @@ class Intake:
             producer_request_timeout=40,
             **stage.options.connection.faust_options(),
         )
-        self._runs: asyncio.Queue[Run] = asyncio.Queue()
+        self._runs: asyncio.Queue[RecordBatch] = asyncio.Queue()
         self._channel = self._app.channel()
         self._app.agent(self._channel, name="forward", concurrency=_CONCURRENCY)(self._forward)
-        self._source = Source(stage, consumer, offsets, self._runs.put_nowait)
+        self._source = InputReader(stage, consumer, offsets, self._runs.put_nowait)
 
     async def run(self) -> None:
         await self._app.start()
@@ -128,7 +128,7 @@ class Intake:
         while True:
             await self._channel.put(cast(Any, await self._runs.get()))
 
-    async def _forward(self, runs: faust.StreamT[Run]) -> None:
+    async def _forward(self, runs: faust.StreamT[RecordBatch]) -> None:
         async for run in runs:
             try:
                 skipped = await self._continuity.skipped_from(run.lane.place, run.records)
@@ -139,25 +139,25 @@ class Intake:
             except Exception as error:  # Faust would restart the agent, and skip these records.
                 self._stage.crash(error)
 
-    async def _forward_run(self, run: Run) -> None:
-        lane, breather = run.lane, Breather()
+    async def _forward_run(self, run: RecordBatch) -> None:
+        lane, slicer = run.lane, TimeSlicer()
         sends: list[asyncio.Future[Any]] = []
         reasons: list[str] = []
         next_offset = None
         self._warn_of_create_time(run.records[0])
         for record in run.records:
             routed = await self._route(record, refreshed=_NO_AIRSPACE in reasons)
-            if isinstance(routed, Routed):
+            if isinstance(routed, Dispatched):
                 await self._wait_turn(lane, routed.partition)
             if not lane.is_open:
                 break
-            if isinstance(routed, Routed):
+            if isinstance(routed, Dispatched):
                 sends.append(await self._send_request(lane, routed))
             else:
                 sends.append(await self._send_dead_letter(record, routed))
                 reasons.append(routed.code)
             lane.unsent, next_offset = lane.unsent - 1, record.offset + 1
-            await breather.breathe()
+            await slicer.yield_if_due()
         for sent in sends:
             await sent
         for reason in reasons:
@@ -165,7 +165,9 @@ class Intake:
         # The decider drops a request that is sent again, but nothing drops a dead letter.
         self._source.acknowledge(run, next_offset, at_once=bool(reasons))
 
-    async def _route(self, record: ConsumerRecord, *, refreshed: bool) -> Routed | InvalidRequest:
+    async def _route(
+        self, record: ConsumerRecord, *, refreshed: bool
+    ) -> Dispatched | InvalidRequest:
         if self._router.catalogue is not self._follower.catalogue:
             self._use_catalogue()
         try:
@@ -179,14 +181,16 @@ class Intake:
         await self._follower.refresh()  # Another worker may just have added the airspace.
         return await self._route(record, refreshed=True)
 
-    async def _wait_turn(self, lane: Lane, partition: int) -> None:
+    async def _wait_turn(self, lane: InputPartition, partition: int) -> None:
         if lane.place.topic == self._topics.geofences:
             return
         await self._pacer.wait_turn(lane, partition, may_overtake=self._has_several_partitions)
         while self._source.has_geofences_on_their_way:
             await asyncio.sleep(0.002)
 
-    async def _send_request(self, lane: Lane, routed: Routed) -> "asyncio.Future[Any]":
+    async def _send_request(
+        self, lane: InputPartition, routed: Dispatched
+    ) -> "asyncio.Future[Any]":
         envelope = routed.envelope
         key, topic = envelope.airspace.encode(), self._topics.requests
         sent = await self._send(topic, routed.partition, key, envelope.raw, envelope.headers)
@@ -197,7 +201,7 @@ class Intake:
     async def _send_dead_letter(
         self, record: ConsumerRecord, error: InvalidRequest
     ) -> "asyncio.Future[Any]":
-        place = Place(topic=record.topic, partition=record.partition, offset=record.offset)
+        place = Source(topic=record.topic, partition=record.partition, offset=record.offset)
         value = dead_letter(record.value or b"", error, place).model_dump_json().encode()
         return await self._send(self._topics.dead_letters, 0, source_key(place), value, [])
 
@@ -226,7 +230,7 @@ class Intake:
 
     def _use_catalogue(self) -> None:
         catalogue = self._follower.catalogue
-        self._router = Router(self._topics, catalogue, replaying=self._stage.options.replaying)
+        self._router = Dispatcher(self._topics, catalogue, replaying=self._stage.options.replaying)
         self._has_several_partitions = len({*map(catalogue.partition_of, catalogue.airspaces)}) > 1
 
     def _warn_of_create_time(self, record: ConsumerRecord) -> None:

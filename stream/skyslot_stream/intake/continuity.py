@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from aiokafka import ConsumerRecord, TopicPartition
 
+from skyslot_stream.intake.dispatch import LOG_APPEND_TIME
 from skyslot_stream.intake.offsets import Offsets
-from skyslot_stream.intake.routing import LOG_APPEND_TIME
 
 # No topic is deleted and created again as quickly as this.
 _GAP_MS = 20

@@ -11,7 +11,7 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from skyslot_stream.intake.source import Lane
+from skyslot_stream.intake.input_reader import InputPartition
 
 # In small plans: enough to keep the decider busy until word of its progress comes back.
 ALLOWANCE = 600.0
@@ -38,16 +38,18 @@ class Pacer:
 
     def __init__(self, read_checkpoint: Callable[[int], Awaitable[int | None]]) -> None:
         self._read_checkpoint = read_checkpoint
-        self._ahead: dict[int, dict[Lane, _Ahead]] = {}
+        self._ahead: dict[int, dict[InputPartition, _Ahead]] = {}
         self._moved: dict[int, tuple[int | None, float]] = {}
         self._polls: dict[int, asyncio.Future[None]] = {}
 
-    def add(self, lane: Lane, partition: int, sent: "asyncio.Future[Any]", work: float) -> None:
+    def add(
+        self, lane: InputPartition, partition: int, sent: "asyncio.Future[Any]", work: float
+    ) -> None:
         ahead = self._ahead.setdefault(partition, {}).setdefault(lane, _Ahead())
         ahead.sends.append((sent, work))
         ahead.work += work
 
-    async def wait_turn(self, lane: Lane, partition: int, *, may_overtake: bool) -> None:
+    async def wait_turn(self, lane: InputPartition, partition: int, *, may_overtake: bool) -> None:
         """With `may_overtake`, a partition that has stalled does not hold up other airspaces."""
         while lane.is_open and self._is_over(lane, partition):
             if partition not in self._polls or self._polls[partition].done():
@@ -56,7 +58,7 @@ class Pacer:
             if may_overtake and time.monotonic() - self._moved[partition][1] > _STALL_S:
                 self._ahead[partition].pop(lane, None)
 
-    def _is_over(self, lane: Lane, partition: int) -> bool:
+    def _is_over(self, lane: InputPartition, partition: int) -> bool:
         lanes = self._ahead.get(partition, {})
         return lane in lanes and lanes[lane].work >= ALLOWANCE / len(lanes)
 

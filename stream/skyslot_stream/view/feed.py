@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.settings import Airspace
-from skyslot_stream.connection import Connection
-from skyslot_stream.processes import Child
+from skyslot_stream.kafka.connection import Connection
+from skyslot_stream.runtime.processes import Child
 
 IDLE_S = 300
 _QUEUE_S = 30
@@ -20,7 +20,7 @@ class Question:
     cursor: int | None
 
 
-class Feed:
+class ViewFeed:
     def __init__(self, connection: Connection, idle_s: float = IDLE_S) -> None:
         self._connection = connection
         self._idle_s = idle_s

@@ -10,7 +10,7 @@ from datetime import datetime
 
 from pydantic import TypeAdapter
 
-from skyslot_resolver.grid import Grid
+from skyslot_resolver.geometry.grid import Grid
 from skyslot_schemas.decisions import Blocker, Decision
 from skyslot_schemas.requests import Geofence
 from skyslot_schemas.settings import Airspace

@@ -10,15 +10,15 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError
 
 from skyslot_schemas.errors import SkyslotError
-from skyslot_stream.catalogue import read_catalogue
-from skyslot_stream.connection import Connection
-from skyslot_stream.logs import configure_logs
-from skyslot_stream.processes import Parent
-from skyslot_stream.reading import open_consumer, read_until
-from skyslot_stream.tasks import run_loop
-from skyslot_stream.topics import Topics, table_partition
+from skyslot_stream.kafka.connection import Connection
+from skyslot_stream.kafka.reading import open_consumer, read_until
+from skyslot_stream.kafka.topics import Topics, table_partition
+from skyslot_stream.runtime.processes import Parent
+from skyslot_stream.runtime.tasks import run_loop
+from skyslot_stream.state.catalogue import read_catalogue
+from skyslot_stream.telemetry.logs import configure_logs
 from skyslot_stream.view.feed import Question
-from skyslot_stream.view.picture import Picture
+from skyslot_stream.view.live_view import LiveView
 
 _READ_S = 2
 _KAFKA_S = 15
@@ -28,8 +28,8 @@ _FORGET_EVERY_S = 60
 class _Table:
     """One airspace's picture, and the place that it has reached in the occupancy topic."""
 
-    def __init__(self, picture: Picture, consumer: AIOKafkaConsumer, place: TopicPartition) -> None:
-        self.picture = picture
+    def __init__(self, view: LiveView, consumer: AIOKafkaConsumer, place: TopicPartition) -> None:
+        self.view = view
         self.closing = AsyncExitStack()
         self._consumer = consumer
         self._place = place
@@ -40,12 +40,12 @@ class _Table:
         async with asyncio.timeout(_KAFKA_S) as patience:
             ends = await self._consumer.end_offsets([self._place])
             if await self._consumer.position(self._place) > ends[self._place]:
-                self.picture = Picture(self.picture.airspace)
+                self.view = LiveView(self.view.airspace)
                 self._consumer.seek(self._place, 0)
             enough_at = clock() + _READ_S
             async for records in read_until(self._consumer, ends):
                 for each in records:
-                    self.picture.apply(each.key, each.value, each.offset, each.timestamp / 1000)
+                    self.view.apply(each.key, each.value, each.offset, each.timestamp / 1000)
                 patience.reschedule(clock() + _KAFKA_S)
                 if clock() > enough_at:
                     break
@@ -53,8 +53,8 @@ class _Table:
         now, end = time.time(), max(read_to, ends[self._place])
         if read_to < end or now - self._forgot_at > _FORGET_EVERY_S:
             self._forgot_at = now
-            self.picture.forget(now)
-        update = self.picture.update(question.cursor, read_to, end, question.airspaces, now)
+            self.view.forget(now)
+        update = self.view.update(question.cursor, read_to, end, question.airspaces, now)
         return gzip.compress(update.to_json(), compresslevel=1)
 
 
@@ -68,7 +68,7 @@ async def _open(connection: Connection, question: Question) -> _Table:
         # Offsets are asked for on the connection that fetches, so behind any fetch that is waiting.
         consumer = await stack.enter_async_context(open_consumer(connection, fetch_max_wait_ms=200))
         consumer.assign([place])
-        table = _Table(Picture(question.airspace), consumer, place)
+        table = _Table(LiveView(question.airspace), consumer, place)
         table.closing = stack.pop_all()
         return table
 
@@ -79,7 +79,7 @@ async def _serve(parent: Parent, connection: Connection) -> None:
         question: Question = await asyncio.to_thread(parent.receive)
         name = question.airspace.name
         try:
-            if name in tables and tables[name].picture.airspace != question.airspace:
+            if name in tables and tables[name].view.airspace != question.airspace:
                 await tables.pop(name).closing.aclose()
             if name not in tables:
                 tables[name] = await _open(connection, question)

@@ -10,8 +10,8 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from skyslot_resolver.grid import Grid
-from skyslot_resolver.refusal import Refusal
+from skyslot_resolver.geometry.grid import Grid
+from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.operations import Area, Cells, Linear, Operation, Volumes
 from skyslot_schemas.shapes import Outline
 
@@ -86,7 +86,7 @@ def _track(grid: Grid, path: Linear) -> list[tuple[float, float, float]]:
     def climb_s(height_m: float) -> float:
         try:
             heights_m = grid.above_ground(height_m, path.altitude_ref, path.home_amsl_m)
-        except Refusal:  # The plan was rejected for it, and only its route is shown.
+        except Rejection:  # The plan was rejected for it, and only its route is shown.
             return 0
         return max(0, sum(heights_m) / 2) / path.climb_mps
 

@@ -1,6 +1,6 @@
 import pytest
 
-from skyslot_resolver.engine import windows
+from skyslot_resolver.engine.batching import windows
 from skyslot_resolver.optimiser import solve
 from tests.builders import EPOCH, at, cancel, geofence, hover, plan
 from tests.resolver.engine.driver import Driver, outcome

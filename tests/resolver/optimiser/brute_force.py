@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skyslot_resolver.optimiser.problem import REJECTED
+from skyslot_resolver.optimiser.model.problem import REJECTED
 
 
 def every_answer(choices, conflicts):

@@ -10,11 +10,12 @@ from skyslot.audit import audit
 from skyslot.traffic import generate, preset_airspace
 from skyslot_resolver import optimiser
 from skyslot_resolver.batch import Batch
-from skyslot_resolver.fences import make_fence
-from skyslot_resolver.flight import Hold, make_flight
-from skyslot_resolver.grid import Grid
-from skyslot_resolver.optimiser import pairs, search, solver
-from skyslot_resolver.optimiser.problem import REJECTED
+from skyslot_resolver.geometry.grid import Grid
+from skyslot_resolver.occupancy.flight import Reservation, make_flight
+from skyslot_resolver.occupancy.geofences import grid_geofence
+from skyslot_resolver.optimiser import search, solver
+from skyslot_resolver.optimiser.model import conflicts as pairs
+from skyslot_resolver.optimiser.model.problem import REJECTED
 from tests.builders import EPOCH, airspace, cells, geofence, hover, plan
 from tests.resolver.optimiser.brute_force import best_of, every_answer
 
@@ -22,9 +23,9 @@ from tests.resolver.optimiser.brute_force import best_of, every_answer
 def batch_of(space, plans, standing=(), geofences=(), now_s=-100, solve_s=60):
     grid = Grid(space)
     flights = [make_flight(grid, each) for each in plans]
-    holds = [Hold(make_flight(grid, each), 0) for each in standing]
-    fences = [make_fence(grid, each) for each in geofences]
-    return Batch(space, EPOCH + now_s, solve_s, flights, holds, fences)
+    reservations = [Reservation(make_flight(grid, each), 0) for each in standing]
+    geofences = [grid_geofence(grid, each) for each in geofences]
+    return Batch(space, EPOCH + now_s, solve_s, flights, reservations, geofences)
 
 
 LONG, SHORT = plan("long", 0, hover(540)), plan("short", 0, hover(40))
@@ -134,7 +135,7 @@ def test_a_batch_equals_brute_force(
     batch = batch_of(space, plans, standing, [geofence(end_s=closed_until_s)], now_s)
     with pytest.MonkeyPatch.context() as patch:
         if annealing == "off":
-            for module in ("search", "groups"):
+            for module in ("search", "exact.groups"):
                 patch.setattr(f"{optimiser.__name__}.{module}.anneal", lambda _, given, *a: given)
         solution = optimiser.solve(batch)
 
@@ -147,10 +148,10 @@ def test_a_batch_equals_brute_force(
         for each, by_fcfs in zip(plans, fcfs.tolist(), strict=True)
     ]
     answers = every_answer(choices, lambda i, a, j, b: meet(plans[i], a, plans[j], b, separation_s))
-    rates = np.array([space.weight(each.priority) for each in plans])
+    delay_costs = np.array([space.weight(each.priority) for each in plans])
 
     def costs(rows):
-        return rates * (rows + fairness * np.abs(rows - fcfs) * (fcfs != REJECTED))
+        return delay_costs * (rows + fairness * np.abs(rows - fcfs) * (fcfs != REJECTED))
 
     best = best_of(answers, costs(answers))
     assert (answers == delays).all(axis=1).any()
@@ -184,7 +185,7 @@ def test_a_batch_too_large_for_a_proof_or_one_model_has_a_safe_answer_and_a_true
     if limit == "proof":
         monkeypatch.setattr(search, "MAX_WAITING", 0)
     else:
-        monkeypatch.setattr(pairs, "MAX_BANS", 400)
+        monkeypatch.setattr(pairs, "MAX_CONFLICTS", 400)
         monkeypatch.setattr(solver, "PART_SIZE", 20)
     resolution = resolve(requests, space.with_settings(solve_s=2))
     (report,), (optimum,) = resolution.summary.batches, proven.summary.batches
@@ -196,14 +197,14 @@ def test_a_batch_too_large_for_a_proof_or_one_model_has_a_safe_answer_and_a_true
 
 
 @pytest.mark.parametrize(
-    ("flights", "holds", "fences"), [(0, 0, 0), (50, 51, 0), (120, 3, 1), (1, 0, 101)]
+    ("flights", "reservations", "geofences"), [(0, 0, 0), (50, 51, 0), (120, 3, 1), (1, 0, 101)]
 )
-def test_a_batch_arrives_whole_from_its_pieces(flights, holds, fences):
+def test_a_batch_arrives_whole_from_its_pieces(flights, reservations, geofences):
     one = batch_of(airspace(), [LONG])
-    parts = (list(range(count)) for count in (flights, holds, fences))
+    parts = (list(range(count)) for count in (flights, reservations, geofences))
     batch = Batch(one.airspace, one.now, one.solve_s, *parts)
     pieces = list(batch.pieces())
-    assert max(len(part) for each in pieces for part in (each.flights, each.holds)) <= 50
+    assert max(len(part) for each in pieces for part in (each.flights, each.reservations)) <= 50
     assert Batch.joined(pieces) == batch
 
 

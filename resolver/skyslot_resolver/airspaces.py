@@ -1,0 +1,94 @@
+"""Several airspaces side by side, and which of them a request is for."""
+
+import math
+from collections.abc import Iterable, Mapping
+from itertools import combinations
+
+from skyslot_resolver.geometry.grid import Grid
+from skyslot_resolver.geometry.raster import rasterise
+from skyslot_resolver.rejection import Rejection
+from skyslot_schemas.errors import InvalidRequest, SkyslotError
+from skyslot_schemas.operations import Area, Linear, Volumes
+from skyslot_schemas.requests import Geofence, Plan, Request
+from skyslot_schemas.settings import Airspace
+from skyslot_schemas.shapes import Point
+
+
+class AirspaceRegistry:
+    def __init__(self, airspaces: Iterable[Airspace] | Mapping[str, Airspace]) -> None:
+        listed = list(airspaces.values() if isinstance(airspaces, Mapping) else airspaces)
+        self.airspaces = {airspace.name: airspace for airspace in listed}
+        if len(self.airspaces) < len(listed):
+            raise SkyslotError("two airspaces have the same name")
+        self._grids = [Grid(airspace) for airspace in listed]
+        for one, other in combinations(self._grids, 2):
+            _check_apart(one, other)
+
+    def locate(self, request: Request) -> Airspace:
+        """Raises InvalidRequest if the request belongs to no airspace, or to several."""
+        if request.airspace is not None:
+            if request.airspace not in self.airspaces:
+                raise self._unknown(f"there is no airspace {request.airspace!r}")
+            return self.airspaces[request.airspace]
+        if len(self._grids) == 1:
+            return self._grids[0].airspace
+        if isinstance(request, Geofence):
+            point: Point | None = request.anchor
+            found = [grid for grid in self._grids if _touches(grid, request)]
+        else:
+            point = _position(request)
+            found = [
+                g for g in self._grids if point and g.contains(*g.project(point.lat, point.lng))
+            ]
+        if len(found) == 1:
+            return found[0].airspace
+        if found:
+            raise self._unknown(
+                "the geofence touches several airspaces, so send it to each by name"
+            )
+        if point is None:
+            raise self._unknown("the request has no position, so it must name its airspace")
+        hint = max(grid.swap_hint(point) for grid in self._grids)
+        raise self._unknown(f"lat {point.lat}, lng {point.lng} is in no airspace{hint}")
+
+    def _unknown(self, why: str) -> InvalidRequest:
+        names = ", ".join(self.airspaces)
+        return InvalidRequest("unknown_airspace", f"{why} (airspaces: {names})", "airspace")
+
+
+def _position(request: Request) -> Point | None:
+    operation = request.operation if isinstance(request, Plan) else None
+    if isinstance(operation, Linear):
+        return operation.waypoints[0]
+    if isinstance(operation, Area):
+        return operation.anchor
+    if isinstance(operation, Volumes):
+        return operation.volumes[0].volume.outline.anchor
+    return None
+
+
+def _touches(grid: Grid, geofence: Geofence) -> bool:
+    try:
+        return len(rasterise(grid, geofence)) > 0
+    except Rejection:
+        return True  # Too large for this grid: its engine will say so.
+
+
+def _check_apart(one: Grid, other: Grid) -> None:
+    """Each airspace has its own table, so only distance keeps their flights apart."""
+    least_m = 2 * max(*one.cell_m[:2], *other.cell_m[:2])
+    origin = other.airspace.origin
+    reach_m = math.hypot(*one.size_m[:2]) + math.hypot(*other.size_m[:2]) + least_m
+    if math.hypot(*one.project(origin.lat, origin.lng)) > reach_m:
+        return
+    import shapely
+
+    rim = shapely.box(0, 0, *other.size_m[:2]).segmentize(max(other.size_m[:2]) / 32).exterior
+    seen = shapely.Polygon([one.project(*other.unproject(x, y)) for x, y in rim.coords])
+    gap_m = seen.distance(shapely.box(0, 0, *one.size_m[:2]))
+    if gap_m < least_m:
+        how = f"are {gap_m:.1f} m apart" if gap_m else "overlap"
+        raise SkyslotError(
+            f"airspaces {one.airspace.name} and {other.airspace.name} {how}; "
+            f"they must lie two cells ({least_m:g} m) apart"
+        )

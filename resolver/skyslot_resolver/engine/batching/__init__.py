@@ -1,0 +1,1 @@
+"""Collecting plans in windows, and applying what the optimiser finds for them."""

@@ -1,0 +1,1 @@
+"""An airspace's stored records, and the state that follows from them."""

@@ -1,0 +1,41 @@
+"""The stored records in memory, and what has changed in them."""
+
+from collections.abc import MutableMapping
+
+
+class RecordStore:
+    """Values stay bytes: they are compact, and the engine then knows only what a restore would."""
+
+    def __init__(self, records: MutableMapping[bytes, bytes]) -> None:
+        self._records = records
+        self._changed: dict[bytes, bytes | None] = {}
+        self._before: dict[bytes, bytes | None] = {}
+
+    def get(self, key: bytes) -> bytes | None:
+        return self._records.get(key)
+
+    def put(self, key: bytes, value: bytes | None) -> None:
+        self._before.setdefault(key, self._records.get(key))
+        self._set(key, value)
+
+    def begin(self) -> None:
+        self._before = {}
+
+    def roll_back(self) -> list[bytes]:
+        """Undoes every put since `begin`, and returns their keys."""
+        before, self._before = self._before, {}
+        for key, value in before.items():
+            self._set(key, value)
+        return list(before)
+
+    def drain(self) -> dict[bytes, bytes | None]:
+        """What to write since the last call. None deletes a record."""
+        changed, self._changed = self._changed, {}
+        return changed
+
+    def _set(self, key: bytes, value: bytes | None) -> None:
+        self._changed[key] = value
+        if value is None:
+            self._records.pop(key, None)
+        else:
+            self._records[key] = value

@@ -1,0 +1,54 @@
+"""From stored records back to an airspace's state."""
+
+from collections.abc import Mapping
+
+from skyslot_resolver.engine.state.airspace_state import AirspaceState
+from skyslot_resolver.rejection import Rejection
+from skyslot_schemas.errors import SkyslotError
+from skyslot_schemas.settings import Airspace
+from skyslot_schemas.stored import StoredAirspace, record_key, split_key
+
+
+def restore(airspace: Airspace, records: Mapping[bytes, bytes], now: float) -> AirspaceState:
+    """Raises SkyslotError if the airspace's geometry has changed under plans still live `now`."""
+    header = records.get(record_key(airspace.name, "airspace"))
+    if header is None:
+        return _load(airspace, records)
+    stored = StoredAirspace.load(header)
+    changes = [
+        f"{name} from {stored.geometry.get(name)} to {value}"
+        for name, value in airspace.geometry().items()
+        if stored.geometry.get(name) != value
+    ]
+    if not changes:
+        state = _load(airspace, records)
+    else:
+        old = _load(airspace.with_settings(**stored.geometry), records)
+        old.advance(max(now, stored.now))
+        if live := old.live_plans.total():
+            raise SkyslotError(
+                f"airspace {airspace.name} has {live} live plans, whose approvals would no longer "
+                f"hold after changing {', '.join(changes)}; wait for them to end, or cancel them"
+            )
+        expired = old.store.drain()
+        kept = {key: value for key in records if (value := old.store.get(key)) is not None}
+        state = _load(airspace, kept)
+        for key, value in expired.items():
+            state.store.put(key, value)
+    state.sequence = stored.sequence
+    state.now = stored.now
+    return state
+
+
+def _load(airspace: Airspace, records: Mapping[bytes, bytes]) -> AirspaceState:
+    state = AirspaceState(airspace, dict(records))
+    for key in records:
+        try:
+            state.derive(key)
+        except Rejection as rejection:
+            _, kind, *ids = split_key(key)
+            raise SkyslotError(
+                f"the stored {kind} {'/'.join(ids)} does not fit the settings of airspace "
+                f"{airspace.name}: {rejection}; restore the settings and withdraw it first"
+            ) from None
+    return state

@@ -1,0 +1,28 @@
+"""When each stored record next needs attention."""
+
+import heapq
+from collections.abc import Iterator
+
+
+class Timers:
+    def __init__(self) -> None:
+        self._due: dict[bytes, float] = {}
+        self._heap: list[tuple[float, bytes]] = []
+
+    def set(self, key: bytes, due: float | None) -> None:
+        if due is None:
+            self._due.pop(key, None)
+        elif self._due.get(key) != due:
+            self._due[key] = due
+            heapq.heappush(self._heap, (due, key))
+        # A timer that was set again leaves its old entry behind.
+        if len(self._heap) > 2 * len(self._due) + 64:
+            self._heap = sorted((due, key) for key, due in self._due.items())
+
+    def pop_due(self, now: float) -> Iterator[bytes]:
+        """The keys that are due, including any that fall due while this runs."""
+        while self._heap and self._heap[0][0] <= now:
+            due, key = heapq.heappop(self._heap)
+            if self._due.get(key) == due:
+                del self._due[key]
+                yield key

@@ -1,0 +1,1 @@
+"""From degrees and metres to grid cells: the footprint of each kind of operation."""

@@ -1,0 +1,108 @@
+"""An airspace's grid: metres east, north and above ground, and the cells that they fall in.
+
+A cell includes its lower faces and not its upper ones, except at the airspace's own edge.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from pyproj import Geod
+
+from skyslot_resolver.rejection import Rejection
+from skyslot_schemas.base import AltitudeRef
+from skyslot_schemas.settings import Airspace
+from skyslot_schemas.shapes import Point
+
+WGS84 = Geod(ellps="WGS84")
+# Coordinates are rounded when written, so a point meant for the edge may miss it by this much.
+EDGE_M = 0.01
+
+
+class Grid:
+    def __init__(self, airspace: Airspace) -> None:
+        self.airspace = airspace
+        self.shape = airspace.shape
+        self.cell_m = airspace.cell_m
+        self.size_m = airspace.size_m
+
+    def project(self, lat: float, lng: float) -> tuple[float, float]:
+        """Metres east and north: the azimuthal equidistant projection centred on the origin."""
+        origin = self.airspace.origin
+        azimuth, _, distance_m = WGS84.inv(origin.lng, origin.lat, lng, lat)
+        angle = math.radians(azimuth)
+        return distance_m * math.sin(angle), distance_m * math.cos(angle)
+
+    def project_all(self, points: Sequence[Point]) -> NDArray[np.float64]:
+        return np.array([self.project(point.lat, point.lng) for point in points])
+
+    def unproject(self, x_m: float, y_m: float) -> tuple[float, float]:
+        """Latitude and longitude."""
+        origin = self.airspace.origin
+        azimuth = math.degrees(math.atan2(x_m, y_m))
+        lng, lat, _ = WGS84.fwd(origin.lng, origin.lat, azimuth, math.hypot(x_m, y_m))
+        return lat, lng
+
+    def contains(self, x_m: float, y_m: float, margin_m: float = 0) -> bool:
+        least_m = margin_m - EDGE_M
+        return min(x_m, y_m, self.size_m[0] - x_m, self.size_m[1] - y_m) >= least_m
+
+    def place(self, point: Point, what: str, margin_m: float = 0) -> tuple[float, float]:
+        """Projects a point that must lie inside, by `margin_m` at least."""
+        x_m, y_m = self.project(point.lat, point.lng)
+        if not self.contains(x_m, y_m, margin_m):
+            raise Rejection(
+                "outside_airspace",
+                f"{what} at lat {point.lat}, lng {point.lng} is not within airspace "
+                f"{self.airspace.name}{self.swap_hint(point)}",
+            )
+        return x_m, y_m
+
+    def swap_hint(self, point: Point) -> str:
+        if (
+            abs(point.lng) <= 90
+            and self.contains(*self.project(point.lng, point.lat))
+            and not self.contains(*self.project(point.lat, point.lng))
+        ):
+            return "; it would be with lat and lng swapped"
+        return ""
+
+    def above_ground(
+        self, height_m: float, reference: AltitudeRef, home_amsl_m: float | None = None
+    ) -> tuple[float, float]:
+        """The least and the greatest height above ground that `height_m` can mean here."""
+        ground = self.airspace.ground_amsl_m
+        if reference == "AGL" or (reference == "HOME" and ground is None):
+            return height_m, height_m
+        if ground is None:
+            raise self._missing("ground_amsl_m", reference)
+        if reference == "W84":
+            if self.airspace.geoid_m is None:
+                raise self._missing("geoid_m", reference)
+            height_m -= self.airspace.geoid_m
+        lowest_m, highest_m = ground
+        if reference != "HOME":
+            return height_m - highest_m, height_m - lowest_m
+        if home_amsl_m is None or not lowest_m <= home_amsl_m <= highest_m:
+            # A home off the ground is a roof, or a number that a planner left at its default.
+            top_m = highest_m if home_amsl_m is None else max(highest_m, home_amsl_m)
+            return height_m + lowest_m - highest_m, height_m + top_m - lowest_m
+        return height_m + home_amsl_m - highest_m, height_m + home_amsl_m - lowest_m
+
+    def level(self, above_ground_m: float) -> int:
+        """The level of a height, clipped to the airspace."""
+        return max(0, min(self.shape[2] - 1, math.floor(snap(above_ground_m / self.cell_m[2]))))
+
+    def _missing(self, setting: str, reference: str) -> Rejection:
+        also = " and geoid_m" if reference == "W84" and self.airspace.geoid_m is None else ""
+        needed = setting if setting == "geoid_m" else setting + also
+        return Rejection(
+            "missing_setting",
+            f"{reference} heights need {needed} in the settings of airspace {self.airspace.name}",
+        )
+
+
+def snap(cells: float) -> float:
+    """Drops the noise of arithmetic, so that one height is on one level in every reference."""
+    return round(cells, 9)

@@ -1,0 +1,90 @@
+"""The cells that an outline touches, as runs along the grid's rows."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skyslot_resolver.geometry.grid import Grid
+from skyslot_resolver.geometry.intervals import merged
+from skyslot_resolver.rejection import Rejection
+from skyslot_schemas.shapes import Circle, Outline
+
+# Rows of (y, first x, last x), sorted and disjoint.
+Runs = NDArray[np.int64]
+Floats = NDArray[np.float64]
+
+MAX_EDGE_ROWS = 1_000_000
+_EARTH_RADIUS_M = 6_356_752
+
+
+def rasterise(grid: Grid, outline: Outline) -> Runs:
+    """Clipped to the grid: what lies outside costs nothing."""
+    if outline.circle is not None:
+        return _merge(grid, *_circle_spans(grid, outline.circle))
+    assert outline.polygon is not None
+    rings = [grid.project_all(ring) / grid.cell_m[:2] for ring in (outline.polygon, *outline.holes)]
+    starts = np.concatenate(rings)
+    ends = np.concatenate([np.roll(ring, -1, axis=0) for ring in rings])
+    return _merge(grid, *_polygon_spans(grid, starts, ends))
+
+
+def _circle_spans(grid: Grid, circle: Circle) -> tuple[Floats, Floats, Floats]:
+    x_m, y_m = grid.project(circle.lat, circle.lng)
+    width_m, depth_m = grid.cell_m[:2]
+    # The projection stretches what lies away from its centre, by this factor at most.
+    angle = min(3.0, (math.hypot(x_m, y_m) + circle.radius_m) / _EARTH_RADIUS_M)
+    radius_m = circle.radius_m * angle / math.sin(angle)
+    first = max(0, math.floor((y_m - radius_m) / depth_m))
+    last = min(grid.shape[1] - 1, math.floor((y_m + radius_m) / depth_m))
+    rows = np.arange(first, last + 1, dtype=np.float64)
+    away_m = np.clip(y_m, rows * depth_m, (rows + 1) * depth_m) - y_m
+    half_m = np.sqrt(np.maximum(0, radius_m**2 - away_m**2))
+    return rows, (x_m - half_m) / width_m, (x_m + half_m) / width_m
+
+
+def _polygon_spans(grid: Grid, starts: Floats, ends: Floats) -> tuple[Floats, Floats, Floats]:
+    """A touched cell has an edge running through it, or else its row's middle line is inside."""
+    rising = (starts[:, 1] <= ends[:, 1])[:, None]
+    low, high = np.where(rising, starts, ends), np.where(rising, ends, starts)
+    edge, rows = _rows_of_edges(low[:, 1], high[:, 1], grid.shape[1])
+    (x0, y0), (x1, y1) = low[edge].T, high[edge].T
+    level = y0 == y1
+
+    def x_at(y: Floats) -> Floats:
+        along: Floats = x0 + (x1 - x0) * (np.clip(y, y0, y1) - y0) / np.where(level, 1, y1 - y0)
+        return along
+
+    enter, leave = x_at(rows), np.where(level, x1, x_at(rows + 1))
+    crosses = (y0 <= rows + 0.5) & (rows + 0.5 < y1)
+    cross_rows, cross_x = rows[crosses], x_at(rows + 0.5)[crosses]
+    order = np.lexsort((cross_x, cross_rows))
+    return (
+        np.concatenate([rows, cross_rows[order[::2]]]),
+        np.concatenate([np.minimum(enter, leave), cross_x[order[::2]]]),
+        np.concatenate([np.maximum(enter, leave), cross_x[order[1::2]]]),
+    )
+
+
+def _rows_of_edges(low: Floats, high: Floats, row_count: int) -> tuple[NDArray[np.intp], Floats]:
+    first = np.maximum(np.floor(low), 0)
+    counts = np.maximum(np.minimum(np.floor(high), row_count - 1) - first + 1, 0).astype(np.int64)
+    total = int(counts.sum())
+    if total > MAX_EDGE_ROWS:
+        raise Rejection(
+            "too_large", f"the polygon's edges cross {total} rows of cells; the limit is 1 million"
+        )
+    edge = np.repeat(np.arange(len(counts)), counts)
+    return edge, first[edge] + np.arange(total) - (np.cumsum(counts) - counts)[edge]
+
+
+def _merge(grid: Grid, rows: Floats, west: Floats, east: Floats) -> Runs:
+    width = grid.shape[0]
+    inside = (east >= 0) & (west < width)
+    # Laid end to end with a gap between them, all rows merge in one pass.
+    pitch = width + 2
+    offset = rows[inside].astype(np.int64) * pitch
+    first = offset + np.maximum(west[inside], 0).astype(np.int64)
+    last = offset + np.minimum(east[inside], width - 1).astype(np.int64)
+    first, last = merged(first, last).T
+    return np.column_stack([first // pitch, first % pitch, last % pitch])

@@ -1,0 +1,1 @@
+"""The occupancy table: which flights and geofences take up which cells, and when."""

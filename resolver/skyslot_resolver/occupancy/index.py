@@ -1,0 +1,142 @@
+"""A coarse index over space and time that picks the few holds worth an exact test.
+
+Time is cut into shelves. A shelf lists the chunks of every hold that overlaps it, column by
+column, so that one vectorised pass scans it. A query's cost follows the traffic at its own time,
+not the size of the table.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skyslot_resolver.geometry.footprint import MAX_CHUNKS, Boxes, Footprint
+from skyslot_resolver.jit import jit, unchecked_jit
+
+BUCKET_S = 300
+_HANDLE = 8  # The column after a box's eight bounds.
+
+
+class _TimeBucket:
+    __slots__ = ("columns", "count")
+
+    def __init__(self) -> None:
+        self.columns = np.empty((_HANDLE + 1, MAX_CHUNKS), np.int32)
+        self.count = 0
+
+
+class SpaceTimeIndex:
+    """Holds are known by a slot number. `base_s` is the second that a footprint counts from.
+
+    Shelves are best about as long as the spans of time that are asked for.
+    """
+
+    def __init__(self, bucket_s: int = BUCKET_S) -> None:
+        self._bucket_s = bucket_s
+        self._buckets: dict[int, _TimeBucket] = {}
+
+    def add(self, handle: int, footprint: Footprint, base_s: int) -> None:
+        chunks, bucket_s = footprint.chunks, self._bucket_s
+        for number in self._numbers(base_s + footprint.start_s, base_s + footprint.end_s):
+            bucket = self._buckets.get(number)
+            if bucket is None:
+                bucket = self._buckets[number] = _TimeBucket()
+            if bucket.count + len(chunks) > bucket.columns.shape[1]:
+                bucket.columns = np.hstack([bucket.columns, bucket.columns])
+            since_s = base_s - number * bucket_s
+            bucket.count = _append(bucket.columns, bucket.count, bucket_s, chunks, since_s, handle)
+
+    def remove(self, handle: int, footprint: Footprint, base_s: int) -> None:
+        for number in self._occupied(base_s + footprint.start_s, base_s + footprint.end_s):
+            bucket = self._buckets[number]
+            bucket.count = _drop(bucket.columns, bucket.count, handle)
+            if not bucket.count:
+                del self._buckets[number]
+
+    def near(self, footprint: Footprint, reach: int, earliest_s: int, latest_s: int) -> set[int]:
+        """Slots within `reach` cells of the footprint, for a base anywhere in the given range."""
+        chunks, bucket_s = footprint.chunks, self._bucket_s
+        handles: set[int] = set()
+        for number in self._occupied(earliest_s + footprint.start_s, latest_s + footprint.end_s):
+            bucket, zero_s = self._buckets[number], number * bucket_s
+            early_s, late_s = earliest_s - zero_s, latest_s - zero_s
+            found = _scan(bucket.columns, bucket.count, bucket_s, chunks, reach, early_s, late_s)
+            handles.update(found.tolist())
+        return handles
+
+    def during(self, first_s: int, last_s: int) -> set[int]:
+        """Every slot in use between the two seconds, and some in use just outside."""
+        buckets = (self._buckets[number] for number in self._occupied(first_s, last_s))
+        return {
+            handle
+            for bucket in buckets
+            for handle in bucket.columns[_HANDLE, : bucket.count].tolist()
+        }
+
+    def _occupied(self, first_s: int, last_s: int) -> Iterable[int]:
+        numbers = self._numbers(first_s, last_s)
+        if numbers.stop - numbers.start > len(self._buckets):
+            return [number for number in self._buckets if number in numbers]
+        return [number for number in numbers if number in self._buckets]
+
+    def _numbers(self, first_s: int, last_s: int) -> range:
+        return range(first_s // self._bucket_s, last_s // self._bucket_s + 1)
+
+
+@jit
+def _append(
+    columns: NDArray[np.int32], count: int, bucket_s: int, chunks: Boxes, base_s: int, handle: int
+) -> int:
+    for box in chunks:
+        if box["t1"] + base_s >= 0 and box["t0"] + base_s < bucket_s:
+            columns[0, count], columns[1, count] = box["x0"], box["x1"]
+            columns[2, count], columns[3, count] = box["y0"], box["y1"]
+            columns[4, count], columns[5, count] = box["z0"], box["z1"]
+            columns[6, count], columns[7, count] = box["t0"] + base_s, box["t1"] + base_s
+            columns[_HANDLE, count] = handle
+            count += 1
+    return count
+
+
+@jit
+def _drop(columns: NDArray[np.int32], count: int, handle: int) -> int:
+    for row in range(count - 1, -1, -1):
+        if columns[_HANDLE, row] == handle:
+            count -= 1
+            for column in range(_HANDLE + 1):
+                columns[column, row] = columns[column, count]
+    return count
+
+
+@unchecked_jit
+def _scan(
+    columns: NDArray[np.int32],
+    count: int,
+    bucket_s: int,
+    chunks: Boxes,
+    reach: int,
+    early_s: int,
+    late_s: int,
+) -> NDArray[np.int32]:
+    # A row is apart from a box if any of eight differences is negative, and so is their bitwise or.
+    apart = np.full(count, -1, np.int32)
+    x0, x1, y0, y1 = columns[0], columns[1], columns[2], columns[3]
+    z0, z1, t0, t1 = columns[4], columns[5], columns[6], columns[7]
+    for box in chunks:
+        if box["t1"] + late_s < 0 or box["t0"] + early_s >= bucket_s:
+            continue
+        first = np.int32(max(box["t0"] + early_s, 0))
+        last = np.int32(min(box["t1"] + late_s, bucket_s))
+        west, east = np.int32(box["x0"] - reach), np.int32(box["x1"] + reach)
+        south, north = np.int32(box["y0"] - reach), np.int32(box["y1"] + reach)
+        low, high = np.int32(box["z0"] - reach), np.int32(box["z1"] + reach)
+        for row in range(count):
+            flat = (east - x0[row]) | (x1[row] - west) | (north - y0[row]) | (y1[row] - south)
+            rest = (high - z0[row]) | (z1[row] - low) | (last - t0[row]) | (t1[row] - first)
+            apart[row] &= np.int32(flat | rest)
+    found = 0
+    for row in range(count):
+        if apart[row] >= 0:
+            apart[found] = columns[_HANDLE, row]
+            found += 1
+    return apart[:found]

@@ -1,0 +1,1 @@
+"""Local search, which finds good answers and proves nothing."""

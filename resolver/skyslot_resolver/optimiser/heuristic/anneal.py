@@ -1,0 +1,55 @@
+"""Simulated annealing: the search that finds good answers. It proves nothing."""
+
+import time
+
+import numpy as np
+
+from skyslot_resolver.optimiser.heuristic.moves import WORK, run, start_walk
+from skyslot_resolver.optimiser.model.problem import Ints, Problem
+
+# Work counts rows read, about a nanosecond each. The clock is read between slices.
+SLICE_WORK = 2_000_000
+LEAST_SLICES = 16
+
+# Temperatures, as shares of `typical_cost`.
+HOT = 0.5
+COLD = 0.08
+
+
+def anneal(
+    problem: Problem, delays: Ints, focus: Ints, seed: int, work: int | None, deadline: float
+) -> Ints:
+    """The best delays met while cooling from `delays`, which are free of conflicts.
+
+    Each move starts from a flight in `focus`. Cooling takes `work`, and then repeats exactly, or
+    without `work` takes until the deadline.
+    """
+    if not len(problem.conflicts):
+        return ideal_delays(problem)
+    walk = start_walk(problem, delays, seed * 2654435761 % 2147483646 + 1)
+    best = delays.copy()
+    behind = np.zeros(3, np.int64)
+    stale, is_stale = np.empty(problem.size, np.int64), np.zeros(problem.size, np.bool_)
+    scale = typical_cost(problem)
+    slice_work = SLICE_WORK if work is None else min(SLICE_WORK, work // LEAST_SLICES + 1)
+    started = time.monotonic()
+    while (now := time.monotonic()) < deadline:
+        done = (now - started) / (deadline - started) if work is None else walk.counts[WORK] / work
+        if done >= 1:
+            break
+        temperature = scale * HOT * (COLD / HOT) ** done
+        run(problem, walk, focus, temperature, slice_work, best, behind, stale, is_stale)
+    return best
+
+
+def ideal_delays(problem: Problem) -> Ints:
+    """Each flight's cheapest delay if it were alone in the batch."""
+    return start_walk(problem, problem.fcfs, 1).ideal
+
+
+def typical_cost(problem: Problem) -> float:
+    """What it costs to step round a typical ban."""
+    sample = problem.conflicts[:: len(problem.conflicts) // 1000 + 1]
+    return (
+        float(np.median(problem.delay_cost[sample[:, 0]] * (sample[:, 2] - sample[:, 1] + 2.0))) / 2
+    )

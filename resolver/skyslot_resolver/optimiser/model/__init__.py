@@ -1,0 +1,1 @@
+"""A batch as an optimisation problem, with its geometry taken out."""

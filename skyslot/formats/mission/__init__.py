@@ -1,0 +1,1 @@
+"""What an autopilot flies for a mission, and the airspace that this needs."""

@@ -1,0 +1,1 @@
+"""Documents, tables, numbers and times, as people and their programs write them."""

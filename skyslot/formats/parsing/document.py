@@ -1,0 +1,113 @@
+"""Other programs' JSON, read whatever the letter case of its keys, with errors that give a path."""
+
+import functools
+import json
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from skyslot.formats.parsing import values
+from skyslot.formats.reading import at
+from skyslot_schemas.errors import SkyslotError
+
+T = TypeVar("T")
+
+_plain = functools.lru_cache(maxsize=1024)(values.word)
+
+
+@dataclass(frozen=True, slots=True)
+class Node:
+    """A JSON value and where it stands. A key that is absent gives an empty node."""
+
+    value: Any
+    path: str = ""
+
+    def __getitem__(self, key: str) -> "Node":
+        found = self.value.get(_plain(key)) if isinstance(self.value, dict) else None
+        return Node(found, f"{self.path}.{key}".removeprefix("."))
+
+    def __bool__(self) -> bool:
+        return self.value not in (None, "", [], {})
+
+    def first(self, *keys: str) -> "Node":
+        return next(filter(None, map(self.__getitem__, keys)), self[keys[0]])
+
+    def each(self) -> list["Node"]:
+        """A list's members. A lone object counts as a list of one."""
+        if isinstance(self.value, list):
+            return [Node(each, f"{self.path}[{index}]") for index, each in enumerate(self.value)]
+        return [self] if self else []
+
+    def read(self, reader: Callable[[Any], T]) -> T:
+        with at(self.path):
+            if not self:
+                raise SkyslotError("is missing")
+            return reader(self.value)
+
+    def number(self, default: float | None = None) -> float:
+        return default if default is not None and not self else self.read(values.number)
+
+    def text(self) -> str:
+        return "" if self.value is None else str(self.value).strip()
+
+    def word(self) -> str:
+        return values.word(self.text())
+
+    def is_true(self, default: bool) -> bool:
+        if self.word() not in ("", "true", "yes", "1", "false", "no", "0"):
+            raise self.fault(f"{values.shown(self.value)} is neither true nor false")
+        return self.word() in ("true", "yes", "1") if self else default
+
+    def position(self, least: int = 2) -> list[Any]:
+        if not isinstance(self.value, list) or len(self.value) < least:
+            raise self.fault(f"is not a list of {least} or more numbers")
+        return self.value
+
+    def lat_lng(self) -> values.Place:
+        lat, lng = self.position()[:2]
+        with at(self.path):
+            return values.place(lat, lng)
+
+    def lng_lat(self) -> values.Place:
+        lng, lat = self.position()[:2]
+        # A country's zones have millions of these.
+        if type(lat) is type(lng) is float and abs(lat) <= 90 and abs(lng) <= 180:
+            return values.Place(lat, lng)
+        with at(self.path):
+            return values.place(lat, lng)
+
+    def fault(self, message: str) -> SkyslotError:
+        return SkyslotError(f"{self.path}: {message}" if self.path else message)
+
+
+def parse(text: str) -> Node:
+    with json_faults(text):
+        return Node(json.loads(text, object_pairs_hook=_with_plain_keys))
+
+
+@contextmanager
+def json_faults(text: str) -> Iterator[None]:
+    try:
+        yield
+    except RecursionError:
+        raise SkyslotError("is nested too deeply") from None
+    except json.JSONDecodeError as error:
+        near = text[max(0, error.pos - 20) : error.pos + 20]
+        raise SkyslotError(
+            f"is not JSON: line {error.lineno}, column {error.colno}: {error.msg}, "
+            f"near {' '.join(near.split())!r}"
+        ) from None
+    except ValueError as error:
+        raise SkyslotError(f"is not JSON: {error}") from None
+
+
+def _with_plain_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    for key, value in pairs:
+        plain = _plain(key)
+        if plain and fields.get(plain) not in (None, value) and value is not None:
+            raise SkyslotError(f"the field {values.shown(key)} is given twice, with two values")
+        if fields.get(plain) is None:
+            fields[plain] = value
+    return fields

@@ -1,0 +1,159 @@
+"""Named values, as in a table's row or a feature's properties, under the names that people use."""
+
+import functools
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, NamedTuple
+
+from skyslot.formats.parsing import values
+from skyslot.formats.parsing.values import DURATION, LENGTH, SPEED, Units
+from skyslot.formats.reading import Reading, at
+from skyslot_schemas.errors import SkyslotError
+
+_LAT, _LNG = ("lat", "latitude"), ("lng", "lon", "long", "longitude")
+_FROM, _TO = ("from", "origin", "start"), ("to", "destination", "dest", "end")
+_HOLDS = ("hold", "hover", "loiter", "wait", "dwell", "pause", "stay")
+_NAMES: dict[str, tuple[str, ...]] = {
+    "plan_id": ("planid", "flightid", "flight", "plan"),
+    "geofence_id": ("geofenceid",),
+    "id": ("id",),
+    "name": ("name", "title"),
+    "operator_id": ("operatorid", "operator"),
+    "airspace": ("airspace",),
+    "priority": ("priority",),
+    "revision": ("revision",),
+    "start": ("takeoff", "takeofftime", "start", "starttime", "startdatetime", "departure"),
+    "end": ("end", "endtime", "enddatetime"),
+    "date": ("date",),
+    "time": ("time", "datetime"),
+    "altitude_ref": ("altituderef", "altitudereference", "altref", "reference", "datum"),
+    "lat": _LAT,
+    "lng": _LNG,
+    **{
+        f"{end}_{axis}": tuple(name for a in ends for b in axes for name in (a + b, b + a))
+        for end, ends in (("from", _FROM), ("to", _TO))
+        for axis, axes in (("lat", _LAT), ("lng", _LNG))
+    },
+}
+_MEASURES: dict[str, tuple[Units, tuple[str, ...]]] = {
+    "alt_m": (LENGTH, ("alt", "altitude", "height", "ceiling", "maxaltitude", "maxalt")),
+    "floor_m": (LENGTH, ("floor", "minaltitude", "minalt")),
+    "radius_m": (LENGTH, ("radius",)),
+    "curve_m": (LENGTH, ("curvesize",)),
+    "speed_mps": (SPEED, ("speed", "groundspeed")),
+    "climb_mps": (SPEED, ("climb", "climbrate")),
+    "hold_s": (
+        DURATION,
+        tuple(each + tail for each in _HOLDS for tail in ("", "time", "duration")),
+    ),
+    "duration_s": (DURATION, ("duration", "flightduration")),
+    "max_delay_s": (DURATION, ("maxdelay",)),
+    "takeoff_window_s": (DURATION, ("takeoffwindow",)),
+}
+
+
+class Meaning(NamedTuple):
+    """What a heading stands for, and what else it says: a unit, a height reference, UTC."""
+
+    name: str
+    factor: float = 1
+    reference: str | None = None
+    is_utc: bool = False
+
+
+@functools.cache
+def _meanings() -> dict[str, Meaning]:
+    known = {}
+    for name, spellings in _NAMES.items():
+        for spelling in spellings:
+            known[spelling] = Meaning(name)
+            if name.endswith(("lat", "lng")):
+                known |= dict.fromkeys((spelling + "deg", spelling + "wgs84"), Meaning(name))
+            elif name in ("start", "end", "time"):
+                known[spelling + "utc"] = Meaning(name, is_utc=True)
+    for name, (units, spellings) in _MEASURES.items():
+        references = ("", "agl", "amsl", "msl") if name in ("alt_m", "floor_m") else ("",)
+        for unit, factor in {"": 1.0, **units}.items():
+            for spelling in spellings:
+                for each in references:
+                    meant = Meaning(name, factor, values.reference(each) if each else None)
+                    known[spelling + unit + each] = known[spelling + each + unit] = meant
+    return known
+
+
+def meaning(heading: object) -> Meaning | None:
+    return _meanings().get(values.word(heading))
+
+
+@dataclass(frozen=True)
+class Properties:
+    """`found` holds the known values with their headings. `other` holds the rest, by plain word."""
+
+    found: dict[str, tuple[Meaning, str, Any]]
+    other: dict[str, Any]
+    decimal: str | None = None
+
+    @classmethod
+    def of(cls, pairs: Iterable[tuple[str, Any]], decimal: str | None = None) -> "Properties":
+        found: dict[str, tuple[Meaning, str, Any]] = {}
+        other = {}
+        for heading, value in pairs:
+            meant = meaning(heading)
+            # "None" and "-" are blanks where a number belongs, but may be somebody's id.
+            is_id = meant is not None and meant.name.endswith("id")
+            if value in (None, "") or (values.is_blank(value) and not is_id):
+                continue
+            if meant is None:
+                other[values.word(heading)] = value
+            elif meant.name in found and found[meant.name][::2] != (meant, value):
+                if meant.name != "name":
+                    raise SkyslotError(f"{found[meant.name][1]} and {heading} disagree")
+            else:
+                found[meant.name] = meant, heading, value
+        return cls(found, other, decimal)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.found
+
+    def text(self, name: str) -> str | None:
+        return str(self.found[name][2]).strip() if name in self else None
+
+    def whole(self, name: str) -> int | None:
+        if name not in self:
+            return None
+        with at(self.found[name][1]):
+            return values.whole(self.found[name][2])
+
+    def measure(self, name: str) -> float | None:
+        if name not in self:
+            return None
+        meant, heading, value = self.found[name]
+        with at(heading):
+            return values.quantity(value, _MEASURES[name][0], meant.factor, self.decimal)
+
+    def place(self, prefix: str = "") -> values.Place:
+        if prefix + "lat" not in self and prefix + "lng" not in self:
+            raise SkyslotError("has no position; remove a row of notes, and put units in headings")
+        for axis in ("lat", "lng"):
+            if prefix + axis not in self:
+                raise SkyslotError(f"{prefix}{axis} is missing")
+        return values.place(self.found[f"{prefix}lat"][2], self.found[f"{prefix}lng"][2])
+
+    def reference(self) -> str | None:
+        if "altitude_ref" in self:
+            return values.reference(self.text("altitude_ref"))
+        stated = {meant.reference for meant, _, _ in self.found.values()} - {None}
+        if len(stated) > 1:
+            raise SkyslotError("the floor and the ceiling have different references")
+        return stated.pop() if stated else None
+
+    def time(self, name: str, reading: Reading) -> datetime | None:
+        name = "time" if name == "start" and name not in self else name
+        if name not in self:
+            return None
+        meant, heading, value = self.found[name]
+        if "date" in self and isinstance(value, str) and ":" in value[:3]:
+            value = f"{self.text('date')} {value}"
+        with at(heading):
+            return reading.time(value, meant.is_utc)

@@ -1,0 +1,72 @@
+"""GeoJSON (RFC 7946): longitude first, and heights above the WGS84 ellipsoid."""
+
+from collections.abc import Iterator
+
+from skyslot.formats import features
+from skyslot.formats.features import Feature, Vertex
+from skyslot.formats.parsing.document import Node
+from skyslot.formats.parsing.properties import Properties
+from skyslot.formats.reading import Draft, Reading, at
+
+GEOMETRIES = ("point", "linestring", "polygon")
+TYPES = (
+    *("featurecollection", "feature", "geometrycollection"),
+    *GEOMETRIES,
+    *(f"multi{each}" for each in GEOMETRIES),
+)
+_MAX_NESTING = 8
+
+
+def read(document: Node, reading: Reading) -> list[Draft]:
+    system = document["crs"]["properties"]["name"]
+    if system and not system.word().endswith(("crs84", "4326", "4979", "4258")):
+        raise system.fault(f"is {system.text()[:60]}; save the file in WGS84 degrees (EPSG:4326)")
+    found = []
+    for number, node in enumerate(members(document), 1):
+        pairs = node["properties"].value if isinstance(node["properties"].value, dict) else {}
+        with at(f"feature {number}"):
+            properties = Properties.of({"id": node["id"].value, **pairs}.items())
+        found.append(feature(node, f"feature {number}", properties))
+    return features.drafts(found, reading)
+
+
+def members(document: Node) -> list[Node]:
+    is_collection = document["type"].word() == "featurecollection"
+    return (document["features"] if is_collection else document).each()
+
+
+def feature(node: Node, label: str, properties: Properties) -> Feature:
+    found = Feature(label, properties, "W84")
+    for kind, coordinates, _ in parts(node["geometry"] if is_feature(node) else node):
+        if kind == "point":
+            found.points.append(_vertex(coordinates))
+        elif kind == "linestring":
+            found.lines.append([_vertex(each) for each in coordinates.each()])
+        else:
+            found.polygons.append([list(map(_vertex, each.each())) for each in coordinates.each()])
+    return found
+
+
+def is_feature(node: Node) -> bool:
+    return node["type"].word() == "feature" or bool(node["geometry"])
+
+
+def parts(geometry: Node, within: tuple[Node, ...] = ()) -> Iterator[tuple[str, Node, list[Node]]]:
+    """Each single geometry's type and coordinates, and the geometries round it, innermost first."""
+    kind = geometry["type"].word()
+    if kind == "geometrycollection" and len(within) < _MAX_NESTING:
+        for each in geometry["geometries"].each():
+            yield from parts(each, (geometry, *within))
+    elif kind in GEOMETRIES:
+        yield kind, geometry["coordinates"], [geometry, *within]
+    elif kind.removeprefix("multi") in GEOMETRIES:
+        for each in geometry["coordinates"].each():
+            yield kind.removeprefix("multi"), each, [geometry, *within]
+    elif geometry:
+        raise geometry.fault(f"{geometry['type'].text()[:40]!r} is not a GeoJSON geometry")
+
+
+def _vertex(node: Node) -> Vertex:
+    place = node.lng_lat()
+    height = node.each()[2:3]
+    return Vertex(place, height[0].number() if height and height[0] else None, label=node.path)

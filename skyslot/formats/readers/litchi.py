@@ -1,0 +1,107 @@
+"""Litchi's waypoint CSV. It holds neither home, nor the cruising speed, nor how a flight ends."""
+
+from skyslot.formats.mission.finish import finish
+from skyslot.formats.mission.reserve import Datum, reserve
+from skyslot.formats.mission.track import Range, Track
+from skyslot.formats.mission.vehicle import vehicle
+from skyslot.formats.parsing import values
+from skyslot.formats.parsing.properties import Properties
+from skyslot.formats.parsing.table import CsvTable
+from skyslot.formats.reading import Draft, Reading, at
+from skyslot_schemas.errors import SkyslotError
+
+_RETURN_M = 100.0
+_CLIMB_MPS = 5.0
+_NO_ACTION, _STAY, _ROTATE = -1, 0, 4
+# Photos, recording and tilting the camera, then turning the aircraft.
+_ACTION_S = {1: 5.0, 2: 5.0, 3: 5.0, 5: 5.0, _ROTATE: 10.0}
+
+
+def is_litchi(table: CsvTable) -> bool:
+    return table.has("curvesize", "curvesizem", "curvesizeft", "actiontype1", "gimbalmode")
+
+
+def read(table: CsvTable, reading: Reading) -> list[Draft]:
+    line, first = table.rows[0]
+    with at(f"line {line}"):
+        start = first.place()
+    home, home_amsl_m = reading.home() or (start, None)
+    if reading.options.home is None:
+        reading.assume("it takes off below the first waypoint; the file has no home (--home)")
+    climbs_mps = () if reading.options.climb_mps else (_CLIMB_MPS,)
+    track = Track(home, vehicle(reading, "multirotor", climbs_mps), reading.options.landing_below_m)
+    # With curved turns Litchi skips every action, and the file does not say which mode is set.
+    may_skip = any(_curve_m(row, line) > 1 for line, row in table.rows)
+    if may_skip:
+        reading.assume("it may fly curves or straight lines, with or without its actions")
+    speed_mps = None
+    for line, row in table.rows:
+        with at(f"line {line}"):
+            xy, height_m = track.plane.xy(row.place()), _height_m(row, reading)
+            if not track.airborne:
+                track.lift_off(height_m)
+            if xy == track.now.xy:
+                track.climb(height_m)
+            else:
+                track.fly(xy, height_m, speed_mps or _cruise_mps(reading))
+            track.may_cut_corner(_curve_m(row, line))
+            least_s, most_s = _actions_s(row)
+            track.wait(0 if may_skip else least_s, most_s)
+            # A waypoint's speed holds until the next waypoint. 0 is the cruising speed.
+            speed_mps = abs(row.measure("speed_mps") or 0)
+    # Only the waypoints can be above ground. Between them it flies straight.
+    track.leaves_terrain = True
+    with at("after the last line"):
+        back_mps = reading.option("speed_mps") or speed_mps or _cruise_mps(reading)
+        reading.assume(f"it flies home at {back_mps:g} m/s (--speed-mps)")
+        finish(track, reading, "return", Range(back_mps, back_mps), _RETURN_M)
+    return [Draft(reserve(track, _datum(table, reading, home_amsl_m), reading, reading.takeoff()))]
+
+
+def _cruise_mps(reading: Reading) -> float:
+    return reading.needed("speed_mps", "flies at the cruising speed, which Litchi's CSV omits")
+
+
+def _height_m(row: Properties, reading: Reading) -> float:
+    height_m = row.measure("alt_m")
+    return reading.needed("alt_m", "has no altitude") if height_m is None else height_m
+
+
+def _curve_m(row: Properties, line: int) -> float:
+    with at(f"line {line}"):
+        return row.measure("curve_m") or 0
+
+
+def _actions_s(row: Properties) -> tuple[float, float]:
+    least_s = most_s = 0.0
+    for heading, value in row.other.items():
+        if not heading.startswith("actiontype"):
+            continue
+        with at(heading):
+            action = values.whole(value)
+            if action == _STAY:
+                stay = row.other.get(heading.replace("type", "param"))
+                stay_s = max(0, values.number(stay, row.decimal)) / 1000
+                least_s, most_s = least_s + stay_s, most_s + stay_s
+            elif action in _ACTION_S:
+                most_s += _ACTION_S[action]
+            elif action != _NO_ACTION:
+                raise SkyslotError(f"{action} is not one of Litchi's actions")
+    return least_s, most_s
+
+
+def _datum(table: CsvTable, reading: Reading, home_amsl_m: float | None) -> Datum:
+    modes = {values.whole(row.other.get("altitudemode", 0)) for _, row in table.rows}
+    reference = reading.altitude_ref()
+    if reference is None and 1 in modes:
+        reference = "AGL"
+    elif reference is None:
+        reading.assume(
+            "heights are above home; an airspace with no ground_amsl_m takes the ground as flat"
+        )
+    elif reference not in ("AGL", "HOME"):
+        raise SkyslotError(f"Litchi's heights are HOME or AGL, never {reference}")
+    if reference == "AGL" and reading.options.home is not None:
+        # Litchi turns a height above ground into one above the first waypoint's ground.
+        reading.assume("home is level with the ground below the first waypoint")
+    return Datum(reference or "HOME", home_amsl_m)

@@ -1,0 +1,105 @@
+"""OpenUTM flight declarations: GeoJSON with heights and times."""
+
+import itertools
+from datetime import datetime
+
+from skyslot.formats.features import Feature, open_ring, ordered
+from skyslot.formats.mission.reserve import altitude, ring, volume
+from skyslot.formats.parsing import values
+from skyslot.formats.parsing.document import Node
+from skyslot.formats.parsing.properties import Properties
+from skyslot.formats.parsing.values import LENGTH, Place
+from skyslot.formats.plane import Plane
+from skyslot.formats.readers import geojson
+from skyslot.formats.reading import Draft, Fields, Reading, at
+from skyslot_schemas.errors import SkyslotError
+
+_HALF_WIDTH_M = 60.0
+
+
+def is_declaration(document: Node) -> bool:
+    return any(each["flight_declaration_geo_json"] for each in document.each())
+
+
+def read(document: Node, reading: Reading) -> list[Draft]:
+    return [_draft(each, reading) for each in document.each()]
+
+
+def _draft(node: Node, reading: Reading) -> Draft:
+    declared = _span(node, reading)
+    volumes = []
+    for member in geojson.members(node["flight_declaration_geo_json"]):
+        properties = member["properties"]
+        lower, upper = _heights(properties, reading)
+        start, end = _held_span(declared, _span(properties, reading), member, reading)
+        feature = geojson.feature(member, member.path, Properties.of([]))
+        volumes += [
+            volume({"outline_polygon": {"vertices": ring(places)}}, lower, upper, start, end)
+            for places in _outlines(feature, reading)
+        ]
+    fields = {
+        "plan_id": node.first("plan_id", "flight_id", "id").text() or None,
+        "operator_id": node["operator_id"].text() or None,
+        "operation": {"kind": "volumes", "volumes": volumes},
+    }
+    return Draft(fields, node.path)
+
+
+def _span(node: Node, reading: Reading) -> tuple[datetime, datetime] | None:
+    first, last = node.first("start_datetime", "start_time"), node.first("end_datetime", "end_time")
+    if not first and not last:
+        return None
+    start, end = first.read(reading.time), last.read(reading.time)
+    with at(node.path):
+        ordered(start, end)
+    return start, end
+
+
+def _held_span(
+    declared: tuple[datetime, datetime] | None,
+    own: tuple[datetime, datetime] | None,
+    member: Node,
+    reading: Reading,
+) -> tuple[datetime, datetime]:
+    if declared is None or own is None:
+        if span := declared or own:
+            return span
+        raise member.fault("has no start_datetime and end_datetime")
+    if own[1] <= declared[0] or declared[1] <= own[0]:
+        reading.assume("a feature's times lie outside the declaration's, and are ignored")
+        return declared
+    if own != declared:
+        reading.assume("each feature is held for the whole declaration, and its own times too")
+    return min(own[0], declared[0]), max(own[1], declared[1])
+
+
+def _heights(properties: Node, reading: Reading) -> tuple[Fields, Fields]:
+    lowest, highest = properties["min_altitude"], properties["max_altitude"]
+    lower = _altitude(lowest) if lowest else altitude(0, "AGL")
+    upper = _altitude(highest) if highest else None
+    with at(properties.path):
+        if upper is None:
+            ceiling_m = reading.needed("alt_m", "has no max_altitude")
+            upper = altitude(ceiling_m, reading.altitude_ref() or "AGL")
+        if lower["reference"] == upper["reference"] and lower["value"] > upper["value"]:
+            raise SkyslotError(
+                f"min_altitude {lower['value']:g} is above max_altitude {upper['value']:g}"
+            )
+    if lower != altitude(0, "AGL"):
+        reading.assume("only the declared heights are held, not a climb to min_altitude")
+    return lower, upper
+
+
+def _altitude(node: Node) -> Fields:
+    unit = next((name for name in LENGTH if node[name]), "meters")
+    return altitude(node[unit].number() * LENGTH[unit], node["datum"].read(values.reference))
+
+
+def _outlines(feature: Feature, reading: Reading) -> list[list[Place]]:
+    outlines = [open_ring([each.place for each in rings[0]]) for rings in feature.polygons if rings]
+    legs = [leg for line in feature.lines for leg in itertools.pairwise(line)]
+    for start, end in [*legs, *((point, point) for point in feature.points)]:
+        reading.assume(f"a line or a point is held {_HALF_WIDTH_M:g} m to every side")
+        plane = Plane(start.place)
+        outlines.append(plane.hull((plane.xy(each.place), _HALF_WIDTH_M) for each in (start, end)))
+    return outlines

@@ -1,0 +1,1 @@
+"""Recording a stream of requests, replaying it, and adding up the answers."""

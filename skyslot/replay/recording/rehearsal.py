@@ -1,0 +1,55 @@
+"""Feeding a recording to a running service, at a multiple of its pace and in the present."""
+
+import asyncio
+import math
+import time
+from collections.abc import AsyncIterator, Iterable
+from datetime import datetime, timedelta
+
+from skyslot.files import Record
+from skyslot.replay.recording.prelude import IN_FORCE_AT
+from skyslot.replay.recording.shift import shifted
+from skyslot_schemas.decisions import DeadLetter
+from skyslot_schemas.errors import InvalidRequest, SkyslotError
+from skyslot_schemas.parsing import dead_letter, parse_request
+from skyslot_schemas.requests import Request
+
+
+async def paced(records: Iterable[Record], speed: float) -> AsyncIterator[Request | DeadLetter]:
+    """Each request when it is due, with its times moved to the present.
+
+    All flights move by the same amount, so they conflict as they did. A faster pace only files
+    them earlier. What `record` found in force at its start is due at once.
+    """
+    began_s = time.time()
+    origin_s: float | None = None
+    recorded_s = 0.0
+    for record in records:
+        try:
+            request = parse_request(record.raw)
+        except InvalidRequest as error:
+            yield dead_letter(record.raw, error, record.source)
+            continue
+        if origin_s is None and request.submitted_at is None:
+            source = record.source
+            raise SkyslotError(f"{source.file}: line {source.line}: --speed needs submitted_at")
+        if request.submitted_at is not None:
+            origin_s = _start_s(request) if origin_s is None else origin_s
+            recorded_s = max(recorded_s, request.submitted_at.timestamp() - origin_s)
+        assert origin_s is not None
+        await asyncio.sleep(began_s + recorded_s / speed - time.time())
+        # Below the recorded pace, flights must fall behind with their requests.
+        behind_s = max(0.0, recorded_s / speed - recorded_s)
+        by = timedelta(seconds=math.ceil(began_s - origin_s + behind_s))
+        yield shifted(request, by).model_copy(update={"submitted_at": None})
+
+
+def _start_s(first: Request) -> float:
+    """When the recording starts. What was then in force may have been filed long before."""
+    assert first.submitted_at is not None
+    metadata = getattr(first, "metadata", None) or {}
+    try:
+        start = datetime.fromisoformat(metadata[IN_FORCE_AT])
+    except (TypeError, KeyError, ValueError):
+        start = first.submitted_at
+    return start.timestamp()

@@ -1,0 +1,57 @@
+"""One partition's requests and decisions, each tied to the input record that it came from."""
+
+from collections.abc import AsyncGenerator
+from dataclasses import dataclass
+from datetime import datetime
+
+from skyslot_schemas.base import to_time
+from skyslot_schemas.decisions import Decision
+from skyslot_schemas.errors import InvalidRequest
+from skyslot_schemas.requests import Request
+from skyslot_stream.gateway.feed import read_decision
+from skyslot_stream.gateway.log import Log, Span
+from skyslot_stream.kafka.envelope import Deduplicator, Envelope
+
+
+@dataclass(frozen=True, slots=True)
+class Served:
+    source: str
+    envelope: Envelope
+
+    @property
+    def submitted_at(self) -> datetime:
+        return to_time(self.envelope.origin.submitted_at)
+
+    def request(self) -> Request:
+        """As a replay needs it: with the airspace and the time that the service gave it."""
+        known = {"airspace": self.envelope.airspace, "submitted_at": self.submitted_at}
+        return self.envelope.request().model_copy(update=known)
+
+
+@dataclass(frozen=True, slots=True)
+class Decided:
+    """`source` names the request on whose arrival it was made. A window's have none."""
+
+    source: str | None
+    decision: Decision
+    written_at: datetime
+
+
+async def served(log: Log, requests: Span) -> AsyncGenerator[Served, None]:
+    """The requests that the decider serves: not those that intake passed on twice."""
+    marks = Deduplicator()
+    async for record in log.read(requests):
+        try:
+            envelope = Envelope.of(record)
+        except InvalidRequest:
+            continue  # The decider made a dead letter of it.
+        origin = envelope.origin
+        if marks.admit(origin):
+            yield Served(f"{origin.topic}/{origin.partition}/{origin.offset}", envelope)
+
+
+async def decided(log: Log, decisions: Span) -> AsyncGenerator[Decided, None]:
+    async for record in log.read(decisions):
+        if (decision := read_decision(record.value)) is not None:
+            source = dict(record.headers).get("source")
+            yield Decided(source and source.decode(), decision, to_time(record.timestamp / 1000))

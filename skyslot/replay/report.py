@@ -1,0 +1,121 @@
+"""A replay as one HTML file: the live page's view, with its data inside."""
+
+import math
+from collections import defaultdict, deque
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+
+from skyslot.replay.in_process import Received
+from skyslot_resolver.batch import BatchReport
+from skyslot_resolver.geometry.grid import Grid
+from skyslot_schemas.decisions import DeadLetter, Decision
+from skyslot_schemas.requests import Geofence, Plan, Request
+from skyslot_schemas.settings import Airspace
+from skyslot_stream.view.document import report_page
+from skyslot_stream.view.model import BatchCounts, FlightView, Update, flight_view, geofence_view
+from skyslot_stream.view.shapes import Shape, shape_of
+
+
+class HtmlReport:
+    """Shows each plan as it stood at the end. It keeps every flight in memory until then."""
+
+    def __init__(self, airspaces: Mapping[str, Airspace]) -> None:
+        self._airspaces = {name: _AirspaceReport(each) for name, each in airspaces.items()}
+
+    def add(self, event: Received | Decision | DeadLetter | BatchReport) -> None:
+        if isinstance(event, DeadLetter):
+            return
+        report = self._airspaces[event.airspace]
+        if isinstance(event, Received):
+            report.add_request(event.request)
+        elif isinstance(event, BatchReport):
+            report.batches.solved += 1
+            report.batches.optimal += event.optimal
+            report.batches.failed += event.failed
+        elif event.type == "geofence":
+            report.add_geofence_decision(event)
+        else:
+            report.add_plan_decision(event)
+
+    def updates(self) -> list[Update]:
+        return [each.update(list(self._airspaces)) for each in self._airspaces.values()]
+
+    def html(self) -> str:
+        return report_page([update.to_json() for update in self.updates()]).html
+
+
+@dataclass
+class _Closure:
+    """One version of a geofence, in force from its approval until it was replaced or lifted."""
+
+    geofence: Geofence
+    since: float
+    until: float = math.inf
+
+
+class _AirspaceReport:
+    def __init__(self, airspace: Airspace) -> None:
+        self.batches = BatchCounts()
+        self._grid = Grid(airspace)
+        self._shapes: dict[tuple[str | None, str | None, int | None, datetime | None], Shape] = {}
+        self._plans: dict[tuple[str | None, str | None], dict[int, Decision]] = {}
+        self._unanswered: dict[str | None, deque[Geofence]] = defaultdict(deque)
+        self._closures: dict[str | None, list[_Closure]] = defaultdict(list)
+
+    def add_request(self, request: Request) -> None:
+        if isinstance(request, Geofence):
+            self._unanswered[request.geofence_id].append(request)
+        elif isinstance(request, Plan) and request.type == "plan":
+            key = request.operator_id, request.plan_id, request.revision, request.requested_takeoff
+            # The first content of a revision is the one that counts.
+            if key not in self._shapes:
+                self._shapes[key] = shape_of(self._grid, request.operation)
+
+    def add_geofence_decision(self, decision: Decision) -> None:
+        waiting = self._unanswered[decision.geofence_id]
+        geofence = waiting.popleft() if decision.request_type == "geofence" else None
+        if decision.status == "rejected":
+            return
+        closures, now = self._closures[decision.geofence_id], decision.decided_at.timestamp()
+        if closures:
+            closures[-1].until = min(closures[-1].until, now)
+        if geofence:
+            closures.append(_Closure(geofence, now))
+
+    def add_plan_decision(self, decision: Decision) -> None:
+        if decision.repeat or decision.request_type == "probe" or decision.revision is None:
+            return
+        key = decision.operator_id, decision.plan_id
+        revisions = self._plans.get(key, {})
+        if decision.status == "rejected" and not _decides(decision, revisions):
+            return
+        if decision.status == "approved":
+            revisions = {n: each for n, each in revisions.items() if n > decision.revision}
+        self._plans[key] = revisions | {decision.revision: decision}
+
+    def update(self, airspaces: list[str]) -> Update:
+        geofences = [
+            geofence_view(self._grid, each.geofence, version, (each.since, each.until))
+            for closures in self._closures.values()
+            for version, each in enumerate(closures)
+        ]
+        return Update(
+            self._grid.airspace, airspaces, self._flights(), geofences, batches=self.batches
+        )
+
+    def _flights(self) -> list[FlightView]:
+        def shape_for(of: Decision) -> Shape:
+            return self._shapes[of.operator_id, of.plan_id, of.revision, of.requested_takeoff]
+
+        return [flight_view(list(each.values()), shape_for) for each in self._plans.values()]
+
+
+def _decides(rejection: Decision, revisions: dict[int, Decision]) -> bool:
+    """Whether it is a revision's own answer, and not that of a cancellation or a stale resend."""
+    if rejection.request_type == "cancel":
+        return False
+    if rejection.reason and rejection.reason.code == "stale_revision":
+        return False
+    known = revisions.get(rejection.revision or 0)
+    return known is None or known.status == "queued"

@@ -1,0 +1,147 @@
+"""Adding up a replay."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from pydantic_core import from_json, to_json
+
+from skyslot.replay.in_process import Received
+from skyslot.replay.scratch import Scratch
+from skyslot_schemas.decisions import DeadLetter, Decision
+from skyslot_schemas.requests import Plan
+
+if TYPE_CHECKING:
+    from skyslot.replay.in_process import Event
+    from skyslot_resolver.batch import BatchReport
+
+_Identity = tuple[str, str, str]
+
+
+@dataclass(slots=True)
+class Totals:
+    """A plan counts once, by how it ended up. Delays are those of the approved plans."""
+
+    plans: int = 0
+    approved: int = 0
+    rejected: int = 0
+    cancelled: int = 0
+    revoked: int = 0
+    queued: int = 0
+    dead_letters: int = 0
+    delayed: int = 0
+    total_delay_s: int = 0
+    max_delay_s: int = 0
+
+    def add(self, status: str, delay_s: int, count: int) -> None:
+        self.plans += count
+        setattr(self, status, getattr(self, status) + count)
+        if status == "approved" and delay_s:
+            self.delayed += count
+            self.total_delay_s += delay_s * count
+            self.max_delay_s = max(self.max_delay_s, delay_s)
+
+
+class Outcome(NamedTuple):
+    operator_id: str
+    priority: int
+    kind: str
+    status: str
+    delay_s: int
+
+
+class Summary:
+    """Give it every event of a replay, in order. `resolve_s` is set by whoever times the replay."""
+
+    def __init__(self, events: Iterable["Event"] = ()) -> None:
+        self.resolve_s = 0.0
+        self.batches: list[BatchReport] = []
+        self._dead_letters: Counter[str | None] = Counter()
+        self._kinds: dict[tuple[_Identity, int], str] = {}
+        self._counts: Counter[Outcome] = Counter()
+        # A later decision may change any plan's outcome, so each is kept, but not in memory.
+        self._outcomes = Scratch()
+        for event in events:
+            self.add(event)
+
+    def add(self, event: "Event") -> None:
+        if isinstance(event, Received):
+            plan = event.request
+            if isinstance(plan, Plan) and plan.type == "plan":
+                identity = event.airspace, plan.operator_id, plan.plan_id
+                self._kinds.setdefault((identity, plan.revision), plan.operation.kind)
+        elif isinstance(event, Decision):
+            self._add_decision(event)
+        elif isinstance(event, DeadLetter):
+            self._dead_letters[event.operator_id] += 1
+        else:
+            self.batches.append(event)
+
+    @property
+    def outcomes(self) -> Mapping[_Identity, Outcome]:
+        """How each plan ended up, by its airspace, operator and id."""
+        return {tuple(from_json(key)): Outcome(*from_json(v)) for key, v in self._outcomes.items()}
+
+    @property
+    def totals(self) -> Totals:
+        totals = Totals(dead_letters=self._dead_letters.total())
+        for outcome, count in (+self._counts).items():
+            totals.add(outcome.status, outcome.delay_s, count)
+        return totals
+
+    def by(self, group: str) -> dict[str, Totals]:
+        """Totals for each `operator_id`, `priority` or `kind`."""
+        groups: dict[Any, Totals] = defaultdict(Totals)
+        for outcome, count in (+self._counts).items():
+            groups[getattr(outcome, group)].add(outcome.status, outcome.delay_s, count)
+        if group == "operator_id":
+            for operator_id, count in self._dead_letters.items():
+                if operator_id is not None:
+                    groups[operator_id].dead_letters = count
+        return {str(name): groups[name] for name in sorted(groups)}
+
+    def to_dict(self) -> dict[str, Any]:
+        groups = {"by_operator": "operator_id", "by_priority": "priority", "by_kind": "kind"}
+        return {
+            **asdict(self.totals),
+            **{
+                title: {name: asdict(totals) for name, totals in self.by(group).items()}
+                for title, group in groups.items()
+            },
+            "resolve_s": self.resolve_s,
+            "batches": [asdict(batch) for batch in self.batches],
+        }
+
+    def _add_decision(self, decision: Decision) -> None:
+        if decision.operator_id is None or decision.plan_id is None or decision.revision is None:
+            return
+        identity = decision.airspace, decision.operator_id, decision.plan_id
+        key = to_json(identity)
+        old = Outcome(*from_json(value)) if (value := self._outcomes.get(key)) else None
+        filed = identity, decision.revision
+        kind = self._kinds.get(filed) or (old.kind if old else "unknown")
+        if decision.status != "queued" and decision.request_type != "probe":
+            self._kinds.pop(filed, None)
+        if _changes_outcome(decision, old):
+            new = Outcome(
+                identity[1], decision.priority or 0, kind, decision.status, decision.delay_s or 0
+            )
+            self._outcomes[key] = to_json(new)
+            self._counts[new] += 1
+            if old is not None:
+                self._counts[old] -= 1
+
+
+def _changes_outcome(decision: Decision, old: Outcome | None) -> bool:
+    if decision.repeat or decision.request_type == "probe" or decision.status == "alert":
+        return False
+    if decision.status == "approved":
+        return True
+    if decision.standing is not None:
+        return False  # An amendment waits, or was refused or withdrawn: the approval stands.
+    if decision.status == "rejected":
+        stale = decision.reason is not None and decision.reason.code == "stale_revision"
+        undecided = old is None or old.status in ("queued", "rejected")
+        return decision.request_type == "plan" and undecided and not stale
+    return True

@@ -1,0 +1,186 @@
+"""Replaying a recorded stream through Kafka, intake and the decider, on topics of its own."""
+
+import asyncio
+import dataclasses
+import json
+import uuid
+from collections import deque
+from collections.abc import AsyncIterator, Coroutine, Iterable, Iterator, Mapping
+from contextlib import AsyncExitStack, ExitStack, asynccontextmanager, contextmanager, suppress
+from typing import TYPE_CHECKING, Any, Self, TypeVar
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord
+from aiokafka.errors import KafkaError
+
+from skyslot.files import Record
+from skyslot.replay.in_process import Received, receive
+from skyslot_schemas.decisions import DeadLetter, Decision
+from skyslot_schemas.errors import SkyslotError
+from skyslot_schemas.settings import Airspace
+from skyslot_stream.kafka.admin import delete_topics
+from skyslot_stream.kafka.connection import Connection
+from skyslot_stream.kafka.reading import close_client, open_consumer, partitions_of
+from skyslot_stream.kafka.topics import Topics
+from skyslot_stream.runtime.options import TopicOptions, WorkerOptions
+from skyslot_stream.runtime.worker import Worker
+
+if TYPE_CHECKING:
+    from skyslot.replay.in_process import Event
+
+T = TypeVar("T")
+
+EMBEDDED = "embedded"
+# So much of the recording is on its way at a time.
+_AHEAD_RECORDS = 1000
+_AHEAD_BYTES = 8 * 2**20
+_UNREADY_S = 120
+
+
+@contextmanager
+def scratch_kafka(connection: Connection, purpose: str) -> Iterator[Connection]:
+    """A prefix that nobody else has, whose topics go at the end. `embedded` starts a broker."""
+    prefix = f"{connection.prefix[:80]}.{purpose}-{uuid.uuid4().hex[:8]}"
+    if connection.broker == EMBEDDED:
+        from skyslot.broker import LocalBroker
+
+        with LocalBroker() as broker:
+            yield Connection(broker.address, prefix)
+        return
+    own = dataclasses.replace(connection, prefix=prefix)
+    asyncio.run(own.check())
+    try:
+        yield own
+    finally:
+        with suppress(KafkaError, TimeoutError):  # Failing that, they expire in a day.
+            asyncio.run(asyncio.wait_for(delete_topics(own), 10))
+
+
+class KafkaReplay:
+    """`with KafkaReplay(...) as kafka` starts a worker, for one `kafka.replay(records)`."""
+
+    def __init__(self, connection: Connection, airspaces: Mapping[str, Airspace]) -> None:
+        self._connection = connection
+        self._airspaces = airspaces
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            connection = stack.enter_context(scratch_kafka(self._connection, "replay"))
+            self._runner = stack.enter_context(asyncio.Runner())
+            clients = AsyncExitStack()
+            stack.callback(lambda: self._runner.run(clients.aclose()))
+            self._line = self._run(clients.enter_async_context(_open(connection, self._airspaces)))
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def replay(self, records: Iterable[Record]) -> Iterator["Event"]:
+        """The events of `skyslot.replay.replay`, in the same order."""
+        incoming = receive(records, self._airspaces)
+        pending: deque[Received | DeadLetter] = deque()
+        while chunk := _next_chunk(incoming):
+            self._run(self._line.send([each for each in chunk if isinstance(each, Received)]))
+            yield from self._answers(pending)  # The chunk before, while this one is served.
+            pending += chunk
+        self._run(self._line.send_ends(self._airspaces))
+        yield from self._answers(pending)
+        for name in self._airspaces:
+            yield from self._outcome(name)
+
+    def _answers(self, pending: deque[Received | DeadLetter]) -> Iterator["Event"]:
+        while pending:
+            yield (event := pending.popleft())
+            if isinstance(event, Received):
+                yield from self._outcome(event.airspace)
+
+    def _outcome(self, airspace: str) -> Iterator["Event"]:
+        """What follows from the airspace's next request."""
+        from skyslot_resolver.batch import BatchReport
+
+        arrived = self._line.arrived[airspace]
+        while True:
+            while not arrived:
+                self._run(self._line.receive())
+            record = arrived.popleft()
+            kind = dict(record.headers).get("replay")
+            if kind == b"served":
+                return
+            if kind == b"batch":
+                yield BatchReport(**json.loads(record.value))
+            else:
+                yield Decision.model_validate_json(record.value)
+
+    def _run(self, step: Coroutine[Any, Any, T]) -> T:
+        try:
+            return self._runner.run(step)
+        except (KafkaError, TimeoutError) as error:
+            raise SkyslotError(f"the replay lost its connection to Kafka: {error!r}") from None
+
+
+def _next_chunk(incoming: Iterator[Received | DeadLetter]) -> list[Received | DeadLetter]:
+    chunk, size = [], 0
+    for event in incoming:
+        chunk.append(event)
+        size += len(event.raw if isinstance(event, Received) else event.original)
+        if len(chunk) >= _AHEAD_RECORDS or size >= _AHEAD_BYTES:
+            break
+    return chunk
+
+
+@dataclasses.dataclass
+class _Line:
+    """Requests to the worker, and each airspace's records back."""
+
+    worker: Worker
+    running: "asyncio.Future[None]"
+    producer: AIOKafkaProducer
+    consumer: AIOKafkaConsumer
+    arrived: dict[str, deque[ConsumerRecord]]
+
+    async def send(self, requests: list[Received]) -> None:
+        await self._send((each.airspace, each.raw, each.submitted_at) for each in requests)
+
+    async def send_ends(self, airspaces: Iterable[str]) -> None:
+        await self._send((name, b"", 0) for name in airspaces)
+
+    async def receive(self) -> None:
+        """A solve may take any time, so only a worker that stays unready ends the wait."""
+        unready_s = 0
+        while not (polled := await self.consumer.getmany(timeout_ms=1000)):
+            if self.running.done():
+                self.running.result()
+            obstacles = await self.worker.obstacles()
+            unready_s = unready_s + 1 if obstacles else 0
+            if unready_s > _UNREADY_S:
+                raise SkyslotError(f"the replay has stalled: {'; '.join(obstacles)}")
+        for records in polled.values():
+            for record in records:
+                self.arrived[record.key.decode()].append(record)
+
+    async def _send(self, records: Iterable[tuple[str, bytes, float]]) -> None:
+        topic = Topics(self.worker.options.connection.prefix).plans
+        async with asyncio.timeout(_UNREADY_S):
+            sends = [
+                await self.producer.send(
+                    topic, raw, name.encode(), headers=[("submitted-at", repr(at).encode())]
+                )
+                for name, raw, at in records
+            ]
+            await asyncio.gather(*sends)
+
+
+@asynccontextmanager
+async def _open(connection: Connection, airspaces: Mapping[str, Airspace]) -> AsyncIterator[_Line]:
+    topics = TopicOptions(partitions=min(len(airspaces), 8), retention_days=1)
+    worker = Worker(airspaces, WorkerOptions(connection, topics, log_level="error", replaying=True))
+    async with worker.running() as running, open_consumer(connection) as consumer:
+        consumer.assign(await partitions_of(consumer, Topics(connection.prefix).decisions))
+        producer = AIOKafkaProducer(
+            enable_idempotence=True, max_batch_size=256 * 1024, **connection.client_options()
+        )
+        try:
+            await producer.start()
+            yield _Line(worker, running, producer, consumer, {name: deque() for name in airspaces})
+        finally:
+            await close_client(producer.stop(), producer.client)

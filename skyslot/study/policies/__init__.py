@@ -1,0 +1,1 @@
+"""One recording, replayed under several policies."""

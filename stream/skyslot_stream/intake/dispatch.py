@@ -1,0 +1,83 @@
+"""Where an input record goes: to an airspace, if its topic may hold it."""
+
+import time
+from dataclasses import dataclass
+
+from aiokafka import ConsumerRecord
+
+from skyslot_resolver.airspaces import AirspaceRegistry
+from skyslot_schemas.errors import InvalidRequest
+from skyslot_schemas.parsing import parse_request
+from skyslot_schemas.requests import Cancel, Plan, Request
+from skyslot_stream.intake.unpacking import check_unpacked
+from skyslot_stream.intake.work import estimate_work
+from skyslot_stream.kafka.envelope import END_OF_REPLAY, Envelope, Origin
+from skyslot_stream.kafka.topics import Topics
+from skyslot_stream.state.catalogue import Catalogue
+
+LOG_APPEND_TIME = 1
+
+
+@dataclass(frozen=True, slots=True)
+class Dispatched:
+    envelope: Envelope
+    partition: int
+    work: float
+
+
+class Dispatcher:
+    """A replay has all its requests on one topic, for their order, and times them itself."""
+
+    def __init__(self, topics: Topics, catalogue: Catalogue, *, replaying: bool = False) -> None:
+        self.catalogue = catalogue
+        self._topics = topics
+        self._registry = AirspaceRegistry(catalogue.airspaces)
+        self._replaying = replaying
+
+    def route(self, record: ConsumerRecord) -> Dispatched:
+        """Raises InvalidRequest for a dead letter."""
+        check_unpacked(record)
+        raw = (record.value or b"").removeprefix(b"\xef\xbb\xbf")
+        if self._replaying and not raw:
+            return self._address(record, raw, END_OF_REPLAY, record.key.decode(), 0)
+        request = parse_request(record.value or b"")
+        if not self._replaying:
+            self._check_topic(request, record.topic)
+        airspace = self._registry.locate(request)
+        work = estimate_work(request, len(raw), airspace)
+        return self._address(record, raw, request.type, airspace.name, work)
+
+    def _address(
+        self, record: ConsumerRecord, raw: bytes, kind: str, airspace: str, work: float
+    ) -> Dispatched:
+        origin = Origin(
+            type=kind,
+            topic=record.topic,
+            partition=record.partition,
+            offset=record.offset,
+            timestamp_ms=record.timestamp,
+            submitted_at=self._submission_time(record),
+        )
+        return Dispatched(
+            Envelope(airspace, raw, origin), self.catalogue.partition_of(airspace), work
+        )
+
+    def _check_topic(self, request: Request, topic: str) -> None:
+        if not isinstance(request, Plan | Cancel):
+            if topic != self._topics.geofences:
+                message = f"a {request.type} belongs on {self._topics.geofences}"
+                raise InvalidRequest("wrong_topic", message, "type")
+        elif topic == self._topics.geofences:
+            message = f"a {request.type} belongs on {self._topics.plans}"
+            raise InvalidRequest("wrong_topic", message, "type")
+        elif (owner := self._topics.operator_of(topic)) not in (None, request.operator_id):
+            message = f"{topic} takes requests only from {owner}"
+            raise InvalidRequest("wrong_operator", message, "operator_id")
+
+    def _submission_time(self, record: ConsumerRecord) -> float:
+        if self._replaying:
+            return float(dict(record.headers)["submitted-at"])
+        if record.timestamp_type == LOG_APPEND_TIME:
+            return float(record.timestamp / 1000)
+        # The sender chose this time, as on a topic that Kafka created by itself.
+        return time.time()

@@ -1,0 +1,1 @@
+"""Reaching Kafka: connections, topics, and the records between the stages."""

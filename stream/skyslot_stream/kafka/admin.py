@@ -1,0 +1,169 @@
+"""Creating the topics that are missing, and checking the settings of those that exist."""
+
+import asyncio
+from collections.abc import AsyncIterator, Iterable, Mapping
+from contextlib import asynccontextmanager
+
+from aiokafka import errors
+from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+
+from skyslot_schemas.errors import SkyslotError
+from skyslot_schemas.limits import MAX_STORED_BYTES
+from skyslot_schemas.settings import Airspace
+from skyslot_stream.kafka.connection import Connection
+from skyslot_stream.kafka.topics import TOPIC_KINDS, Topics
+from skyslot_stream.runtime.options import TopicOptions
+from skyslot_stream.telemetry.logs import get_logger
+
+# Kafka's default. It has room for the largest request, and for a dead letter with every byte
+# of its original escaped.
+_RECORD_BYTES = 1024 * 1024
+_STORED_BYTES = MAX_STORED_BYTES + 64 * 1024
+_APPEAR_S = 60
+
+log = get_logger(__name__)
+
+
+@asynccontextmanager
+async def open_admin(connection: Connection) -> AsyncIterator[AIOKafkaAdminClient]:
+    admin = AIOKafkaAdminClient(client_id="skyslot", **connection.client_options())
+    try:
+        await admin.start()
+        yield admin
+    finally:
+        await admin.close()
+
+
+async def prepare_topics(
+    connection: Connection, options: TopicOptions, airspaces: Mapping[str, Airspace]
+) -> int:
+    """Returns the number of partitions that airspaces are spread over."""
+    topics = Topics(connection.prefix)
+    own = {f"{topics.prefix}.{kind}": kind for kind in TOPIC_KINDS}
+    wanted = own | dict.fromkeys(_operator_topics(topics, options, airspaces), "plans")
+    async with open_admin(connection) as admin:
+        counts = await _partition_counts(admin)
+        if missing := {name: kind for name, kind in wanted.items() if name not in counts}:
+            shares = counts.get(topics.requests) or counts.get(topics.decisions)
+            await _create(admin, missing, options, shares or options.partitions)
+        async with asyncio.timeout(_APPEAR_S):
+            while wanted.keys() - counts.keys() or not (found := await _settings(admin, own)):
+                await asyncio.sleep(0.05)
+                counts = await _partition_counts(admin)
+    for name, kind in own.items():
+        _check_settings(name, kind, found[name])
+    _check_counts(topics, counts)
+    return counts[topics.requests]
+
+
+async def delete_topics(connection: Connection) -> None:
+    """Deletes every topic of the connection's prefix."""
+    topics = Topics(connection.prefix)
+    own = [f"{topics.prefix}.{kind}" for kind in TOPIC_KINDS]
+    async with open_admin(connection) as admin:
+        names = await admin.list_topics()
+        if doomed := [name for name in names if name in own or topics.operator_of(name)]:
+            await admin.delete_topics(doomed)
+
+
+def _operator_topics(
+    topics: Topics, options: TopicOptions, airspaces: Mapping[str, Airspace]
+) -> list[str]:
+    names = [topics.plans_of(operator) for operator in options.operators]
+    for operator in {each for airspace in airspaces.values() for each in airspace.operators}:
+        try:
+            names.append(topics.plans_of(operator))
+        except SkyslotError as error:
+            log.info("no_operator_topic", cause=str(error))
+    return names
+
+
+def _required(kind: str) -> dict[str, str]:
+    """The settings without which a request could be lost, backdated or answered twice."""
+    if kind == "occupancy":
+        return {"cleanup.policy": "compact"}
+    if kind in ("plans", "geofences"):
+        return {"cleanup.policy": "delete", "message.timestamp.type": "LogAppendTime"}
+    return {"cleanup.policy": "delete"}
+
+
+def _new_topic(name: str, kind: str, options: TopicOptions, shares: int, replicas: int) -> NewTopic:
+    settings = _required(kind) | {
+        "min.insync.replicas": str(options.min_insync_replicas or min(2, max(1, replicas - 1))),
+        "unclean.leader.election.enable": "false",
+    }
+    if kind == "occupancy":
+        # Kafka never compacts the newest segment, which a recovery therefore reads whole.
+        settings |= {"max.message.bytes": str(_STORED_BYTES), "segment.bytes": str(64 * 2**20)}
+    else:
+        retention_ms = options.retention_days * 86_400_000
+        settings |= {"max.message.bytes": str(_RECORD_BYTES), "retention.ms": str(retention_ms)}
+    settings |= options.overrides.get(kind, {})
+    _check_settings(name, kind, settings)
+    count = {"requests": shares, "decisions": shares, "occupancy": shares + 1}.get(kind, 1)
+    return NewTopic(name, count, replicas, topic_configs=settings)
+
+
+async def _create(
+    admin: AIOKafkaAdminClient, missing: Mapping[str, str], options: TopicOptions, shares: int
+) -> None:
+    replicas = options.replication or min(3, len((await admin.describe_cluster())["brokers"]))
+    if (options.min_insync_replicas or 1) > replicas:
+        raise SkyslotError(
+            f"--min-insync-replicas {options.min_insync_replicas} is over the replication, "
+            f"{replicas}, so nothing could be written"
+        )
+    new = [_new_topic(name, kind, options, shares, replicas) for name, kind in missing.items()]
+    for name, code, message in (await admin.create_topics(new)).topic_errors:
+        if code == 0:
+            log.info("topic_created", topic=name, replication=replicas)
+        elif (error := errors.for_code(code)) is not errors.TopicAlreadyExistsError:
+            raise SkyslotError(f"cannot create the topic {name}: {message or error.__name__}")
+
+
+async def _partition_counts(admin: AIOKafkaAdminClient) -> dict[str, int]:
+    return {
+        topic["topic"]: len(topic["partitions"])
+        for topic in await admin.describe_topics()
+        if topic["partitions"]
+    }
+
+
+async def _settings(admin: AIOKafkaAdminClient, names: Iterable[str]) -> dict[str, dict[str, str]]:
+    """Empty while the broker that answers has not yet heard of one of the topics."""
+    resources = [ConfigResource(ConfigResourceType.TOPIC, name) for name in names]
+    found = {}
+    for response in await admin.describe_configs(resources):
+        for code, message, _, name, entries in response.resources:
+            if errors.for_code(code) is errors.UnknownTopicOrPartitionError:
+                return {}
+            if code:
+                raise SkyslotError(f"cannot read the settings of the topic {name}: {message}")
+            found[name] = {entry[0]: entry[1] for entry in entries}
+    return found
+
+
+def _check_settings(name: str, kind: str, settings: Mapping[str, str]) -> None:
+    wrong = {key: value for key, value in _required(kind).items() if settings[key] != value}
+    least = _STORED_BYTES if kind == "occupancy" else 1_000_000
+    limit = settings["max.message.bytes"]
+    if kind not in ("plans", "geofences") and not (limit.isdigit() and int(limit) >= least):
+        wrong["max.message.bytes"] = str(least)
+    if wrong:
+        has = ",".join(f"{key}={settings[key]}" for key in wrong)
+        needs = ",".join(f"{key}={value}" for key, value in wrong.items())
+        raise SkyslotError(
+            f"the topic {name} has {has} and needs {needs}; change it with "
+            f"`kafka-configs.sh --alter --topic {name} --add-config {needs}`"
+        )
+
+
+def _check_counts(topics: Topics, counts: Mapping[str, int]) -> None:
+    shares = counts[topics.requests]
+    if counts[topics.decisions] != shares or counts[topics.occupancy] != shares + 1:
+        raise SkyslotError(
+            f"the partition counts do not fit: {topics.requests} has {shares}, so "
+            f"{topics.decisions} needs {shares} and has {counts[topics.decisions]}, and "
+            f"{topics.occupancy} needs {shares + 1} and has {counts[topics.occupancy]}"
+        )

@@ -1,0 +1,117 @@
+"""A record of the `requests` topic.
+
+The key is the airspace's name and the value is the request as it was sent. One header, `skyslot`,
+says where it came from and when.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Self
+
+from pydantic import ValidationError
+
+from skyslot_schemas.decisions import Source
+from skyslot_schemas.errors import InvalidRequest
+from skyslot_schemas.parsing import explain
+from skyslot_schemas.requests import REQUEST_TYPES, Request
+from skyslot_schemas.stored import Stored
+
+HEADER = "skyslot"
+# In place of a request's type: a replay has no more for this airspace.
+END_OF_REPLAY = "end_of_replay"
+
+# A topic and a partition.
+_Input = tuple[str, int]
+_NOTHING = (-1, -1)
+
+
+class Origin(Stored):
+    """`timestamp_ms` is the source record's own. With its offset, it tells a resend apart."""
+
+    type: str
+    topic: str
+    partition: int
+    offset: int
+    timestamp_ms: int
+    submitted_at: float
+
+    @property
+    def source(self) -> Source:
+        return Source(topic=self.topic, partition=self.partition, offset=self.offset)
+
+
+@dataclass(frozen=True, slots=True)
+class Envelope:
+    airspace: str
+    raw: bytes
+    origin: Origin
+
+    @classmethod
+    def of(cls, record: Any) -> Self:
+        """Reads an aiokafka record. Raises InvalidRequest if intake did not write it."""
+        header = dict(record.headers).get(HEADER)
+        if header is None or record.key is None or record.value is None:
+            raise InvalidRequest("wrong_topic", f"only Skyslot writes to {record.topic}")
+        return cls(record.key.decode(), record.value, Origin.load(header))
+
+    @property
+    def headers(self) -> list[tuple[str, bytes]]:
+        return [(HEADER, self.origin.dump())]
+
+    def request(self) -> Request:
+        """The request, whose own `airspace` and `submitted_at` may be missing or untrue."""
+        try:
+            return REQUEST_TYPES[self.origin.type].model_validate_json(self.raw)
+        except ValidationError as error:
+            raise explain(error) from None
+
+
+class HighWaterMark(Stored):
+    """Kind `source`, with an input topic and partition: the last record served from there.
+
+    `deleted` has the same two numbers for the topic that had this name before.
+    """
+
+    offset: int
+    timestamp_ms: int
+    deleted: tuple[int, int] | None = None
+
+
+class Deduplicator:
+    """Tells the requests that intake sent again, after a crash or a rebalance, from new ones."""
+
+    def __init__(self) -> None:
+        self._last: dict[_Input, tuple[int, int]] = {}
+        self._deleted: dict[_Input, tuple[int, int]] = {}
+        self._changed: set[_Input] = set()
+
+    def restore(self, source: _Input, mark: HighWaterMark) -> None:
+        self._last[source] = (mark.offset, mark.timestamp_ms)
+        if mark.deleted:
+            self._deleted[source] = mark.deleted
+
+    def admit(self, origin: Origin) -> bool:
+        """False for a resend. A recreated topic starts again at offset 0, but at a later time."""
+        source = (origin.topic, origin.partition)
+        last = self._last.get(source, _NOTHING)
+        # An intake that was paused may still send what it read before the topic was recreated.
+        for offset, timestamp_ms in (last, self._deleted.get(source, _NOTHING)):
+            if origin.offset <= offset and origin.timestamp_ms <= timestamp_ms:
+                return False
+        if origin.offset <= last[0]:
+            self._deleted[source] = last
+        self._last[source] = (origin.offset, max(last[1], origin.timestamp_ms))
+        self._changed.add(source)
+        return True
+
+    def drain_changes(self) -> Iterator[tuple[_Input, HighWaterMark]]:
+        changed, self._changed = self._changed, set()
+        for source in changed:
+            offset, timestamp_ms = self._last[source]
+            deleted = self._deleted.get(source)
+            yield source, HighWaterMark(offset=offset, timestamp_ms=timestamp_ms, deleted=deleted)
+
+
+def source_key(source: Source | Origin) -> bytes:
+    """An input record's place, as a dead letter's key and a decision's `source` header."""
+    return f"{source.topic}/{source.partition}/{source.offset}".encode()

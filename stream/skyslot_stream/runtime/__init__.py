@@ -1,0 +1,1 @@
+"""A worker's processes, and how they are started, watched and stopped."""

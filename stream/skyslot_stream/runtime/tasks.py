@@ -1,0 +1,56 @@
+"""Small asyncio helpers."""
+
+import asyncio
+import sys
+import time
+from collections.abc import Awaitable, Coroutine
+from contextlib import suppress
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+_SLICE_S = 0.002
+
+
+def run_loop(main: Coroutine[Any, Any, T]) -> T:
+    """Like `asyncio.run`, but it does not wait for threads, which may be deep in a recovery."""
+    if sys.platform == "win32":
+        return asyncio.run(main)
+    import uvloop
+
+    return uvloop.new_event_loop().run_until_complete(main)
+
+
+async def until_one_ends(*work: Awaitable[Any]) -> None:
+    """Runs all until one returns or raises, then cancels the others and does the same."""
+    tasks = [asyncio.ensure_future(each) for each in work]
+    try:
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+    for task in done:
+        task.result()
+
+
+async def wait_for_event(event: asyncio.Event, timeout_s: float) -> None:
+    with suppress(TimeoutError):
+        async with asyncio.timeout(timeout_s):
+            await event.wait()
+
+
+class TimeSlicer:
+    """Lets a busy loop give way now and then, so that sends and heartbeats keep moving.
+
+    With no `rest_s` they move one step at each breath, and a transaction has dozens.
+    """
+
+    def __init__(self, rest_s: float = 0) -> None:
+        self._rest_s = rest_s
+        self._due = 0.0
+
+    async def yield_if_due(self) -> None:
+        if time.monotonic() >= self._due:
+            await asyncio.sleep(self._rest_s)
+            self._due = time.monotonic() + _SLICE_S

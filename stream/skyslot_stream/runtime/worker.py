@@ -1,0 +1,129 @@
+"""A worker: this supervising process, with intake and the decider as its children."""
+
+import asyncio
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager, suppress
+from dataclasses import replace
+
+from aiokafka.errors import KafkaError
+
+from skyslot_schemas.errors import SkyslotError
+from skyslot_schemas.settings import Airspace
+from skyslot_stream.kafka.admin import prepare_topics
+from skyslot_stream.runtime.options import WorkerOptions
+from skyslot_stream.runtime.supervision import Supervised
+from skyslot_stream.runtime.tasks import until_one_ends
+from skyslot_stream.state.catalogue import follow_catalogue
+from skyslot_stream.state.registration import register
+from skyslot_stream.telemetry.logs import get_logger
+from skyslot_stream.telemetry.metrics import Metrics
+
+_STALLED_S = 60
+_CONTACT_S = 5
+
+log = get_logger(__name__)
+
+
+class Worker:
+    def __init__(self, airspaces: Mapping[str, Airspace], options: WorkerOptions) -> None:
+        options = replace(
+            options, expects_batches=any(a.mode != "fcfs" for a in airspaces.values())
+        )
+        self.airspaces = airspaces
+        self.options = options
+        self.started = asyncio.Event()
+        self.stopping = asyncio.Event()
+        self._metrics = Metrics()
+        self._intake = Supervised("intake", options, self._metrics)
+        self._decider = Supervised("decider", options, self._metrics)
+        self._stages = (self._decider, self._intake)
+        self._has_contact = False
+        self._configure(airspaces)
+
+    async def run(self) -> None:
+        """Serves until `stopping` is set. Raises SkyslotError if it would be unsafe to."""
+        await until_one_ends(
+            *(stage.keep_running() for stage in self._stages), self._supervise(), self._stop()
+        )
+        log.info("stopped")
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator["asyncio.Future[None]"]:
+        """Ready inside the block, and stopped after it. The future ends if the worker does."""
+        running = asyncio.ensure_future(self.run())
+        try:
+            await until_one_ends(self.started.wait(), asyncio.shield(running))
+            yield running
+        finally:
+            self.stopping.set()
+            await asyncio.gather(running, return_exceptions=True)
+
+    async def obstacles(self) -> list[str]:
+        """Why the worker is not ready; empty if it is."""
+        await asyncio.gather(*(stage.refresh() for stage in self._stages))
+        found = [
+            f"{stage.name} waits for {stage.report.waiting_for}"
+            for stage in self._stages
+            if stage.report.waiting_for
+        ]
+        found += ["Kafka does not answer"] * (not self._has_contact)
+        return found + self.stalls() + ["stopping"] * self.stopping.is_set()
+
+    def stalls(self) -> list[str]:
+        """What only a restart may cure; empty while Kafka is merely away."""
+        return [
+            f"{stage.name} has been silent for {stage.silent_s:.0f} s"
+            for stage in self._stages
+            if stage.silent_s > _STALLED_S
+        ]
+
+    async def metrics(self) -> bytes:
+        self._metrics.ready.set(not await self.obstacles())
+        return self._metrics.exposition(stage.samples for stage in self._stages)
+
+    async def _supervise(self) -> None:
+        connection = self.options.connection
+        await connection.check()
+        try:
+            partitions = await prepare_topics(connection, self.options.topics, self.airspaces)
+            await register(connection, self.airspaces, partitions)
+        except (KafkaError, TimeoutError) as error:
+            raise SkyslotError(
+                f"cannot set up the topics {connection.prefix}.* on {connection.broker}: {error!r}"
+            ) from None
+        self._decider.go()
+        await asyncio.gather(self._follow_catalogue(), self._watch_stages())
+
+    async def _watch_stages(self) -> None:
+        # Intake starts second: a decider may refuse to serve, and nothing should move until then.
+        while self._decider.report.waiting_for:
+            await asyncio.gather(self.obstacles(), asyncio.sleep(0.1))
+        self._intake.go()
+        while await self.obstacles():
+            await asyncio.sleep(0.05)
+        log.info("ready", airspaces=list(self.airspaces), broker=self.options.connection.broker)
+        self.started.set()
+        while True:
+            await asyncio.gather(self.obstacles(), asyncio.sleep(5))
+
+    async def _follow_catalogue(self) -> None:
+        while True:
+            with suppress(KafkaError, TimeoutError):
+                async with follow_catalogue(self.options.connection) as follower:
+                    while True:
+                        self._has_contact = await follower.try_refresh(_CONTACT_S)
+                        if self._has_contact:
+                            self._configure(follower.catalogue.airspaces)
+                        await asyncio.sleep(1)
+            await asyncio.sleep(1)
+
+    def _configure(self, airspaces: Mapping[str, Airspace]) -> None:
+        for name in self.airspaces.keys() | airspaces.keys():
+            self._metrics.add_airspace(name)
+            self._metrics.configured.labels(name).set(name in airspaces)
+        self.airspaces = airspaces
+
+    async def _stop(self) -> None:
+        await self.stopping.wait()
+        log.info("stopping")
+        await asyncio.gather(*(stage.stop() for stage in self._stages))

@@ -1,0 +1,1 @@
+"""What is stored in the occupancy topic, and who may write it."""

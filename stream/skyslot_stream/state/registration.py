@@ -1,0 +1,126 @@
+"""Putting a starting worker's airspaces in force, unless that would endanger a live plan."""
+
+import asyncio
+import math
+import random
+import time
+from collections import Counter
+from collections.abc import Mapping
+
+from aiokafka.errors import KafkaError
+
+from skyslot_schemas.base import rfc3339, to_time
+from skyslot_schemas.errors import SkyslotError
+from skyslot_schemas.settings import Airspace
+from skyslot_schemas.stored import StoredAirspace, StoredPlan, StoredRevision, record_key, split_key
+from skyslot_stream.kafka.connection import Connection
+from skyslot_stream.kafka.reading import open_consumer, partitions_of
+from skyslot_stream.kafka.topics import CATALOGUE_PARTITION, Topics, table_partition
+from skyslot_stream.state.catalogue import CATALOGUE_KEY, Catalogue, Placement, read_catalogue
+from skyslot_stream.state.writer import TableLost, read_table, take_over
+from skyslot_stream.telemetry.logs import get_logger
+
+_ATTEMPTS = 8
+
+log = get_logger(__name__)
+
+
+async def register(
+    connection: Connection, airspaces: Mapping[str, Airspace], partitions: int
+) -> None:
+    """Workers that start together fence one another, and the one that lost tries again."""
+    for attempt in range(1, _ATTEMPTS + 1):
+        try:
+            return await _register(connection, airspaces, partitions)
+        except (KafkaError, TimeoutError):
+            if attempt == _ATTEMPTS:
+                raise
+            await asyncio.sleep(random.uniform(0, 0.4 * attempt))
+    return None
+
+
+def revise(catalogue: Catalogue, airspaces: Mapping[str, Airspace], partitions: int) -> Catalogue:
+    """A new airspace goes to the emptiest partition, and no other moves."""
+    if catalogue.partitions not in (0, partitions):
+        raise SkyslotError(
+            f"the topics had {catalogue.partitions} partitions and now have {partitions}; "
+            "the partition count cannot change"
+        )
+    placements = {
+        name: old.model_copy(update={"dropped": True}) for name, old in catalogue.placements.items()
+    }
+    load = Counter(placements[name].partition for name in airspaces if name in placements)
+    for name, airspace in airspaces.items():
+        if name in placements:
+            partition = placements[name].partition
+        else:
+            partition = min(range(partitions), key=lambda each: load[each])
+            load[partition] += 1
+        placements[name] = Placement(airspace=airspace, partition=partition)
+    return Catalogue(partitions=partitions, placements=placements)
+
+
+def check_live_plans(placement: Placement, table: Mapping[bytes, bytes], now: float) -> None:
+    """Raises SkyslotError if the placement drops or reshapes an airspace that has live plans."""
+    name = placement.airspace.name
+    if (value := table.get(record_key(name, "airspace"))) is None:
+        return
+    old, new = StoredAirspace.load(value).geometry, placement.airspace.geometry()
+    changes = [f"{key} from {old[key]} to {new[key]}" for key in old if old[key] != new[key]]
+    if not changes and not placement.dropped:
+        return
+    plans = [
+        StoredPlan.load(value)
+        for key, value in table.items()
+        if split_key(key)[:2] == [name, "plan"]
+    ]
+    clear_at = (_end_of(plan.approved) + old["separation_s"] for plan in plans if plan.approved)
+    ends = [each for each in clear_at if each > now]
+    if count := len(ends) + sum(1 for plan in plans if plan.queued):
+        action = "drop it" if placement.dropped else f"change its {' and '.join(changes)}"
+        last = f", the last until {rfc3339(to_time(math.ceil(max(ends))))}" if ends else ""
+        raise SkyslotError(
+            f"the airspace {name} has {count} live plan{'s' * (count > 1)}{last}: refusing to "
+            f"{action}. Restore it in the airspace file until they have ended or been cancelled"
+        )
+
+
+def _end_of(approved: StoredRevision) -> float:
+    standing = approved.decision.standing
+    end = approved.grounded_at or (standing and standing.ends_at)
+    return end.timestamp() if end else 0
+
+
+async def _register(
+    connection: Connection, airspaces: Mapping[str, Airspace], partitions: int
+) -> None:
+    has_served = await _has_served(connection)
+    old = await read_catalogue(connection)
+    if revise(old, airspaces, partitions) == old:
+        return
+    async with take_over(connection, CATALOGUE_PARTITION) as writer:
+        value = (await writer.read_table()).get(CATALOGUE_KEY)
+        if value is None and has_served:
+            raise TableLost(f"{writer.table.topic} is empty, yet requests have been served")
+        old = Catalogue.load(value) if value else Catalogue()
+        new = revise(old, airspaces, partitions)
+        changed = [name for name, was in old.placements.items() if was != new.placements[name]]
+        for placement in (new.placements[name] for name in changed):
+            if _may_endanger(old.placements[placement.airspace.name], placement):
+                table = await read_table(connection, table_partition(placement.partition))
+                check_live_plans(placement, table, time.time())
+        await writer.commit({writer.table: [(CATALOGUE_KEY, new.dump(), ())]})
+        await writer.read_table()  # So that the children, which start next, are sure to see it.
+    added = [name for name in new.placements if name not in old.placements]
+    log.info("airspaces_registered", added=added, changed=changed)
+
+
+def _may_endanger(old: Placement, new: Placement) -> bool:
+    return new.dropped or old.airspace.geometry() != new.airspace.geometry()
+
+
+async def _has_served(connection: Connection) -> bool:
+    topics = Topics(connection.prefix)
+    async with open_consumer(connection) as consumer:
+        places = await partitions_of(consumer, topics.requests, topics.decisions)
+        return any((await consumer.end_offsets(places)).values())

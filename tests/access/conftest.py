@@ -1,9 +1,0 @@
-import pytest
-
-from tests.access.secure_kafka import SecureKafka
-
-
-@pytest.fixture(scope="session")
-def secure(tmp_path_factory):
-    with SecureKafka(tmp_path_factory.mktemp("secure")) as kafka:
-        yield kafka

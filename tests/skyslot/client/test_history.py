@@ -1,0 +1,77 @@
+"""Searching a long decisions topic, which these tests write themselves."""
+
+import pytest
+from aiokafka import AIOKafkaProducer
+from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+
+from skyslot_schemas.decisions import Decision
+from skyslot_stream.gateway.feed import DecisionFeed
+from skyslot_stream.gateway.history import PlanHistory, PlanQuery
+from skyslot_stream.gateway.log import Log
+from tests.builders import T0
+
+COUNT = 12_000
+
+
+def decision(number, status="queued"):
+    fields = {"operator_id": f"op-{number % 10}", "plan_id": f'"é{number}', "revision": 1}
+    fields |= {"submitted_at": T0, "decided_at": T0, "request_type": "plan", "status": status}
+    return Decision(airspace="test", sequence=number, **fields).model_dump_json().encode()
+
+
+class CountingLog(Log):
+    offsets_read = 0
+
+    def read(self, span, containing=b""):
+        self.offsets_read += span.stop - span.start
+        return super().read(span, containing)
+
+
+@pytest.fixture(params=[None, "gzip"])
+async def topic(connection, request):
+    name, options = f"{connection.prefix}.decisions", connection.client_options()
+    admin = AIOKafkaAdminClient(**options)
+    await admin.start()
+    await admin.create_topics([NewTopic(name, 1, 1)])
+    options |= {"transactional_id": name, "compression_type": request.param}
+    async with AIOKafkaProducer(**options) as producer:
+        await producer.begin_transaction()
+        await producer.send_and_wait(name, decision(COUNT, "approved"), headers=[("source", b"s")])
+        await producer.abort_transaction()
+        async with producer.transaction():
+            await producer.send(name, b'{"type": "newer", "plan_id": "\\"\xc3\xa90"}')
+            for number in range(COUNT):
+                await producer.send(name, decision(number), headers=[("source", b"s")])
+    async with Log(connection) as log:
+        while (await log.spans(name))[0].stop < COUNT:
+            pass  # The commit's marker is written after the commit returns.
+    yield name
+    await admin.delete_topics([name])
+    await admin.close()
+
+
+async def test_a_search_reads_little_and_never_an_aborted_decision(connection, topic):
+    async def search(history, number):
+        log.offsets_read = 0
+        found = await history.latest(PlanQuery(f'"é{number}', f"op-{number % 10}", "test"))
+        return found and found.sequence, log.offsets_read
+
+    async with CountingLog(connection) as log:
+        plain, indexed = PlanHistory(log, topic), PlanHistory(log, topic, indexed=True)
+        found, read = await search(plain, COUNT - 1)
+        assert found == COUNT - 1
+        assert read <= 1024
+        for history in (plain, indexed):
+            assert (await search(history, COUNT))[0] is None
+        for number in (0, 1020, 1021, 5000, COUNT + 1):
+            found, read = await search(indexed, number)
+            assert found == (number if number < COUNT else None)
+            assert read <= 2048
+            assert (await search(plain, number))[0] == found
+
+        feed, cursor, sequences, more = DecisionFeed(log, topic), "0", [], True
+        while more:
+            page = await feed.page("op-3", cursor)
+            sequences += [each.sequence for each in page.decisions]
+            cursor, more = page.cursor, page.more
+        assert sequences == list(range(3, COUNT, 10))

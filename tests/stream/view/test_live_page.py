@@ -1,0 +1,149 @@
+import asyncio
+import time
+import uuid
+from concurrent.futures import ThreadPoolExecutor
+
+import httpx
+import psutil
+import pytest
+from confluent_kafka import Producer
+
+from skyslot_schemas.errors import SkyslotError
+from skyslot_stream.kafka.connection import Connection
+from skyslot_stream.view.feed import Question, ViewFeed
+from tests.service_fixtures import Service, wait_until
+from tests.stream.view.pages import check_that_ids_stay_text, colour_at, expect
+from tests.stream.view.traffic import (
+    AIRSPACE,
+    CRANE,
+    TOWN,
+    airspace_file,
+    crane,
+    parcel,
+    request,
+    survey,
+)
+
+VIEWER, PILOT = "viewer-0123456789", "operator-0123456789"
+TOKENS = f'[viewers]\non-call = "{VIEWER}"\n[operators]\nmapper = "{PILOT}"'
+
+
+def open_window_s():
+    """Windows are aligned to the epoch, so choose a length that ends none in the next hour."""
+    return next(each for each in (86400, 50000, 70001) if -time.time() % each > 3600)
+
+
+@pytest.fixture(scope="module")
+def connection(broker):
+    return Connection(broker, f"test-{uuid.uuid4().hex[:12]}")
+
+
+@pytest.fixture(scope="module")
+def service(connection, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("page")
+    # The window outlasts the tests. Only a plan of priority 1 is decided at once.
+    settings = f'mode = "batch"\nwindow_s = {open_window_s()}\npreempt_priority = 1'
+    airspaces = airspace_file(folder, settings)
+    place = connection.broker, connection.prefix, folder / "serve.log"
+    with Service(airspaces, *place, env={"SKYSLOT_TOKENS": TOKENS}) as started:
+        yield started
+
+
+def publish(connection, topic, *requests):
+    producer = Producer({"bootstrap.servers": connection.broker, "enable.idempotence": True})
+    for each in requests:
+        producer.produce(f"{connection.prefix}.{topic}", each.to_json())
+    assert producer.flush(120) == 0
+
+
+def get(service, path, token=None, **options):
+    headers = {"Authorization": f"Bearer {token}"} if token else {}
+    return httpx.get(service.url + path, headers=headers, trust_env=False, timeout=180, **options)
+
+
+def readers(service):
+    return [each for each in service.children() if "skyslot_stream.view.reader" in each.cmdline()]
+
+
+def in_own_loop(coroutine):
+    """Playwright may hold this thread's."""
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(asyncio.run, coroutine).result()
+
+
+def test_only_a_viewer_gets_in_and_nothing_runs_until_one_does(service):
+    before = readers(service)
+    for path in ("/", "/view/updates", "/view/plotly.min.js"):
+        statuses = [get(service, path, token).status_code for token in (None, "x" * 20, PILOT)]
+        assert statuses == [401, 401, 403]
+    assert get(service, "/view/updates?airspace=nowhere", VIEWER).status_code == 404
+    policy = get(service, "/", VIEWER).headers["content-security-policy"]
+    assert "default-src 'none'" in policy
+    assert "frame-ancestors 'none'" in policy
+    assert "unsafe" not in policy
+    assert readers(service) == before == []
+
+
+def test_the_page_follows_the_service(service, connection, page, page_faults):
+    page.goto(service.url.replace("//", f"//anyone:{VIEWER}@"))
+    expect(page.locator("#state")).to_have_text("● Live")
+    expect(page.locator("#list")).to_have_text("No plans")
+
+    now = int(time.time())
+    next_week = now + 7 * 86400
+    publish(connection, "geofences", crane())
+    soon = survey(takeoff=now + 600, priority=1), parcel(takeoff=now + 600, priority=1)
+    publish(connection, "plans", *soon, parcel(takeoff=next_week, plan_id="queued"))
+    expect(page.locator("#approved-note")).to_contain_text("of 3 plans")
+    wait_until(lambda: colour_at(page, 1000, 300) == "red", "the geofence")
+    check_that_ids_stay_text(page)
+    expect(page.locator("#window")).to_have_text("1 plan")
+    slider = page.locator("#slider")
+    assert int(slider.get_attribute("max")) < now + 86400
+    page.locator("#list button", has_text="queued").click()
+    expect(slider).to_have_value(str(next_week))
+
+    (reader,) = readers(service)
+    reader.kill()
+    publish(connection, "geofences", request(type="lift_geofence", geofence_id=CRANE))
+    expect(page.locator("#state")).to_contain_text("Not updated")
+    wait_until(lambda: colour_at(page, 1000, 300) is None, "the geofence to go")
+    expect(page.locator("#state")).to_have_text("● Live")
+    expect(page.locator("#approved")).to_have_text("2")
+    assert all("503" in fault for fault in page_faults)
+    page_faults.clear()
+
+
+def test_a_feed_outside_the_worker_goes_on_from_its_cursor_and_ends_when_idle(service, connection):
+    async def ask(cursor):
+        feed = ViewFeed(connection, idle_s=0.2)
+        try:
+            answer = await feed.ask(Question(AIRSPACE, [TOWN], cursor))
+            pid = feed.pid
+            while feed.pid:
+                await asyncio.sleep(0.05)
+            assert not psutil.pid_exists(pid)
+            return httpx.Response(200, content=answer, headers={"content-encoding": "gzip"}).json()
+        finally:
+            feed.close()
+
+    def plan_ids(update):
+        return [flight["plan_id"] for flight in update["flights"]]
+
+    cursor = get(service, "/view/updates", VIEWER).json()["cursor"]
+    publish(connection, "plans", parcel(takeoff=int(time.time()) + 600, y_m=1800, plan_id="next"))
+    wait_until(lambda: "next" in plan_ids(get(service, "/view/updates", VIEWER).json()))
+    update = in_own_loop(ask(cursor))
+    assert (update["reset"], plan_ids(update)) == (False, ["next"])
+
+
+def test_missing_topics_are_named(connection):
+    async def ask():
+        feed = ViewFeed(Connection(connection.broker, "absent"))
+        try:
+            await feed.ask(Question(AIRSPACE, [TOWN], None))
+        finally:
+            feed.close()
+
+    with pytest.raises(SkyslotError, match=r"absent\.occupancy does not exist"):
+        in_own_loop(ask())
