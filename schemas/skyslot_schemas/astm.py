@@ -9,12 +9,14 @@ from skyslot_schemas.shapes import Circle, Outline, Point, Radius, Ring, check_p
 
 
 class AstmTime(Input):
+    """A time with the name of its format."""
+
     value: Time
     format: Literal["RFC3339"] = "RFC3339"
 
 
 class AstmAltitude(Input):
-    """The standard knows only W84. The other references are read too."""
+    """A height and its reference. The standard knows only W84; the others are read too."""
 
     value: Height
     reference: AltitudeRef
@@ -22,20 +24,28 @@ class AstmAltitude(Input):
 
 
 class AstmRadius(Input):
+    """A circle's radius."""
+
     value: Radius
     units: Literal["M"] = "M"
 
 
 class AstmCircle(Input):
+    """A circular outline."""
+
     center: Point
     radius: AstmRadius
 
 
 class AstmPolygon(Input):
+    """An outline of straight edges, without holes."""
+
     vertices: Ring
 
 
 class Volume3D(Input):
+    """A prism: a polygon or a circle between two heights."""
+
     outline_polygon: AstmPolygon | None = None
     outline_circle: AstmCircle | None = None
     altitude_lower: AstmAltitude
@@ -62,6 +72,8 @@ class Volume3D(Input):
 
 
 class Volume4D(Input):
+    """A prism that is used for a span of time."""
+
     volume: Volume3D
     time_start: AstmTime
     time_end: AstmTime

@@ -12,16 +12,22 @@ Method = Literal["fcfs", "batch", "none"]
 
 
 class Reason(Output):
+    """Why a decision went as it did: a code for programs and a message for people."""
+
     code: str
     message: str
 
 
 class BlockingFlight(Output):
+    """A flight that was in the way."""
+
     operator_id: str
     plan_id: str
 
 
 class BlockingGeofence(Output):
+    """A geofence that was in the way."""
+
     geofence_id: str
 
 
@@ -29,7 +35,7 @@ Blocker = BlockingFlight | BlockingGeofence
 
 
 class Standing(Output):
-    """What may be flown."""
+    """The approval in force: what may be flown."""
 
     revision: int
     approved_takeoff: datetime
@@ -38,7 +44,10 @@ class Standing(Output):
 
 
 class Decision(Output):
-    """`status` answers the request. `standing` says what may be flown, and null means nothing."""
+    """The answer to a request, or news of a change to an approval.
+
+    `status` answers the request. `standing` says what may be flown, and null means nothing.
+    """
 
     type: Literal["plan", "geofence"] = "plan"
     schema_version: int = 1

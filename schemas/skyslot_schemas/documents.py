@@ -43,7 +43,7 @@ def documents() -> dict[str, dict[str, Any]]:
 
 
 def _airspace_file() -> dict[str, Any]:
-    """In the file, an airspace's name is its table's."""
+    """The schema of the airspace file, in which an airspace's name is its table's."""
     airspace = Airspace.model_json_schema()
     del airspace["properties"]["name"]
     airspace["required"].remove("name")

@@ -34,6 +34,8 @@ class Heights(Tagged):
 
 
 class Waypoint(Point):
+    """A point of a path. The flight hovers there for `hold_s`."""
+
     alt_m: Height
     hold_s: Seconds = 0
     speed_mps: Speed | None = Field(None, description="The speed from this waypoint onward.")

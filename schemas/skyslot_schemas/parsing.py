@@ -17,7 +17,7 @@ _KINDS = ("linear", "area", "volumes", "cells")
 
 
 def parse_request(raw: bytes) -> Request:
-    """Raises InvalidRequest, and nothing else, whatever the bytes are."""
+    """Reads one request. It raises InvalidRequest, and nothing else, whatever the bytes are."""
     raw = raw.removeprefix(b"\xef\xbb\xbf")
     kind = _read_object(raw).get("type", "plan")
     if not isinstance(kind, str) or kind not in REQUEST_TYPES:
@@ -54,6 +54,7 @@ def explain(error: ValidationError, known_fields: tuple[str, ...] = ()) -> Inval
 
 
 def dead_letter(raw: bytes, error: InvalidRequest, source: Source) -> DeadLetter:
+    """The dead letter that reports a refused record, with whatever ids can be read from it."""
     original = _as_text(raw[:MAX_ORIGINAL_BYTES]).encode()
     return DeadLetter(
         source=source,
@@ -93,7 +94,7 @@ def _is_too_deep(document: dict[str, Any]) -> bool:
 
 
 def _without_duplicates(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    """Readers disagree on which of two values wins, so neither is trusted."""
+    """Refuses a field that is given twice: readers disagree on which value wins."""
     fields = dict(pairs)
     if len(fields) < len(pairs):
         twice = next(name for name, _ in pairs if fields.pop(name, pairs) is pairs)
@@ -128,5 +129,5 @@ def _as_text(raw: bytes) -> str:
 
 
 def _whole(text: str) -> str:
-    """JSON can escape half a surrogate pair, which cannot be written as UTF-8."""
+    """The text with any half of a surrogate pair escaped, as UTF-8 cannot hold one."""
     return text.encode(errors="backslashreplace").decode()

@@ -27,6 +27,8 @@ ZoneRef = Literal["AGL", "AMSL", "W84"]
 
 
 class BaseRequest(Tagged):
+    """The fields that every request has."""
+
     airspace: Id | None = Field(None, description="Found from the position, or the only one.")
     request_id: Id | None = Field(None, description="Echoed in the answer.")
     submitted_at: Time | None = Field(None, description="Read by a replay, never by the service.")
@@ -67,6 +69,7 @@ class Plan(BaseRequest):
 
     @property
     def requested_takeoff(self) -> datetime:
+        """`takeoff`, or else the earliest start of the volumes."""
         if self.takeoff is not None:
             return self.takeoff
         assert isinstance(self.operation, Volumes)
@@ -83,6 +86,8 @@ class Cancel(BaseRequest):
 
 
 class Period(Input):
+    """A span of time in which a geofence is active."""
+
     start: Time
     end: Time
 

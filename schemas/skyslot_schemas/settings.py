@@ -97,13 +97,16 @@ class Airspace(Input):
     def limit(
         self, name: Literal["max_priority", "max_live_plans", "max_live_cells"], operator_id: str
     ) -> int:
+        """The operator's own value of a limit, or else the airspace's."""
         own: int | None = getattr(self.operators.get(operator_id), name, None)
         return getattr(self, name) if own is None else own
 
     def weight(self, priority: int) -> float:
+        """What a second of delay costs the optimiser at this priority."""
         return self.priority_weights.get(priority, 1.0)
 
     def geometry(self) -> dict[str, Any]:
+        """The settings that stored approvals were computed with."""
         return self.model_dump(mode="json", include=set(GEOMETRY_SETTINGS))
 
     def with_settings(self, **settings: Any) -> Self:

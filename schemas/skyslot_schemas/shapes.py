@@ -13,11 +13,15 @@ Radius = Annotated[Number, Field(gt=0, le=1e7)]
 
 
 class Point(Input):
+    """A place on the ground, in WGS84 degrees."""
+
     lat: Annotated[Number, Field(ge=-90, le=90)]
     lng: Annotated[Number, Field(ge=-180, le=180)]
 
 
 class Circle(Point):
+    """The ground within `radius_m` of a point."""
+
     radius_m: Radius
 
 

@@ -19,6 +19,7 @@ FORMAT = 1
 
 
 def record_key(airspace: str, kind: str, *ids: str) -> bytes:
+    """The Kafka key of a stored record."""
     return json.dumps([airspace, kind, *ids], separators=(",", ":")).encode()
 
 
@@ -29,6 +30,8 @@ def split_key(key: bytes) -> list[str]:
 
 
 class Stored(BaseModel):
+    """A record of the occupancy topic, marked with the format that it was written in."""
+
     # Ids and times seldom repeat, and would only fill pydantic's cache of strings.
     model_config = ConfigDict(cache_strings="keys")
 
@@ -64,7 +67,10 @@ def _check_format(found: int) -> None:
 
 
 class StoredAirspace(Stored):
-    """Kind `airspace`."""
+    """An airspace's header: its last decision's number, its clock and its geometry.
+
+    Its key has the kind `airspace`.
+    """
 
     sequence: int
     now: float
@@ -72,7 +78,7 @@ class StoredAirspace(Stored):
 
 
 class StoredGeofence(Stored):
-    """Kind `geofence`, with the geofence's id."""
+    """A geofence in force. Its key has the kind `geofence`, and the geofence's id."""
 
     geofence: Geofence
 
@@ -100,7 +106,7 @@ class StoredRevision(BaseModel):
 
 
 class StoredPlan(Stored):
-    """Kind `plan`, with the operator's and the plan's id.
+    """What is remembered of a plan. Its key has the kind `plan`, the operator's id and the plan's.
 
     `revisions` rise, and are at most the approved one, the queued one and the highest seen.
     """
