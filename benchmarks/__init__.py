@@ -1,1 +1,1 @@
-"""Speed targets, each beside a baseline in the same run. docs/performance.md has the figures."""
+"""Speed targets, each beside a baseline in the same run. See docs/research/benchmarks.md."""

@@ -1,6 +1,6 @@
 """A plan's life against a running service: probe, submit, amend, look up, cancel.
 
-Run it after the first two commands of docs/guide.md:
+Run it after the first two commands of docs/operators/guide.md:
 
     python examples/operator_client.py [BROKER]
 """

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def links(page):
@@ -19,7 +19,7 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_every_link_leads_somewhere(page):
     broken = [
         f"{path.name}#{anchor}"
@@ -34,7 +34,9 @@ def test_the_readme_lists_every_page():
 
 
 def test_the_map_of_the_paper_names_only_files_that_exist():
-    names = set(re.findall(r"`([\w/]+\.py)`", (ROOT / "docs/paper.md").read_text(encoding="utf-8")))
+    names = set(
+        re.findall(r"`([\w/]+\.py)`", (ROOT / "docs/research/paper.md").read_text(encoding="utf-8"))
+    )
     homes = ROOT, ROOT / "resolver/skyslot_resolver"
     assert names
     assert [name for name in names if not any((home / name).is_file() for home in homes)] == []

@@ -15,7 +15,7 @@ tests:
           - exp_labels: {severity: critical}
             exp_annotations:
               summary: No worker can be scraped.
-              runbook: docs/monitoring.md#skyslotnoworker
+              runbook: docs/authorities/monitoring.md#skyslotnoworker
 
   - name: one worker is unready, one is down, and one starts slowly
     interval: 1m
@@ -32,11 +32,11 @@ tests:
           - exp_labels: {severity: warning, job: skyslot, instance: a}
             exp_annotations:
               summary: a is down or not ready.
-              runbook: docs/monitoring.md#skyslotworkernotready
+              runbook: docs/authorities/monitoring.md#skyslotworkernotready
           - exp_labels: {severity: warning, job: skyslot, instance: b}
             exp_annotations:
               summary: b is down or not ready.
-              runbook: docs/monitoring.md#skyslotworkernotready
+              runbook: docs/authorities/monitoring.md#skyslotworkernotready
 
   - name: a worker dies; one of its airspaces is taken over and one is not
     interval: 1m
@@ -57,7 +57,7 @@ tests:
           - exp_labels: {severity: critical, airspace: linz}
             exp_annotations:
               summary: No worker decides for linz.
-              runbook: docs/monitoring.md#skyslotairspaceunowned
+              runbook: docs/authorities/monitoring.md#skyslotairspaceunowned
 
   - name: a burst that drains, then a backlog shared by two workers
     interval: 1m
@@ -72,7 +72,7 @@ tests:
           - exp_labels: {severity: critical}
             exp_annotations:
               summary: 1300 records wait to be served.
-              runbook: docs/monitoring.md#skyslotlagging
+              runbook: docs/authorities/monitoring.md#skyslotlagging
 
   - name: one worker is stuck, one is busy and one is idle
     interval: 1m
@@ -91,7 +91,7 @@ tests:
           - exp_labels: {severity: critical, instance: stuck}
             exp_annotations:
               summary: stuck has records waiting and answers none.
-              runbook: docs/monitoring.md#skyslotstalled
+              runbook: docs/authorities/monitoring.md#skyslotstalled
 
   - name: a window is late for a moment, and then for good
     interval: 1m
@@ -106,7 +106,7 @@ tests:
           - exp_labels: {severity: critical, airspace: graz}
             exp_annotations:
               summary: 12 plans in graz are past their decision time.
-              runbook: docs/monitoring.md#skyslotwindowoverdue
+              runbook: docs/authorities/monitoring.md#skyslotwindowoverdue
 
   - name: one dead letter
     interval: 1m
@@ -121,7 +121,7 @@ tests:
           - exp_labels: {severity: warning, reason: invalid_json}
             exp_annotations:
               summary: Records became dead letters for invalid_json.
-              runbook: docs/monitoring.md#skyslotdeadletters
+              runbook: docs/authorities/monitoring.md#skyslotdeadletters
 
   - name: one failed solve among good ones
     interval: 1m
@@ -136,7 +136,7 @@ tests:
           - exp_labels: {severity: warning, airspace: graz}
             exp_annotations:
               summary: A batch in graz fell back to FCFS.
-              runbook: docs/monitoring.md#skyslotsolvefailed
+              runbook: docs/authorities/monitoring.md#skyslotsolvefailed
 
   - name: most solves are unproven in one airspace, few in another, and none run in a third
     interval: 1m
@@ -154,7 +154,7 @@ tests:
           - exp_labels: {severity: info, airspace: graz}
             exp_annotations:
               summary: Most batches in graz run out of time before a proof.
-              runbook: docs/monitoring.md#skyslotsolvesunproven
+              runbook: docs/authorities/monitoring.md#skyslotsolvesunproven
 
   - name: a decider in a loop, a whole worker in a loop, and a rolling update
     interval: 1m
@@ -172,11 +172,11 @@ tests:
           - exp_labels: {severity: warning, instance: a}
             exp_annotations:
               summary: a has recovered five times or more in 15 minutes.
-              runbook: docs/monitoring.md#skyslotrepeatedrecovery
+              runbook: docs/authorities/monitoring.md#skyslotrepeatedrecovery
           - exp_labels: {severity: warning, instance: b}
             exp_annotations:
               summary: b has recovered five times or more in 15 minutes.
-              runbook: docs/monitoring.md#skyslotrepeatedrecovery
+              runbook: docs/authorities/monitoring.md#skyslotrepeatedrecovery
 
   - name: intake dies again and again, and the solver once
     interval: 1m
@@ -191,4 +191,4 @@ tests:
           - exp_labels: {severity: warning, instance: a, process: intake}
             exp_annotations:
               summary: The intake of a keeps dying.
-              runbook: docs/monitoring.md#skyslotprocessrestarting
+              runbook: docs/authorities/monitoring.md#skyslotprocessrestarting

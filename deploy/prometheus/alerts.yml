@@ -1,4 +1,4 @@
-# Each alert has an entry in docs/monitoring.md and cases in alerts.test.yml.
+# Each alert has an entry in docs/authorities/monitoring.md and cases in alerts.test.yml.
 groups:
   - name: skyslot
     rules:
@@ -8,7 +8,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: No worker can be scraped.
-          runbook: docs/monitoring.md#skyslotnoworker
+          runbook: docs/authorities/monitoring.md#skyslotnoworker
 
       - alert: SkyslotWorkerNotReady
         expr: skyslot_ready == 0 or up{job="skyslot"} == 0
@@ -16,7 +16,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} is down or not ready."
-          runbook: docs/monitoring.md#skyslotworkernotready
+          runbook: docs/authorities/monitoring.md#skyslotworkernotready
 
       - alert: SkyslotAirspaceUnowned
         expr: |
@@ -26,7 +26,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: No worker decides for {{ $labels.airspace }}.
-          runbook: docs/monitoring.md#skyslotairspaceunowned
+          runbook: docs/authorities/monitoring.md#skyslotairspaceunowned
 
       - alert: SkyslotLagging
         expr: sum(skyslot_consumer_lag) > 1000
@@ -34,7 +34,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $value }} records wait to be served."
-          runbook: docs/monitoring.md#skyslotlagging
+          runbook: docs/authorities/monitoring.md#skyslotlagging
 
       # A quiet airspace can be stuck for hours before it has a thousand records waiting.
       - alert: SkyslotStalled
@@ -47,7 +47,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} has records waiting and answers none."
-          runbook: docs/monitoring.md#skyslotstalled
+          runbook: docs/authorities/monitoring.md#skyslotstalled
 
       - alert: SkyslotWindowOverdue
         expr: max by (airspace) (skyslot_overdue_plans) > 0
@@ -55,21 +55,21 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $value }} plans in {{ $labels.airspace }} are past their decision time."
-          runbook: docs/monitoring.md#skyslotwindowoverdue
+          runbook: docs/authorities/monitoring.md#skyslotwindowoverdue
 
       - alert: SkyslotDeadLetters
         expr: sum by (reason) (increase(skyslot_dead_letters_total[10m])) > 0
         labels: {severity: warning}
         annotations:
           summary: Records became dead letters for {{ $labels.reason }}.
-          runbook: docs/monitoring.md#skyslotdeadletters
+          runbook: docs/authorities/monitoring.md#skyslotdeadletters
 
       - alert: SkyslotSolveFailed
         expr: sum by (airspace) (increase(skyslot_batches_total{outcome="failed"}[15m])) > 0
         labels: {severity: warning}
         annotations:
           summary: A batch in {{ $labels.airspace }} fell back to FCFS.
-          runbook: docs/monitoring.md#skyslotsolvefailed
+          runbook: docs/authorities/monitoring.md#skyslotsolvefailed
 
       - alert: SkyslotSolvesUnproven
         expr: |
@@ -79,7 +79,7 @@ groups:
         labels: {severity: info}
         annotations:
           summary: Most batches in {{ $labels.airspace }} run out of time before a proof.
-          runbook: docs/monitoring.md#skyslotsolvesunproven
+          runbook: docs/authorities/monitoring.md#skyslotsolvesunproven
 
       # A worker that starts, recovers and dies shows a count of 1 at every scrape, so the
       # counter alone would miss it. Each recovery takes a different time.
@@ -90,11 +90,11 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} has recovered five times or more in 15 minutes."
-          runbook: docs/monitoring.md#skyslotrepeatedrecovery
+          runbook: docs/authorities/monitoring.md#skyslotrepeatedrecovery
 
       - alert: SkyslotProcessRestarting
         expr: increase(skyslot_process_restarts_total[15m]) > 2.5
         labels: {severity: warning}
         annotations:
           summary: The {{ $labels.process }} of {{ $labels.instance }} keeps dying.
-          runbook: docs/monitoring.md#skyslotprocessrestarting
+          runbook: docs/authorities/monitoring.md#skyslotprocessrestarting

@@ -17,7 +17,7 @@ from tests.tools import program
 PROMETHEUS = DEPLOY / "prometheus"
 DASHBOARD = json.loads((DEPLOY / "grafana/dashboards/skyslot.json").read_text())
 (GROUP,) = yaml.safe_load((PROMETHEUS / "alerts.yml").read_text())["groups"]
-MANUAL = (ROOT / "docs/monitoring.md").read_text()
+MANUAL = (ROOT / "docs/authorities/monitoring.md").read_text()
 # What Grafana puts in their place with "All" chosen.
 VARIABLES = {"$airspace": ".+", "$__rate_interval": "1m", "$__range": "3600s"}
 # Users' own alerts name these, so none may go or change its type or labels.
@@ -106,7 +106,7 @@ def test_promtool_accepts_the_configuration_and_the_alerts_cases():
 def test_each_alert_has_a_runbook_entry_and_cases_for_and_against(rule):
     name = rule["alert"]
     assert f"\n### {name}\n" in MANUAL
-    assert rule["annotations"]["runbook"] == f"docs/monitoring.md#{name.lower()}"
+    assert rule["annotations"]["runbook"] == f"docs/authorities/monitoring.md#{name.lower()}"
     tests = yaml.safe_load((PROMETHEUS / "alerts.test.yml").read_text())["tests"]
     cases = [case for test in tests for case in test["alert_rule_test"]]
     assert {"exp_alerts" in case for case in cases if case["alertname"] == name} == {True, False}

@@ -1,4 +1,4 @@
-"""The batch optimiser. docs/optimiser.md describes the method."""
+"""The batch optimiser. docs/research/optimiser.md describes the method."""
 
 from skyslot_resolver.batch import Batch, Solution
 from skyslot_resolver.optimiser.clock import OutOfTime

@@ -69,7 +69,7 @@ class Pilot:
 
 @pytest.fixture(scope="module")
 def commands():
-    return [line for block in blocks("guide.md", "sh") for line in block.splitlines()]
+    return [line for block in blocks("operators/guide.md", "sh") for line in block.splitlines()]
 
 
 @pytest.fixture(scope="module")
@@ -117,7 +117,7 @@ def test_submit_looks_for_kafka_where_serve_starts_it():
 
 
 def test_the_python_page(pilot):
-    client, script = blocks("python.md", "python")
+    client, script = blocks("operators/python.md", "python")
     assert pilot.python(client).startswith("approved revision=1")
     assert pilot.python(script) == "100\n"
 

@@ -1,4 +1,4 @@
-"""A broker with TLS, SCRAM and the ACLs that docs/security.md gives."""
+"""A broker with TLS, SCRAM and the ACLs that docs/authorities/security.md gives."""
 
 import argparse
 import itertools
@@ -14,7 +14,7 @@ from skyslot.broker import LocalBroker
 from skyslot.broker.ports import free_port
 from skyslot_stream.kafka.connection import Connection
 
-MANUAL = Path(__file__).parents[3] / "docs" / "security.md"
+MANUAL = Path(__file__).parents[3] / "docs" / "authorities" / "security.md"
 # One id starts with another, which a prefixed ACL or a careless comparison would confuse.
 OPERATORS = ("op-1", "op-10", "rescue")
 USERS = ("skyslot", "authority", *OPERATORS)
