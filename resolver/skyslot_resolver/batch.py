@@ -10,30 +10,49 @@ from skyslot_schemas.settings import Airspace
 _PIECE = 50
 
 
+@dataclass(frozen=True, slots=True)
+class Member:
+    """A plan in a batch. It gets one of its `flights`, which are its alternatives in order.
+
+    Its delay is a whole number of steps from `least_delay_s` to `max_delay_s`, and at most the
+    chosen flight's own `max_delay_s`.
+
+    A provisional plan has a `slot` already, must keep one, and deviates from `first_delay_s`.
+    A queued plan has neither: FCFS places it first, and it deviates from that delay.
+    """
+
+    flights: tuple[Flight, ...]
+    least_delay_s: int
+    max_delay_s: int
+    slot: Reservation | None = None
+    first_delay_s: int | None = None
+
+
 @dataclass(frozen=True)
 class Batch:
-    """A window's flights, in submission order, and the table as it stood at `now`.
+    """The plans to place together, and the table round them as it stood at `now`.
 
-    `reservations` has all that may be in their way. One with a flight's own key is the approval
-    that it amends: that blocks the others, but not the flight itself.
+    The members are all queued, in order of submission, or all provisional, soonest firm first.
+    `reservations` has all else that may be in their way. One with a member's own key is the
+    approval that it amends: that blocks the others, but not the member itself.
     """
 
     airspace: Airspace
     now: float
     solve_s: float
-    flights: list[Flight]
+    members: list[Member]
     reservations: list[Reservation]
     geofences: list[GriddedGeofence]
 
     def pieces(self) -> Iterator["Batch"]:
         """For travelling a little at a time. `joined` puts them together again."""
         for first in range(
-            0, max(len(self.flights), len(self.reservations), len(self.geofences), 1), _PIECE
+            0, max(len(self.members), len(self.reservations), len(self.geofences), 1), _PIECE
         ):
             part = slice(first, first + _PIECE)
             yield replace(
                 self,
-                flights=self.flights[part],
+                members=self.members[part],
                 reservations=self.reservations[part],
                 geofences=self.geofences[part],
             )
@@ -42,7 +61,7 @@ class Batch:
     def joined(pieces: list["Batch"]) -> "Batch":
         return replace(
             pieces[0],
-            flights=[flight for piece in pieces for flight in piece.flights],
+            members=[member for piece in pieces for member in piece.members],
             reservations=[reservation for piece in pieces for reservation in piece.reservations],
             geofences=[fence for piece in pieces for fence in piece.geofences],
         )
@@ -50,13 +69,15 @@ class Batch:
 
 @dataclass(frozen=True)
 class Solution:
-    """A delay for each flight of a batch, or None where it is rejected.
+    """A delay and a flight's `alternative` for each member. No delay means that it is rejected.
 
-    Objectives are sums of weight × (delay + λ × |delay − FCFS delay|). `bound_s` is a lower bound
-    on the objective of any answer that approves as many flights.
+    Objectives are sums of weight × (delay + cost + λ × |delay − FCFS delay|). `bound_s` is a lower
+    bound on the objective of any answer that approves as many. For provisional plans the FCFS
+    delays are the first estimates', and `fcfs_objective_s` is that of the slots before the solve.
     """
 
     delays_s: list[int | None]
+    alternatives: list[int]
     fcfs_delays_s: list[int | None]
     objective_s: float
     fcfs_objective_s: float
@@ -87,7 +108,7 @@ class BatchReport:
 
     @classmethod
     def of(cls, airspace: str, size: int, solution: Solution | None) -> "BatchReport":
-        answer = solution or Solution([], [], 0, 0, 0, optimal=False, solve_s=0)
+        answer = solution or Solution([], [], [], 0, 0, 0, optimal=False, solve_s=0)
         both = [
             (delay_s, fcfs_s)
             for delay_s, fcfs_s in zip(answer.delays_s, answer.fcfs_delays_s, strict=True)

@@ -14,7 +14,11 @@ PlanKey = tuple[str, str]
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Flight:
-    """Without delay, its footprint's seconds count from `base_s`: `takeoff`, rounded down."""
+    """One way to fly a plan: its own operation, or an alternative at a cost of `cost_s`.
+
+    Without delay, its footprint's seconds count from `base_s`: `takeoff`, rounded down.
+    A leg leaves no sooner than `turnaround_s` after the plan `previous_leg` has ended.
+    """
 
     key: PlanKey
     revision: int
@@ -24,6 +28,19 @@ class Flight:
     max_delay_s: int
     footprint: Footprint
     grounded: bool = False
+    alternative: int = 0
+    cost_s: float = 0
+    previous_leg: PlanKey | None = None
+    turnaround_s: float = 0
+
+    @property
+    def end_s(self) -> int:
+        """The second at which it ends without delay."""
+        return self.base_s + self.footprint.end_s
+
+    def is_leg_with(self, other: "Flight") -> bool:
+        """Whether one follows the other. The turnaround alone keeps two such flights apart."""
+        return self.previous_leg == other.key or other.previous_leg == self.key
 
     def least_delay_s(self, now: float, step_s: int) -> int:
         """The first whole number of steps that does not take off before `now`."""
@@ -47,7 +64,7 @@ class Reservation:
 
     @property
     def end_s(self) -> int:
-        return self.base_s + self.flight.footprint.end_s
+        return self.flight.end_s + self.delay_s
 
 
 def margins(grid: Grid, plan: Plan) -> tuple[float, float]:

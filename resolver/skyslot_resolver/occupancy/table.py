@@ -67,7 +67,7 @@ class OccupancyTable:
     ) -> list[tuple[int, int, Reservation]]:
         """Intervals of the flight's delay, from `least_s` to `most_s`, that each hold bans.
 
-        They come in no particular order. A plan's own approval never blocks it.
+        They come in no particular order. A plan's own reservation never blocks it, nor a leg's.
         """
         buffer, gap_s = self.airspace.buffer, self.airspace.separation_s
         footprint, base_s = flight.footprint, flight.base_s
@@ -78,6 +78,7 @@ class OccupancyTable:
             (first_s - base_s, last_s - base_s, reservation)
             for handle, first_s, last_s in conflicts
             if (reservation := self._reservations[handle]).flight.key != flight.key
+            and not flight.is_leg_with(reservation.flight)
         ]
 
     def is_clear(self, flight: Flight, delay_s: int) -> bool:
