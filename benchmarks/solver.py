@@ -11,7 +11,7 @@ from benchmarks.baselines import annealing, milp
 from benchmarks.frame import Line, Options, Scenario, make_scenario, timed
 from skyslot.replay.summary import Summary
 from skyslot_resolver import optimiser
-from skyslot_resolver.batch import Batch, Solution
+from skyslot_resolver.batch import Batch, Member, Solution
 from skyslot_resolver.engine import Engine
 from skyslot_resolver.engine.timeline import Solver, Timeline
 from skyslot_resolver.geometry.grid import Grid
@@ -39,7 +39,7 @@ def _proofs(options: Options, fairness: float, times: int) -> Iterator[Line]:
         batch = _one_batch(scenario, fairness, solve_s=60)
         ours, ours_s = timed(partial(optimiser.solve, batch), repeats=3)
         fcfs_delays_s = [delay_s for delay_s in ours.fcfs_delays_s if delay_s is not None]
-        if len(fcfs_delays_s) < len(batch.flights):
+        if len(fcfs_delays_s) < len(batch.members):
             raise SkyslotError(f"{scenario.name}: FCFS rejects a plan, which the MILP cannot do")
         theirs = milp.solve(batch, fcfs_delays_s)
         # The MILP's cap on delays can cut off the optimum, but can never give a better one.
@@ -131,7 +131,8 @@ def _one_batch(scenario: Scenario, fairness: float, solve_s: float) -> Batch:
     flights = [make_flight(grid, plan) for plan in scenario.plans]
     fences = [grid_geofence(grid, each) for each in scenario.requests if isinstance(each, Geofence)]
     now = math.floor(min(flight.takeoff for flight in flights))
-    return Batch(airspace, now, solve_s, flights, [], fences)
+    members = [Member.queued((flight,), now, airspace.time_step_s) for flight in flights]
+    return Batch(airspace, now, solve_s, members, [], fences)
 
 
 def _delay(total_s: float, rejected: int) -> str:

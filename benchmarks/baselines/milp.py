@@ -48,8 +48,9 @@ def solve(batch: Batch, fcfs_delays_s: list[int]) -> Answer:
 def _costs(batch: Batch, fcfs_delays_s: list[int], top: int) -> Costs:
     airspace, step_s = batch.airspace, batch.airspace.time_step_s
     table, costs = OccupancyTable(airspace, batch.reservations, batch.geofences), []
-    for flight, fcfs_s in zip(batch.flights, fcfs_delays_s, strict=True):
-        least_s, weight = flight.least_delay_s(batch.now, step_s), airspace.weight(flight.priority)
+    for member, fcfs_s in zip(batch.members, fcfs_delays_s, strict=True):
+        (flight,) = member.flights
+        least_s, weight = member.least_delay_s, airspace.weight(flight.priority)
         costs.append(
             [
                 weight * (delay_s + airspace.fairness * abs(delay_s - fcfs_s))
@@ -115,7 +116,8 @@ def _separation_rows(batch: Batch, top: int) -> Iterator[tuple[Span, ...]]:
     """For a cell and a moment, the steps of each flight that would hold it then."""
     visits: dict[int, list[Span]] = defaultdict(list)
     step_s = batch.airspace.time_step_s
-    for number, flight in enumerate(batch.flights):
+    for number, member in enumerate(batch.members):
+        (flight,) = member.flights
         cells, starts, ends = (column.tolist() for column in held_cells(batch.airspace, flight))
         for cell, start, end in zip(cells, starts, ends, strict=True):
             visits[cell].append((number, flight.base_s + start, flight.base_s + end))

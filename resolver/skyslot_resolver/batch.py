@@ -27,6 +27,12 @@ class Member:
     slot: Reservation | None = None
     first_delay_s: int | None = None
 
+    @classmethod
+    def queued(cls, flights: tuple[Flight, ...], now: float, step_s: int) -> "Member":
+        """A queued plan that may leave at any time from `now` that its own limits allow."""
+        least_s = min(flight.least_delay_s(now, step_s) for flight in flights)
+        return cls(flights, least_s, max(flight.max_delay_s for flight in flights))
+
 
 @dataclass(frozen=True)
 class Batch:

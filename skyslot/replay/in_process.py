@@ -104,6 +104,6 @@ def _solve(batch: "Batch") -> "Solution | None":
         return optimiser.solve(batch)
     except Exception as error:
         log.warning(
-            "a batch of %d was not solved, so FCFS places it: %r", len(batch.flights), error
+            "a batch of %d was not solved, so FCFS places it: %r", len(batch.members), error
         )
         return None

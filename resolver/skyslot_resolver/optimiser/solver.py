@@ -30,8 +30,8 @@ Search = Callable[[Problem, Widen, Executor, float], SearchResult]
 def solve_batch(batch: Batch, search: Search = search) -> Solution:
     """A benchmark gives its own `search`, to compare methods on one model."""
     started = time.monotonic()
-    if not batch.flights:
-        return Solution([], [], 0.0, 0.0, 0.0, True, 0.0)
+    if not batch.members:
+        return Solution([], [], [], 0.0, 0.0, 0.0, True, 0.0)
     with ThreadPoolExecutor(thread_count(), "skyslot-optimiser") as pool:
         solver = _Solver(batch, search, pool, started + batch.solve_s)
         solution = solver.solution(solver.improve(started + SEARCH_SHARE * batch.solve_s))
@@ -44,10 +44,11 @@ class _Solver:
         self.step_s = batch.airspace.time_step_s
         self.table = OccupancyTable(batch.airspace, geofences=batch.geofences)
         self.reservations: dict[int, Reservation] = {}
-        least_s = [flight.least_delay_s(batch.now, self.step_s) for flight in batch.flights]
+        self.flights = [member.flights[0] for member in batch.members]
+        least_s = [member.least_delay_s for member in batch.members]
         fcfs = self._first_come(least_s, deadline)
-        max_delay = np.array([flight.max_delay_s // self.step_s for flight in batch.flights])
-        self.weights = [batch.airspace.weight(flight.priority) for flight in batch.flights]
+        max_delay = np.array([flight.max_delay_s // self.step_s for flight in self.flights])
+        self.weights = [batch.airspace.weight(flight.priority) for flight in self.flights]
         self.costs = whole_costs(self.weights, batch.airspace.fairness, fcfs, max_delay)
         least = np.array(least_s) // self.step_s
         self.terms = Terms(least, max_delay, fcfs, self.costs.delay_cost, self.costs.deviation_cost)
@@ -61,7 +62,7 @@ class _Solver:
             check_clock()
             self.table.add(reservation)
         fcfs = np.full(len(least_s), REJECTED)
-        for index, flight in enumerate(self.batch.flights):
+        for index, flight in enumerate(self.flights):
             check_clock()
             if (delay_s := first_slot(self.table, flight, least_s[index]).delay_s) is not None:
                 fcfs[index] = delay_s // self.step_s
@@ -69,7 +70,7 @@ class _Solver:
         return fcfs
 
     def _hold(self, index: int, delay_s: int) -> None:
-        self.reservations[index] = Reservation(self.batch.flights[index], delay_s)
+        self.reservations[index] = Reservation(self.flights[index], delay_s)
         self.table.add(self.reservations[index])
 
     def improve(self, deadline: float) -> SearchResult:
@@ -97,7 +98,7 @@ class _Solver:
                 return None
             if index in self.reservations:
                 self.table.remove(self.reservations.pop(index))
-        flights = [self.batch.flights[index] for index in members.tolist()]
+        flights = [self.flights[index] for index in members.tolist()]
         builder = Builder(self.table, flights, self.terms.only(members), self.pool)
         problem = builder.build(built_by)
         if problem is None:
@@ -107,7 +108,7 @@ class _Solver:
     def _search_in_parts(self, deadline: float) -> Ints:
         """For a batch too large to model at once: runs of flights that leave at about one time."""
         delays = self.terms.fcfs.copy()
-        bases_s = np.array([flight.base_s for flight in self.batch.flights])
+        bases_s = np.array([flight.base_s for flight in self.flights])
         order = np.argsort(bases_s + delays * self.step_s, kind="stable")
         parts = np.array_split(order, len(order) // PART_SIZE + 1)
         for done, part in enumerate(parts):
@@ -130,6 +131,7 @@ class _Solver:
         optimal = outcome.proven and reached - bound <= ROUNDING * reached
         return Solution(
             delays_s=self._seconds(delays),
+            alternatives=[flight.alternative for flight in self.flights],
             fcfs_delays_s=self._seconds(fcfs),
             objective_s=float(reached * self.step_s),
             fcfs_objective_s=float(baseline * self.step_s),

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from skyslot_resolver.batch import Batch
+from skyslot_resolver.batch import Batch, Member
 from skyslot_resolver.geometry.footprint import BOX, Footprint
 from skyslot_resolver.occupancy.flight import Flight
 from skyslot_resolver.occupancy.geofences import FOREVER_S, GriddedGeofence
@@ -36,7 +36,8 @@ def _two_flights_for_one_cell() -> Batch:
     first = Flight(("", "1"), 1, 0, 0.0, 0, 600, Footprint.of(np.zeros(1, BOX)))
     past = np.array([[-FOREVER_S, 0]])
     fence = GriddedGeofence("", np.zeros((1, 3), np.int64), 0, 0, past, frozenset())
-    return Batch(airspace, 0.0, 3600.0, [first, replace(first, key=("", "2"))], [], [fence])
+    members = [Member((flight,), 0, 600) for flight in (first, replace(first, key=("", "2")))]
+    return Batch(airspace, 0.0, 3600.0, members, [], [fence])
 
 
 def _two_flights_that_clash() -> Problem:

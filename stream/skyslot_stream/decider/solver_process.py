@@ -24,7 +24,7 @@ def main(parent: Parent) -> None:
         try:
             solution = solve(batch)
         except OutOfTime:
-            log.warning("solve_out_of_time", airspace=batch.airspace.name, size=len(batch.flights))
+            log.warning("solve_out_of_time", airspace=batch.airspace.name, size=len(batch.members))
             solution = None
         parent.send((solution, time.process_time() - started_s))
         del batch

@@ -31,7 +31,8 @@ class Driver:
         """`solution` may be just the delays."""
         self.now_s = self.now_s if now_s is None else now_s
         if isinstance(solution, list):
-            solution = Solution(solution, solution, 0, 0, 0, optimal=True, solve_s=0)
+            own = [0] * len(solution)
+            solution = Solution(solution, own, solution, 0, 0, 0, optimal=True, solve_s=0)
         self.report = self.engine.finish_batch(solution, EPOCH + self.now_s)
         return self.engine.settle(EPOCH + self.now_s)
 

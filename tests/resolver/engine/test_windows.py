@@ -56,7 +56,7 @@ def test_one_batch_for_each_operator_in_order_of_first_submission():
     plans = [plan("a", operator_id="z"), plan("b", operator_id="y"), plan("c", operator_id="z")]
     driver = queued(*plans, batch_by="operator", solve_s=9)
     first = driver.start(-3540)
-    assert ([flight.key[1] for flight in first.flights], first.solve_s) == (["a", "c"], 6)
+    assert ([each.flights[0].key[1] for each in first.members], first.solve_s) == (["a", "c"], 6)
     assert driver.start(-3540) is None
     driver.finish([0, 100])
     assert results(driver.finish(solve(driver.start(-3540)))) == [("b", "batch", "approved", 200)]
@@ -73,7 +73,7 @@ def test_a_failed_batch_uses_up_its_share_of_the_window():
 def test_a_full_window_closes_early(monkeypatch):
     monkeypatch.setattr(windows, "MAX_BATCH", 2)
     driver = queued(plan("a"), plan("b"), plan("c"))
-    assert len(driver.start(-3600).flights) == 2
+    assert len(driver.start(-3600).members) == 2
     driver.finish(None)
     assert driver.engine.next_window_end == EPOCH - 3540
 

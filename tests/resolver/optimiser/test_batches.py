@@ -9,7 +9,7 @@ from skyslot import resolve
 from skyslot.audit import audit
 from skyslot.traffic import generate, preset_airspace
 from skyslot_resolver import optimiser
-from skyslot_resolver.batch import Batch
+from skyslot_resolver.batch import Batch, Member
 from skyslot_resolver.geometry.grid import Grid
 from skyslot_resolver.occupancy.flight import Reservation, make_flight
 from skyslot_resolver.occupancy.geofences import grid_geofence
@@ -25,7 +25,8 @@ def batch_of(space, plans, standing=(), geofences=(), now_s=-100, solve_s=60):
     flights = [make_flight(grid, each) for each in plans]
     reservations = [Reservation(make_flight(grid, each), 0) for each in standing]
     geofences = [grid_geofence(grid, each) for each in geofences]
-    return Batch(space, EPOCH + now_s, solve_s, flights, reservations, geofences)
+    members = [Member.queued((each,), EPOCH + now_s, space.time_step_s) for each in flights]
+    return Batch(space, EPOCH + now_s, solve_s, members, reservations, geofences)
 
 
 LONG, SHORT = plan("long", 0, hover(540)), plan("short", 0, hover(40))
@@ -204,7 +205,7 @@ def test_a_batch_arrives_whole_from_its_pieces(flights, reservations, geofences)
     parts = (list(range(count)) for count in (flights, reservations, geofences))
     batch = Batch(one.airspace, one.now, one.solve_s, *parts)
     pieces = list(batch.pieces())
-    assert max(len(part) for each in pieces for part in (each.flights, each.reservations)) <= 50
+    assert max(len(part) for each in pieces for part in (each.members, each.reservations)) <= 50
     assert Batch.joined(pieces) == batch
 
 

@@ -4,7 +4,7 @@ import logging
 from collections import deque
 from collections.abc import Iterator
 
-from skyslot_resolver.batch import Batch, BatchReport, Solution
+from skyslot_resolver.batch import Batch, BatchReport, Member, Solution
 from skyslot_resolver.engine.batching.windows import Waiting
 from skyslot_resolver.engine.filing import Filing
 from skyslot_resolver.engine.handlers.plans import place
@@ -81,7 +81,7 @@ class Batches:
             airspace=airspace,
             now=state.now,
             solve_s=max(self._budget_s, airspace.solve_s / 100) * share,
-            flights=flights,
+            members=[Member.queued((each,), state.now, airspace.time_step_s) for each in flights],
             reservations=state.table.during(first_s, last_s + airspace.separation_s),
             geofences=state.table.geofences.all(),
         )
