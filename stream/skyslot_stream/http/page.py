@@ -25,6 +25,7 @@ _HEADERS = {
 
 
 def router(worker: Worker, access: Access) -> APIRouter:
+    """The page, its chart library and its updates, for those who may view them."""
     feed = ViewFeed(worker.options.connection)
     document = cache(live_page)
 

@@ -21,6 +21,8 @@ _SCRIPTS = ("text", "plots", "scene", "map", "timeline", "panels", "details", "s
 
 @dataclass(frozen=True)
 class Document:
+    """A page of HTML, and the content security policy that it is served under."""
+
     html: str
     policy: str
 
@@ -34,16 +36,18 @@ def library_file() -> Path:
 
 
 def live_page() -> Document:
+    """The page that the service serves, which polls it for updates."""
     return _render(None)
 
 
 def report_page(updates: Sequence[bytes]) -> Document:
-    """One file that needs nothing else, from each airspace's update as JSON."""
+    """A report: one file that needs nothing else, from each airspace's update as JSON."""
     # Without a "<", no id can end the element that holds the data.
     return _render("[" + b",".join(updates).decode().replace("<", "\\u003c") + "]")
 
 
 def _render(data: str | None) -> Document:
+    """A report that holds `data`, or with None the live page."""
     # A browser hashes a script after it has made every line end a line feed, as read_text does.
     library = library_file().read_text("utf-8")
     library_hash = _hash(library)
@@ -77,4 +81,5 @@ def _asset(name: str) -> str:
 
 
 def _hash(text: str) -> str:
+    """The hash by which a content security policy allows an inline script or style."""
     return "sha256-" + base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()

@@ -15,12 +15,16 @@ _ANSWER_S = 120
 
 @dataclass(frozen=True)
 class Question:
+    """A page's request for what has changed in an airspace since `cursor`."""
+
     airspace: Airspace
     airspaces: list[str]
     cursor: int | None
 
 
 class ViewFeed:
+    """Passes questions to the reader process, which it starts on demand and ends when idle."""
+
     def __init__(self, connection: Connection, idle_s: float = IDLE_S) -> None:
         self._connection = connection
         self._idle_s = idle_s
@@ -54,6 +58,7 @@ class ViewFeed:
             self._child = None
 
     async def _exchange(self, question: Question) -> bytes | SkyslotError:
+        """One question and its answer. The caller holds the turn."""
         if self._timer:
             self._timer.cancel()
         if self._child is None:

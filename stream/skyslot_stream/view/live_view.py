@@ -16,7 +16,10 @@ PAGE_SIZE = 10_000
 
 @dataclass(frozen=True, slots=True)
 class _Entry:
-    """With no `view`, the record was deleted. It is forgotten some time after `over_at`."""
+    """The latest record under one key: a flight, a geofence, or with no `view` a deletion.
+
+    It is forgotten some time after `over_at`.
+    """
 
     offset: int
     view: FlightView | GeofenceView | None
@@ -25,7 +28,10 @@ class _Entry:
 
 @dataclass
 class LiveView:
-    """Cursors are Kafka's offsets, so a page may ask a different worker each time."""
+    """An airspace's flights and geofences, and what has changed among them since a cursor.
+
+    Cursors are Kafka's offsets, so a page may ask a different worker each time.
+    """
 
     airspace: Airspace
     # In order of offset.
@@ -35,6 +41,7 @@ class LiveView:
         self._grid = Grid(self.airspace)
 
     def apply(self, key: bytes, value: bytes | None, offset: int, written_at: float) -> None:
+        """Takes in one record of the occupancy topic."""
         name, kind, *_ = split_key(key)
         if name != self.airspace.name or kind not in ("plan", "geofence"):
             return
@@ -51,6 +58,7 @@ class LiveView:
         self._entries[key] = entry
 
     def forget(self, now: float) -> None:
+        """Drops what has been over for longer than the page looks back."""
         self._entries = {
             key: entry
             for key, entry in self._entries.items()

@@ -42,7 +42,10 @@ class FlightView:
 
 @dataclass(frozen=True, slots=True)
 class GeofenceView:
-    """In a replay, one id may have several `version`s in turn. None in a span is an open end."""
+    """A geofence as it is drawn, with the spans of time in which it is active.
+
+    In a replay, one id may have several `version`s in turn. None in a span is an open end.
+    """
 
     geofence_id: str
     version: int
@@ -53,6 +56,8 @@ class GeofenceView:
 
 @dataclass(slots=True)
 class BatchCounts:
+    """How many of a replay's batches were solved, were proven optimal, and failed."""
+
     solved: int = 0
     optimal: int = 0
     failed: int = 0
@@ -88,7 +93,7 @@ _UPDATE = TypeAdapter(Update)
 def flight_view(
     decisions: Sequence[Decision], shape_for: Callable[[Decision], Shape]
 ) -> FlightView:
-    """Takes the current decision of each of a plan's revisions.
+    """A plan as the page shows it, from the current decision of each of its revisions.
 
     It shows the revision that may be flown, with a note on each later one.
     """
@@ -127,6 +132,7 @@ def geofence_view(
     version: int = 0,
     in_force: tuple[float, float] = (-math.inf, math.inf),
 ) -> GeofenceView:
+    """A geofence as the page shows it, active only while it is `in_force`."""
     spans = [(max(a, in_force[0]), min(b, in_force[1])) for a, b in geofence.active_spans()]
     heights = describe_heights(geofence.floor_m, geofence.ceiling_m, geofence.altitude_ref)
     if geofence.floor_ref not in (None, geofence.altitude_ref):

@@ -25,8 +25,8 @@ _KAFKA_S = 15
 _FORGET_EVERY_S = 60
 
 
-class _Table:
-    """One airspace's picture, and the place that it has reached in the occupancy topic."""
+class _Follower:
+    """One airspace's live view, and the place that it has reached in the occupancy topic."""
 
     def __init__(self, view: LiveView, consumer: AIOKafkaConsumer, place: TopicPartition) -> None:
         self.view = view
@@ -36,6 +36,7 @@ class _Table:
         self._forgot_at = 0.0
 
     async def answer(self, question: Question) -> bytes:
+        """The update asked for, as gzipped JSON, after reading on for a few seconds at most."""
         clock = asyncio.get_running_loop().time
         async with asyncio.timeout(_KAFKA_S) as patience:
             ends = await self._consumer.end_offsets([self._place])
@@ -58,7 +59,8 @@ class _Table:
         return gzip.compress(update.to_json(), compresslevel=1)
 
 
-async def _open(connection: Connection, question: Question) -> _Table:
+async def _open(connection: Connection, question: Question) -> _Follower:
+    """A follower at the start of the partition that holds the question's airspace."""
     async with asyncio.timeout(_KAFKA_S), AsyncExitStack() as stack:
         catalogue = await read_catalogue(connection)
         if question.airspace.name not in catalogue.placements:
@@ -68,28 +70,29 @@ async def _open(connection: Connection, question: Question) -> _Table:
         # Offsets are asked for on the connection that fetches, so behind any fetch that is waiting.
         consumer = await stack.enter_async_context(open_consumer(connection, fetch_max_wait_ms=200))
         consumer.assign([place])
-        table = _Table(LiveView(question.airspace), consumer, place)
-        table.closing = stack.pop_all()
-        return table
+        follower = _Follower(LiveView(question.airspace), consumer, place)
+        follower.closing = stack.pop_all()
+        return follower
 
 
 async def _serve(parent: Parent, connection: Connection) -> None:
-    tables: dict[str, _Table] = {}
+    """Answers the worker's questions in turn, each with an update or an error."""
+    followers: dict[str, _Follower] = {}
     while True:
         question: Question = await asyncio.to_thread(parent.receive)
         name = question.airspace.name
         try:
-            if name in tables and tables[name].view.airspace != question.airspace:
-                await tables.pop(name).closing.aclose()
-            if name not in tables:
-                tables[name] = await _open(connection, question)
-            parent.send(await tables[name].answer(question))
+            if name in followers and followers[name].view.airspace != question.airspace:
+                await followers.pop(name).closing.aclose()
+            if name not in followers:
+                followers[name] = await _open(connection, question)
+            parent.send(await followers[name].answer(question))
         except (KafkaError, TimeoutError):
             parent.send(SkyslotError("Kafka does not answer"))
         except SkyslotError as error:
-            # Part of a run may be unread, so this picture can never be whole.
-            if name in tables:
-                await tables.pop(name).closing.aclose()
+            # Part of a batch may be unread, so this view can never be whole.
+            if name in followers:
+                await followers.pop(name).closing.aclose()
             parent.send(SkyslotError(str(error)))
 
 

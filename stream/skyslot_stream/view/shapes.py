@@ -25,7 +25,10 @@ _MOST_BOXES = 2000
 
 @dataclass(frozen=True, slots=True)
 class TimedArea:
-    """Times count from take-off. A point is inside if an odd number of rings surround it."""
+    """An area that a flight uses between two times, which count from its take-off.
+
+    A point is inside if an odd number of rings surround it.
+    """
 
     rings: Rings
     start_s: float
@@ -34,7 +37,7 @@ class TimedArea:
 
 @dataclass(frozen=True, slots=True)
 class Shape:
-    """A `track` of seconds after take-off, east and north; or `areas`."""
+    """Where a flight goes: a `track` of seconds after take-off, east and north; or `areas`."""
 
     heights: str | None = None
     track: list[tuple[float, float, float]] | None = None
@@ -42,6 +45,7 @@ class Shape:
 
 
 def shape_of(grid: Grid, operation: Operation) -> Shape:
+    """An operation as seen from above."""
     match operation:
         case Linear():
             heights_m = [waypoint.alt_m for waypoint in operation.waypoints]
@@ -59,6 +63,7 @@ def shape_of(grid: Grid, operation: Operation) -> Shape:
 
 
 def describe_heights(low_m: float, high_m: float | None, reference: str) -> str:
+    """A band of heights in words, such as "30–60 m AGL"."""
     if high_m is None:
         return f"from {low_m:g} m {reference} up"
     return f"{low_m:g} m {reference}" if low_m == high_m else f"{low_m:g}–{high_m:g} m {reference}"
@@ -83,6 +88,8 @@ def _rings(figure: shapely.Geometry) -> Rings:
 
 
 def _track(grid: Grid, path: Linear) -> list[tuple[float, float, float]]:
+    """The time and place of each turn of a route, with its climb, hovers and descent."""
+
     def climb_s(height_m: float) -> float:
         try:
             heights_m = grid.above_ground(height_m, path.altitude_ref, path.home_amsl_m)
@@ -125,6 +132,7 @@ def _volumes(grid: Grid, operation: Volumes) -> Shape:
 
 
 def _cells(grid: Grid, operation: Cells) -> Shape:
+    """A flight of cells as a few areas, one for each step of its time."""
     rows = np.array(operation.cells, np.float64)
     rows = rows[((rows[:, :3] >= 0) & (rows[:, :3] < grid.shape)).all(axis=1)]
     if not len(rows):
@@ -140,6 +148,7 @@ def _cells(grid: Grid, operation: Cells) -> Shape:
 
 
 def _cell_rings(grid: Grid, columns: NDArray[np.float64]) -> Rings:
+    """The outline of columns of cells, made coarser where they are too many to draw."""
     size = np.array(grid.cell_m[:2])
     while len(columns := np.unique(columns, axis=0)) > _MOST_BOXES:
         columns, size = columns // 2, size * 2

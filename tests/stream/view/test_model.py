@@ -1,4 +1,4 @@
-"""The live picture comes from stored records and a report from decisions. They must agree."""
+"""The live view comes from stored records and a report from decisions. They must agree."""
 
 from dataclasses import replace
 

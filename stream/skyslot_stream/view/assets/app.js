@@ -1,3 +1,5 @@
+// The page's controller, and its start.
+
 /** Holds the time shown and the flight chosen, and keeps every part of the page in step. */
 class App {
   scene = new Scene();
@@ -39,6 +41,7 @@ class App {
     Object.assign(byId("state"), { textContent: text, className });
   }
 
+  /** Takes in an update from the source, and redraws what it changed. */
   async receive(update) {
     const isNew = JSON.stringify(update.airspace) !== JSON.stringify(this.scene.airspace);
     [this.updatedAt, this.receivedMs] = [update.now, performance.now()];
@@ -52,7 +55,10 @@ class App {
     if (this.isTimelineStale && isDue) await this.showTimeline();
   }
 
-  /** Returns whether it changed. It grows by half a minute, so an idle page is seldom redrawn. */
+  /**
+   * Fits the span of time to the flights, and returns whether it changed.
+   * It grows by half a minute, so an idle page is seldom redrawn.
+   */
   fitSpan() {
     const before = String(this.span);
     this.span = this.scene.span(this.isLive ? Math.floor(this.now / 30) * 30 : null, this.chosen);
@@ -83,7 +89,7 @@ class App {
     this.showChoice();
   }
 
-  /** A crowded timeline is slow to draw, so it is drawn less often. */
+  /** Draws the timeline. A crowded one is slow to draw, so it is drawn less often. */
   async showTimeline() {
     const startMs = performance.now();
     this.isTimelineStale = false;
@@ -97,6 +103,7 @@ class App {
     this.repaint();
   }
 
+  /** Chooses a flight, or none. With `seek`, goes to the moment that explains its wait. */
   choose(flight, { seek = false } = {}) {
     this.chosenKey = flight && flightKey(flight);
     const shown = this.chosen;
@@ -117,6 +124,7 @@ class App {
     this.setMotion({ playing });
   }
 
+  /** Sets how the time shown moves: `playing` at the chosen speed, `following` the clock, or not at all. */
   setMotion({ playing = false, following = false }) {
     Object.assign(this, { playing, following, paintedMs: null });
     setText("play", playing || following ? "Pause" : "Play");
@@ -124,13 +132,14 @@ class App {
     this.repaint();
   }
 
-  /** At life's pace, four frames a second are enough, and spare a laptop's battery. */
+  /** Moves the live page on. Four frames a second are enough, and spare a laptop's battery. */
   tick() {
     if (!this.scene.airspace || document.hidden) return;
     showOpenWindow(this.scene.airspace, this.closings, this.now);
     if (this.following) this.repaint();
   }
 
+  /** Asks for one frame, however often it is called before then. */
   repaint() {
     this.pending ??= requestAnimationFrame((frameMs) => {
       this.pending = null;

@@ -1,3 +1,5 @@
+// The panel that explains the chosen flight.
+
 const MOST_NAMED = 20;
 const RING_HINT = "○ on the map: had it left as requested.";
 
@@ -17,6 +19,7 @@ function story(flight) {
   return `${text}. FCFS would have ${fcfs}${fcfsS < delayS ? ", at a cost to others" : ""}.`;
 }
 
+/** A row for a flight or geofence in the way. It can be chosen if it is a flight that the page knows. */
 function blockerRow(blocker, scene, choose) {
   const flight = scene.flights.get(flightKey(blocker));
   if (flight) return flightRow(flight, choose, "blocker");
@@ -25,6 +28,7 @@ function blockerRow(blocker, scene, choose) {
   return element("div", { className: "row blocker" }, userText(name), userText(what, "muted"), element("span"));
 }
 
+/** A flight's times and heights, as a description list. */
 function facts(flight) {
   const times = {
     Requested: flight.requested, "Moved from": flight.previous_takeoff, Approved: flight.takeoff,

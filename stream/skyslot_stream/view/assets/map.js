@@ -1,3 +1,5 @@
+// The map of the airspace.
+
 const MAP_MARGIN = { l: 52, r: 6, t: 4, b: 22 };
 const TRAIL_S = 20;
 // With more flights than this in sight, they are small dots without trails.
@@ -5,6 +7,8 @@ const CROWD = 400;
 const CROWDED_RADIUS = 2;
 
 /**
+ * The airspace from above, with its geofences and the flights in the air at one moment.
+ *
  * Plotly draws the axes and pans and zooms them. What moves is painted on a canvas above it,
  * since Plotly's SVG has a node for each marker and its WebGL needs `unsafe-eval`.
  */
@@ -20,6 +24,7 @@ class AirspaceMap {
     watchPointer(this.plot, (event) => this.tip(event), (event) => choose(this.flightAt(event)));
   }
 
+  /** Draws the axes anew, around the whole airspace. */
   async reset() {
     const [east, north] = this.scene.airspace.size_m;
     const [unitM, ticksuffix] = Math.max(east, north) >= 2000 ? [1000, " km"] : [1, " m"];
@@ -91,6 +96,7 @@ class AirspaceMap {
     this.context.clearRect(0, 0, this.frame.width, this.frame.height);
   }
 
+  /** The canvas's context, set to draw in the colour of that name. */
   pen(name, lineWidth, globalAlpha) {
     const style = { fillStyle: colour(name), strokeStyle: colour(name), lineJoin: "round" };
     return Object.assign(this.context, style, { lineWidth, globalAlpha });
@@ -116,6 +122,7 @@ class AirspaceMap {
     this.context.setLineDash([]);
   }
 
+  /** The areas that a flight uses at the time shown. */
   activeAreas(flight) {
     const elapsedS = this.time - flight.takeoff;
     const leastS = this.scene.airspace.time_step_s;
@@ -144,7 +151,7 @@ class AirspaceMap {
     }
   }
 
-  /** Copying an image pixel for pixel is several times as fast as filling a circle. */
+  /** A dot as an image, which is several times as fast to copy as a circle is to fill. */
   dot(name, radius) {
     const size = Math.round(2 * radius * devicePixelRatio);
     const key = `${name} ${size}`;
@@ -194,6 +201,7 @@ class AirspaceMap {
     return nearest ?? this.airborne.find(covers);
   }
 
+  /** What to say of the flight, or else the geofences, under the pointer. */
   tip(event) {
     if (!this.frame) return [];
     const flight = this.flightAt(event);

@@ -1,3 +1,5 @@
+// The totals, the list of plans and the tables of delay.
+
 const MOST_ROWS = 100;
 const FILTERS = {
   all: () => true,
@@ -28,14 +30,14 @@ function showTotals(scene) {
   );
 }
 
-/** A replay has closed all its windows, so it shows how they went. */
+/** Shows how a replay's batches went, as it has no open window. */
 function showBatches({ solved, optimal, failed }) {
   setText("window-title", "Batches");
   setText("window", count(solved));
   setText("window-note", `${count(optimal)} proven optimal${failed ? ` · ${count(failed)} failed` : ""}`);
 }
 
-/** `closings` has, for each queued plan, the time at which its window closes. */
+/** Shows the open window. `closings` has, for each queued plan, the time at which its window closes. */
 function showOpenWindow(airspace, closings, now) {
   setText("window-title", "Open window");
   const closed = closings.filter((time) => time <= now);
@@ -60,7 +62,7 @@ function flightRow(flight, choose, className = "") {
   );
 }
 
-/** Leaves a node alone unless it would change, so that updates disturb no focus or selection. */
+/** Gives a node new children only if they differ, so that updates disturb no focus or selection. */
 function fill(node, children) {
   const html = children.map((child) => child.outerHTML).join("");
   if (node.innerHTML !== html) node.replaceChildren(...children);
@@ -83,6 +85,7 @@ function showList(scene, chosen, choose) {
   fill(byId("list"), rows);
 }
 
+/** Shows the totals for each value of a field of the flights. */
 function showTable(id, title, scene, field) {
   const groups = new Map();
   for (const flight of scene.flights.values()) {

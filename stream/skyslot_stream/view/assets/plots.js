@@ -2,6 +2,7 @@
 
 const REACH_PX = 10;
 
+/** Shows a tip beside the pointer, or with no children hides it. */
 function showTip(event, ...children) {
   const tip = byId("tip");
   tip.hidden = !children.length;
@@ -23,7 +24,7 @@ function plotLayout(layout) {
   return { font: { ...font, color: colour("muted") }, showlegend: false, ...layout };
 }
 
-/** A click is a press and a release in one place: anything longer is a pan or a zoom. */
+/** Gives a chart tips and clicks. A click is a press and a release in one place, unlike a pan or a zoom. */
 function watchPointer(plot, tipFor, onClick, onDoubleClick = onClick) {
   let [pressed, clicks] = [null, 1];
   plot.addEventListener("pointerdown", (event) => ([pressed, clicks] = [event, 1]));

@@ -1,9 +1,11 @@
+// The page's model of an airspace, and the sums and geometry over it. It touches no element.
+
 const AHEAD_S = 6 * 3600;
 
 const flightKey = (flight) => JSON.stringify([flight.operator_id, flight.plan_id]);
 const isRefused = (flight) => flight.status === "rejected" || flight.status === "revoked";
 
-/** The fields read at every frame come first, so that all flights have them in the same place. */
+/** A flight as one flat object. The fields read at every frame come first, so that all have them in one place. */
 function flatten({ shape, takeoff = null, ends = null, delay_s = null, ...rest }) {
   const { track = null, areas = null, heights = null } = shape;
   return { takeoff, ends, delay_s, track, areas, heights, ...rest };
@@ -16,7 +18,7 @@ class Scene {
   /** The flights that have a take-off time. */
   approved = [];
 
-  /** Returns whether anything changed. */
+  /** Takes in an update, and returns whether anything changed. */
   apply(update) {
     if (update.reset) {
       this.flights.clear();
@@ -38,7 +40,7 @@ class Scene {
   }
 
   /**
-   * From the first requested take-off to the last landing. Refused plans may name any time.
+   * The time to show: from the first requested take-off to the last landing. Refused plans may name any time.
    * One plan for next month must not squeeze today into a pixel, so live it counts only if chosen.
    */
   span(now, chosen) {
@@ -82,7 +84,7 @@ class Scene {
     return when;
   }
 
-  /** A flight of cells may last no time at all. It is shown for one time step. */
+  /** When a flight leaves the map. One of cells may last no time at all, and is shown for one time step. */
   end(flight) {
     return Math.max(flight.ends, flight.takeoff + this.airspace.time_step_s);
   }
@@ -92,6 +94,7 @@ class Scene {
   }
 }
 
+/** The counts and sums of delay over some flights. */
 function totals(flights) {
   const sum = { plans: 0, approved: 0, refused: 0, delayed: 0, delayS: 0, longestS: 0 };
   Object.assign(sum, { batched: 0, savedS: 0, fcfsS: 0 });
@@ -126,11 +129,12 @@ function position(track, elapsedS) {
   return [from[1] + (to[1] - from[1]) * share, from[2] + (to[2] - from[2]) * share];
 }
 
-/** An open end of a geofence's span is null. */
+/** Whether a geofence is active at a time. An open end of a span is null. */
 function isActive(fence, time) {
   return fence.spans.some(([start, end]) => (start ?? time) <= time && time < (end ?? Infinity));
 }
 
+/** Whether a point is inside an odd number of rings. */
 function ringsHold(rings, x, y) {
   let inside = false;
   for (const ring of rings) {

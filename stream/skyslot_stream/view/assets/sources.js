@@ -1,3 +1,5 @@
+// Where updates come from: the service, or the report's own file.
+
 const POLL_MS = 2000;
 const TIMEOUT_MS = 180000;
 const STALE_S = 10;
@@ -12,6 +14,7 @@ class LiveSource {
     this.app = app;
   }
 
+  /** Polls an airspace until another is opened. A `visit` is one such stay. */
   async open(airspace) {
     const visit = (this.visit = {});
     this.airspace = airspace;
@@ -23,6 +26,7 @@ class LiveSource {
     }
   }
 
+  /** Fetches and shows one update, and returns whether the next is ready. */
   async poll(visit) {
     const warning = setTimeout(() => visit.at && this.warn(visit, "no answer yet"), STALE_S * 1000);
     try {
@@ -43,7 +47,7 @@ class LiveSource {
     }
   }
 
-  /** The last picture stays, and must not pass for the present. */
+  /** Says that the page is out of date: what it last showed stays, and must not pass for the present. */
   warn(visit, cause) {
     const since = this.app.updatedAt ? ` since ${dateTime(this.app.updatedAt).slice(11)}` : "";
     if (visit === this.visit) this.app.showState(`Not updated${since}: ${cause}`, "bad");
@@ -59,6 +63,7 @@ class LiveSource {
     return { status: response.status, body };
   }
 
+  /** Falls back on the service's first airspace, as the one asked for is gone. */
   openFirst(visit) {
     this.airspace = visit.cursor = null;
     history.replaceState(null, "", "?");
@@ -66,7 +71,7 @@ class LiveSource {
   }
 }
 
-/** A report holds one whole update for each airspace. */
+/** Reads a report's own data: one whole update for each airspace. */
 class ReportSource {
   constructor(app, updates) {
     Object.assign(this, { app, updates });

@@ -1,3 +1,4 @@
+// Helpers that build elements and put numbers and times into words.
 // Users' text reaches the page only as text nodes. None is given to Plotly, which reads tags.
 
 const byId = (id) => document.getElementById(id);
@@ -8,7 +9,7 @@ function element(tag, properties = {}, ...children) {
   return node;
 }
 
-/** Control and direction characters are spelt out, so that one id cannot pass for another. */
+/** Text with its control and direction characters spelt out, so that one id cannot pass for another. */
 function printable(text) {
   return text.replace(/[\p{Cc}\p{Cf}]/gu, (c) => `\\u{${c.codePointAt(0).toString(16)}}`);
 }
@@ -21,6 +22,7 @@ function setText(id, text) {
 }
 
 const colours = new Map();
+/** A colour of the style sheet, by its name there. */
 function colour(name) {
   if (!colours.has(name)) {
     colours.set(name, getComputedStyle(document.body).getPropertyValue(`--${name}`).trim());
@@ -33,6 +35,7 @@ const count = (number) => numbers.format(number);
 const plural = (number, one, many = `${one}s`) => `${count(number)} ${number === 1 ? one : many}`;
 const dateTime = (epochS) => new Date(epochS * 1000).toISOString().slice(0, 19).replace("T", " ");
 
+/** A length of time in its two largest units. */
 function duration(seconds) {
   if (seconds < 0) return `−${duration(-seconds)}`;
   if (seconds < 59.95) return `${Math.round(seconds * 10) / 10} s`;

@@ -1,3 +1,5 @@
+// The chart of take-offs and waits.
+
 const TIMELINE_MARGIN = { l: 52, r: 8, t: 4, b: 34 };
 const BINS_S = [10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 86400];
 const MOST_BINS = 90;
@@ -26,7 +28,7 @@ class Timeline {
     );
   }
 
-  /** It is drawn again, so that the counts are as fine as the range allows. */
+  /** Shows a range of time, or with null the whole, with counts as fine as the range allows. */
   zoomTo(range) {
     this.zoom = range;
     this.draw(this.span);
@@ -62,6 +64,7 @@ class Timeline {
     this.measure();
   }
 
+  /** A trace that counts the approved flights in bins, by one of their times. */
   counts(field, [first, last], binS) {
     const start = Math.floor(first / binS) * binS;
     const y = new Array(Math.floor((last - start) / binS) + 2).fill(0);
@@ -72,7 +75,7 @@ class Timeline {
     return { x: y.map((_, i) => dateTime(start + i * binS)), y, mode: "lines" };
   }
 
-  /** All the waits are one broken line, which is one SVG node however many there are. */
+  /** The waits as one broken line, which is one SVG node however many there are. */
   waitLines(unitS) {
     const asLines = this.waits.length <= MOST_LINES;
     const end = (flight) => (asLines ? flight.takeoff : flight.requested + 1);
@@ -114,6 +117,7 @@ class Timeline {
     });
   }
 
+  /** Fits the cursor and the slider to the time axis. */
   measure() {
     const { l, r, t, b } = TIMELINE_MARGIN;
     const [first, last] = this.plot.layout.xaxis.range.map(fromPlotDate);
