@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 from skyslot_resolver.batch import BatchReport
 from skyslot_resolver.engine import Engine
 from skyslot_schemas.decisions import DeadLetter, Decision
+from skyslot_schemas.geometry_guard import check_live_plans
 from skyslot_schemas.stored import Stored, record_key, split_key
 from skyslot_stream.kafka.envelope import Deduplicator, HighWaterMark, Origin, source_key
 from skyslot_stream.state.catalogue import Placement
-from skyslot_stream.state.registration import check_live_plans
 from skyslot_stream.state.writer import Record
 
 CHECKPOINT_KEY = record_key("", "checkpoint")
@@ -60,7 +60,7 @@ class PartitionState:
         self.engines: dict[str, Engine] = {}
         for name, placement in placements.items():
             # Checked again here, as the last owner may have approved a plan since the first check.
-            check_live_plans(placement, records[name], now)
+            check_live_plans(placement.airspace, records[name], now, dropped=placement.dropped)
             self.engines[name] = Engine(placement.airspace, records[name], now)
             self.engines[name].advance(now)  # After a long outage, every flight ends at once.
 

@@ -1,7 +1,6 @@
 """Putting a starting worker's airspaces in force, unless that would endanger a live plan."""
 
 import asyncio
-import math
 import random
 import time
 from collections import Counter
@@ -9,10 +8,9 @@ from collections.abc import Mapping
 
 from aiokafka.errors import KafkaError
 
-from skyslot_schemas.base import rfc3339, to_time
 from skyslot_schemas.errors import SkyslotError
+from skyslot_schemas.geometry_guard import check_live_plans
 from skyslot_schemas.settings import Airspace
-from skyslot_schemas.stored import StoredAirspace, StoredPlan, StoredRevision, record_key, split_key
 from skyslot_stream.kafka.connection import Connection
 from skyslot_stream.kafka.reading import open_consumer, partitions_of
 from skyslot_stream.kafka.topics import CATALOGUE_PARTITION, Topics, table_partition
@@ -60,37 +58,6 @@ def revise(catalogue: Catalogue, airspaces: Mapping[str, Airspace], partitions: 
     return Catalogue(partitions=partitions, placements=placements)
 
 
-def check_live_plans(placement: Placement, table: Mapping[bytes, bytes], now: float) -> None:
-    """Raises SkyslotError if the placement drops or reshapes an airspace that has live plans."""
-    name = placement.airspace.name
-    if (value := table.get(record_key(name, "airspace"))) is None:
-        return
-    old, new = StoredAirspace.load(value).geometry, placement.airspace.geometry()
-    changes = [f"{key} from {old[key]} to {new[key]}" for key in old if old[key] != new[key]]
-    if not changes and not placement.dropped:
-        return
-    plans = [
-        StoredPlan.load(value)
-        for key, value in table.items()
-        if split_key(key)[:2] == [name, "plan"]
-    ]
-    clear_at = (_end_of(plan.approved) + old["separation_s"] for plan in plans if plan.approved)
-    ends = [each for each in clear_at if each > now]
-    if count := len(ends) + sum(1 for plan in plans if plan.queued):
-        action = "drop it" if placement.dropped else f"change its {' and '.join(changes)}"
-        last = f", the last until {rfc3339(to_time(math.ceil(max(ends))))}" if ends else ""
-        raise SkyslotError(
-            f"the airspace {name} has {count} live plan{'s' * (count > 1)}{last}: refusing to "
-            f"{action}. Restore it in the airspace file until they have ended or been cancelled"
-        )
-
-
-def _end_of(approved: StoredRevision) -> float:
-    standing = approved.decision.standing
-    end = approved.grounded_at or (standing and standing.ends_at)
-    return end.timestamp() if end else 0
-
-
 async def _register(
     connection: Connection, airspaces: Mapping[str, Airspace], partitions: int
 ) -> None:
@@ -108,7 +75,7 @@ async def _register(
         for placement in (new.placements[name] for name in changed):
             if _may_endanger(old.placements[placement.airspace.name], placement):
                 table = await read_table(connection, table_partition(placement.partition))
-                check_live_plans(placement, table, time.time())
+                check_live_plans(placement.airspace, table, time.time(), dropped=placement.dropped)
         await writer.commit({writer.table: [(CATALOGUE_KEY, new.dump(), ())]})
         await writer.read_table()  # So that the children, which start next, are sure to see it.
     added = [name for name in new.placements if name not in old.placements]

@@ -33,7 +33,7 @@ def test_the_geometry_cannot_change_until_the_live_plans_have_ended(change):
     driver = Driver()
     driver.ask(plan("a"))
     records, changed = driver.save(), driver.airspace.with_settings(**change)
-    with pytest.raises(SkyslotError, match=f"1 live plans.*{next(iter(change))} from"):
+    with pytest.raises(SkyslotError, match=f"1 live plan,.*{next(iter(change))} from"):
         Engine(changed, records, EPOCH)
     engine = Engine(changed, records, EPOCH + 100)
     assert engine.handle(plan("a"), EPOCH + 100, EPOCH + 100)[0].repeat

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.errors import SkyslotError
+from skyslot_schemas.geometry_guard import check_live_plans, geometry_changes, stored_geometry
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.stored import StoredAirspace, record_key, split_key
 
@@ -15,21 +16,12 @@ def restore(airspace: Airspace, records: Mapping[bytes, bytes], now: float) -> A
     if header is None:
         return _load(airspace, records)
     stored = StoredAirspace.load(header)
-    changes = [
-        f"{name} from {stored.geometry.get(name)} to {value}"
-        for name, value in airspace.geometry().items()
-        if stored.geometry.get(name) != value
-    ]
-    if not changes:
+    if not geometry_changes(stored, airspace):
         state = _load(airspace, records)
     else:
-        old = _load(airspace.with_settings(**stored.geometry), records)
+        check_live_plans(airspace, records, now)
+        old = _load(airspace.with_settings(**stored_geometry(stored)), records)
         old.advance(max(now, stored.now))
-        if live := old.live_plans.total():
-            raise SkyslotError(
-                f"airspace {airspace.name} has {live} live plans, whose approvals would no longer "
-                f"hold after changing {', '.join(changes)}; wait for them to end, or cancel them"
-            )
         expired = old.store.drain()
         kept = {key: value for key in records if (value := old.store.get(key)) is not None}
         state = _load(airspace, kept)
