@@ -185,7 +185,7 @@ def _follow(
         track.launch(heights_m[0], speed_mps)
     else:
         track.lift_off(heights_m[0])
-        track.winged = track.vehicle.kind == "vtol"
+        track.wingborne = track.vehicle.kind == "vtol"
     for index, (vertex, height_m) in enumerate(zip(vertices, heights_m, strict=True)):
         if not 0.001 <= speed_mps <= 1000 or vertex.hold_s < 0:
             raise SkyslotError(f"speed {speed_mps:g} or hold {vertex.hold_s:g} is out of range")

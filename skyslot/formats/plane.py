@@ -1,15 +1,10 @@
-"""A flat map in metres round one place."""
+"""A local map in metres round one place, for the geometry of a file."""
 
-import functools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from skyslot.formats.parsing.values import Place
-
-if TYPE_CHECKING:
-    from pyproj import Geod
 
 XY = tuple[float, float]
 
@@ -18,27 +13,23 @@ _SIDES = 8
 _MAX_CORNERS = 16
 
 
-@functools.cache
-def _earth() -> "Geod":
-    from pyproj import Geod
-
-    return Geod(ellps="WGS84")
-
-
 @dataclass(frozen=True)
 class Plane:
-    """The azimuthal equidistant projection: x runs east and y north."""
+    """The resolver's projection, centred on a place: x runs east and y north."""
 
     centre: Place
 
     def xy(self, place: Place) -> XY:
-        bearing, _, distance = _earth().inv(self.centre.lng, self.centre.lat, place.lng, place.lat)
-        angle = math.radians(bearing)
-        return distance * math.sin(angle), distance * math.cos(angle)
+        # Imported late, as pyproj would slow the start of every command.
+        from skyslot_resolver.geometry.projection import project
+
+        return project(*self.centre, *place)
 
     def place(self, xy: XY) -> Place:
-        bearing = math.degrees(math.atan2(*xy))
-        lng, lat, _ = _earth().fwd(self.centre.lng, self.centre.lat, bearing, math.hypot(*xy))
+        """The latitude and longitude of a point, to about a millimetre."""
+        from skyslot_resolver.geometry.projection import unproject
+
+        lat, lng = unproject(*self.centre, *xy)
         return Place(round(lat, 8), round(lng, 8))
 
     def hull(self, discs: Iterable[tuple[XY, float]], simple: bool = True) -> list[Place]:

@@ -8,19 +8,20 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
-from pyproj import Geod
 
+from skyslot_resolver.geometry import projection
 from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.base import AltitudeRef
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.shapes import Point
 
-WGS84 = Geod(ellps="WGS84")
 # Coordinates are rounded when written, so a point meant for the edge may miss it by this much.
 EDGE_M = 0.01
 
 
 class Grid:
+    """An airspace's cells, and the conversion of positions and heights to them."""
+
     def __init__(self, airspace: Airspace) -> None:
         self.airspace = airspace
         self.shape = airspace.shape
@@ -30,21 +31,18 @@ class Grid:
     def project(self, lat: float, lng: float) -> tuple[float, float]:
         """Metres east and north: the azimuthal equidistant projection centred on the origin."""
         origin = self.airspace.origin
-        azimuth, _, distance_m = WGS84.inv(origin.lng, origin.lat, lng, lat)
-        angle = math.radians(azimuth)
-        return distance_m * math.sin(angle), distance_m * math.cos(angle)
+        return projection.project(origin.lat, origin.lng, lat, lng)
 
     def project_all(self, points: Sequence[Point]) -> NDArray[np.float64]:
         return np.array([self.project(point.lat, point.lng) for point in points])
 
     def unproject(self, x_m: float, y_m: float) -> tuple[float, float]:
-        """Latitude and longitude."""
+        """The latitude and longitude of a point in the grid's metres."""
         origin = self.airspace.origin
-        azimuth = math.degrees(math.atan2(x_m, y_m))
-        lng, lat, _ = WGS84.fwd(origin.lng, origin.lat, azimuth, math.hypot(x_m, y_m))
-        return lat, lng
+        return projection.unproject(origin.lat, origin.lng, x_m, y_m)
 
     def contains(self, x_m: float, y_m: float, margin_m: float = 0) -> bool:
+        """Whether a point lies inside the airspace, by `margin_m` at least."""
         least_m = margin_m - EDGE_M
         return min(x_m, y_m, self.size_m[0] - x_m, self.size_m[1] - y_m) >= least_m
 
@@ -60,6 +58,7 @@ class Grid:
         return x_m, y_m
 
     def swap_hint(self, point: Point) -> str:
+        """The end of an error message, for a point that is inside only with its axes swapped."""
         if (
             abs(point.lng) <= 90
             and self.contains(*self.project(point.lng, point.lat))
@@ -104,5 +103,5 @@ class Grid:
 
 
 def snap(cells: float) -> float:
-    """Drops the noise of arithmetic, so that one height is on one level in every reference."""
+    """A number of cells without rounding error, so that a height has one level in any reference."""
     return round(cells, 9)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 
 def first_gap(forbidden: Iterable[tuple[int, int]], start_s: int, step_s: int) -> int:
-    """The least multiple of `step_s`, from the multiple `start_s` on, that no interval bans."""
+    """The least multiple of `step_s`, from the multiple `start_s` on, in no forbidden interval."""
     free_s = start_s
     for first_s, last_s in sorted(forbidden):
         if first_s > free_s:

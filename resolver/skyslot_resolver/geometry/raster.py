@@ -19,7 +19,7 @@ _EARTH_RADIUS_M = 6_356_752
 
 
 def rasterise(grid: Grid, outline: Outline) -> Runs:
-    """Clipped to the grid: what lies outside costs nothing."""
+    """The runs of cells that an outline touches. What lies outside the grid costs nothing."""
     if outline.circle is not None:
         return _merge(grid, *_circle_spans(grid, outline.circle))
     assert outline.polygon is not None
@@ -30,6 +30,7 @@ def rasterise(grid: Grid, outline: Outline) -> Runs:
 
 
 def _circle_spans(grid: Grid, circle: Circle) -> tuple[Floats, Floats, Floats]:
+    """Each row that a circle touches, with its west and east ends there, in cells."""
     x_m, y_m = grid.project(circle.lat, circle.lng)
     width_m, depth_m = grid.cell_m[:2]
     # The projection stretches what lies away from its centre, by this factor at most.
@@ -44,7 +45,10 @@ def _circle_spans(grid: Grid, circle: Circle) -> tuple[Floats, Floats, Floats]:
 
 
 def _polygon_spans(grid: Grid, starts: Floats, ends: Floats) -> tuple[Floats, Floats, Floats]:
-    """A touched cell has an edge running through it, or else its row's middle line is inside."""
+    """The rows that a polygon touches, with west and east ends, by a scanline fill.
+
+    A touched cell has an edge running through it, or else its row's middle line is inside.
+    """
     rising = (starts[:, 1] <= ends[:, 1])[:, None]
     low, high = np.where(rising, starts, ends), np.where(rising, ends, starts)
     edge, rows = _rows_of_edges(low[:, 1], high[:, 1], grid.shape[1])
@@ -67,6 +71,7 @@ def _polygon_spans(grid: Grid, starts: Floats, ends: Floats) -> tuple[Floats, Fl
 
 
 def _rows_of_edges(low: Floats, high: Floats, row_count: int) -> tuple[NDArray[np.intp], Floats]:
+    """Every pair of an edge and a row that it crosses, as two arrays."""
     first = np.maximum(np.floor(low), 0)
     counts = np.maximum(np.minimum(np.floor(high), row_count - 1) - first + 1, 0).astype(np.int64)
     total = int(counts.sum())
@@ -79,6 +84,7 @@ def _rows_of_edges(low: Floats, high: Floats, row_count: int) -> tuple[NDArray[n
 
 
 def _merge(grid: Grid, rows: Floats, west: Floats, east: Floats) -> Runs:
+    """The union of spans along rows, as runs clipped to the grid."""
     width = grid.shape[0]
     inside = (east >= 0) & (west < width)
     # Laid end to end with a gap between them, all rows merge in one pass.

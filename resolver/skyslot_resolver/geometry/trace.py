@@ -28,7 +28,11 @@ def count_cells(corners: NDArray[np.float64]) -> tuple[int, int]:
 
 @jit
 def trace(corners: NDArray[np.float64], room: int, nx: int, ny: int, nz: int) -> Boxes:
-    """A corner is x, y, lowest z and highest z, in cells, then its earliest and latest second."""
+    """The boxes of cells and seconds along a path, by voxel traversal.
+
+    A corner is x, y, lowest z and highest z, in cells, then its earliest and latest second. `room`
+    is the most boxes that there can be, from `count_cells`.
+    """
     boxes = np.empty(room, BOX)
     count = 0
     cell = np.empty(4, np.int64)

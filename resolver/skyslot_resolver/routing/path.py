@@ -3,32 +3,41 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from skyslot_resolver.routing.guides import open_distances, walled_distances
-from skyslot_resolver.routing.search import ALL_NODES, FOUND, GAVE_UP, STEPS, UP, Space, search
+from skyslot_resolver.routing.heuristics import obstacle_distances, octile_distances
+from skyslot_resolver.routing.search import (
+    ALL_NODES,
+    FOUND,
+    GAVE_UP,
+    STEPS,
+    UP,
+    SearchSpace,
+    search,
+)
 from skyslot_resolver.routing.space import Column
 
-# A search that needs more nodes than this has met something large, and a better guide pays.
+# A search that needs more nodes than this has met something large, and a better heuristic pays.
 _QUICK_NODES = 40_000
 
 
 def shortest_path(
-    space: Space, start: Column, goal: Column, start_s: float
+    space: SearchSpace, start: Column, goal: Column, start_s: float
 ) -> list[tuple[int, int, int]] | None:
     """The x, y and level of both ends and of every turn; None if there is no path."""
-    guide_um = open_distances(space, goal)
-    outcome, _, came = search(space, guide_um, start, goal, start_s, _QUICK_NODES)
+    heuristic_um = octile_distances(space, goal)
+    outcome, _, last_step = search(space, heuristic_um, start, goal, start_s, _QUICK_NODES)
     if outcome == GAVE_UP:
-        guide_um = walled_distances(space, start, goal, start_s)
-        outcome, _, came = search(space, guide_um, start, goal, start_s, ALL_NODES)
-    return _turns(space, came, start, goal) if outcome == FOUND else None
+        heuristic_um = obstacle_distances(space, start, goal, start_s)
+        outcome, _, last_step = search(space, heuristic_um, start, goal, start_s, ALL_NODES)
+    return _turns(space, last_step, start, goal) if outcome == FOUND else None
 
 
 def _turns(
-    space: Space, came: NDArray[np.int8], start: Column, goal: Column
+    space: SearchSpace, last_step: NDArray[np.int8], start: Column, goal: Column
 ) -> list[tuple[int, int, int]]:
+    """The cells at which a found path turns, traced back from the goal."""
     turns, (x, y), k, last = [], goal, 0, -1
     while (x, y, k) != (*start, 0):
-        step = int(came[k, x, y])
+        step = int(last_step[k, x, y])
         if step != last:
             turns.append((x, y, int(space.levels[k])))
         if step < UP:

@@ -7,7 +7,14 @@ from skyslot_resolver.geometry.grid import Grid
 from skyslot_resolver.occupancy.flight import make_flight, margins
 from skyslot_resolver.occupancy.geofences import GeofenceIndex, GriddedGeofence, grid_geofence
 from skyslot_resolver.routing.path import shortest_path
-from skyslot_resolver.routing.space import Box, Column, Pace, make_box, make_space, usable_shape
+from skyslot_resolver.routing.space import (
+    Box,
+    Column,
+    FlightTiming,
+    make_box,
+    make_space,
+    usable_shape,
+)
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.limits import MAX_VERTICES
 from skyslot_schemas.operations import Linear, Waypoint
@@ -22,29 +29,29 @@ Place = tuple[float, float]
 
 
 class NoRoute(SkyslotError):
-    """Geofences leave no way to the destination."""
+    """The error raised when geofences leave no way to the destination."""
 
 
 class RoutePlanner:
-    """Plans routes in one airspace. It knows geofences, and nothing of other flights."""
+    """A planner of routes in one airspace. It knows geofences, and nothing of other flights."""
 
     def __init__(self, airspace: Airspace, geofences: Iterable[Geofence] = ()) -> None:
         self.grid = Grid(airspace)
-        self._fences = GeofenceIndex()
+        self._geofences = GeofenceIndex()
         for geofence in geofences:
             self.add(geofence)
 
     def add(self, geofence: Geofence) -> None:
-        """The same id replaces a geofence. Raises Refusal where the engine would refuse it."""
-        self._fences.add(grid_geofence(self.grid, geofence))
+        """Adds a geofence, or replaces the one of its id. Raises Rejection as the engine would."""
+        self._geofences.add(grid_geofence(self.grid, geofence))
 
     def lift(self, geofence_id: str) -> None:
-        self._fences.discard(geofence_id)
+        self._geofences.discard(geofence_id)
 
     def in_the_way(self, plan: Plan) -> list[str]:
         """The geofences that would delay the plan, by the engine's own test."""
-        conflicts = self._fences.conflicts(make_flight(self.grid, plan), 0, 0)
-        return sorted({fence.geofence_id for _, _, fence in conflicts})
+        conflicts = self._geofences.conflicts(make_flight(self.grid, plan), 0, 0)
+        return sorted({geofence.geofence_id for _, _, geofence in conflicts})
 
     def route(self, plan: Plan, min_alt_m: float, max_alt_m: float) -> Plan:
         """`plan`, a linear one, with a shortest path from its first waypoint to its last.
@@ -69,22 +76,23 @@ class RoutePlanner:
     def _search(
         self, plan: Plan, path: Linear, min_alt_m: float, max_alt_m: float
     ) -> tuple[Box, list[tuple[int, int, int]]]:
+        """The box searched, and the cells in it at which the shortest path turns."""
         origin = self.grid.place(path.waypoints[0], "the origin")
         start = self._column(origin)
         goal = self._column(self.grid.place(path.waypoints[-1], "the destination"))
         box = make_box(self.grid, (start, goal), min_alt_m, max_alt_m)
         takeoff = plan.requested_takeoff.timestamp()
-        pace = Pace(takeoff, path.speed_mps, path.climb_mps, *margins(self.grid, plan))
-        geofences = [f for f in self._fences.all() if plan.operator_id not in f.exempt_operators]
+        timing = FlightTiming(takeoff, path.speed_mps, path.climb_mps, *margins(self.grid, plan))
+        geofences = [f for f in self._geofences.all() if plan.operator_id not in f.exempt_operators]
 
         start_s = box.heights_m[0] / path.climb_mps
         start_s += math.dist(origin, self._centre(start)) / path.speed_mps
-        space = make_space(self.grid, box, geofences, pace)
+        space = make_space(self.grid, box, geofences, timing)
         turns = shortest_path(space, box.local(start), box.local(goal), start_s)
         if turns is None:
             arrival_s = start_s + math.dist(origin, self._centre(goal)) / path.speed_mps
             for what, column, at_s in ("origin", start, start_s), ("destination", goal, arrival_s):
-                if name := _closing(geofences, pace, column, box.zs[0], at_s):
+                if name := _blocking_geofence(geofences, timing, column, box.zs[0], at_s):
                     raise NoRoute(f"no route: the {what} is in geofence {name}")
             near = f" within the {len(box.xs)} × {len(box.ys)} cells searched" * box.cropped
             raise NoRoute(
@@ -122,6 +130,7 @@ class RoutePlanner:
     def _waypoints(
         self, box: Box, turns: list[tuple[int, int, int]], origin: Waypoint, destination: Waypoint
     ) -> list[Waypoint]:
+        """A path's turns as waypoints, joined to the origin and the destination."""
         if len(turns) + 2 > MAX_VERTICES:
             raise NoRoute(f"no route: the shortest has more than {MAX_VERTICES} waypoints")
         middle = []
@@ -138,15 +147,15 @@ class RoutePlanner:
         return middle
 
 
-def _closing(
-    geofences: list[GriddedGeofence], pace: Pace, column: Column, level: int, at_s: float
+def _blocking_geofence(
+    geofences: list[GriddedGeofence], timing: FlightTiming, column: Column, level: int, at_s: float
 ) -> str | None:
     """A geofence that closes the column, from `level` down, at about that time after take-off."""
-    for fence in geofences:
-        row, west, east = fence.runs.T
+    for geofence in geofences:
+        row, west, east = geofence.runs.T
         over = ((row == column[1]) & (west <= column[0]) & (column[0] <= east)).any()
-        starts_s, ends_s = pace.closed_spans(fence).T
+        starts_s, ends_s = timing.forbidden_intervals(geofence).T
         # Eight directions make a path up to 8% longer than the straight line.
-        if over and fence.floor <= level and ((starts_s <= 1.1 * at_s) & (at_s <= ends_s)).any():
-            return fence.geofence_id
+        if over and geofence.floor <= level and ((starts_s <= 1.1 * at_s) & (at_s <= ends_s)).any():
+            return geofence.geofence_id
     return None

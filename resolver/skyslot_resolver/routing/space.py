@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from skyslot_resolver.geometry.grid import Grid
 from skyslot_resolver.occupancy.geofences import GriddedGeofence
-from skyslot_resolver.routing.search import SHUT, Space
+from skyslot_resolver.routing.search import BLOCKED, SearchSpace
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.limits import MAX_FLIGHT_S
 
@@ -32,12 +32,13 @@ class Box:
     cropped: bool
 
     def local(self, column: Column) -> Column:
+        """A column of the grid, counted from the box's corner."""
         return column[0] - self.xs.start, column[1] - self.ys.start
 
 
 @dataclass(frozen=True)
-class Pace:
-    """A flight's take-off, in seconds since the epoch, and how its time passes from there."""
+class FlightTiming:
+    """A flight's take-off in seconds since the epoch, its speeds, and its margins in time."""
 
     takeoff: float
     speed_mps: float
@@ -45,9 +46,9 @@ class Pace:
     takeoff_window_s: float
     speed_tolerance: float
 
-    def closed_spans(self, fence: GriddedGeofence) -> NDArray[np.float64]:
-        """The nominal seconds after take-off at which being in the fence could break it."""
-        starts, ends = (fence.periods + np.array([0, 1]) - self.takeoff).T
+    def forbidden_intervals(self, geofence: GriddedGeofence) -> NDArray[np.float64]:
+        """The nominal seconds after take-off at which being in the geofence could break it."""
+        starts, ends = (geofence.periods + np.array([0, 1]) - self.takeoff).T
         # Rounding the waypoints moves each by a millimetre, and every later time with them.
         slack_s = 0.01 + 0.1 / self.speed_mps
         earliest_s = (starts - self.takeoff_window_s) * (1 - self.speed_tolerance) - slack_s
@@ -84,48 +85,51 @@ def make_box(grid: Grid, ends: Sequence[Column], min_alt_m: float, max_alt_m: fl
         margin = margin * 3 // 4
 
 
-def make_space(grid: Grid, box: Box, geofences: Sequence[GriddedGeofence], pace: Pace) -> Space:
+def make_space(
+    grid: Grid, box: Box, geofences: Sequence[GriddedGeofence], timing: FlightTiming
+) -> SearchSpace:
+    """The search space of a box, for one flight among these geofences."""
     width_m, depth_m, _ = grid.cell_m
-    # A fence that outlasts a flight round the box's whole rim is treated as static.
-    rim_s = 2 * (len(box.xs) * width_m + len(box.ys) * depth_m) / pace.speed_mps
-    lasting_s = rim_s + 2 * box.heights_m[-1] / pace.climb_mps
+    # A geofence that outlasts a flight round the box's whole perimeter is treated as static.
+    perimeter_s = 2 * (len(box.xs) * width_m + len(box.ys) * depth_m) / timing.speed_mps
+    lasting_s = perimeter_s + 2 * box.heights_m[-1] / timing.climb_mps
     zones = np.zeros((len(box.zs), len(box.xs), len(box.ys)), np.int32)
-    zone_spans = [np.empty((0, 2)), np.empty((0, 2))]
+    zone_intervals = [np.empty((0, 2)), np.empty((0, 2))]
     levels = {0}
-    for fence in geofences:
-        spans = pace.closed_spans(fence)
-        floor, ceiling = fence.floor - box.zs.start, fence.ceiling - box.zs.start
-        if not len(spans) or ceiling < 0 or floor >= len(box.zs):
+    for geofence in geofences:
+        intervals = timing.forbidden_intervals(geofence)
+        floor, ceiling = geofence.floor - box.zs.start, geofence.ceiling - box.zs.start
+        if not len(intervals) or ceiling < 0 or floor >= len(box.zs):
             continue
-        # A shortest path changes level only to pass just under or just over a fence.
+        # A shortest path changes level only to pass just under or just over a geofence.
         levels.update((floor - 1, ceiling + 1))
-        west, south, touched = _touched(fence, box)
+        west, south, touched = _touched(geofence, box)
         block = zones[max(0, floor) : ceiling + 1, west:, south:]
         block = block[:, : touched.shape[0], : touched.shape[1]]
-        if ((spans[:, 0] <= 0) & (spans[:, 1] >= lasting_s)).any():
-            np.copyto(block, SHUT, where=touched)
+        if ((intervals[:, 0] <= 0) & (intervals[:, 1] >= lasting_s)).any():
+            np.copyto(block, BLOCKED, where=touched)
         else:
-            _split_zones(block, touched, spans, zone_spans)
+            _split_zones(block, touched, intervals, zone_intervals)
     steps_m = np.array([width_m, depth_m, math.hypot(width_m, depth_m)])
-    return Space(
+    return SearchSpace(
         zones=zones,
-        first_span=np.cumsum([0, *map(len, zone_spans)]),
-        spans=np.concatenate(zone_spans),
+        first_interval=np.cumsum([0, *map(len, zone_intervals)]),
+        intervals=np.concatenate(zone_intervals),
         levels=np.array(sorted(level for level in levels if 0 <= level < len(box.zs))),
         heights_um=np.rint(np.array(box.heights_m) * UM).astype(np.int64),
         steps_um=np.rint(steps_m * UM).astype(np.int64),
-        speed_um_s=float(pace.speed_mps * UM),
-        climb_um_s=float(pace.climb_mps * UM),
+        speed_um_s=float(timing.speed_mps * UM),
+        climb_um_s=float(timing.climb_mps * UM),
     )
 
 
-def _touched(fence: GriddedGeofence, box: Box) -> tuple[int, int, NDArray[np.bool_]]:
-    """The fence's columns within the box: their south-west corner, and a mask from there."""
-    x0, x1, y0, y1 = fence.bounds
+def _touched(geofence: GriddedGeofence, box: Box) -> tuple[int, int, NDArray[np.bool_]]:
+    """The geofence's columns within the box: their south-west corner, and a mask from there."""
+    x0, x1, y0, y1 = geofence.bounds
     x0, y0 = max(x0, box.xs.start), max(y0, box.ys.start)
     x1, y1 = min(x1 + 1, box.xs.stop), min(y1 + 1, box.ys.stop)
     mask = np.zeros((max(0, x1 - x0), max(0, y1 - y0)), np.bool_)
-    for y, west, east in fence.runs.tolist():
+    for y, west, east in geofence.runs.tolist():
         if y0 <= y < y1:
             mask[max(0, west - x0) : max(0, east + 1 - x0), y - y0] = True
     return *box.local((x0, y0)), mask
@@ -134,14 +138,14 @@ def _touched(fence: GriddedGeofence, box: Box) -> tuple[int, int, NDArray[np.boo
 def _split_zones(
     block: NDArray[np.int32],
     touched: NDArray[np.bool_],
-    spans: NDArray[np.float64],
-    zone_spans: list[NDArray[np.float64]],
+    intervals: NDArray[np.float64],
+    zone_intervals: list[NDArray[np.float64]],
 ) -> None:
-    """Moves the touched cells of each zone to a new one, which is closed in `spans` as well."""
+    """Moves the touched cells of each zone to a new one, which is closed in `intervals` as well."""
     before = block[:, touched]
-    renamed = np.full(len(zone_spans), SHUT, np.int32)
+    renamed = np.full(len(zone_intervals), BLOCKED, np.int32)
     for zone in np.flatnonzero(np.bincount(before.ravel())):
-        if zone != SHUT:
-            renamed[zone] = len(zone_spans)
-            zone_spans.append(np.concatenate([zone_spans[zone], spans]))
+        if zone != BLOCKED:
+            renamed[zone] = len(zone_intervals)
+            zone_intervals.append(np.concatenate([zone_intervals[zone], intervals]))
     block[:, touched] = renamed[before]

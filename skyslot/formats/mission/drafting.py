@@ -23,6 +23,7 @@ _CLIMB_SPEEDS = (2, 3)
 
 
 def plan(mission: Mission, reading: Reading) -> Draft:
+    """The draft of a plan that reserves all that the mission may fly."""
     mission = _with_home(mission, reading)
     assert mission.home is not None
     items, datum = _in_one_reference(mission, reading)
@@ -42,6 +43,7 @@ def plan(mission: Mission, reading: Reading) -> Draft:
 
 
 def _with_home(mission: Mission, reading: Reading) -> Mission:
+    """The mission with a home: from `--home`, the file, or else its first waypoint."""
     first = next((each.place for each in mission.items if each.place), None)
     if not any(each.command in POSITIONED for each in mission.items):
         raise SkyslotError("the mission has no waypoints")
@@ -57,6 +59,7 @@ def _with_home(mission: Mission, reading: Reading) -> Mission:
 
 
 def _kind(mission: Mission, reading: Reading) -> str:
+    """The kind of vehicle: from `--vehicle`, the file, or else its commands."""
     if kind := reading.option("vehicle") or mission.vehicle:
         return str(kind)
     commands = {each.command for each in mission.items}
@@ -75,6 +78,7 @@ def _kind(mission: Mission, reading: Reading) -> str:
 
 
 def _in_one_reference(mission: Mission, reading: Reading) -> tuple[list[Item], Datum]:
+    """The items with all their heights in one reference, and that reference."""
     items = [_without_unset_height(each, mission, reading) for each in mission.items]
     home_m = mission.home_amsl_m
     flown = [each for each in items if each.height_m is not None]
@@ -107,6 +111,7 @@ def _above_home(item: Item, home_m: float) -> Item:
 
 
 def _without_unset_height(item: Item, mission: Mission, reading: Reading) -> Item:
+    """The item without a height that the autopilot does not fly to."""
     if item.command in LANDINGS:
         return replace(item, height_m=None, landing_m=item.height_m)
     if item.height_m == 0 and mission.firmware != "px4" and item.scan is None:

@@ -37,7 +37,7 @@ def finish(track: Track, reading: Reading, usual: str, speeds_mps: Range, return
 
 
 def return_home(track: Track, reading: Reading, speeds_mps: Range, highest_m: float) -> None:
-    """The height of a return is a setting of the aircraft, usually no more than `highest_m`."""
+    """Returns to launch and lands. The aircraft's return height is usually `highest_m` at most."""
     if not track.knows_ground:
         raise SkyslotError("a return needs home's height; give --home LAT,LNG,AMSL_M")
     given_m = reading.option("return_alt_m")
@@ -59,11 +59,12 @@ def return_home(track: Track, reading: Reading, speeds_mps: Range, highest_m: fl
 
 
 def land_here(track: Track, speeds_mps: Range) -> None:
-    if track.winged:
+    """Lands where the aircraft is."""
+    if track.wingborne:
         # It may circle down before it lands.
-        radius_m = max(LOITER_RADIUS_M, track.swing_m(speeds_mps.high))
+        radius_m = max(LOITER_RADIUS_M, track.turn_diameter_m(speeds_mps.high))
         heights_m = track.now.heights_m.including(track.ground_m)
-        track.roam(
+        track.stay_within(
             radius_m, heights_m, Range(0, math.tau * radius_m / speeds_mps.low + TRANSITION_S)
         )
     track.touch_down()

@@ -45,7 +45,7 @@ class Command(IntEnum):
 
 
 # Relays, servos, markers, regions of interest, cameras, gimbals, sprayers and fences.
-HARMLESS = frozenset(
+PASSIVE = frozenset(
     (
         *(80, 181, 182, 183, 184, 188, 189, 195, 196, 197, 198, 207, 214, 215, 216, 220, 600),
         *range(200, 207),
@@ -60,7 +60,7 @@ TAKEOFFS = (Command.TAKEOFF, Command.VTOL_TAKEOFF)
 LANDINGS = (Command.LAND, Command.VTOL_LAND, Command.RETURN_TO_LAUNCH)
 FRAMES = {0: "AMSL", 5: "AMSL", 3: "HOME", 6: "HOME", 10: "AGL", 11: "AGL"}
 _MAX_STEPS = 10 * MAX_VERTICES
-_MAX_LOOSE_STEPS = 1000
+_MAX_AREA_STEPS = 1000
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,8 @@ class Scan:
 
 @dataclass(frozen=True)
 class Item:
+    """One mission item. `label` names it in messages, and `jump_id` to jumps."""
+
     label: str
     command: int
     params: tuple[float, ...] = (0, 0, 0, 0)
@@ -85,7 +87,7 @@ class Item:
     jump_id: int | None = None
     continues: bool = True
     scan: Scan | None = None
-    doubt: str = ""
+    why_uncounted: str = ""
     # A landing's own height. It is never flown to, but a spline before it aims there.
     landing_m: float | None = None
 
@@ -96,6 +98,8 @@ class Item:
 
 @dataclass(frozen=True)
 class Mission:
+    """A mission's items, and what its file says of home and the aircraft."""
+
     items: list[Item]
     home: Place | None
     home_amsl_m: float | None
@@ -107,13 +111,13 @@ class Mission:
 
 
 def item(label: str, command: int, frame: int, params: list[float], **more: object) -> Item:
-    """From MAVLink's seven parameters, in which 0, 0 and NaN mean "where it is now"."""
+    """An item from MAVLink's seven parameters, in which 0, 0 and NaN mean "where it is now"."""
     if command < 0:
         raise SkyslotError(f"{command} is not a command")
     lat, lng, height_m = params[4:7]
     # An unknown command counts as positioned if it has a position, so that an area can include it.
     placed = command in POSITIONED or (
-        command not in HARMLESS and command not in set(Command) and frame in FRAMES
+        command not in PASSIVE and command not in set(Command) and frame in FRAMES
     )
     if placed and frame not in FRAMES:
         raise SkyslotError(f"frame {frame} is not latitude, longitude and height")
@@ -129,11 +133,11 @@ def item(label: str, command: int, frame: int, params: list[float], **more: obje
     )
 
 
-def unroll(items: list[Item], loosely: bool) -> Iterator[Item]:
+def unroll(items: list[Item], as_area: bool) -> Iterator[Item]:
     """The items in the order flown, with jumps followed.
 
-    A jump that cannot be counted is given too, with its `doubt`: the aircraft may have landed
-    before it. With `loosely` the items after it follow, and long loops are cut short.
+    A jump that cannot be counted is given too, with `why_uncounted`: the aircraft may have landed
+    before it. With `as_area` the items after it follow, and long loops are cut short.
     """
     taken: Counter[int] = Counter()
     spent: set[int] = set()
@@ -147,16 +151,16 @@ def unroll(items: list[Item], loosely: bool) -> Iterator[Item]:
             yield step
             continue
         repeats = int(step.params[1])
-        doubt = None
+        why_uncounted = None
         if repeats < 0 and (here, counted) in seen:
-            doubt = "repeats without end"
+            why_uncounted = "repeats without end"
         elif here in spent and repeats > 0:
-            doubt = "is a loop inside a loop, which autopilots count differently"
-        elif loosely and taken[here] >= 2 and count > _MAX_LOOSE_STEPS:
-            doubt = "repeats very often"
-        if doubt:
-            yield replace(step, doubt=doubt)
-            if not loosely:
+            why_uncounted = "is a loop inside a loop, which autopilots count differently"
+        elif as_area and taken[here] >= 2 and count > _MAX_AREA_STEPS:
+            why_uncounted = "repeats very often"
+        if why_uncounted:
+            yield replace(step, why_uncounted=why_uncounted)
+            if not as_area:
                 return
         elif repeats < 0 or taken[here] < repeats:
             seen.add((here, counted))
@@ -169,6 +173,7 @@ def unroll(items: list[Item], loosely: bool) -> Iterator[Item]:
 
 
 def _target(jump: Item, items: list[Item]) -> int:
+    """The index of the item that a jump leads to."""
     wanted = jump.params[0]
     for index, each in enumerate(items):
         if jump.command == Command.JUMP and each.jump_id == wanted:

@@ -36,6 +36,8 @@ class Datum:
 
 @dataclass(frozen=True)
 class _Piece:
+    """One volume's worth of a track: the hull of some discs, between heights and times."""
+
     discs: list[tuple[XY, float]]
     heights_m: Range
     times_s: Range
@@ -71,10 +73,12 @@ def reserve(
 
 
 def ring(places: list[Place]) -> list[Fields]:
+    """Places as a polygon's vertices."""
     return [{"lat": lat, "lng": lng} for lat, lng in places]
 
 
 def volume(outline: Fields, lower: Fields, upper: Fields, start: datetime, end: datetime) -> Fields:
+    """An ASTM F3548 Volume4D."""
     return {
         "volume": {**outline, "altitude_lower": lower, "altitude_upper": upper},
         "time_start": {"value": rfc3339(start)},
@@ -83,6 +87,7 @@ def volume(outline: Fields, lower: Fields, upper: Fields, start: datetime, end: 
 
 
 def altitude(height_m: float, reference: str) -> Fields:
+    """An ASTM F3548 Altitude."""
     return {"value": height_m, "reference": reference}
 
 
@@ -141,6 +146,7 @@ def _waypoint(track: Track, xy: XY, height_m: float) -> Fields:
 
 
 def _volumes(track: Track, datum: Datum, reading: Reading, takeoff: datetime) -> Fields:
+    """A `volumes` operation that holds every leg, with the speed tolerance in its times."""
     length_m = sum(math.dist(leg.start.xy, leg.end.xy) for leg in track.legs)
     piece_m = max(_PIECE_M, length_m / _MAX_VOLUMES)
     pieces = [piece for leg in track.legs for piece in _pieces(leg, piece_m)]
@@ -170,12 +176,14 @@ def _volumes(track: Track, datum: Datum, reading: Reading, takeoff: datetime) ->
 
 
 def _floor(height_m: float, track: Track, datum: Datum) -> Fields:
+    """A volume's lower altitude. At or below home's height, that is the ground."""
     if height_m <= track.ground_m:
         return altitude(0, "AGL")
     return altitude(math.floor(height_m * 100) / 100, datum.reference)
 
 
 def _pieces(leg: Leg, piece_m: float) -> Iterator[_Piece]:
+    """A leg cut into pieces about `piece_m` long."""
     start, end = leg.start, leg.end
     count = max(1, math.ceil(math.dist(start.xy, end.xy) / max(piece_m, end.radius_m)))
     least_s = end.times_s.low - start.times_s.low
@@ -205,6 +213,7 @@ def _joined(pieces: list[_Piece]) -> _Piece:
 
 
 def _area(track: Track, datum: Datum, reading: Reading, is_timed: bool) -> Fields:
+    """An `area` operation round the whole track, for the whole flight."""
     fixes = [fix for leg in track.legs for fix in (leg.start, leg.end)]
     discs = {(fix.xy, fix.radius_m + _AREA_MARGIN_M) for fix in fixes}
     early_s, late_s = track.now.times_s

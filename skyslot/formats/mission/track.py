@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from skyslot.formats.mission import vehicle as craft
+from skyslot.formats.mission import vehicle
+from skyslot.formats.mission.vehicle import Vehicle
 from skyslot.formats.parsing.values import Place
 from skyslot.formats.plane import XY, Plane
 from skyslot_schemas.errors import SkyslotError
@@ -17,6 +18,8 @@ _AT_HOME_M = 5.0
 
 
 class Range(NamedTuple):
+    """A closed interval."""
+
     low: float
     high: float
 
@@ -25,7 +28,7 @@ class Range(NamedTuple):
 
 
 class Fix(NamedTuple):
-    """The aircraft is within `radius_m` of `xy`, between two heights and two times."""
+    """A position with its uncertainty: within `radius_m` of `xy`, between two heights and times."""
 
     xy: XY
     radius_m: float
@@ -50,10 +53,10 @@ class Track:
     """
 
     def __init__(
-        self, home: Place, vehicle: craft.Vehicle, drop_m: float | None, ground_m: float = 0
+        self, home: Place, aircraft: Vehicle, drop_m: float | None, ground_m: float = 0
     ) -> None:
         self.plane = Plane(home)
-        self.vehicle = vehicle
+        self.vehicle = aircraft
         self.ground_m = ground_m
         self.drop_m = drop_m or 0
         self.lands_away = False
@@ -62,7 +65,7 @@ class Track:
         self.now = Fix((0, 0), 0, Range(ground_m, ground_m), Range(0, 0))
         self.height_m = ground_m
         self.airborne = False
-        self.winged = False
+        self.wingborne = False
         self.is_exact = True
         # Whether some leg is straight through the air, even if its ends are heights above ground.
         self.leaves_terrain = False
@@ -71,64 +74,67 @@ class Track:
         self._cut_m = 0.0
 
     def lift_off(self, height_m: float) -> None:
+        """A vertical take-off."""
         if not self.airborne:
             self.airborne = True
-            self.wait(0, craft.SPOOL_UP_S)
+            self.wait(0, vehicle.SPOOL_UP_S)
         self.climb(height_m)
         if not self.knows_ground:
-            self.arrived_up_to_s(math.inf)
+            self.may_be_sooner(math.inf)
 
-    def arrived_up_to_s(self, sooner_s: float) -> None:
-        """It may be here sooner than its moves so far suggest."""
+    def may_be_sooner(self, sooner_s: float) -> None:
+        """Moves the earliest time here forward, by `sooner_s`."""
         early_s, late_s = self.now.times_s
         self.now = self.now._replace(times_s=Range(max(0, early_s - sooner_s), late_s))
 
     def launch(self, height_m: float, speed_mps: float) -> None:
         """A wing's take-off. It climbs out in whatever direction it faces."""
-        self.airborne = self.winged = True
-        run_m = abs(height_m - self.height_m) / craft.CLIMB_SLOPE
-        reach_m = run_m + self.swing_m(speed_mps)
-        longest_s = max(run_m / speed_mps, self._slow_climb_s(height_m)) + craft.TRANSITION_S
-        self.roam(reach_m, self.now.heights_m.including(height_m), Range(0, longest_s))
+        self.airborne = self.wingborne = True
+        run_m = abs(height_m - self.height_m) / vehicle.CLIMB_SLOPE
+        reach_m = run_m + self.turn_diameter_m(speed_mps)
+        longest_s = max(run_m / speed_mps, self._slow_climb_s(height_m)) + vehicle.TRANSITION_S
+        self.stay_within(reach_m, self.now.heights_m.including(height_m), Range(0, longest_s))
         self.settle_at(height_m)
 
     def climb(self, height_m: float) -> None:
+        """A vertical climb or descent."""
         if self.now.heights_m != (height_m, height_m):
-            self._hover(self.now.xy, height_m, None, stop=True)
+            self._fly_on_rotors(self.now.xy, height_m, None, stop=True)
 
     def fly(self, xy: XY, height_m: float, speed_mps: float, stop: bool = True) -> None:
-        """With `stop`, a multirotor may stop at the far end. Without, it slows for the bend."""
-        if self._cut_m > _SLIGHT_CUT_M and not self.winged:
+        """A straight leg. With `stop`, a multirotor may stop at the end; without, it only slows."""
+        if self._cut_m > _SLIGHT_CUT_M and not self.wingborne:
             self._cut_corner(xy, height_m, speed_mps)
         self._cut_m = 0
-        if self.winged:
-            self._glide(xy, height_m, speed_mps)
+        if self.wingborne:
+            self._fly_wingborne(xy, height_m, speed_mps)
         else:
-            self._hover(xy, height_m, speed_mps, stop)
+            self._fly_on_rotors(xy, height_m, speed_mps, stop)
 
     def may_cut_corner(self, reach_m: float) -> None:
-        """It may turn for the next place as far as `reach_m` before this one."""
+        """Lets the turn for the next place start as far as `reach_m` before this one."""
         self._cut_m = reach_m
 
     def wait(self, least_s: float, most_s: float) -> None:
         early_s, late_s = self.now.times_s
         self._add(self.now._replace(times_s=Range(early_s + least_s, late_s + most_s)))
 
-    def roam(self, radius_m: float, heights_m: Range, lasts_s: Range) -> None:
-        """It is anywhere within a radius and two heights, and goes on from anywhere there."""
+    def stay_within(self, radius_m: float, heights_m: Range, lasts_s: Range) -> None:
+        """A stay anywhere within a radius and two heights. It goes on from anywhere there."""
         self.is_exact = False
         self.now = self.now._replace(radius_m=max(radius_m, self.now.radius_m), heights_m=heights_m)
         self.wait(*lasts_s)
         self._heading, self._at_rest = None, True
 
     def settle_at(self, height_m: float) -> None:
+        """Narrows the present heights to one, which the aircraft is known to have reached."""
         self.height_m = height_m
         self.now = self.now._replace(heights_m=Range(height_m, height_m))
 
     def fly_between(self, xy: XY, heights_m: Range, speed_mps: float) -> None:
         """A level leg whose height is known only to lie in a range, which includes the present."""
         top_s = max(map(self._slow_climb_s, heights_m))
-        self.roam(0, heights_m, Range(0, top_s))
+        self.stay_within(0, heights_m, Range(0, top_s))
         self.fly(xy, self.height_m, speed_mps)
         leg = self.legs.pop()
         self.now = leg.end._replace(heights_m=leg.end.heights_m.including(*heights_m))
@@ -139,8 +145,8 @@ class Track:
         self.is_exact = False
         self.fly(xy, height_m, speed_mps)
         leg = self.legs.pop()
-        (early_s, late_s), astray_s = leg.end.times_s, radius_m / speed_mps
-        times_s = Range(max(leg.start.times_s.low, early_s - astray_s), late_s + astray_s)
+        (early_s, late_s), offset_s = leg.end.times_s, radius_m / speed_mps
+        times_s = Range(max(leg.start.times_s.low, early_s - offset_s), late_s + offset_s)
         self.now = leg.end._replace(radius_m=leg.end.radius_m + radius_m, times_s=times_s)
         self.legs.append(Leg(leg.start, self.now, speed_mps))
 
@@ -149,20 +155,22 @@ class Track:
         fix = Fix(xy, radius_m, Range(height_m, height_m), self.now.times_s)
         self.legs.append(Leg(fix, fix))
 
-    def swing_m(self, speed_mps: float) -> float:
+    def turn_diameter_m(self, speed_mps: float) -> float:
         """How far a turn can carry it from its route: a wing's turning circle."""
-        return 2 * self.vehicle.turn_radius_m(speed_mps) if self.winged else 0
+        return 2 * self.vehicle.turn_radius_m(speed_mps) if self.wingborne else 0
 
     def touch_down(self) -> None:
-        self.winged = False
+        """A vertical landing."""
+        self.wingborne = False
         self.climb(min(self.ground_m, self.height_m))
         if math.hypot(*self.now.xy) + self.now.radius_m > _AT_HOME_M:
             self.lands_away = True
             self.wait(0, self.drop_m / self.vehicle.slow_climb_mps)
-        self.wait(0, craft.TOUCHDOWN_S)
+        self.wait(0, vehicle.TOUCHDOWN_S)
         self.airborne = False
 
-    def _hover(self, xy: XY, height_m: float, speed_mps: float | None, stop: bool) -> None:
+    def _fly_on_rotors(self, xy: XY, height_m: float, speed_mps: float | None, stop: bool) -> None:
+        """A multirotor's straight leg. Without a speed, it is vertical."""
         start = self.now
         distance_m = math.dist(start.xy, xy)
         low_m, high_m = start.heights_m
@@ -175,31 +183,32 @@ class Track:
             late_s = max(late_s, (distance_m + start.radius_m) / slowest_mps)
             if self._at_rest:
                 # Speeding up and slowing down cost v/a together, and less on a leg too short for v.
-                ramp_s = speed_mps / craft.ACCELERATION_MPS2
+                ramp_s = speed_mps / vehicle.ACCELERATION_MPS2
                 reach_m = distance_m + start.radius_m if stop else math.inf
-                late_s += min(ramp_s, 2 * math.sqrt(reach_m / craft.ACCELERATION_MPS2))
-        late_s += craft.STOP_S if stop else 0
+                late_s += min(ramp_s, 2 * math.sqrt(reach_m / vehicle.ACCELERATION_MPS2))
+        late_s += vehicle.STOP_S if stop else 0
         times_s = Range(start.times_s.low + early_s, start.times_s.high + late_s)
         radius_m = 0 if moving else start.radius_m
         self._add(Fix(xy, radius_m, Range(height_m, height_m), times_s), speed_mps)
         self.height_m, self._at_rest = height_m, stop
 
     def _cornering_mps(self, xy: XY, speed_mps: float) -> float:
+        """The speed to which the bend towards `xy` may slow a multirotor."""
         turn = self._turn(xy)
         if self._at_rest or turn < 1e-6:
             return speed_mps
         radius_m = max(math.dist(self.now.xy, xy) / turn, 0.25)
-        return min(speed_mps, math.sqrt(craft.SIDEWAYS_MPS2 * radius_m))
+        return min(speed_mps, math.sqrt(vehicle.SIDEWAYS_MPS2 * radius_m))
 
-    def _glide(self, xy: XY, height_m: float, speed_mps: float) -> None:
-        """A wing may turn early or overshoot by a turning circle, and climb early or late."""
+    def _fly_wingborne(self, xy: XY, height_m: float, speed_mps: float) -> None:
+        """A wing's leg. It may turn early or overshoot by a circle, and climb early or late."""
         self.is_exact = False
         start, turn = self.now, self._turn(xy)
-        width_m = self.swing_m(speed_mps)
+        width_m = self.turn_diameter_m(speed_mps)
         distance_m = math.dist(start.xy, xy)
-        astray_m = start.radius_m if self._heading is None else 0
-        early_s = max(0, distance_m - astray_m - width_m * math.sin(turn / 2)) / speed_mps
-        late_s = (distance_m + astray_m + width_m * turn) / speed_mps
+        offset_m = start.radius_m if self._heading is None else 0
+        early_s = max(0, distance_m - offset_m - width_m * math.sin(turn / 2)) / speed_mps
+        late_s = (distance_m + offset_m + width_m * turn) / speed_mps
         # A climb too steep for the leg is finished by circling, or on the legs that follow.
         change_m = early_s * self.vehicle.slow_climb_mps
         low_m, high_m = start.heights_m
@@ -207,13 +216,14 @@ class Track:
         late_s = max(late_s, self._slow_climb_s(height_m))
         band_m = start.heights_m.including(height_m)
         self.now = start._replace(
-            radius_m=max(start.radius_m, astray_m + width_m), heights_m=band_m
+            radius_m=max(start.radius_m, offset_m + width_m), heights_m=band_m
         )
         times_s = Range(start.times_s.low + early_s, start.times_s.high + late_s)
         self._add(Fix(xy, width_m, band_m, times_s), speed_mps)
         self.now, self.height_m = self.now._replace(heights_m=after_m), height_m
 
     def _cut_corner(self, xy: XY, height_m: float, speed_mps: float) -> None:
+        """Adds the triangle inside the corner between the last leg and the one to `xy`."""
         arrival = next((leg for leg in reversed(self.legs) if leg.speed_mps), None)
         if arrival is None or arrival.speed_mps is None or self._turn(xy) < 1e-3:
             return
@@ -231,10 +241,10 @@ class Track:
         )
         early_s, late_s = corner.times_s
         first_s = max(0, early_s - before_m / arrival.speed_mps)
-        last_s = late_s + after_m / speed_mps + speed_mps / craft.ACCELERATION_MPS2
+        last_s = late_s + after_m / speed_mps + speed_mps / vehicle.ACCELERATION_MPS2
         patch = corner._replace(heights_m=heights_m, times_s=Range(first_s, last_s))
         self.legs.append(Leg(patch, patch, also=tuple(ends)))
-        self.arrived_up_to_s(saved_s)
+        self.may_be_sooner(saved_s)
 
     def _turn(self, xy: XY) -> float:
         """The change of heading, in radians. With no known heading it may be a half turn."""
@@ -259,4 +269,5 @@ class Track:
 
 
 def between(start: XY, end: XY, share: float) -> XY:
+    """The point at a fraction of the way from `start` to `end`."""
     return start[0] + share * (end[0] - start[0]), start[1] + share * (end[1] - start[1])

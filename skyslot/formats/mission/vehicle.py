@@ -27,18 +27,21 @@ def stop_s(speed_mps: float) -> float:
 
 @dataclass(frozen=True)
 class Vehicle:
+    """An aircraft's performance: its kind, vertical speeds, and how far its speed may be off."""
+
     kind: str
     fast_climb_mps: float
     slow_climb_mps: float
     speed_tolerance: float
 
     def turn_radius_m(self, speed_mps: float) -> float:
+        """The radius of a wing's banked turn, downwind."""
         downwind_mps = speed_mps * (1 + self.speed_tolerance)
         return downwind_mps**2 / (_GRAVITY_MPS2 * math.tan(_BANK))
 
 
 def vehicle(reading: Reading, kind: str, climbs_mps: tuple[float, ...] = ()) -> Vehicle:
-    """`climbs_mps` are vertical speeds that the file itself sets."""
+    """The performance assumed for a kind. `climbs_mps` are vertical speeds that the file sets."""
     given = reading.option("climb_mps")
     usual = (1.0, 3.0) if kind == "multirotor" else (1.0, 5.0)
     rates = (*((min(given, 1.0), given) if given else usual), *climbs_mps)

@@ -22,6 +22,7 @@ def is_litchi(table: CsvTable) -> bool:
 
 
 def read(table: CsvTable, reading: Reading) -> list[Draft]:
+    """The plan for a Litchi mission."""
     line, first = table.rows[0]
     with at(f"line {line}"):
         start = first.place()
@@ -73,6 +74,7 @@ def _curve_m(row: Properties, line: int) -> float:
 
 
 def _actions_s(row: Properties) -> tuple[float, float]:
+    """The least and the most time that a waypoint's actions take."""
     least_s = most_s = 0.0
     for heading, value in row.other.items():
         if not heading.startswith("actiontype"):
@@ -91,6 +93,7 @@ def _actions_s(row: Properties) -> tuple[float, float]:
 
 
 def _datum(table: CsvTable, reading: Reading, home_amsl_m: float | None) -> Datum:
+    """What the mission's heights are measured from."""
     modes = {values.whole(row.other.get("altitudemode", 0)) for _, row in table.rows}
     reference = reading.altitude_ref()
     if reference is None and 1 in modes:

@@ -22,6 +22,7 @@ _FIRMWARES = {3: "ardupilot", 12: "px4"}
 
 
 def read(document: Node, reading: Reading) -> list[Draft]:
+    """The plan for a QGroundControl mission."""
     body = document["mission"] or document
     if body["complexItems"]:
         raise body["complexItems"].fault("is too old to read; save the file in QGroundControl")
@@ -63,6 +64,7 @@ def _vehicle(node: Node, reading: Reading) -> str | None:
 
 
 def _items(node: Node, label: str) -> Iterator[Item]:
+    """The MAVLink items that a simple or complex item is uploaded as."""
     kind = node["complexItemType"].word()
     if not kind:
         yield _simple(node, label)
@@ -116,6 +118,7 @@ def _outline(node: Node) -> tuple[Plane, list[XY]]:
 
 
 def _circle_round(plane: Plane, points: list[XY]) -> tuple[Place, float]:
+    """The centre and radius of a circle that contains the points."""
     xs, ys = zip(*points, strict=True)
     centre = (min(xs) + max(xs)) / 2, (min(ys) + max(ys)) / 2
     return plane.place(centre), max(math.dist(centre, point) for point in points)
@@ -161,6 +164,7 @@ def _offset(corners: list[XY], distance_m: float, node: Node) -> list[XY]:
 
 
 def _old_survey(node: Node, label: str) -> Item:
+    """A survey that lists only its outline, as a scan of unknown length."""
     grid = node["grid"]
     if not grid["relativeAltitude"].is_true(True):
         raise grid.fault("is too old to read; save the file in QGroundControl")
@@ -171,6 +175,7 @@ def _old_survey(node: Node, label: str) -> Item:
 
 
 def _landing_pattern(node: Node, label: str, vertically: bool) -> Iterator[Item]:
+    """The items that QGroundControl makes of a landing pattern."""
     relative = node.first("altitudesAreRelative", "loiterAltitudeRelative").is_true(True)
     frame = 3 if relative else 0
     approach = node.first("landingApproachCoordinate", "loiterCoordinate")

@@ -15,6 +15,7 @@ _FIELDS = 12
 
 
 def read(text: str, reading: Reading) -> list[Draft]:
+    """The plan for a text that has the `HEADER`."""
     header = HEADER.search(text)
     assert header is not None
     if header[1] not in ("110", "120"):
@@ -45,12 +46,14 @@ def read(text: str, reading: Reading) -> list[Draft]:
 
 
 def _is_home(item: mavlink.Item) -> bool:
+    """Whether the first line is the home position, and no waypoint."""
     above_sea = mavlink.FRAMES.get(item.frame) == "AMSL"
     is_waypoint = item.jump_id == 0 and item.command in (0, mavlink.Command.WAYPOINT)
     return is_waypoint and item.frame in mavlink.FRAMES and (above_sea or not item.height_m)
 
 
 def _fields(line: str) -> list[str]:
+    """A line's fields, whichever separator an editor or a spreadsheet left."""
     line = line.partition("#")[0].replace('"', "").strip()
     fields = re.split(r"[\s;]+", line.strip(";"))
     if len(fields) < _FIELDS or all(each.endswith(",") for each in fields[:-1]):

@@ -110,3 +110,26 @@ class Held:
             for y in range(y0, y1 + 1)
             for z in range(z0, z1 + 1)
         }
+
+
+A, B = (2100, 2000, 50), (2100, 2200, 50)
+ABOVE_HOME = (*HOME, 50)
+RETURN = item(20, frame=2)
+COARSE = airspace(size_m=[5000, 5000, 300], cell_m=[20, 20, 10])
+
+
+def jump(to, repeats):
+    return item(177, params=[to, repeats], frame=2)
+
+
+FAR = (2000, 4400, 50)
+
+
+def speed(mps, kind=1):
+    return item(178, params=[kind, mps], frame=2)
+
+
+def litchi(*rows, unit="m"):
+    header = f"latitude,longitude,altitude({unit}),curvesize({unit}),actiontype1,actionparam1,"
+    lines = [",".join(map(str, [*lat_lng(*row[:3]), 0, *row[3:]])) for row in rows]
+    return "\n".join([header + "altitudemode,speed(m/s)", *lines])
