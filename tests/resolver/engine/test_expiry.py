@@ -1,0 +1,20 @@
+"""What has ended leaves the stored state."""
+
+from skyslot_resolver.engine import Engine
+from tests.builders import EPOCH, geofence, hover, plan, rectangle
+from tests.resolver.engine.driver import Driver, outcome
+
+
+def test_what_ended_before_the_airspace_shrank_does_not_stop_the_next_restart():
+    driver = Driver()
+    far = plan("far", operation=hover(x=15))
+    driver.ask(far)
+    driver.ask(geofence(end_s=50, polygon=rectangle(900, 900, 950, 950)))
+    stored = driver.save()
+    driver.airspace, driver.now_s = driver.airspace.with_settings(size_m=[500, 500, 150]), 1000
+    driver.engine = Engine(driver.airspace, stored, EPOCH + 1000)
+    assert outcome(driver.ask(plan("near", 2000))) == ("approved", 0)
+    driver.restart()
+    again = driver.ask(far)
+    assert (again.repeat, again.standing, driver.engine.reservations) == (True, None, 1)
+    assert not any(b"geofence" in key for key in driver.store)
