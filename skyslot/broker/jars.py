@@ -26,6 +26,8 @@ _ATTEMPTS = 3
 
 @dataclass(frozen=True)
 class Jar:
+    """One Maven artifact, pinned by its hash."""
+
     sha256: str
     size_bytes: int
     group: str
@@ -45,6 +47,7 @@ class Jar:
 
 
 def pinned_jars() -> list[Jar]:
+    """Kafka and what it depends on, from `jars.txt`."""
     lines = files("skyslot.broker").joinpath("jars.txt").read_text().splitlines()
     rows = (line.split() for line in lines if not line.startswith("#"))
     return [Jar(sha256, int(size), *name.split(":")) for sha256, size, name in rows]

@@ -17,6 +17,8 @@ MAVEN_CENTRAL = "https://repo.maven.apache.org/maven2"
 
 @dataclass(frozen=True)
 class Repository:
+    """A Maven repository's address and login."""
+
     url: str
     login: tuple[str, str] | None = field(default=None, repr=False)
 

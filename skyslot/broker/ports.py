@@ -14,6 +14,7 @@ _CANDIDATES = range(12000, 32000)
 
 
 def free_port() -> int:
+    """A port that nothing uses."""
     for port in random.SystemRandom().sample(_CANDIDATES, 100):
         if _obstacle(port) is None:
             return port
@@ -21,6 +22,7 @@ def free_port() -> int:
 
 
 def require_free(port: int) -> None:
+    """Raises SkyslotError, with the cause, unless the port can be listened on."""
     if not 0 < port < 65536:
         raise SkyslotError(f"{port} is not a port: use 1 to 65535")
     if obstacle := _obstacle(port):

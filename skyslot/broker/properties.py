@@ -42,6 +42,7 @@ def single_node(port: int, controller_port: int, logs: Path, *, durable: bool) -
 
 
 def render(properties: Mapping[str, object]) -> str:
+    """The text of a Java properties file."""
     return "".join(f"{key}={_escape(value)}\n" for key, value in properties.items())
 
 

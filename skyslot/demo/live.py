@@ -6,11 +6,10 @@ import time
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 
-from aiokafka import AIOKafkaProducer
-
 from skyslot.traffic import generate, preset_airspace
 from skyslot_schemas.requests import Geofence, Plan
 from skyslot_schemas.settings import Airspace
+from skyslot_stream.kafka.compat.clients import Producer
 from skyslot_stream.kafka.connection import Connection
 from skyslot_stream.kafka.reading import close_client
 from skyslot_stream.kafka.topics import Topics
@@ -29,7 +28,7 @@ def live_airspace() -> Airspace:
 async def keep_publishing(connection: Connection, seed: int) -> None:
     """Plans that would have been filed before now come at once, so the sky does not start empty."""
     topics = Topics(connection.prefix)
-    producer = AIOKafkaProducer(enable_idempotence=True, **connection.client_options())
+    producer = Producer(enable_idempotence=True, **connection.client_options())
     try:
         await producer.start()
         for request in _traffic(seed):

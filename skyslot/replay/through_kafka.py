@@ -9,15 +9,17 @@ from collections.abc import AsyncIterator, Coroutine, Iterable, Iterator, Mappin
 from contextlib import AsyncExitStack, ExitStack, asynccontextmanager, contextmanager, suppress
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord
+from aiokafka import ConsumerRecord
 from aiokafka.errors import KafkaError
 
 from skyslot.files import Record
 from skyslot.replay.in_process import Received, receive
+from skyslot.replay.recorded_time import SUBMITTED_AT, RecordedTime
 from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.settings import Airspace
 from skyslot_stream.kafka.admin import delete_topics
+from skyslot_stream.kafka.compat.clients import Consumer, Producer
 from skyslot_stream.kafka.connection import Connection
 from skyslot_stream.kafka.reading import close_client, open_consumer, partitions_of
 from skyslot_stream.kafka.topics import Topics
@@ -56,7 +58,10 @@ def scratch_kafka(connection: Connection, purpose: str) -> Iterator[Connection]:
 
 
 class KafkaReplay:
-    """`with KafkaReplay(...) as kafka` starts a worker, for one `kafka.replay(records)`."""
+    """A replay through a worker of its own.
+
+    `with KafkaReplay(...) as kafka` starts a worker, for one `kafka.replay(records)`.
+    """
 
     def __init__(self, connection: Connection, airspaces: Mapping[str, Airspace]) -> None:
         self._connection = connection
@@ -134,8 +139,8 @@ class _Line:
 
     worker: Worker
     running: "asyncio.Future[None]"
-    producer: AIOKafkaProducer
-    consumer: AIOKafkaConsumer
+    producer: Producer
+    consumer: Consumer
     arrived: dict[str, deque[ConsumerRecord]]
 
     async def send(self, requests: list[Received]) -> None:
@@ -163,7 +168,7 @@ class _Line:
         async with asyncio.timeout(_UNREADY_S):
             sends = [
                 await self.producer.send(
-                    topic, raw, name.encode(), headers=[("submitted-at", repr(at).encode())]
+                    topic, raw, name.encode(), headers=[(SUBMITTED_AT, repr(at).encode())]
                 )
                 for name, raw, at in records
             ]
@@ -173,10 +178,11 @@ class _Line:
 @asynccontextmanager
 async def _open(connection: Connection, airspaces: Mapping[str, Airspace]) -> AsyncIterator[_Line]:
     topics = TopicOptions(partitions=min(len(airspaces), 8), retention_days=1)
-    worker = Worker(airspaces, WorkerOptions(connection, topics, log_level="error", replaying=True))
+    options = WorkerOptions(connection, topics, log_level="error", time_source=RecordedTime())
+    worker = Worker(airspaces, options)
     async with worker.running() as running, open_consumer(connection) as consumer:
         consumer.assign(await partitions_of(consumer, Topics(connection.prefix).decisions))
-        producer = AIOKafkaProducer(
+        producer = Producer(
             enable_idempotence=True, max_batch_size=256 * 1024, **connection.client_options()
         )
         try:

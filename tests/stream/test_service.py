@@ -17,8 +17,8 @@ from aiokafka.producer import message_accumulator
 from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy
 
 from skyslot_schemas.limits import MAX_ORIGINAL_BYTES, MAX_REQUEST_BYTES
-from skyslot_stream.intake.unpacking import MAX_INFLATED_BYTES
 from skyslot_stream.kafka.admin import delete_topics
+from skyslot_stream.kafka.compat.unpacking import MAX_INFLATED_BYTES
 from skyslot_stream.kafka.connection import Connection
 from tests.service_fixtures import Service, wait_until
 from tests.stream.outside import (

@@ -27,8 +27,12 @@ WaitForRoom = Callable[[int], Awaitable[None]]
 
 
 class Clock(Protocol):
+    """What tells a partition's engines the time, and hands them their requests."""
+
     async def serve(self, envelope: Envelope) -> None:
-        """The caller holds the ledger's lock.
+        """Decides one request.
+
+        The caller holds the state's lock.
 
         Raises InvalidRequest, with nothing changed, if the request cannot be read.
         """
@@ -38,6 +42,8 @@ class Clock(Protocol):
 
 
 class WallClock:
+    """The live clock: it expires reservations and closes windows as time passes."""
+
     def __init__(self, state: PartitionState, solvers: Solvers, wait_for_room: WaitForRoom) -> None:
         self._state = state
         self._solvers = solvers
@@ -97,7 +103,9 @@ class WallClock:
 
 
 def _may_take_long(request: Request, size_bytes: int, airspace: Airspace) -> bool:
-    """Moving thousands of flights outlasts a session and a transaction.
+    """Whether to serve the request in a thread.
+
+    Moving thousands of flights outlasts a session and a transaction.
 
     With the event loop held up meanwhile, each worker in turn would lose the partition to the
     next, which would start on the same request.

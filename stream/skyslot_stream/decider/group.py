@@ -9,7 +9,7 @@ import gc
 from collections.abc import Iterable
 from functools import partial
 
-from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
+from aiokafka import ConsumerRebalanceListener, TopicPartition
 from aiokafka.errors import (
     GroupAuthorizationFailedError,
     InvalidSessionTimeoutError,
@@ -20,6 +20,7 @@ from skyslot_schemas.errors import SkyslotError
 from skyslot_stream.decider.owner import Owner
 from skyslot_stream.decider.partition import Shared
 from skyslot_stream.decider.solvers import Solvers
+from skyslot_stream.kafka.compat.clients import Consumer
 from skyslot_stream.kafka.reading import open_consumer, try_commit
 from skyslot_stream.kafka.topics import Topics
 from skyslot_stream.runtime.stage import Stage
@@ -31,6 +32,7 @@ _FULL_COLLECTION_S = 3600
 
 
 async def decide(stage: Stage, solvers: Solvers) -> None:
+    """Runs the decider until its process is told to stop."""
     connection = stage.options.connection
     await stage.wait_to_start()
     # A full collection walks every live flight, for seconds when there are many.
@@ -46,10 +48,13 @@ async def decide(stage: Stage, solvers: Solvers) -> None:
 
 
 class Member(ConsumerRebalanceListener):  # type: ignore[misc]
-    """A partition that a rebalance leaves here is served throughout, with no recovery."""
+    """This worker's membership of the decider's consumer group.
+
+    A partition that a rebalance leaves here is served throughout, with no recovery.
+    """
 
     def __init__(
-        self, stage: Stage, follower: Follower, consumer: AIOKafkaConsumer, solvers: Solvers
+        self, stage: Stage, follower: Follower, consumer: Consumer, solvers: Solvers
     ) -> None:
         self._stage = stage
         self._follower = follower
@@ -114,7 +119,10 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
             self._stage.waiting_for = None
 
     async def _is_ours(self, place: TopicPartition) -> bool:
-        """The group takes a commit only from a member of its present generation."""
+        """Whether the partition is still assigned here.
+
+        The group takes a commit only from a member of its present generation.
+        """
         if self._rebalancing or place not in (self._assigned or ()):
             return False
         async with asyncio.timeout(self._stage.options.session_timeout_s):

@@ -27,7 +27,10 @@ log = get_logger(__name__)
 
 
 class Owner:
-    """`is_ours` asks the group, so that a worker that was paused does not fence its successor."""
+    """The task that serves one assigned partition, recovering it after each error.
+
+    `is_ours` asks the group, so that a worker that was paused does not fence its successor.
+    """
 
     def __init__(
         self, shared: Shared, place: TopicPartition, is_ours: Callable[[], Awaitable[bool]]
@@ -42,6 +45,7 @@ class Owner:
         self.task = asyncio.ensure_future(self._keep_serving())
 
     async def leave(self) -> None:
+        """Gives the partition up, between two transactions."""
         self._leaving.set()
         if self.session:  # An open transaction would hold readers up until it timed out.
             await asyncio.wait([self.task], timeout=_LEAVE_S)
@@ -99,6 +103,7 @@ class Owner:
                     self._metrics.owned.labels(name).set(0)
 
     async def _recover(self, writer: Writer) -> PartitionState:
+        """Rebuilds the partition's state from the occupancy topic."""
         gc.collect()  # Frees the state that was dropped before another is built beside it.
         table, catalogue = await asyncio.gather(
             writer.read_table(), self._shared.follower.refresh()
@@ -108,7 +113,7 @@ class Owner:
             raise TableLost(f"{writer.table.topic} is empty, yet requests have been served")
         placements = catalogue.placed_on(self._place.partition)
         # In a thread, so that heartbeats and the other partitions go on.
-        now = 0 if self._options.replaying else time.time()
+        now = self._options.time_source.recovery_time(time.time())
         return await asyncio.to_thread(PartitionState, placements, table, now)
 
     async def _has_decided(self) -> bool:

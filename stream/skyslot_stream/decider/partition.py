@@ -5,16 +5,15 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka import ConsumerRecord, TopicPartition
 from aiokafka.errors import OffsetOutOfRangeError
 
 from skyslot_schemas.decisions import Source
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
 from skyslot_schemas.parsing import dead_letter
-from skyslot_stream.decider.clocks import Clock, WallClock
 from skyslot_stream.decider.partition_state import Outbox, PartitionState
-from skyslot_stream.decider.replaying import RecordedClock
 from skyslot_stream.decider.solvers import Solvers
+from skyslot_stream.kafka.compat.clients import Consumer
 from skyslot_stream.kafka.envelope import Envelope, source_key
 from skyslot_stream.kafka.topics import Topics
 from skyslot_stream.runtime.stage import Stage
@@ -46,7 +45,10 @@ class Shared:
 
 
 class Session:
-    """Requests are served while the transaction before them is on its way to Kafka."""
+    """The consume-decide-produce loop of one partition, for one producer epoch.
+
+    Requests are served while the transaction before them is on its way to Kafka.
+    """
 
     def __init__(
         self,
@@ -54,7 +56,7 @@ class Session:
         place: TopicPartition,
         state: PartitionState,
         writer: Writer,
-        consumer: AIOKafkaConsumer,
+        consumer: Consumer,
     ) -> None:
         self._shared = shared
         self._metrics = shared.stage.metrics
@@ -67,18 +69,18 @@ class Session:
         self._taken = asyncio.Event()
         self._committing = asyncio.Lock()
         self._bytes = 0
-        self._clock: Clock = (
-            RecordedClock(state, shared.solvers)
-            if shared.stage.options.replaying
-            else WallClock(state, shared.solvers, self._wait_for_room)
-        )
+        time_source = shared.stage.options.time_source
+        self._clock = time_source.clock(state, shared.solvers, self._wait_for_room)
 
     @property
     def lag(self) -> int:
         return max(0, int(self._consumer.highwater(self._place) or 0) - self._state.next_offset)
 
     async def run(self, leaving: asyncio.Event) -> None:
-        """Returns between two transactions once `leaving` is set; what is left is served again."""
+        """Serves until an error.
+
+        Returns between two transactions once `leaving` is set; what is left is served again.
+        """
         self._consumer.assign([self._place])
         self._consumer.seek(self._place, self._state.next_offset)
         try:

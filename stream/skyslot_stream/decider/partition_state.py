@@ -25,7 +25,10 @@ class Checkpoint(Stored):
 
 @dataclass
 class Outbox:
-    """`answers` has the airspace and submission time of each request answered."""
+    """What the next transaction produces.
+
+    `answers` has the airspace and submission time of each request answered.
+    """
 
     decisions: list[Decision] = field(default_factory=list)
     records: list[Record] = field(default_factory=list)
@@ -38,7 +41,10 @@ class Outbox:
 
 
 class PartitionState:
-    """Built from an occupancy partition's records, which takes long for many live flights."""
+    """One partition's engines, checkpoint and outbox.
+
+    Built from an occupancy partition's records, which takes long for many live flights.
+    """
 
     def __init__(
         self, placements: Mapping[str, Placement], table: Mapping[bytes, bytes], now: float
@@ -65,6 +71,7 @@ class PartitionState:
             self.engines[name].advance(now)  # After a long outage, every flight ends at once.
 
     def admit(self, origin: Origin) -> bool:
+        """False for a request that intake has sent before."""
         is_new = self._deduplicator.admit(origin)
         self.outbox.resent += not is_new
         return is_new
@@ -74,6 +81,7 @@ class PartitionState:
         self._add(decisions, [])
 
     def answer(self, decisions: list[Decision], origin: Origin) -> None:
+        """Decisions that answer a request."""
         self._add(decisions, [("source", source_key(origin))])
         if decisions:
             self.outbox.answers.append((decisions[0].airspace, origin.submitted_at))

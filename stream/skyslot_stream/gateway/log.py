@@ -5,25 +5,22 @@ nor many readers at once. These reads keep no state, so one connection serves th
 """
 
 import asyncio
-from collections.abc import AsyncGenerator, Callable
+from collections.abc import AsyncGenerator, Awaitable, Callable
 from dataclasses import dataclass
-from typing import Any, Self
+from functools import partial
+from typing import Any, Self, TypeVar
 
-from aiokafka import AIOKafkaClient, ConsumerRecord, TopicPartition, errors
-from aiokafka.consumer.fetcher import READ_COMMITTED, PartitionRecords
-from aiokafka.protocol.fetch import FetchRequest
-from aiokafka.protocol.offset import OffsetRequest
-from aiokafka.record import MemoryRecords
+from aiokafka import ConsumerRecord, TopicPartition, errors
 
 from skyslot_schemas.errors import SkyslotError
-from skyslot_stream.kafka.compat.repairs import repair_aiokafka
+from skyslot_stream.kafka.compat.clients import NetworkClient
+from skyslot_stream.kafka.compat.protocol import EARLIEST, LATEST, fetch, leader_of, list_offset
 from skyslot_stream.kafka.connection import BrokerUnavailable, Connection
 
 PATIENCE_S = 30
 _FETCH_BYTES = 1024 * 1024
-_EARLIEST, _LATEST = -2, -1
 
-repair_aiokafka()
+T = TypeVar("T")
 
 
 class NoService(SkyslotError):
@@ -47,13 +44,15 @@ class Span:
 
 
 class Log:
+    """Stateless fetches and offset lookups, for any number of readers at once."""
+
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
         self._client: Any = None
 
     async def __aenter__(self) -> Self:
         await self._connection.check()
-        self._client = AIOKafkaClient(client_id="skyslot", **self._connection.client_options())
+        self._client = NetworkClient(client_id="skyslot", **self._connection.client_options())
         try:
             await self._client.bootstrap()
         except errors.KafkaError as error:
@@ -71,6 +70,7 @@ class Log:
         return topic in self._client.cluster.topics()
 
     async def require(self, topic: str) -> None:
+        """Raises NoService unless this user can see the topic."""
         if not await self.has(topic, look_again=True):
             raise NoService(self._connection, topic)
 
@@ -82,8 +82,7 @@ class Log:
 
     async def check_readable(self, span: Span) -> None:
         """ACLs can let a user see a topic and not read it."""
-        wanted = [(span.partition.topic, [(span.partition.partition, span.stop, 1)])]
-        await self._ask(span.partition, lambda: FetchRequest(0, 0, 1, READ_COMMITTED, wanted))
+        await self._ask(partial(fetch, max_bytes=1, max_wait_ms=0), span.partition, span.stop)
 
     async def offset_at(self, span: Span, time_s: float) -> int:
         """The first offset with a timestamp at or after `time_s`, else the span's end."""
@@ -102,49 +101,32 @@ class Log:
                     yield record
 
     async def _span(self, partition: TopicPartition) -> Span:
-        start = await self._offset(partition, _EARLIEST)
-        return Span(partition, start, await self._offset(partition, _LATEST))
+        start = await self._offset(partition, EARLIEST)
+        return Span(partition, start, await self._offset(partition, LATEST))
 
     async def _offset(self, partition: TopicPartition, timestamp_ms: int) -> int:
-        wanted = [(partition.topic, [(partition.partition, timestamp_ms)])]
-        answer = await self._ask(partition, lambda: OffsetRequest(-1, READ_COMMITTED, wanted))
-        return int(answer[3])
+        return await self._ask(list_offset, partition, timestamp_ms)
 
     async def _fetch(
         self, partition: TopicPartition, offset: int, containing: bytes
     ) -> tuple[list[ConsumerRecord], int]:
-        wanted = [(partition.topic, [(partition.partition, offset, _FETCH_BYTES)])]
+        request = partial(fetch, max_bytes=_FETCH_BYTES, max_wait_ms=100, containing=containing)
         try:
-            answer = await self._ask(
-                partition, lambda: FetchRequest(100, 1, _FETCH_BYTES, READ_COMMITTED, wanted)
-            )
+            return await self._ask(request, partition, offset)
         except errors.OffsetOutOfRangeError:
-            if (start := await self._offset(partition, _EARLIEST)) > offset:
+            if (start := await self._offset(partition, EARLIEST)) > offset:
                 return [], start  # Retention has just passed this offset.
             raise SkyslotError(f"{partition.topic} was recreated while it was read") from None
-        data: bytes = answer[-1] or b""
-        if containing not in data and (after := _end_if_uncompressed(data)) is not None:
-            return [], after
-        # Newer brokers put a replica's number between the aborted transactions and the data.
-        aborted = answer[-3] if isinstance(answer[-2], int) else answer[-2]
-        records = PartitionRecords(
-            partition, MemoryRecords(data), aborted, offset, None, None, True, READ_COMMITTED
-        )
-        kept = [each for each in records if containing in (each.value or b"")]
-        return kept, records.next_fetch_offset
 
-    async def _ask(self, partition: TopicPartition, request: Callable[[], Any]) -> Any:
+    async def _ask(
+        self, request: Callable[..., Awaitable[T]], partition: TopicPartition, *more: Any
+    ) -> T:
         """The leader's answer for one partition, through a change of leader if need be."""
         give_up_at = asyncio.get_running_loop().time() + PATIENCE_S
         while True:
             try:
-                leader = self._client.cluster.leader_for_partition(partition)
-                if leader in (None, -1):
-                    raise errors.LeaderNotAvailableError
-                answer = (await self._client.send(leader, request())).topics[0][1][0]
-                if answer[1]:
-                    raise errors.for_code(answer[1])
-                return answer
+                leader = leader_of(self._client, partition)
+                return await request(self._client, leader, partition, *more)
             except errors.TopicAuthorizationFailedError:
                 raise SkyslotError(f"Kafka does not let this user read {partition.topic}") from None
             except errors.OffsetOutOfRangeError:
@@ -157,14 +139,3 @@ class Log:
 
     def _unavailable(self, error: Exception) -> BrokerUnavailable:
         return BrokerUnavailable(f"cannot read from Kafka at {self._connection.broker}: {error}")
-
-
-def _end_if_uncompressed(data: bytes) -> int | None:
-    """The offset after these batches, if searching their bytes searches their records."""
-    batches, after = MemoryRecords(data), None
-    while batches.has_next():
-        batch = batches.next_batch()
-        if batch.compression_type:
-            return None
-        after = batch.next_offset
-    return after

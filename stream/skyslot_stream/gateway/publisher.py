@@ -4,12 +4,13 @@ import asyncio
 import json
 from typing import Any
 
-from aiokafka import AIOKafkaProducer, errors
+from aiokafka import errors
 
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
 from skyslot_schemas.limits import MAX_REQUEST_BYTES
 from skyslot_schemas.requests import Cancel, Plan, Request
 from skyslot_stream.gateway.log import PATIENCE_S, Log
+from skyslot_stream.kafka.compat.clients import Producer
 from skyslot_stream.kafka.connection import BrokerUnavailable, Connection
 from skyslot_stream.kafka.reading import close_client
 from skyslot_stream.kafka.topics import Topics
@@ -25,6 +26,8 @@ def as_line(request: Request) -> str:
 
 
 class Publisher:
+    """An idempotent producer of requests, started on first use."""
+
     def __init__(self, connection: Connection, log: Log) -> None:
         self._connection = connection
         self._topics = Topics(connection.prefix)
@@ -61,6 +64,7 @@ class Publisher:
         return delivery
 
     def explain(self, error: BaseException, topic: str) -> SkyslotError:
+        """A failed produce as an error that says whether to send again."""
         if isinstance(
             error, errors.TopicAuthorizationFailedError | errors.ClusterAuthorizationFailedError
         ):
@@ -79,7 +83,7 @@ class Publisher:
     async def _started(self) -> Any:
         async with self._starting:
             if self._producer is None:
-                self._producer = AIOKafkaProducer(
+                self._producer = Producer(
                     client_id="skyslot",
                     enable_idempotence=True,
                     max_batch_size=256 * 1024,

@@ -2,26 +2,24 @@
 
 import asyncio
 import gc
-import logging
 import tempfile
-from collections.abc import Iterable, Mapping
 from typing import Any, cast
 
 import faust
-from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka import ConsumerRecord, TopicPartition
 from aiokafka.errors import KafkaError
-from faust.transport.drivers import aiokafka as driver
-from mode import ServiceT
 
 from skyslot_schemas.decisions import Source
 from skyslot_schemas.errors import InvalidRequest
 from skyslot_schemas.parsing import dead_letter
 from skyslot_stream.intake.continuity import Continuity
-from skyslot_stream.intake.dispatch import LOG_APPEND_TIME, Dispatched, Dispatcher
+from skyslot_stream.intake.dispatch import LOG_APPEND_TIME, Dispatched
 from skyslot_stream.intake.input_reader import InputPartition, InputReader, RecordBatch
 from skyslot_stream.intake.offsets import Offsets
 from skyslot_stream.intake.pacing import Pacer
-from skyslot_stream.intake.unpacking import guard_unpacking
+from skyslot_stream.kafka.compat.clients import Consumer
+from skyslot_stream.kafka.compat.faust_app import BareApp
+from skyslot_stream.kafka.compat.unpacking import guard_unpacking
 from skyslot_stream.kafka.envelope import source_key
 from skyslot_stream.kafka.reading import open_consumer
 from skyslot_stream.kafka.topics import Topics
@@ -43,34 +41,8 @@ _NO_AIRSPACE = "unknown_airspace"
 log = get_logger(__name__)
 
 
-class _IdempotentProducer(driver.Producer):
-    logger = logging.getLogger("faust")
-
-    def _settings_extra(self) -> Mapping[str, Any]:
-        return {"acks": "all", "enable_idempotence": True}
-
-
-class _App(faust.App):
-    """Faust without its web server, tables and fetcher, and with no files of its own."""
-
-    logger = logging.getLogger("faust")
-
-    class BootStrategy(faust.App.BootStrategy):  # type: ignore[misc, valid-type]
-        def server(self) -> Iterable[ServiceT]:
-            return [*self.kafka_producer(), *self.agents()]
-
-    def _new_producer(self) -> Any:
-        return _IdempotentProducer(self.producer_transport, loop=self.loop, beacon=self.beacon)
-
-    async def on_first_start(self) -> None: ...
-
-    async def on_start(self) -> None:
-        self.finalize()
-
-    async def on_started(self) -> None: ...
-
-
 async def take_in(stage: Stage) -> None:
+    """Runs intake until its process is told to stop."""
     guard_unpacking()
     await stage.wait_to_start()
     connection = stage.options.connection
@@ -86,12 +58,14 @@ async def take_in(stage: Stage) -> None:
 
 
 class Intake:
+    """Consumes the input topics and produces each record to `requests` or to the dead letters."""
+
     def __init__(
         self,
         stage: Stage,
         follower: Follower,
-        consumer: AIOKafkaConsumer,
-        progress: AIOKafkaConsumer,
+        consumer: Consumer,
+        progress: Consumer,
     ) -> None:
         self._stage = stage
         self._topics = Topics(stage.options.connection.prefix)
@@ -102,7 +76,7 @@ class Intake:
         offsets = Offsets(consumer, progress)
         self._continuity = Continuity(offsets)
         self._warned: set[str] = set()
-        self._app = _App(
+        self._app = BareApp(
             self._topics.intake_group,
             broker_client_id="skyslot",
             datadir=tempfile.gettempdir(),
@@ -113,10 +87,10 @@ class Intake:
             producer_request_timeout=40,
             **stage.options.connection.faust_options(),
         )
-        self._runs: asyncio.Queue[RecordBatch] = asyncio.Queue()
+        self._batches: asyncio.Queue[RecordBatch] = asyncio.Queue()
         self._channel = self._app.channel()
         self._app.agent(self._channel, name="forward", concurrency=_CONCURRENCY)(self._forward)
-        self._source = InputReader(stage, consumer, offsets, self._runs.put_nowait)
+        self._source = InputReader(stage, consumer, offsets, self._batches.put_nowait)
 
     async def run(self) -> None:
         await self._app.start()
@@ -126,26 +100,26 @@ class Intake:
 
     async def _feed_agent(self) -> None:
         while True:
-            await self._channel.put(cast(Any, await self._runs.get()))
+            await self._channel.put(cast(Any, await self._batches.get()))
 
-    async def _forward(self, runs: faust.StreamT[RecordBatch]) -> None:
-        async for run in runs:
+    async def _forward(self, batches: faust.StreamT[RecordBatch]) -> None:
+        async for batch in batches:
             try:
-                skipped = await self._continuity.skipped_from(run.lane.place, run.records)
+                skipped = await self._continuity.skipped_from(batch.lane.place, batch.records)
                 if skipped is None:
-                    await self._forward_run(run)
+                    await self._forward_batch(batch)
                 else:
-                    self._source.rewind(run, skipped)
+                    self._source.rewind(batch, skipped)
             except Exception as error:  # Faust would restart the agent, and skip these records.
                 self._stage.crash(error)
 
-    async def _forward_run(self, run: RecordBatch) -> None:
-        lane, slicer = run.lane, TimeSlicer()
+    async def _forward_batch(self, batch: RecordBatch) -> None:
+        lane, slicer = batch.lane, TimeSlicer()
         sends: list[asyncio.Future[Any]] = []
         reasons: list[str] = []
         next_offset = None
-        self._warn_of_create_time(run.records[0])
-        for record in run.records:
+        self._warn_of_create_time(batch.records[0])
+        for record in batch.records:
             routed = await self._route(record, refreshed=_NO_AIRSPACE in reasons)
             if isinstance(routed, Dispatched):
                 await self._wait_turn(lane, routed.partition)
@@ -163,15 +137,15 @@ class Intake:
         for reason in reasons:
             self._stage.metrics.dead_letters.labels(reason).inc()
         # The decider drops a request that is sent again, but nothing drops a dead letter.
-        self._source.acknowledge(run, next_offset, at_once=bool(reasons))
+        self._source.acknowledge(batch, next_offset, at_once=bool(reasons))
 
     async def _route(
         self, record: ConsumerRecord, *, refreshed: bool
     ) -> Dispatched | InvalidRequest:
-        if self._router.catalogue is not self._follower.catalogue:
+        if self._dispatcher.catalogue is not self._follower.catalogue:
             self._use_catalogue()
         try:
-            return self._router.route(record)
+            return self._dispatcher.route(record)
         except InvalidRequest as error:
             if refreshed or error.code != _NO_AIRSPACE:
                 return error
@@ -182,6 +156,7 @@ class Intake:
         return await self._route(record, refreshed=True)
 
     async def _wait_turn(self, lane: InputPartition, partition: int) -> None:
+        """Applies back-pressure to everything but geofences, which go first."""
         if lane.place.topic == self._topics.geofences:
             return
         await self._pacer.wait_turn(lane, partition, may_overtake=self._has_several_partitions)
@@ -220,6 +195,7 @@ class Intake:
             self._stage.crash(error)
 
     async def _read_checkpoint(self, partition: int) -> int | None:
+        """The decider group's committed offset for a `requests` partition."""
         try:
             async with asyncio.timeout(2):
                 place = TopicPartition(self._topics.requests, partition)
@@ -230,7 +206,7 @@ class Intake:
 
     def _use_catalogue(self) -> None:
         catalogue = self._follower.catalogue
-        self._router = Dispatcher(self._topics, catalogue, replaying=self._stage.options.replaying)
+        self._dispatcher = self._stage.options.time_source.dispatcher(self._topics, catalogue)
         self._has_several_partitions = len({*map(catalogue.partition_of, catalogue.airspaces)}) > 1
 
     def _warn_of_create_time(self, record: ConsumerRecord) -> None:

@@ -12,7 +12,10 @@ _GAP_MS = 20
 
 
 class Continuity:
-    """Append times rise with offsets. A later time at an earlier offset is a new topic's."""
+    """Detects a recreated input topic.
+
+    Append times rise with offsets. A later time at an earlier offset is a new topic's.
+    """
 
     def __init__(self, offsets: Offsets) -> None:
         self._offsets = offsets

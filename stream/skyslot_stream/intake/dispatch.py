@@ -9,9 +9,9 @@ from skyslot_resolver.airspaces import AirspaceRegistry
 from skyslot_schemas.errors import InvalidRequest
 from skyslot_schemas.parsing import parse_request
 from skyslot_schemas.requests import Cancel, Plan, Request
-from skyslot_stream.intake.unpacking import check_unpacked
 from skyslot_stream.intake.work import estimate_work
-from skyslot_stream.kafka.envelope import END_OF_REPLAY, Envelope, Origin
+from skyslot_stream.kafka.compat.unpacking import check_unpacked
+from skyslot_stream.kafka.envelope import Envelope, Origin
 from skyslot_stream.kafka.topics import Topics
 from skyslot_stream.state.catalogue import Catalogue
 
@@ -20,29 +20,27 @@ LOG_APPEND_TIME = 1
 
 @dataclass(frozen=True, slots=True)
 class Dispatched:
+    """A request's envelope, its `requests` partition, and its estimated work."""
+
     envelope: Envelope
     partition: int
     work: float
 
 
 class Dispatcher:
-    """A replay has all its requests on one topic, for their order, and times them itself."""
+    """Parses input records, timestamps them, and picks each one's airspace and partition."""
 
-    def __init__(self, topics: Topics, catalogue: Catalogue, *, replaying: bool = False) -> None:
+    def __init__(self, topics: Topics, catalogue: Catalogue) -> None:
         self.catalogue = catalogue
         self._topics = topics
         self._registry = AirspaceRegistry(catalogue.airspaces)
-        self._replaying = replaying
 
     def route(self, record: ConsumerRecord) -> Dispatched:
-        """Raises InvalidRequest for a dead letter."""
+        """The record as a request to an airspace. Raises InvalidRequest for a dead letter."""
         check_unpacked(record)
         raw = (record.value or b"").removeprefix(b"\xef\xbb\xbf")
-        if self._replaying and not raw:
-            return self._address(record, raw, END_OF_REPLAY, record.key.decode(), 0)
         request = parse_request(record.value or b"")
-        if not self._replaying:
-            self._check_topic(request, record.topic)
+        self._check_topic(request, record.topic)
         airspace = self._registry.locate(request)
         work = estimate_work(request, len(raw), airspace)
         return self._address(record, raw, request.type, airspace.name, work)
@@ -75,8 +73,6 @@ class Dispatcher:
             raise InvalidRequest("wrong_operator", message, "operator_id")
 
     def _submission_time(self, record: ConsumerRecord) -> float:
-        if self._replaying:
-            return float(dict(record.headers)["submitted-at"])
         if record.timestamp_type == LOG_APPEND_TIME:
             return float(record.timestamp / 1000)
         # The sender chose this time, as on a topic that Kafka created by itself.

@@ -10,10 +10,11 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 
-from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, ConsumerRecord, TopicPartition
+from aiokafka import ConsumerRebalanceListener, ConsumerRecord, TopicPartition
 from aiokafka.errors import IllegalStateError, KafkaError, TopicAuthorizationFailedError
 
 from skyslot_stream.intake.offsets import Offsets
+from skyslot_stream.kafka.compat.clients import Consumer
 from skyslot_stream.kafka.reading import try_commit
 from skyslot_stream.kafka.topics import Topics
 from skyslot_stream.runtime.stage import Stage
@@ -31,7 +32,7 @@ log = get_logger(__name__)
 
 @dataclass(eq=False)
 class InputPartition:
-    """An input partition, for one assignment. It has one run of records with the agent at a time.
+    """An input partition, for one assignment. It has one batch of records with the agent at a time.
 
     So its records reach `requests` in order and with no gap, which telling resends apart needs.
     """
@@ -46,15 +47,19 @@ class InputPartition:
 
 @dataclass(frozen=True)
 class RecordBatch:
+    """The records that one poll gave for one input partition."""
+
     lane: InputPartition
     records: list[ConsumerRecord]
 
 
 class InputReader(ConsumerRebalanceListener):  # type: ignore[misc]
+    """The intake group's consumer: it polls, follows rebalances and commits offsets."""
+
     def __init__(
         self,
         stage: Stage,
-        consumer: AIOKafkaConsumer,
+        consumer: Consumer,
         offsets: Offsets,
         hand_over: Callable[[RecordBatch], None],
     ) -> None:
@@ -78,23 +83,23 @@ class InputReader(ConsumerRebalanceListener):  # type: ignore[misc]
         lanes = self._lanes.values()
         return any(lane.is_busy and lane.place.topic == self._topics.geofences for lane in lanes)
 
-    def acknowledge(self, run: RecordBatch, next_offset: int | None, *, at_once: bool) -> None:
-        """Kafka has every record of the run before `next_offset`."""
-        run.lane.delivered = next_offset or run.lane.delivered
-        run.lane.is_busy = False
+    def acknowledge(self, batch: RecordBatch, next_offset: int | None, *, at_once: bool) -> None:
+        """Kafka has every record of the batch before `next_offset`."""
+        batch.lane.delivered = next_offset or batch.lane.delivered
+        batch.lane.is_busy = False
         self._lane_freed.set()
         if at_once:
             self._commit_soon.set()
 
-    def rewind(self, run: RecordBatch, offset: int) -> None:
-        """Drops the run, and fetches again from an earlier offset of a recreated topic."""
-        lane = run.lane
+    def rewind(self, batch: RecordBatch, offset: int) -> None:
+        """Drops the batch, and fetches again from an earlier offset of a recreated topic."""
+        lane = batch.lane
         log.warning("topic_recreated", topic=lane.place.topic, offset=offset)
         if lane.is_open:
             with suppress(IllegalStateError, AssertionError):  # A rebalance has just begun.
                 self._consumer.seek(lane.place, offset)
         lane.delivered, lane.unsent = offset, 0
-        self.acknowledge(run, None, at_once=True)
+        self.acknowledge(batch, None, at_once=True)
 
     async def on_partitions_revoked(self, _: Iterable[TopicPartition]) -> None:
         lanes = list(self._lanes.values())

@@ -34,7 +34,10 @@ class _Ahead:
 
 
 class Pacer:
-    """`read_checkpoint` gives how far the decider, in whichever worker, has served a partition."""
+    """Back-pressure on each input partition, from the decider's lag.
+
+    `read_checkpoint` gives how far the decider, in whichever worker, has served a partition.
+    """
 
     def __init__(self, read_checkpoint: Callable[[int], Awaitable[int | None]]) -> None:
         self._read_checkpoint = read_checkpoint
@@ -45,12 +48,16 @@ class Pacer:
     def add(
         self, lane: InputPartition, partition: int, sent: "asyncio.Future[Any]", work: float
     ) -> None:
+        """Counts a produced request against its input's share."""
         ahead = self._ahead.setdefault(partition, {}).setdefault(lane, _Ahead())
         ahead.sends.append((sent, work))
         ahead.work += work
 
     async def wait_turn(self, lane: InputPartition, partition: int, *, may_overtake: bool) -> None:
-        """With `may_overtake`, a partition that has stalled does not hold up other airspaces."""
+        """Returns once this input is within its share of the allowance.
+
+        With `may_overtake`, a partition that has stalled does not hold up other airspaces.
+        """
         while lane.is_open and self._is_over(lane, partition):
             if partition not in self._polls or self._polls[partition].done():
                 self._polls[partition] = asyncio.ensure_future(self._poll(partition))

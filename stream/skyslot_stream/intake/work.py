@@ -18,7 +18,7 @@ _Degrees = tuple[float, float]
 
 
 def estimate_work(request: Request, size_bytes: int, airspace: Airspace) -> float:
-    """In units of one small plan."""
+    """What the request will cost the decider, in units of one small plan."""
     cells = _estimate_cells(request, airspace) if isinstance(request, Plan) else 0
     return 1 + size_bytes / _BYTES_A_UNIT + min(cells, MAX_CELLS) / _CELLS_A_UNIT
 

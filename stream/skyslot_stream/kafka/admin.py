@@ -5,12 +5,13 @@ from collections.abc import AsyncIterator, Iterable, Mapping
 from contextlib import asynccontextmanager
 
 from aiokafka import errors
-from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka.admin import NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.limits import MAX_STORED_BYTES
 from skyslot_schemas.settings import Airspace
+from skyslot_stream.kafka.compat.clients import AdminClient
 from skyslot_stream.kafka.connection import Connection
 from skyslot_stream.kafka.topics import TOPIC_KINDS, Topics
 from skyslot_stream.runtime.options import TopicOptions
@@ -26,8 +27,9 @@ log = get_logger(__name__)
 
 
 @asynccontextmanager
-async def open_admin(connection: Connection) -> AsyncIterator[AIOKafkaAdminClient]:
-    admin = AIOKafkaAdminClient(client_id="skyslot", **connection.client_options())
+async def open_admin(connection: Connection) -> AsyncIterator[AdminClient]:
+    """A started admin client."""
+    admin = AdminClient(client_id="skyslot", **connection.client_options())
     try:
         await admin.start()
         yield admin
@@ -38,7 +40,10 @@ async def open_admin(connection: Connection) -> AsyncIterator[AIOKafkaAdminClien
 async def prepare_topics(
     connection: Connection, options: TopicOptions, airspaces: Mapping[str, Airspace]
 ) -> int:
-    """Returns the number of partitions that airspaces are spread over."""
+    """Creates the missing topics and checks the configs of all.
+
+    Returns the number of partitions that airspaces are spread over.
+    """
     topics = Topics(connection.prefix)
     own = {f"{topics.prefix}.{kind}": kind for kind in TOPIC_KINDS}
     wanted = own | dict.fromkeys(_operator_topics(topics, options, airspaces), "plans")
@@ -106,7 +111,7 @@ def _new_topic(name: str, kind: str, options: TopicOptions, shares: int, replica
 
 
 async def _create(
-    admin: AIOKafkaAdminClient, missing: Mapping[str, str], options: TopicOptions, shares: int
+    admin: AdminClient, missing: Mapping[str, str], options: TopicOptions, shares: int
 ) -> None:
     replicas = options.replication or min(3, len((await admin.describe_cluster())["brokers"]))
     if (options.min_insync_replicas or 1) > replicas:
@@ -122,7 +127,7 @@ async def _create(
             raise SkyslotError(f"cannot create the topic {name}: {message or error.__name__}")
 
 
-async def _partition_counts(admin: AIOKafkaAdminClient) -> dict[str, int]:
+async def _partition_counts(admin: AdminClient) -> dict[str, int]:
     return {
         topic["topic"]: len(topic["partitions"])
         for topic in await admin.describe_topics()
@@ -130,8 +135,11 @@ async def _partition_counts(admin: AIOKafkaAdminClient) -> dict[str, int]:
     }
 
 
-async def _settings(admin: AIOKafkaAdminClient, names: Iterable[str]) -> dict[str, dict[str, str]]:
-    """Empty while the broker that answers has not yet heard of one of the topics."""
+async def _settings(admin: AdminClient, names: Iterable[str]) -> dict[str, dict[str, str]]:
+    """Each topic's configs.
+
+    Empty while the broker that answers has not yet heard of one of the topics.
+    """
     resources = [ConfigResource(ConfigResourceType.TOPIC, name) for name in names]
     found = {}
     for response in await admin.describe_configs(resources):

@@ -197,25 +197,22 @@ def read_secret(path: Path) -> str:
 
 async def _failure(host: str, port: int, options: dict[str, Any], timeout_s: float) -> str | None:
     """Why this broker cannot be used, or None if it can."""
-    from aiokafka.conn import AIOKafkaConnection
     from aiokafka.errors import KafkaError
-    from aiokafka.protocol.metadata import MetadataRequest
 
-    link = AIOKafkaConnection(host, port, request_timeout_ms=2000 * timeout_s, **options)
+    from skyslot_stream.kafka.compat.clients import log_in
+
     try:
         async with asyncio.timeout(timeout_s):
-            await link.connect()
-            await link.send(MetadataRequest([]))
+            await log_in(host, port, request_timeout_ms=2000 * timeout_s, **options)
     except TimeoutError:
         return f"no answer in {timeout_s:g} s"
     except (OSError, KafkaError, UnicodeError) as error:
         return _explain(error, options)
-    finally:
-        link.close()
     return None
 
 
 def _explain(error: Exception, options: dict[str, Any]) -> str:
+    """A failed login's cause, with the option that would cure it."""
     from socket import gaierror
 
     from aiokafka import errors

@@ -17,8 +17,6 @@ from skyslot_schemas.requests import REQUEST_TYPES, Request
 from skyslot_schemas.stored import Stored
 
 HEADER = "skyslot"
-# In place of a request's type: a replay has no more for this airspace.
-END_OF_REPLAY = "end_of_replay"
 
 # A topic and a partition.
 _Input = tuple[str, int]
@@ -26,7 +24,10 @@ _NOTHING = (-1, -1)
 
 
 class Origin(Stored):
-    """`timestamp_ms` is the source record's own. With its offset, it tells a resend apart."""
+    """The input record that a request came from, and its submission time.
+
+    `timestamp_ms` is the source record's own. With its offset, it tells a resend apart.
+    """
 
     type: str
     topic: str
@@ -42,6 +43,8 @@ class Origin(Stored):
 
 @dataclass(frozen=True, slots=True)
 class Envelope:
+    """A request as `requests` holds it: its airspace, its bytes and its origin."""
+
     airspace: str
     raw: bytes
     origin: Origin
@@ -91,7 +94,10 @@ class Deduplicator:
             self._deleted[source] = mark.deleted
 
     def admit(self, origin: Origin) -> bool:
-        """False for a resend. A recreated topic starts again at offset 0, but at a later time."""
+        """Records that a request is served.
+
+        False for a resend. A recreated topic starts again at offset 0, but at a later time.
+        """
         source = (origin.topic, origin.partition)
         last = self._last.get(source, _NOTHING)
         # An intake that was paused may still send what it read before the topic was recreated.
@@ -105,6 +111,7 @@ class Deduplicator:
         return True
 
     def drain_changes(self) -> Iterator[tuple[_Input, HighWaterMark]]:
+        """The marks that have moved since the last call."""
         changed, self._changed = self._changed, set()
         for source in changed:
             offset, timestamp_ms = self._last[source]

@@ -5,21 +5,19 @@ from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
 from typing import Any
 
-from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka import ConsumerRecord, TopicPartition
 from aiokafka.errors import KafkaError
 
 from skyslot_schemas.errors import SkyslotError
-from skyslot_stream.kafka.compat.repairs import repair_aiokafka
+from skyslot_stream.kafka.compat.clients import Consumer
 from skyslot_stream.kafka.connection import Connection
 
 _CLOSE_S = 5
 _STALL_S = 60
 
-repair_aiokafka()
-
 
 @asynccontextmanager
-async def open_consumer(connection: Connection, **options: Any) -> AsyncIterator[AIOKafkaConsumer]:
+async def open_consumer(connection: Connection, **options: Any) -> AsyncIterator[Consumer]:
     """A started `read_committed` consumer. `options` are aiokafka's."""
     defaults = {
         "client_id": "skyslot",
@@ -27,16 +25,16 @@ async def open_consumer(connection: Connection, **options: Any) -> AsyncIterator
         "enable_auto_commit": False,
         "auto_offset_reset": "earliest",
     }
-    consumer = AIOKafkaConsumer(**connection.client_options(), **defaults | options)
+    consumer = Consumer(**connection.client_options(), **defaults | options)
     try:
         await consumer.start()
         yield consumer
     finally:
-        await close_client(consumer.stop(), consumer._client)
+        await close_client(consumer.stop(), consumer.client)
 
 
 async def close_client(stopping: Any, client: Any) -> None:
-    """Awaits a client's `stop()`, which never returns while its broker is away."""
+    """Stops a client within a time limit, as `stop()` never returns while its broker is away."""
     task = asyncio.ensure_future(stopping)
     try:
         await asyncio.wait([task], timeout=_CLOSE_S)
@@ -48,9 +46,12 @@ async def close_client(stopping: Any, client: Any) -> None:
             await asyncio.wait([closing], timeout=1)
 
 
-async def partitions_of(consumer: AIOKafkaConsumer, *topics: str) -> list[TopicPartition]:
-    """Asks for all topics, since asking for a missing one by name may create it."""
-    cluster = await consumer._client.fetch_all_metadata()
+async def partitions_of(consumer: Consumer, *topics: str) -> list[TopicPartition]:
+    """Every partition of these topics.
+
+    Asks for all topics, since asking for a missing one by name may create it.
+    """
+    cluster = await consumer.client.fetch_all_metadata()
     found = []
     for topic in topics:
         if not (numbers := cluster.partitions_for_topic(topic)):
@@ -63,7 +64,7 @@ async def partitions_of(consumer: AIOKafkaConsumer, *topics: str) -> list[TopicP
 
 
 async def read_until(
-    consumer: AIOKafkaConsumer, ends: Mapping[TopicPartition, int]
+    consumer: Consumer, ends: Mapping[TopicPartition, int]
 ) -> AsyncIterator[list[ConsumerRecord]]:
     """Yields runs of records until each position has reached its end; a run may go past it.
 
@@ -87,8 +88,11 @@ async def read_until(
             yield records
 
 
-async def try_commit(consumer: AIOKafkaConsumer, offsets: Mapping[TopicPartition, int]) -> bool:
-    """False if the group has moved on or does not answer. aiokafka alone would retry for ever."""
+async def try_commit(consumer: Consumer, offsets: Mapping[TopicPartition, int]) -> bool:
+    """Commits offsets to the consumer's group.
+
+    False if the group has moved on or does not answer. aiokafka alone would retry for ever.
+    """
     try:
         async with asyncio.timeout(_CLOSE_S):
             if offsets:

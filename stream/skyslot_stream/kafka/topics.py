@@ -20,6 +20,8 @@ def table_partition(requests_partition: int) -> int:
 
 @dataclass(frozen=True)
 class Topics:
+    """The names that follow from one prefix."""
+
     prefix: str
 
     @property
@@ -63,6 +65,7 @@ class Topics:
         return f"{self.prefix}.writer-{occupancy_partition}"
 
     def plans_of(self, operator_id: str) -> str:
+        """An operator's own input topic."""
         topic = f"{self.plans}.{operator_id}"
         if not operator_id or not _LEGAL_NAME.fullmatch(topic):
             raise SkyslotError(

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from skyslot_stream.kafka.connection import Connection
+from skyslot_stream.runtime.time_source import TimeSource
 
 DEFAULT_HTTP_RATE = 20
 
@@ -25,7 +26,7 @@ class TopicOptions:
 
 @dataclass(frozen=True)
 class WorkerOptions:
-    """With `replaying`, time comes from the requests and not from the clock.
+    """A worker's settings.
 
     With `expects_batches`, the solvers warm up alongside everything else.
     """
@@ -36,7 +37,7 @@ class WorkerOptions:
     solvers: int = 1
     accept_lost_requests: bool = False
     log_level: str = "info"
-    replaying: bool = False
+    time_source: TimeSource = field(default_factory=TimeSource)
     expects_batches: bool = False
 
     def group_options(self, group_id: str) -> dict[str, object]:

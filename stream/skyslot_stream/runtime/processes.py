@@ -23,7 +23,10 @@ def _encode(message: object) -> bytes:
 
 
 class Child:
-    """The parent's end. Start it on the main thread: Linux ties a child to its parent thread."""
+    """A child process, as its parent sees it.
+
+    Start it on the main thread: Linux ties a child to its parent thread.
+    """
 
     def __init__(
         self,
@@ -81,7 +84,10 @@ class Child:
 
 
 class Parent:
-    """The child's end. Signals to the whole process group are left to the parent to act on."""
+    """The parent process, as its child sees it.
+
+    Signals to the whole process group are left to the parent to act on.
+    """
 
     def __init__(self) -> None:
         descriptor, parent_pid = map(int, sys.argv[1:3])

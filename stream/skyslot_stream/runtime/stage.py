@@ -23,7 +23,10 @@ log = get_logger(__name__)
 
 @dataclass(frozen=True)
 class StageStatus:
-    """`waiting_for` is None when the stage is ready. A `refusal` stops the whole worker."""
+    """A stage's report to the supervisor.
+
+    `waiting_for` is None when the stage is ready. A `refusal` stops the whole worker.
+    """
 
     waiting_for: str | None = "its process to start"
     stalled_s: float = 0
@@ -32,7 +35,10 @@ class StageStatus:
 
 
 class Stage:
-    """A thread answers the supervisor, so that it gets metrics while the event loop is busy."""
+    """The runtime of intake's or the decider's process.
+
+    A thread answers the supervisor, so that it gets metrics while the event loop is busy.
+    """
 
     def __init__(self, name: str) -> None:
         self._name = name

@@ -20,6 +20,8 @@ log = get_logger(__name__)
 
 
 class Supervised:
+    """A stage's process, restarted with back-off whenever it ends."""
+
     def __init__(self, name: str, options: WorkerOptions, metrics: Metrics) -> None:
         self.name = name
         self.report = StageStatus()
@@ -42,7 +44,10 @@ class Supervised:
         return time.monotonic() - self._beat_at
 
     async def keep_running(self) -> None:
-        """Raises SkyslotError if the process refuses to serve. Otherwise it ends by cancelling."""
+        """Runs the process, again and again.
+
+        Raises SkyslotError if the process refuses to serve. Otherwise it ends by cancelling.
+        """
         backoff_s = 0.25
         while not self._stopping:
             started_at = time.monotonic()
@@ -56,10 +61,12 @@ class Supervised:
         await asyncio.Future()
 
     def go(self) -> None:
+        """Lets the stage start its work."""
         self._going = True
         self._order("go")
 
     async def refresh(self) -> None:
+        """Asks for a new report, and waits briefly for it."""
         if self._child:
             self._reported.clear()
             self._order("report")

@@ -35,6 +35,7 @@ async def until_one_ends(*work: Awaitable[Any]) -> None:
 
 
 async def wait_for_event(event: asyncio.Event, timeout_s: float) -> None:
+    """Returns when the event is set or the time is up."""
     with suppress(TimeoutError):
         async with asyncio.timeout(timeout_s):
             await event.wait()
@@ -43,7 +44,7 @@ async def wait_for_event(event: asyncio.Event, timeout_s: float) -> None:
 class TimeSlicer:
     """Lets a busy loop give way now and then, so that sends and heartbeats keep moving.
 
-    With no `rest_s` they move one step at each breath, and a transaction has dozens.
+    With no `rest_s` they move one step at each yield, and a transaction has dozens.
     """
 
     def __init__(self, rest_s: float = 0) -> None:

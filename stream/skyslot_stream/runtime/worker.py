@@ -25,6 +25,8 @@ log = get_logger(__name__)
 
 
 class Worker:
+    """Prepares the topics, supervises the two stages, and reports their health."""
+
     def __init__(self, airspaces: Mapping[str, Airspace], options: WorkerOptions) -> None:
         options = replace(
             options, expects_batches=any(a.mode != "fcfs" for a in airspaces.values())
@@ -78,6 +80,7 @@ class Worker:
         ]
 
     async def metrics(self) -> bytes:
+        """The metrics of all its processes, in Prometheus's text format."""
         self._metrics.ready.set(not await self.obstacles())
         return self._metrics.exposition(stage.samples for stage in self._stages)
 

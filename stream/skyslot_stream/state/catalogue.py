@@ -4,12 +4,13 @@ import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
 from pydantic import BaseModel
 
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.stored import Stored, record_key
+from skyslot_stream.kafka.compat.clients import Consumer
 from skyslot_stream.kafka.connection import Connection
 from skyslot_stream.kafka.reading import open_consumer, partitions_of, read_until
 from skyslot_stream.kafka.topics import CATALOGUE_PARTITION, Topics
@@ -18,7 +19,10 @@ CATALOGUE_KEY = record_key("", "catalogue")
 
 
 class Placement(BaseModel):
-    """A `dropped` airspace keeps its partition, where its `sequence` goes on if it returns."""
+    """An airspace and the `requests` partition that it is assigned to.
+
+    A `dropped` airspace keeps its partition, where its `sequence` goes on if it returns.
+    """
 
     airspace: Airspace
     partition: int
@@ -26,7 +30,7 @@ class Placement(BaseModel):
 
 
 class Catalogue(Stored):
-    """Kind `catalogue`. `partitions` is 0 until a worker has started."""
+    """Kind `catalogue`: every airspace's placement. `partitions` is 0 until a worker starts."""
 
     partitions: int = 0
     placements: dict[str, Placement] = {}
@@ -43,15 +47,16 @@ class Catalogue(Stored):
 
 
 class Follower:
-    """`catalogue` is a new object after each change."""
+    """A consumer that tails the catalogue. `catalogue` is a new object after each change."""
 
-    def __init__(self, consumer: AIOKafkaConsumer, place: TopicPartition) -> None:
+    def __init__(self, consumer: Consumer, place: TopicPartition) -> None:
         self.catalogue = Catalogue()
         self._consumer = consumer
         self._place = place
         self._reading = asyncio.Lock()
 
     async def refresh(self) -> Catalogue:
+        """Reads to the partition's end."""
         async with self._reading:
             ends = await self._consumer.end_offsets([self._place])
             if await self._consumer.position(self._place) < ends[self._place]:
@@ -59,7 +64,7 @@ class Follower:
         return self.catalogue
 
     async def try_refresh(self, timeout_s: float) -> bool:
-        """False if Kafka did not answer."""
+        """Refreshes within a time limit. False if Kafka did not answer."""
         try:
             async with asyncio.timeout(timeout_s):
                 await self.refresh()
@@ -85,6 +90,7 @@ class Follower:
 
 @asynccontextmanager
 async def follow_catalogue(connection: Connection) -> AsyncIterator[Follower]:
+    """A follower that has read the catalogue once."""
     place = TopicPartition(Topics(connection.prefix).occupancy, CATALOGUE_PARTITION)
     async with open_consumer(connection, fetch_max_wait_ms=50) as consumer:
         await partitions_of(consumer, place.topic)
@@ -96,5 +102,6 @@ async def follow_catalogue(connection: Connection) -> AsyncIterator[Follower]:
 
 
 async def read_catalogue(connection: Connection) -> Catalogue:
+    """The catalogue as last committed."""
     async with follow_catalogue(connection) as follower:
         return follower.catalogue

@@ -26,7 +26,10 @@ log = get_logger(__name__)
 async def register(
     connection: Connection, airspaces: Mapping[str, Airspace], partitions: int
 ) -> None:
-    """Workers that start together fence one another, and the one that lost tries again."""
+    """Commits the worker's airspaces to the catalogue.
+
+    Workers that start together fence one another, and the one that lost tries again.
+    """
     for attempt in range(1, _ATTEMPTS + 1):
         try:
             return await _register(connection, airspaces, partitions)
@@ -38,7 +41,10 @@ async def register(
 
 
 def revise(catalogue: Catalogue, airspaces: Mapping[str, Airspace], partitions: int) -> Catalogue:
-    """A new airspace goes to the emptiest partition, and no other moves."""
+    """The catalogue with these airspaces in force.
+
+    A new airspace goes to the emptiest partition, and no other moves.
+    """
     if catalogue.partitions not in (0, partitions):
         raise SkyslotError(
             f"the topics had {catalogue.partitions} partitions and now have {partitions}; "

@@ -5,10 +5,11 @@ from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
 from contextlib import asynccontextmanager
 from typing import Any
 
-from aiokafka import AIOKafkaProducer, TopicPartition
+from aiokafka import TopicPartition
 
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.stored import Stored, record_key
+from skyslot_stream.kafka.compat.clients import Producer
 from skyslot_stream.kafka.connection import Connection
 from skyslot_stream.kafka.reading import close_client, open_consumer, read_until
 from skyslot_stream.kafka.topics import Topics
@@ -25,7 +26,10 @@ _BARRIER: Record = (record_key("", "barrier"), Stored().dump(), ())
 
 
 class TableLost(SkyslotError):
-    """To go on would be to approve flights against approvals that nobody remembers."""
+    """The occupancy topic has lost committed records.
+
+    To go on would be to approve flights against approvals that nobody remembers.
+    """
 
     def __init__(self, evidence: str) -> None:
         super().__init__(
@@ -35,9 +39,12 @@ class TableLost(SkyslotError):
 
 
 class Writer:
-    """After any error it must be dropped: whether its last transaction committed is unknown."""
+    """The transactional producer of one occupancy partition, and of its decisions.
 
-    def __init__(self, producer: AIOKafkaProducer, connection: Connection, partition: int) -> None:
+    After any error it must be dropped: whether its last transaction committed is unknown.
+    """
+
+    def __init__(self, producer: Producer, connection: Connection, partition: int) -> None:
         self._producer = producer
         self._connection = connection
         self._table_offset = -1
@@ -89,8 +96,8 @@ class Writer:
 
 @asynccontextmanager
 async def take_over(connection: Connection, partition: int) -> AsyncIterator[Writer]:
-    """Fences the partition's last writer, whose open transaction the broker aborts."""
-    producer = AIOKafkaProducer(
+    """A new writer. It fences the last one, whose open transaction the broker aborts."""
+    producer = Producer(
         client_id="skyslot",
         transactional_id=Topics(connection.prefix).writer_id(partition),
         max_batch_size=BATCH_BYTES,

@@ -9,12 +9,13 @@ import json
 from collections.abc import Iterator
 from typing import Any, cast
 
+from skyslot.replay.recorded_time import END_OF_REPLAY
 from skyslot_resolver.batch import Batch, BatchReport, Solution
 from skyslot_resolver.engine.timeline import Timeline
 from skyslot_schemas.decisions import Decision
 from skyslot_stream.decider.partition_state import PartitionState
 from skyslot_stream.decider.solvers import Solvers
-from skyslot_stream.kafka.envelope import END_OF_REPLAY, Envelope
+from skyslot_stream.kafka.envelope import Envelope
 
 
 class _Timeline(Timeline):
@@ -26,6 +27,8 @@ class _Timeline(Timeline):
 
 
 class RecordedClock:
+    """The clock that moves each engine to its next request's recorded time."""
+
     def __init__(self, state: PartitionState, solvers: Solvers) -> None:
         loop = asyncio.get_running_loop()
 

@@ -29,7 +29,7 @@ class _Meter:
 
 
 def guard_unpacking() -> None:
-    """Applies to every consumer in this process."""
+    """Limits decompression for every consumer in this process, which must be intake's own."""
     reader: Any = sys.modules[default_records.DefaultRecordBatch.__module__]
     reader.gzip_decode = partial(_inflate, cramjam.gzip.decompress_into)
     reader.lz4_decode = partial(_inflate, cramjam.lz4.decompress_into)

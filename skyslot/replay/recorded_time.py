@@ -1,0 +1,53 @@
+"""A recording's time, for a worker to run on in place of the wall clock."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from aiokafka import ConsumerRecord
+
+from skyslot_schemas.requests import Request
+from skyslot_stream.intake.dispatch import Dispatched, Dispatcher
+from skyslot_stream.kafka.topics import Topics
+from skyslot_stream.runtime.time_source import TimeSource
+from skyslot_stream.state.catalogue import Catalogue
+
+if TYPE_CHECKING:
+    from skyslot_stream.decider.clocks import Clock, WaitForRoom
+    from skyslot_stream.decider.partition_state import PartitionState
+    from skyslot_stream.decider.solvers import Solvers
+
+# The header that holds a request's recorded submission time.
+SUBMITTED_AT = "submitted-at"
+# In place of a request's type: the recording has no more for this airspace.
+END_OF_REPLAY = "end_of_replay"
+
+
+class RecordedTime(TimeSource):
+    """Time that passes only with the requests of a recording."""
+
+    def dispatcher(self, topics: Topics, catalogue: Catalogue) -> Dispatcher:
+        return _RecordedDispatcher(topics, catalogue)
+
+    def clock(self, state: PartitionState, solvers: Solvers, wait_for_room: WaitForRoom) -> Clock:
+        from skyslot.replay.recorded_clock import RecordedClock
+
+        return RecordedClock(state, solvers)
+
+    def recovery_time(self, now: float) -> float:
+        return 0
+
+
+class _RecordedDispatcher(Dispatcher):
+    """A replay has all its requests on one topic, for their order, and an empty record ends it."""
+
+    def route(self, record: ConsumerRecord) -> Dispatched:
+        if record.value == b"":
+            return self._address(record, b"", END_OF_REPLAY, record.key.decode(), 0)
+        return super().route(record)
+
+    def _check_topic(self, request: Request, topic: str) -> None:
+        pass
+
+    def _submission_time(self, record: ConsumerRecord) -> float:
+        return float(dict(record.headers)[SUBMITTED_AT])

@@ -1,0 +1,43 @@
+"""Faust cut down to its agents and its producer."""
+
+import logging
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import faust
+from faust.transport.drivers import aiokafka as driver
+from mode import ServiceT
+
+from skyslot_stream.kafka.compat.clients import repair
+
+
+class _IdempotentProducer(driver.Producer):
+    logger = logging.getLogger("faust")
+
+    def _settings_extra(self) -> Mapping[str, Any]:
+        return {"acks": "all", "enable_idempotence": True}
+
+    def _new_producer(self, *arguments: Any, **options: Any) -> Any:
+        producer = super()._new_producer(*arguments, **options)
+        repair(producer.client)
+        return producer
+
+
+class BareApp(faust.App):
+    """Faust without its web server, tables and fetcher, and with no files of its own."""
+
+    logger = logging.getLogger("faust")
+
+    class BootStrategy(faust.App.BootStrategy):  # type: ignore[misc, valid-type]
+        def server(self) -> Iterable[ServiceT]:
+            return [*self.kafka_producer(), *self.agents()]
+
+    def _new_producer(self) -> Any:
+        return _IdempotentProducer(self.producer_transport, loop=self.loop, beacon=self.beacon)
+
+    async def on_first_start(self) -> None: ...
+
+    async def on_start(self) -> None:
+        self.finalize()
+
+    async def on_started(self) -> None: ...
