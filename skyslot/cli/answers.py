@@ -18,6 +18,8 @@ _MOMENT = timedelta(seconds=2)
 
 
 class Format(StrEnum):
+    """How decisions are printed."""
+
     text = "text"
     json = "json"
 
@@ -29,7 +31,7 @@ FormatOption = Annotated[
 
 
 def show(answer: Decision | DeadLetter, style: Format | None, zone: tzinfo | None = None) -> None:
-    """Text gives times in `zone`, by default this machine's."""
+    """Prints one answer. Text gives times in `zone`, by default this machine's."""
     if style == Format.json or (style is None and not sys.stdout.isatty()):
         line = answer.model_dump_json()
         # JSON leaves some characters unescaped that a terminal acts on.
@@ -40,6 +42,7 @@ def show(answer: Decision | DeadLetter, style: Format | None, zone: tzinfo | Non
 
 
 def describe(answer: Decision | DeadLetter, zone: tzinfo | None = None) -> list[str]:
+    """An answer as lines for a person: the outcome, what was in the way, and what may be flown."""
     if isinstance(answer, DeadLetter):
         source = answer.source
         place = f"{source.file}: line {source.line}" if source.file else answer.plan_id
@@ -63,6 +66,7 @@ def describe(answer: Decision | DeadLetter, zone: tzinfo | None = None) -> list[
 
 
 def clock(time: datetime, zone: tzinfo | None = None) -> str:
+    """A time with its UTC offset, in `zone` or else this machine's."""
     local = time.astimezone(zone)
     shown = rfc3339(local) if local.utcoffset() == UTC.utcoffset(None) else local.isoformat()
     return shown.replace("T", " ")
@@ -84,6 +88,7 @@ def _outcome(decision: Decision, zone: tzinfo | None) -> str:
 
 
 def _permission(decision: Decision, zone: tzinfo | None) -> str:
+    """The sentence that tells the pilot what may be flown now."""
     standing = decision.standing
     if standing is None:
         is_over = decision.status in ("approved", "alert")

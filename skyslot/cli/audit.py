@@ -1,4 +1,4 @@
-"""`skyslot audit`."""
+"""`skyslot audit`: checking decisions for conflicts."""
 
 import json
 from collections import Counter
@@ -82,7 +82,7 @@ def _read_decisions(path: Path) -> Iterator[Decision]:
 
 
 def _is_another_type(raw: bytes) -> bool:
-    """Readers of decisions skip the types that they do not know."""
+    """Whether a line is of a type that is not known, which readers of decisions skip."""
     try:
         return json.loads(raw)["type"] not in ("plan", "geofence")
     except (ValueError, TypeError, KeyError, RecursionError):

@@ -1,4 +1,4 @@
-"""`skyslot broker`."""
+"""`skyslot broker`: a local Kafka."""
 
 import contextlib
 import signal

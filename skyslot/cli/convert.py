@@ -1,4 +1,4 @@
-"""`skyslot convert`."""
+"""`skyslot convert`: a mission or zone file as requests."""
 
 import json
 import sys

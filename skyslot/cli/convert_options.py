@@ -57,6 +57,7 @@ def convert_options(command: Command) -> Command:
 
 
 def only_convert_options(*names: str) -> Callable[[Command], Command]:
+    """As `convert_options`, for a command that takes only the options named."""
     options = [_parameter(*option) for option in _OPTIONS if option[0] in names]
     return option_group("conversion", options, _conversion)
 
@@ -71,6 +72,7 @@ def _conversion(**given: Any) -> "Options":
 
 
 def show_assumptions(file: str, conversion: "Conversion") -> None:
+    """Prints a file's format, and what was assumed in reading it, on standard error."""
     remark(f"{file}: {conversion.format}, {so_many(len(conversion.requests), 'request')}")
     for assumption in conversion.assumptions:
         remark(f"  assumed: {assumption}")

@@ -1,4 +1,4 @@
-"""`skyslot demo`."""
+"""`skyslot demo`: a day of traffic, from plans to decisions."""
 
 import contextlib
 import dataclasses
@@ -52,6 +52,7 @@ def run(
 
 
 def _run_day(connection: Connection, seed: int) -> None:
+    """Resolves the demo's day by FCFS and with the optimiser, and prints both."""
     from skyslot.demo.day import PRESET, make_day, resolve_day
     from skyslot.replay.in_process import replay
     from skyslot.replay.through_kafka import EMBEDDED, KafkaReplay
@@ -108,6 +109,7 @@ def _show(fcfs: "DemoResult", optimised: "DemoResult") -> None:
 
 
 def _listen(address: str | None) -> socket.socket:
+    """A socket at `address`, or else at the default one, or on any port if that is taken."""
     try:
         return listen(address or DEFAULT_ADDRESS)
     except SkyslotError:
@@ -117,6 +119,7 @@ def _listen(address: str | None) -> socket.socket:
 
 
 def _watch(connection: Connection, listener: socket.socket, seed: int) -> None:
+    """Serves the page, with traffic that flows until Ctrl-C."""
     from skyslot.demo.live import keep_publishing, live_airspace
     from skyslot.replay.through_kafka import scratch_kafka
     from skyslot_stream.http.access import Access, load_tokens

@@ -1,4 +1,4 @@
-"""`skyslot generate`."""
+"""`skyslot generate`: seeded traffic."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -97,6 +97,7 @@ def run(
 
 
 def _chosen(path: Path | None, name: str | None) -> "Airspace | None":
+    """The airspace that `--airspaces` and `--airspace` name, if any."""
     from skyslot.files import load_airspaces
 
     if path is None:

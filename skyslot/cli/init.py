@@ -1,4 +1,4 @@
-"""`skyslot init`."""
+"""`skyslot init`: an airspace file that fits some missions."""
 
 import sys
 import tomllib
@@ -69,7 +69,7 @@ def run(
 
 
 def _outlines(file: str, options: "Options") -> "list[Request]":
-    """Only where the flights go matters here, so whatever else a file lacks gets a stand-in."""
+    """A file's requests, good only for where they go: whatever else it lacks gets a stand-in."""
     from skyslot.formats import convert
 
     stand_ins = replace(
@@ -99,6 +99,7 @@ def _ground(text: str | None) -> tuple[float, float] | None:
 
 
 def _checked_size_m(text: str, name: str) -> tuple[float, float, float]:
+    """The size of the airspace in `text`, once its settings have passed validation."""
     from pydantic import ValidationError
 
     from skyslot_schemas.parsing import explain

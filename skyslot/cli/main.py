@@ -40,6 +40,7 @@ def _root(
 
 
 def build_app(arguments: list[str]) -> typer.Typer:
+    """The command-line app, with only the subcommand that `arguments` name, if they name one."""
     app = typer.Typer(
         no_args_is_help=True,
         add_completion=False,
@@ -54,6 +55,7 @@ def build_app(arguments: list[str]) -> typer.Typer:
 
 
 def main() -> None:
+    """Runs the command line. A refusal is one line on standard error, and status 2."""
     try:
         build_app(sys.argv[1:])(prog_name="skyslot")
     except SkyslotError as error:

@@ -1,4 +1,4 @@
-"""`skyslot record`."""
+"""`skyslot record`: saving the requests that a service was given."""
 
 import asyncio
 from contextlib import aclosing

@@ -1,4 +1,4 @@
-"""`skyslot replay --speed`."""
+"""`skyslot replay --speed`: a recording played to a running service."""
 
 import asyncio
 from contextlib import ExitStack
@@ -18,6 +18,8 @@ from skyslot_stream.kafka.connection import DEFAULT_BROKER, Connection
 
 
 class _Writer(Printer):
+    """A printer that writes every decision to a file."""
+
     def __init__(self, file: TextIO | None) -> None:
         super().__init__(None, answers=False)
         self._file = file
@@ -33,7 +35,10 @@ class _Writer(Printer):
 
 
 def rehearse(file: Path, speed: float, out: Path | None, connection: Connection) -> None:
-    """As in any replay, refusals are no failure. Requests without an answer are."""
+    """Publishes a recording at its own pace, and collects the answers.
+
+    As in any replay, refusals are no failure. Requests without an answer are.
+    """
     if not 0 < speed < float("inf"):
         raise SkyslotError(f"--speed: {speed:g} is not a number above 0")
     if connection.broker == "embedded":

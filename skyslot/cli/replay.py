@@ -1,4 +1,4 @@
-"""`skyslot replay`."""
+"""`skyslot replay`: running a recording again."""
 
 import json
 import time
@@ -102,7 +102,7 @@ def run(
 def _events(
     file: Path, airspaces: Mapping[str, Airspace], connection: Connection, totals: "Summary"
 ) -> Iterator["Event"]:
-    """Times the resolving alone: not start-up, nor what the caller does with each event."""
+    """A replay's events, timing the resolving alone: not start-up, nor the caller's work."""
     from skyslot.files import read_records
     from skyslot.replay.in_process import replay, warm_up
 
@@ -130,6 +130,7 @@ def _show_dead_letter(letter: DeadLetter, number: int) -> None:
 
 
 def show_summary(summary: "Summary") -> None:
+    """Prints a replay's totals."""
     totals = summary.totals
     others = {"cancelled": totals.cancelled, "revoked": totals.revoked}
     terminal.say(

@@ -1,4 +1,4 @@
-"""`skyslot route`."""
+"""`skyslot route`: a path round geofences."""
 
 import math
 import re
@@ -102,7 +102,7 @@ def run(
 
 
 def _waypoint(option: str, text: str) -> dict[str, float]:
-    """Takes decimal commas too, where something else parts the two numbers."""
+    """A waypoint as typed. It may have decimal commas, if something else parts the numbers."""
     parts = re.split(r"\s*;\s*|\s*,\s+|\s+", text.strip())
     try:
         lat, lng = (float(p.replace(",", ".")) for p in (parts if parts[1:] else text.split(",")))
@@ -126,7 +126,7 @@ def _plan(**fields: Any) -> "Plan":
 
 
 def _check_admission(plan: "Plan", airspace: "Airspace") -> None:
-    """What the service would refuse, whatever the route. A replay takes any date."""
+    """Refuses what the service would, whatever the route. Any date passes, as in a replay."""
     allowed = airspace.limit("max_priority", plan.operator_id)
     if plan.priority > allowed:
         raise SkyslotError(f"--priority: airspace {airspace.name} allows at most {allowed}")
@@ -138,6 +138,7 @@ def _check_admission(plan: "Plan", airspace: "Airspace") -> None:
 
 
 def _read_zones(path: Path, timezone: str | None) -> list["Request"]:
+    """The requests in a file of zones, with every area read as a geofence."""
     from skyslot.formats import Options, convert
 
     # Otherwise a GeoJSON or KML polygon would be read as a flight, and never avoided.

@@ -1,4 +1,4 @@
-"""`skyslot serve`."""
+"""`skyslot serve`: the service."""
 
 import asyncio
 import contextlib
@@ -23,6 +23,8 @@ _Watch = Callable[[object], Awaitable[None]]
 
 
 class LogLevel(StrEnum):
+    """The least severe kind of log line that is written."""
+
     debug = "debug"
     info = "info"
     warning = "warning"
@@ -30,6 +32,7 @@ class LogLevel(StrEnum):
 
 
 def _option(name: str, metavar: str | None, text: str, **more: Any) -> Any:
+    """An option that its SKYSLOT_ environment variable can set too."""
     variable = "SKYSLOT_" + name.upper().replace("-", "_")
     return typer.Option(f"--{name}", envvar=variable, metavar=metavar, help=text, **more)
 
@@ -147,6 +150,7 @@ def run(
 
 
 def _topic_overrides(entries: list[str]) -> dict[str, dict[str, str]]:
+    """The `--topic-config` entries, as each topic's Kafka settings."""
     overrides: dict[str, dict[str, str]] = {}
     for entry in entries:
         match = re.fullmatch(r"([^:]+):([^=]+)=(.*)", entry)
@@ -163,7 +167,10 @@ def _topic_overrides(entries: list[str]) -> dict[str, dict[str, str]]:
 def _kafka(
     connection: Connection, port: int, data: Path | None
 ) -> Iterator[tuple[Connection, _Watch | None]]:
-    """For a local Kafka, also gives what to await, so that its end is the service's too."""
+    """The Kafka to serve on: the one named, or a local one that is started here.
+
+    For a local Kafka, also gives what to await, so that its end is the service's too.
+    """
     if connection.broker:
         yield connection, None
         return

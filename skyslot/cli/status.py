@@ -1,4 +1,4 @@
-"""`skyslot status`."""
+"""`skyslot status`: a plan's current decision."""
 
 import asyncio
 from typing import TYPE_CHECKING, Annotated
@@ -41,6 +41,7 @@ def run(
 
 
 async def _show(connection: Connection, query: "PlanQuery", style: Format | None) -> bool:
+    """Prints the decisions that match, and returns whether there were any."""
     from skyslot_stream.gateway.gateway import Gateway
 
     async with Gateway(connection) as gateway:
@@ -62,5 +63,5 @@ async def _show(connection: Connection, query: "PlanQuery", style: Format | None
 
 
 def _as_text(argument: str) -> str:
-    """An argument need not be UTF-8, and an id is."""
+    """An argument as valid UTF-8, which an id is and an argument need not be."""
     return argument.encode(errors="backslashreplace").decode()

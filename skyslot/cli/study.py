@@ -1,4 +1,4 @@
-"""`skyslot study`."""
+"""`skyslot study`: the paper's experiments, or a comparison of policies."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -84,6 +84,7 @@ def run(
 
 
 def _conduct(study: "PaperStudy | RecordingStudy") -> None:
+    """Runs a study under a progress bar."""
     from skyslot.study.page import publish
 
     remark(f"{study.size} runs. Each is kept as it ends, so the same command resumes the study.")

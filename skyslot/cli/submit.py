@@ -1,4 +1,4 @@
-"""`skyslot submit`."""
+"""`skyslot submit`: publishing requests, and waiting for their decisions."""
 
 import asyncio
 from collections.abc import AsyncIterator, Callable, Iterator
@@ -64,7 +64,10 @@ def run(
 
 
 class Printer:
-    """Without `answers`, only records that are not valid are shown, on standard error."""
+    """Prints a submission's answers as they come.
+
+    Without `answers`, only records that are not valid are shown, on standard error.
+    """
 
     def __init__(self, style: Format | None, *, answers: bool, zone: tzinfo | None = None) -> None:
         self._answers = answers
@@ -99,6 +102,7 @@ async def submit(
     wait: bool,
     timeout_s: float | None = None,
 ) -> "SubmissionTotals":
+    """Publishes the items in order and, with `wait`, hands their answers to `printer`."""
     from skyslot.submission import Submission
     from skyslot_stream.gateway.gateway import Gateway
 
@@ -116,6 +120,7 @@ async def submit(
 
 
 def say_totals(totals: "SubmissionTotals") -> None:
+    """Prints how many requests were published, and what became of them."""
     counts = {
         "granted": totals.granted,
         "refused": totals.refused,
@@ -133,6 +138,7 @@ def say_totals(totals: "SubmissionTotals") -> None:
 
 
 def _open(path: Path, conversion: "Options") -> Iterator[Item]:
+    """A file's requests: JSON Lines one at a time, and any other format converted at once."""
     from skyslot.formats import Overrides, convert
 
     if str(path) == "-" or path.name.lower().endswith((".jsonl", ".jsonl.gz")):
@@ -164,6 +170,7 @@ async def _items(sources: list[tuple[Path, Iterator[Item]]]) -> AsyncIterator[It
 
 
 async def counted(items: AsyncIterator[Item]) -> AsyncIterator[Item]:
+    """The same items, counted on a progress bar."""
     with progress() as bar:
         task = bar.add_task("Publishing", total=None)
         async for item in items:
@@ -172,7 +179,7 @@ async def counted(items: AsyncIterator[Item]) -> AsyncIterator[Item]:
 
 
 def _pilots_zone(conversion: "Options") -> tzinfo | None:
-    """An answer gives its times as the take-off was written."""
+    """The zone in which the take-off was written, which answers give their times in."""
     from skyslot.formats.parsing.times import split_offset, zone
 
     if conversion.timezone:

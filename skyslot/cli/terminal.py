@@ -15,14 +15,17 @@ err = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr
 
 
 def say(line: str) -> None:
+    """Prints a result on standard output, with control characters escaped."""
     out.print(printable(line))
 
 
 def remark(line: str) -> None:
+    """Prints a remark on standard error, with control characters escaped."""
     err.print(printable(line))
 
 
 def so_many(count: int, noun: str) -> str:
+    """A count with its noun, as in `1 plan` and `1,200 plans`."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 

@@ -55,6 +55,7 @@ def _airspace_tables(text: str, file: str) -> dict[str, TomlTable]:
 
 
 def _faulty_line(text: str, error: ValueError) -> str:
+    """The line that a TOML error points at, with a hint at the usual causes."""
     found = re.search(r"at line (\d+)", str(error))
     if found is None:
         return ""
@@ -76,7 +77,7 @@ def _lower_keys(table: TomlTable, where: str) -> TomlTable:
 
 
 def _apply(override: str, tables: dict[str, TomlTable], file: str) -> list[tuple[str, str]]:
-    """Changes the tables, and returns each airspace and setting that it changed."""
+    """Applies one `--set` to the tables, and returns each airspace and setting that it changed."""
     key, equals, text = (part.strip() for part in override.partition("="))
     if not equals or not key:
         raise SkyslotError(f"--set {override}: write SETTING=VALUE, as in --set mode=fcfs")
@@ -103,6 +104,7 @@ def _apply(override: str, tables: dict[str, TomlTable], file: str) -> list[tuple
 
 
 def _value(text: str) -> Any:
+    """The value of a `--set`: TOML if it parses as that, and otherwise text."""
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
@@ -110,6 +112,7 @@ def _value(text: str) -> Any:
 
 
 def _checked(name: str, table: TomlTable, file: str, overridden: set[tuple[str, str]]) -> Airspace:
+    """The airspace of one table. A refusal names the setting and where it came from."""
     where = f"{file}: airspace {name[:128]}"
     if "name" in table:
         raise SkyslotError(f"{where}: name: belongs in the heading, as in [airspace.vienna]")
@@ -134,6 +137,7 @@ def _looks_exchanged(origin: TomlTable) -> bool:
 
 
 def _tidy(key: str, value: Any, where: str) -> Any:
+    """A setting's value, less differences of spelling such as letter case and `60.0`."""
     if key in _WORDS and isinstance(value, str):
         return value.strip().lower()
     if key == "origin" and isinstance(value, dict):
@@ -144,6 +148,7 @@ def _tidy(key: str, value: Any, where: str) -> Any:
 
 
 def _check_spacing(airspaces: dict[str, Airspace], file: str) -> None:
+    """Refuses airspaces that lie too close to each other."""
     if len(airspaces) > 1:
         from skyslot_resolver.airspaces import AirspaceRegistry
 

@@ -20,6 +20,8 @@ _SLACK_BYTES = 8
 
 @dataclass(frozen=True, slots=True)
 class Record:
+    """One line of a JSON Lines file, and where it stands."""
+
     raw: bytes
     source: Source
 
@@ -78,6 +80,7 @@ def _lines(pieces: Iterator[bytes], name: str, keep_bytes: int) -> Iterator[tupl
 
 
 def _with_line_feeds(pieces: Iterator[bytes]) -> Iterator[bytes]:
+    """The pieces, with every line ending turned into a line feed."""
     after_return = False
     for piece in filter(None, pieces):
         # A CRLF can straddle two pieces.

@@ -20,6 +20,7 @@ _GRACE_BYTES = 32 * MIB
 
 
 def display_name(path: FilePath) -> str:
+    """A file's name as messages give it."""
     name = os.fspath(path)
     # A file's name need not be UTF-8, and a dead letter's must be.
     return "standard input" if name == "-" else name.encode(errors="backslashreplace").decode()
@@ -34,6 +35,7 @@ def read_pieces(path: FilePath) -> Iterator[bytes]:
 
 
 def read_bytes(path: FilePath, limit_bytes: int) -> bytes:
+    """A file's whole content, unpacked, and refused if it is over the limit."""
     return join_pieces(read_pieces(path), limit_bytes, display_name(path))
 
 
@@ -55,6 +57,7 @@ def peek(pieces: Iterator[bytes], count: int) -> tuple[bytes, Iterator[bytes]]:
 
 
 def _stored_pieces(path: FilePath) -> Iterator[bytes]:
+    """The bytes as they are stored, each piece as soon as it is there."""
     try:
         with contextlib.ExitStack() as stack:
             from_input = os.fspath(path) == "-"

@@ -1,65 +1,53 @@
 """Text in the encodings and line endings that editors and spreadsheets write."""
 
 import codecs
+import math
 from collections.abc import Iterator
+
+from charset_normalizer import CharsetMatches, from_bytes
 
 from skyslot.files.stream import peek
 from skyslot_schemas.errors import SkyslotError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-# Which of the first four bytes are zero, when ASCII text is saved wide with no mark.
-_ZEROS = {
-    (False, True, True, True): "utf-32-le",
-    (True, True, True, False): "utf-32-be",
-    (False, True, False, True): "utf-16-le",
-    (True, False, True, False): "utf-16-be",
-}
+_WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be"]
+# cp1252 is what Windows calls ANSI. Another code page changes names only, never a number.
+_ENCODINGS = ["ascii", "utf_8", *_WIDE, "cp1252", "latin_1"]
+# So much of any request is ASCII, and waiting for it does not hold back a live pipe.
+_OPENING_BYTES = 8
 # DOS programs end a file with Ctrl-Z.
 END_OF_FILE = "\x1a"
 
 
 def decode(content: bytes, name: str) -> str:
-    """The text, with no byte-order mark and every line ending a line feed."""
-    encoding = _wide_encoding(content)
-    try:
-        text = content.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        if encoding:
-            raise _not_in(encoding, name, error) from None
-        # What Windows calls ANSI. Another code page changes names only, never a number.
-        text = content.decode("cp1252", errors="replace")
-    text = text.lstrip("\ufeff").rstrip(END_OF_FILE + "\0")
+    """A whole file's text, with no byte-order mark and every line ending a line feed."""
+    text = str(_readings(content)[0]).lstrip("\ufeff").rstrip(END_OF_FILE + "\0")
     if "\0" in text:
         raise SkyslotError(f"{name}: is not a text file")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def as_utf8(pieces: Iterator[bytes], name: str) -> Iterator[bytes]:
-    """Recodes UTF-16 and UTF-32. Other bytes pass unchanged, so that one bad line stays one."""
-    head, pieces = peek(pieces, 4)
-    encoding = _wide_encoding(head)
-    if encoding is None:
+    """A stream with UTF-16 or UTF-32 recoded. Other bytes pass, so that one bad line stays one."""
+    head, pieces = peek(pieces, _OPENING_BYTES)
+    in_ascii = (each.encoding for each in _readings(head[:_OPENING_BYTES]) if str(each).isascii())
+    if (encoding := next(in_ascii, "utf_8")) not in _WIDE:
         yield from pieces
         return
     try:
-        for text in codecs.iterdecode(pieces, encoding):
-            yield text.encode()
+        yield from map(str.encode, codecs.iterdecode(pieces, encoding))
     except UnicodeDecodeError as error:
-        raise _not_in(encoding, name, error) from None
+        shown = encoding.upper().replace("_", "-")
+        raise SkyslotError(f"{name}: starts as {shown} text, but has {error.reason}") from None
 
 
-def _wide_encoding(head: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    first, second, third, fourth = (byte == 0 for byte in head[:4].ljust(4, b" "))
-    return _ZEROS.get((first, second, third, fourth))
-
-
-def _not_in(encoding: str, name: str, error: UnicodeDecodeError) -> SkyslotError:
-    return SkyslotError(f"{name}: starts as {encoding.upper()} text, but has {error.reason}")
+def _readings(content: bytes) -> CharsetMatches:
+    """The ways to read some bytes, likeliest first. Latin-1 reads any, so there always is one."""
+    # These files are mostly numbers and brackets, so none is refused for being unlike prose.
+    # An XML declaration is not believed, as editors leave it when they change the encoding.
+    return from_bytes(
+        content,
+        cp_isolation=_ENCODINGS,
+        threshold=math.inf,
+        language_threshold=1,
+        preemptive_behaviour=False,
+    )

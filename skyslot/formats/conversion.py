@@ -51,6 +51,8 @@ _FILLING = (
 
 @dataclass(frozen=True)
 class Conversion:
+    """The requests that a file stands for, what was assumed, and the format's name."""
+
     requests: list[Request]
     assumptions: list[str]
     format: str
@@ -77,6 +79,7 @@ def convert(path: FilePath, options: Options | None = None) -> Conversion:
 
 
 def _read(text: str, reading: Reading) -> tuple[str, list[Draft]]:
+    """The name of the text's format, and what that format's reader makes of it."""
     text = _NOTES.sub("", text)
     start = text.lstrip()[:1]
     if not start:
@@ -119,6 +122,7 @@ def _stem(path: FilePath) -> str:
 
 
 def _requests(drafts: list[Draft], reading: Reading, is_own: bool) -> list[Request]:
+    """The drafts as checked requests, with their ids and the options applied."""
     overrides = Overrides(reading.options, reading.asked_takeoff)
     names: Counter[str] = Counter()
     requests: list[Request] = []
@@ -142,6 +146,7 @@ def _requests(drafts: list[Draft], reading: Reading, is_own: bool) -> list[Reque
 
 
 def _default_ids(fields: Fields, name: str, names: Counter[str], reading: Reading) -> Fields:
+    """The ids that a draft needs and lacks."""
     kind, defaults = fields.get("type", "plan"), {}
     if kind == "geofence" and "geofence_id" not in fields:
         defaults["geofence_id"] = _numbered(name, names)

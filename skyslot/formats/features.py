@@ -28,6 +28,8 @@ _MAX_EDGE_PIECES = 100
 
 @dataclass(frozen=True)
 class Vertex:
+    """A point of a feature, with the hover there and the speed from there on."""
+
     place: Place
     height_m: float | None = None
     hold_s: float = 0
@@ -37,7 +39,10 @@ class Vertex:
 
 @dataclass
 class Feature:
-    """`reference` is what its format says that the vertices' heights are measured from."""
+    """A named thing on a map: its shapes and its properties.
+
+    `reference` is what its format says that the vertices' heights are measured from.
+    """
 
     label: str
     properties: Properties
@@ -48,6 +53,7 @@ class Feature:
 
 
 def drafts(features: list[Feature], reading: Reading) -> list[Draft]:
+    """A flight for each feature or, with `--as-geofence`, a geofence for each area."""
     found: list[Draft] = []
     for feature in features:
         with at(feature.label):
@@ -58,12 +64,15 @@ def drafts(features: list[Feature], reading: Reading) -> list[Draft]:
 
 
 def polygon_fields(rings: list[list[Place]]) -> Fields:
+    """A request's `polygon` and `holes`, from an outer ring and the rings inside it."""
     shell, *holes = (ring(_divided(open_ring(each))) for each in rings or [[]])
     return {"polygon": shell, "holes": holes}
 
 
 def _divided(places: list[Place]) -> list[Place]:
-    """A map's edges are straight in degrees and a request's on the ground, so long ones are cut.
+    """A ring with its long edges cut into pieces.
+
+    A map's edges are straight in degrees and a request's on the ground, so long ones are cut.
 
     At 48 degrees north the two lie 50 m apart in the middle of an edge 50 km long.
     """
@@ -81,6 +90,7 @@ def _divided(places: list[Place]) -> list[Place]:
 
 
 def open_ring(places: list[Place]) -> list[Place]:
+    """A ring without repeated vertices, and without its first again at the end."""
     kept = [each for index, each in enumerate(places) if not index or each != places[index - 1]]
     return kept[:-1] if len(kept) > 1 and kept[0] == kept[-1] else kept
 
@@ -121,6 +131,7 @@ def _identity(properties: Properties) -> Fields:
 
 
 def _reference(feature: Feature, reading: Reading, from_vertices: bool) -> str:
+    """What a feature's heights are above: as stated, or else as its format has it."""
     if stated := reading.altitude_ref() or feature.properties.reference():
         return stated
     reference = feature.reference if from_vertices and feature.reference else "AGL"
@@ -130,6 +141,7 @@ def _reference(feature: Feature, reading: Reading, from_vertices: bool) -> str:
 
 
 def _line(feature: Feature, reading: Reading) -> Fields:
+    """The take-off and operation of a flight along a line."""
     properties = feature.properties
     vertices = [vertex for line in feature.lines for vertex in line]
     if not vertices:
@@ -199,6 +211,7 @@ def _follow(
 
 
 def _is_sharp(points: list[XY]) -> bool:
+    """Whether the turn at the middle one of three points needs a stop, as a line's end does."""
     if len(points) < 3:
         return True
     before, after = (math.atan2(b[1] - a[1], b[0] - a[0]) for a, b in (points[:2], points[1:]))
@@ -223,6 +236,7 @@ def _heights(feature: Feature, reading: Reading) -> tuple[float, float | None, s
 
 
 def _stated_duration_s(properties: Properties, reading: Reading) -> float | None:
+    """The longer of a feature's duration and the time from its start to its end."""
     start, end = properties.time("start", reading), properties.time("end", reading)
     durations_s = [properties.measure("duration_s")]
     if end is not None:
@@ -233,6 +247,7 @@ def _stated_duration_s(properties: Properties, reading: Reading) -> float | None
 
 
 def ordered(start: datetime, end: datetime) -> None:
+    """Refuses an end that is not after its start."""
     try:
         check_order("start", start, "end", end)
     except ValueError as error:
@@ -240,6 +255,7 @@ def ordered(start: datetime, end: datetime) -> None:
 
 
 def _area(feature: Feature, outlines: list[Fields], reading: Reading) -> Fields:
+    """The take-off and operation of a flight that stays inside some outlines."""
     floor_m, ceiling_m, reference = _heights(feature, reading)
     if ceiling_m is None:
         raise SkyslotError("has no height; give --alt-m")
@@ -262,7 +278,7 @@ def _area(feature: Feature, outlines: list[Fields], reading: Reading) -> Fields:
 
 
 def astm_outline(outline: Fields) -> Fields:
-    """ASTM's outlines have no holes, so those are held too."""
+    """A request's polygon or circle as ASTM writes it, which has no holes: those are held too."""
     if "polygon" in outline:
         return {"outline_polygon": {"vertices": outline["polygon"]}}
     centre = dict(outline["circle"])
@@ -270,6 +286,7 @@ def astm_outline(outline: Fields) -> Fields:
 
 
 def _geofence(feature: Feature, reading: Reading) -> Fields:
+    """The heights and times that all of a feature's geofences share."""
     properties = feature.properties
     floor_m, ceiling_m, reference = _heights(feature, reading)
     if ceiling_m is None or ceiling_m == floor_m == 0:

@@ -36,6 +36,7 @@ def airspace_file(
     ground_amsl_m: tuple[float, float] | None,
     geoid_m: float | None,
 ) -> str:
+    """The text of an airspace file that holds the requests, with `margin_m` on every side."""
     extent = _extent(list(requests))
     origin, east_m, north_m = _box(extent.discs, margin_m)
     cell_m = next(cell for longest, cell in _CELLS_M if max(east_m, north_m) <= longest)
@@ -98,6 +99,7 @@ def _extent(requests: list[Request]) -> Extent:
 
 
 def _references(fence: Geofence) -> Iterator[str]:
+    """The height references that a geofence's limits need."""
     if fence.floor_m:
         yield fence.floor_ref or fence.altitude_ref
     if fence.ceiling_m is not None:
@@ -151,6 +153,7 @@ def _box(discs: list[tuple[Place, float]], margin_m: float) -> tuple[Place, floa
 
 
 def _bounds(origin: Place, discs: list[tuple[Place, float]]) -> tuple[float, float, float, float]:
+    """The discs' west, south, east and north edges, in metres from `origin`."""
     plane = Plane(origin)
     laid_out = [(plane.xy(place), radius_m) for place, radius_m in discs]
     xs, ys = (
@@ -161,6 +164,7 @@ def _bounds(origin: Place, discs: list[tuple[Place, float]]) -> tuple[float, flo
 
 
 def _height_m(extent: Extent, ground_m: tuple[float, float] | None, geoid_m: float | None) -> int:
+    """The height of an airspace that holds the highest flight, with some headroom."""
     tops_m = extent.tops_m
     lacking = []
     if ground_m is None and tops_m.keys() & {"AMSL", "W84"}:

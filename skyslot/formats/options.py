@@ -1,4 +1,4 @@
-"""What a file may leave unsaid."""
+"""The options of a conversion, which supply what a file leaves unsaid."""
 
 import math
 from dataclasses import dataclass
@@ -64,4 +64,5 @@ class Options:
 
 
 def flag(name: str) -> str:
+    """An option's name as it is typed on the command line."""
     return "--" + name.replace("_", "-")

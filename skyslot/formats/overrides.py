@@ -47,6 +47,7 @@ class Overrides:
         return changes
 
     def _moved(self, plan: Plan) -> Fields:
+        """A plan's take-off and operation, moved as `--takeoff` asks."""
         if self._takeoff is None:
             return {}
         if self._shift is None:
@@ -65,7 +66,7 @@ class Overrides:
 
 
 def checked(fields: Fields) -> Request:
-    """Goes through the service's own parser, so that what is printed is what it accepts."""
+    """The request with these fields, from the service's own parser, so that it accepts it too."""
     try:
         return parse_request(json.dumps(fields, separators=(",", ":")).encode())
     except InvalidRequest as error:

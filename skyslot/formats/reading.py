@@ -33,6 +33,8 @@ def at(place: str) -> Iterator[None]:
 
 @dataclass
 class Reading:
+    """The reading of one file: its options, which of them were used, and what was assumed."""
+
     options: Options
     # The file's name, without folders or extension.
     stem: str = "flight"
@@ -48,6 +50,7 @@ class Reading:
             self.asked_takeoff = None if asked is None else times.takeoff(asked, self.zone)
 
     def assume(self, text: str) -> None:
+        """Notes an assumption, which the user is shown once."""
         self.assumptions[text] = None
 
     def option(self, name: str) -> Any:
@@ -56,6 +59,7 @@ class Reading:
         return getattr(self.options, name)
 
     def needed(self, name: str, lack: str) -> float:
+        """An option that must be given, because the file `lack`s something."""
         value: float | None = self.option(name)
         if value is None:
             raise SkyslotError(f"{lack}; give {flag(name)}")
@@ -65,7 +69,7 @@ class Reading:
         return times.moment(value, UTC if is_utc else self.zone)
 
     def takeoff(self, in_file: datetime | None = None) -> datetime:
-        """The file's own time if it has one: `--takeoff` later moves all its flights together."""
+        """A flight's take-off: the file's own time if it has one, and otherwise `--takeoff`."""
         takeoff = in_file or self.asked_takeoff
         if takeoff is None:
             raise SkyslotError(
@@ -75,6 +79,7 @@ class Reading:
         return takeoff
 
     def has_own_time(self, has: bool = True) -> None:
+        """Notes whether a flight has its own time, as all of a file's must, or none."""
         self._has_own_time.add(has)
         if len(self._has_own_time) > 1:
             raise SkyslotError("some flights have a take-off time and some do not")

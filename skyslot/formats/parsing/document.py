@@ -31,6 +31,7 @@ class Node:
         return self.value not in (None, "", [], {})
 
     def first(self, *keys: str) -> "Node":
+        """The first of these keys that has a value."""
         return next(filter(None, map(self.__getitem__, keys)), self[keys[0]])
 
     def each(self) -> list["Node"]:
@@ -40,6 +41,7 @@ class Node:
         return [self] if self else []
 
     def read(self, reader: Callable[[Any], T]) -> T:
+        """The value as `reader` reads it. A refusal names the path."""
         with at(self.path):
             if not self:
                 raise SkyslotError("is missing")
@@ -52,6 +54,7 @@ class Node:
         return "" if self.value is None else str(self.value).strip()
 
     def word(self) -> str:
+        """The value in lower case, with letters and digits only."""
         return values.word(self.text())
 
     def is_true(self, default: bool) -> bool:
@@ -60,6 +63,7 @@ class Node:
         return self.word() in ("true", "yes", "1") if self else default
 
     def position(self, least: int = 2) -> list[Any]:
+        """A list of at least so many coordinates."""
         if not isinstance(self.value, list) or len(self.value) < least:
             raise self.fault(f"is not a list of {least} or more numbers")
         return self.value
@@ -78,16 +82,19 @@ class Node:
             return values.place(lat, lng)
 
     def fault(self, message: str) -> SkyslotError:
+        """An error that names this node's path."""
         return SkyslotError(f"{self.path}: {message}" if self.path else message)
 
 
 def parse(text: str) -> Node:
+    """The root of a JSON document, with every key reduced to its plain word."""
     with json_faults(text):
         return Node(json.loads(text, object_pairs_hook=_with_plain_keys))
 
 
 @contextmanager
 def json_faults(text: str) -> Iterator[None]:
+    """Turns the JSON parser's errors into refusals that quote the place in `text`."""
     try:
         yield
     except RecursionError:

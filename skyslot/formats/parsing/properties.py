@@ -64,6 +64,7 @@ class Meaning(NamedTuple):
 
 @functools.cache
 def _meanings() -> dict[str, Meaning]:
+    """Every known spelling of a heading, as a plain word, with its meaning."""
     known = {}
     for name, spellings in _NAMES.items():
         for spelling in spellings:
@@ -83,12 +84,16 @@ def _meanings() -> dict[str, Meaning]:
 
 
 def meaning(heading: object) -> Meaning | None:
+    """What a heading stands for, or None if it is not known."""
     return _meanings().get(values.word(heading))
 
 
 @dataclass(frozen=True)
 class Properties:
-    """`found` holds the known values with their headings. `other` holds the rest, by plain word."""
+    """A row's or a feature's named values.
+
+    `found` holds the known values with their headings. `other` holds the rest, by plain word.
+    """
 
     found: dict[str, tuple[Meaning, str, Any]]
     other: dict[str, Any]
@@ -96,6 +101,7 @@ class Properties:
 
     @classmethod
     def of(cls, pairs: Iterable[tuple[str, Any]], decimal: str | None = None) -> "Properties":
+        """Sorts headings and values into known and other. Two that disagree are refused."""
         found: dict[str, tuple[Meaning, str, Any]] = {}
         other = {}
         for heading, value in pairs:
@@ -126,6 +132,7 @@ class Properties:
             return values.whole(self.found[name][2])
 
     def measure(self, name: str) -> float | None:
+        """A length, speed or duration in SI units."""
         if name not in self:
             return None
         meant, heading, value = self.found[name]
@@ -141,6 +148,7 @@ class Properties:
         return values.place(self.found[f"{prefix}lat"][2], self.found[f"{prefix}lng"][2])
 
     def reference(self) -> str | None:
+        """The height reference that a value or a heading states."""
         if "altitude_ref" in self:
             return values.reference(self.text("altitude_ref"))
         stated = {meant.reference for meant, _, _ in self.found.values()} - {None}

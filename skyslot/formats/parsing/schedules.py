@@ -44,13 +44,14 @@ def active_fields(listed: Node, place: Place, reading: Reading) -> Fields | None
 
 
 def _rules(entry: Node) -> list[Node]:
-    """Some files hold a daily period with every field empty."""
+    """An entry's daily periods, less those with every field empty, which some files hold."""
     keys = ("day", "startTime", "endTime", "startEvent", "endEvent")
     rules = entry.first("schedule", "dailyPeriod").each()
     return [rule for rule in rules if any(rule[key] for key in keys)]
 
 
 def _periods(entry: Node, place: Place, reading: Reading) -> Iterator[Period]:
+    """The periods in which one entry of a zone's applicability holds."""
     if entry["permanent"].is_true(False):
         yield _ALWAYS
         return
@@ -76,6 +77,7 @@ def _periods(entry: Node, place: Place, reading: Reading) -> Iterator[Period]:
 
 
 def _listed_dates(start: datetime, end: datetime, reading: Reading) -> Period:
+    """The part of a schedule's dates that is listed day by day."""
     if end - start <= _LISTED:
         return start, end
     since = (reading.option("takeoff") and reading.asked_takeoff) or datetime.now(UTC)
@@ -100,6 +102,7 @@ def _weekdays(node: Node) -> set[int]:
 
 
 def _hours(rule: Node, day: date, place: Place, reading: Reading) -> Period:
+    """The period of a daily rule that starts on `day`."""
     if not any(rule[side + kind] for side in ("start", "end") for kind in ("Time", "Event")):
         midnight = datetime.combine(day, time(), reading.zone or UTC)
         if reading.zone:
@@ -125,6 +128,7 @@ def _hours(rule: Node, day: date, place: Place, reading: Reading) -> Period:
 def _moments(
     rule: Node, side: str, day: date, place: Place, reading: Reading
 ) -> list[datetime | None]:
+    """A rule's start or end on `day`, by the clock and by the sun. None if the sun gives none."""
     clock, event = rule[f"{side}Time"], rule[f"{side}Event"]
     moments: list[datetime | None] = []
     if clock or not event:
@@ -138,6 +142,7 @@ def _moments(
 
 
 def _on_day(text: str, day: date, is_end: bool, reading: Reading) -> datetime:
+    """A time of day, on `day`. An end at 23:59 is midnight."""
     found = _CLOCK.fullmatch(text.strip())
     if found is None or int(found[1]) > 24 or int(found[2]) > 59:
         raise SkyslotError(f"{values.shown(text)} is not a time of day such as 16:00:00Z")

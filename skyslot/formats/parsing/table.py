@@ -20,6 +20,8 @@ _SUMS = ("total", "totals", "sum", "grandtotal")
 
 @dataclass(frozen=True)
 class CsvTable:
+    """A table's headings, and each row with its line number."""
+
     headings: list[str]
     rows: list[tuple[int, Properties]]
 
@@ -28,7 +30,7 @@ class CsvTable:
 
 
 def parse(text: str) -> CsvTable | None:
-    """None unless some line is a header with a latitude and a longitude."""
+    """The table in a text, or None if no line is a header with a latitude and a longitude."""
     lines = text.split("\n", _MAX_TITLE_LINES)
     for above, line in enumerate(lines[:_MAX_TITLE_LINES]):
         for separator in _SEPARATORS:
@@ -41,6 +43,7 @@ def parse(text: str) -> CsvTable | None:
 
 
 def _rows(text: str, separator: str, above: int) -> Iterator[tuple[int, list[str]]]:
+    """The rows that are not empty, each with its line number."""
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     line = above + 1
     try:
@@ -53,7 +56,7 @@ def _rows(text: str, separator: str, above: int) -> Iterator[tuple[int, list[str
 
 
 def _unwrapped(cell: str) -> str:
-    """Spreadsheets protect text as ="007" or '007."""
+    """A cell without the protection that spreadsheets give text: ="007" or '007."""
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removeprefix("'")
 
 

@@ -25,6 +25,7 @@ def parse_time(text: str, zone_name: str | None = None) -> datetime:
 
 
 def zone(name: str) -> tzinfo:
+    """The time zone with this IANA name or UTC offset."""
     name = name.strip()
     if name.upper() in ("UTC", "GMT", "Z"):
         return UTC
@@ -52,6 +53,7 @@ def takeoff(value: str | datetime, local: tzinfo | None) -> datetime:
 
 
 def moment(value: object, local: tzinfo | None) -> datetime:
+    """A date and time in UTC. One with no offset is in the zone `local`."""
     if isinstance(value, datetime):
         time = value
     elif isinstance(value, str) and len(value) <= _MAX_TEXT:
@@ -72,6 +74,7 @@ def moment(value: object, local: tzinfo | None) -> datetime:
 
 
 def needed_zone(value: object, local: tzinfo | None) -> tzinfo:
+    """The zone for a time that has no offset, which only `--timezone` can give."""
     if local is None:
         raise SkyslotError(
             f"{shown(str(value))} has no UTC offset; give --timezone, as in Europe/Vienna"
@@ -80,12 +83,15 @@ def needed_zone(value: object, local: tzinfo | None) -> tzinfo:
 
 
 def split_offset(text: str) -> tuple[str, tzinfo | None]:
+    """A time's text without its UTC offset, and that offset if it has one."""
     # dateutil reads "UTC+2" as two hours west, as POSIX does and no pilot would.
     found = _WITH_OFFSET.fullmatch(text)
     return (found[1], zone(found[2])) if found else (text, None)
 
 
 def _wall_clock(text: str) -> datetime:
+    """A date and time of day with no zone. Both must be complete."""
+
     def refuse_name(name: str | None, offset: int | None) -> None:
         if name is not None or offset is not None:
             raise SkyslotError(f"{shown(text)}: write the zone as an offset, as in {_EXAMPLE}")
@@ -112,6 +118,7 @@ def _wall_clock(text: str) -> datetime:
 
 
 def _year_first(found: re.Match[str]) -> str:
+    """A date rewritten as YYYY-MM-DD, unless its day and month could be exchanged."""
     day, month, year = int(found[1]), int(found[3]), found[4]
     if found[2] != ".":
         if day != month and max(day, month) <= 12:

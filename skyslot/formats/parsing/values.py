@@ -44,6 +44,8 @@ _MAX_TEXT = 60
 
 
 class Place(NamedTuple):
+    """A latitude and a longitude, in WGS84 degrees."""
+
     lat: float
     lng: float
 
@@ -54,6 +56,7 @@ def word(text: object) -> str:
 
 
 def shown(value: object) -> str:
+    """A user's value, quoted and cut short for a message."""
     return repr(value)[:_MAX_TEXT]
 
 
@@ -62,7 +65,7 @@ def is_blank(value: object) -> bool:
 
 
 def number(value: object, decimal: str | None = None) -> float:
-    """`decimal` is the file's decimal mark, where that is known."""
+    """A finite number, however it is written. `decimal` is the file's decimal mark, if known."""
     if is_blank(value):
         raise SkyslotError("a number is missing")
     if isinstance(value, str) and len(value) <= _MAX_TEXT:
@@ -74,6 +77,7 @@ def number(value: object, decimal: str | None = None) -> float:
 
 
 def _with_point(text: str, decimal: str | None) -> str:
+    """A number's text with a decimal point and no thousands separator."""
     text = text.replace("\u2212", "-")
     for group, mark in (",.", ".,"):
         if re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}([{group}]\d{{3}})+[{mark}]\d+", text):
@@ -93,6 +97,7 @@ def whole(value: object) -> int:
 
 
 def unit(name: object, units: Units) -> float:
+    """What a value in this unit is multiplied by to give SI units."""
     if word(name) not in units:
         raise SkyslotError(f"{shown(name)} is not a unit that fits here")
     return units[word(name)]
@@ -107,6 +112,7 @@ def quantity(value: object, units: Units, factor: float = 1, decimal: str | None
 
 
 def reference(name: object) -> str:
+    """A height reference by Skyslot's name for it: AGL, AMSL, W84 or HOME."""
     if word(name) not in _REFERENCES:
         raise SkyslotError(f"height reference {shown(name)} is none of AGL, AMSL, W84, HOME")
     return _REFERENCES[word(name)]
@@ -128,6 +134,7 @@ def degrees(value: object, hemispheres: str) -> float:
 
 
 def place(lat: object, lng: object) -> Place:
+    """A place on Earth. A refusal hints at exchanged axes or a projected system."""
     north, east = degrees(lat, "NS"), degrees(lng, "EW")
     if abs(north) <= 90 and abs(east) <= 180:
         return Place(north, east)

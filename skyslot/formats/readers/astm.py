@@ -13,6 +13,7 @@ _LISTS = ("extents", "volumes", "off_nominal_volumes", "area")
 
 
 def volumes(node: Node, depth: int = 3) -> list[Node]:
+    """The 4D volumes in a message, however the standard wraps them."""
     if node["volume"]:
         return [node]
     listed = [each for key in _LISTS for each in node[key].each()]
@@ -26,6 +27,7 @@ def is_astm(document: Node) -> bool:
 
 
 def read(document: Node, reading: Reading) -> list[Draft]:
+    """A plan for each operational intent, or one for a bare list of volumes."""
     members = document.each()
     if all(each["volume"] for each in members):
         return [_draft(Node(None), members, reading)]

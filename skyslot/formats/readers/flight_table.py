@@ -19,6 +19,7 @@ _OF_THE_FLIGHT = (
 
 
 def read(table: CsvTable, reading: Reading) -> list[Draft]:
+    """A flight or a geofence for each group of rows."""
     if unknown := [each for each in table.headings if each and meaning(each) is None]:
         reading.assume(f"these columns do not affect the flights: {', '.join(unknown)[:300]}")
     found = []
@@ -40,7 +41,7 @@ def read(table: CsvTable, reading: Reading) -> list[Draft]:
 
 
 def _with_plan_ids(rows: list[Row], reading: Reading) -> list[Row]:
-    """A column called `id` or `name` numbers the flights, unless it numbers one's waypoints."""
+    """The rows, with `id` or `name` as the plan id unless it numbers one flight's waypoints."""
     if any("plan_id" in row for _, row in rows):
         return rows
     for column in ("id", "name"):
@@ -60,7 +61,7 @@ def _repeats(names: list[str | None]) -> bool:
 
 
 def _flights(rows: list[Row]) -> list[list[Row]]:
-    """A row with no id continues the flight above it, as under a merged cell."""
+    """The rows by flight. One with no id continues the flight above it, as under a merged cell."""
     flights: dict[str | int, list[Row]] = {}
     key: str | int = 0
     for line, row in rows:
@@ -79,6 +80,7 @@ def _starts_another(row: Properties, flight: list[Row] | None) -> bool:
 
 
 def _shared(rows: list[Row]) -> Properties:
+    """The properties of a whole flight, on which its rows must agree."""
     first = rows[0][1]
     found = dict(first.found)
     for (line, row), name in itertools.product(rows[1:], _OF_THE_FLIGHT):

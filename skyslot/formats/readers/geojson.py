@@ -18,6 +18,7 @@ _MAX_NESTING = 8
 
 
 def read(document: Node, reading: Reading) -> list[Draft]:
+    """A flight or a geofence for each feature."""
     system = document["crs"]["properties"]["name"]
     if system and not system.word().endswith(("crs84", "4326", "4979", "4258")):
         raise system.fault(f"is {system.text()[:60]}; save the file in WGS84 degrees (EPSG:4326)")
@@ -31,11 +32,13 @@ def read(document: Node, reading: Reading) -> list[Draft]:
 
 
 def members(document: Node) -> list[Node]:
+    """The features of a collection, or a lone feature or geometry as a list of one."""
     is_collection = document["type"].word() == "featurecollection"
     return (document["features"] if is_collection else document).each()
 
 
 def feature(node: Node, label: str, properties: Properties) -> Feature:
+    """The points, lines and polygons of a GeoJSON feature or bare geometry."""
     found = Feature(label, properties, "W84")
     for kind, coordinates, _ in parts(node["geometry"] if is_feature(node) else node):
         if kind == "point":

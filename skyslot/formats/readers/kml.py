@@ -41,6 +41,7 @@ def unzip(content: bytes, limit_bytes: int) -> bytes:
 
 
 def _main_file(members: list[zipfile.ZipInfo]) -> zipfile.ZipInfo:
+    """The KML file that a KMZ opens with: doc.kml, or else the first at the top."""
     names = [member.filename.lower() for member in members]
     if "xl/workbook.xml" in names or "content.xml" in names:
         raise SkyslotError("is a spreadsheet; save it as CSV")
@@ -59,6 +60,7 @@ def _main_file(members: list[zipfile.ZipInfo]) -> zipfile.ZipInfo:
 
 
 def read(text: str, reading: Reading) -> list[Draft]:
+    """A flight or a geofence for each placemark."""
     root = _parse(text)
     if _all(root, "missionconfig"):
         raise SkyslotError("is a DJI waypoint mission (WPML), which is not read")
@@ -74,6 +76,7 @@ def read(text: str, reading: Reading) -> list[Draft]:
 
 
 def _parse(text: str) -> Element:
+    """The XML tree, with tags in lower case and without their namespaces."""
     if text.count("<") > _MAX_TAGS or text.count("=") > _MAX_TAGS:
         raise SkyslotError(f"has over {_MAX_TAGS} tags or attributes")
     # Namespaces are not resolved: files in the wild omit them, and a long one would multiply.
@@ -99,7 +102,7 @@ def _plain(tag: str) -> str:
 
 
 def _refuse_definitions(name: str, system: str | None, public: str | None, inline: bool) -> None:
-    """Entities and default attributes can expand without end. Outside ones are never fetched."""
+    """Refuses an inline DTD, as its entities can expand without end. No other is fetched."""
     if inline:
         raise SkyslotError("defines XML entities or attributes, which KML does not use")
 

@@ -15,6 +15,7 @@ _SPACE = re.compile(r"[\s\ufeff]*")
 
 
 def starts_with_request(text: str) -> bool:
+    """Whether the first JSON value is one of Skyslot's requests, or a list of them."""
     try:
         first, _ = json.JSONDecoder().raw_decode(text, _skip(text, 0))
     except (ValueError, RecursionError):
@@ -26,6 +27,7 @@ def starts_with_request(text: str) -> bool:
 
 
 def read(text: str, reading: Reading) -> list[Draft]:
+    """The requests as they stand, with `--takeoff` for a plan that has no time."""
     drafts = []
     for place, fields in _objects(text):
         if not isinstance(fields, dict):
@@ -40,6 +42,7 @@ def read(text: str, reading: Reading) -> list[Draft]:
 
 
 def _objects(text: str) -> Iterator[tuple[str, Any]]:
+    """Each JSON value at the top or in a list there, with its place."""
     decoder = json.JSONDecoder(object_pairs_hook=_once_each)
     line, start, position = 1, 0, _skip(text, 0)
     while position < len(text):
@@ -63,5 +66,6 @@ def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _skip(text: str, position: int) -> int:
+    """The position after any white space and byte-order marks."""
     found = _SPACE.match(text, position)
     return found.end() if found else position

@@ -22,6 +22,7 @@ def is_declaration(document: Node) -> bool:
 
 
 def read(document: Node, reading: Reading) -> list[Draft]:
+    """A plan of volumes for each declaration."""
     return [_draft(each, reading) for each in document.each()]
 
 
@@ -61,6 +62,7 @@ def _held_span(
     member: Node,
     reading: Reading,
 ) -> tuple[datetime, datetime]:
+    """The time for which a feature is held, from the declaration's times and its own."""
     if declared is None or own is None:
         if span := declared or own:
             return span
@@ -96,6 +98,7 @@ def _altitude(node: Node) -> Fields:
 
 
 def _outlines(feature: Feature, reading: Reading) -> list[list[Place]]:
+    """A ring round each polygon, each leg of a line and each point."""
     outlines = [open_ring([each.place for each in rings[0]]) for rings in feature.polygons if rings]
     legs = [leg for line in feature.lines for leg in itertools.pairwise(line)]
     for start, end in [*legs, *((point, point) for point in feature.points)]:

@@ -22,6 +22,7 @@ def members(document: Node) -> list[Node]:
 
 
 def standard(document: Node) -> str | None:
+    """ "ED-269" or "ED-318", or None for a document that is neither."""
     for zone in members(document):
         properties, geometry = zone["properties"], zone["geometry"]
         if zone["restriction"] or any(each["horizontalProjection"] for each in geometry.each()):
@@ -33,6 +34,7 @@ def standard(document: Node) -> str | None:
 
 
 def read(document: Node, reading: Reading) -> list[Draft]:
+    """A geofence for each part of each zone that closes airspace."""
     is_ed269 = standard(document) == "ED-269"
     drafts: list[Draft] = []
     left_open: Counter[str] = Counter()
@@ -64,6 +66,7 @@ def read(document: Node, reading: Reading) -> list[Draft]:
 
 
 def _closes(restriction: Node, reading: Reading) -> bool:
+    """Whether a zone with this restriction becomes a geofence."""
     kind = restriction.word()
     if kind not in _CLOSED + _OPEN:
         raise restriction.fault(
@@ -76,6 +79,7 @@ def _closes(restriction: Node, reading: Reading) -> bool:
 
 
 def _ed269(zone: Node, reading: Reading) -> Iterator[Fields]:
+    """The outline and heights of each part of an ED-269 zone."""
     for layer in zone["geometry"].each():
         factor = _factor(layer["uomDimensions"])
         heights = _heights(
@@ -97,6 +101,7 @@ def _ed269(zone: Node, reading: Reading) -> Iterator[Fields]:
 
 
 def _ed318(zone: Node, reading: Reading) -> Iterator[Fields]:
+    """The outline and heights of each part of an ED-318 zone."""
     for kind, coordinates, geometries in geojson.parts(zone["geometry"]):
         layer = next((each["layer"] for each in geometries if each["layer"]), Node(None))
         if not layer:
@@ -123,6 +128,7 @@ def _circle(centre: Place, radius_m: float) -> Fields:
 
 
 def _anchor(outline: Fields) -> Place:
+    """A point of an outline, at which sunrise and sunset are worked out."""
     point = outline.get("circle") or next(iter(outline["polygon"]), {"lat": 0, "lng": 0})
     return Place(point["lat"], point["lng"])
 
@@ -134,7 +140,7 @@ def _factor(unit: Node) -> float:
 def _heights(
     lower: tuple[Node, Node], upper: tuple[Node, Node], factor: float, reading: Reading
 ) -> Fields:
-    """Each of `lower` and `upper` is a limit and its reference."""
+    """A geofence's floor and ceiling. Each of `lower` and `upper` is a limit and its reference."""
     floor, ceiling = lower[0].number(0), upper[0].number(_UNLIMITED)
     if floor == ceiling == 0:
         reading.assume("a zone whose limits are both 0 is closed at every height")

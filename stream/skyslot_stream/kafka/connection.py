@@ -181,11 +181,9 @@ class Connection:
 
 
 def read_secret(path: Path) -> str:
-    """A file's text, less the byte-order mark and the line end that editors add."""
+    """A UTF-8 file's text, less the byte-order mark and the line end that editors add."""
     try:
-        raw = path.read_bytes()
-        is_utf16 = raw[:2] in (b"\xff\xfe", b"\xfe\xff")
-        secret = raw.decode("utf-16" if is_utf16 else "utf-8-sig").strip("\r\n")
+        secret = path.read_bytes().decode("utf-8-sig").strip("\r\n")
     except OSError as error:
         raise SkyslotError(f"{path}: {error.strerror}") from None
     except UnicodeDecodeError:

@@ -3,6 +3,7 @@ import subprocess
 import sys
 import tracemalloc
 import zlib
+from types import SimpleNamespace
 
 import pytest
 
@@ -125,3 +126,17 @@ def test_a_long_and_repetitive_recording_streams_in_little_memory(tmp_path):
         tracemalloc.stop()
     assert len(sizes) == 12_000
     assert peak_bytes < sum(sizes) / 10
+
+
+@pytest.mark.parametrize("bad", [b'"\xfc\xe4\xf6"', b"\x81\x8d\x90 M\xfcller", b"\x00\x01\x02\xff"])
+def test_a_first_line_that_is_not_text_spoils_only_itself(lines, bad):
+    assert lines(bad + b"\n" + TEXT.encode())[:2] == [(1, bad), (2, EXPECTED[0][1])]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-le", "utf-16-be", "utf-32-le"])
+@pytest.mark.parametrize("before", ["", "\r\n\r\n", "    "])
+def test_a_line_on_a_pipe_is_served_before_the_next_is_written(monkeypatch, encoding, before):
+    unread = [f'{before}{{"type": "é"}}\n'.encode(encoding)]
+    pipe = SimpleNamespace(read=lambda size: unread.pop())
+    monkeypatch.setattr(sys, "stdin", SimpleNamespace(buffer=pipe))
+    assert next(read_records("-")).raw == '{"type": "é"}'.encode()

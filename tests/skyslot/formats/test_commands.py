@@ -11,8 +11,8 @@ from skyslot.files import load_airspaces
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.parsing import parse_request
 from tests.builders import T0
+from tests.skyslot.formats.feature_files import feature, volume
 from tests.skyslot.formats.missions import HOME, item, land, lng_lat, qgc, takeoff, waypoint, wpl
-from tests.skyslot.formats.test_features import feature, volume
 from tests.skyslot.formats.zone_files import ed269
 
 

@@ -10,8 +10,8 @@ import skyslot
 from skyslot_resolver.geometry.grid import Grid
 from skyslot_resolver.occupancy.geofences import grid_geofence
 from tests.builders import airspace, at, hover, linear, plan, point
+from tests.skyslot.formats.feature_files import declaration, feature, ring, volume
 from tests.skyslot.formats.missions import Held
-from tests.skyslot.formats.test_features import declaration, feature, ring, volume
 from tests.skyslot.formats.zone_files import SQUARE, ed269, ed318, layer, polygon
 
 SPACE = airspace(buffer=0)

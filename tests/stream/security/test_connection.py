@@ -54,14 +54,14 @@ def test_secrets_reach_another_process_but_no_repr():
     assert "hunter" not in repr(connection) + repr(connection.faust_options())
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
 @pytest.mark.parametrize("end", ["", "\n", "\r\n\r\n"])
 def test_a_password_file_is_read_as_editors_save_it(tmp_path, encoding, end):
     (tmp_path / "password").write_bytes(f" pässword {end}".encode(encoding))
     assert read_secret(tmp_path / "password") == " pässword "
 
 
-@pytest.mark.parametrize("content", [b"", b"user\nhunter2", b"hunter2\xe4"])
+@pytest.mark.parametrize("content", [b"", b"user\nhunter2", b"hunter2\xe4", b"\xff\xfeh\0"])
 def test_a_bad_password_file_is_named_and_not_shown(tmp_path, content):
     (tmp_path / "password").write_bytes(content)
     with pytest.raises(SkyslotError, match="password: a password file") as refusal:

@@ -1,0 +1,47 @@
+import zipfile
+
+import pytest
+
+from tests.builders import T0, at, point
+from tests.skyslot.formats.feature_files import FLIGHTS, feature, kml, zipped
+from tests.skyslot.formats.missions import lng_lat
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ('<!DOCTYPE k [<!ENTITY a "aa"><!ENTITY b "&a;&a;">]><kml>&b;</kml>', "XML entities"),
+        ('<!DOCTYPE k [<!ATTLIST a b CDATA "long">]><kml><a/></kml>', "or attributes"),
+        (kml("<a>" * 20_000 + "</a>" * 20_000), "has no line"),
+        (kml("<a/>" * 500_001), "over 500000 tags"),
+        (kml("<NetworkLink/>"), "are not fetched"),
+        (kml("<Placemark>"), "is not XML"),
+        (zipped({"doc.kml": " " * 8_000_000}), "expands to over"),
+        (zipped({"doc.kml": "<kml/>"}, zipfile.ZIP_BZIP2), "with deflate"),
+        (zipped({"doc.kml": "<kml/>"})[:-30], "not a readable zip"),
+        (zipped({"xl/workbook.xml": ""}), "save it as CSV"),
+        ('{"a":' * 50_000, "nested too deeply"),
+        ('{"type": "Feature", "Type": "Polygon"}', "given twice"),
+        ('{"type": "Feature",\n}', "line 2, column 1"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),
+        ("Dear pilot,", "is none of"),
+        ("\r\n", "is empty"),
+    ],
+    ids=lambda each: each if len(each) < 25 and isinstance(each, str) else "",
+)
+def test_a_bad_file_is_refused_with_its_cause(refusal, content, cause):
+    assert cause in refusal(content)
+
+
+def test_takeoff_moves_all_of_a_files_flights_together(read, refusal):
+    assert [each.takeoff for each in read(FLIGHTS).requests] == [T0, at(300)]
+    assert "--plan-id names one plan" in refusal(FLIGHTS, plan_id="mine")
+
+
+def test_the_operator_comes_from_the_environment_and_is_printed(read, monkeypatch):
+    monkeypatch.setenv("SKYSLOT_OPERATOR", "aerial")
+    circle = feature("Point", lng_lat(500, 500), radius=20, alt=30, duration=60)
+    conversion = read(circle, operator=None)
+    assert conversion.requests[0].operator_id == "aerial"
+    assert conversion.requests[0].operation.circle.lat == point(500, 500)["lat"]
+    assert "the operator is aerial (--operator)" in conversion.assumptions
