@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from skyslot_schemas.plan_state import PlanState
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
@@ -33,10 +35,18 @@ def test_the_readme_lists_every_page():
     assert set(PAGES[1:]) <= {path for path, _ in links(PAGES[0])}
 
 
-def test_the_map_of_the_paper_names_only_files_that_exist():
-    names = set(
-        re.findall(r"`([\w/]+\.py)`", (ROOT / "docs/research/paper.md").read_text(encoding="utf-8"))
-    )
-    homes = ROOT, ROOT / "resolver/skyslot_resolver"
+@pytest.mark.parametrize("page", ["research/paper.md", "developers/architecture.md"])
+def test_a_map_of_the_code_names_only_what_exists(page):
+    names = set(re.findall(r"`([\w/]+(?:\.py|/))`", (ROOT / "docs" / page).read_text("utf-8")))
+    homes = [ROOT, *ROOT.glob("*/skyslot_*")]
     assert names
-    assert [name for name in names if not any((home / name).is_file() for home in homes)] == []
+    assert [name for name in names if not any((home / name).exists() for home in homes)] == []
+
+
+def test_the_diagram_of_a_plans_life_has_every_state():
+    page = (ROOT / "docs/developers/architecture.md").read_text("utf-8")
+    diagram = page.partition("stateDiagram")[2].partition("```")[0]
+    assert {*re.findall(r"(\w+) -->", diagram), *re.findall(r"--> (\w+)", diagram)} == {
+        *PlanState,
+        "flying",
+    }
