@@ -10,6 +10,7 @@ from skyslot.replay.in_process import Received
 from skyslot_resolver.batch import BatchReport
 from skyslot_resolver.geometry.grid import Grid
 from skyslot_schemas.decisions import DeadLetter, Decision
+from skyslot_schemas.lifecycle import Identity, PlanDecisions
 from skyslot_schemas.requests import Geofence, Plan, Request
 from skyslot_schemas.settings import Airspace
 from skyslot_stream.view.document import report_page
@@ -59,7 +60,7 @@ class _AirspaceReport:
         self.batches = BatchCounts()
         self._grid = Grid(airspace)
         self._shapes: dict[tuple[str | None, str | None, int | None, datetime | None], Shape] = {}
-        self._plans: dict[tuple[str | None, str | None], dict[int, Decision]] = {}
+        self._plans: dict[Identity, PlanDecisions] = defaultdict(PlanDecisions)
         self._unanswered: dict[str | None, deque[Geofence]] = defaultdict(deque)
         self._closures: dict[str | None, list[_Closure]] = defaultdict(list)
 
@@ -84,15 +85,7 @@ class _AirspaceReport:
             closures.append(_Closure(geofence, now))
 
     def add_plan_decision(self, decision: Decision) -> None:
-        if decision.repeat or decision.request_type == "probe" or decision.revision is None:
-            return
-        key = decision.operator_id, decision.plan_id
-        revisions = self._plans.get(key, {})
-        if decision.status == "rejected" and not _decides(decision, revisions):
-            return
-        if decision.status == "approved":
-            revisions = {n: each for n, each in revisions.items() if n > decision.revision}
-        self._plans[key] = revisions | {decision.revision: decision}
+        self._plans[Identity.of(decision)].add(decision)
 
     def update(self, airspaces: list[str]) -> Update:
         geofences = [
@@ -108,14 +101,5 @@ class _AirspaceReport:
         def shape_for(of: Decision) -> Shape:
             return self._shapes[of.operator_id, of.plan_id, of.revision, of.requested_takeoff]
 
-        return [flight_view(list(each.values()), shape_for) for each in self._plans.values()]
-
-
-def _decides(rejection: Decision, revisions: dict[int, Decision]) -> bool:
-    """Whether it is a revision's own answer, and not that of a cancellation or a stale resend."""
-    if rejection.request_type == "cancel":
-        return False
-    if rejection.reason and rejection.reason.code == "stale_revision":
-        return False
-    known = revisions.get(rejection.revision or 0)
-    return known is None or known.status == "queued"
+        plans = (list(each.by_revision.values()) for each in self._plans.values())
+        return [flight_view(decisions, shape_for) for decisions in plans if decisions]

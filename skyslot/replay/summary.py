@@ -10,13 +10,12 @@ from pydantic_core import from_json, to_json
 from skyslot.replay.in_process import Received
 from skyslot.replay.scratch import Scratch
 from skyslot_schemas.decisions import DeadLetter, Decision
+from skyslot_schemas.lifecycle import Effect, Identity, Life, effect_of
 from skyslot_schemas.requests import Plan
 
 if TYPE_CHECKING:
     from skyslot.replay.in_process import Event
     from skyslot_resolver.batch import BatchReport
-
-_Identity = tuple[str, str, str]
 
 
 @dataclass(slots=True)
@@ -58,10 +57,10 @@ class Summary:
         self.resolve_s = 0.0
         self.batches: list[BatchReport] = []
         self._dead_letters: Counter[str | None] = Counter()
-        self._kinds: dict[tuple[_Identity, int], str] = {}
+        self._kinds: dict[tuple[Identity, int], str] = {}
         self._counts: Counter[Outcome] = Counter()
         # A later decision may change any plan's outcome, so each is kept, but not in memory.
-        self._outcomes = Scratch()
+        self._plans = Scratch()
         for event in events:
             self.add(event)
 
@@ -69,7 +68,7 @@ class Summary:
         if isinstance(event, Received):
             plan = event.request
             if isinstance(plan, Plan) and plan.type == "plan":
-                identity = event.airspace, plan.operator_id, plan.plan_id
+                identity = Identity(event.airspace, plan.operator_id, plan.plan_id)
                 self._kinds.setdefault((identity, plan.revision), plan.operation.kind)
         elif isinstance(event, Decision):
             self._add_decision(event)
@@ -79,9 +78,9 @@ class Summary:
             self.batches.append(event)
 
     @property
-    def outcomes(self) -> Mapping[_Identity, Outcome]:
+    def outcomes(self) -> Mapping[Identity, Outcome]:
         """How each plan ended up, by its airspace, operator and id."""
-        return {tuple(from_json(key)): Outcome(*from_json(v)) for key, v in self._outcomes.items()}
+        return {Identity(*from_json(key)): _load(value)[1] for key, value in self._plans.items()}
 
     @property
     def totals(self) -> Totals:
@@ -114,34 +113,39 @@ class Summary:
         }
 
     def _add_decision(self, decision: Decision) -> None:
-        if decision.operator_id is None or decision.plan_id is None or decision.revision is None:
+        if decision.type != "plan" or decision.revision is None:
             return
-        identity = decision.airspace, decision.operator_id, decision.plan_id
+        identity = Identity.of(decision)
         key = to_json(identity)
-        old = Outcome(*from_json(value)) if (value := self._outcomes.get(key)) else None
+        before, old = _load(value) if (value := self._plans.get(key)) else (Life(), None)
         filed = identity, decision.revision
         kind = self._kinds.get(filed) or (old.kind if old else "unknown")
         if decision.status != "queued" and decision.request_type != "probe":
             self._kinds.pop(filed, None)
-        if _changes_outcome(decision, old):
-            new = Outcome(
-                identity[1], decision.priority or 0, kind, decision.status, decision.delay_s or 0
-            )
-            self._outcomes[key] = to_json(new)
+        life, new = before.after(decision), old
+        if life is before:
+            return
+        if _changes_outcome(effect_of(decision), before, life, old):
+            priority, delay_s = decision.priority or 0, decision.delay_s or 0
+            new = Outcome(identity.operator_id, priority, kind, decision.status, delay_s)
             self._counts[new] += 1
             if old is not None:
                 self._counts[old] -= 1
+        if new is not None:
+            self._plans[key] = to_json((life, new))
 
 
-def _changes_outcome(decision: Decision, old: Outcome | None) -> bool:
-    if decision.repeat or decision.request_type == "probe" or decision.status == "alert":
-        return False
-    if decision.status == "approved":
+def _load(value: bytes) -> tuple[Life, Outcome]:
+    life, outcome = from_json(value)
+    return Life(*life), Outcome(*outcome)
+
+
+def _changes_outcome(effect: Effect, before: Life, life: Life, old: Outcome | None) -> bool:
+    """Whether the plan now counts by this decision, and no longer by an earlier one."""
+    if effect in (Effect.APPROVED, Effect.MOVED):
         return True
-    if decision.standing is not None:
-        return False  # An amendment waits, or was refused or withdrawn: the approval stands.
-    if decision.status == "rejected":
-        stale = decision.reason is not None and decision.reason.code == "stale_revision"
-        undecided = old is None or old.status in ("queued", "rejected")
-        return decision.request_type == "plan" and undecided and not stale
+    if life.approved is not None or effect in (Effect.ALERTED, Effect.LANDED):
+        return False  # Whatever becomes of an amendment, the approval stands or was flown.
+    if effect is Effect.REJECTED and before.approved is None:
+        return old is None or old.status in ("queued", "rejected")
     return True

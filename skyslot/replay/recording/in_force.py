@@ -5,10 +5,9 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
 from skyslot_schemas.decisions import Decision
+from skyslot_schemas.lifecycle import Effect, Identity, Life, LivePlans, effect_of
 from skyslot_schemas.limits import MAX_FLIGHT_S
 from skyslot_schemas.settings import Airspace
-
-Identity = tuple[str, str | None, str | None]
 
 
 @dataclass(frozen=True)
@@ -25,61 +24,101 @@ class Entry:
 
 @dataclass
 class _Flight:
-    queued: dict[int | None, Entry] = field(default_factory=dict)
+    """A plan's life, and the requests behind it that a replay must repeat."""
+
+    separation: timedelta
+    life: Life = field(default_factory=Life)
+    waiting: Entry | None = None
     approved: Entry | None = None
     # The cancellation of a departed flight, after which separation still follows it.
     grounding: Entry | None = None
-    ends_at: datetime | None = None
+
+    def add(self, decision: Decision, source: str | None) -> None:
+        before, self.life = self.life, self.life.after(decision)
+        if self.life is before:
+            return
+        effect = effect_of(decision)
+        # A revision that has waited was filed by an earlier request than this decision's.
+        filed = _entry(decision, source) if source else None
+        entry = self.waiting if decision.revision == before.waiting else filed
+        if effect is Effect.QUEUED:
+            self.waiting = entry
+        elif self.life.waiting is None:
+            self.waiting = None
+        if effect is Effect.MOVED and self.approved:
+            # Perhaps into room that was not free when it was filed.
+            entry = replace(
+                self.approved, sequence=decision.sequence, placed_at=decision.decided_at
+            )
+            self._approve(entry, decision)
+        elif effect is Effect.APPROVED and entry:
+            self._approve(entry, decision)
+        elif before.approved is not None and self.life.approved is None:
+            self._withdraw(filed, decision)
 
     def entries(self) -> list[Entry]:
-        return [each for each in (self.approved, self.grounding, *self.queued.values()) if each]
+        return [each for each in (self.approved, self.grounding, self.waiting) if each]
 
+    def has_cleared(self, now: datetime) -> bool:
+        """Whether it holds no airspace any more, separation included."""
+        return self.approved is None or self.life.ends_s < (now - self.separation).timestamp()
 
-def identity(decision: Decision) -> Identity:
-    return decision.airspace, decision.operator_id, decision.plan_id
+    def is_finished(self, now: datetime) -> bool:
+        return self.waiting is None and self.has_cleared(now)
+
+    def _approve(self, entry: Entry, decision: Decision) -> None:
+        self.approved, self.grounding = replace(entry, takeoff=decision.approved_takeoff), None
+
+    def _withdraw(self, request: Entry | None, decision: Decision) -> None:
+        takeoff = self.approved.takeoff if self.approved else None
+        has_departed = takeoff is not None and takeoff <= decision.decided_at
+        if request and has_departed and decision.request_type == "cancel":
+            self.grounding = replace(request, placed_at=decision.decided_at)
+        else:
+            self.approved = None
 
 
 class InForce:
-    """Takes decisions in order. It keeps live flights and geofences, and nothing of the past."""
+    """The live flights and geofences that decisions, taken in order, add up to."""
 
     def __init__(self, airspaces: Mapping[str, Airspace]) -> None:
         self._airspaces = airspaces
-        self._flights: dict[Identity, _Flight] = {}
+        self._flights = LivePlans(_Flight.is_finished)
         self._geofences: dict[tuple[str, str | None], Entry] = {}
-        self._sweep_at = 1024
         self.sequences: dict[str, int] = {}
 
     def add(self, decision: Decision, source: str | None) -> None:
+        """Takes a decision, and the request on whose arrival it was made, if any."""
         if decision.repeat or decision.request_type == "probe":
             return
         self.sequences[decision.airspace] = decision.sequence
         if decision.type == "geofence":
             self._add_geofence(decision, source)
             return
-        flight = self._flights.setdefault(identity(decision), _Flight())
-        _update(flight, decision, source)
-        if not flight.entries():
-            del self._flights[identity(decision)]
-        if len(self._flights) >= self._sweep_at:
-            self.forget_finished(decision.decided_at)
+        identity = Identity.of(decision)
+        flight = self._flights.get(identity) or _Flight(self._separation(decision.airspace))
+        flight.add(decision, source)
+        self._flights.put(identity, flight, decision.decided_at)
 
     def forget_finished(self, now: datetime) -> None:
-        for key, flight in list(self._flights.items()):
-            airspace = self._airspaces.get(key[0])
-            separation = timedelta(seconds=airspace.separation_s if airspace else MAX_FLIGHT_S)
-            if flight.ends_at is not None and flight.ends_at + separation < now:
-                flight.approved = flight.grounding = flight.ends_at = None
-                if not flight.queued:
-                    del self._flights[key]
-        self._sweep_at = max(1024, 2 * len(self._flights))
+        self._flights.sweep(now)
+        for flight in self._flights.values():
+            if flight.has_cleared(now):
+                flight.approved = flight.grounding = None
 
     def entries(self) -> list[Entry]:
         flights = [entry for flight in self._flights.values() for entry in flight.entries()]
         return [*self._geofences.values(), *flights]
 
     def has_revision(self, decision: Decision) -> bool:
-        flight = self._flights.get(identity(decision), _Flight())
-        return any(entry.revision == decision.revision for entry in flight.entries())
+        """Whether the revision that a decision names is one of the entries."""
+        flight = self._flights.get(Identity.of(decision))
+        entries = flight.entries() if flight else []
+        return any(entry.revision == decision.revision for entry in entries)
+
+    def _separation(self, name: str) -> timedelta:
+        airspace = self._airspaces.get(name)
+        return timedelta(seconds=airspace.separation_s if airspace else MAX_FLIGHT_S)
 
     def _add_geofence(self, decision: Decision, source: str | None) -> None:
         key = decision.airspace, decision.geofence_id
@@ -94,37 +133,3 @@ class InForce:
 def _entry(decision: Decision, source: str) -> Entry:
     at = decision.submitted_at
     return Entry(source, at, decision.sequence, at, decision.revision)
-
-
-def _update(flight: _Flight, decision: Decision, source: str | None) -> None:
-    is_filing = source is not None and decision.request_type == "plan"
-    if decision.status == "queued":
-        if source is not None:
-            flight.queued[decision.revision] = _entry(decision, source)
-    elif decision.status == "approved":
-        _approve(flight, decision, source if is_filing else None)
-    elif decision.status == "cancelled" or (decision.status == "rejected" and source is None):
-        flight.queued.pop(decision.revision, None)
-    if decision.status in ("cancelled", "revoked"):
-        _withdraw(flight, decision, source)
-
-
-def _withdraw(flight: _Flight, decision: Decision, source: str | None) -> None:
-    if flight.approved is None or decision.revision != flight.approved.revision:
-        return
-    has_departed = flight.approved.takeoff and flight.approved.takeoff <= decision.decided_at
-    if decision.request_type == "cancel" and source is not None and has_departed:
-        flight.grounding = replace(_entry(decision, source), placed_at=decision.decided_at)
-        flight.ends_at = min(decision.decided_at, flight.ends_at or decision.decided_at)
-    else:
-        flight.approved = flight.ends_at = None
-
-
-def _approve(flight: _Flight, decision: Decision, source: str | None) -> None:
-    entry = _entry(decision, source) if source else flight.queued.pop(decision.revision, None)
-    if entry is None and flight.approved and flight.approved.revision == decision.revision:
-        # Moved, perhaps into room that was not free when it was filed.
-        entry = replace(flight.approved, sequence=decision.sequence, placed_at=decision.decided_at)
-    if entry is not None and decision.standing is not None:
-        flight.approved = replace(entry, takeoff=decision.standing.approved_takeoff)
-        flight.ends_at, flight.grounding = decision.standing.ends_at, None

@@ -4,10 +4,11 @@ from collections.abc import AsyncIterator, Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
-from skyslot.replay.recording.in_force import Entry, Identity, InForce, identity
+from skyslot.replay.recording.in_force import Entry, InForce
 from skyslot.replay.recording.served import Decided, Served
 from skyslot.replay.recording.shift import shifted
 from skyslot_schemas.base import rfc3339
+from skyslot_schemas.lifecycle import Identity
 from skyslot_schemas.limits import HORIZON_S
 from skyslot_schemas.requests import Geofence, Plan, Request
 from skyslot_schemas.settings import Airspace
@@ -99,7 +100,7 @@ class Prelude:
                 self._resends.add(decided.source)
         elif decision.reason and decision.reason.code in ("stale_revision", "already_departed"):
             self._outdated.add(decided.source)
-            self._highest_revisions.setdefault(identity(decision), 0)
+            self._highest_revisions.setdefault(Identity.of(decision), 0)
 
     def _note_filed(self, request: Request) -> None:
         if isinstance(request, Plan) and (key := _identity(request)) in self._highest_revisions:
@@ -128,7 +129,7 @@ def marked(request: Request, start: datetime) -> Request:
 
 
 def _identity(plan: Plan) -> Identity:
-    return plan.airspace or "", plan.operator_id, plan.plan_id
+    return Identity(plan.airspace or "", plan.operator_id, plan.plan_id)
 
 
 def _has_ended(request: Request, now: datetime) -> bool:

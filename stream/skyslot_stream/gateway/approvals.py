@@ -1,52 +1,41 @@
 """Noticing that an approval which this process was given has since been changed."""
 
 from collections.abc import Callable
-from datetime import datetime
 
-from skyslot_schemas.decisions import Decision
-
-_Identity = tuple[str, str | None, str | None]
-_FIRST_SWEEP = 1024
+from skyslot_schemas.decisions import Decision, Standing
+from skyslot_schemas.lifecycle import Identity, LivePlans, effect_of
 
 
 class Approvals:
-    """Calls `on_change` with each move, revocation or alert. It keeps only live flights."""
+    """The approvals that this process holds. Each move, revocation or alert calls `on_change`."""
 
     def __init__(self, on_change: Callable[[Decision], None]) -> None:
         self._on_change = on_change
-        self._ends: dict[_Identity, datetime] = {}
-        self._news: dict[_Identity, Decision] = {}
-        self._sweep_at = _FIRST_SWEEP
+        self._held = LivePlans[Standing](lambda standing, now: standing.ends_at < now)
+        self._news: dict[Identity, Decision] = {}
 
     def answered(self, decision: Decision) -> None:
         """Takes the final answer to one of our requests, which says all that a change did."""
-        if decision.request_type in ("plan", "cancel"):
-            self._news.pop(_identity(decision), None)
+        if decision.type == "plan" and decision.request_type not in ("probe", None):
+            self._news.pop(Identity.of(decision), None)
             self._note(decision)
 
     def overheard(self, decision: Decision) -> None:
         """Takes every decision, whoever it is for."""
-        if decision.request_type is None and _identity(decision) in self._ends:
-            self._news[_identity(decision)] = decision
+        if effect_of(decision).is_imposed and Identity.of(decision) in self._held:
+            self._news[Identity.of(decision)] = decision
             self._note(decision)
             self._on_change(decision)
 
     def take_if_news(self, change: Decision) -> bool:
-        """False if a later decision on the plan has been heard."""
-        if self._news.get(_identity(change)) is not change:
+        """Marks a change as reported. False if a later decision on the plan has been heard."""
+        if self._news.get(Identity.of(change)) is not change:
             return False
-        del self._news[_identity(change)]
+        del self._news[Identity.of(change)]
         return True
 
     def _note(self, decision: Decision) -> None:
         if decision.standing is None:
-            self._ends.pop(_identity(decision), None)
+            self._held.pop(Identity.of(decision), None)
         else:
-            self._ends[_identity(decision)] = decision.standing.ends_at
-        if len(self._ends) >= self._sweep_at:
-            self._ends = {key: at for key, at in self._ends.items() if at >= decision.decided_at}
-            self._sweep_at = max(_FIRST_SWEEP, 2 * len(self._ends))
-
-
-def _identity(decision: Decision) -> _Identity:
-    return decision.airspace, decision.operator_id, decision.plan_id
+            self._held.put(Identity.of(decision), decision.standing, decision.decided_at)

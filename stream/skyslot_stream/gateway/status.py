@@ -1,11 +1,12 @@
 """What a plan's decisions add up to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 
 from pydantic import Field
 
 from skyslot_schemas.decisions import Decision
+from skyslot_schemas.lifecycle import Effect, PlanDecisions, effect_of
 
 
 class PlanStatus(Decision):
@@ -20,59 +21,40 @@ class PlanStatus(Decision):
 
 @dataclass
 class StatusBuilder:
-    """Takes one plan's decisions newest first, until older ones can add nothing."""
+    """Collects one plan's decisions, newest first, until older ones can add nothing."""
 
-    _newest: Decision | None = None
-    _current: Decision | None = None
-    _amendment: Decision | None = None
-    _highest_revision: int = 0
+    _decisions: list[Decision] = field(default_factory=list)
+    _saw_current: bool = False
     _saw_submission: bool = False
 
     @property
     def complete(self) -> bool:
-        return self._current is not None and self._saw_submission
+        return self._saw_current and self._saw_submission
 
     def add_older(self, decision: Decision, *, is_immediate: bool) -> None:
-        """`is_immediate` if it was made on a request's arrival, not at a window's end."""
-        if self.complete or not _changed_the_plan(decision):
+        """Takes the next older decision, which `is_immediate` if made on a request's arrival."""
+        effect = effect_of(decision)
+        if self.complete or effect is Effect.NONE:
             return
-        self._newest = self._newest or decision
-        revision = decision.revision or 0
-        self._highest_revision = max(self._highest_revision, revision)
+        self._decisions.append(decision)
         # Revisions are accepted in rising order, so none higher precedes the last submission.
         self._saw_submission |= is_immediate and decision.request_type == "plan"
-        standing = self._newest.standing
-        current_revision = standing.revision if standing else self._newest.revision or 0
-        if revision > current_revision:
-            self._amendment = _higher(self._amendment, decision)
-        elif revision == current_revision and (
-            standing is None or decision.status in ("approved", "alert")
-        ):
-            self._current = self._current or decision
+        self._saw_current |= self._decisions[0].standing is None or effect.carries_approval
 
     def status(self, now: datetime) -> PlanStatus | None:
-        if self._newest is None or self._current is None:
+        """The status that the decisions add up to; None if the current one is not among them."""
+        plan = PlanDecisions()
+        for decision in reversed(self._decisions):
+            plan.add(decision)
+        if plan.last is None or not self._saw_current:
             return None
-        standing = self._newest.standing
-        if standing is not None and standing.ends_at < now:
-            standing = None
+        standing = plan.last.standing
+        current = plan.by_revision[standing.revision] if standing else plan.last
+        highest = plan.life.highest_revision
         return PlanStatus(
-            **dict(self._current) | {"standing": standing},
-            amendment=self._amendment,
-            highest_revision=self._highest_revision,
-            changed_at=self._newest.decided_at,
+            **dict(current)
+            | {"standing": standing if standing and standing.ends_at >= now else None},
+            amendment=plan.by_revision[highest] if highest > (current.revision or 0) else None,
+            highest_revision=highest,
+            changed_at=plan.last.decided_at,
         )
-
-
-def _higher(newer: Decision | None, older: Decision) -> Decision:
-    return newer if newer and (newer.revision or 0) >= (older.revision or 0) else older
-
-
-def _changed_the_plan(decision: Decision) -> bool:
-    """Probes, repeats, failed cancellations and stale resends all leave a plan as it was."""
-    if decision.repeat or decision.request_type == "probe":
-        return False
-    if decision.status != "rejected":
-        return True
-    is_stale = decision.reason is not None and decision.reason.code == "stale_revision"
-    return decision.request_type != "cancel" and not is_stale

@@ -6,6 +6,7 @@ from typing import TypeAlias
 
 from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.errors import InvalidRequest
+from skyslot_schemas.lifecycle import Life
 from skyslot_schemas.requests import Cancel, Plan, Request
 from skyslot_stream.gateway.approvals import Approvals
 
@@ -68,7 +69,7 @@ class Tickets:
             if self.approvals:
                 self.approvals.overheard(answer)
             for ticket in list(self._waiting.get(_revision_key(answer), ())):
-                if ticket.queued is not None and _ends_the_wait(answer, ticket.queued):
+                if ticket.queued is not None and _continues(answer, ticket.queued):
                     self._heard(ticket, answer)
         name = answer.plan_id or answer.geofence_id
         for ticket in self._waiting.get((answer.request_id, answer.operator_id, name), ()):
@@ -125,14 +126,7 @@ def _answers(answer: Answer, ticket: Ticket) -> bool:
     return not isinstance(request, Plan) or answer.revision == request.revision
 
 
-def _ends_the_wait(decision: Decision, queued: Decision) -> bool:
-    if decision.repeat or decision.request_type == "probe" or decision.status == "queued":
-        return False
-    if decision.status != "rejected":
-        return True
-    # Other content under the same revision is rejected too, and leaves the queued plan as it is.
-    return (
-        decision.request_type == "plan"
-        and decision.submitted_at == queued.submitted_at
-        and (decision.reason is None or decision.reason.code != "stale_revision")
-    )
+def _continues(decision: Decision, queued: Decision) -> bool:
+    """Whether a decision on a queued revision changes it: by ending its wait, or with news of it."""
+    life = Life(waiting=queued.revision, waiting_since_s=queued.submitted_at.timestamp())
+    return life.after(decision) is not life

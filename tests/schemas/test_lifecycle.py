@@ -1,0 +1,89 @@
+"""The reducer, fed by the engine's own decisions."""
+
+from skyslot import resolve
+from skyslot_schemas.lifecycle import Effect, Identity, Life, LivePlans, PlanDecisions, effect_of
+from tests.builders import airspace, at, cancel, geofence, plan
+
+
+def decisions(*timed, **settings):
+    requests = [each.model_copy(update={"submitted_at": at(s)}) for s, each in timed]
+    return resolve(requests, airspace(**settings)).decisions
+
+
+def story(*timed, **settings):
+    """After each decision that changed the plan: the effect, the state, and the live revisions."""
+    life, steps = Life(), []
+    for decision in decisions(*timed, **settings):
+        before, life = life, life.after(decision)
+        if life is not before:
+            steps.append((effect_of(decision), life.state, life.approved, life.waiting))
+    return steps
+
+
+def test_an_approval_stands_while_an_amendment_waits_and_is_withdrawn():
+    assert story(
+        (0, plan("a", 900)),
+        (70, plan("a", 950, revision=2)),
+        (80, cancel("a", revision=2)),
+        (90, cancel("a")),
+        mode="batch",
+    ) == [
+        (Effect.QUEUED, "queued", None, 1),
+        (Effect.APPROVED, "approved", 1, None),
+        (Effect.QUEUED, "approved", 1, 2),
+        (Effect.CANCELLED, "approved", 1, None),
+        (Effect.CANCELLED, "cancelled", None, None),
+    ]
+
+
+def test_probes_resends_and_refused_cancellations_change_nothing():
+    assert story(
+        (0, cancel("a")),
+        (1, plan("a", 900)),
+        (2, plan("a", 900)),
+        (3, plan("a", 901)),
+        (4, plan("a", 0, type="probe")),
+        (5, cancel("a", revision=7)),
+    ) == [(Effect.APPROVED, "approved", 1, None)]
+
+
+def test_geofences_move_alert_and_revoke():
+    assert story((0, plan("a", 100)), (1, geofence(end_s=200)), (2, geofence())) == [
+        (Effect.APPROVED, "approved", 1, None),
+        (Effect.MOVED, "approved", 1, None),
+        (Effect.REVOKED, "revoked", None, None),
+    ]
+    assert story((0, plan("a", 100)), (110, geofence()))[1] == (Effect.ALERTED, "approved", 1, None)
+
+
+def test_a_refused_amendment_leaves_a_flight_flown_and_a_queued_plan_queued():
+    late = story((0, plan("a", 100)), (500, plan("a", 600, revision=2)))
+    assert late[1] == (Effect.REJECTED, "ended", 1, None)
+    early = story((0, plan("a", 900)), (20, plan("a", 0, revision=2)), mode="batch")
+    assert early[1] == (Effect.REJECTED, "queued", None, 1)
+
+
+def test_a_cancellation_just_after_the_flights_end_still_cancels_it():
+    assert story((0, plan("a", 100)), (150, cancel("a")))[1][1:] == ("cancelled", None, None)
+
+
+def test_an_approval_replaces_the_decisions_on_lower_revisions():
+    kept = PlanDecisions()
+    for decision in decisions(
+        (0, plan("a", 900)), (1, plan("a", 950, revision=2)), (20, plan("a", 0, revision=3))
+    ):
+        kept.add(decision)
+    assert {n: each.status for n, each in kept.by_revision.items()} == {
+        2: "approved",
+        3: "rejected",
+    }
+
+
+def test_finished_plans_are_swept_and_live_ones_kept():
+    ends = LivePlans(lambda ends_at, now: ends_at < now)
+    ends.put(Identity("test", "op", "long"), at(10_000), at(0))
+    for second in range(5000):
+        ends.put(Identity("test", "op", str(second)), at(second), at(second))
+    assert len(ends) <= 1024
+    ends.sweep(at(4999))
+    assert [each.plan_id for each in ends] == ["long", "4999"]
