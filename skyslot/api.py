@@ -18,7 +18,7 @@ from skyslot_schemas.settings import Airspace
 
 @dataclass(frozen=True)
 class Resolution:
-    """`decisions` has every decision in order, `queued` ones included."""
+    """The result of `resolve`: every decision in order, `queued` ones included, and a summary."""
 
     decisions: list[Decision]
     summary: Summary
@@ -67,6 +67,7 @@ def resolve(
 def _place(
     registry: AirspaceRegistry, index: int, given: Request | Mapping[str, Any]
 ) -> tuple[Request, Airspace]:
+    """A request, parsed if need be, and the airspace that it is for."""
     try:
         request = parse_request(to_json(dict(given))) if isinstance(given, Mapping) else given
         return request, registry.locate(request)

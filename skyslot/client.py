@@ -27,10 +27,10 @@ PlanLike: TypeAlias = Plan | Mapping[str, Any]
 
 
 class AsyncClient:
-    """Use it with `async with`. Any number of calls may run at once.
+    """A client of a running service, for `async with`. Any number of calls may run at once.
 
-    A refusal is a decision like any other. A request that is not valid, or belongs to no
-    airspace, raises `InvalidRequest`; one that is not decided in time raises `NoAnswer`.
+    A refusal is a decision like any other. A request that is not valid, or belongs to no airspace,
+    raises `InvalidRequest`; one that is not decided in time raises `NoAnswer`.
     """
 
     def __init__(self, connection: Connection | str = DEFAULT_BROKER) -> None:
@@ -136,6 +136,7 @@ class Client:
         self.close()
 
     def close(self) -> None:
+        """Closes the connection, and ends any call that is still waiting."""
         if self._loop.is_closed():
             return
         try:
@@ -196,6 +197,7 @@ class Client:
             yield self._run(next_decision())
 
     def _run(self, call: Coroutine[Any, Any, T]) -> T:
+        """Runs a call on the client's own loop, and waits for its result."""
         if self._loop.is_closed():
             call.close()
             raise SkyslotError("the client is closed")

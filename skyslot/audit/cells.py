@@ -19,7 +19,7 @@ _EDGE_M = 0.02
 
 
 def used_cells(ground: Ground, plan: Plan) -> Used:
-    """Without the take-off window."""
+    """The cells that a plan uses and when, without its take-off window."""
     operation = plan.operation
     tolerance = max(ground.airspace.speed_tolerance, plan.speed_tolerance or 0)
     if isinstance(operation, Linear):
@@ -83,7 +83,7 @@ def _path(ground: Ground, path: Linear, tolerance: float) -> Used:
 
 
 def _leg(ground: Ground, start: NDArray[np.float64], end: NDArray[np.float64]) -> Used:
-    """Cuts the leg wherever it crosses a face. The middle of each piece tells its cell."""
+    """The cells along a leg, found by cutting it wherever it crosses a cell's face."""
     cuts = [np.array([0.0, 1.0])]
     for a, b in zip(start[:4], end[:4], strict=True):
         if a != b:
@@ -106,7 +106,7 @@ def _leg(ground: Ground, start: NDArray[np.float64], end: NDArray[np.float64]) -
 def _prism(
     ground: Ground, outline: Outline, floor_m: float, ceiling_m: float, start_s: float, end_s: float
 ) -> Used:
-    """Quarters the airspace again and again, keeping the squares that the outline touches."""
+    """The cells of a prism, found by quartering the squares that its outline touches."""
     shape = GroundShape(ground, outline)
     _check_within(ground, shape.bounds_m.reshape(2, 2))
     nx, ny, _ = ground.airspace.shape

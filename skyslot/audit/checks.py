@@ -1,4 +1,4 @@
-"""The audit itself."""
+"""The audit's checks: for conflicts, for entries into geofences, and for invalid approvals."""
 
 import math
 from collections import defaultdict
@@ -25,7 +25,10 @@ _NEVER = to_time(0)
 
 @dataclass(frozen=True)
 class Finding:
-    """`flights` are (operator's id, plan's id): two for a conflict, and else at most one."""
+    """One fault that the audit found.
+
+    `flights` are (operator's id, plan's id): two for a conflict, and else at most one.
+    """
 
     kind: Literal["conflict", "geofence", "invalid"]
     airspace: str
@@ -35,6 +38,8 @@ class Finding:
 
 @dataclass(frozen=True)
 class AuditReport:
+    """How many flights were checked, and what was found."""
+
     flights: int
     findings: list[Finding]
 
@@ -111,6 +116,7 @@ def _check(
 
 
 def _lay_out(ground: Ground, approval: Approval, number: int) -> Rows:
+    """An approval's cells as rows of x, y, z, start, end and `number`, in whole seconds."""
     plan = approval.plan
     window_s = max(
         ground.airspace.takeoff_window_s, plan.takeoff_window_s or 0, approval.takeoff_window_s
@@ -133,6 +139,7 @@ def _lay_out(ground: Ground, approval: Approval, number: int) -> Rows:
 def _intrusions(
     ground: Ground, closure: Closure, approvals: list[Approval], used: Rows
 ) -> Iterator[Finding]:
+    """A finding for each flight that is inside an active geofence with no excuse."""
     geofence, name = closure.geofence, ground.airspace.name
     try:
         inside = used[_inside(ground, closure, used)]

@@ -20,12 +20,15 @@ class Unflyable(Exception):
 
 
 class Ground:
+    """An airspace's projection and heights, worked out apart from the resolver's."""
+
     def __init__(self, airspace: Airspace) -> None:
         self.airspace = airspace
         origin = airspace.origin
         self._projection = Proj(proj="aeqd", lat_0=origin.lat, lon_0=origin.lng, ellps="WGS84")
 
     def metres(self, points: Sequence[Point]) -> NDArray[np.float64]:
+        """Each point in metres east and north of the origin."""
         return np.column_stack(self._projection([p.lng for p in points], [p.lat for p in points]))
 
     def heights(self, value_m: float, reference: str, home_m: float | None) -> tuple[float, float]:
@@ -45,6 +48,7 @@ class Ground:
         return value_m + min(zeros) - ground[1], value_m + max(zeros) - ground[0]
 
     def level(self, height_m: float) -> int:
+        """The level of cells at a height, or the nearest that there is."""
         level = math.floor(round(height_m / self.airspace.cell_m[2], 9))
         return min(max(level, 0), self.airspace.shape[2] - 1)
 
@@ -68,7 +72,7 @@ class GroundShape:
     def touches(
         self, x: NDArray[np.int64], y: NDArray[np.int64], side: int = 1
     ) -> NDArray[np.bool_]:
-        """For each square of `side` cells whose south-west cell is (x, y)."""
+        """Whether it touches each square of `side` cells whose south-west cell is (x, y)."""
         width_m, depth_m = self._cell_m[:2]
         west, east = x * width_m + TOLERANCE_M, (x + side) * width_m - TOLERANCE_M
         south, north = y * depth_m + TOLERANCE_M, (y + side) * depth_m - TOLERANCE_M

@@ -14,7 +14,7 @@ _Key = tuple[str | None, str | None]
 
 @dataclass
 class Lifetime:
-    """From one decision's `sequence` up to, but not including, another's."""
+    """A span of decisions: from one's `sequence` up to, but not including, another's."""
 
     since: float = field(default=0, kw_only=True)
     until: float = field(default=inf, kw_only=True)
@@ -25,6 +25,8 @@ class Lifetime:
 
 @dataclass
 class Approval(Lifetime):
+    """A plan's take-off, for as long as it stood. `alerts` are the geofences it was told of."""
+
     plan: Plan
     takeoff: datetime
     takeoff_window_s: float = 0
@@ -34,12 +36,16 @@ class Approval(Lifetime):
 
 @dataclass
 class Closure(Lifetime):
+    """One version of a geofence, for as long as it was in force."""
+
     geofence: Geofence
     published_at: datetime | None = None
 
 
 @dataclass
 class History:
+    """All that was ever in force in one airspace."""
+
     approvals: list[Approval] = field(default_factory=list)
     closures: list[Closure] = field(default_factory=list)
     # Approvals that are wrong whatever else flies, each with what is wrong.
@@ -70,6 +76,7 @@ def as_requested(requests: Iterable[Request]) -> History:
 
 
 def as_decided(requests: Iterable[Request], decisions: Iterable[Decision]) -> History:
+    """The approvals and geofences that the decisions put in force."""
     reader = _Reader(requests)
     for decision in sorted((d for d in decisions if not d.repeat), key=lambda d: d.sequence):
         reader.read(decision)
@@ -79,6 +86,8 @@ def as_decided(requests: Iterable[Request], decisions: Iterable[Decision]) -> Hi
 
 
 class _Reader:
+    """The audit's own reading of decisions, which matches each to its request."""
+
     def __init__(self, requests: Iterable[Request]) -> None:
         self.history = History()
         self.geofences: dict[str | None, deque[Geofence]] = defaultdict(deque)

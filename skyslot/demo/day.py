@@ -22,16 +22,20 @@ Replay = Callable[[Iterable[Record]], Iterator["Event"]]
 
 @dataclass(frozen=True)
 class DemoResult:
+    """A resolved day's summary and audit."""
+
     summary: Summary
     audit: AuditReport
 
 
 def make_day(seed: int) -> list[Record]:
+    """A day of the paper's traffic, as the records of a file."""
     requests = enumerate(generate(PRESET, seed=seed), 1)
     return [Record(request.to_json().encode(), Source(line=line)) for line, request in requests]
 
 
 def resolve_day(day: list[Record], airspace: Airspace, replay: Replay) -> DemoResult:
+    """Replays the day, and adds up and audits the answers."""
     events = list(replay(day))
     requests = [event.request for event in events if isinstance(event, Received)]
     decisions = [event for event in events if isinstance(event, Decision)]

@@ -21,12 +21,15 @@ _LEAD_S = (20, 1200)
 
 
 def live_airspace() -> Airspace:
-    """With short windows, so that there is a batch to see within seconds."""
+    """The live demo's airspace, with windows so short that a batch is seen within seconds."""
     return preset_airspace(_PRESET).with_settings(window_s=15, urgent_s=120, solve_s=5)
 
 
 async def keep_publishing(connection: Connection, seed: int) -> None:
-    """Plans that would have been filed before now come at once, so the sky does not start empty."""
+    """Publishes each plan when it would be filed.
+
+    Those from before now come at once, so that the sky does not start empty.
+    """
     topics = Topics(connection.prefix)
     producer = Producer(enable_idempotence=True, **connection.client_options())
     try:

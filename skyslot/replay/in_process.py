@@ -68,7 +68,7 @@ def replay(records: Iterable[Record], airspaces: Mapping[str, Airspace]) -> Iter
 def run(
     received: Iterable[Received | DeadLetter], airspaces: Mapping[str, Airspace]
 ) -> Iterator["Event"]:
-    """The same for requests that are already parsed."""
+    """Replays requests that are already parsed."""
     from skyslot_resolver.engine import Engine
     from skyslot_resolver.engine.timeline import Timeline
 

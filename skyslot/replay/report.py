@@ -19,7 +19,7 @@ from skyslot_stream.view.shapes import Shape, shape_of
 
 
 class HtmlReport:
-    """Shows each plan as it stood at the end. It keeps every flight in memory until then."""
+    """A page of each plan as it stood at a replay's end. It keeps every flight in memory."""
 
     def __init__(self, airspaces: Mapping[str, Airspace]) -> None:
         self._airspaces = {name: _AirspaceReport(each) for name, each in airspaces.items()}
@@ -40,6 +40,7 @@ class HtmlReport:
             report.add_plan_decision(event)
 
     def updates(self) -> list[Update]:
+        """Each airspace's data, as the page's script takes it."""
         return [each.update(list(self._airspaces)) for each in self._airspaces.values()]
 
     def html(self) -> str:
@@ -56,6 +57,8 @@ class _Closure:
 
 
 class _AirspaceReport:
+    """One airspace's flights, geofences and batches."""
+
     def __init__(self, airspace: Airspace) -> None:
         self.batches = BatchCounts()
         self._grid = Grid(airspace)

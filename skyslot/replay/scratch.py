@@ -6,7 +6,7 @@ from collections.abc import Iterator, MutableMapping
 
 
 class Scratch(MutableMapping[bytes, bytes]):
-    """SQLite keeps 2 MB of it in memory, and deletes the file by itself."""
+    """A mapping in an SQLite file that deletes itself. It keeps 2 MB in memory."""
 
     def __init__(self) -> None:
         # Nothing is ever committed: one open transaction lasts as long as the file.

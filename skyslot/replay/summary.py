@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 @dataclass(slots=True)
 class Totals:
-    """A plan counts once, by how it ended up. Delays are those of the approved plans."""
+    """Counts of plans, each once, by how it ended up. Delays are those of the approved ones."""
 
     plans: int = 0
     approved: int = 0
@@ -34,6 +34,7 @@ class Totals:
     max_delay_s: int = 0
 
     def add(self, status: str, delay_s: int, count: int) -> None:
+        """Counts `count` plans that ended up with this status and delay."""
         self.plans += count
         setattr(self, status, getattr(self, status) + count)
         if status == "approved" and delay_s:
@@ -43,6 +44,8 @@ class Totals:
 
 
 class Outcome(NamedTuple):
+    """How one plan ended up, and the groups that it counts in."""
+
     operator_id: str
     priority: int
     kind: str
@@ -51,7 +54,10 @@ class Outcome(NamedTuple):
 
 
 class Summary:
-    """Give it every event of a replay, in order. `resolve_s` is set by whoever times the replay."""
+    """The totals of a replay, from each of its events in order.
+
+    `resolve_s` is set by whoever times the replay.
+    """
 
     def __init__(self, events: Iterable["Event"] = ()) -> None:
         self.resolve_s = 0.0
@@ -101,6 +107,7 @@ class Summary:
         return {str(name): groups[name] for name in sorted(groups)}
 
     def to_dict(self) -> dict[str, Any]:
+        """All totals and batches, as `replay --summary` writes them."""
         groups = {"by_operator": "operator_id", "by_priority": "priority", "by_kind": "kind"}
         return {
             **asdict(self.totals),

@@ -58,10 +58,7 @@ def scratch_kafka(connection: Connection, purpose: str) -> Iterator[Connection]:
 
 
 class KafkaReplay:
-    """A replay through a worker of its own.
-
-    `with KafkaReplay(...) as kafka` starts a worker, for one `kafka.replay(records)`.
-    """
+    """A worker that is started by `with`, for one call of `replay`."""
 
     def __init__(self, connection: Connection, airspaces: Mapping[str, Airspace]) -> None:
         self._connection = connection
@@ -135,7 +132,7 @@ def _next_chunk(incoming: Iterator[Received | DeadLetter]) -> list[Received | De
 
 @dataclasses.dataclass
 class _Line:
-    """Requests to the worker, and each airspace's records back."""
+    """The link to the worker: requests to it, and each airspace's records back."""
 
     worker: Worker
     running: "asyncio.Future[None]"
@@ -150,7 +147,10 @@ class _Line:
         await self._send((name, b"", 0) for name in airspaces)
 
     async def receive(self) -> None:
-        """A solve may take any time, so only a worker that stays unready ends the wait."""
+        """Waits for the worker's next records.
+
+        A solve may take any time, so only a worker that stays unready ends the wait.
+        """
         unready_s = 0
         while not (polled := await self.consumer.getmany(timeout_ms=1000)):
             if self.running.done():

@@ -23,7 +23,7 @@ _LONGEST_LABEL = 28
 
 @dataclass(frozen=True)
 class Chart:
-    """`name` is its file's, without the ending."""
+    """A finished figure. `name` is its file's, without the ending."""
 
     name: str
     caption: str
@@ -35,6 +35,7 @@ def canvas(width: float = 7.2, height: float = 4.0) -> Canvas:
 
 
 def style(axes: Axes, x_label: str, y_label: str, grid: str = "y") -> None:
+    """Labels the axes, and gives them the study's look."""
     axes.set_xlabel(x_label)
     axes.set_ylabel(y_label)
     axes.spines[["top", "right"]].set_visible(False)
@@ -45,7 +46,7 @@ def style(axes: Axes, x_label: str, y_label: str, grid: str = "y") -> None:
 def line(
     axes: Axes, xs: Sequence[float], figures: Sequence[Figure], label: str, series: int
 ) -> None:
-    """With a band for the confidence interval, and a ring round each point that is not proven."""
+    """Draws a series with its confidence band, and rings each point that is not proven."""
     colour, means = COLOURS[series], [each.value.mean for each in figures]
     marks: dict[str, Any] = {
         "marker": _MARKERS[series],
@@ -62,6 +63,7 @@ def line(
 
 
 def ring(axes: Axes, points: Sequence[tuple[float, float]]) -> None:
+    """Marks points as not proven optimal."""
     if points:
         label = None if _UNPROVEN in axes.get_legend_handles_labels()[1] else _UNPROVEN
         xs, ys = zip(*points, strict=True)
@@ -69,7 +71,7 @@ def ring(axes: Axes, points: Sequence[tuple[float, float]]) -> None:
 
 
 def legend(axes: Axes, columns: int) -> None:
-    """Above the axes, where no curve can run into it."""
+    """Puts the legend above the axes, where no curve can run into it."""
     keys = sorted(axes.get_legend_handles_labels()[0], key=lambda k: k.get_label() == _UNPROVEN)
     axes.figure.legend(
         handles=keys, loc="outside upper center", ncols=columns, frameon=False, fontsize=9
@@ -83,6 +85,7 @@ def label_of(text: str) -> str:
 
 
 def finish(figure: Canvas, name: str, caption: str) -> Chart:
+    """Renders the figure as a PNG."""
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         # An id in a script that the font lacks is drawn as boxes; the tables have it in full.

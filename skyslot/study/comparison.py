@@ -31,19 +31,22 @@ class Share:
 
     @property
     def ratio(self) -> float | None:
-        """Of the common plans' delay to FCFS's, which no rejection can flatter."""
+        """The common plans' delay as a share of FCFS's, which no rejection can flatter."""
         if not self.common_fcfs_delay_s:
             return None
         return self.common_delay_s / self.common_fcfs_delay_s
 
     @property
     def worse_off(self) -> bool:
+        """Whether more are refused than by FCFS, or as many with more delay."""
         if self.refused != self.fcfs_refused:
             return self.refused > self.fcfs_refused
         return self.common_delay_s > self.common_fcfs_delay_s
 
 
 class Comparison:
+    """One run beside FCFS's, in total and for each operator."""
+
     def __init__(self, run: Run, fcfs: Run) -> None:
         self.run = run
         self.total = Share(fcfs_refused=fcfs.count(*_REFUSED))
@@ -54,22 +57,24 @@ class Comparison:
                 share.plans += 1
                 share.refused += fate.status in _REFUSED
                 if fate.status == "approved":
-                    _add_approval(share, fate.delay_s, baseline_s.get(fate[:3]))
+                    _add_approval(share, fate.delay_s, baseline_s.get(fate.identity))
         refusals = Counter(fate.operator_id for fate in fcfs.fates if fate.status in _REFUSED)
         for operator_id, count in refusals.items():
             self.operators[operator_id].fcfs_refused = count
 
     @cached_property
     def means_s(self) -> list[float]:
-        """Of each operator that has an approved flight."""
+        """The mean delay of each operator that has an approved flight."""
         return [share.mean_delay_s for share in self.operators.values() if share.approved]
 
     @property
     def evenness(self) -> float:
+        """Jain's index of the operators' mean delays."""
         return jain_index(self.means_s)
 
     @property
     def worse_off(self) -> int:
+        """How many operators fare worse than under FCFS."""
         return sum(share.worse_off for share in self.operators.values())
 
 

@@ -16,7 +16,7 @@ FORMAT = 1
 
 
 class StudyFolder:
-    """Refuses a folder that holds anything but a study with the same `settings`."""
+    """A study's folder. It refuses one that holds anything but a study of the same `settings`."""
 
     def __init__(self, path: Path, settings: dict[str, Any]) -> None:
         self.path = path
@@ -57,7 +57,7 @@ class StudyFolder:
         return run
 
     def write(self, name: str, content: bytes) -> None:
-        """The file appears whole or not at all."""
+        """Writes a file, which appears whole or not at all."""
         (self.path / name).parent.mkdir(parents=True, exist_ok=True)
         with replacing(self.path / name) as file:
             file.buffer.write(content)

@@ -14,7 +14,7 @@ from skyslot.study.tables import ResultTable
 
 @dataclass(frozen=True)
 class Section:
-    """A `folded` section's tables are long, and open on a click."""
+    """A part of the page. A `folded` one's tables are long, and open on a click."""
 
     title: str
     paragraphs: list[str] = field(default_factory=list)
@@ -25,7 +25,7 @@ class Section:
 
 @dataclass(frozen=True)
 class Results:
-    """`headline` and `warnings` are for the terminal as well."""
+    """All that a study shows. `headline` and `warnings` are for the terminal as well."""
 
     title: str
     introduction: str

@@ -10,9 +10,8 @@ from skyslot.replay import in_process as replay
 from skyslot.replay.in_process import Received
 from skyslot.replay.summary import Summary
 from skyslot_schemas.decisions import DeadLetter
+from skyslot_schemas.lifecycle import Identity
 from skyslot_schemas.settings import Airspace
-
-Identity = tuple[str, str, str]
 
 
 class Fate(NamedTuple):
@@ -25,11 +24,16 @@ class Fate(NamedTuple):
     status: str
     delay_s: int
 
+    @property
+    def identity(self) -> Identity:
+        return Identity(self.airspace, self.operator_id, self.plan_id)
+
 
 class Run(BaseModel):
-    """`gap` is the share of the batches' objective that better answers could at most save.
+    """The result of one replay.
 
-    `solve_s` is the time that each airspace allowed a window.
+    `gap` is the share of the batches' objective that better answers could at most save. `solve_s`
+    is the time that each airspace allowed a window.
     """
 
     fates: list[Fate]
@@ -45,10 +49,11 @@ class Run(BaseModel):
         return bool(self.unproven) and longer
 
     def delays_s(self) -> dict[Identity, int]:
-        """Of the approved plans."""
-        return {fate[:3]: fate.delay_s for fate in self.fates if fate.status == "approved"}
+        """The delay of each approved plan."""
+        return {fate.identity: fate.delay_s for fate in self.fates if fate.status == "approved"}
 
     def count(self, *statuses: str) -> int:
+        """How many plans ended up with one of these statuses."""
         return sum(fate.status in statuses for fate in self.fates)
 
     def beside(self, other: "Run") -> dict[Identity, tuple[int, int]]:
@@ -62,6 +67,7 @@ def solve_times(airspaces: Mapping[str, Airspace]) -> dict[str, float]:
 
 
 def run(received: Iterable[Received | DeadLetter], airspaces: Mapping[str, Airspace]) -> Run:
+    """Replays the requests, and times it."""
     replay.warm_up(airspaces.values())
     started = time.perf_counter()
     summary = Summary(replay.run(received, airspaces))

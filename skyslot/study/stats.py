@@ -25,6 +25,7 @@ class MeanWithInterval:
 
 
 def estimate(samples: Sequence[float]) -> MeanWithInterval:
+    """The samples' mean, with Student's 95% confidence interval."""
     if len(samples) == 1:
         return MeanWithInterval(samples[0])
     error = statistics.stdev(samples) / math.sqrt(len(samples))
@@ -41,6 +42,6 @@ def _student_95(freedom: int) -> float:
 
 
 def jain_index(values: Sequence[float]) -> float:
-    """1 if all values are equal, down to 1/n if one of n has everything."""
+    """Jain's fairness index: 1 if all values are equal, down to 1/n if one has everything."""
     squares = sum(value**2 for value in values)
     return sum(values) ** 2 / (len(values) * squares) if squares else 1.0

@@ -35,21 +35,23 @@ _READ_AS_VALUE = re.compile(
 
 @dataclass(frozen=True)
 class ResultTable:
-    """`name` is its file's, without the ending."""
+    """A table of results. `name` is its file's, without the ending."""
 
     name: str
     header: list[str]
     rows: list[list[Cell]]
 
     def texts(self) -> list[list[str]]:
+        """Each cell as it is shown."""
         return [[shown(cell) for cell in row] for row in self.rows]
 
     def text_columns(self) -> set[int]:
+        """The numbers of the columns that hold text, not figures."""
         first = self.rows[0] if self.rows else []
         return {index for index, cell in enumerate(first) if isinstance(cell, str | UsersText)}
 
     def to_csv(self) -> bytes:
-        """A column with confidence intervals is followed by one with their half-widths."""
+        """The table as CSV. A column with confidence intervals is followed by their half-widths."""
         with_margin = {
             index
             for row in self.rows
@@ -74,6 +76,7 @@ class ResultTable:
 
 
 def shown(cell: Cell) -> str:
+    """A cell as text for the page and the terminal."""
     match cell:
         case None:
             return ""
@@ -98,7 +101,10 @@ def _rounded(value: float) -> float:
 
 
 def spreadsheet_text(text: str) -> str:
-    """A leading apostrophe keeps text from being run, or read as a number or a date."""
+    """Text that a spreadsheet will not run, or read as a number or a date.
+
+    It gets a leading apostrophe where it needs one.
+    """
     if _PLAIN_WORD.fullmatch(text) and not _READ_AS_VALUE.fullmatch(text.strip()):
         return text
     # Where semicolons part the columns, each one starts a new cell.

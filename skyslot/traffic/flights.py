@@ -29,7 +29,7 @@ _ATTEMPTS = 200
 
 
 class Flights:
-    """The paper's: linear flights between random cells, and random polygons."""
+    """The paper's traffic: linear flights between random cells, and random polygons."""
 
     always_routed = True
 
@@ -111,7 +111,7 @@ class Flights:
 
 
 class Deliveries(Flights):
-    """From hubs, a few of them busy, to doors all round: straight, unless round a geofence."""
+    """Flights from hubs, a few of them busy, to doors all round: straight, or round a geofence."""
 
     always_routed = False
 

@@ -28,7 +28,7 @@ Place = tuple[float, float]
 
 
 class CityMap:
-    """Places are metres east and north of the airspace's origin."""
+    """A source of random places in an airspace, in metres east and north of its origin."""
 
     def __init__(self, airspace: Airspace, random: Random) -> None:
         self.airspace = airspace
@@ -37,6 +37,7 @@ class CityMap:
         self.side_m = min(airspace.size_m[:2])
 
     def place(self, margin_m: float = 0) -> Place:
+        """A random place at least `margin_m` from the edge."""
         width_m, depth_m, _ = self.airspace.size_m
         return (
             self.random.uniform(margin_m, width_m - margin_m),
@@ -49,6 +50,7 @@ class CityMap:
         return (x_m, y_m) if self.grid.contains(x_m, y_m) else place
 
     def away(self, place: Place, distance_m: float, angle: float) -> Place:
+        """The place at a distance and a bearing, in radians, from another."""
         return place[0] + distance_m * math.sin(angle), place[1] + distance_m * math.cos(angle)
 
     def point(self, place: Place) -> Point:
@@ -56,9 +58,11 @@ class CityMap:
         return Point(lat=round(lat, 8), lng=round(lng, 8))
 
     def height_m(self, shares: tuple[float, float]) -> float:
+        """A random height between two shares of the airspace's."""
         return math.floor(self.airspace.size_m[2] * self.random.uniform(*shares) * 100) / 100
 
     def whole(self, least: int, most: int) -> int:
+        """A random integer from `least` to `most`."""
         # Of Random's methods, only `random` promises the same numbers in every Python.
         return least + int(self.random.random() * (most - least + 1))
 

@@ -14,12 +14,7 @@ DAY_S = 86_400
 
 @dataclass(frozen=True)
 class Demand:
-    """Take-offs are spread over `duration_s` from `start`.
-
-    `lead_s` is the least and the most time from submission to take-off. Without it, the order of
-    submission has nothing to do with that of take-off: plans are submitted evenly over a span of
-    `duration_s` that ends a day before `start`.
-    """
+    """How much traffic to make. Take-offs are spread over `duration_s` from `start`."""
 
     count: int
     area_share: float
@@ -51,7 +46,7 @@ class Demand:
 
     @property
     def first_submission_s(self) -> float:
-        """No request is submitted earlier, in seconds since the epoch."""
+        """The earliest time of any request, in seconds since the epoch."""
         ahead_s = self.lead_s[1] if self.lead_s else self.duration_s + DAY_S
         return self.start.timestamp() - math.ceil(ahead_s)
 
@@ -137,4 +132,5 @@ def preset_airspace(name: str) -> Airspace:
 
 
 def preset_demand(name: str) -> Demand:
+    """How much traffic the preset makes by default."""
     return _preset(name)[1]

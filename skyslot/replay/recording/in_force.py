@@ -101,12 +101,14 @@ class InForce:
         self._flights.put(identity, flight, decision.decided_at)
 
     def forget_finished(self, now: datetime) -> None:
+        """Drops the flights that hold no airspace any more."""
         self._flights.sweep(now)
         for flight in self._flights.values():
             if flight.has_cleared(now):
                 flight.approved = flight.grounding = None
 
     def entries(self) -> list[Entry]:
+        """The requests behind all that is in force, in no order."""
         flights = [entry for flight in self._flights.values() for entry in flight.entries()]
         return [*self._geofences.values(), *flights]
 

@@ -21,7 +21,10 @@ _CLOCK_SLACK = timedelta(minutes=5)
 
 @dataclass
 class Prelude:
-    """`cut` is the first request of the recording proper, if there is one."""
+    """The requests behind all that was in force at `start`.
+
+    `cut` is the first request of the recording proper, if there is one.
+    """
 
     start: datetime
     cut: Served | None
@@ -36,6 +39,7 @@ class Prelude:
     async def gather(
         self, decisions: AsyncIterator[Decided], requests: Callable[[], AsyncIterator[Served]]
     ) -> None:
+        """Fills `requests`, from one pass over the decisions and one over the requests."""
         in_force = InForce(self.airspaces)
         if (first := await self._fold(decisions, in_force)) is not None:
             self._note_later(first, in_force)
@@ -91,6 +95,7 @@ class Prelude:
         )
 
     def _note_later(self, decided: Decided, in_force: InForce) -> None:
+        """Notes a later request whose answer rested on a past that the recording leaves out."""
         decision = decided.decision
         if decided.source is None or decision.request_type != "plan":
             return
@@ -107,7 +112,10 @@ class Prelude:
             self._highest_revisions[key] = max(self._highest_revisions[key], request.revision)
 
     def _pinned(self, request: Request, entry: Entry) -> Request:
-        """An approved plan asks for its approved time, and may be moved as far as it could be."""
+        """The request as it is replayed.
+
+        An approved plan asks for its approved time, and may be moved as far as it could be.
+        """
         changes: dict[str, object] = {"submitted_at": entry.placed_at}
         if isinstance(request, Plan) and entry.takeoff is not None:
             delay = entry.takeoff - request.requested_takeoff
@@ -122,6 +130,7 @@ class Prelude:
 
 
 def marked(request: Request, start: datetime) -> Request:
+    """The request, with a note in its `metadata` that it was in force at `start`."""
     if not isinstance(request, Plan | Geofence):
         return request
     metadata = {**(request.metadata or {}), IN_FORCE_AT: rfc3339(start)}

@@ -20,7 +20,10 @@ from skyslot_stream.state.catalogue import read_catalogue
 
 @dataclass
 class Tally:
-    """`missing` were in force and are too old for the topics. `left_out` changed nothing."""
+    """The counts of a recording.
+
+    `missing` were in force and are too old for the topics. `left_out` changed nothing.
+    """
 
     requests: int = 0
     in_force: int = 0
@@ -29,7 +32,7 @@ class Tally:
 
 
 class Recorder:
-    """Records what was submitted from `start` up to, but without, `end`."""
+    """A reader of what was submitted from `start` up to, but without, `end`."""
 
     def __init__(
         self, connection: Connection, start: datetime | None = None, end: datetime | None = None
@@ -41,7 +44,7 @@ class Recorder:
         self.tally = Tally()
 
     async def requests(self) -> AsyncGenerator[Request, None]:
-        """Each airspace's in the order served, and the airspaces interleaved by time."""
+        """The requests: each airspace's in the order served, and the airspaces merged by time."""
         topics = Topics(self._connection.prefix)
         async with self._log as log:
             # Decisions first: each one read then has its request among those read.
@@ -104,7 +107,7 @@ class Recorder:
                 self.tally.left_out += 1
 
     async def _old_geofences(self, requests: Span, table: Span) -> list[Geofence]:
-        """Those in the occupancy table that were filed before the oldest request still kept."""
+        """The stored geofences that were filed before the oldest request still kept."""
         stored: dict[tuple[str, str], bytes | None] = {}
         async for record in self._log.read(table):
             airspace, kind, *ids = split_key(record.key)

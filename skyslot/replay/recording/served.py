@@ -15,6 +15,8 @@ from skyslot_stream.kafka.envelope import Deduplicator, Envelope
 
 @dataclass(frozen=True, slots=True)
 class Served:
+    """A request that the decider served. `source` is its input topic, partition and offset."""
+
     source: str
     envelope: Envelope
 
@@ -23,14 +25,14 @@ class Served:
         return to_time(self.envelope.origin.submitted_at)
 
     def request(self) -> Request:
-        """As a replay needs it: with the airspace and the time that the service gave it."""
+        """The request with the airspace and the time that the service gave it."""
         known = {"airspace": self.envelope.airspace, "submitted_at": self.submitted_at}
         return self.envelope.request().model_copy(update=known)
 
 
 @dataclass(frozen=True, slots=True)
 class Decided:
-    """`source` names the request on whose arrival it was made. A window's have none."""
+    """A decision, and the `source` of the request on whose arrival it was made, if any."""
 
     source: str | None
     decision: Decision
@@ -51,6 +53,7 @@ async def served(log: Log, requests: Span) -> AsyncGenerator[Served, None]:
 
 
 async def decided(log: Log, decisions: Span) -> AsyncGenerator[Decided, None]:
+    """The decisions in a span, each with its source."""
     async for record in log.read(decisions):
         if (decision := read_decision(record.value)) is not None:
             source = dict(record.headers).get("source")

@@ -34,6 +34,7 @@ _LINEAR, _AREA, _STATIC, _TIMED = COLOURS[1], COLOURS[3], COLOURS[0], COLOURS[4]
 
 
 def cases(sample: Sample) -> Chart:
+    """Total delay in the five cases, ours beside the paper's."""
     figure = canvas(7.2, 3.6)
     axes, seeds = figure.subplots(), len(sample.days)
     ours = [sample.figure(case, "ratio") for case in CASES.values()]
@@ -59,6 +60,7 @@ def cases(sample: Sample) -> Chart:
 
 
 def figure_8(day: Day) -> Chart:
+    """A map of one day's traffic."""
     grid = Grid(preset_airspace("paper"))
     figure = canvas(7.2, 6.4)
     axes = figure.subplots()
@@ -97,6 +99,7 @@ def figure_8(day: Day) -> Chart:
 
 
 def figure_9(sample: Sample) -> Chart:
+    """The effect of the fairness weight, with the whole day in one batch."""
     figure = canvas()
     axes = figure.subplots()
     runs = [Experiment(fairness=each) for each in FIGURE_9_FAIRNESS]
@@ -108,6 +111,7 @@ def figure_9(sample: Sample) -> Chart:
 
 
 def figure_10(sample: Sample) -> Chart:
+    """The effect of the share of plans that is optimised."""
     figure = canvas()
     axes = figure.subplots()
     for series, fairness in enumerate(SWEPT_FAIRNESS, 1):
@@ -118,6 +122,7 @@ def figure_10(sample: Sample) -> Chart:
 
 
 def figure_11(sample: Sample) -> Chart:
+    """The effect of the size of the batches."""
     figure = canvas()
     axes = figure.subplots()
     counts = [DAY_MIN // window for window in WINDOWS_MIN]
@@ -130,6 +135,7 @@ def figure_11(sample: Sample) -> Chart:
 
 
 def figure_12(sample: Sample) -> Chart:
+    """The effect of the separation, in all five cases."""
     figure = canvas()
     axes = figure.subplots()
     for series, (name, case) in enumerate(CASES.items()):

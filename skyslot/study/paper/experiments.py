@@ -12,10 +12,9 @@ DAY_MIN = DAY_S // 60
 
 @dataclass(frozen=True)
 class Experiment:
-    """The first `optimised_percent` of the plans go in batches, and the rest by FCFS.
+    """The settings of one run.
 
-    Without `geofences` the same plans are resolved as in the paper, where a geofence shapes the
-    routes and has no say in a delay.
+    The first `optimised_percent` of the plans go in batches, and the rest by FCFS.
     """
 
     optimised_percent: int = 100
@@ -42,6 +41,7 @@ class Experiment:
         return {0: "fcfs", 100: "batch"}.get(self.optimised_percent, "hybrid")
 
     def settings(self) -> dict[str, Any]:
+        """The airspace settings that it changes."""
         return {
             "mode": self.mode,
             "fairness": self.fairness,

@@ -14,6 +14,8 @@ from skyslot.traffic import preset_airspace
 
 
 class PaperStudy:
+    """The paper's experiments for some seeds. `size` is the number of runs."""
+
     def __init__(self, out: Path, seeds: Sequence[int], solve_s: float) -> None:
         self.seeds = seeds
         self.solve_s = solve_s
@@ -32,6 +34,7 @@ class PaperStudy:
 
 
 def results(sample: Sample, solve_s: float) -> Results:
+    """The page's text, tables and figures for a sample."""
     seeds = [day.seed for day in sample.days]
     days = (
         f"Each figure is the mean of {len(seeds)} generated days, seeds {seeds[0]} to {seeds[-1]}, "

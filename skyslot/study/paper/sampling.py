@@ -33,12 +33,16 @@ class Day:
 
 @dataclass(frozen=True)
 class Sample:
+    """The days of all seeds."""
+
     days: list[Day]
 
     def values(self, experiment: Experiment, measure: str) -> list[float]:
+        """One measure of an experiment, on each day."""
         return [day.measures[experiment][measure] for day in self.days]
 
     def figure(self, experiment: Experiment, measure: str = "total_delay_min") -> Figure:
+        """A measure's mean over the days, with its confidence interval."""
         digits = {"ratio": 2, "solution_s": 2}.get(measure, 0)
         proven = not self.unproven(experiment)
         return Figure(estimate(self.values(experiment, measure)), digits, proven)
@@ -51,6 +55,7 @@ class Sample:
         return sum(map(bool, self.values(experiment, "unproven")))
 
     def proof(self, experiment: Experiment) -> str:
+        """Whether the experiment was proven optimal, in words for a table."""
         if experiment.mode == "fcfs":
             return "no solve"
         if not (days := self.unproven(experiment)):
@@ -66,7 +71,7 @@ def study_day(
     solve_s: float,
     advance: Callable[[], None],
 ) -> Day:
-    """`experiments` must include the baseline of each."""
+    """Runs the experiments on one seed's traffic. They must include the baseline of each."""
     requests = list(generate("paper", seed=seed))
     lines = "".join(request.to_json() + "\n" for request in requests).encode()
     folder.agree(f"runs/seed-{seed}/traffic.json", {"traffic": hashlib.sha256(lines).hexdigest()})
@@ -116,7 +121,7 @@ def measure(run: Run, fcfs: Run) -> Measures:
 
 
 def count_conflicts(requests: list[Geofence | Plan]) -> Measures:
-    """Among the flights as requested. A conflict is a pair of flights, and counts for both."""
+    """The conflicts among the flights as requested. Each is a pair, and counts for both."""
     kinds = {(r.operator_id, r.plan_id): r.operation.kind for r in requests if isinstance(r, Plan)}
     findings = audit([preset_airspace("paper")], requests).findings
     pairs = {frozenset(finding.flights) for finding in findings if finding.kind == "conflict"}

@@ -44,6 +44,7 @@ PUBLISHED_RATIOS = [t / PUBLISHED["total_delay_min"][0] for t in PUBLISHED["tota
 
 
 def conflicts(sample: Sample) -> ResultTable:
+    """The conflicts before resolution, ours beside the paper's."""
     rows: list[list[Cell]] = [
         [
             title,
@@ -56,7 +57,7 @@ def conflicts(sample: Sample) -> ResultTable:
 
 
 def table_1(sample: Sample) -> ResultTable:
-    """Each case's column is followed by the paper's."""
+    """The paper's Table I, with each case's column followed by the paper's."""
     rows: list[list[Cell]] = []
     for name, title in MEASURES.items():
         rows.append([title])
@@ -74,6 +75,7 @@ def _published(name: str, case: int) -> Cell:
 
 
 def headline(sample: Sample) -> ResultTable:
+    """Each case's delay and rejections, and its share of FCFS's delay."""
     rows: list[list[Cell]] = [
         [
             f"{name}: {CASE_TITLES[name]}",
@@ -86,6 +88,7 @@ def headline(sample: Sample) -> ResultTable:
 
 
 def geofence_rules(sample: Sample) -> ResultTable:
+    """The cases under our rule for geofences, and under the paper's, which leaves them out."""
     measures = "total_delay_min", "ratio"
     rows: list[list[Cell]] = []
     for index, (name, case) in enumerate(CASES.items()):
@@ -100,6 +103,7 @@ def geofence_rules(sample: Sample) -> ResultTable:
 
 
 def table_2(sample: Sample) -> ResultTable:
+    """The runs of the paper's Table II, with their settings and results."""
     rows = [
         [number, study, *_settings(experiment), *_brief(sample, experiment)]
         for number, study, experiment in table_2_runs()
@@ -108,6 +112,7 @@ def table_2(sample: Sample) -> ResultTable:
 
 
 def architectures(sample: Sample) -> ResultTable:
+    """One batch for the airspace, beside one for each operator."""
     rows = [[name, *_brief(sample, experiment)] for name, experiment in ARCHITECTURES.items()]
     return ResultTable("architectures", ["Architecture", *_BRIEF_TITLES], rows)
 

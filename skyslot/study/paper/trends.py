@@ -28,7 +28,7 @@ Claim = tuple[str, str, str]
 
 @dataclass(frozen=True)
 class _Watched(Sample):
-    """Notes the experiments that claims rest on, so that an unproven one can be marked."""
+    """A sample that notes the experiments a claim rests on, to mark any that is unproven."""
 
     read: set[Experiment] = field(default_factory=set)
 
@@ -38,6 +38,7 @@ class _Watched(Sample):
 
 
 def trends(sample: Sample) -> ResultTable:
+    """The table of the paper's claims and our verdicts."""
     rows: list[list[Cell]] = []
     for check in _table_1, _fairness, _sweeps, _separation:
         watched = _Watched(sample.days)

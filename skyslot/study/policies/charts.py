@@ -14,6 +14,7 @@ _MODE_COLOURS = {"fcfs": COLOURS[0], None: COLOURS[2], "batch": COLOURS[1], "hyb
 
 
 def policies(compared: Mapping[Policy, Comparison]) -> Chart:
+    """Delay and rejections under each policy."""
     figure = canvas(8, 1.2 + 0.3 * len(compared))
     delay, refused = figure.subplots(1, 2, sharey=True, width_ratios=(2, 1))
     places, totals = range(len(compared)), [each.total for each in compared.values()]
@@ -35,6 +36,7 @@ def policies(compared: Mapping[Policy, Comparison]) -> Chart:
 
 
 def operators(compared: Mapping[Policy, Comparison]) -> Chart:
+    """The operators' mean delays."""
     everyone = compared[FCFS].operators
     names = sorted(sorted(everyone, key=lambda name: -everyone[name].plans)[:_MOST_OPERATORS])
     shares = [[each.operators[name] for name in names] for each in compared.values()]

@@ -39,6 +39,7 @@ class Policy:
         return f"{self.mode}, {self.window_s:.10g} s, fairness {self.fairness:.10g}"
 
     def applied(self, airspaces: Mapping[str, Airspace]) -> dict[str, Airspace]:
+        """The airspaces with this policy's settings."""
         settings = {name: value for name, value in vars(self).items() if value is not None}
         try:
             return {name: each.with_settings(**settings) for name, each in airspaces.items()}
@@ -74,7 +75,10 @@ def choose_policies(
 
 @dataclass(frozen=True)
 class Recording:
-    """`counts` are of plans, amendments, cancellations, dead letters and untimed plans."""
+    """A recording's file, its digest, and what it holds.
+
+    `counts` are of plans, amendments, cancellations, dead letters and untimed plans.
+    """
 
     path: Path
     digest: str
@@ -83,6 +87,7 @@ class Recording:
 
 
 def survey(path: Path, airspaces: Mapping[str, Airspace]) -> Recording:
+    """Reads a recording once, to count and hash it. It refuses one with no valid plan."""
     if str(path) == "-" or (path.exists() and not (path.is_file() or path.is_dir())):
         raise SkyslotError("--plans is read once for each policy, so it must be a file, not a pipe")
     digest, first_fault = hashlib.sha256(), None
@@ -108,7 +113,7 @@ def survey(path: Path, airspaces: Mapping[str, Airspace]) -> Recording:
 
 
 def open_folder(out: Path, recording: Recording, airspaces: Mapping[str, Airspace]) -> StudyFolder:
-    """Policies and `solve_s` are no part of its settings: a study may be given more of either."""
+    """The study's folder. Policies and `solve_s` are no part of its settings: they may grow."""
     settings: dict[str, Any] = {"subject": "recording", "skyslot": version("skyslot")}
     settings |= {"recording": recording.digest, "airspaces": sorted(airspaces)}
     for name, airspace in airspaces.items():
@@ -123,7 +128,7 @@ def run_policies(
     policies: Mapping[Policy, dict[str, Airspace]],
     advance: Callable[[], None],
 ) -> dict[Policy, Run]:
-    """Policies that come to the same settings share one run."""
+    """Replays the recording under each policy. Those with the same settings share a run."""
     done: dict[str, Run] = {}
     by_policy = {}
     for policy, airspaces in policies.items():

@@ -35,6 +35,8 @@ _SHARE_TITLES = [
 
 
 class RecordingStudy:
+    """One recording under several policies. `size` is the number of runs."""
+
     def __init__(
         self, out: Path, plans: Path, airspaces: Mapping[str, Airspace], policies: Sequence[Policy]
     ) -> None:

@@ -25,13 +25,15 @@ _MOST_SHARED = 2000
 
 
 class DecisionPage(Output):
+    """Some of an operator's decisions, and the place to go on from."""
+
     decisions: list[Decision] = Field(description="In order for each airspace.")
     cursor: str = Field(description="Pass it as `after` to get what follows.")
     more: bool = Field(description="Whether there is more to read already.")
 
 
 def read_decision(value: bytes | None) -> Decision | None:
-    """None for a record of a type that this release does not know."""
+    """The decision in a record; None for a type that this release does not know."""
     try:
         return Decision.model_validate_json(value or b"")
     except ValidationError:
@@ -39,7 +41,7 @@ def read_decision(value: bytes | None) -> Decision | None:
 
 
 class DecisionFeed:
-    """A cursor is the next offset of each partition of the decisions topic."""
+    """Pages of the decisions topic. A cursor is the next offset of each of its partitions."""
 
     def __init__(self, log: Log, topic: str) -> None:
         self._log = log
@@ -75,7 +77,7 @@ class DecisionFeed:
                     return page
 
     async def _next_poll(self) -> list[Span]:
-        """One poll serves all who wait, so Kafka is asked no more often for many than for one."""
+        """The topic's extent at the next poll, which all who wait share."""
         clock = asyncio.get_running_loop().time
         called_at = clock()
         async with self._polling:
@@ -124,6 +126,7 @@ def _cursor(offsets: list[int]) -> str:
 
 
 def _unread(spans: list[Span], cursor: str) -> list[Span]:
+    """What the spans hold from the cursor on."""
     offsets = list(map(int, cursor.split("-"))) if re.fullmatch(CURSOR_PATTERN, cursor) else []
     if len(offsets) != len(spans) or any(
         offset > span.stop for offset, span in zip(offsets, spans, strict=True)

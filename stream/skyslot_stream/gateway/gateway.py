@@ -1,4 +1,4 @@
-"""Publish and wait, once for the command line, the Python client and the HTTP API."""
+"""Publishing a request and awaiting its answer, for the command line, the client and the API."""
 
 import asyncio
 import uuid
@@ -50,7 +50,10 @@ class NoAnswer(SkyslotError, TimeoutError):
 
 
 class Gateway:
-    """Use it with `async with`. A long-lived one is `indexed`: see `PlanHistory`."""
+    """A connection to a running service, for `async with`.
+
+    A long-lived one is `indexed`: see `PlanHistory`.
+    """
 
     def __init__(self, connection: Connection, *, indexed: bool = False) -> None:
         decisions = Topics(connection.prefix).decisions
@@ -141,6 +144,7 @@ class Gateway:
         return ticket.outcome
 
     def _patience_s(self, ticket: Ticket) -> float:
+        """How much longer to wait where the caller gave no time-out."""
         heard_at = max(ticket.sent_at, self._tickets.last_heard_at)
         left_s = heard_at + SILENCE_S - asyncio.get_running_loop().time()
         if ticket.queued is None or ticket.queued.decide_at is None:

@@ -25,6 +25,8 @@ Progress = Callable[[int, int], None]
 
 @dataclass(frozen=True)
 class PlanQuery:
+    """Which plans to look for. An id that is left out matches any."""
+
     plan_id: str
     operator_id: str | None = None
     airspace: str | None = None
@@ -38,9 +40,10 @@ class PlanQuery:
 
 
 class PlanHistory:
-    """With `indexed`, it remembers which pages name which plans, in 4 bytes a decision.
+    """A search of the decisions topic for a plan's status.
 
-    That makes a first search slower and every later one quick, even for an unknown plan.
+    With `indexed`, it remembers which pages name which plans, in 4 bytes a decision. That makes a
+    first search slower and every later one quick, even for an unknown plan.
     """
 
     def __init__(self, log: Log, topic: str, *, indexed: bool = False) -> None:
@@ -105,6 +108,7 @@ class PlanHistory:
                     yield step
 
     def _backwards(self, span: Span) -> Iterator[Span]:
+        """The span in steps from its end, each starting on a page's boundary."""
         stop, length = span.stop, _PAGE
         while stop > span.start:
             start = max(span.start, (stop - 1) // length * length)
@@ -123,6 +127,7 @@ class PlanHistory:
         ]
 
     async def _page(self, step: Span) -> bytes:
+        """The marks of the plans that a whole page names, read on first use."""
         key = step.partition, step.start
         if key not in self._pages:
             async with self._indexing:

@@ -17,7 +17,7 @@ from skyslot_stream.kafka.topics import Topics
 
 
 class Listener:
-    """Reads decisions and dead letters from the moment it starts, and hands them to `tickets`."""
+    """A consumer of decisions and dead letters, which hands each new one to `tickets`."""
 
     def __init__(self, connection: Connection, log: Log, tickets: Tickets) -> None:
         self._connection = connection
@@ -30,7 +30,7 @@ class Listener:
         self.sees_dead_letters = True
 
     async def start(self) -> None:
-        """Once this returns, no answer can be missed. It starts again after a failure."""
+        """Starts listening, or starts again after a failure. From then on no answer is missed."""
         async with self._starting:
             if self._task is not None and not self._task.done():
                 return

@@ -1,4 +1,4 @@
-"""What a plan's decisions add up to."""
+"""A plan's status: what its decisions add up to."""
 
 from dataclasses import dataclass, field
 from datetime import datetime

@@ -28,6 +28,7 @@ class Ticket:
 
     @property
     def name(self) -> str:
+        """The id of the plan or the geofence."""
         request = self.request
         return request.plan_id if isinstance(request, Plan | Cancel) else request.geofence_id
 
@@ -48,6 +49,7 @@ class Tickets:
         self._waiting.setdefault(_key(ticket), []).append(ticket)
 
     def drop(self, ticket: Ticket) -> None:
+        """Stops waiting for the ticket's answer."""
         tickets = self._waiting.get(_key(ticket), [])
         if ticket in tickets:
             tickets.remove(ticket)
@@ -55,6 +57,7 @@ class Tickets:
                 del self._waiting[_key(ticket)]
 
     def finish(self, ticket: Ticket, outcome: Answer | Exception) -> None:
+        """Gives the ticket its final answer, or the reason that none can come."""
         self.drop(ticket)
         if ticket.outcome is None:
             ticket.outcome = outcome
@@ -65,6 +68,7 @@ class Tickets:
             self.finish(ticket, error)
 
     def hear(self, answer: Answer) -> None:
+        """Hands a decision or a dead letter to the tickets that it answers."""
         if isinstance(answer, Decision):
             if self.approvals:
                 self.approvals.overheard(answer)
@@ -101,11 +105,13 @@ def is_granted(request: Request, answer: Answer) -> bool:
 
 
 def as_error(letter: DeadLetter) -> InvalidRequest:
+    """The error that a dead letter reports."""
     message = letter.reason.message.removeprefix(f"{letter.field}: ")
     return InvalidRequest(letter.reason.code, message, letter.field)
 
 
 def _key(ticket: Ticket) -> Hashable:
+    """What a ticket is filed under: its request's ids, or its revision once it is queued."""
     if ticket.queued is not None:
         return _revision_key(ticket.queued)
     return ticket.request.request_id, getattr(ticket.request, "operator_id", None), ticket.name
@@ -116,7 +122,10 @@ def _revision_key(decision: Decision) -> Hashable:
 
 
 def _answers(answer: Answer, ticket: Ticket) -> bool:
-    """A user may give one request_id to a plan, its amendment and its cancellation."""
+    """Whether this answers the ticket's request, and not another with the same ids.
+
+    A user may give one request_id to a plan, its amendment and its cancellation.
+    """
     request = ticket.request
     if isinstance(answer, DeadLetter):
         # Its ids are only what the record claimed, and another operator can claim any.
@@ -127,6 +136,6 @@ def _answers(answer: Answer, ticket: Ticket) -> bool:
 
 
 def _continues(decision: Decision, queued: Decision) -> bool:
-    """Whether a decision on a queued revision changes it: by ending its wait, or with news of it."""
+    """Whether a decision ends a queued revision's wait, or brings news of it."""
     life = Life(waiting=queued.revision, waiting_since_s=queued.submitted_at.timestamp())
     return life.after(decision) is not life

@@ -34,7 +34,10 @@ class AccessDenied(HTTPException):
 
 @dataclass(frozen=True)
 class Token:
-    """An operator's reaches its own plans. A viewer's sees everyone's flights and changes none."""
+    """A bearer token's digest, and who holds it.
+
+    An operator's reaches its own plans. A viewer's sees everyone's flights and changes none.
+    """
 
     holder: str
     is_viewer: bool
@@ -94,7 +97,7 @@ def _tokens(source: str, table: str, entries: dict[str, Any]) -> list[Token]:
 
 
 class Access:
-    """The rules for a service that listens on `host`."""
+    """The access rules of a service that listens on `host`."""
 
     def __init__(self, tokens: Sequence[Token], host: str) -> None:
         self._tokens = tuple(tokens)
@@ -150,12 +153,13 @@ class Access:
         return found[0]
 
     def _check_host(self, request: Request) -> None:
-        """Another site can point its own name at loopback, but cannot choose the Host header."""
+        """Guards against DNS rebinding: another site cannot choose the Host header."""
         if self._on_loopback and not _is_loopback(_hostname(request.headers.get("host", ""))):
             raise AccessDenied(403, "wrong_host", "without tokens, call the service as localhost")
 
 
 def _check_site(request: Request) -> None:
+    """Guards against cross-site request forgery."""
     origin = request.headers.get("origin")
     own_host = request.headers.get("host", "").lower()
     if request.headers.get("sec-fetch-site", "none") not in ("none", "same-origin") or (
@@ -180,7 +184,7 @@ def _basic_password(credentials: str) -> str:
 
 
 def _digest(secret: str) -> bytes:
-    """Digests have one length, so comparing them shows nothing of a token's."""
+    """A token's SHA-256. Digests have one length, so comparing them shows nothing of a token's."""
     return hashlib.sha256(secret.encode()).digest()
 
 

@@ -42,7 +42,7 @@ Since = Annotated[
 
 
 class _AnyId(PathConvertor):
-    """An id may hold slashes, and line feeds, at which `path` would cut it short."""
+    """A path parameter that may hold slashes, and line feeds, at which `path` would stop."""
 
     regex = "(?s:.*)"
 
@@ -60,7 +60,7 @@ class Pending(Output):
 
 
 class Api:
-    """The routes. Kafka is first reached when one is called."""
+    """The handlers of the routes. Kafka is first reached when one is called."""
 
     def __init__(self, connection: Connection, access: Access, rate_per_s: float) -> None:
         self._connection = connection
@@ -76,7 +76,7 @@ class Api:
             yield
 
     async def admit(self, request: Request) -> None:
-        """Runs before anything else is read of a request."""
+        """Checks the caller's token, rate and query, before anything else is read of a request."""
         operator = self._access.operator(request, writes=request.method != "GET")
         self._rate.take(operator)
         _check_query(request)
@@ -153,6 +153,7 @@ class Api:
 
 
 def router(connection: Connection, access: Access, rate_per_s: float) -> APIRouter:
+    """The routes under /v1."""
     api = Api(connection, access, rate_per_s)
     # HTTPBearer only tells OpenAPI about the token; `admit` checks it.
     scheme = [Depends(HTTPBearer(auto_error=False))] if access.needs_token else []
@@ -194,7 +195,10 @@ def describe(app: FastAPI) -> None:
 
 
 def _check_query(request: Request) -> None:
-    """Were a misspelt `revision` ignored, a cancellation would withdraw every revision."""
+    """Refuses unknown and repeated parameters.
+
+    Were a misspelt `revision` ignored, a cancellation would withdraw every revision.
+    """
     known = [each.alias for each in request.scope["route"].dependant.query_params]
     for name in request.query_params:
         if name not in known:
@@ -214,6 +218,7 @@ async def _read_plan(request: Request) -> Plan:
 
 
 def _acting_as(request: Request, operator_id: str | None) -> str:
+    """The operator that the request acts for, if its token allows that."""
     allowed: str | None = request.state.operator
     if allowed is not None and operator_id not in (None, allowed):
         raise AccessDenied(403, "wrong_operator", f"this token is for the operator {allowed!r}")

@@ -29,6 +29,8 @@ _HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
 
 
 class Problem(Output):
+    """The body of an error response."""
+
     code: str
     message: str
     field: str | None = None
@@ -43,6 +45,8 @@ def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
 
 
 class ProblemRoute(APIRoute):
+    """A route that answers every error with a `Problem`, and lets nothing be cached."""
+
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
 
@@ -58,7 +62,7 @@ class ProblemRoute(APIRoute):
 
 
 async def unrouted(request: Request, error: HTTPException) -> Response:
-    """A wrong path or method reaches no `ProblemRoute`, and needs the same shape."""
+    """The `Problem` for a wrong path or method, which reaches no `ProblemRoute`."""
     if request.url.path.split("/")[1:2] != ["v1"]:
         return await http_exception_handler(request, error)
     code = "method_not_allowed" if error.status_code == 405 else "unknown_route"
@@ -91,5 +95,5 @@ def _respond(
 
 
 def _whole(text: str | None) -> Any:
-    """JSON can escape half a surrogate pair, which cannot be written as UTF-8."""
+    """The text with any half of a surrogate pair escaped, as UTF-8 cannot hold one."""
     return text and text.encode(errors="backslashreplace").decode()

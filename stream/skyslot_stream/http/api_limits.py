@@ -25,6 +25,7 @@ class RateLimit:
         self._buckets: dict[str | None, tuple[float, float]] = {}
 
     def take(self, caller: str | None) -> None:
+        """Counts a request, or raises 429."""
         now = self._clock()
         left, at = self._buckets.get(caller, (self._burst, now))
         left = min(self._burst, left + (now - at) * self._rate_per_s)
@@ -36,6 +37,7 @@ class RateLimit:
 
 
 async def read_body(request: Request) -> bytes:
+    """A JSON body, within the limits on its size and its time."""
     # A page of another site can send forms and plain text unasked, but not JSON.
     if request.headers.get("content-type", "").partition(";")[0].strip().lower() != (
         "application/json"

@@ -46,6 +46,7 @@ def serve(
 
 
 def build_app(worker: Worker, access: Access, rate_per_s: float) -> FastAPI:
+    """The page, the API, the metrics and the health checks as one application."""
     app = FastAPI(title="Skyslot", version=version("skyslot"), docs_url=None, redoc_url=None)
     app.include_router(page.router(worker, access))
     app.include_router(api.router(worker.options.connection, access, rate_per_s))
@@ -73,9 +74,10 @@ def _verdict(problems: list[str]) -> Response:
 
 
 class _Server(uvicorn.Server):
+    """Uvicorn without its signal handlers: signals stop the worker, which then stops this."""
+
     @contextlib.contextmanager
     def capture_signals(self) -> Iterator[None]:
-        """Signals stop the worker, which then stops this."""
         yield
 
 

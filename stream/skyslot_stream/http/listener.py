@@ -11,7 +11,7 @@ _ADDRESS = re.compile(r"(?:(?:\[(?P<ipv6>[^\]]+)\]|(?P<host>[^:]*)):)?(?P<port>[
 
 
 def listen(address: str) -> socket.socket:
-    """`address` is HOST:PORT. With no host it is loopback, and port 0 takes a free one."""
+    """Opens a socket at HOST:PORT. With no host it is loopback, and port 0 takes a free one."""
     match = _ADDRESS.fullmatch(address)
     if not match or int(match["port"]) > 65535:
         raise SkyslotError(f"--http: {address!r} is not HOST:PORT, such as {DEFAULT_ADDRESS}")

@@ -15,7 +15,10 @@ _COMMON: list[structlog.typing.Processor] = [
 
 
 class _Repeats(logging.Filter):
-    """Kafka's clients log each retry, ten times a second, for as long as a broker is away."""
+    """A filter that passes each of a library's log lines once in ten seconds.
+
+    Kafka's clients log each retry, ten times a second, for as long as a broker is away.
+    """
 
     def __init__(self) -> None:
         super().__init__()
@@ -32,7 +35,7 @@ class _Repeats(logging.Filter):
 
 
 def get_logger(name: str) -> structlog.stdlib.BoundLogger:
-    """It goes through `logging`, so a program that has not asked for logs prints none."""
+    """A structured logger over `logging`, so a program that has not asked for logs prints none."""
     logger: structlog.stdlib.BoundLogger = structlog.wrap_logger(
         logging.getLogger(name),
         processors=[*_COMMON, structlog.stdlib.ProcessorFormatter.wrap_for_formatter],
@@ -42,6 +45,8 @@ def get_logger(name: str) -> structlog.stdlib.BoundLogger:
 
 
 def configure_logs(level: str, process: str) -> None:
+    """Sends this process's logs, its libraries' too, to standard error as JSON."""
+
     def add_process(_: object, __: str, event: structlog.typing.EventDict) -> dict[str, object]:
         return {"process": process, **event}
 

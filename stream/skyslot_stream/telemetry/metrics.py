@@ -33,6 +33,8 @@ _SOLVES_S = (0.01, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 15, 30, 60, 120)
 
 
 class Metrics:
+    """One process's metrics."""
+
     def __init__(self) -> None:
         self._registry = CollectorRegistry()
         self._by_airspace: list[Counter | Gauge | Histogram] = []
@@ -73,7 +75,7 @@ class Metrics:
             self.cpu.labels(process)
 
     def add_airspace(self, name: str) -> None:
-        """Starts its series at zero, so that a rate sees their first step."""
+        """Starts an airspace's series at zero, so that a rate sees their first step."""
         for metric in self._by_airspace:
             metric.labels(name)
         for status, method in product(get_args(Status), get_args(Method)):
@@ -94,6 +96,7 @@ class Metrics:
             self._deviation.labels(name).inc(abs(delay_s - fcfs_delay_s))
 
     def count_answer(self, airspace: str, submitted_at: float) -> None:
+        """Observes the latency of a request's first answer."""
         self._latency.labels(airspace).observe(max(0, time.time() - submitted_at))
 
     def count_batch(self, report: "BatchReport") -> None:
@@ -105,6 +108,7 @@ class Metrics:
         self._gap.labels(name).set(report.gap)
 
     def samples(self) -> Samples:
+        """The present values, in a form that can be sent to another process."""
         return {
             (family.name, sample.name, tuple(sample.labels.items())): sample.value
             for family in self._registry.collect()
@@ -146,6 +150,7 @@ class Metrics:
 
 
 def add_up(all_samples: Iterable[Samples]) -> Samples:
+    """Several processes' samples, summed series by series."""
     total: Samples = {}
     for samples in all_samples:
         for key, value in samples.items():
@@ -154,6 +159,8 @@ def add_up(all_samples: Iterable[Samples]) -> Samples:
 
 
 class _Collected:
+    """Ready-made metric families, as a collector for `generate_latest`."""
+
     def __init__(self, families: list[Metric]) -> None:
         self._families = families
 
