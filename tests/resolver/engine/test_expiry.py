@@ -1,4 +1,4 @@
-"""What has ended leaves the stored state."""
+"""What has ended stops standing, and leaves the stored state."""
 
 from skyslot_resolver.engine import Engine
 from tests.builders import EPOCH, geofence, hover, plan, rectangle
@@ -18,3 +18,10 @@ def test_what_ended_before_the_airspace_shrank_does_not_stop_the_next_restart():
     again = driver.ask(far)
     assert (again.repeat, again.standing, driver.engine.reservations) == (True, None, 1)
     assert not any(b"geofence" in key for key in driver.store)
+
+
+def test_an_approval_stands_until_the_flight_ends_and_not_through_the_separation():
+    driver = Driver()
+    approved = driver.ask(plan("a"))
+    assert driver.ask(plan("a"), now_s=40).standing == approved.standing
+    assert driver.ask(plan("a"), now_s=41).standing is None

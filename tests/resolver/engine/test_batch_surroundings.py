@@ -1,0 +1,23 @@
+"""A batch carries every reservation that could be in the way of one of its plans."""
+
+import pytest
+
+from tests.builders import hover, plan
+from tests.resolver.engine.driver import Driver
+
+
+@pytest.mark.parametrize(
+    ("takeoff_s", "is_carried"),
+    [
+        pytest.param(-3000, False, id="long before"),
+        pytest.param(-99, True, id="ends within the separation of the earliest take-off"),
+        pytest.param(1200 + 900 + 59, True, id="starts within the separation of the latest end"),
+        pytest.param(9000, False, id="long after"),
+    ],
+)
+def test_a_batch_carries_the_reservations_round_its_plans(takeoff_s, is_carried):
+    driver = Driver(mode="batch", max_priority=100, max_delay_s=1200)
+    driver.ask(plan("approved", takeoff_s, priority=100))
+    driver.ask(plan("queued", 0, hover(900)))
+    carried = [each.flight.key[1] for each in driver.start(-3540).reservations]
+    assert carried == ["approved"] * is_carried
