@@ -2,9 +2,17 @@
 
 from typing import Literal, Self
 
-from pydantic import model_validator
+from pydantic import ValidationInfo, model_validator
 
-from skyslot_schemas.base import AltitudeRef, Height, Input, Time, check_heights, check_order
+from skyslot_schemas.base import (
+    TRUSTED,
+    AltitudeRef,
+    Height,
+    Input,
+    Time,
+    check_heights,
+    check_order,
+)
 from skyslot_schemas.shapes import Circle, Outline, Point, Radius, Ring, check_polygon
 
 
@@ -52,10 +60,10 @@ class Volume3D(Input):
     altitude_upper: AstmAltitude
 
     @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self, info: ValidationInfo) -> Self:
         if (self.outline_polygon is None) == (self.outline_circle is None):
             raise ValueError("give either outline_polygon or outline_circle")
-        if self.outline_polygon is not None:
+        if self.outline_polygon is not None and info.context is not TRUSTED:
             check_polygon(self.outline_polygon.vertices)
         lower, upper = self.altitude_lower, self.altitude_upper
         if lower.reference == upper.reference:

@@ -11,6 +11,8 @@ from skyslot_schemas.limits import MAX_FLIGHT_S, MAX_ID_LENGTH
 _RFC_3339 = re.compile(r"\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d:\d\d(\.\d+)?([Zz]|[+-]\d\d:\d\d)", re.ASCII)
 EARLIEST = datetime(1000, 1, 1, tzinfo=UTC)
 LATEST = datetime(9000, 1, 1, tzinfo=UTC)
+# A validation `context` for what Skyslot has checked before: the costly checks do not run again.
+TRUSTED = object()
 
 
 def _to_utc(value: object) -> datetime:

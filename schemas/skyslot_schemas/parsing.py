@@ -7,7 +7,9 @@ from typing import Any, NoReturn
 
 from pydantic import ValidationError
 
+from skyslot_schemas.base import TRUSTED
 from skyslot_schemas.decisions import DeadLetter, Reason, Source
+from skyslot_schemas.dialects import REGISTRY_MAGIC, plain, without_envelope, without_prefix
 from skyslot_schemas.errors import InvalidRequest
 from skyslot_schemas.limits import MAX_DEPTH, MAX_ID_LENGTH, MAX_ORIGINAL_BYTES, MAX_REQUEST_BYTES
 from skyslot_schemas.requests import REQUEST_TYPES, Request
@@ -18,15 +20,44 @@ _KINDS = ("linear", "area", "volumes", "cells")
 
 def parse_request(raw: bytes) -> Request:
     """Reads one request. It raises InvalidRequest, and nothing else, whatever the bytes are."""
-    raw = raw.removeprefix(b"\xef\xbb\xbf")
-    kind = _read_object(raw).get("type", "plan")
+    return _parse(raw, None)
+
+
+def parse_checked(raw: bytes, kind: str) -> Request:
+    """Reads again, without the costly checks, what `parse_request` found to be a `kind`."""
+    try:
+        return REQUEST_TYPES[kind].model_validate_json(raw, context=TRUSTED)
+    except ValidationError:
+        return _parse(raw, TRUSTED)
+
+
+def _parse(raw: bytes, context: object) -> Request:
+    text = without_prefix(raw)
+    outer = _read_json(text, is_framed=raw.startswith(REGISTRY_MAGIC))
+    document = without_envelope(outer)
+    if not isinstance(document, dict):
+        raise InvalidRequest("invalid_request", "a request is one JSON object")
+    kind = "plan" if document.get("type") is None else document["type"]
     if not isinstance(kind, str) or kind not in REQUEST_TYPES:
         known = ", ".join(REQUEST_TYPES)
         raise InvalidRequest("invalid_request", f"{str(kind)[:40]!r} is none of {known}", "type")
+    validate = REQUEST_TYPES[kind].model_validate_json
     try:
-        return REQUEST_TYPES[kind].model_validate_json(raw)
+        try:
+            return validate(text, context=context)
+        except ValidationError as error:
+            # Only now is another dialect tried, so an ordinary request pays nothing for them.
+            if document is outer and not _may_be_dialect(error):
+                raise
+            return validate(json.dumps(plain(document)), context=context)
     except ValidationError as error:
         raise explain(error) from None
+
+
+def _may_be_dialect(error: ValidationError) -> bool:
+    """Whether a null or a float is among the faults."""
+    faults = error.errors(include_url=False, include_context=False)
+    return any(each["input"] is None or isinstance(each["input"], float) for each in faults)
 
 
 def explain(error: ValidationError, known_fields: tuple[str, ...] = ()) -> InvalidRequest:
@@ -66,7 +97,7 @@ def dead_letter(raw: bytes, error: InvalidRequest, source: Source) -> DeadLetter
     )
 
 
-def _read_object(raw: bytes) -> dict[str, Any]:
+def _read_json(raw: bytes, *, is_framed: bool) -> Any:
     if len(raw) > MAX_REQUEST_BYTES:
         raise InvalidRequest("too_large", f"the request is over {MAX_REQUEST_BYTES // 1024} KiB")
     too_deep = f"the request is nested over {MAX_DEPTH} levels deep"
@@ -74,10 +105,13 @@ def _read_object(raw: bytes) -> dict[str, Any]:
         document = _DECODER.decode(raw.decode())
     except RecursionError:
         raise InvalidRequest("too_large", too_deep) from None
-    except UnicodeDecodeError as error:
-        raise InvalidRequest("invalid_json", f"byte {error.start} is not UTF-8") from None
     except ValueError as error:
-        raise InvalidRequest("invalid_json", f"not JSON: {error}") from None
+        cause = f"not JSON: {error}"
+        if isinstance(error, UnicodeDecodeError):
+            cause = f"byte {error.start} is not UTF-8"
+        if is_framed:
+            cause += ", after a Schema Registry prefix; Avro and Protobuf are not read"
+        raise InvalidRequest("invalid_json", cause) from None
     if not isinstance(document, dict):
         raise InvalidRequest("invalid_request", "a request is one JSON object")
     if raw.count(b"[") + raw.count(b"{") > MAX_DEPTH and _is_too_deep(document):
@@ -111,7 +145,8 @@ _DECODER = json.JSONDecoder(object_pairs_hook=_without_duplicates, parse_constan
 
 def _readable_ids(raw: bytes) -> dict[str, Any]:
     try:
-        document = json.loads(raw) if len(raw) <= 2 * MAX_REQUEST_BYTES else None
+        is_short = len(raw) <= 2 * MAX_REQUEST_BYTES
+        document = without_envelope(json.loads(without_prefix(raw))) if is_short else None
     except (ValueError, RecursionError):
         return {}
     if not isinstance(document, dict):

@@ -4,9 +4,10 @@ import re
 from collections.abc import Sequence
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, model_validator
 
-from skyslot_schemas.base import Input, Number
+from skyslot_schemas.base import TRUSTED, Input, Number
+from skyslot_schemas.crossings import Degrees, first_fault, is_intricate
 from skyslot_schemas.limits import MAX_VERTICES
 
 Radius = Annotated[Number, Field(gt=0, le=1e7)]
@@ -38,22 +39,40 @@ def check_polygon(shell: Sequence[Point], holes: Sequence[Sequence[Point]] = ())
 
     A ring may run either way round, be closed or open, and repeat a vertex.
     """
-    import shapely
-
     # Longitudes count from the first vertex, so that a ring may span the 180th meridian.
     zero = shell[0].lng
     rings = [[((p.lng - zero + 180) % 360 - 180, p.lat) for p in ring] for ring in (shell, *holes)]
     if any(len(set(ring)) < 3 for ring in rings):
         raise ValueError("a polygon's ring needs at least 3 different vertices")
+    if fault := (_fault_by_sweep if is_intricate(rings) else _fault_by_geos)(rings):
+        what, place = fault
+        if place is not None:
+            what += f" at lat {place[1]:.7f}, lng {(place[0] + zero + 180) % 360 - 180:.7f}"
+        raise ValueError(what)
+
+
+def _fault_by_geos(rings: list[list[Degrees]]) -> tuple[str, Degrees | None] | None:
+    import shapely
+
     fault = shapely.is_valid_reason(shapely.Polygon(rings[0], rings[1:]))
     if fault == "Valid Geometry":
-        return
+        return None
     found = re.fullmatch(r"(.*)\[(\S+) (\S+)\]", fault)
     if found is None:
-        raise ValueError(f"the polygon is not valid: {fault}")
+        return f"the polygon is not valid: {fault}", None
     what = "edges cross" if "intersection" in found[1] else f"rings are wrong ({found[1].lower()})"
-    lng = (float(found[2]) + zero + 180) % 360 - 180
-    raise ValueError(f"the polygon's {what} at lat {float(found[3]):.7f}, lng {lng:.7f}")
+    return f"the polygon's {what}", (float(found[2]), float(found[3]))
+
+
+def _fault_by_sweep(rings: list[list[Degrees]]) -> tuple[str, Degrees | None] | None:
+    if (fault := first_fault(rings)) is None:
+        return None
+    what = {
+        "edges cross": "the polygon's edges cross",
+        "rings touch": "so intricate a polygon may not have rings that touch, as",
+        "hole is misplaced": "the polygon's rings are wrong (a hole is outside it, or in another)",
+    }
+    return what[fault.kind], fault.place
 
 
 class Outline(Input):
@@ -64,12 +83,13 @@ class Outline(Input):
     circle: Circle | None = None
 
     @model_validator(mode="after")
-    def _check_outline(self) -> Self:
+    def _check_outline(self, info: ValidationInfo) -> Self:
         if (self.polygon is None) == (self.circle is None):
             raise ValueError("give either polygon or circle")
         if self.polygon is not None:
             check_vertex_count(len(self.polygon) + sum(map(len, self.holes)))
-            check_polygon(self.polygon, self.holes)
+            if info.context is not TRUSTED:
+                check_polygon(self.polygon, self.holes)
         elif self.holes:
             raise ValueError("holes need a polygon, not a circle")
         return self

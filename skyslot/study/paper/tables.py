@@ -88,7 +88,7 @@ def headline(sample: Sample) -> ResultTable:
 
 
 def geofence_rules(sample: Sample) -> ResultTable:
-    """The cases under our rule for geofences, and under the paper's, which leaves them out."""
+    """The cases under our rule for geofences, and under the paper's."""
     measures = "total_delay_min", "ratio"
     rows: list[list[Cell]] = []
     for index, (name, case) in enumerate(CASES.items()):

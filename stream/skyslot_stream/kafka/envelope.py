@@ -8,12 +8,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
-from pydantic import ValidationError
-
 from skyslot_schemas.decisions import Source
 from skyslot_schemas.errors import InvalidRequest
-from skyslot_schemas.parsing import explain
-from skyslot_schemas.requests import REQUEST_TYPES, Request
+from skyslot_schemas.parsing import parse_checked
+from skyslot_schemas.requests import Request
 from skyslot_schemas.stored import Stored
 
 HEADER = "skyslot"
@@ -63,10 +61,7 @@ class Envelope:
 
     def request(self) -> Request:
         """The request, whose own `airspace` and `submitted_at` may be missing or untrue."""
-        try:
-            return REQUEST_TYPES[self.origin.type].model_validate_json(self.raw)
-        except ValidationError as error:
-            raise explain(error) from None
+        return parse_checked(self.raw, self.origin.type)
 
 
 class HighWaterMark(Stored):
