@@ -11,6 +11,24 @@ import typer
 AirspacesFile = Annotated[
     Path, typer.Option("--airspaces", metavar="FILE", help="The airspace file (TOML).")
 ]
+TilesUrl = Annotated[
+    str | None,
+    typer.Option(
+        "--tiles",
+        envvar="SKYSLOT_TILES",
+        metavar="URL",
+        help="A base map for the page, as https://HOST/{z}/{x}/{y}.png. Needs --tiles-credit.",
+    ),
+]
+TilesCredit = Annotated[
+    str | None,
+    typer.Option(
+        "--tiles-credit",
+        envvar="SKYSLOT_TILES_CREDIT",
+        metavar="TEXT",
+        help="The credit that the base map's licence asks for.",
+    ),
+]
 Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="K=V", help="Change a setting; NAME.K=V for one airspace."),

@@ -11,7 +11,7 @@ import typer
 
 from skyslot.cli import terminal
 from skyslot.cli.kafka_options import kafka_options
-from skyslot.cli.options import Overrides
+from skyslot.cli.options import Overrides, TilesCredit, TilesUrl
 from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.settings import Airspace
@@ -45,6 +45,8 @@ def run(
     report: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write a map and charts as one HTML file.")
     ] = None,
+    tiles: TilesUrl = None,
+    tiles_credit: TilesCredit = None,
     speed: Annotated[
         float | None,
         typer.Option(
@@ -70,9 +72,10 @@ def run(
     from skyslot.replay.in_process import Received
     from skyslot.replay.report import HtmlReport
     from skyslot.replay.summary import Summary
+    from skyslot_stream.view.tiles import tiles_from
 
     settings = load_airspaces(airspaces, overrides or ())
-    totals, view = Summary(), HtmlReport(settings)
+    totals, view = Summary(), HtmlReport(settings, tiles_from(tiles, tiles_credit))
     with ExitStack() as stack:
         decisions_file, summary_file, report_file = (
             stack.enter_context(replacing(path, inputs=(file, airspaces))) if path else None

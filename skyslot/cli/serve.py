@@ -13,6 +13,7 @@ from typing import Annotated, Any
 import typer
 
 from skyslot.cli.kafka_options import kafka_options
+from skyslot.cli.options import TilesCredit, TilesUrl
 from skyslot_schemas.errors import SkyslotError
 from skyslot_stream.http.listener import DEFAULT_ADDRESS, listen, url_of
 from skyslot_stream.kafka.connection import Connection
@@ -57,6 +58,8 @@ def run(
         int,
         _option("http-rate", "N", "API requests a second, for each operator.", min=1, max=10**6),
     ] = DEFAULT_HTTP_RATE,
+    tiles: TilesUrl = None,
+    tiles_credit: TilesCredit = None,
     data: Annotated[
         Path | None,
         _option("data", "DIR", "Where the local Kafka keeps its data.  [default: the user's]"),
@@ -124,12 +127,14 @@ def run(
     from skyslot_stream.http.access import Access, load_tokens
     from skyslot_stream.http.app import serve
     from skyslot_stream.telemetry.logs import configure_logs, get_logger
+    from skyslot_stream.view.tiles import tiles_from
 
     # Until the event loop takes them over. A shell starts background jobs with SIGINT ignored.
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.default_int_handler)
     configure_logs(log_level, "supervisor")
     served = AirspaceRegistry(load_airspaces(airspaces, settings or [])).airspaces
+    base_map = tiles_from(tiles, tiles_credit)
     topics = TopicOptions(
         partitions=partitions,
         replication=replication,
@@ -146,7 +151,7 @@ def run(
             options = WorkerOptions(
                 reached, topics, session_timeout_s, solvers, accept_lost_requests, log_level.value
             )
-            serve(served, options, listener, access, http_rate, watch)
+            serve(served, options, listener, access, http_rate, watch, base_map)
 
 
 def _topic_overrides(entries: list[str]) -> dict[str, dict[str, str]]:

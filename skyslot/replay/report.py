@@ -15,17 +15,21 @@ from skyslot_schemas.requests import Geofence, Plan, Request
 from skyslot_schemas.settings import Airspace
 from skyslot_stream.view.document import report_page
 from skyslot_stream.view.model import BatchCounts, FlightView, Update, flight_view, geofence_view
-from skyslot_stream.view.shapes import Shape, shape_of
+from skyslot_stream.view.shapes import Shape, border_of, shape_of
+from skyslot_stream.view.tiles import Tiles
 
 
 class HtmlReport:
     """A page of each plan as it stood at a replay's end. It keeps every flight in memory."""
 
-    def __init__(self, airspaces: Mapping[str, Airspace]) -> None:
+    def __init__(self, airspaces: Mapping[str, Airspace], tiles: Tiles | None = None) -> None:
+        self._tiles = tiles
+        self._dead_letters = 0
         self._airspaces = {name: _AirspaceReport(each) for name, each in airspaces.items()}
 
     def add(self, event: Received | Decision | DeadLetter | BatchReport) -> None:
         if isinstance(event, DeadLetter):
+            self._dead_letters += 1
             return
         report = self._airspaces[event.airspace]
         if isinstance(event, Received):
@@ -41,10 +45,13 @@ class HtmlReport:
 
     def updates(self) -> list[Update]:
         """Each airspace's data, as the page's script takes it."""
-        return [each.update(list(self._airspaces)) for each in self._airspaces.values()]
+        return [
+            each.update(list(self._airspaces), self._dead_letters)
+            for each in self._airspaces.values()
+        ]
 
     def html(self) -> str:
-        return report_page([update.to_json() for update in self.updates()]).html
+        return report_page([update.to_json() for update in self.updates()], self._tiles).html
 
 
 @dataclass
@@ -85,19 +92,26 @@ class _AirspaceReport:
         if closures:
             closures[-1].until = min(closures[-1].until, now)
         if geofence:
-            closures.append(_Closure(geofence, now))
+            # A replay's clock stands at 0 until a request gives it a time.
+            closures.append(_Closure(geofence, now or -math.inf))
 
     def add_plan_decision(self, decision: Decision) -> None:
         self._plans[Identity.of(decision)].add(decision)
 
-    def update(self, airspaces: list[str]) -> Update:
+    def update(self, airspaces: list[str], dead_letters: int) -> Update:
         geofences = [
             geofence_view(self._grid, each.geofence, version, (each.since, each.until))
             for closures in self._closures.values()
             for version, each in enumerate(closures)
         ]
         return Update(
-            self._grid.airspace, airspaces, self._flights(), geofences, batches=self.batches
+            self._grid.airspace,
+            airspaces,
+            border_of(self._grid),
+            self._flights(),
+            geofences,
+            dead_letters=dead_letters,
+            batches=self.batches,
         )
 
     def _flights(self) -> list[FlightView]:

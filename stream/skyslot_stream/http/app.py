@@ -19,6 +19,7 @@ from skyslot_stream.http.api_errors import unrouted
 from skyslot_stream.runtime.options import WorkerOptions
 from skyslot_stream.runtime.tasks import run_loop, until_one_ends
 from skyslot_stream.runtime.worker import Worker
+from skyslot_stream.view.tiles import Tiles
 
 
 def serve(
@@ -28,6 +29,7 @@ def serve(
     access: Access,
     rate_per_s: float,
     once_ready: Callable[[Worker], Awaitable[None]] | None = None,
+    tiles: Tiles | None = None,
 ) -> None:
     """Runs a worker, and answers on `listener`, until SIGTERM or SIGINT, or `once_ready` ends."""
 
@@ -39,16 +41,18 @@ def serve(
         worker = Worker(airspaces, options)
         for stop in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(stop, worker.stopping.set)
-        app = build_app(worker, access, rate_per_s)
+        app = build_app(worker, access, rate_per_s, tiles)
         await until_one_ends(_serve_with_worker(app, listener, worker), accompany(worker))
 
     run_loop(main())
 
 
-def build_app(worker: Worker, access: Access, rate_per_s: float) -> FastAPI:
+def build_app(
+    worker: Worker, access: Access, rate_per_s: float, tiles: Tiles | None = None
+) -> FastAPI:
     """The page, the API, the metrics and the health checks as one application."""
     app = FastAPI(title="Skyslot", version=version("skyslot"), docs_url=None, redoc_url=None)
-    app.include_router(page.router(worker, access))
+    app.include_router(page.router(worker, access, tiles))
     app.include_router(api.router(worker.options.connection, access, rate_per_s))
     api.describe(app)
     for status in (404, 405):

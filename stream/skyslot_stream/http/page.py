@@ -2,19 +2,27 @@
 
 import asyncio
 import gzip
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import asynccontextmanager
 from functools import cache
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, FastAPI, Query, Request, Response
 from fastapi.responses import FileResponse, HTMLResponse
+from fastapi.routing import APIRoute
 
 from skyslot_schemas.errors import SkyslotError
 from skyslot_stream.http.access import Access, AccessDenied
 from skyslot_stream.runtime.worker import Worker
-from skyslot_stream.view.document import LIBRARY_PATH, library_file, live_page
+from skyslot_stream.view.document import (
+    LIBRARY_PATH,
+    Document,
+    library_file,
+    live_page,
+    refusal_page,
+)
 from skyslot_stream.view.feed import Question, ViewFeed
+from skyslot_stream.view.tiles import Tiles
 
 _HEADERS = {
     "Cache-Control": "no-store",
@@ -24,7 +32,33 @@ _HEADERS = {
 }
 
 
-def router(worker: Worker, access: Access) -> APIRouter:
+class _PageRoute(APIRoute):
+    """A route that explains a refusal to a browser in words, and to a program in JSON."""
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle = super().get_route_handler()
+
+        async def explain_refusals(request: Request) -> Response:
+            try:
+                return await handle(request)
+            except AccessDenied as refusal:
+                if "text/html" not in request.headers.get("accept", ""):
+                    raise
+                needs_token = refusal.code in ("unauthorized", "forbidden")
+                document = refusal_page(refusal.detail, needs_token=needs_token)
+                response = _html(document, refusal.status_code)
+                response.headers.update(refusal.headers or {})
+                return response
+
+        return explain_refusals
+
+
+def _html(document: Document, status: int = 200) -> Response:
+    policy = f"{document.policy}; frame-ancestors 'none'"
+    return HTMLResponse(document.html, status, _HEADERS | {"Content-Security-Policy": policy})
+
+
+def router(worker: Worker, access: Access, tiles: Tiles | None = None) -> APIRouter:
     """The page, its chart library and its updates, for those who may view them."""
     feed = ViewFeed(worker.options.connection)
     document = cache(live_page)
@@ -35,13 +69,15 @@ def router(worker: Worker, access: Access) -> APIRouter:
         feed.close()
 
     routes = APIRouter(
-        dependencies=[Depends(access.require_viewer)], lifespan=lifespan, include_in_schema=False
+        dependencies=[Depends(access.require_viewer)],
+        lifespan=lifespan,
+        route_class=_PageRoute,
+        include_in_schema=False,
     )
 
     @routes.get("/")
     def page() -> Response:
-        policy = f"{document().policy}; frame-ancestors 'none'"
-        return HTMLResponse(document().html, headers=_HEADERS | {"Content-Security-Policy": policy})
+        return _html(document(tiles))
 
     @routes.get(f"/{LIBRARY_PATH}")
     def library() -> Response:
@@ -54,13 +90,14 @@ def router(worker: Worker, access: Access) -> APIRouter:
         request: Request,
         airspace: str | None = None,
         cursor: Annotated[int | None, Query(ge=0)] = None,
+        generation: int | None = None,
     ) -> Response:
         airspaces = worker.airspaces
         chosen = airspaces.get(airspace or next(iter(airspaces), ""))
         if chosen is None:
             raise AccessDenied(404, "unknown_airspace", "the service has no such airspace")
         try:
-            body = await feed.ask(Question(chosen, list(airspaces), cursor))
+            body = await feed.ask(Question(chosen, list(airspaces), cursor, generation))
         except SkyslotError as error:
             raise AccessDenied(503, "unavailable", str(error)) from None
         headers = _HEADERS | {"Content-Encoding": "gzip"}

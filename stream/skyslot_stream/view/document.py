@@ -12,11 +12,17 @@ from urllib.parse import quote
 
 import jinja2
 
+from skyslot_stream.view.tiles import Tiles
+
 LIBRARY_PATH = "view/plotly.min.js"
 
 # Plotly adds a style sheet for its tile maps, against the policy, unless this id is taken.
 _UNWANTED_STYLE = re.compile(r'getElementById\("([0-9a-f]{64})"\)')
-_SCRIPTS = ("text", "plots", "scene", "map", "timeline", "panels", "details", "sources", "app")
+# In the order in which they are joined into one script.
+_SCRIPTS = (
+    *("text", "places", "scene", "plots", "painter", "ground", "map", "timeline"),
+    *("alerts", "panels", "tables", "details", "sources", "app"),
+)
 
 
 @dataclass(frozen=True)
@@ -35,30 +41,40 @@ def library_file() -> Path:
     return Path(spec.origin).with_name("package_data") / "plotly.min.js"
 
 
-def live_page() -> Document:
+def live_page(tiles: Tiles | None = None) -> Document:
     """The page that the service serves, which polls it for updates."""
-    return _render(None)
+    return _render(None, tiles)
 
 
-def report_page(updates: Sequence[bytes]) -> Document:
+def report_page(updates: Sequence[bytes], tiles: Tiles | None = None) -> Document:
     """A report: one file that needs nothing else, from each airspace's update as JSON."""
     # Without a "<", no id can end the element that holds the data.
-    return _render("[" + b",".join(updates).decode().replace("<", "\\u003c") + "]")
+    return _render("[" + b",".join(updates).decode().replace("<", "\\u003c") + "]", tiles)
 
 
-def _render(data: str | None) -> Document:
+def refusal_page(message: str, *, needs_token: bool) -> Document:
+    """What a browser is shown in place of the live page, where it is refused."""
+    style = _asset("page.css")
+    template = jinja2.Template(_asset("refusal.html"), autoescape=True)
+    html = template.render(style=style, message=message, needs_token=needs_token)
+    return Document(html, f"default-src 'none'; style-src '{_hash(style)}'; img-src data:")
+
+
+def _render(data: str | None, tiles: Tiles | None) -> Document:
     """A report that holds `data`, or with None the live page."""
     # A browser hashes a script after it has made every line end a line feed, as read_text does.
     library = library_file().read_text("utf-8")
     library_hash = _hash(library)
     script = "\n".join(['"use strict";', *(_asset(f"{name}.js") for name in _SCRIPTS)])
-    style = _asset("page.css")
+    leaflet = _leaflet("leaflet.js")
+    style = _leaflet("leaflet.css") + _asset("page.css")
+    scripts = ["self" if data is None else library_hash, _hash(leaflet), _hash(script)]
     directives = {
         "default-src": "'none'",
-        "script-src": f"'{'self' if data is None else library_hash}' '{_hash(script)}'",
+        "script-src": " ".join(f"'{each}'" for each in scripts),
         # Plotly adds an empty style element, and then rules to it by script.
         "style-src": f"'{_hash(style)}' '{_hash('')}'",
-        "img-src": "data:",
+        "img-src": f"data: {tiles.origin}" if tiles else "data:",
         "connect-src": "'self'" if data is None else "'none'",
         "base-uri": "'none'",
         "form-action": "'none'",
@@ -69,6 +85,8 @@ def _render(data: str | None) -> Document:
         script=script,
         style=style,
         data=data,
+        tiles=tiles,
+        leaflet=leaflet,
         library=library,
         library_url=f"{LIBRARY_PATH}?{quote(library_hash, safe='')}",
         unwanted_styles=_UNWANTED_STYLE.findall(library),
@@ -78,6 +96,10 @@ def _render(data: str | None) -> Document:
 
 def _asset(name: str) -> str:
     return (files("skyslot_stream.view") / "assets" / name).read_text("utf-8")
+
+
+def _leaflet(name: str) -> str:
+    return (files("xstatic.pkg.leaflet") / "data" / name).read_text("utf-8")
 
 
 def _hash(text: str) -> str:

@@ -15,11 +15,15 @@ _ANSWER_S = 120
 
 @dataclass(frozen=True)
 class Question:
-    """A page's request for what has changed in an airspace since `cursor`."""
+    """A page's request for what has changed in an airspace since `cursor`.
+
+    The cursor counts only in the `generation` of Kafka's data that it came from.
+    """
 
     airspace: Airspace
     airspaces: list[str]
     cursor: int | None
+    generation: int | None = None
 
 
 class ViewFeed:

@@ -8,7 +8,7 @@ from skyslot_schemas.decisions import Decision
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.stored import StoredGeofence, StoredPlan, split_key
 from skyslot_stream.view.model import FlightView, GeofenceView, Update, flight_view, geofence_view
-from skyslot_stream.view.shapes import Shape, shape_of
+from skyslot_stream.view.shapes import Shape, border_of, shape_of
 
 HISTORY_S = 6 * 3600
 PAGE_SIZE = 10_000
@@ -69,7 +69,7 @@ class LiveView:
         self, cursor: int | None, read_to: int, end: int, airspaces: list[str], now: float
     ) -> Update:
         """What was written from `cursor` on. Records before `read_to` have been applied."""
-        # A cursor past the end is from before the topic was made anew.
+        # A cursor past the end is from before the topic was restored from a backup.
         reset = cursor is None or cursor > end
         first = 0 if reset else cursor or 0
         newest_first = reversed(self._entries.items())
@@ -79,6 +79,7 @@ class LiveView:
         return Update(
             self.airspace,
             airspaces,
+            border_of(self._grid),
             flights=[view for _, view in page if isinstance(view, FlightView)],
             geofences=[view for _, view in page if isinstance(view, GeofenceView)],
             gone=[split_key(key)[2:] for key, view in page if view is None],

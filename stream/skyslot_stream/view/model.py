@@ -11,7 +11,7 @@ from datetime import datetime
 from pydantic import TypeAdapter
 
 from skyslot_resolver.geometry.grid import Grid
-from skyslot_schemas.decisions import Blocker, Decision
+from skyslot_schemas.decisions import Blocker, Decision, Reason
 from skyslot_schemas.requests import Geofence
 from skyslot_schemas.settings import Airspace
 from skyslot_stream.view.shapes import Rings, Shape, describe_heights, rings_of
@@ -30,12 +30,14 @@ class FlightView:
     requested: float
     decided: float
     takeoff: float | None
+    latest_takeoff: float | None
     ends: float | None
     previous_takeoff: float | None
     delay_s: int | None
     fcfs_delay_s: int | None
     decide_at: float | None
     blocked_by: list[Blocker]
+    alert: Reason | None
     notes: list[str]
     shape: Shape
 
@@ -68,17 +70,21 @@ class Update:
     """What has changed in an airspace since the last update; with `reset`, all there is.
 
     `gone` has a flight's two ids or a geofence's one. A flight that was over before `horizon`
-    is gone too. With `more`, the next update is ready at `cursor`.
+    is gone too. With `more`, the next update is ready at `cursor`, which counts in that
+    `generation` of Kafka's data only. `dead_letters` counts those of all airspaces.
     """
 
     airspace: Airspace
     airspaces: list[str]
+    border: Rings
     flights: list[FlightView]
     geofences: list[GeofenceView]
     reset: bool = True
     gone: list[list[str]] = field(default_factory=list)
     more: bool = False
     cursor: int | None = None
+    generation: int | None = None
+    dead_letters: int = 0
     now: float | None = None
     horizon: float | None = None
     batches: BatchCounts | None = None
@@ -105,6 +111,8 @@ def flight_view(
     later = [each for each in decisions if (each.revision or 0) > (shown.revision or 0)]
     requested = (shown.requested_takeoff or shown.submitted_at).timestamp()
     takeoff = standing.approved_takeoff.timestamp() if standing else None
+    alert = shown.reason if shown.status == "alert" else None
+    causes = [shown.reason.message] if shown.reason and not alert else []
     return FlightView(
         operator_id=shown.operator_id or "",
         plan_id=shown.plan_id or "",
@@ -115,13 +123,15 @@ def flight_view(
         requested=requested,
         decided=shown.decided_at.timestamp(),
         takeoff=takeoff,
+        latest_takeoff=standing.latest_takeoff.timestamp() if standing else None,
         ends=standing.ends_at.timestamp() if standing else None,
         previous_takeoff=_seconds(shown.previous_takeoff),
         delay_s=None if takeoff is None else round(takeoff - requested),
         fcfs_delay_s=shown.fcfs_delay_s,
         decide_at=next((_seconds(d.decide_at) for d in decisions if d.status == "queued"), None),
         blocked_by=shown.blocked_by,
-        notes=([shown.reason.message] if shown.reason else []) + [_note(each) for each in later],
+        alert=alert,
+        notes=causes + [_note(each) for each in later],
         shape=shape_for(shown),
     )
 

@@ -4,21 +4,24 @@ import asyncio
 import gzip
 import os
 import time
+from collections import Counter
+from collections.abc import Callable
 from contextlib import AsyncExitStack
+from dataclasses import replace
 
-from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.errors import KafkaError
 
 from skyslot_schemas.errors import SkyslotError
 from skyslot_stream.kafka.connection import Connection
 from skyslot_stream.kafka.reading import open_consumer, read_until
-from skyslot_stream.kafka.topics import Topics, table_partition
+from skyslot_stream.kafka.topics import CATALOGUE_PARTITION, Topics, table_partition
 from skyslot_stream.runtime.processes import Parent
 from skyslot_stream.runtime.tasks import run_loop
 from skyslot_stream.state.catalogue import read_catalogue
 from skyslot_stream.telemetry.logs import configure_logs
 from skyslot_stream.view.feed import Question
-from skyslot_stream.view.live_view import LiveView
+from skyslot_stream.view.live_view import HISTORY_S, LiveView
 
 _READ_S = 2
 _KAFKA_S = 15
@@ -26,37 +29,88 @@ _FORGET_EVERY_S = 60
 
 
 class _Follower:
-    """One airspace's live view, and the place that it has reached in the occupancy topic."""
+    """One airspace's live view, and the place that it has reached in the occupancy topic.
 
-    def __init__(self, view: LiveView, consumer: AIOKafkaConsumer, place: TopicPartition) -> None:
+    It also counts the recent dead letters, by the minute in which they were written.
+    """
+
+    def __init__(
+        self, view: LiveView, consumer: AIOKafkaConsumer, topics: Topics, partition: int
+    ) -> None:
         self.view = view
         self.closing = AsyncExitStack()
         self._consumer = consumer
-        self._place = place
+        self._table = TopicPartition(topics.occupancy, partition)
+        self._catalogue = TopicPartition(topics.occupancy, CATALOGUE_PARTITION)
+        self._letters = TopicPartition(topics.dead_letters, 0)
+        self._letters_by_minute: Counter[int] = Counter()
+        self._generation: int | None = None
         self._forgot_at = 0.0
+
+    async def start(self) -> None:
+        """Goes to the start of the table, and to the oldest dead letter that the page covers."""
+        self._consumer.assign([self._table, self._letters])
+        self._generation = await self._read_generation()
+        since_ms = round((time.time() - HISTORY_S) * 1000)
+        end = (await self._consumer.end_offsets([self._letters]))[self._letters]
+        oldest = (await self._consumer.offsets_for_times({self._letters: since_ms}))[self._letters]
+        self._consumer.seek(self._letters, oldest.offset if oldest else end)
+
+    async def is_current(self) -> bool:
+        """Whether Kafka still holds the data that it has been reading."""
+        async with asyncio.timeout(_KAFKA_S):
+            read_to = await self._consumer.position(self._table)
+            end = (await self._consumer.end_offsets([self._table]))[self._table]
+            return read_to <= end and await self._read_generation() == self._generation
 
     async def answer(self, question: Question) -> bytes:
         """The update asked for, as gzipped JSON, after reading on for a few seconds at most."""
-        clock = asyncio.get_running_loop().time
-        async with asyncio.timeout(_KAFKA_S) as patience:
-            ends = await self._consumer.end_offsets([self._place])
-            if await self._consumer.position(self._place) > ends[self._place]:
-                self.view = LiveView(self.view.airspace)
-                self._consumer.seek(self._place, 0)
-            enough_at = clock() + _READ_S
-            async for records in read_until(self._consumer, ends):
-                for each in records:
-                    self.view.apply(each.key, each.value, each.offset, each.timestamp / 1000)
-                patience.reschedule(clock() + _KAFKA_S)
-                if clock() > enough_at:
-                    break
-            read_to = await self._consumer.position(self._place)
-        now, end = time.time(), max(read_to, ends[self._place])
+        read_to, end = await self._read_on(self._table, self._apply)
+        await self._read_on(self._letters, self._count_letter)
+        now = time.time()
         if read_to < end or now - self._forgot_at > _FORGET_EVERY_S:
             self._forgot_at = now
             self.view.forget(now)
-        update = self.view.update(question.cursor, read_to, end, question.airspaces, now)
+            for minute in [each for each in self._letters_by_minute if each * 60 < now - HISTORY_S]:
+                del self._letters_by_minute[minute]
+        cursor = question.cursor if question.generation == self._generation else None
+        update = replace(
+            self.view.update(cursor, read_to, end, question.airspaces, now),
+            generation=self._generation,
+            dead_letters=self._letters_by_minute.total(),
+        )
         return gzip.compress(update.to_json(), compresslevel=1)
+
+    async def _read_generation(self) -> int | None:
+        """What tells this data from any other: when the catalogue's oldest record was written.
+
+        Compaction changes it now and then, which costs a page no more than a fresh start.
+        """
+        oldest = (await self._consumer.offsets_for_times({self._catalogue: 0}))[self._catalogue]
+        return int(oldest.timestamp) if oldest else None
+
+    async def _read_on(
+        self, place: TopicPartition, take: Callable[[ConsumerRecord], None]
+    ) -> tuple[int, int]:
+        """Reads a partition for a while, and returns the offset reached and that of its end."""
+        clock = asyncio.get_running_loop().time
+        async with asyncio.timeout(_KAFKA_S) as patience:
+            ends = await self._consumer.end_offsets([place])
+            enough_at = clock() + _READ_S
+            async for records in read_until(self._consumer, ends):
+                for each in records:
+                    take(each)
+                patience.reschedule(clock() + _KAFKA_S)
+                if clock() > enough_at:
+                    break
+            read_to = await self._consumer.position(place)
+        return read_to, max(read_to, ends[place])
+
+    def _apply(self, record: ConsumerRecord) -> None:
+        self.view.apply(record.key, record.value, record.offset, record.timestamp / 1000)
+
+    def _count_letter(self, record: ConsumerRecord) -> None:
+        self._letters_by_minute[record.timestamp // 60_000] += 1
 
 
 async def _open(connection: Connection, question: Question) -> _Follower:
@@ -66,11 +120,11 @@ async def _open(connection: Connection, question: Question) -> _Follower:
         if question.airspace.name not in catalogue.placements:
             raise SkyslotError("the service is still starting")
         partition = table_partition(catalogue.partition_of(question.airspace.name))
-        place = TopicPartition(Topics(connection.prefix).occupancy, partition)
         # Offsets are asked for on the connection that fetches, so behind any fetch that is waiting.
-        consumer = await stack.enter_async_context(open_consumer(connection, fetch_max_wait_ms=200))
-        consumer.assign([place])
-        follower = _Follower(LiveView(question.airspace), consumer, place)
+        consumer = await stack.enter_async_context(open_consumer(connection, fetch_max_wait_ms=100))
+        topics = Topics(connection.prefix)
+        follower = _Follower(LiveView(question.airspace), consumer, topics, partition)
+        await follower.start()
         follower.closing = stack.pop_all()
         return follower
 
@@ -82,7 +136,10 @@ async def _serve(parent: Parent, connection: Connection) -> None:
         question: Question = await asyncio.to_thread(parent.receive)
         name = question.airspace.name
         try:
-            if name in followers and followers[name].view.airspace != question.airspace:
+            known = followers.get(name)
+            if known and not (
+                known.view.airspace == question.airspace and await known.is_current()
+            ):
                 await followers.pop(name).closing.aclose()
             if name not in followers:
                 followers[name] = await _open(connection, question)

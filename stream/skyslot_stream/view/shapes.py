@@ -1,10 +1,12 @@
-"""Flights and geofences as seen from above, in metres east and north of the airspace's origin.
+"""Flights and geofences as seen from above, in degrees of longitude and latitude.
 
 These are for the eye: nominal times, and no buffer. No decision depends on them.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import shapely
@@ -15,9 +17,12 @@ from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.operations import Area, Cells, Linear, Operation, Volumes
 from skyslot_schemas.shapes import Outline
 
-Rings = list[list[list[float]]]
+Rings = list[list[tuple[float, float]]]
 
 _ERROR_M = 0.5
+# A straight line is curved on the map, so a long one is drawn in pieces of about this length.
+_PIECE_M = 5000
+_MOST_PIECES = 20
 # A flight of cells is drawn in at most this many steps, each of about this many boxes.
 _MOST_STEPS = 24
 _MOST_BOXES = 2000
@@ -37,7 +42,7 @@ class TimedArea:
 
 @dataclass(frozen=True, slots=True)
 class Shape:
-    """Where a flight goes: a `track` of seconds after take-off, east and north; or `areas`."""
+    """A flight's way: a `track` of seconds from take-off, longitude and latitude; or `areas`."""
 
     heights: str | None = None
     track: list[tuple[float, float, float]] | None = None
@@ -79,12 +84,27 @@ def rings_of(grid: Grid, outline: Outline) -> Rings:
         holes = [grid.project_all(hole) for hole in outline.holes]
         figure = shapely.Polygon(grid.project_all(outline.polygon or []), holes)
     # Projection can fold a ring that spans half the globe.
-    return _rings(shapely.make_valid(figure).intersection(shapely.box(0, 0, *grid.size_m[:2])))
+    return _rings(
+        grid, shapely.make_valid(figure).intersection(shapely.box(0, 0, *grid.size_m[:2]))
+    )
 
 
-def _rings(figure: shapely.Geometry) -> Rings:
+def border_of(grid: Grid) -> Rings:
+    """The edge of the airspace."""
+    return _rings(grid, shapely.box(0, 0, *grid.size_m[:2]))
+
+
+def _degrees(grid: Grid, x_m: float, y_m: float) -> tuple[float, float]:
+    """Longitude and latitude. The longitude runs on past 180°, so that no shape is torn there."""
+    lat, lng = grid.unproject(x_m, y_m)
+    origin_lng = grid.airspace.origin.lng
+    return round(origin_lng + math.remainder(lng - origin_lng, 360), 6), round(lat, 6)
+
+
+def _rings(grid: Grid, figure: shapely.Geometry) -> Rings:
     parts = shapely.get_parts(shapely.simplify(figure, _ERROR_M))
-    return [shapely.get_coordinates(ring).round(1).tolist() for ring in shapely.get_rings(parts)]
+    rings = shapely.segmentize(shapely.get_rings(parts), _PIECE_M)
+    return [[_degrees(grid, x, y) for x, y in shapely.get_coordinates(ring)] for ring in rings]
 
 
 def _track(grid: Grid, path: Linear) -> list[tuple[float, float, float]]:
@@ -110,7 +130,18 @@ def _track(grid: Grid, path: Linear) -> list[tuple[float, float, float]]:
             track.append((time_s, *place))
         speed_mps = waypoint.speed_mps or speed_mps
     track.append((time_s + climb_s(path.waypoints[-1].alt_m), *places[-1]))
-    return [(round(t, 1), round(x, 1), round(y, 1)) for t, x, y in track]
+    return [(round(t, 1), *_degrees(grid, x, y)) for t, x, y in _in_pieces(track)]
+
+
+def _in_pieces(track: list[tuple[float, float, float]]) -> Iterator[tuple[float, float, float]]:
+    """A track in metres, with more points along each long leg."""
+    yield track[0]
+    for start, end in pairwise(track):
+        pieces = min(math.ceil(math.dist(start[1:], end[1:]) / _PIECE_M), _MOST_PIECES)
+        for piece in range(1, pieces):
+            t, x, y = (a + (b - a) * piece / pieces for a, b in zip(start, end, strict=True))
+            yield t, x, y
+        yield end
 
 
 def _volumes(grid: Grid, operation: Volumes) -> Shape:
@@ -153,4 +184,4 @@ def _cell_rings(grid: Grid, columns: NDArray[np.float64]) -> Rings:
     while len(columns := np.unique(columns, axis=0)) > _MOST_BOXES:
         columns, size = columns // 2, size * 2
     (west, south), (east, north) = (columns * size).T, ((columns + 1) * size).T
-    return _rings(shapely.union_all(shapely.box(west, south, east, north)))
+    return _rings(grid, shapely.union_all(shapely.box(west, south, east, north)))

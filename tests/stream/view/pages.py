@@ -2,19 +2,41 @@
 
 from playwright.sync_api import expect
 
-from tests.stream.view.traffic import CRANE, OPERATOR, PARCEL, SURVEY
+from skyslot.files import Record
+from skyslot.replay.in_process import replay
+from skyslot.replay.report import HtmlReport
+from skyslot_schemas.decisions import Source
+from tests.stream.view.traffic import AIRSPACE, CRANE, GRID, OPERATOR, PARCEL, SURVEY, TOWN
 
 expect.set_options(timeout=120_000)
 
-_PLACE = """([x, y]) => {
-  const box = document.getElementById("flights").getBoundingClientRect();
-  const { xaxis, yaxis } = document.getElementById("map").layout;
-  const share = (metres, [low, high]) => (metres / 1000 - low) / (high - low);
-  const [east, north] = [share(x, xaxis.range), share(y, yaxis.range)];
-  return [east * box.width, (1 - north) * box.height, box.x, box.y];
+# By Leaflet's own reckoning, which places the tiles, and not that of the canvas.
+_PLACE = """([lat, lng]) => {
+  const box = document.getElementById("map").getBoundingClientRect();
+  const { x, y } = app.map.leaflet.latLngToContainerPoint([lat, lng]);
+  return [x, y, box.x, box.y];
 }"""
-_PIXEL = """([x, y]) =>
-  [...document.getElementById("flights").getContext("2d").getImageData(x, y, 1, 1).data]"""
+_PIXEL = """([x, y]) => [...document.getElementById("flights").getContext("2d")
+  .getImageData(x * devicePixelRatio, y * devicePixelRatio, 1, 1).data]"""
+
+
+def open_report(page, folder, *requests, tiles=None, **settings):
+    """Replays requests, or raw lines, and opens the report."""
+    airspaces = {TOWN: AIRSPACE.with_settings(**settings)}
+    lines = [each if isinstance(each, bytes) else each.to_json().encode() for each in requests]
+    report = HtmlReport(airspaces, tiles)
+    for event in replay([Record(line, Source()) for line in lines], airspaces):
+        report.add(event)
+    (folder / "report.html").write_text(report.html(), encoding="utf-8")
+    page.goto((folder / "report.html").as_uri())
+    expect(page.locator("#state")).to_have_text("Replay")
+
+
+def choose(page, plan_id):
+    """Chooses a plan in the list, and returns its details."""
+    page.locator("#list button", has_text=plan_id).click()
+    expect(page.locator("#details h3")).to_have_text(plan_id)
+    return page.locator("#details")
 
 
 def settle(page):
@@ -27,14 +49,16 @@ def slide_to(page, epoch_s):
 
 
 def on_screen(page, x_m, y_m):
-    """Where the map's axes put this place."""
-    x, y, left, top = page.evaluate(_PLACE, [x_m, y_m])
+    """Where the map puts this place."""
+    x, y, left, top = page.evaluate(_PLACE, GRID.unproject(x_m, y_m))
     return left + x, top + y
 
 
 def colour_at(page, x_m, y_m):
     settle(page)
-    red, green, blue, alpha = page.evaluate(_PIXEL, page.evaluate(_PLACE, [x_m, y_m])[:2])
+    red, green, blue, alpha = page.evaluate(
+        _PIXEL, page.evaluate(_PLACE, GRID.unproject(x_m, y_m))[:2]
+    )
     if alpha == 0:
         return None
     return "blue" if blue > red else "orange" if green > 100 else "red"
@@ -46,6 +70,8 @@ def check_that_ids_stay_text(page):
     expect(page.locator("#details h3")).to_have_text(PARCEL)
     expect(page.locator("#details .blocker")).to_contain_text(SURVEY)
     expect(page.locator("#by-operator")).to_contain_text(OPERATOR)
+    page.locator("#map").scroll_into_view_if_needed()
     page.mouse.move(*on_screen(page, 1000, 300))
     expect(page.locator("#tip")).to_contain_text(CRANE)
-    assert page.locator("body a, img, i, b:not([id])").count() == 0
+    expect(page.locator("#geofences")).to_contain_text(CRANE)
+    assert page.locator("body a:not([role=button]), img, i, b:not([id])").count() == 0

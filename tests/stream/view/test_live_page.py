@@ -1,15 +1,22 @@
 import asyncio
+import contextlib
+import gzip
+import json
 import time
 import uuid
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import httpx
 import psutil
 import pytest
 from confluent_kafka import Producer
+from confluent_kafka.admin import AdminClient, NewTopic
 
 from skyslot_schemas.errors import SkyslotError
+from skyslot_schemas.stored import StoredGeofence, record_key
 from skyslot_stream.kafka.connection import Connection
+from skyslot_stream.state.catalogue import CATALOGUE_KEY, Catalogue, Placement
 from skyslot_stream.view.feed import Question, ViewFeed
 from tests.service_fixtures import Service, wait_until
 from tests.stream.view.pages import check_that_ids_stay_text, colour_at, expect
@@ -84,6 +91,18 @@ def test_only_a_viewer_gets_in_and_nothing_runs_until_one_does(service):
     assert readers(service) == before == []
 
 
+def test_a_refused_visitor_is_told_why_in_words(service, page, page_faults):
+    page.set_extra_http_headers({"Authorization": f"Bearer {PILOT}"})
+    assert page.goto(service.url).status == 403
+    expect(page.locator("h3")).to_contain_text("this needs a viewer's token")
+    assert all("403" in fault for fault in page_faults)
+    page_faults.clear()
+    asked = httpx.get(service.url, headers={"Accept": "text/html"}, trust_env=False)
+    assert (asked.status_code, asked.headers["www-authenticate"]) == (401, 'Basic realm="Skyslot"')
+    assert "the token as the password" in asked.text
+    assert get(service, "/view/updates").json() == {"detail": "the token is missing or unknown"}
+
+
 def test_the_page_follows_the_service(service, connection, page, page_faults):
     page.goto(service.url.replace("//", f"//anyone:{VIEWER}@"))
     expect(page.locator("#state")).to_have_text("● Live")
@@ -94,7 +113,10 @@ def test_the_page_follows_the_service(service, connection, page, page_faults):
     publish(connection, "geofences", crane())
     soon = survey(takeoff=now + 600, priority=1), parcel(takeoff=now + 600, priority=1)
     publish(connection, "plans", *soon, parcel(takeoff=next_week, plan_id="queued"))
-    expect(page.locator("#approved-note")).to_contain_text("of 3 plans")
+    publish(connection, "plans", SimpleNamespace(to_json=lambda: "{"))
+    totals = "of 3 plans · 0 refused · 0 cancelled · 1 dead letter"
+    expect(page.locator("#approved-note")).to_have_text(totals)
+    page.wait_for_function("() => app.timeline.waits.length === 1", timeout=5000)
     wait_until(lambda: colour_at(page, 1000, 300) == "red", "the geofence")
     check_that_ids_stay_text(page)
     expect(page.locator("#window")).to_have_text("1 plan")
@@ -115,10 +137,10 @@ def test_the_page_follows_the_service(service, connection, page, page_faults):
 
 
 def test_a_feed_outside_the_worker_goes_on_from_its_cursor_and_ends_when_idle(service, connection):
-    async def ask(cursor):
+    async def ask(cursor, generation):
         feed = ViewFeed(connection, idle_s=0.2)
         try:
-            answer = await feed.ask(Question(AIRSPACE, [TOWN], cursor))
+            answer = await feed.ask(Question(AIRSPACE, [TOWN], cursor, generation))
             pid = feed.pid
             while feed.pid:
                 await asyncio.sleep(0.05)
@@ -130,11 +152,55 @@ def test_a_feed_outside_the_worker_goes_on_from_its_cursor_and_ends_when_idle(se
     def plan_ids(update):
         return [flight["plan_id"] for flight in update["flights"]]
 
-    cursor = get(service, "/view/updates", VIEWER).json()["cursor"]
+    first = get(service, "/view/updates", VIEWER).json()
     publish(connection, "plans", parcel(takeoff=int(time.time()) + 600, y_m=1800, plan_id="next"))
     wait_until(lambda: "next" in plan_ids(get(service, "/view/updates", VIEWER).json()))
-    update = in_own_loop(ask(cursor))
+    update = in_own_loop(ask(first["cursor"], first["generation"]))
     assert (update["reset"], plan_ids(update)) == (False, ["next"])
+
+
+def test_a_cursor_into_other_kafka_data_starts_over_although_that_data_is_longer(broker):
+    connection, admin = (
+        Connection(broker, f"test-{uuid.uuid4().hex[:12]}"),
+        AdminClient({"bootstrap.servers": broker}),
+    )
+    sizes = {f"{connection.prefix}.occupancy": 2, f"{connection.prefix}.dead-letters": 1}
+    catalogue = Catalogue(
+        partitions=1, placements={TOWN: Placement(airspace=AIRSPACE, partition=0)}
+    )
+
+    def fill_topics(*names):
+        for creation in admin.create_topics([NewTopic(*each) for each in sizes.items()]).values():
+            creation.result()
+        producer, topic = Producer({"bootstrap.servers": broker}), next(iter(sizes))
+        producer.produce(topic, catalogue.dump(), CATALOGUE_KEY, partition=0)
+        for name in names:
+            stored = StoredGeofence(geofence=crane().model_copy(update={"geofence_id": name}))
+            producer.produce(topic, stored.dump(), record_key(TOWN, "geofence", name), partition=1)
+        assert producer.flush(120) == 0
+
+    async def ask(feed, cursor=None, generation=None, **_):
+        for _ in range(50):  # Its client may still know the old topic's leaders.
+            with contextlib.suppress(SkyslotError):
+                answer = await feed.ask(Question(AIRSPACE, [TOWN], cursor, generation))
+                return json.loads(gzip.decompress(answer))
+        raise TimeoutError
+
+    async def before_and_after():
+        with contextlib.closing(ViewFeed(connection)) as feed:
+            fill_topics("old")
+            before = await ask(feed)
+            for deletion in admin.delete_topics(list(sizes)).values():
+                deletion.result()
+            wait_until(lambda: not set(sizes) & set(admin.list_topics().topics), "the deletion")
+            fill_topics("new", "newer")
+            return before, await ask(feed, **before)
+
+    shown = [
+        (update["reset"], [each["geofence_id"] for each in update["geofences"]])
+        for update in in_own_loop(before_and_after())
+    ]
+    assert shown == [(True, ["old"]), (True, ["new", "newer"])]
 
 
 def test_missing_topics_are_named(connection):

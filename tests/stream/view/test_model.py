@@ -19,6 +19,7 @@ from tests.stream.view.traffic import (
     SURVEY,
     TOWN,
     crane,
+    in_metres,
     parcel,
     request,
     survey,
@@ -79,7 +80,7 @@ def test_requests_that_change_nothing_change_nothing(harmless):
 
 def test_an_amendment_replaces_the_route():
     flight = Both(parcel(), parcel(revision=2, y_m=1500)).flights()[PARCEL]
-    assert (flight.revision, flight.shape.track[0]) == (2, (0, 200, 1500))
+    assert (flight.revision, in_metres(*flight.shape.track[0][1:])) == (2, (200, 1500))
 
 
 def test_a_refused_amendment_leaves_the_approval_in_sight():
@@ -110,7 +111,7 @@ def test_a_cancelled_flight_has_no_takeoff():
 def test_a_later_geofence_shows_as_the_cause(geofence, status, flies):
     flight = Both(parcel(y_m=300), geofence).flights()[PARCEL]
     assert (flight.status, flight.takeoff is not None) == (status, flies)
-    assert CRANE in flight.notes[0]
+    assert CRANE in (flight.alert.message if status == "alert" else flight.notes[0])
 
 
 def test_a_flown_flight_keeps_its_route_and_then_leaves_the_live_page():
@@ -147,6 +148,6 @@ def test_updates_come_in_pages_and_miss_no_change_made_between_them(monkeypatch)
     assert (last.flights, last.cursor) == ([], second.cursor)
 
 
-def test_a_cursor_from_a_topic_that_was_made_anew_starts_over():
+def test_a_cursor_past_the_end_of_the_topic_starts_over():
     update = Both(parcel()).live(cursor=10_000)
     assert (update.reset, len(update.flights)) == (True, 1)

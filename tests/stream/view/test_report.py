@@ -5,17 +5,18 @@ import sys
 
 import pytest
 
-from skyslot.replay.report import HtmlReport
 from tests.stream.view.pages import (
     check_that_ids_stay_text,
+    choose,
     colour_at,
     expect,
     on_screen,
+    open_report,
     settle,
     slide_to,
 )
 from tests.stream.view.traffic import (
-    AIRSPACE,
+    CRANE,
     NOON,
     OPERATOR,
     PARCEL,
@@ -24,6 +25,7 @@ from tests.stream.view.traffic import (
     airspace_file,
     crane,
     parcel,
+    request,
     survey,
 )
 
@@ -66,7 +68,9 @@ def test_the_figures_are_those_of_the_decisions_and_ids_stay_text(report, replay
     waited_s, batched = decisions[PARCEL]["delay_s"], decisions["second survey"]
     assert 0 < batched["delay_s"] < decisions["second parcel"]["fcfs_delay_s"] == waited_s
     expect(report.locator("#approved")).to_have_text("4")
-    expect(report.locator("#approved-note")).to_have_text("of 5 plans · 1 refused")
+    expect(report.locator("#approved-note")).to_have_text(
+        "of 5 plans · 1 refused · 0 cancelled · 1 dead letter"
+    )
     expect(report.locator("#saved")).to_have_text(in_words(waited_s - batched["delay_s"]))
     expect(report.locator("#window-note")).to_have_text("1 proven optimal")
     first_operator, top_priority = (
@@ -82,6 +86,7 @@ def test_the_figures_are_those_of_the_decisions_and_ids_stay_text(report, replay
     expect(report.locator("#details h3")).to_have_text(SURVEY)
     expect(report.locator("#details")).to_contain_text(f"It was in the way of{PARCEL}")
 
+    expect(report.locator("#geofences")).to_contain_text("2030-06-03 12:01:40 to 12:15:00 UTC")
     report.locator("#search").fill("second s")
     report.locator("#list button").click()
     expect(report.locator("#details")).to_contain_text("FCFS would have let it go at once")
@@ -141,11 +146,50 @@ def test_the_map_and_the_timeline_follow_the_slider_and_the_pointer(report, repl
     expect(report.locator("#play")).to_have_text("Play")
 
 
+def test_an_alert_leads_the_page_the_list_and_the_details(page, tmp_path):
+    cancel = request(type="cancel", operator_id=OPERATOR, plan_id="called off")
+    others = survey(), parcel(plan_id="waits"), parcel(plan_id="called off", y_m=1800), cancel
+    flying = parcel(y_m=300, takeoff_window_s=5)
+    open_report(page, tmp_path, *others, flying, crane(at=NOON + 30))
+    expect(page.locator("#approved-note")).to_contain_text("1 cancelled")
+    expect(page.locator("#list button").first).to_have_text(f"{PARCEL} {OPERATOR}alert")
+    page.locator("#alerts button").click()
+    details = page.locator("#details")
+    expect(details.locator(".alarm")).to_contain_text(CRANE)
+    expect(details.locator(".alarm")).to_contain_text("Stay out of the geofence")
+    expect(details).not_to_contain_text("as requested")
+    expect(details).to_contain_text("Latest take-off2030-06-03 12:00:05 UTC")
+    expect(details).to_contain_text("From48.00270° N, 16.00268° E")
+    assert colour_at(page, 300, 300) == "red"
+    assert choose(page, "waits").locator(".alarm").count() == 0
+
+
+def test_the_keyboard_keeps_its_place(report):
+    row = report.locator("#list button", has_text=PARCEL)
+    row.focus()
+    report.keyboard.press("Enter")
+    expect(row).to_have_attribute("aria-current", "true")
+    expect(row).to_be_focused()
+    report.keyboard.press("Tab")
+    expect(report.locator("#list button").nth(1)).to_be_focused()
+
+    report.locator("#details .blocker").press("Enter")
+    expect(report.locator("#details")).to_be_focused()
+    report.keyboard.press("Tab")
+    report.keyboard.press("Enter")  # Close
+    expect(report.locator("#list button", has_text=SURVEY)).to_be_focused()
+
+    before = on_screen(report, 1000, 1000)
+    report.locator("#map").press("ArrowLeft")
+    report.wait_for_function("() => app.map.leaflet.getCenter().lng < 16.011")
+    assert on_screen(report, 1000, 1000)[0] > before[0]
+
+
 def test_an_empty_report_opens_and_its_policy_stops_injected_script(page, page_faults, tmp_path):
-    (tmp_path / "empty.html").write_text(HtmlReport({TOWN: AIRSPACE}).html(), encoding="utf-8")
-    page.goto((tmp_path / "empty.html").as_uri())
-    expect(page.locator("#state")).to_have_text("Replay")
-    expect(page.locator("#approved")).to_have_text("0")
+    open_report(page, tmp_path, b"{", b"[]")
+    expect(page.locator("#approved-note")).to_contain_text("2 dead letters")
+    expect(page.locator("#empty")).to_be_visible()
+    assert "1970" not in page.locator("body").inner_text()
     assert page_faults == []
     with page.expect_console_message(lambda message: "Content Security Policy" in message.text):
         page.evaluate("""() => document.body.append(

@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 import shapely
 
+from skyslot_resolver.geometry.grid import Grid
 from skyslot_schemas.operations import Cells, Linear, Volumes
 from skyslot_schemas.shapes import Outline
-from skyslot_stream.view.shapes import rings_of, shape_of
-from tests.stream.view.traffic import GRID, point
+from skyslot_stream.view.shapes import border_of, rings_of, shape_of
+from tests.stream.view.traffic import AIRSPACE, GRID, in_metres, point
 
 
 def square(west, south, side):
@@ -14,7 +15,11 @@ def square(west, south, side):
 
 
 def areas_m2(rings):
-    return [shapely.Polygon(ring).area for ring in rings]
+    return [shapely.Polygon([in_metres(*each) for each in ring]).area for ring in rings]
+
+
+def track_m(shape):
+    return [(time_s, *in_metres(*place)) for time_s, *place in shape.track]
 
 
 def test_a_track_climbs_holds_changes_speed_and_lands():
@@ -24,7 +29,7 @@ def test_a_track_climbs_holds_changes_speed_and_lands():
         point(600, 200, alt_m=120),
     ]
     shape = shape_of(GRID, Linear(waypoints=waypoints, speed_mps=10))
-    assert shape.track == [
+    assert track_m(shape) == [
         (0, 100, 100),
         (10, 100, 100),
         (60, 600, 100),
@@ -38,7 +43,17 @@ def test_a_track_climbs_holds_changes_speed_and_lands():
 def test_a_route_is_drawn_although_its_heights_cannot_be_read():
     waypoints = [point(0, 0, alt_m=400), point(100, 0, alt_m=400)]
     shape = shape_of(GRID, Linear(waypoints=waypoints, speed_mps=10, altitude_ref="AMSL"))
-    assert shape.track[-1] == (10, 100, 0)
+    assert track_m(shape)[-1] == (10, 100, 0)
+
+
+def test_a_long_leg_across_the_antimeridian_is_one_unbroken_curve():
+    grid = Grid(
+        AIRSPACE.with_settings(origin={"lat": -17, "lng": 179.9}, size_m=[30000, 9000, 150])
+    )
+    waypoints = [{"lat": -16.95, "lng": lng, "alt_m": 0} for lng in (179.91, -179.91)]
+    track = shape_of(grid, Linear(waypoints=waypoints, speed_mps=10)).track
+    assert sorted({lng for _, lng, _ in track}) == pytest.approx(np.linspace(179.91, 180.09, 5))
+    assert all(179.89 < lng < 180.2 for lng, _ in border_of(grid)[0])
 
 
 def test_a_polygon_keeps_its_hole_and_loses_what_is_outside():

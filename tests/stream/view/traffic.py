@@ -35,6 +35,10 @@ def point(x_m, y_m, **more):
     return {"lat": lat, "lng": lng, **more}
 
 
+def in_metres(lng, lat):
+    return tuple(round(each) for each in GRID.project(lat, lng))
+
+
 def request(at=NOON - 3600, **fields):
     times = {"submitted_at": at} | {
         n: fields[n] for n in ("takeoff", "start", "end") if n in fields

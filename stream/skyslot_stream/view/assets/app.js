@@ -4,11 +4,10 @@
 class App {
   scene = new Scene();
   time = 0;
-  span = [0, 60];
+  span = null;
   playing = false;
   following = false;
   closings = [];
-  timelineDueMs = 0;
 
   constructor() {
     this.choose = this.choose.bind(this);
@@ -24,6 +23,7 @@ class App {
     byId("follow").onclick = () => this.setMotion({ following: true });
     byId("airspace").onchange = (event) => this.source.open(event.target.value);
     byId("search").oninput = byId("filter").onchange = () => this.showChoice();
+    byId("geofence-search").oninput = () => this.showTimed();
     if (this.isLive) setInterval(() => this.tick(), 250);
     this.source.open(this.source.airspace);
   }
@@ -47,12 +47,15 @@ class App {
     [this.updatedAt, this.receivedMs] = [update.now, performance.now()];
     const hasChanged = this.scene.apply(update);
     byId("view").hidden = false;
-    if (isNew) await this.showAirspace(update);
-    if (this.fitSpan() || hasChanged) this.isTimelineStale = true;
+    if (isNew) this.chosenKey = this.timeline.zoom = null;
+    const hasMoved = this.fitSpan();
+    byId("view").classList.toggle("timeless", !this.span);
+    if (isNew) this.showAirspace(update);
+    showTotals(this.scene);
     if (hasChanged) this.showScene();
-    const isDue = update.reset || this.wasLoading || performance.now() > this.timelineDueMs;
-    this.wasLoading = update.more;
-    if (this.isTimelineStale && isDue) await this.showTimeline();
+    else if (hasMoved) this.showChoice();
+    this.showTimed();
+    if (this.span && (hasChanged || hasMoved)) await this.timeline.draw(this.span);
   }
 
   /**
@@ -65,51 +68,63 @@ class App {
     return String(this.span) !== before;
   }
 
-  async showAirspace({ airspace, airspaces }) {
+  showAirspace({ airspace, airspaces }) {
     const options = airspaces.map((name) => element("option", { value: name }, printable(name)));
     byId("airspace").replaceChildren(...options);
     Object.assign(byId("airspace"), { value: airspace.name, hidden: false });
     document.title = `${printable(airspace.name)} · Skyslot`;
     const windows = airspace.mode === "fcfs" ? "" : `, windows of ${duration(airspace.window_s)}`;
-    const corner = `map from ${airspace.origin.lat}°, ${airspace.origin.lng}°`;
-    setText("about", `${airspace.mode}${windows} · separation ${duration(airspace.separation_s)} · ${corner}`);
-    this.chosenKey = this.timeline.zoom = null;
+    setText("about", `${airspace.mode}${windows} · separation ${duration(airspace.separation_s)}`);
     this.time = this.now ?? this.scene.busiest();
     this.setMotion({ following: this.isLive });
-    await this.map.reset();
+    this.map.reset();
   }
 
   showScene() {
     this.closings = [...this.scene.flights.values()].flatMap((flight) => flight.decide_at ?? []);
-    showTotals(this.scene);
     if (this.isLive) this.tick();
     else showBatches(this.scene.batches);
-    showTable("by-operator", "Operator", this.scene, "operator_id");
-    showTable("by-priority", "Priority", this.scene, "priority");
+    showDelays("by-operator", "Operator", this.scene, "operator_id");
+    showDelays("by-priority", "Priority", this.scene, "priority");
     this.showChoice();
   }
 
-  /** Draws the timeline. A crowded one is slow to draw, so it is drawn less often. */
-  async showTimeline() {
-    const startMs = performance.now();
-    this.isTimelineStale = false;
-    await this.timeline.draw(this.span);
-    this.timelineDueMs = startMs + Math.min(30000, 50 * (performance.now() - startMs));
+  /** Shows what goes out of date by itself: the alerts in force, and the geofences' hours. */
+  showTimed() {
+    showAlerts(this.scene, this.now, this.choose);
+    showGeofences(this.scene, this.now, (places) => {
+      this.map.fit(places, 60);
+      byId("map-card").scrollIntoView({ block: "nearest" });
+    });
   }
 
   showChoice() {
-    showList(this.scene, this.chosen, this.choose);
-    showDetails(this.scene, this.chosen, this.choose);
+    showList(this.scene, this.chosen, this.now, this.choose);
+    showDetails(this.scene, this.chosen, this.now, this.choose);
     this.repaint();
   }
 
-  /** Chooses a flight, or none. With `seek`, goes to the moment that explains its wait. */
-  choose(flight, { seek = false } = {}) {
-    this.chosenKey = flight && flightKey(flight);
+  /**
+   * Chooses a flight, or none. With `seek`, goes to the moment that explains its wait or its alert.
+   * With `reveal`, brings its details into sight.
+   */
+  choose(flight, { seek = false, reveal = false } = {}) {
+    const [before, wasInDetails] = [this.chosenKey, byId("details").contains(document.activeElement)];
+    this.chosenKey = flight?.key;
     const shown = this.chosen;
-    if (this.fitSpan()) this.showTimeline();
-    if (seek && shown) this.seek(this.scene.encounter(shown) ?? shown.takeoff ?? shown.requested);
+    if (this.fitSpan()) this.timeline.draw(this.span);
+    if (seek && shown) this.seekFlight(shown);
     this.showChoice();
+    if (this.chosenKey !== before) byId("details").scrollTop = 0;
+    if (reveal) byId("details").focus();
+    if (!shown && wasInDetails) focusIn(byId("list"), before);
+  }
+
+  /** An alert in force is about the present, so the live page keeps to the clock for it. */
+  seekFlight(flight) {
+    if (this.isLive && isAlerted(flight, this.now)) this.setMotion({ following: true });
+    else if (flight.alert) this.seek(flight.decided);
+    else this.seek(this.scene.encounter(flight) ?? flight.takeoff ?? flight.requested);
   }
 
   seek(time) {
@@ -160,11 +175,12 @@ class App {
 
   paint() {
     this.map.draw(this.time, this.chosen);
+    setText("airborne", count(this.map.airborne.length));
+    if (!this.span) return;
     this.timeline.moveCursor(this.time);
     byId("slider").value = this.time;
-    setText("time", `${dateTime(this.time)} UTC`);
-    setText("airborne", count(this.map.airborne.length));
+    setText("time", utc(this.time));
   }
 }
 
-new App();
+const app = new App();

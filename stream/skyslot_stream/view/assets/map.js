@@ -1,6 +1,5 @@
 // The map of the airspace.
 
-const MAP_MARGIN = { l: 52, r: 6, t: 4, b: 22 };
 const TRAIL_S = 20;
 // With more flights than this in sight, they are small dots without trails.
 const CROWD = 400;
@@ -9,67 +8,54 @@ const CROWDED_RADIUS = 2;
 /**
  * The airspace from above, with its geofences and the flights in the air at one moment.
  *
- * Plotly draws the axes and pans and zooms them. What moves is painted on a canvas above it,
- * since Plotly's SVG has a node for each marker and its WebGL needs `unsafe-eval`.
+ * Leaflet pans, zooms and fetches tiles. The rest is painted on two canvases above it, one for
+ * what stands still and one for what moves, since a Leaflet layer for each flight is too slow.
  */
 class AirspaceMap {
-  plot = byId("map");
-  canvas = byId("flights");
-  context = this.canvas.getContext("2d");
+  ground = new Painter(byId("ground"));
+  painter = new Painter(byId("flights"));
   airborne = [];
-  dots = new Map();
 
   constructor(scene, { choose, repaint }) {
     Object.assign(this, { scene, repaint });
-    watchPointer(this.plot, (event) => this.tip(event), (event) => choose(this.flightAt(event)));
+    this.leaflet = leafletMap(byId("map")).on("move zoom resize", () => this.measure());
+    addBaseMap(this.leaflet);
+    const offControls = (act) => (event) => event.target.closest(".leaflet-control") || act(event);
+    const pick = offControls((event) => choose(this.flightAt(event)));
+    watchPointer(byId("map"), (event) => this.tip(event), pick, offControls(() => this.reset()));
+    byId("whole").onclick = () => this.reset();
   }
 
-  /** Draws the axes anew, around the whole airspace. */
-  async reset() {
-    const [east, north] = this.scene.airspace.size_m;
-    const [unitM, ticksuffix] = Math.max(east, north) >= 2000 ? [1000, " km"] : [1, " m"];
-    const axis = (sizeM) => ({
-      range: [(-0.01 * sizeM) / unitM, (1.01 * sizeM) / unitM],
-      ticksuffix, gridcolor: colour("line"), zeroline: false,
-    });
-    const border = { type: "rect", x0: 0, y0: 0, x1: east / unitM, y1: north / unitM };
-    const layout = plotLayout({
-      margin: MAP_MARGIN, dragmode: "pan", hovermode: false, plot_bgcolor: colour("paper"),
-      xaxis: axis(east), yaxis: { ...axis(north), scaleanchor: "x" },
-      shapes: [{ ...border, layer: "below", fillcolor: "#fff", line: { width: 1, color: "#9aa6b4" } }],
-    });
-    this.unitM = unitM;
-    const config = { ...PLOT_CONFIG, scrollZoom: true, doubleClick: "reset" };
-    await Plotly.newPlot(this.plot, [], layout, config);
-    this.plot.on("plotly_relayouting", (ranges) => this.measure(ranges));
-    this.plot.on("plotly_afterplot", () => this.measure({}));
-    this.plot.on("plotly_relayout", () => this.measure({}));
-    this.measure({});
+  /** Shows the whole airspace. */
+  reset() {
+    this.fit(this.scene.border.flat(), 12);
   }
 
-  /** Fits the canvas to the axes. During a drag, their ranges are only in the event. */
-  measure(moving) {
-    const rangeM = (axis) =>
-      this.plot.layout[axis].range.map((end, i) => (moving[`${axis}.range[${i}]`] ?? end) * this.unitM);
-    const [[west, east], [, north]] = [rangeM("xaxis"), rangeM("yaxis")];
-    const { l, r, t, b } = MAP_MARGIN;
-    const [width, height] = [this.plot.clientWidth - l - r, this.plot.clientHeight - t - b];
+  /** Shows these places, with a margin in pixels. */
+  fit(places, marginPx) {
+    if (!places.length) return;
+    const options = { padding: [marginPx, marginPx], animate: false, maxZoom: 19 };
+    this.leaflet.invalidateSize().fitBounds(L.latLngBounds(places.map(toDegrees)), options);
+    this.measure();
+  }
+
+  /** Fits the canvases to what Leaflet shows. */
+  measure() {
+    const [bounds, { x: width, y: height }] = [this.leaflet.getBounds(), this.leaflet.getSize()];
+    if (!width || !height) return;
+    const [west, north] = toMercator([bounds.getWest(), bounds.getNorth()]);
+    const [east] = toMercator([bounds.getEast(), 0]);
     this.frame = { west, north, width, height, pxPerM: width / (east - west) };
-    const box = { left: l, top: t, width, height };
-    for (const [side, px] of Object.entries(box)) this.canvas.style[side] = `${px}px`;
+    this.ground.clear(this.frame);
+    drawGround(this.ground, this.scene);
     this.repaint();
-  }
-
-  toPixels([x, y]) {
-    const { west, north, pxPerM } = this.frame;
-    return [(x - west) * pxPerM, (north - y) * pxPerM];
   }
 
   draw(time, chosen) {
     this.time = time;
     this.airborne = this.scene.airborne(time);
     if (!this.frame) return;
-    this.clear();
+    this.painter.clear(this.frame);
     const blockers = chosen?.blocked_by ?? [];
     for (const fence of this.scene.geofences.values()) {
       const blocks = blockers.some((each) => each.geofence_id === fence.geofence_id);
@@ -77,49 +63,21 @@ class AirspaceMap {
     }
     const opacity = chosen ? 0.55 : 1;
     const { width, pxPerM } = this.frame;
-    const inSight = Math.min(1, width / pxPerM / this.scene.airspace.size_m[0]) * this.airborne.length;
+    const inSight = Math.min(1, width / pxPerM / this.scene.widthM) * this.airborne.length;
     const radius = inSight > CROWD ? CROWDED_RADIUS : 3.5;
-    this.drawFlights(this.airborne.filter((each) => !each.delay_s), "on-time", radius, opacity);
-    this.drawFlights(this.airborne.filter((each) => each.delay_s), "delayed", radius, opacity);
-    for (const blocker of blockers) this.drawRoute(this.scene.flights.get(flightKey(blocker)), "blocker");
+    const calm = this.airborne.filter((each) => !each.alert);
+    this.drawFlights(calm.filter((each) => !each.delay_s), "on-time", radius, opacity);
+    this.drawFlights(calm.filter((each) => each.delay_s), "delayed", radius, opacity);
+    for (const blocker of blockers) this.drawRoute(this.scene.named(blocker, chosen), "blocker");
     this.drawRoute(chosen, "chosen");
+    this.drawFlights(this.airborne.filter((each) => each.alert), "alert", 6, 1);
     if (chosen?.track && chosen.takeoff !== chosen.requested) this.drawAsRequested(chosen);
   }
 
-  clear() {
-    const ratio = devicePixelRatio;
-    const [width, height] = [this.frame.width, this.frame.height].map((px) => Math.round(px * ratio));
-    if (this.canvas.width !== width || this.canvas.height !== height) {
-      Object.assign(this.canvas, { width, height });
-    }
-    this.context.setTransform(ratio, 0, 0, ratio, 0, 0);
-    this.context.clearRect(0, 0, this.frame.width, this.frame.height);
-  }
-
-  /** The canvas's context, set to draw in the colour of that name. */
-  pen(name, lineWidth, globalAlpha) {
-    const style = { fillStyle: colour(name), strokeStyle: colour(name), lineJoin: "round" };
-    return Object.assign(this.context, style, { lineWidth, globalAlpha });
-  }
-
-  trace(lines) {
-    this.context.beginPath();
-    for (const line of lines) {
-      line.forEach((point, i) => this.context[i ? "lineTo" : "moveTo"](...this.toPixels(point)));
-    }
-  }
-
-  drawRings(rings, name, lineWidth, fill, outline) {
-    this.trace(rings);
-    this.pen(name, lineWidth, fill).fill("evenodd");
-    this.pen(name, lineWidth, outline).stroke();
-  }
-
   drawGeofence(fence, active, blocks) {
-    this.context.setLineDash(active ? [] : [4, 4]);
-    const outline = active || blocks ? 0.9 : 0.35;
-    this.drawRings(fence.rings, blocks ? "blocker" : "fence", blocks ? 2.5 : 1, active ? 0.2 : 0, outline);
-    this.context.setLineDash([]);
+    const [name, lineWidth] = blocks ? ["blocker", 2.5] : ["fence", 1];
+    const [fill, outline] = [active ? 0.2 : 0, active || blocks ? 0.9 : 0.35];
+    this.painter.dashed(!active, () => this.painter.drawRings(fence.rings, name, lineWidth, fill, outline));
   }
 
   /** The areas that a flight uses at the time shown. */
@@ -131,45 +89,37 @@ class AirspaceMap {
     );
   }
 
+  /** Draws flights where they are at the time shown. */
   drawFlights(flights, name, radius, opacity) {
+    const { painter } = this;
     for (const flight of flights.filter((each) => each.areas)) {
       for (const area of this.activeAreas(flight)) {
-        this.drawRings(area.rings, name, 1, 0.3 * opacity, opacity);
+        painter.drawRings(area.rings, name, 1, 0.3 * opacity, opacity);
       }
     }
     const { width, height } = this.frame;
-    const [context, dot] = [this.pen(name, 1, opacity), this.dot(name, radius)];
+    const [context, dot] = [painter.pen(name, 1, opacity), painter.dot(name, radius)];
     for (const { track, takeoff } of flights.filter((each) => each.track)) {
       const here = position(track, this.time - takeoff);
-      const [x, y] = this.toPixels(here);
+      const [x, y] = painter.toPixels(here);
       if (x < 0 || y < 0 || x > width || y > height) continue;
       if (radius > CROWDED_RADIUS) {
-        this.trace([[position(track, this.time - takeoff - TRAIL_S), here]]);
+        painter.trace([[position(track, this.time - takeoff - TRAIL_S), here]]);
         context.stroke();
       }
       context.drawImage(dot, Math.round(x - radius), Math.round(y - radius), 2 * radius, 2 * radius);
     }
   }
 
-  /** A dot as an image, which is several times as fast to copy as a circle is to fill. */
-  dot(name, radius) {
-    const size = Math.round(2 * radius * devicePixelRatio);
-    const key = `${name} ${size}`;
-    if (!this.dots.has(key)) {
-      const image = new OffscreenCanvas(size, size);
-      const context = Object.assign(image.getContext("2d"), { fillStyle: colour(name) });
-      context.arc(size / 2, size / 2, size / 2, 0, 2 * Math.PI);
-      context.fill();
-      this.dots.set(key, image.transferToImageBitmap());
-    }
-    return this.dots.get(key);
-  }
-
+  /** Draws all of a flight's way, dashed unless it is approved. */
   drawRoute(flight, name) {
     if (!flight) return;
-    for (const area of flight.areas ?? []) this.drawRings(area.rings, name, 1.5, 0.05, 0.9);
-    this.trace([(flight.track ?? []).map((point) => point.slice(1))]);
-    this.pen(name, 1.8, 0.9).stroke();
+    const { painter } = this;
+    painter.dashed(flight.takeoff == null, () => {
+      for (const area of flight.areas ?? []) painter.drawRings(area.rings, name, 1.5, 0.05, 0.9);
+      painter.trace([(flight.track ?? []).map((point) => point.slice(1))]);
+      painter.pen(name, 1.8, 0.9).stroke();
+    });
     if (this.airborne.includes(flight)) this.drawFlights([flight], name, 5, 1);
   }
 
@@ -177,21 +127,23 @@ class AirspaceMap {
   drawAsRequested(flight) {
     const elapsedS = this.time - flight.requested;
     if (elapsedS < 0 || elapsedS > flight.track.at(-1)[0]) return;
-    this.context.beginPath();
-    this.context.arc(...this.toPixels(position(flight.track, elapsedS)), 7, 0, 2 * Math.PI);
-    this.pen("chosen", 1.8, 1).stroke();
+    const context = this.painter.pen("chosen", 1.8, 1);
+    context.beginPath();
+    context.arc(...this.painter.toPixels(position(flight.track, elapsedS)), 7, 0, 2 * Math.PI);
+    context.stroke();
   }
 
-  toMetres(event) {
-    const box = this.canvas.getBoundingClientRect();
+  /** The place under the pointer. */
+  placeAt(event) {
+    const box = this.painter.canvas.getBoundingClientRect();
     const { west, north, pxPerM } = this.frame;
     return [west + (event.clientX - box.left) / pxPerM, north - (event.clientY - box.top) / pxPerM];
   }
 
   /** The nearest moving flight within reach of the pointer, or else the area under it. */
   flightAt(event) {
-    const [x, y] = this.toMetres(event);
-    let [nearest, reachM] = [null, REACH_PX / this.frame.pxPerM];
+    const [x, y] = this.placeAt(event);
+    let [nearest, reachM] = [null, reachPx(event) / this.frame.pxPerM];
     for (const flight of this.airborne.filter((each) => each.track)) {
       const [east, north] = position(flight.track, this.time - flight.takeoff);
       const distanceM = Math.hypot(east - x, north - y);
@@ -201,16 +153,17 @@ class AirspaceMap {
     return nearest ?? this.airborne.find(covers);
   }
 
-  /** What to say of the flight, or else the geofences, under the pointer. */
+  /** What to say of the place under the pointer: its flight or geofences, and its coordinates. */
   tip(event) {
     if (!this.frame) return [];
-    const flight = this.flightAt(event);
-    if (flight) return flightTip(flight);
-    const [x, y] = this.toMetres(event);
-    const fences = [...this.scene.geofences.values()].filter((each) => ringsHold(each.rings, x, y));
-    return fences.slice(0, 5).map((fence) => {
+    const [flight, place] = [this.flightAt(event), this.placeAt(event)];
+    const where = element("div", {}, coordinates(place));
+    if (flight) return [...flightTip(flight), where];
+    const fences = [...this.scene.geofences.values()].filter((each) => ringsHold(each.rings, ...place));
+    const lines = fences.slice(0, 5).map((fence) => {
       const state = isActive(fence, this.time) ? "active" : "not active";
       return element("div", {}, "Geofence ", userText(fence.geofence_id), ` · ${fence.heights} · ${state}`);
     });
+    return [...lines, where];
   }
 }

@@ -3,8 +3,8 @@
 const POLL_MS = 2000;
 const TIMEOUT_MS = 180000;
 const STALE_S = 10;
-// After this long away, the record of what was deleted meanwhile may be gone.
-const START_OVER_MS = 3600000;
+// After this long away, Kafka may have been restored from a backup, or have dropped what was deleted.
+const START_OVER_MS = 60000;
 
 /** Asks the service for what has changed. A hidden tab asks for nothing. */
 class LiveSource {
@@ -12,6 +12,7 @@ class LiveSource {
 
   constructor(app) {
     this.app = app;
+    document.addEventListener("visibilitychange", () => this.warn(this.visit, "the tab was hidden"));
   }
 
   /** Polls an airspace until another is opened. A `visit` is one such stay. */
@@ -30,14 +31,14 @@ class LiveSource {
   async poll(visit) {
     const warning = setTimeout(() => visit.at && this.warn(visit, "no answer yet"), STALE_S * 1000);
     try {
-      const { status, body } = await this.ask(Date.now() - visit.at < START_OVER_MS ? visit.cursor : null);
+      const { status, body } = await this.ask(Date.now() - visit.at < START_OVER_MS ? visit : {});
       if (visit !== this.visit) return false;
       if (status === 404 && this.airspace) return this.openFirst(visit);
       if (status !== 200) throw new Error(body.message ?? body.detail ?? `status ${status}`);
-      Object.assign(visit, { cursor: body.cursor, at: Date.now() });
+      Object.assign(visit, { cursor: body.cursor, generation: body.generation, at: Date.now() });
       this.airspace = body.airspace.name;
       await this.app.receive(body);
-      this.app.showState(body.more ? "Loading…" : "● Live", body.more ? "" : "good");
+      if (!document.hidden) this.app.showState(body.more ? "Loading…" : "● Live", body.more ? "" : "good");
       return body.more;
     } catch (error) {
       this.warn(visit, error instanceof TypeError ? "the service does not answer" : error.message);
@@ -49,15 +50,16 @@ class LiveSource {
 
   /** Says that the page is out of date: what it last showed stays, and must not pass for the present. */
   warn(visit, cause) {
-    const since = this.app.updatedAt ? ` since ${dateTime(this.app.updatedAt).slice(11)}` : "";
+    const since = this.app.updatedAt ? ` since ${utc(this.app.updatedAt)}` : "";
     if (visit === this.visit) this.app.showState(`Not updated${since}: ${cause}`, "bad");
   }
 
-  async ask(cursor) {
+  async ask({ cursor, generation }) {
     // Not a relative address: fetch refuses one if the page's own has a password in it.
     const url = new URL("view/updates", location.origin + location.pathname);
     if (this.airspace) url.searchParams.set("airspace", this.airspace);
     if (cursor != null) url.searchParams.set("cursor", cursor);
+    if (generation != null) url.searchParams.set("generation", generation);
     const response = await fetch(url, { signal: AbortSignal.timeout(TIMEOUT_MS) });
     const body = response.ok ? await response.json() : await response.json().catch(() => ({}));
     return { status: response.status, body };

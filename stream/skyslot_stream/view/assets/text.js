@@ -21,6 +21,9 @@ function setText(id, text) {
   if (node.textContent !== text) node.textContent = text;
 }
 
+/** Phrases with dots between them, where alone the line may break. */
+const dotted = (...parts) => parts.filter(Boolean).map((part) => part.replaceAll(" ", "\u00a0")).join(" · ");
+
 const colours = new Map();
 /** A colour of the style sheet, by its name there. */
 function colour(name) {
@@ -34,6 +37,7 @@ const numbers = new Intl.NumberFormat("en");
 const count = (number) => numbers.format(number);
 const plural = (number, one, many = `${one}s`) => `${count(number)} ${number === 1 ? one : many}`;
 const dateTime = (epochS) => new Date(epochS * 1000).toISOString().slice(0, 19).replace("T", " ");
+const utc = (epochS) => `${dateTime(epochS)} UTC`;
 
 /** A length of time in its two largest units. */
 function duration(seconds) {
@@ -49,4 +53,21 @@ function duration(seconds) {
 function outcome(flight) {
   if (flight.status !== "approved") return flight.status;
   return flight.delay_s ? `+${duration(flight.delay_s)}` : "on time";
+}
+
+/**
+ * Gives a node new children only if they differ, so that updates disturb no selection.
+ * If the focus was among the old ones, it goes to the new one with the same `data-key`.
+ */
+function fill(node, children) {
+  if (node.innerHTML === children.map((child) => child.outerHTML).join("")) return;
+  const focused = node.contains(document.activeElement) ? document.activeElement : null;
+  node.replaceChildren(...children);
+  if (focused) focusIn(node, focused.dataset.key);
+}
+
+/** Puts the focus on the element with this `data-key`, or else on the node that should hold it. */
+function focusIn(node, key) {
+  const match = [...node.querySelectorAll("[data-key]")].find((each) => each.dataset.key === key);
+  (match ?? node).focus({ preventScroll: true });
 }
