@@ -1,4 +1,4 @@
-"""A batch carries every reservation that could be in the way of one of its plans."""
+"""What a batch takes with it: its window's plans, and every reservation in their way."""
 
 import pytest
 
@@ -21,3 +21,10 @@ def test_a_batch_carries_the_reservations_round_its_plans(takeoff_s, is_carried)
     driver.ask(plan("queued", 0, hover(900)))
     carried = [each.flight.key[1] for each in driver.start(-3540).reservations]
     assert carried == ["approved"] * is_carried
+
+
+def test_a_window_that_is_being_solved_is_no_longer_due():
+    driver = Driver(mode="batch")
+    driver.ask(plan("a"))
+    driver.start(-3540)
+    assert driver.engine.next_window_end is None

@@ -1,8 +1,10 @@
 """What has ended stops standing, and leaves the stored state."""
 
 from skyslot_resolver.engine import Engine
-from tests.builders import EPOCH, geofence, hover, plan, rectangle
+from tests.builders import EPOCH, cancel, cells, geofence, hover, plan, rectangle
 from tests.resolver.engine.driver import Driver, outcome
+
+WEEK_S = 7 * 24 * 3600
 
 
 def test_what_ended_before_the_airspace_shrank_does_not_stop_the_next_restart():
@@ -25,3 +27,18 @@ def test_an_approval_stands_until_the_flight_ends_and_not_through_the_separation
     approved = driver.ask(plan("a"))
     assert driver.ask(plan("a"), now_s=40).standing == approved.standing
     assert driver.ask(plan("a"), now_s=41).standing is None
+
+
+def test_a_cancelled_plan_is_remembered_for_a_week():
+    driver = Driver()
+    driver.ask(plan("a"))
+    driver.ask(cancel("a"), now_s=-100)
+    assert driver.ask(cancel("a"), now_s=WEEK_S - 101).repeat
+    assert not any(b"plan" in key for key in driver.save(WEEK_S - 100))
+
+
+def test_separation_follows_a_flight_that_is_cancelled_as_it_enters_its_first_cell():
+    driver = Driver()
+    driver.ask(plan("a", operation=cells((5, 5, 0, 50, 600))))
+    driver.ask(cancel("a"), now_s=50)
+    assert outcome(driver.ask(plan("b", 50))) == ("approved", 60)

@@ -7,7 +7,11 @@ from tests.resolver.engine.driver import Driver, outcome
 
 
 def caught(decisions):
-    return {each.plan_id: each.approved_takeoff for each in decisions if each.type == "plan"}
+    """Each flight's take-off, from the one decision that it gets."""
+    told = [each for each in decisions if each.type == "plan"]
+    takeoffs = {each.plan_id: each.approved_takeoff for each in told}
+    assert len(takeoffs) == len(told)
+    return takeoffs
 
 
 def test_it_catches_flights_in_each_of_its_periods_and_none_in_between():

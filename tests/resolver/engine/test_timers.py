@@ -24,3 +24,17 @@ def test_flights_and_geofences_still_end_after_another_plan_was_amended_many_tim
         driver.ask(plan("restless", 1000 + revision, hover(x=15), revision=revision))
     assert not any(b"geofence" in key for key in driver.save(100))
     assert driver.engine.reservations == 1
+
+
+def test_a_timer_that_was_put_off_is_not_due_at_its_old_time():
+    timers = Timers()
+    timers.set(b"a", 10)
+    timers.set(b"a", 20)
+    assert (list(timers.pop_due(19)), list(timers.pop_due(20))) == ([], [b"a"])
+
+
+def test_a_timer_that_was_cleared_never_falls_due():
+    timers = Timers()
+    timers.set(b"a", 10)
+    timers.set(b"a", None)
+    assert list(timers.pop_due(20)) == []

@@ -5,7 +5,7 @@ import pytest
 from skyslot_resolver.geometry.grid import Grid
 from skyslot_resolver.occupancy.geofences import grid_geofence
 from skyslot_resolver.occupancy.table import OccupancyTable
-from tests.builders import airspace, at, cells, geofence, hover, plan, rectangle
+from tests.builders import airspace, at, cancel, cells, geofence, hover, plan, rectangle
 from tests.resolver.engine.driver import Driver, outcome
 from tests.resolver.occupancy.scenes import flight, random_rows, seconds
 
@@ -76,11 +76,20 @@ def test_a_geofence_is_rejected_only_if_no_flight_could_be_within_its_heights(he
 
 def test_a_geofence_holds_where_visits_and_periods_are_too_many_to_pair():
     """600 visits and 600 periods pass the limit of 250,000 pairs. Each period is 2 s in 3."""
-    driver = Driver()
+    driver = Driver(time_step_s=1)
     driver.ask(geofence(periods=periods(*((3 * n, 3 * n + 2) for n in range(600)))))
     patrol = cells(*((5, 5, 0, 5 * n, 5 * n + 2) for n in range(600)))
-    assert outcome(driver.ask(plan("after", 0, patrol))) == ("approved", 1800)
-    # Only its last visit, from 2,995 s to 2,997 s, meets a period.
-    assert outcome(
-        driver.ask(plan("before", -2996, patrol, operator_id="other", max_delay_s=0))
-    ) == ("rejected", "geofence")
+    assert outcome(driver.ask(plan("after", 0, patrol))) == ("approved", 1799)
+    driver.ask(cancel("after"))
+    # Without delay, only its last visit, from 2,995 s to 2,997 s, would meet a period.
+    assert outcome(driver.ask(plan("before", -2996, patrol))) == ("approved", 2996 + 1799)
+
+
+@pytest.mark.parametrize(
+    ("level", "status"), [(0, "approved"), (1, "rejected"), (3, "rejected"), (4, "approved")]
+)
+def test_a_geofence_above_sea_level_closes_every_level_that_it_could_reach(level, status):
+    """Over ground from 100 to 130 m, 170 to 200 m is anywhere from 40 to 100 m above it."""
+    driver = Driver(ground_amsl_m=[100, 130])
+    driver.ask(geofence(floor_m=170, ceiling_m=200, altitude_ref="AMSL"))
+    assert driver.ask(plan("a", operation=hover(z=level))).status == status
