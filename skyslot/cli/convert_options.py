@@ -34,6 +34,7 @@ _OPTIONS: list[tuple[str, Any, str | None, str]] = [
     ("speed_mps", float, "MPS", "The aircraft's own speed, where the file does not set one."),
     ("climb_mps", float, "MPS", "Its fastest climb or descent."),
     ("vehicle", str, "KIND", "multirotor, fixed-wing or vtol."),
+    ("autopilot", str, "NAME", "ardupilot or px4. Default: the file's, else both are allowed for."),
     ("home", str, "LAT,LNG[,AMSL_M]", "Where it takes off."),
     (
         "finish",
@@ -66,7 +67,7 @@ def _conversion(**given: Any) -> "Options":
     from skyslot.formats import Options
 
     given["exempt"] = tuple(given.get("exempt") or ())
-    for name in {"vehicle", "finish"} & {name for name in given if given[name]}:
+    for name in {"vehicle", "autopilot", "finish"} & {name for name in given if given[name]}:
         given[name] = given[name].lower().replace("_", "-")
     return Options(**given)
 

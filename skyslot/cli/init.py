@@ -18,7 +18,9 @@ if TYPE_CHECKING:
     from skyslot_schemas.requests import Request
 
 
-@only_convert_options("alt_m", "altitude_ref", "speed_mps", "vehicle", "home", "return_alt_m")
+@only_convert_options(
+    "alt_m", "altitude_ref", "speed_mps", "vehicle", "autopilot", "home", "return_alt_m"
+)
 def run(
     files: Annotated[
         list[str], typer.Argument(metavar="FILE...", help="Any files that `convert` reads.")

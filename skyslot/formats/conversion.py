@@ -45,6 +45,7 @@ _UNKNOWN = (
 # Options that only some files have a use for.
 _FILLING = (
     *("alt_m", "altitude_ref", "speed_mps", "climb_mps", "vehicle", "home", "finish"),
+    "autopilot",
     *("return_alt_m", "as_area", "duration_s", "as_geofence", "close_conditional"),
 )
 

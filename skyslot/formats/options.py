@@ -7,6 +7,7 @@ from datetime import datetime
 from skyslot_schemas.errors import SkyslotError
 
 VEHICLES = ("multirotor", "fixed-wing", "vtol")
+AUTOPILOTS = ("ardupilot", "px4")
 FINISHES = ("return", "land", "reverse")
 _POSITIVE = ("speed_mps", "climb_mps", "duration_s")
 _NOT_NEGATIVE = (
@@ -37,6 +38,7 @@ class Options:
     speed_mps: float | None = None
     climb_mps: float | None = None
     vehicle: str | None = None
+    autopilot: str | None = None
     home: str | None = None
     finish: str | None = None
     return_alt_m: float | None = None
@@ -58,7 +60,11 @@ class Options:
                 raise SkyslotError(f"{flag(name)}: {value:g} is below 0")
         if (self.speed_tolerance or 0) >= 1:
             raise SkyslotError("--speed-tolerance is a fraction below 1, such as 0.2")
-        for name, choices in (("vehicle", VEHICLES), ("finish", FINISHES)):
+        for name, choices in (
+            ("vehicle", VEHICLES),
+            ("autopilot", AUTOPILOTS),
+            ("finish", FINISHES),
+        ):
             if getattr(self, name) not in (None, *choices):
                 raise SkyslotError(f"{flag(name)} is one of {', '.join(choices)}")
 

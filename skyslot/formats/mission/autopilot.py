@@ -4,8 +4,11 @@ import math
 from collections.abc import Iterator
 
 from skyslot.formats.mission import spline, vehicle
-from skyslot.formats.mission.mavlink import TAKEOFFS, Command, Item, Mission, unroll
+from skyslot.formats.mission.firmware import PX4, VTOL_ACCEPTANCE_M
+from skyslot.formats.mission.mavlink import FRAMES, TAKEOFFS, Command, Item, Mission, unroll
+from skyslot.formats.mission.momentum import Momentum
 from skyslot.formats.mission.reserve import AS_AREA
+from skyslot.formats.mission.speeds import Speeds
 from skyslot.formats.mission.track import Range, Track
 from skyslot.formats.plane import XY
 from skyslot.formats.reading import Reading
@@ -13,24 +16,40 @@ from skyslot_schemas.errors import SkyslotError
 
 _CIRCLE_RADIUS_M = 10.0
 # The shape of a multirotor's route does not depend on its speed, so an area can do with any.
-_ANY_SPEED_MPS = 10.0
-# What a multirotor flies at as delivered: WPNAV_SPEED and MPC_XY_CRUISE.
-_DEFAULT_MPS = {"ardupilot": 10.0, "px4": 5.0}
+_ANY_SPEED_MPS = Range(10.0, 10.0)
+_VTOL_COMMANDS = (Command.VTOL_TAKEOFF, Command.VTOL_LAND, Command.PAYLOAD_PLACE)
 
 
 class Autopilot:
-    """A model of the autopilot: its place in the mission, its speeds, and the track so far."""
+    """A model of one autopilot: its place in the mission, its speeds, and the track so far.
 
-    def __init__(self, mission: Mission, track: Track, reading: Reading) -> None:
+    It is `firmware`, one of the `candidates` that may fly the mission.
+    """
+
+    def __init__(
+        self,
+        mission: Mission,
+        track: Track,
+        reading: Reading,
+        firmware: str,
+        candidates: tuple[str, ...],
+    ) -> None:
         self.mission, self.track, self.reading = mission, track, reading
+        self.firmware, self.candidates = firmware, candidates
+        self.is_px4 = firmware == PX4
+        # ArduPilot is ArduCopter on a multirotor, and ArduPlane on a fixed wing or a QuadPlane.
+        self.is_arduplane = not self.is_px4 and track.vehicle.kind != "multirotor"
+        self.speeds = Speeds(mission, firmware, track.vehicle.kind, reading)
+        self.momentum = Momentum(track)
         self.is_timed = True
         # The direction and pace at which it left its last waypoint, which shape a spline.
         self.tangent = spline.STILL
+        self.follows_terrain = False
         self.awaits_condition = False
-        # The speeds that may be in force, hovering (False) and on the wing. None is its own.
-        self.set_mps: dict[bool, set[float | None]] = {False: {None}, True: {None}}
+        self.is_told_to_hover = False
+        self.default_circle_m = _CIRCLE_RADIUS_M
         self._as_area: bool = reading.option("as_area")
-        self._steps = list(unroll(mission.items, self._as_area))
+        self._steps = list(unroll(mission.items, self._as_area, self.is_px4))
         self._index = 0
 
     def steps(self) -> Iterator[Item]:
@@ -42,6 +61,10 @@ class Autopilot:
     def ahead(self) -> Iterator[Item]:
         """The items still to come after the present one."""
         return (self._steps[index] for index in range(self._index + 1, len(self._steps)))
+
+    def previous(self) -> Item | None:
+        """The item before the present one."""
+        return self._steps[self._index - 1] if self._index else None
 
     @property
     def on_the_wing(self) -> bool:
@@ -58,52 +81,32 @@ class Autopilot:
             raise SkyslotError(f"{why}; {AS_AREA}")
         self.is_timed = False
 
+    def check_vtol_command(self, item: Item) -> None:
+        """Refuses an item that needs a VTOL, on an aircraft that would skip it or hang at it."""
+        kind = self.track.vehicle.kind
+        hangs = self.is_px4 and kind == "multirotor" and item.command == Command.VTOL_TAKEOFF
+        if hangs or (kind == "fixed-wing" and item.command in _VTOL_COMMANDS):
+            raise SkyslotError(f"is not flown by a {kind}; if it is a VTOL, give --vehicle vtol")
+
     def speeds_mps(self) -> Range:
         """The lowest and highest horizontal speed that may be in force."""
-        in_force = self.set_mps[self.on_the_wing]
-        speeds_mps = [each for each in in_force if each]
-        if None in in_force:
-            speeds_mps += self.default_mps() or self._any_mps()
-        return Range(min(speeds_mps), max(speeds_mps))
-
-    def _any_mps(self) -> Range:
-        if self.on_the_wing or not self._as_area:
+        speeds_mps = self.speeds.in_force_mps(self.on_the_wing)
+        if not speeds_mps and self._as_area and not self.on_the_wing:
+            self.is_timed = False
+            speeds_mps = self.speeds.in_force_mps(False, _ANY_SPEED_MPS)
+        if not speeds_mps:
             raise SkyslotError("the file does not give the aircraft's speed; give --speed-mps")
-        self.is_timed = False
-        return Range(_ANY_SPEED_MPS, _ANY_SPEED_MPS)
+        self.track.slowest_mps = min(self.track.slowest_mps, speeds_mps.low)
+        return speeds_mps
 
-    def leg_speed_mps(self, xy: XY, further_m: float = 0) -> float:
+    def leg_speed_mps(self, xy: XY, further_m: float = 0, slowest_mps: float = math.inf) -> float:
         """The top speed for a leg to `xy`. What the lowest would cost is allowed for first."""
         track, (low_mps, high_mps) = self.track, self.speeds_mps()
-        if low_mps < high_mps:
+        if (low_mps := min(low_mps, slowest_mps)) < high_mps:
             offset_m = track.now.radius_m + math.pi * track.turn_diameter_m(high_mps)
             path_m = math.dist(track.now.xy, xy) + offset_m + further_m
             track.wait(0, path_m / low_mps - path_m / high_mps)
         return high_mps
-
-    def default_mps(self) -> Range | None:
-        """The speed that it flies at when no item has set one."""
-        default_mps = self.mission.cruise_mps if self.on_the_wing else self.mission.hover_mps
-        # A VTOL has two speeds, and --speed-mps is the one on the wing.
-        hovering_vtol = self.track.vehicle.kind == "vtol" and not self.on_the_wing
-        if self.reading.options.speed_mps is not None and not (hovering_vtol and default_mps):
-            given_mps = float(self.reading.option("speed_mps"))
-            return Range(given_mps, given_mps)
-        if not default_mps:
-            return None
-        # QGroundControl estimates with these speeds, and never sends them to the aircraft.
-        usual_mps = default_mps
-        if self.track.vehicle.kind == "multirotor":
-            usual_mps = _DEFAULT_MPS.get(self.mission.firmware or "", default_mps)
-        name = "cruiseSpeed" if self.on_the_wing else "hoverSpeed"
-        other = (
-            "" if usual_mps == default_mps else f", or to its autopilot's usual {usual_mps:g} m/s"
-        )
-        self.reading.assume(
-            f"the aircraft is set to the file's {name}, {default_mps:g} m/s{other}; check that, as "
-            "the file does not set it (--speed-mps)"
-        )
-        return Range(default_mps, default_mps).including(usual_mps)
 
     def target(self, item: Item, after: spline.Vector | None = None) -> tuple[XY, float]:
         """Where an item leads. What it leaves unset stays as it is now, or as at `after`."""
@@ -113,48 +116,72 @@ class Autopilot:
 
     def leave_ground(self, item: Item) -> None:
         """Takes off to the item's height, unless the aircraft is in the air."""
-        if self.track.airborne:
+        track = self.track
+        if track.airborne:
             return
         height_m = item.height_m
         if height_m is None:
-            above_m = self.reading.needed("alt_m", "has no height to take off to")
-            height_m = self.track.ground_m + above_m
+            height_m = track.ground_m + self.reading.needed("alt_m", "has no height to take off to")
         if item.command not in TAKEOFFS:
             self.reading.assume(f"with no take-off item, it first climbs to the height of {item}")
-        if self.track.vehicle.kind == "fixed-wing":
+        # PX4 climbs first only at the mission's start. Later it heads straight for the item.
+        heads_off = self.is_px4 and track.has_landed and self.target(item)[0] != track.now.xy
+        if track.vehicle.kind == "fixed-wing":
             self.reading.assume("it is launched in any direction, and climbs at least 1 m in 10")
-            run_m = abs(height_m - self.track.height_m) / vehicle.CLIMB_SLOPE
-            self.track.launch(height_m, self.leg_speed_mps(self.track.now.xy, run_m))
+            run_m = abs(height_m - track.height_m) / vehicle.CLIMB_SLOPE
+            track.launch(height_m, self.leg_speed_mps(track.now.xy, run_m))
+        elif heads_off or item.height_m is None:
+            track.lift_off(track.height_m)
+            track.climb_between(track.now.heights_m.including(height_m))
+            track.height_m = height_m
         else:
-            self.track.lift_off(height_m)
+            track.lift_off(height_m)
 
     def go(self, item: Item) -> None:
         """Flies straight to the item's position and height."""
         self.leave_ground(item)
-        start, (xy, height_m) = self.position, self.target(item)
-        if xy == self.track.now.xy and not (self.track.wingborne or self.track.now.radius_m):
-            self.track.climb(height_m)
+        track, start, (xy, height_m) = self.track, self.position, self.target(item)
+        if self.is_arduplane and not track.wingborne:
+            # A hovering QuadPlane's height lags behind, and it goes on from well short of a place.
+            heights_m = track.now.heights_m.including(height_m)
+            track.fly_between(xy, heights_m, self.leg_speed_mps(xy))
+            track.height_m = height_m
+            self.reach_within(VTOL_ACCEPTANCE_M[self.firmware])
+        elif xy == track.now.xy and not (track.wingborne or track.now.radius_m):
+            track.climb(height_m)
         else:
-            self.track.fly(xy, height_m, self.leg_speed_mps(xy))
-        passes_through = item.command == Command.WAYPOINT and item.params[0] <= 0
+            self.momentum.fly(xy, height_m, self.leg_speed_mps(xy))
+        # ArduCopter counts a hold in whole seconds.
+        passes_through = item.command == Command.WAYPOINT and item.params[0] < 1
         self.tangent = spline.difference(self.position, start) if passes_through else spline.STILL
+        self.follows_terrain = FRAMES[item.frame] == "AGL"
+
+    def reach_within(self, radius_m: float) -> None:
+        """Lets the place where it is count as reached from `radius_m` away."""
+        self.track.may_be_sooner(radius_m / self.speeds_mps().high)
+        self.track.stay_within(radius_m, self.track.now.heights_m, Range(0, 0))
+
+    def hold_s(self, seconds: float) -> Range:
+        """How long a hold lasts. ArduPilot drops a fraction of a second."""
+        return Range(max(0, math.floor(seconds)), max(0, seconds))
 
     def stay(self, lasts_s: Range, radius_m: float = 0) -> None:
         """Loiters: a multirotor hovers, and a wing circles and may need one more lap to leave."""
         track = self.track
-        self.tangent = spline.STILL
+        if lasts_s.high >= 1:
+            self.tangent = spline.STILL
         if not track.wingborne:
             track.wait(*lasts_s)
             return
-        radius_m = self.circle_m(radius_m)
-        lap_s = math.tau * radius_m / self.speeds_mps().low
-        reach_m = radius_m + track.vehicle.turn_radius_m(self.speeds_mps().high)
-        track.stay_within(reach_m, track.now.heights_m, Range(lasts_s.low, lasts_s.high + lap_s))
+        radius_m, (low_mps, high_mps) = self.circle_m(radius_m), self.speeds_mps()
+        # It counts from when it joins the circle, and may never come to the centre.
+        self.reach_within(radius_m + track.vehicle.turn_radius_m(high_mps))
+        track.wait(lasts_s.low, lasts_s.high + math.tau * radius_m / low_mps)
 
     def circle_m(self, radius_m: float) -> float:
         """The radius flown for a circle that asks for `radius_m`."""
         # ArduPilot reads 1 and -1 as a direction, with its own radius.
         if abs(radius_m) <= 1:
-            radius_m = vehicle.LOITER_RADIUS_M if self.track.wingborne else _CIRCLE_RADIUS_M
+            radius_m = vehicle.LOITER_RADIUS_M if self.track.wingborne else self.default_circle_m
             self.reading.assume(f"a circle with no radius has one of at most {radius_m:g} m")
         return max(abs(radius_m), self.track.turn_diameter_m(self.speeds_mps().high) / 2)

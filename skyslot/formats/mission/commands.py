@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 
-from skyslot.formats.mission import loiters, navigation
+from skyslot.formats.mission import landing, loiters, navigation, takeoff
 from skyslot.formats.mission.autopilot import Autopilot
+from skyslot.formats.mission.firmware import PX4
 from skyslot.formats.mission.mavlink import LANDINGS, PASSIVE, POSITIONED, TAKEOFFS, Command, Item
 from skyslot.formats.reading import at
 
@@ -29,23 +30,24 @@ def _uncounted_jump(autopilot: Autopilot, jump: Item) -> None:
 _ACTIONS: dict[int, Callable[[Autopilot, Item], None]] = {
     Command.WAYPOINT: navigation.waypoint,
     Command.SPLINE_WAYPOINT: navigation.spline_waypoint,
-    Command.TAKEOFF: navigation.take_off,
-    Command.VTOL_TAKEOFF: navigation.take_off,
-    Command.LAND: navigation.land,
-    Command.VTOL_LAND: navigation.land,
-    Command.RETURN_TO_LAUNCH: navigation.return_to_launch,
+    Command.TAKEOFF: takeoff.take_off,
+    Command.VTOL_TAKEOFF: takeoff.take_off,
+    Command.LAND: landing.land,
+    Command.VTOL_LAND: landing.land,
+    Command.RETURN_TO_LAUNCH: landing.return_to_launch,
     Command.CHANGE_SPEED: navigation.change_speed,
-    Command.VTOL_TRANSITION: navigation.transition,
+    Command.VTOL_TRANSITION: takeoff.transition,
     Command.SCAN: navigation.scan,
     Command.LOITER_UNLIMITED: loiters.loiter,
     Command.LOITER_TIME: loiters.loiter,
     Command.LOITER_TURNS: loiters.loiter_turns,
     Command.LOITER_TO_ALT: loiters.loiter_to_alt,
     Command.DELAY: loiters.delay,
-    Command.PAYLOAD_PLACE: loiters.place_payload,
+    Command.PAYLOAD_PLACE: landing.place_payload,
+    **dict.fromkeys((*_CONDITIONS, Command.GRIPPER, Command.WINCH), loiters.may_wait),
+    Command.CONDITION_GATE: navigation.gate,
     Command.JUMP: _uncounted_jump,
     Command.JUMP_TO_TAG: _uncounted_jump,
-    **dict.fromkeys((*_CONDITIONS, Command.GRIPPER, Command.WINCH), loiters.may_wait),
 }
 
 
@@ -54,23 +56,42 @@ def fly(autopilot: Autopilot) -> None:
     landed = False
     for item in autopilot.steps():
         if landed and item.command in POSITIONED and item.command not in TAKEOFFS:
-            if autopilot.mission.firmware != "px4":
+            if not autopilot.is_px4:
                 autopilot.reading.assume(f"it has landed before {item}, and flies no further")
                 break
             autopilot.reading.assume(f"it takes off again for {item}")
+        elif landed and item.command in TAKEOFFS and not autopilot.is_px4:
+            autopilot.reading.assume(
+                f"it goes on to {item} as soon as it has landed, which ArduPilot does only if "
+                "MIS_OPTIONS says so"
+            )
         with at(str(item)):
             _take(autopilot, item)
+        # Only ArduCopter returns without leaving the mission.
+        leaves_mission = autopilot.is_px4 or autopilot.is_arduplane
+        if (
+            item.command == Command.RETURN_TO_LAUNCH
+            and autopilot.track.has_landed
+            and leaves_mission
+        ):
+            break
         landed = not autopilot.track.airborne and (landed or item.command in LANDINGS)
     if autopilot.track.airborne:
         with at("after the last item"):
-            navigation.end_in_the_air(autopilot)
+            landing.end_in_the_air(autopilot)
     if not autopilot.is_timed:
         _include_everything(autopilot)
 
 
 def _take(autopilot: Autopilot, item: Item) -> None:
     """Carries out one item."""
-    if not item.continues:
+    if item.is_at_zero and autopilot.candidates == (PX4,):
+        autopilot.reading.assume(
+            f"{item}, at 0,0, is where the aircraft is by then; give it a position before you "
+            "fly, as PX4 would head for 0° N, 0° E"
+        )
+    # ArduPilot ignores this flag, so only a ground station's own file counts against it.
+    if not item.continues and (autopilot.is_px4 or autopilot.mission.firmware):
         autopilot.require_area("waits for the pilot before it goes on")
     if item.command in POSITIONED or item.command in _CONDITIONS:
         autopilot.awaits_condition = item.command in _CONDITIONS

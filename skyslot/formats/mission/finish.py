@@ -13,7 +13,14 @@ _OVER_HOME_S = 10.0
 _HOME: XY = (0.0, 0.0)
 
 
-def finish(track: Track, reading: Reading, usual: str, speeds_mps: Range, return_m: float) -> None:
+def finish(
+    track: Track,
+    reading: Reading,
+    usual: str,
+    speeds_mps: Range,
+    return_m: float,
+    sinks_to_m: float | None = None,
+) -> None:
     """Ends a flight that is still in the air, as `--finish` says or else the `usual` way."""
     way = reading.option("finish") or usual
     if way == "return":
@@ -22,7 +29,7 @@ def finish(track: Track, reading: Reading, usual: str, speeds_mps: Range, return
             "point (--finish)"
         )
         track.wait(0, _REACTION_S)
-        return_home(track, reading, speeds_mps, return_m)
+        return_home(track, reading, speeds_mps, return_m, sinks_to_m)
         return
     if way == "reverse":
         reading.assume("it flies the route backwards from the last point, and lands at home")
@@ -36,8 +43,17 @@ def finish(track: Track, reading: Reading, usual: str, speeds_mps: Range, return
     land_here(track, speeds_mps)
 
 
-def return_home(track: Track, reading: Reading, speeds_mps: Range, highest_m: float) -> None:
-    """Returns to launch and lands. The aircraft's return height is usually `highest_m` at most."""
+def return_home(
+    track: Track,
+    reading: Reading,
+    speeds_mps: Range,
+    highest_m: float,
+    sinks_to_m: float | None = None,
+) -> None:
+    """Returns to launch and lands. The aircraft's return height is usually `highest_m` at most.
+
+    A return keeps its height if that is greater, unless it `sinks_to_m` above home on the way.
+    """
     if not track.knows_ground:
         raise SkyslotError("a return needs home's height; give --home LAT,LNG,AMSL_M")
     given_m = reading.option("return_alt_m")
@@ -49,8 +65,14 @@ def return_home(track: Track, reading: Reading, speeds_mps: Range, highest_m: fl
     distance_m = math.hypot(*track.now.xy) + track.now.radius_m
     track.wait(0, distance_m / speeds_mps.low - distance_m / speeds_mps.high)
     # Close to home an autopilot climbs less, so every height up to the setting is possible.
-    if (top_m := track.ground_m + above_m) > track.now.heights_m.low:
-        track.fly_between(_HOME, track.now.heights_m.including(top_m), speeds_mps.high)
+    low_m, high_m = track.now.heights_m
+    heights_m = Range(low_m, max(high_m, track.ground_m + above_m))
+    if sinks_to_m is not None:
+        sinks_to_m = min(sinks_to_m, above_m)
+        reading.assume(f"on its way home it may sink to {sinks_to_m:g} m above home")
+        heights_m = heights_m.including(track.ground_m + sinks_to_m)
+    if heights_m.low < heights_m.high:
+        track.fly_between(_HOME, heights_m, speeds_mps.high)
     else:
         track.fly(_HOME, track.height_m, speeds_mps.high)
     track.leaves_terrain = True

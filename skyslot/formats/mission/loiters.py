@@ -2,68 +2,96 @@
 
 import math
 
-from skyslot.formats.mission import vehicle
+from skyslot.formats.mission import firmware, spline, vehicle
 from skyslot.formats.mission.autopilot import Autopilot
 from skyslot.formats.mission.mavlink import Command, Item
 from skyslot.formats.mission.track import Range
 
 _CIRCLE_RATE = math.radians(20)
-_PAYLOAD_MPS = 0.5
 _LONGEST_S: dict[int, float] = {Command.GRIPPER: 10, Command.WINCH: 120, Command.CONDITION_YAW: 10}
 
 
 def loiter(autopilot: Autopilot, item: Item) -> None:
     """NAV_LOITER_TIME and NAV_LOITER_UNLIM."""
     autopilot.go(item)
+    radius_m = item.params[2]
     if item.command == Command.LOITER_UNLIMITED:
         autopilot.require_area("loiters until the pilot ends it")
-    seconds = max(0, item.params[0]) if item.command == Command.LOITER_TIME else 0
-    autopilot.stay(Range(seconds, seconds), item.params[2])
+        autopilot.stay(Range(0, 0), radius_m)
+        return
+    if autopilot.is_arduplane:
+        # It ignores the radius of a timed loiter.
+        radius_m = max(abs(radius_m), vehicle.LOITER_RADIUS_M)
+    if autopilot.is_px4 and autopilot.track.vehicle.kind == "vtol":
+        autopilot.reach_within(firmware.VTOL_ACCEPTANCE_M[autopilot.firmware])
+    autopilot.stay(autopilot.hold_s(item.params[0]), radius_m)
 
 
 def loiter_to_alt(autopilot: Autopilot, item: Item) -> None:
     """NAV_LOITER_TO_ALT. The height may change on the way there, or on the spot."""
     track = autopilot.track
-    autopilot.leave_ground(item)
-    xy, height_m = autopilot.target(item)
-    band_m = track.now.heights_m.including(height_m)
-    if not track.wingborne and xy != track.now.xy and band_m.low < band_m.high:
-        track.fly_between(xy, band_m, autopilot.leg_speed_mps(xy))
+    band_m = _approach(autopilot, item)
     autopilot.go(item)
     if track.wingborne:
         track.stay_within(0, band_m, Range(0, 0))
         climb_s = (band_m.high - band_m.low) / track.vehicle.slow_climb_mps
         autopilot.stay(Range(0, climb_s), item.params[1])
-        track.settle_at(height_m)
+        short_m, height_m = firmware.WING_ACCEPTANCE_HEIGHT_M, track.height_m
+        track.settle_between(
+            Range(max(band_m.low, height_m - short_m), min(band_m.high, height_m + short_m))
+        )
 
 
 def loiter_turns(autopilot: Autopilot, item: Item) -> None:
     """NAV_LOITER_TURNS: so many laps of a circle."""
     track = autopilot.track
-    autopilot.go(item)
+    # It joins the circle at its edge, at the item's height, and may never come to the centre.
+    band_m = _approach(autopilot, item)
+    if track.wingborne or band_m.low == band_m.high:
+        autopilot.go(item)
     radius_m, (low_mps, high_mps) = autopilot.circle_m(item.params[2]), autopilot.speeds_mps()
     laps_m = abs(item.params[0]) * math.tau * radius_m
     if track.wingborne:
+        track.stay_within(0, band_m, Range(0, 0))
         autopilot.stay(Range(0, laps_m / low_mps), radius_m)
         return
-    # It joins the circle at its edge, and may never come to the centre.
-    track.may_be_sooner(radius_m / low_mps)
+    # ArduCopter flies a circle with no radius as it did the one before.
+    autopilot.default_circle_m = max(autopilot.default_circle_m, radius_m)
+    autopilot.reach_within(radius_m)
     slowest_mps = min(low_mps, math.sqrt(vehicle.SIDEWAYS_MPS2 * radius_m), _CIRCLE_RATE * radius_m)
-    longest_s = (laps_m + radius_m) / slowest_mps + 2 * vehicle.stop_s(high_mps)
-    track.stay_within(radius_m, track.now.heights_m, Range(0, longest_s))
+    track.wait(0, (laps_m + radius_m) / slowest_mps + 2 * vehicle.stop_s(high_mps))
+    track.settle_at(autopilot.target(item)[1])
+    autopilot.tangent = spline.STILL
+
+
+def _approach(autopilot: Autopilot, item: Item) -> Range:
+    """The heights between here and an item, at any of which a multirotor is flown there."""
+    track = autopilot.track
+    autopilot.leave_ground(item)
+    if autopilot.is_arduplane and not track.wingborne:
+        autopilot.require_area("a hovering QuadPlane flies no circle, and may never finish this")
+    xy, height_m = autopilot.target(item)
+    band_m = track.now.heights_m.including(height_m)
+    if not track.wingborne and band_m.low < band_m.high:
+        if xy != track.now.xy:
+            track.fly_between(xy, band_m, autopilot.leg_speed_mps(xy))
+        elif item.command == Command.LOITER_TURNS:
+            track.climb_between(band_m)
+    return band_m
 
 
 def delay(autopilot: Autopilot, item: Item) -> None:
     """NAV_DELAY: a wait for so many seconds, or until a time of day."""
     # ArduPilot takes 0 seconds as a time of day too, and -1 as any hour, minute or second.
-    has_clock = autopilot.mission.firmware != "px4" and max(item.params[1:]) >= 0
+    has_clock = not autopilot.is_px4 and max(item.params[1:]) >= 0
     if item.params[0] < 0 or (item.params[0] == 0 and has_clock):
         autopilot.require_area("waits for a time of day, which a later take-off would not move")
     seconds = max(0, item.params[0])
     if not autopilot.track.legs:
         autopilot.reading.assume(f"the take-off time is when {item} starts to count")
-    # A wing may fly on while it counts.
-    autopilot.stay(Range(0 if autopilot.track.wingborne else seconds, seconds))
+    # A wing flies on while it counts, and ArduPlane does not wait once it is armed.
+    may_go_on = autopilot.track.wingborne or autopilot.is_arduplane
+    autopilot.stay(Range(0 if may_go_on else seconds, seconds))
 
 
 def may_wait(autopilot: Autopilot, item: Item) -> None:
@@ -76,15 +104,3 @@ def may_wait(autopilot: Autopilot, item: Item) -> None:
     elif item.command == Command.WINCH:
         autopilot.reading.assume(f"a winch holds the flight up for at most {longest_s:g} s")
     autopilot.track.wait(0, longest_s)
-
-
-def place_payload(autopilot: Autopilot, item: Item) -> None:
-    """NAV_PAYLOAD_PLACE: down to the ground, and up again."""
-    track = autopilot.track
-    autopilot.go(item)
-    height_m = track.height_m
-    drop_m = abs(height_m - track.ground_m)
-    there_and_back_s = drop_m / _PAYLOAD_MPS + drop_m / track.vehicle.slow_climb_mps
-    longest_s = there_and_back_s + vehicle.TOUCHDOWN_S + 2 * vehicle.TRANSITION_S * track.wingborne
-    track.stay_within(0, track.now.heights_m.including(track.ground_m), Range(0, longest_s))
-    track.settle_at(height_m)

@@ -58,7 +58,11 @@ PASSIVE = frozenset(
 POSITIONED = frozenset((16, 17, 18, 19, 21, 22, 31, 82, 84, 85, 94, Command.SCAN))
 TAKEOFFS = (Command.TAKEOFF, Command.VTOL_TAKEOFF)
 LANDINGS = (Command.LAND, Command.VTOL_LAND, Command.RETURN_TO_LAUNCH)
+NAVIGATING = POSITIONED | {Command.RETURN_TO_LAUNCH, Command.DELAY}
 FRAMES = {0: "AMSL", 5: "AMSL", 3: "HOME", 6: "HOME", 10: "AGL", 11: "AGL"}
+_SPIRAL_APPROACH = 1
+# ArduPilot counts so many jumps on its smaller boards, and takes no others.
+_MAX_COUNTED_JUMPS = 15
 _MAX_STEPS = 10 * MAX_VERTICES
 _MAX_AREA_STEPS = 1000
 
@@ -90,6 +94,15 @@ class Item:
     why_uncounted: str = ""
     # A landing's own height. It is never flown to, but a spline before it aims there.
     landing_m: float | None = None
+    # The height as the file has it, in the item's own frame.
+    written_m: float | None = None
+    # Its position is 0, 0, which only ArduPilot reads as "where it is now".
+    is_at_zero: bool = False
+
+    @property
+    def has_spiral_approach(self) -> bool:
+        """Whether it asks a QuadPlane to circle down to its height before landing."""
+        return self.command == Command.VTOL_LAND and self.params[0] == _SPIRAL_APPROACH
 
     def __str__(self) -> str:
         known = self.command in set(Command) - {Command.SCAN}
@@ -129,11 +142,12 @@ def item(label: str, command: int, frame: int, params: list[float], **more: obje
         place(lat, lng) if placed and not here else None,
         height_m if placed and not math.isnan(height_m) else None,
         frame,
+        is_at_zero=command in POSITIONED and lat == lng == 0,
         **more,  # type: ignore[arg-type]
     )
 
 
-def unroll(items: list[Item], as_area: bool) -> Iterator[Item]:
+def unroll(items: list[Item], as_area: bool, is_px4: bool) -> Iterator[Item]:
     """The items in the order flown, with jumps followed.
 
     A jump that cannot be counted is given too, with `why_uncounted`: the aircraft may have landed
@@ -141,6 +155,7 @@ def unroll(items: list[Item], as_area: bool) -> Iterator[Item]:
     """
     taken: Counter[int] = Counter()
     spent: set[int] = set()
+    counted_jumps: set[int] = set()
     seen: set[tuple[int, int]] = set()
     index = counted = 0
     for count in range(_MAX_STEPS):
@@ -154,6 +169,10 @@ def unroll(items: list[Item], as_area: bool) -> Iterator[Item]:
         why_uncounted = None
         if repeats < 0 and (here, counted) in seen:
             why_uncounted = "repeats without end"
+        elif repeats < (0 if is_px4 else -1) and _target(step, items) > here:
+            why_uncounted = f"repeats {repeats} times, which is for ever or never, by the autopilot"
+        elif repeats > 0 and not is_px4 and len(counted_jumps | {here}) > _MAX_COUNTED_JUMPS:
+            why_uncounted = "is one of more jumps than ArduPilot counts on some boards"
         elif here in spent and repeats > 0:
             why_uncounted = "is a loop inside a loop, which autopilots count differently"
         elif as_area and taken[here] >= 2 and count > _MAX_AREA_STEPS:
@@ -166,6 +185,7 @@ def unroll(items: list[Item], as_area: bool) -> Iterator[Item]:
             seen.add((here, counted))
             taken[here] += 1
             counted += repeats > 0
+            counted_jumps |= {here} if repeats > 0 else set()
             index = _target(step, items)
         else:
             spent.add(here)

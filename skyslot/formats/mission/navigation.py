@@ -1,83 +1,71 @@
-"""The items that take an aircraft somewhere, allowing for what PX4 and ArduPilot each do."""
+"""The items that take an aircraft along its route, and set its speed there."""
 
 import math
 
-from skyslot.formats.mission import spline, vehicle
+from skyslot.formats.mission import firmware, spline, vehicle
 from skyslot.formats.mission.autopilot import Autopilot
-from skyslot.formats.mission.finish import finish, land_here, return_home
-from skyslot.formats.mission.mavlink import FRAMES, LANDINGS, POSITIONED, Command, Item
-from skyslot.formats.mission.track import Range
+from skyslot.formats.mission.mavlink import FRAMES, NAVIGATING, Command, Item
+from skyslot.formats.mission.track import SLIGHT_CUT_M, Range
+from skyslot_schemas.errors import SkyslotError
 
-# The autopilots' default heights for a multirotor's return, above home.
-_RETURN_M = {"ardupilot": 15.0, "px4": 30.0, None: 30.0}
-_WINGBORNE_RETURN_M = 100.0
 _FLOWN_THROUGH = (Command.WAYPOINT, Command.SPLINE_WAYPOINT)
-_TO_WING = 4
-_NEAR_M = 3.0
-
-
-def take_off(autopilot: Autopilot, item: Item) -> None:
-    """NAV_TAKEOFF and NAV_VTOL_TAKEOFF."""
-    track, firmware = autopilot.track, autopilot.mission.firmware
-    autopilot.leave_ground(item)
-    xy, height_m = autopilot.target(item)
-    if not track.wingborne:
-        track.climb(height_m)
-    if track.vehicle.kind == "vtol" and _leaves_on_the_wing(autopilot, item):
-        _change_mode(autopilot, to_wing=True)
-    away_m = math.dist(xy, track.now.xy)
-    # PX4 goes on to a take-off item's position. ArduPilot ignores it.
-    if firmware == "px4" and not track.wingborne:
-        autopilot.go(item)
-    elif firmware != "ardupilot" and away_m > _NEAR_M:
-        low_mps, high_mps = autopilot.speeds_mps()
-        lasts_s = Range(0, away_m / low_mps + vehicle.stop_s(high_mps))
-        track.stay_within(away_m + track.turn_diameter_m(high_mps), track.now.heights_m, lasts_s)
-    autopilot.tangent = spline.STILL
-
-
-def _leaves_on_the_wing(autopilot: Autopilot, takeoff: Item) -> bool:
-    """Whether a VTOL transitions after this take-off. After a plain one, PX4 does not."""
-    firmware = autopilot.mission.firmware
-    if takeoff.command == Command.VTOL_TAKEOFF or firmware == "ardupilot":
-        return True
-    deciding = (*POSITIONED, Command.VTOL_TRANSITION)
-    following = next((each.command for each in autopilot.ahead() if each.command in deciding), None)
-    if firmware is None and following != Command.VTOL_TRANSITION:
-        autopilot.require_area("a VTOL goes on hovering or on the wing, depending on its autopilot")
-    return False
 
 
 def waypoint(autopilot: Autopilot, item: Item) -> None:
     """NAV_WAYPOINT, with its hold time, acceptance radius and pass-by distance."""
     track, (hold_s, acceptance_m, pass_m) = autopilot.track, item.params[:3]
     autopilot.go(item)
-    # A wing may turn as soon as it is accepted, or fly on past the place by `pass_m` first.
-    if track.wingborne and item.command == Command.WAYPOINT:
-        low_mps, reach_m = autopilot.speeds_mps().low, track.now.radius_m + abs(pass_m)
-        if pass_m or acceptance_m > reach_m:
-            track.may_be_sooner(max(0, acceptance_m) / low_mps)
-            lasts_s = Range(0, abs(pass_m) / low_mps)
-            track.stay_within(max(reach_m, acceptance_m), track.now.heights_m, lasts_s)
-    if hold_s > 0:
-        autopilot.stay(Range(0 if track.wingborne else hold_s, hold_s))
-    else:
+    if track.wingborne or autopilot.is_arduplane:
+        _pass_by(autopilot, acceptance_m, abs(pass_m))
+        # Neither autopilot holds a wing at a waypoint, but MAVLink allows it.
+        if hold_s > 0:
+            autopilot.stay(Range(0, hold_s))
+        return
+    if track.vehicle.kind == "vtol":
+        acceptance_m = acceptance_m or firmware.VTOL_ACCEPTANCE_M[autopilot.firmware]
+    if hold_s < 1:
         track.may_cut_corner(acceptance_m)
+    elif autopilot.is_px4 and acceptance_m > SLIGHT_CUT_M:
+        autopilot.reach_within(acceptance_m)
+    if hold_s > 0:
+        autopilot.stay(autopilot.hold_s(hold_s))
+
+
+def _pass_by(autopilot: Autopilot, acceptance_m: float, pass_m: float) -> None:
+    """A wing may turn as soon as it is accepted, or fly on past the place by `pass_m` first."""
+    track = autopilot.track
+    low_mps, reach_m = autopilot.speeds_mps().low, track.now.radius_m + pass_m
+    if pass_m or acceptance_m > reach_m:
+        track.may_be_sooner(max(0, acceptance_m) / low_mps)
+        lasts_s = Range(0, pass_m / low_mps)
+        track.stay_within(max(reach_m, acceptance_m), track.now.heights_m, lasts_s)
+    low_m, high_m = track.now.heights_m
+    if autopilot.is_px4 and high_m - low_m > firmware.WING_ACCEPTANCE_HEIGHT_M:
+        # It circles here until it has the height.
+        autopilot.stay(Range(0, 0))
+
+
+def gate(autopilot: Autopilot, _: Item) -> None:
+    """CONDITION_GATE: PX4 makes for the next position, and goes on once it has passed the gate."""
+    following = next((each for each in autopilot.ahead() if each.command in NAVIGATING), None)
+    if following is None or following.command != Command.WAYPOINT:
+        autopilot.require_area("is not followed by a waypoint, so its path is not known")
 
 
 def spline_waypoint(autopilot: Autopilot, item: Item) -> None:
     """NAV_SPLINE_WAYPOINT: a curve that depends on the items before and after."""
+    if autopilot.track.vehicle.kind != "multirotor":
+        raise SkyslotError("only a multirotor flies splines; make it a plain waypoint")
     autopilot.leave_ground(item)
-    if autopilot.track.wingborne:
-        waypoint(autopilot, item)
-        return
     xy, height_m = autopilot.target(item)
     start, end, hold_s = autopilot.position, (*xy, height_m), item.params[0]
-    navigating = (*POSITIONED, *LANDINGS, Command.DELAY)
-    following = next((each for each in autopilot.ahead() if each.command in navigating), None)
+    following = next((each for each in autopilot.ahead() if each.command in NAVIGATING), None)
     arriving, goes_on = spline.STILL, False
     # Whatever comes next bends the curve, even a landing, and hold times are whole seconds.
-    if following is not None and hold_s < 1:
+    # A change to or from heights above terrain straightens it.
+    follows_terrain = FRAMES[item.frame] == "AGL"
+    leaving = autopilot.tangent if autopilot.follows_terrain == follows_terrain else spline.STILL
+    if following and hold_s < 1 and (FRAMES.get(following.frame) == "AGL") == follows_terrain:
         next_xy, next_m = autopilot.target(following, end)
         if following.landing_m and FRAMES[following.frame] == FRAMES[item.frame]:
             next_m = following.landing_m
@@ -86,13 +74,13 @@ def spline_waypoint(autopilot: Autopilot, item: Item) -> None:
         goes_on = arriving != spline.STILL and following.command in _FLOWN_THROUGH
     autopilot.reading.assume("splines curve as ArduCopter flies them")
     lowest_m = min(autopilot.track.ground_m, start[2], height_m)
-    points = spline.curve(start, end, autopilot.tangent, arriving)
+    points = spline.curve(start, end, leaving, arriving)
     for number, (x, y, z) in enumerate(points, 1):
         stop = number == len(points) and not goes_on
-        autopilot.track.fly((x, y), max(z, lowest_m), autopilot.leg_speed_mps((x, y)), stop)
+        autopilot.momentum.fly((x, y), max(z, lowest_m), autopilot.leg_speed_mps((x, y)), stop)
     if hold_s > 0:
-        autopilot.stay(Range(math.floor(hold_s), hold_s))
-    autopilot.tangent = arriving
+        autopilot.stay(autopilot.hold_s(hold_s))
+    autopilot.tangent, autopilot.follows_terrain = arriving, follows_terrain
 
 
 def scan(autopilot: Autopilot, item: Item) -> None:
@@ -117,103 +105,26 @@ def scan(autopilot: Autopilot, item: Item) -> None:
     autopilot.tangent = spline.STILL
 
 
-def land(autopilot: Autopilot, item: Item) -> None:
-    """NAV_LAND and NAV_VTOL_LAND."""
-    track = autopilot.track
-    if track.wingborne:
-        xy, height_m = autopilot.target(item)
-        vertically = item.command == Command.VTOL_LAND
-        track.fly(xy, height_m if vertically else track.ground_m, autopilot.leg_speed_mps(xy))
-        land_here(track, autopilot.speeds_mps())
-    elif track.airborne:
-        track.leaves_terrain |= item.place is not None and FRAMES[item.frame] != "AGL"
-        autopilot.go(item)
-        track.touch_down()
-
-
-def return_to_launch(autopilot: Autopilot, _: Item) -> None:
-    """NAV_RETURN_TO_LAUNCH."""
-    track = autopilot.track
-    if not track.airborne:
-        return
-    _check_rally_points(autopilot)
-    patterned = any(each.command == Command.LAND_START for each in autopilot.mission.items)
-    if track.vehicle.kind == "fixed-wing" or (track.wingborne and patterned):
-        autopilot.require_area(
-            "a wing circles at home, or picks a landing pattern, as it is set up"
-        )
-    return_home(track, autopilot.reading, _return_mps(autopilot), _return_m(autopilot))
-
-
-def end_in_the_air(autopilot: Autopilot) -> None:
-    """Ends a mission that has no landing."""
-    if autopilot.track.vehicle.kind == "fixed-wing":
-        autopilot.require_area("the mission has no landing")
-    if autopilot.reading.options.finish in (None, "return"):
-        _check_rally_points(autopilot)
-    finish(
-        autopilot.track, autopilot.reading, "return", _return_mps(autopilot), _return_m(autopilot)
-    )
-
-
-def _check_rally_points(autopilot: Autopilot) -> None:
-    if autopilot.mission.rally_points:
-        autopilot.require_area("may return to a rally point in place of home")
-
-
-def _return_mps(autopilot: Autopilot) -> Range:
-    """The speeds of a return: the one that the mission set, or the aircraft's default."""
-    speeds_mps, default_mps = autopilot.speeds_mps(), autopilot.default_mps()
-    if not default_mps:
-        autopilot.reading.assume("it returns at the speed that the mission last set (--speed-mps)")
-    return speeds_mps.including(*(default_mps or speeds_mps))
-
-
-def _return_m(autopilot: Autopilot) -> float:
-    multirotor = autopilot.track.vehicle.kind == "multirotor"
-    return _RETURN_M[autopilot.mission.firmware] if multirotor else _WINGBORNE_RETURN_M
-
-
 def change_speed(autopilot: Autopilot, item: Item) -> None:
-    """Where autopilots or their versions differ, the new speed is added to those in force.
-
-    Airspeed is kind 0, ground speed 1, and 2 and 3 are vertical; PX4 ignores the kind. A speed of
-    -1 should change nothing, but PX4 restores its own. -2 should do so, but ArduCopter ignores it.
-    """
-    (kind, speed_mps), firmware = item.params[:2], autopilot.mission.firmware
-    is_level = kind in (0, 1)
-    if not is_level and firmware != "px4":
-        return
-    if firmware == "ardupilot" and speed_mps <= 0 and speed_mps != -2:
-        return
-    if autopilot.awaits_condition:
+    """DO_CHANGE_SPEED."""
+    if autopilot.awaits_condition and (item.params[0] in (0, 1) or autopilot.is_px4):
         autopilot.require_area("changes speed at a moment that a condition decides")
-    new_mps = max(speed_mps, 0.001) if speed_mps > 0 else None
-    # To ArduPlane a ground speed is only a minimum.
-    is_minimum = autopilot.on_the_wing and kind == 1 and firmware != "px4"
-    if autopilot.track.vehicle.kind == "vtol" and not autopilot.on_the_wing:
-        if kind == 0 and firmware == "ardupilot" and new_mps:
-            autopilot.set_mps[True] = {new_mps}
-        else:
-            for in_force in autopilot.set_mps.values():
-                in_force.add(new_mps)
-    elif new_mps and is_level and not is_minimum:
-        autopilot.set_mps[autopilot.on_the_wing] = {new_mps}
-    else:
-        autopilot.set_mps[autopilot.on_the_wing].add(new_mps)
+    autopilot.speeds.change(item, autopilot.on_the_wing, _may_be_skipped(autopilot))
 
 
-def transition(autopilot: Autopilot, item: Item) -> None:
-    """DO_VTOL_TRANSITION."""
-    if autopilot.track.vehicle.kind == "vtol" and autopilot.track.airborne:
-        _change_mode(autopilot, item.params[0] == _TO_WING)
+def _may_be_skipped(autopilot: Autopilot) -> bool:
+    """Whether ArduPilot may drop the present item, which is no navigation item.
 
-
-def _change_mode(autopilot: Autopilot, to_wing: bool) -> None:
-    """A VTOL's transition between hovering and wing-borne flight."""
-    track = autopilot.track
-    if to_wing != track.wingborne:
-        track.wingborne = True
-        reach_m = track.turn_diameter_m(autopilot.speeds_mps().high)
-        track.stay_within(reach_m, track.now.heights_m, Range(0, vehicle.TRANSITION_S))
-        track.wingborne = to_wing
+    It starts the first of such items with the next navigation item, and the rest one by one. Those
+    left when that item is done are dropped, and ArduPlane is done with a delay at once.
+    """
+    before, track = autopilot.previous(), autopilot.track
+    following = next((each for each in autopilot.ahead() if each.command in NAVIGATING), None)
+    if autopilot.is_px4 or not before or before.command in NAVIGATING or not following:
+        return False
+    if following.command == Command.DELAY:
+        return autopilot.is_arduplane
+    xy, height_m = autopilot.target(following)
+    is_here = math.dist(xy, track.now.xy) <= 2 * track.now.radius_m
+    is_level = autopilot.is_arduplane or height_m == track.height_m
+    return following.command == Command.WAYPOINT and is_here and is_level

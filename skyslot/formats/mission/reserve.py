@@ -54,22 +54,36 @@ def reserve(
             "range of the airspace's ground_amsl_m"
         )
         datum = Datum("HOME")
-    if track.lands_away:
+    if track.lands_away_m:
         reading.option("landing_below_m")  # The track applied it; this marks it as used.
         if track.knows_ground and datum.reference != "AGL":
             reading.assume(
-                f"it lands away from home, on ground at most {track.drop_m:g} m lower than home's; "
-                "a longer descent would outlast the approval (--landing-below-m)"
+                f"it lands away from home, up to {track.lands_away_m:.0f} m off, on ground at most "
+                f"{track.drop_m:g} m lower than home's; a longer descent would outlast the "
+                "approval (--landing-below-m)"
             )
     if reading.option("as_area"):
         operation = _area(track, datum, reading, is_timed)
-    elif track.now.times_s.high > MAX_FLIGHT_S:
-        raise SkyslotError(f"the flight may last {track.now.times_s.high:.0f} s, over 24 hours")
+    elif (longest_s := _longest_s(track, track.is_exact)) > MAX_FLIGHT_S:
+        raise SkyslotError(f"the flight may last {longest_s} s{_pace(track)}, over 24 hours")
     elif track.is_exact:
         operation = _linear(track, datum, reading)
     else:
         operation = _volumes(track, datum, reading, takeoff)
     return {"takeoff": rfc3339(takeoff), "operation": operation}
+
+
+def _longest_s(track: Track, as_path: bool = False) -> int:
+    """The most that the flight may take. A path gets its speed tolerance from the airspace."""
+    tolerance = 0 if as_path else track.vehicle.speed_tolerance
+    return math.ceil(track.now.times_s.high / (1 - tolerance))
+
+
+def _pace(track: Track) -> str:
+    """The words that name the speed behind a flight's length."""
+    if math.isinf(track.slowest_mps):
+        return ""
+    return f" at an assumed speed of as little as {track.slowest_mps:g} m/s (--speed-mps)"
 
 
 def ring(places: list[Place]) -> list[Fields]:
@@ -216,8 +230,7 @@ def _area(track: Track, datum: Datum, reading: Reading, is_timed: bool) -> Field
     """An `area` operation round the whole track, for the whole flight."""
     fixes = [fix for leg in track.legs for fix in (leg.start, leg.end)]
     discs = {(fix.xy, fix.radius_m + _AREA_MARGIN_M) for fix in fixes}
-    early_s, late_s = track.now.times_s
-    longest_s = math.ceil(late_s / (1 - track.vehicle.speed_tolerance))
+    early_s, longest_s = track.now.times_s.low, _longest_s(track)
     duration_s = reading.option("duration_s")
     if not is_timed:
         duration_s = reading.needed("duration_s", "the file does not say how long the flight lasts")
@@ -225,12 +238,14 @@ def _area(track: Track, datum: Datum, reading: Reading, is_timed: bool) -> Field
         duration_s = longest_s
     elif duration_s < early_s:
         raise SkyslotError(
-            f"the flight takes {early_s:.0f} to {longest_s} s, so --duration-s {duration_s:g} "
-            "is too short"
+            f"the flight takes {early_s:.0f} to {longest_s} s{_pace(track)}, so "
+            f"--duration-s {duration_s:g} is too short"
         )
     elif duration_s < longest_s:
         reading.assume(f"the flight may take {longest_s} s, which replaces --duration-s")
         duration_s = longest_s
+    if is_timed and longest_s > MAX_FLIGHT_S:
+        raise SkyslotError(f"the flight may last {longest_s} s{_pace(track)}, over 24 hours")
     ceiling_m = math.ceil(max(fix.heights_m.high for fix in fixes))
     reading.assume(
         f"the flight stays in the area round its whole route, up to {ceiling_m} m "

@@ -12,7 +12,7 @@ from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.limits import MAX_VERTICES
 
 # A corner cut by less than this is within the error of navigation, which cells allow for.
-_SLIGHT_CUT_M = 3.0
+SLIGHT_CUT_M = 3.0
 _SAME_PLACE_M = 0.01
 _AT_HOME_M = 5.0
 
@@ -59,7 +59,12 @@ class Track:
         self.vehicle = aircraft
         self.ground_m = ground_m
         self.drop_m = drop_m or 0
-        self.lands_away = False
+        # How far from home it touches the ground, if that is anywhere else.
+        self.lands_away_m = 0.0
+        self.has_landed = False
+        # Where it last landed, the ground is no higher than this.
+        self.highest_ground_m = ground_m
+        self.slowest_mps = math.inf
         self.knows_ground = True
         self.legs: list[Leg] = []
         self.now = Fix((0, 0), 0, Range(ground_m, ground_m), Range(0, 0))
@@ -89,9 +94,9 @@ class Track:
 
     def launch(self, height_m: float, speed_mps: float) -> None:
         """A wing's take-off. It climbs out in whatever direction it faces."""
-        self.airborne = self.wingborne = True
-        run_m = abs(height_m - self.height_m) / vehicle.CLIMB_SLOPE
-        reach_m = run_m + self.turn_diameter_m(speed_mps)
+        self.airborne = self.wingborne = self.leaves_terrain = True
+        run_m = abs(height_m - self.now.heights_m.low) / vehicle.CLIMB_SLOPE
+        reach_m = self.now.radius_m + run_m + self.turn_diameter_m(speed_mps)
         longest_s = max(run_m / speed_mps, self._slow_climb_s(height_m)) + vehicle.TRANSITION_S
         self.stay_within(reach_m, self.now.heights_m.including(height_m), Range(0, longest_s))
         self.settle_at(height_m)
@@ -101,11 +106,17 @@ class Track:
         if self.now.heights_m != (height_m, height_m):
             self._fly_on_rotors(self.now.xy, height_m, None, stop=True)
 
+    def climb_between(self, heights_m: Range) -> None:
+        """A climb or descent on the spot, to a height that is known only to lie in a range."""
+        longest_s = max(map(self._slow_climb_s, heights_m))
+        self.stay_within(0, self.now.heights_m.including(*heights_m), Range(0, longest_s))
+        self.settle_between(heights_m)
+
     def fly(self, xy: XY, height_m: float, speed_mps: float, stop: bool = True) -> None:
         """A straight leg. With `stop`, a multirotor may stop at the end; without, it only slows."""
-        if self._cut_m > _SLIGHT_CUT_M and not self.wingborne:
+        if self._cut_m > SLIGHT_CUT_M and not self.wingborne:
             self._cut_corner(xy, height_m, speed_mps)
-        self._cut_m = 0
+        self._cut_m, self.slowest_mps = 0, min(self.slowest_mps, speed_mps)
         if self.wingborne:
             self._fly_wingborne(xy, height_m, speed_mps)
         else:
@@ -128,13 +139,22 @@ class Track:
 
     def settle_at(self, height_m: float) -> None:
         """Narrows the present heights to one, which the aircraft is known to have reached."""
-        self.height_m = height_m
-        self.now = self.now._replace(heights_m=Range(height_m, height_m))
+        self.settle_between(Range(height_m, height_m))
 
-    def fly_between(self, xy: XY, heights_m: Range, speed_mps: float) -> None:
-        """A level leg whose height is known only to lie in a range, which includes the present."""
-        top_s = max(map(self._slow_climb_s, heights_m))
-        self.stay_within(0, heights_m, Range(0, top_s))
+    def settle_between(self, heights_m: Range) -> None:
+        """Narrows the present heights to a range."""
+        self.height_m = min(max(self.height_m, heights_m.low), heights_m.high)
+        self.now = self.now._replace(heights_m=heights_m)
+
+    def fly_between(
+        self, xy: XY, heights_m: Range, speed_mps: float, climbs_first: bool = True
+    ) -> None:
+        """A leg whose height is known only to lie in a range, which includes the present.
+
+        With `climbs_first`, it may take the time to reach any of them before it sets off.
+        """
+        climb_s = max(map(self._slow_climb_s, heights_m)) if climbs_first else 0
+        self.stay_within(0, heights_m, Range(0, climb_s))
         self.fly(xy, self.height_m, speed_mps)
         leg = self.legs.pop()
         self.now = leg.end._replace(heights_m=leg.end.heights_m.including(*heights_m))
@@ -161,13 +181,24 @@ class Track:
 
     def touch_down(self) -> None:
         """A vertical landing."""
-        self.wingborne = False
+        drop_m, top_m = self.ground_drop_m(), self.now.heights_m.high
+        self.highest_ground_m = top_m if self._from_home_m() > _AT_HOME_M else self.ground_m
+        self.wingborne, self.has_landed = False, True
         self.climb(min(self.ground_m, self.height_m))
-        if math.hypot(*self.now.xy) + self.now.radius_m > _AT_HOME_M:
-            self.lands_away = True
-            self.wait(0, self.drop_m / self.vehicle.slow_climb_mps)
+        self.wait(0, drop_m / self.vehicle.slow_climb_mps)
         self.wait(0, vehicle.TOUCHDOWN_S)
         self.airborne = False
+
+    def ground_drop_m(self) -> float:
+        """How far below home's the ground may be here, where the aircraft is about to touch it."""
+        if (away_m := self._from_home_m()) <= _AT_HOME_M:
+            return 0
+        self.lands_away_m = max(self.lands_away_m, away_m)
+        return self.drop_m
+
+    def _from_home_m(self) -> float:
+        # A wing's radius is the room for its approach, and no doubt about where it lands.
+        return math.hypot(*self.now.xy) + (0 if self.wingborne else self.now.radius_m)
 
     def _fly_on_rotors(self, xy: XY, height_m: float, speed_mps: float | None, stop: bool) -> None:
         """A multirotor's straight leg. Without a speed, it is vertical."""
@@ -194,7 +225,7 @@ class Track:
 
     def _cornering_mps(self, xy: XY, speed_mps: float) -> float:
         """The speed to which the bend towards `xy` may slow a multirotor."""
-        turn = self._turn(xy)
+        turn = self.turn(xy)
         if self._at_rest or turn < 1e-6:
             return speed_mps
         radius_m = max(math.dist(self.now.xy, xy) / turn, 0.25)
@@ -203,7 +234,7 @@ class Track:
     def _fly_wingborne(self, xy: XY, height_m: float, speed_mps: float) -> None:
         """A wing's leg. It may turn early or overshoot by a circle, and climb early or late."""
         self.is_exact = False
-        start, turn = self.now, self._turn(xy)
+        start, turn = self.now, self.turn(xy)
         width_m = self.turn_diameter_m(speed_mps)
         distance_m = math.dist(start.xy, xy)
         offset_m = start.radius_m if self._heading is None else 0
@@ -225,7 +256,7 @@ class Track:
     def _cut_corner(self, xy: XY, height_m: float, speed_mps: float) -> None:
         """Adds the triangle inside the corner between the last leg and the one to `xy`."""
         arrival = next((leg for leg in reversed(self.legs) if leg.speed_mps), None)
-        if arrival is None or arrival.speed_mps is None or self._turn(xy) < 1e-3:
+        if arrival is None or arrival.speed_mps is None or self.turn(xy) < 1e-3:
             return
         self.is_exact = False
         corner, heights_m = self.now, self.now.heights_m
@@ -246,7 +277,7 @@ class Track:
         self.legs.append(Leg(patch, patch, also=tuple(ends)))
         self.may_be_sooner(saved_s)
 
-    def _turn(self, xy: XY) -> float:
+    def turn(self, xy: XY) -> float:
         """The change of heading, in radians. With no known heading it may be a half turn."""
         if self._heading is None:
             return math.pi

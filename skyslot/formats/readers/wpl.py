@@ -69,5 +69,5 @@ def _item(fields: list[str]) -> mavlink.Item:
         math.nan if each.lower() == "nan" else values.number(each.replace(",", "."))
         for each in fields[4:11]
     ]
-    # ArduPilot ignores the last field, and Mission Planner's files may hold 0 there.
-    return mavlink.item(f"item {index}", command, frame, params, jump_id=index)
+    continues = values.number(fields[11].replace(",", ".")) != 0
+    return mavlink.item(f"item {index}", command, frame, params, jump_id=index, continues=continues)

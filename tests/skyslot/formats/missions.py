@@ -133,3 +133,19 @@ def litchi(*rows, unit="m"):
     header = f"latitude,longitude,altitude({unit}),curvesize({unit}),actiontype1,actionparam1,"
     lines = [",".join(map(str, [*lat_lng(*row[:3]), 0, *row[3:]])) for row in rows]
     return "\n".join([header + "altitudemode,speed(m/s)", *lines])
+
+
+WING, VTOL = {"vehicleType": 1}, {"vehicleType": 20}
+
+
+def transition(to_wing):
+    return item(3000, params=[4 if to_wing else 3], frame=2)
+
+
+def reached_s(plan, x_m, y_m, z_m):
+    """The first and the last second for which a place is held."""
+    boxes = Held(plan, COARSE).boxes
+    for axis, value_m, cell_m in zip("xyz", (x_m, y_m, z_m), COARSE.cell_m, strict=True):
+        cell = value_m // cell_m
+        boxes = boxes[(boxes[f"{axis}0"] <= cell) & (cell <= boxes[f"{axis}1"])]
+    return int(boxes["t0"].min()), int(boxes["t1"].max())

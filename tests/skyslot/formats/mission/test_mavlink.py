@@ -1,5 +1,6 @@
 from tests.skyslot.formats.missions import (
     ABOVE_HOME,
+    HOME,
     PX4,
     A,
     B,
@@ -9,6 +10,7 @@ from tests.skyslot.formats.missions import (
     route,
     takeoff,
     waypoint,
+    wpl,
 )
 
 
@@ -26,3 +28,16 @@ def test_a_loop_that_lands_on_its_way_round_ends_there(one, refusal):
     items = [takeoff(), waypoint(*A), land(), waypoint(*B), jump(2, -1)]
     assert route(one(qgc(*items))) == [ABOVE_HOME, A]
     assert "repeats without end" in refusal(qgc(*items, firmwareType=PX4))
+
+
+def test_a_jump_that_an_autopilot_may_not_take_is_refused(one, refusal):
+    items = [takeoff(), jump(4, -1), waypoint(*A), waypoint(*B), land(HOME)]
+    assert "for ever or never" in refusal(qgc(*items, firmwareType=PX4))
+    assert "That is under PX4" in refusal(wpl(*items), speed_mps=5)
+    assert route(one(wpl(*items), speed_mps=5, autopilot="ardupilot")) == [
+        ABOVE_HOME,
+        B,
+        ABOVE_HOME,
+    ]
+    loops = [each for n in range(16) for each in (waypoint(2100 + n, 2000), jump(2 + 2 * n, 1))]
+    assert "item 33 (JUMP): is one of more jumps" in refusal(qgc(takeoff(), *loops, land()))

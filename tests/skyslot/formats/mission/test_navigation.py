@@ -4,23 +4,19 @@ from tests.skyslot.formats.missions import (
     FAR,
     HOME,
     PX4,
+    VTOL,
+    WING,
     A,
     Held,
     item,
     land,
     qgc,
+    reached_s,
     route,
     takeoff,
+    transition,
     waypoint,
-    wpl,
 )
-
-
-def test_a_vtol_after_a_plain_takeoff_flies_as_its_autopilot_does(one, refusal):
-    items = [takeoff(), waypoint(*FAR), item(85, HOME)]
-    assert Held(one(qgc(*items, vehicleType=20)), COARSE).has(2100, 4400, 50, 20 + 2400 / 15)
-    assert one(qgc(*items, vehicleType=20, firmwareType=PX4)).operation.speed_mps == 5
-    assert "depending on its autopilot" in refusal(wpl(*items), speed_mps=15)
 
 
 def test_a_wing_that_passes_a_waypoint_by_is_held_beyond_it(one):
@@ -31,16 +27,42 @@ def test_a_wing_that_passes_a_waypoint_by_is_held_beyond_it(one):
     assert (beyond(0), beyond(250)) == (False, True)
 
 
-def test_a_second_takeoff_holds_the_ground_in_between(one):
-    wait = item(93, params=[60], frame=2)
-    plan = one(qgc(takeoff(), land(A[:2]), wait, item(22, alt_m=50), land(HOME)))
-    assert route(plan) == [ABOVE_HOME, A, (*A[:2], 0), A, ABOVE_HOME]
-    assert plan.operation.waypoints[2].hold_s == 60
+def test_arduplane_flies_down_to_a_waypoint_at_height_0(one):
+    items = [
+        takeoff(80),
+        waypoint(2000, 3000, 80),
+        waypoint(4000, 3000, 0),
+        waypoint(4000, 2000, 80),
+    ]
+    assert Held(one(qgc(*items, item(85, (4000, 2000)), **VTOL)), COARSE).has(4000, 3000, 1)
+    assert not Held(one(qgc(*items, land(HOME))), COARSE).has(4000, 3000, 60)
 
 
-def test_a_takeoff_position_is_flown_to_by_px4_ignored_by_ardupilot_and_either_if_unknown(one):
-    items = [item(22, (2000, 2300), 50), waypoint(2400, 2000), land()]
-    assert route(one(qgc(*items, firmwareType=PX4)))[1] == (2000, 2300, 50)
-    assert route(one(qgc(*items)))[1] == (2400, 2000, 50)
-    held = Held(one(wpl(*items), speed_mps=5), COARSE)
-    assert all(held.has(*each, 50) for each in ((2000, 2300), (2200, 2150), (2200, 2000)))
+def test_a_hovering_quadplane_turns_early_lags_in_height_and_does_not_hold(one):
+    corner = waypoint(2000, 2400, 100, hold_s=300)
+    items = [transition(False), item(84, HOME, 20), corner, waypoint(2400, 2400, 100), item(85)]
+    plan = one(qgc(*items, **VTOL))
+    assert Held(plan, COARSE).has(2100, 2335, 70)
+    assert reached_s(plan, 2400, 2400, 100)[0] < 10 + 720 / 5
+
+
+def test_px4_counts_a_hold_from_the_edge_of_the_acceptance_radius(one):
+    items = [takeoff(), item(16, (2000, 2400), 50, [2, 100]), waypoint(2400, 2400), land(HOME)]
+    assert Held(one(qgc(*items, firmwareType=PX4))).has(2040, 2340, 50, 20 + 300 / 5 + 12)
+
+
+def test_a_spline_runs_straight_into_a_change_of_frame(one):
+    items = [takeoff(), waypoint(2000, 2400), item(82, (2400, 2400), 50, frame=10), land(HOME)]
+    assert Held(one(qgc(*items))).has(2200, 2400, 50)
+
+
+def test_a_spline_on_a_wing_and_a_gate_before_a_landing_are_refused(one, refusal):
+    assert "only a multirotor" in refusal(qgc(takeoff(), item(82, A[:2], 50), land(HOME), **WING))
+    gate = item(4501, (2050, 2000), 50)
+    assert "not followed by a waypoint" in refusal(
+        qgc(takeoff(), gate, land(A[:2]), firmwareType=PX4)
+    )
+    assert route(one(qgc(takeoff(), gate, waypoint(*A), land(A[:2]), firmwareType=PX4))) == [
+        ABOVE_HOME,
+        A,
+    ]

@@ -2,7 +2,10 @@ import pytest
 
 from tests.skyslot.formats.missions import (
     COARSE,
+    FAR,
+    HOME,
     RETURN,
+    WING,
     A,
     B,
     Held,
@@ -11,6 +14,7 @@ from tests.skyslot.formats.missions import (
     qgc,
     takeoff,
     waypoint,
+    wpl,
 )
 
 
@@ -50,3 +54,14 @@ def test_an_area_is_never_shorter_than_its_mission(one, refusal):
     mission = qgc(takeoff(), waypoint(*A, hold_s=600), land())
     assert "--duration-s 300 is too short" in refusal(mission, as_area=True, duration_s=300)
     assert one(mission, as_area=True, duration_s=660).operation.duration_s > 750
+
+
+@pytest.mark.parametrize("options", [{}, {"as_area": True}, {"as_area": True, "duration_s": 60}])
+def test_a_refusal_for_length_names_the_speed(refusal, options):
+    message = refusal(wpl(takeoff(), waypoint(*FAR), RETURN), speed_mps=0.05, **options)
+    assert "at an assumed speed of as little as 0.05 m/s (--speed-mps)" in message
+
+
+def test_volumes_that_their_tolerance_makes_too_long_name_the_speed(refusal):
+    mission = qgc(takeoff(), item(19, FAR[:2], 50, [70_000]), land(HOME), **WING)
+    assert "as little as 12 m/s" in refusal(mission)
