@@ -1,11 +1,10 @@
-"""A coarse index over space and time that picks the few holds worth an exact test.
+"""A coarse index over space and time that picks the few reservations worth an exact test.
 
-Time is cut into shelves. A shelf lists the chunks of every hold that overlaps it, column by
-column, so that one vectorised pass scans it. A query's cost follows the traffic at its own time,
-not the size of the table.
+Time is cut into buckets. A bucket lists the chunks of every reservation that overlaps it, column
+by column, so that one vectorised pass scans it. A query's cost follows the traffic at its own
+time, not the size of the table. As in a hierarchical timing wheel, a long reservation goes into
+wider buckets, so that none is listed more than a few times.
 """
-
-from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +13,8 @@ from skyslot_resolver.geometry.footprint import MAX_CHUNKS, Boxes, Footprint
 from skyslot_resolver.jit import jit, unchecked_jit
 
 BUCKET_S = 300
+# A reservation that lasts longer than so many buckets goes into ones so many times as wide.
+_MOST_BUCKETS, _WIDER = 12, 16
 _HANDLE = 8  # The column after a box's eight bounds.
 
 
@@ -26,61 +27,84 @@ class _TimeBucket:
 
 
 class SpaceTimeIndex:
-    """Holds are known by a slot number. `base_s` is the second that a footprint counts from.
+    """Footprints by handle. `base_s` is the second that a footprint counts from.
 
-    Shelves are best about as long as the spans of time that are asked for.
+    The narrowest buckets are best about as long as the spans of time that are asked for.
     """
 
     def __init__(self, bucket_s: int = BUCKET_S) -> None:
         self._bucket_s = bucket_s
-        self._buckets: dict[int, _TimeBucket] = {}
+        # By their width in seconds, and then by number.
+        self._buckets: dict[int, dict[int, _TimeBucket]] = {}
 
     def add(self, handle: int, footprint: Footprint, base_s: int) -> None:
-        chunks, bucket_s = footprint.chunks, self._bucket_s
-        for number in self._numbers(base_s + footprint.start_s, base_s + footprint.end_s):
-            bucket = self._buckets.get(number)
+        chunks, width_s = footprint.chunks, self._width_s(footprint)
+        buckets = self._buckets.setdefault(width_s, {})
+        for number in _numbers(base_s + footprint.start_s, base_s + footprint.end_s, width_s):
+            bucket = buckets.get(number)
             if bucket is None:
-                bucket = self._buckets[number] = _TimeBucket()
+                bucket = buckets[number] = _TimeBucket()
             if bucket.count + len(chunks) > bucket.columns.shape[1]:
                 bucket.columns = np.hstack([bucket.columns, bucket.columns])
-            since_s = base_s - number * bucket_s
-            bucket.count = _append(bucket.columns, bucket.count, bucket_s, chunks, since_s, handle)
+            since_s = base_s - number * width_s
+            bucket.count = _append(bucket.columns, bucket.count, width_s, chunks, since_s, handle)
 
     def remove(self, handle: int, footprint: Footprint, base_s: int) -> None:
-        for number in self._occupied(base_s + footprint.start_s, base_s + footprint.end_s):
-            bucket = self._buckets[number]
-            bucket.count = _drop(bucket.columns, bucket.count, handle)
-            if not bucket.count:
-                del self._buckets[number]
+        width_s = self._width_s(footprint)
+        buckets = self._buckets[width_s]
+        for number in _numbers(base_s + footprint.start_s, base_s + footprint.end_s, width_s):
+            if bucket := buckets.get(number):
+                bucket.count = _drop(bucket.columns, bucket.count, handle)
+                if not bucket.count:
+                    del buckets[number]
 
     def near(self, footprint: Footprint, reach: int, earliest_s: int, latest_s: int) -> set[int]:
-        """Slots within `reach` cells of the footprint, for a base anywhere in the given range."""
-        chunks, bucket_s = footprint.chunks, self._bucket_s
+        """Handles within `reach` cells of the footprint, for a base anywhere in the given range."""
+        chunks = footprint.chunks
         handles: set[int] = set()
-        for number in self._occupied(earliest_s + footprint.start_s, latest_s + footprint.end_s):
-            bucket, zero_s = self._buckets[number], number * bucket_s
+        first_s, last_s = earliest_s + footprint.start_s, latest_s + footprint.end_s
+        for bucket, zero_s, width_s in self._occupied(first_s, last_s):
+            columns, count = bucket.columns, bucket.count
             early_s, late_s = earliest_s - zero_s, latest_s - zero_s
-            found = _scan(bucket.columns, bucket.count, bucket_s, chunks, reach, early_s, late_s)
+            if width_s > self._bucket_s:
+                # Every query meets these, so most rows should go by one test against the root.
+                root = footprint.nodes[-1:]
+                rows = _apart(columns, count, width_s, root, reach, early_s, late_s) >= 0
+                columns, count = columns[:, :count].compress(rows, axis=1), int(rows.sum())
+            found = _scan(columns, count, width_s, chunks, reach, early_s, late_s)
             handles.update(found.tolist())
         return handles
 
     def during(self, first_s: int, last_s: int) -> set[int]:
-        """Every slot in use between the two seconds, and some in use just outside."""
-        buckets = (self._buckets[number] for number in self._occupied(first_s, last_s))
-        return {
-            handle
-            for bucket in buckets
-            for handle in bucket.columns[_HANDLE, : bucket.count].tolist()
-        }
+        """Every handle in use between the two seconds, and some in use just outside."""
+        first_s -= first_s % self._bucket_s
+        last_s += self._bucket_s - 1 - last_s % self._bucket_s
+        handles: set[int] = set()
+        for bucket, zero_s, width_s in self._occupied(first_s, last_s):
+            t0, t1, handle = bucket.columns[6:, : bucket.count]
+            in_use = (t1 >= max(first_s - zero_s, 0)) & (t0 <= min(last_s - zero_s, width_s))
+            handles.update(handle[in_use].tolist())
+        return handles
 
-    def _occupied(self, first_s: int, last_s: int) -> Iterable[int]:
-        numbers = self._numbers(first_s, last_s)
-        if numbers.stop - numbers.start > len(self._buckets):
-            return [number for number in self._buckets if number in numbers]
-        return [number for number in numbers if number in self._buckets]
+    def _width_s(self, footprint: Footprint) -> int:
+        width_s = self._bucket_s
+        while footprint.end_s - footprint.start_s > _MOST_BUCKETS * width_s:
+            width_s *= _WIDER
+        return width_s
 
-    def _numbers(self, first_s: int, last_s: int) -> range:
-        return range(first_s // self._bucket_s, last_s // self._bucket_s + 1)
+    def _occupied(self, first_s: int, last_s: int) -> list[tuple[_TimeBucket, int, int]]:
+        """The buckets between two seconds, each with its first second and its width."""
+        occupied = []
+        for width_s, buckets in self._buckets.items():
+            first, last = first_s // width_s, last_s // width_s
+            for number in buckets if last - first > len(buckets) else range(first, last + 1):
+                if first <= number <= last and (bucket := buckets.get(number)):
+                    occupied.append((bucket, number * width_s, width_s))
+        return occupied
+
+
+def _numbers(first_s: int, last_s: int, width_s: int) -> range:
+    return range(first_s // width_s, last_s // width_s + 1)
 
 
 @jit
@@ -118,6 +142,26 @@ def _scan(
     early_s: int,
     late_s: int,
 ) -> NDArray[np.int32]:
+    """The handle of each row that is near any of the chunks."""
+    apart, found = _apart(columns, count, bucket_s, chunks, reach, early_s, late_s), 0
+    for row in range(count):
+        if apart[row] >= 0:
+            apart[found] = columns[_HANDLE, row]
+            found += 1
+    return apart[:found]
+
+
+@unchecked_jit
+def _apart(
+    columns: NDArray[np.int32],
+    count: int,
+    bucket_s: int,
+    chunks: Boxes,
+    reach: int,
+    early_s: int,
+    late_s: int,
+) -> NDArray[np.int32]:
+    """A number for each row, which is negative if the row is apart from all of the chunks."""
     # A row is apart from a box if any of eight differences is negative, and so is their bitwise or.
     apart = np.full(count, -1, np.int32)
     x0, x1, y0, y1 = columns[0], columns[1], columns[2], columns[3]
@@ -134,9 +178,4 @@ def _scan(
             flat = (east - x0[row]) | (x1[row] - west) | (north - y0[row]) | (y1[row] - south)
             rest = (high - z0[row]) | (z1[row] - low) | (last - t0[row]) | (t1[row] - first)
             apart[row] &= np.int32(flat | rest)
-    found = 0
-    for row in range(count):
-        if apart[row] >= 0:
-            apart[found] = columns[_HANDLE, row]
-            found += 1
-    return apart[:found]
+    return apart
