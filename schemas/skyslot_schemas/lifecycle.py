@@ -11,6 +11,7 @@ from enum import Enum, auto
 from typing import Generic, NamedTuple, TypeVar
 
 from skyslot_schemas.decisions import Decision
+from skyslot_schemas.limits import MAX_FLIGHT_S, REMEMBER_S
 from skyslot_schemas.plan_state import PlanState
 
 T = TypeVar("T")
@@ -101,7 +102,8 @@ class Life(NamedTuple):
     """Where a plan stood at its last decision. `Life()` is a plan that has had none.
 
     An approved revision and a later one that waits can exist side by side. `approved` outlasts
-    the flight's end, but not a cancellation. Times are seconds since the epoch.
+    the flight's end, but not a cancellation. An id that the service has forgotten can name a new
+    plan, and `reuse` counts how often it has. Times are seconds since the epoch.
     """
 
     state: PlanState | None = None
@@ -110,6 +112,8 @@ class Life(NamedTuple):
     waiting: int | None = None
     waiting_since_s: float = 0
     highest_revision: int = 0
+    changed_s: float = 0
+    reuse: int = 0
 
     def after(self, decision: Decision) -> "Life":
         """The reducer. If the decision changed nothing, it returns this very object."""
@@ -117,6 +121,8 @@ class Life(NamedTuple):
         if effect is Effect.NONE or (effect is Effect.REJECTED and self._is_resend(decision)):
             return self
         now_s = decision.decided_at.timestamp()
+        if decision.request_type == "plan" and self._is_forgotten(revision, now_s):
+            return Life(reuse=self.reuse + 1).after(decision)
 
         waiting, waiting_since_s = self.waiting, self.waiting_since_s
         if effect is Effect.QUEUED:
@@ -139,7 +145,17 @@ class Life(NamedTuple):
         else:
             state = _FINAL_STATES.get(effect, PlanState.ENDED)
         highest_revision = max(self.highest_revision, revision)
-        return Life(state, approved, ends_s, waiting, waiting_since_s, highest_revision)
+        live = approved, ends_s, waiting, waiting_since_s
+        return Life(state, *live, highest_revision, now_s, self.reuse)
+
+    def _is_forgotten(self, revision: int, now_s: float) -> bool:
+        """Whether a revision that is filed now belongs to a new plan under the same id."""
+        if self.state is None or self.waiting is not None:
+            return False
+        # The service's week can start up to a separation earlier than decisions show. A revision
+        # that it remembered would have been answered as a repeat, or as stale.
+        doubt_s = MAX_FLIGHT_S if revision <= self.highest_revision else 0
+        return now_s >= max(self.changed_s, self.ends_s) + REMEMBER_S - doubt_s
 
     def _is_resend(self, rejection: Decision) -> bool:
         """Whether what was rejected is a second request for a revision that is live already."""
@@ -150,17 +166,24 @@ class Life(NamedTuple):
 
 @dataclass(slots=True)
 class PlanDecisions:
-    """A plan's life, with the latest decision on each revision that no approval has replaced."""
+    """A plan's life, with the latest decision on each revision that no approval has replaced.
+
+    `earlier` has the same decisions for each plan that had this id before.
+    """
 
     life: Life = field(default_factory=Life)
     by_revision: dict[int, Decision] = field(default_factory=dict)
     last: Decision | None = None
+    earlier: list[dict[int, Decision]] = field(default_factory=list)
 
     def add(self, decision: Decision) -> None:
         before, self.life = self.life, self.life.after(decision)
         if self.life is before:
             return
         revision = decision.revision or 0
+        if self.life.reuse != before.reuse:
+            self.earlier.append(self.by_revision)
+            self.by_revision = {}
         if effect_of(decision) in (Effect.APPROVED, Effect.MOVED):
             self.by_revision = {n: each for n, each in self.by_revision.items() if n > revision}
         self.by_revision[revision] = self.last = decision

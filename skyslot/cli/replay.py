@@ -69,6 +69,7 @@ def run(
 
     from skyslot.files import load_airspaces
     from skyslot.files.outputs import replacing
+    from skyslot.files.stream import display_name
     from skyslot.replay.in_process import Received
     from skyslot.replay.report import HtmlReport
     from skyslot.replay.summary import Summary
@@ -83,12 +84,13 @@ def run(
         )
         bar = stack.enter_context(terminal.progress())
         task = bar.add_task("Requests", total=None)
-        dead_letters = 0
+        requests = dead_letters = 0
         for event in _events(file, settings, connection, totals):
             totals.add(event)
             if report_file:
                 view.add(event)
             if isinstance(event, Received):
+                requests += 1
                 bar.advance(task)
             elif isinstance(event, Decision) and decisions_file:
                 decisions_file.write(event.model_dump_json() + "\n")
@@ -99,6 +101,11 @@ def run(
             summary_file.write(json.dumps(totals.to_dict(), indent=2) + "\n")
         if report_file:
             report_file.write(view.html())
+    if dead_letters and not requests:
+        raise SkyslotError(
+            f"{display_name(file)} has no valid request, "
+            f"only {terminal.so_many(dead_letters, 'dead letter')}"
+        )
     show_summary(totals)
 
 

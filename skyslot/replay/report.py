@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict, deque
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 from skyslot.replay.in_process import Received
@@ -118,5 +118,9 @@ class _AirspaceReport:
         def shape_for(of: Decision) -> Shape:
             return self._shapes[of.operator_id, of.plan_id, of.revision, of.requested_takeoff]
 
-        plans = (list(each.by_revision.values()) for each in self._plans.values())
-        return [flight_view(decisions, shape_for) for decisions in plans if decisions]
+        return [
+            replace(flight_view(list(decisions.values()), shape_for), reuse=reuse)
+            for plan in self._plans.values()
+            for reuse, decisions in enumerate([*plan.earlier, plan.by_revision])
+            if decisions
+        ]

@@ -1,8 +1,9 @@
 """Adding up a replay."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass
+from itertools import chain
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pydantic_core import from_json, to_json
@@ -67,6 +68,8 @@ class Summary:
         self._counts: Counter[Outcome] = Counter()
         # A later decision may change any plan's outcome, so each is kept, but not in memory.
         self._plans = Scratch()
+        # The plans whose ids were later used again.
+        self._earlier = Scratch()
         for event in events:
             self.add(event)
 
@@ -85,8 +88,14 @@ class Summary:
 
     @property
     def outcomes(self) -> Mapping[Identity, Outcome]:
-        """How each plan ended up, by its airspace, operator and id."""
-        return {Identity(*from_json(key)): _load(value)[1] for key, value in self._plans.items()}
+        """How the last plan under each airspace, operator and id ended up."""
+        return {identity: outcome for identity, _, outcome in self.plans()}
+
+    def plans(self) -> Iterator[tuple[Identity, int, Outcome]]:
+        """Every plan, how many had its identity before it, and how it ended up."""
+        for key, value in chain(self._earlier.items(), self._plans.items()):
+            life, outcome = _load(value)
+            yield Identity(*from_json(key)[:3]), life.reuse, outcome
 
     @property
     def totals(self) -> Totals:
@@ -129,9 +138,13 @@ class Summary:
         kind = self._kinds.get(filed) or (old.kind if old else "unknown")
         if decision.status != "queued" and decision.request_type != "probe":
             self._kinds.pop(filed, None)
-        life, new = before.after(decision), old
+        life = before.after(decision)
         if life is before:
             return
+        if value and life.reuse != before.reuse:
+            self._earlier[to_json((*identity, before.reuse))] = value
+            before, old = Life(), None
+        new = old
         if _changes_outcome(effect_of(decision), before, life, old):
             priority, delay_s = decision.priority or 0, decision.delay_s or 0
             new = Outcome(identity.operator_id, priority, kind, decision.status, delay_s)

@@ -57,7 +57,7 @@ class Comparison:
                 share.plans += 1
                 share.refused += fate.status in _REFUSED
                 if fate.status == "approved":
-                    _add_approval(share, fate.delay_s, baseline_s.get(fate.identity))
+                    _add_approval(share, fate.delay_s, baseline_s.get(fate.key))
         refusals = Counter(fate.operator_id for fate in fcfs.fates if fate.status in _REFUSED)
         for operator_id, count in refusals.items():
             self.operators[operator_id].fcfs_refused = count

@@ -15,7 +15,7 @@ from skyslot_schemas.settings import Airspace
 
 
 class Fate(NamedTuple):
-    """How a plan ended up."""
+    """How a plan ended up. `reuse` is how many earlier plans had the same ids."""
 
     airspace: str
     operator_id: str
@@ -23,10 +23,12 @@ class Fate(NamedTuple):
     kind: str
     status: str
     delay_s: int
+    reuse: int = 0
 
     @property
-    def identity(self) -> Identity:
-        return Identity(self.airspace, self.operator_id, self.plan_id)
+    def key(self) -> tuple[Identity, int]:
+        """What the same plan has in another run."""
+        return Identity(self.airspace, self.operator_id, self.plan_id), self.reuse
 
 
 class Run(BaseModel):
@@ -48,15 +50,15 @@ class Run(BaseModel):
         longer = any(each > self.solve_s.get(name, 0) for name, each in solve_s.items())
         return bool(self.unproven) and longer
 
-    def delays_s(self) -> dict[Identity, int]:
+    def delays_s(self) -> dict[tuple[Identity, int], int]:
         """The delay of each approved plan."""
-        return {fate.identity: fate.delay_s for fate in self.fates if fate.status == "approved"}
+        return {fate.key: fate.delay_s for fate in self.fates if fate.status == "approved"}
 
     def count(self, *statuses: str) -> int:
         """How many plans ended up with one of these statuses."""
         return sum(fate.status in statuses for fate in self.fates)
 
-    def beside(self, other: "Run") -> dict[Identity, tuple[int, int]]:
+    def beside(self, other: "Run") -> dict[tuple[Identity, int], tuple[int, int]]:
         """Its own delay and the other's, for each plan that both approve."""
         theirs = other.delays_s()
         return {key: (own, theirs[key]) for key, own in self.delays_s().items() if key in theirs}
@@ -77,8 +79,8 @@ def run(received: Iterable[Received | DeadLetter], airspaces: Mapping[str, Airsp
     gap = max(0, 1 - bound_s / objective_s) if objective_s else 0
     return Run(
         fates=[
-            Fate(*identity, outcome.kind, outcome.status, outcome.delay_s)
-            for identity, outcome in summary.outcomes.items()
+            Fate(*identity, outcome.kind, outcome.status, outcome.delay_s, reuse)
+            for identity, reuse, outcome in summary.plans()
         ],
         batches=len(summary.batches),
         unproven=sum(not batch.optimal for batch in summary.batches),

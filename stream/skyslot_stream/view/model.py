@@ -40,6 +40,8 @@ class FlightView:
     alert: Reason | None
     notes: list[str]
     shape: Shape
+    # In a replay, how many earlier plans had the same ids.
+    reuse: int = 0
 
 
 @dataclass(frozen=True, slots=True)

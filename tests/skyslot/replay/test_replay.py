@@ -84,6 +84,7 @@ def test_the_flights_as_requested_fail_the_audit_and_ids_stay_text(folder):
         ("replay plans.jsonl --airspaces a.toml --out no/such/folder", "cannot write"),
         ("audit plans.jsonl plans.jsonl --airspaces a.toml", "line 1 is not a decision"),
         ("audit kept --airspaces a.toml", "no valid request"),
+        ("replay kept --airspaces a.toml", "kept has no valid request, only 1 dead letter"),
     ],
 )
 def test_bad_input_gets_one_message_and_loses_nothing(folder, arguments, says):

@@ -2,7 +2,7 @@
 
 const AHEAD_S = 6 * 3600;
 
-const flightKey = (flight) => JSON.stringify([flight.operator_id, flight.plan_id]);
+const flightKey = ({ operator_id, plan_id, reuse }) => JSON.stringify([operator_id, plan_id, ...(reuse ? [reuse] : [])]);
 const isRefused = (flight) => flight.status === "rejected" || flight.status === "revoked";
 
 /** A flight as one flat object. The fields read at every frame come first, so that all have them in one place. */
@@ -45,9 +45,14 @@ class Scene {
     return update.reset || [update.flights, update.geofences, update.gone, over].some((list) => list.length);
   }
 
-  /** The flight that a decision of another names, if the page knows it. */
-  named(ids) {
-    return this.flights.get(flightKey(ids));
+  /** The flight that a decision of `other` names, if the page knows it. Of several with one id, the nearest in time. */
+  named(ids, other) {
+    const distance = (flight) => Math.abs(flight.requested - other.requested);
+    let nearest, next;
+    for (let reuse = 0; (next = this.flights.get(flightKey({ ...ids, reuse }))); reuse++) {
+      if (!nearest || distance(next) < distance(nearest)) nearest = next;
+    }
+    return nearest;
   }
 
   /**
