@@ -6,6 +6,7 @@ from collections.abc import AsyncGenerator
 from contextlib import aclosing
 from dataclasses import replace
 from datetime import datetime
+from weakref import WeakValueDictionary
 
 from aiokafka import ConsumerRecord
 from pydantic import Field, ValidationError
@@ -22,6 +23,10 @@ _MOST_DECISIONS = 500
 _MOST_OFFSETS = 100_000
 _POLL_S = 0.25
 _MOST_SHARED = 2000
+# A reader that is further behind than that catches up in steps of this many offsets.
+_STEP = 4096
+# How long a call waits for its operator's earlier calls, before it returns an empty page.
+_QUEUE_S = 2
 
 
 class DecisionPage(Output):
@@ -51,6 +56,8 @@ class DecisionFeed:
         self._polled: list[Span] = []
         # What the last poll found, which is all that a follower who keeps up has to read.
         self._fresh: dict[Span, list[ConsumerRecord]] = {}
+        self._catching_up: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
+        self._stepping = asyncio.Lock()
 
     async def cursor_at(self, since: datetime | None = None) -> str:
         """The place of the first decision since then; by default, of the next one."""
@@ -95,13 +102,44 @@ class DecisionFeed:
 
     async def _read(self, operator_id: str, rest: list[Span]) -> DecisionPage:
         decisions: list[Decision] = []
-        offsets = [await self._collect(span, operator_id, decisions) for span in rest]
+        if all(span.stop - span.start <= _MOST_SHARED for span in rest):
+            offsets = [await self._collect(span, operator_id, decisions) for span in rest]
+        else:
+            offsets = await self._catch_up(rest, operator_id, decisions)
         more = any(offset < span.stop for offset, span in zip(offsets, rest, strict=True))
         return DecisionPage(decisions=decisions, cursor=_cursor(offsets), more=more)
 
+    async def _catch_up(
+        self, rest: list[Span], operator_id: str, decisions: list[Decision]
+    ) -> list[int]:
+        """A long read, of which each operator has one at a time. It returns the next offsets."""
+        turn = self._catching_up.setdefault(operator_id, asyncio.Lock())
+        try:
+            async with asyncio.timeout(_QUEUE_S):
+                await turn.acquire()
+        except TimeoutError:
+            return [span.start for span in rest]
+        try:
+            return [await self._collect_in_steps(span, operator_id, decisions) for span in rest]
+        finally:
+            turn.release()
+
+    async def _collect_in_steps(
+        self, span: Span, operator_id: str, decisions: list[Decision]
+    ) -> int:
+        """Like `_collect`, but all long reads take turns, and together use half of the time."""
+        clock = asyncio.get_running_loop().time
+        offset, stop = span.start, min(span.stop, span.start + _MOST_OFFSETS)
+        while offset < stop and len(decisions) < _MOST_DECISIONS:
+            step = replace(span, start=offset, stop=min(stop, offset + _STEP))
+            async with self._stepping:
+                began_at = clock()
+                offset = await self._collect(step, operator_id, decisions)
+                await asyncio.sleep(min(clock() - began_at, _POLL_S))
+        return offset
+
     async def _collect(self, span: Span, operator_id: str, decisions: list[Decision]) -> int:
         """Adds to `decisions`, and returns the offset to go on from."""
-        span = replace(span, stop=min(span.stop, span.start + _MOST_OFFSETS))
         async with aclosing(self._records(span, to_json(operator_id))) as records:
             async for record in records:
                 if len(decisions) >= _MOST_DECISIONS:

@@ -3,7 +3,7 @@
 import asyncio
 import re
 from collections.abc import AsyncIterator
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, nullcontext
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, FastAPI, Path, Query, Request, Response
@@ -24,7 +24,7 @@ from skyslot_stream.gateway.status import PlanStatus
 from skyslot_stream.gateway.tickets import as_error
 from skyslot_stream.http.access import Access, AccessDenied
 from skyslot_stream.http.api_errors import ProblemRoute, problems
-from skyslot_stream.http.api_limits import RateLimit, read_body
+from skyslot_stream.http.api_limits import BYTES_A_REQUEST, RateLimit, read_body
 from skyslot_stream.kafka.connection import Connection
 
 _ID: dict[str, Any] = {"min_length": 1, "max_length": MAX_ID_LENGTH}
@@ -68,6 +68,7 @@ class Api:
         self._rate = RateLimit(rate_per_s)
         self._gateway: Gateway | None = None
         self._opening = asyncio.Lock()
+        self._parsing = asyncio.Lock()
         self._stack = AsyncExitStack()
 
     @asynccontextmanager
@@ -84,11 +85,11 @@ class Api:
 
     async def submit(self, request: Request, wait_s: Wait = 30) -> Response:
         """Files a plan. With a higher `revision` it amends one; a resend is safe."""
-        return await self._ask(await _read_plan(request), wait_s)
+        return await self._ask(await self._read_plan(request), wait_s)
 
     async def probe(self, request: Request, wait_s: Wait = 30) -> Response:
         """Asks when a plan could take off, and holds nothing."""
-        plan = await _read_plan(request)
+        plan = await self._read_plan(request)
         return await self._ask(plan.model_copy(update={"type": "probe"}), wait_s)
 
     async def cancel(
@@ -134,6 +135,18 @@ class Api:
         operator_id = _acting_as(request, operator_id)
         feed = (await self._opened()).feed
         return await feed.page(operator_id, after or await feed.cursor_at(since), wait_s)
+
+    async def _read_plan(self, request: Request) -> Plan:
+        body = await read_body(request)
+        self._rate.take_body(request.state.operator, len(body))
+        # In a thread, and one large body at a time, so that other callers are not held up.
+        async with self._parsing if len(body) >= BYTES_A_REQUEST else nullcontext():
+            plan = await asyncio.to_thread(parse_request, body)
+        if not isinstance(plan, Plan):
+            message = f"{plan.type} is neither plan nor probe"
+            raise InvalidRequest("invalid_request", message, "type")
+        _acting_as(request, plan.operator_id)
+        return plan
 
     async def _ask(self, request: Plan | Cancel, wait_s: float) -> Response:
         try:
@@ -206,15 +219,6 @@ def _check_query(request: Request) -> None:
             raise InvalidRequest("invalid_request", message, name[:MAX_ID_LENGTH])
         if len(request.query_params.getlist(name)) > 1:
             raise InvalidRequest("invalid_request", "given more than once", name)
-
-
-async def _read_plan(request: Request) -> Plan:
-    # In a thread, as checking a large polygon would hold up every other caller.
-    plan = await asyncio.to_thread(parse_request, await read_body(request))
-    if not isinstance(plan, Plan):
-        raise InvalidRequest("invalid_request", f"{plan.type} is neither plan nor probe", "type")
-    _acting_as(request, plan.operator_id)
-    return plan
 
 
 def _acting_as(request: Request, operator_id: str | None) -> str:

@@ -13,6 +13,8 @@ from skyslot_stream.http.access import AccessDenied
 
 _BURST_S = 5
 _BODY_S = 30
+# Checking a body takes time, so each stretch of this length counts as one more request.
+BYTES_A_REQUEST = 32 * 1024
 
 
 class RateLimit:
@@ -26,14 +28,24 @@ class RateLimit:
 
     def take(self, caller: str | None) -> None:
         """Counts a request, or raises 429."""
+        self._spend(caller, 1, needs=1)
+
+    def take_body(self, caller: str | None, size_bytes: int) -> None:
+        """Counts a large body too. It may leave the caller in debt, and raises 429 if it is."""
+        if size_bytes >= BYTES_A_REQUEST:
+            self._spend(caller, size_bytes // BYTES_A_REQUEST, needs=0)
+
+    def _spend(self, caller: str | None, cost: int, needs: int) -> None:
         now = self._clock()
         left, at = self._buckets.get(caller, (self._burst, now))
         left = min(self._burst, left + (now - at) * self._rate_per_s)
-        if left < 1:
+        if left < needs:
             retry_s = math.ceil((1 - left) / self._rate_per_s)
             message = f"over {self._rate_per_s:g} requests a second"
+            if left < 0:
+                message += f", counting one more for each {BYTES_A_REQUEST // 1024} KiB of a body"
             raise AccessDenied(429, "too_many_requests", message, {"Retry-After": str(retry_s)})
-        self._buckets[caller] = (left - 1, now)
+        self._buckets[caller] = (left - cost, now)
 
 
 async def read_body(request: Request) -> bytes:

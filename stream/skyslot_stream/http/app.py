@@ -16,6 +16,7 @@ from skyslot_schemas.settings import Airspace
 from skyslot_stream.http import api, page
 from skyslot_stream.http.access import Access
 from skyslot_stream.http.api_errors import unrouted
+from skyslot_stream.http.connections import connection_limit, limited_protocol
 from skyslot_stream.runtime.options import WorkerOptions
 from skyslot_stream.runtime.tasks import run_loop, until_one_ends
 from skyslot_stream.runtime.worker import Worker
@@ -90,6 +91,8 @@ async def _serve_with_worker(app: FastAPI, listener: socket.socket, worker: Work
     server = _Server(
         uvicorn.Config(
             app,
+            http=limited_protocol(connection_limit()),
+            ws="none",
             log_config=None,
             access_log=False,
             proxy_headers=False,

@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import tempfile
+import time
 from typing import Any, cast
 
 import faust
@@ -31,6 +32,8 @@ from skyslot_stream.telemetry.logs import get_logger
 
 # So many input partitions can be held back at once before one that is not has to wait.
 _CONCURRENCY = 64
+# After a dead letter of this size, its input rests for so many times as long as reading it took.
+_LARGE_BYTES, _REST = 32 * 1024, 3
 _CONSUMER_OPTIONS = {
     "metadata_max_age_ms": 2000,  # How soon a new operator's topic is found.
     "fetch_max_wait_ms": 100,  # A partition that was held back rejoins only the next fetch.
@@ -120,7 +123,11 @@ class Intake:
         next_offset = None
         self._warn_of_create_time(batch.records[0])
         for record in batch.records:
+            began_at = time.thread_time()
             routed = await self._route(record, refreshed=_NO_AIRSPACE in reasons)
+            if not isinstance(routed, Dispatched) and len(record.value or b"") > _LARGE_BYTES:
+                # The pacer charges only for requests, and refusing this one took time too.
+                await asyncio.sleep(_REST * (time.thread_time() - began_at))
             if isinstance(routed, Dispatched):
                 await self._wait_turn(lane, routed.partition)
             if not lane.is_open:

@@ -5,13 +5,18 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from skyslot_schemas.limits import MAX_CELLS
-from skyslot_schemas.operations import Area, Linear, Volumes
+from skyslot_schemas.operations import Area, Linear, Operation, Volumes
 from skyslot_schemas.requests import Plan, Request
 from skyslot_schemas.settings import Airspace
+from skyslot_schemas.shapes import Outline
 
 _METRES_A_DEGREE = 111_000
+# The decider gives up on a flight by about here: its cells, and its edges' rows.
+_MOST_CELLS = 4 * MAX_CELLS
 _CELLS_A_UNIT = 1500
 _BYTES_A_UNIT = 4000
+# Projecting a vertex takes as long as so many cells, and a row that an edge crosses as long as one.
+_CELLS_A_VERTEX = 60
 
 # A point's latitude and longitude.
 _Degrees = tuple[float, float]
@@ -19,38 +24,37 @@ _Degrees = tuple[float, float]
 
 def estimate_work(request: Request, size_bytes: int, airspace: Airspace) -> float:
     """What the request will cost the decider, in units of one small plan."""
-    cells = _estimate_cells(request, airspace) if isinstance(request, Plan) else 0
-    return 1 + size_bytes / _BYTES_A_UNIT + min(cells, MAX_CELLS) / _CELLS_A_UNIT
+    operations = [request.operation] if isinstance(request, Plan) else []
+    cells = sum(_estimate_cells(each, airspace) for each in operations)
+    return 1 + size_bytes / _BYTES_A_UNIT + min(cells, _MOST_CELLS) / _CELLS_A_UNIT
 
 
-def _estimate_cells(plan: Plan, airspace: Airspace) -> float:
-    operation = plan.operation
+def _estimate_cells(operation: Operation, airspace: Airspace) -> float:
+    """The work of laying it out, in cells."""
     if isinstance(operation, Linear):
         points = [(each.lat, each.lng) for each in operation.waypoints]
-        return sum(sum(_span_in_cells(leg, 0, airspace)) for leg in pairwise(points))
+        crossed = sum(sum(_span_in_cells(leg, 0, airspace)) for leg in pairwise(points))
+        return crossed + _CELLS_A_VERTEX * len(points)
     if isinstance(operation, Area):
-        height_m = operation.ceiling_m - operation.floor_m
-        if circle := operation.circle:
-            return _prism([(circle.lat, circle.lng)], circle.radius_m, height_m, airspace)
-        return _prism([(p.lat, p.lng) for p in operation.polygon or ()], 0, height_m, airspace)
+        return _prism(operation, operation.ceiling_m - operation.floor_m, airspace)
     if isinstance(operation, Volumes):
-        cells = 0.0
-        for volume in (each.volume for each in operation.volumes):
-            height_m = volume.altitude_upper.value - volume.altitude_lower.value
-            if ring := volume.outline_circle:
-                centre = [(ring.center.lat, ring.center.lng)]
-                cells += _prism(centre, ring.radius.value, height_m, airspace)
-            elif polygon := volume.outline_polygon:
-                cells += _prism([(p.lat, p.lng) for p in polygon.vertices], 0, height_m, airspace)
-        return cells
+        return sum(
+            _prism(each.outline, each.altitude_upper.value - each.altitude_lower.value, airspace)
+            for each in (each.volume for each in operation.volumes)
+        )
     return len(operation.cells)
 
 
-def _prism(
-    points: Sequence[_Degrees], radius_m: float, height_m: float, airspace: Airspace
-) -> float:
+def _prism(outline: Outline, height_m: float, airspace: Airspace) -> float:
+    """The cells of its bounding box, and the work of rasterising its edges."""
+    radius_m = outline.circle.radius_m if outline.circle else 0
+    points = [(each.lat, each.lng) for each in outline.polygon or [outline.anchor]]
     east, north = _span_in_cells(points, radius_m, airspace)
-    return east * north * min(airspace.shape[2], 1 + abs(height_m) / airspace.cell_m[2])
+    cells = east * north * min(airspace.shape[2], 1 + abs(height_m) / airspace.cell_m[2])
+    for ring in (outline.polygon or [], *outline.holes):
+        degrees = sum(abs(a.lat - b.lat) for a, b in pairwise([*ring, *ring[:1]]))
+        cells += degrees * _METRES_A_DEGREE / airspace.cell_m[1] + _CELLS_A_VERTEX * len(ring)
+    return cells
 
 
 def _span_in_cells(

@@ -93,6 +93,13 @@ def test_the_rate_limit_allows_a_burst_and_refills():
             limit.take("a")
 
 
+async def test_large_bodies_use_up_the_rate_of_their_sender():
+    http, large = site(rate_per_s=2), b" " * 700_000
+    answers = [await http.post("/v1/probes", content=large, headers=JSON) for _ in range(2)]
+    assert [each.json()["code"] for each in answers] == [ADMITTED, "too_many_requests"]
+    assert int(answers[1].headers["Retry-After"]) > 3
+
+
 @pytest.mark.parametrize(
     ("query", "field"), [("revison=2", "revison"), ("revision=1&revision=2", "revision")]
 )

@@ -1,5 +1,7 @@
 """Searching a long decisions topic, which these tests write themselves."""
 
+import asyncio
+
 import pytest
 from aiokafka import AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
@@ -75,3 +77,29 @@ async def test_a_search_reads_little_and_never_an_aborted_decision(connection, t
             sequences += [each.sequence for each in page.decisions]
             cursor, more = page.cursor, page.more
         assert sequences == list(range(3, COUNT, 10))
+
+
+async def test_long_reads_take_turns_and_a_poll_waits_for_none_of_them(connection, topic):
+    class WatchedLog(Log):
+        reading = most_at_once = 0
+
+        async def _fetch(self, *arguments):
+            self.reading += 1
+            self.most_at_once = max(self.most_at_once, self.reading)
+            try:
+                return await super()._fetch(*arguments)
+            finally:
+                self.reading -= 1
+
+    async with WatchedLog(connection) as log:
+        feed = DecisionFeed(log, topic)
+        near_end = str(int(await feed.cursor_at()) - 50)
+        flood = [asyncio.ensure_future(feed.page("nobody", "0")) for _ in range(30)]
+        await asyncio.wait(flood, return_when=asyncio.FIRST_COMPLETED)
+        poll, long_read = await feed.page("op-3", near_end), await feed.page("op-4", "0")
+        assert (len(poll.decisions), len(long_read.decisions)) == (5, 500)
+        assert sum(each.done() for each in flood) < len(flood)
+        for each in flood:
+            each.cancel()
+        await asyncio.wait(flood)
+        assert log.most_at_once <= 2

@@ -7,3 +7,13 @@ from tests.stream.samples import GIANT, WIDE
 def test_work_goes_by_cells_and_not_only_by_bytes():
     assert estimate_work(Plan(**plan("small", 0)), 200, WIDE) < 1.1
     assert estimate_work(Plan(**plan("giant", 0, operation=GIANT)), 200, WIDE) > 100
+
+
+def test_long_edges_are_charged_though_they_enclose_few_cells():
+    def work(length_degrees):
+        zigzag = [{"lat": 48 + length_degrees * (n % 2), "lng": 16 + n * 1e-7} for n in range(998)]
+        polygon = [*zigzag, {"lat": 47.9999, "lng": 16.0001}, {"lat": 47.9999, "lng": 16}]
+        area = {"kind": "area", "polygon": polygon, "ceiling_m": 1, "duration_s": 60}
+        return estimate_work(Plan(**plan("comb", 0, operation=area)), 0, WIDE)
+
+    assert 30 < work(0.0001) < work(0.1) / 3
