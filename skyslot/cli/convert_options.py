@@ -18,7 +18,8 @@ _OPTIONS: list[tuple[str, Any, str | None, str]] = [
         "takeoff",
         str,
         "TIME",
-        'When to leave: "2030-06-03 10:00+02:00", or +15min. Moves a file\'s own times.',
+        'When to leave: now, +15min, 14:30, "tomorrow 10:00" or "2030-06-03 10:00+02:00". '
+        "Moves a file's own times.",
     ),
     ("timezone", str, "ZONE", "The zone of times that have no offset, as in Europe/Vienna."),
     ("operator", str, "ID", "Default: the file's, else SKYSLOT_OPERATOR, else your login name."),
@@ -46,9 +47,22 @@ _OPTIONS: list[tuple[str, Any, str | None, str]] = [
     ("landing_below_m", float, "M", "How far below home the ground may be where it lands."),
     ("as_area", bool, None, "Reserve the area round a whole mission, in place of its route."),
     ("duration_s", float, "S", "How long an area is used."),
-    ("as_geofence", bool, None, "Read GeoJSON, KML or CSV areas as geofences, not flights."),
+    ("as_geofence", bool, None, "Read GeoJSON, KML, CSV or ASTM areas as geofences, not flights."),
     ("close_conditional", bool, None, "Close CONDITIONAL zones too."),
     ("exempt", list[str], "ID", "An operator who may enter the geofences. Repeatable."),
+    ("radius_m", float, "M", "The radius of a circle round each point that has none."),
+    (
+        "property",
+        list[str],
+        "NAME=MEANING",
+        "What a property or column means, as in TOP=ceiling_ft, or NAME=ignore. Repeatable.",
+    ),
+    (
+        "skip",
+        list[str],
+        "NAME",
+        "Leave out the feature or zone so named, or all points, lines or empty ones. Repeatable.",
+    ),
 ]
 
 
@@ -66,7 +80,8 @@ def only_convert_options(*names: str) -> Callable[[Command], Command]:
 def _conversion(**given: Any) -> "Options":
     from skyslot.formats import Options
 
-    given["exempt"] = tuple(given.get("exempt") or ())
+    for name in ("exempt", "property", "skip"):
+        given[name] = tuple(given.get(name) or ())
     for name in {"vehicle", "autopilot", "finish"} & {name for name in given if given[name]}:
         given[name] = given[name].lower().replace("_", "-")
     return Options(**given)

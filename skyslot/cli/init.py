@@ -19,7 +19,16 @@ if TYPE_CHECKING:
 
 
 @only_convert_options(
-    "alt_m", "altitude_ref", "speed_mps", "vehicle", "autopilot", "home", "return_alt_m"
+    "alt_m",
+    "altitude_ref",
+    "speed_mps",
+    "vehicle",
+    "autopilot",
+    "home",
+    "return_alt_m",
+    "radius_m",
+    "property",
+    "skip",
 )
 def run(
     files: Annotated[

@@ -24,7 +24,9 @@ def run(
     airspaces: Annotated[Path, typer.Option(metavar="F", help="The airspace file.")],
     origin: Annotated[str, typer.Option("--from", metavar="LAT,LNG", help="Take off here.")],
     destination: Annotated[str, typer.Option("--to", metavar="LAT,LNG", help="Land here.")],
-    takeoff: Annotated[str, typer.Option(metavar="T", help="A time, or one like +10min.")],
+    takeoff: Annotated[
+        str, typer.Option(metavar="T", help="A date and time, now, +10min or 14:30.")
+    ],
     geofences: Annotated[
         list[Path] | None,
         typer.Option(
@@ -61,11 +63,13 @@ def run(
 ) -> None:
     """Plan the shortest path round geofences, and print it as a plan for `submit`."""
     from skyslot.files import load_airspaces
-    from skyslot.formats import default_operator, parse_time
+    from skyslot.formats import default_operator, parse_takeoff
     from skyslot_resolver.airspaces import AirspaceRegistry
     from skyslot_resolver.routing import NoRoute, RoutePlanner
 
-    leaves = parse_time(takeoff, timezone)
+    leaves, explanation = parse_takeoff(takeoff, timezone)
+    if explanation:
+        remark(explanation)
     wanted = _plan(
         operator_id=default_operator() if operator is None else operator,
         plan_id=f"route-{leaves:%Y%m%dT%H%M%SZ}" if plan_id is None else plan_id,

@@ -2,29 +2,20 @@
 
 import getpass
 import os
-import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import PurePath
 
 from skyslot.files.stream import MIB, FilePath, display_name, read_bytes
 from skyslot.files.text import decode
-from skyslot.formats.options import Options, flag
+from skyslot.formats import detection
+from skyslot.formats.options import MissingOption, Options, flag
 from skyslot.formats.overrides import Overrides, checked
-from skyslot.formats.parsing import document, table
 from skyslot.formats.readers import (
-    astm,
-    flight_table,
-    geojson,
     kml,
-    litchi,
-    native,
-    openutm,
-    qgc,
-    wpl,
-    zones,
 )
 from skyslot.formats.reading import Draft, Fields, Reading, at
+from skyslot.formats.zones import doubts
 from skyslot_schemas.base import rfc3339
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.limits import MAX_FLIGHT_S
@@ -33,21 +24,24 @@ from skyslot_schemas.requests import Plan, Request
 
 _MAX_FILE_BYTES = 64 * MIB
 # Each of these becomes an object in memory, many times its size in the file.
-_MAX_BRACKETS = 3_000_000
 _MAX_NAME = 100
 # Lines that come along when a file is annotated, or copied from a web page.
-_NOTES = re.compile(r"^[ \t]*(```\w*|// .*|# [^,;\t|\n]*)$", re.MULTILINE)
-_OWN_FORMAT = "Skyslot requests"
-_UNKNOWN = (
-    "is none of: QGroundControl plan, QGC WPL 110, Litchi CSV, ASTM volumes, OpenUTM declaration, "
-    "GeoJSON, KML, KMZ, ED-269, ED-318, Skyslot requests, or CSV with lat and lng columns"
-)
 # Options that only some files have a use for.
 _FILLING = (
     *("alt_m", "altitude_ref", "speed_mps", "climb_mps", "vehicle", "home", "finish"),
     "autopilot",
     *("return_alt_m", "as_area", "duration_s", "as_geofence", "close_conditional"),
+    *("radius_m", "property", "skip"),
 )
+
+# Values that let a file be read on past an option that is missing.
+_STAND_INS: Fields = {
+    "takeoff": "2030-01-01T00:00Z",
+    "timezone": "UTC",
+    "alt_m": 120,
+    "speed_mps": 20,
+    "duration_s": MAX_FLIGHT_S,
+}
 
 
 @dataclass(frozen=True)
@@ -71,50 +65,36 @@ def convert(path: FilePath, options: Options | None = None) -> Conversion:
             content = kml.unzip(content, _MAX_FILE_BYTES)
     text = decode(content, name)
     with at(name):
-        file_format, drafts = _read(text, reading)
-        requests = _requests(drafts, reading, file_format == _OWN_FORMAT)
+        try:
+            file_format, drafts = detection.read(text, reading)
+        except MissingOption as lack:
+            raise _with_other_lacks(lack, text, reading.options) from None
+        doubts.refuse(reading)
+        requests = _requests(drafts, reading, file_format == detection.OWN_FORMAT)
     for option in _FILLING:
-        if getattr(reading.options, option) not in (None, False) and option not in reading.used:
+        if getattr(reading.options, option) not in (None, False, ()) and option not in reading.used:
             reading.assume(f"{flag(option)} has no effect: the file says, or does not need it")
     return Conversion(requests, list(reading.assumptions), file_format)
 
 
-def _read(text: str, reading: Reading) -> tuple[str, list[Draft]]:
-    """The name of the text's format, and what that format's reader makes of it."""
-    text = _NOTES.sub("", text)
-    start = text.lstrip()[:1]
-    if not start:
-        raise SkyslotError("is empty")
-    if start == "<":
-        return "KML", kml.read(text, reading)
-    if start == "{" or re.match(r"\s*\[\s*[{\]]", text):
-        return _read_json(text, reading)
-    if wpl.HEADER.search(text, 0, 10_000):
-        return "QGC WPL", wpl.read(text, reading)
-    if (rows := table.parse(text)) is None:
-        raise SkyslotError(_UNKNOWN)
-    if litchi.is_litchi(rows):
-        return "Litchi CSV", litchi.read(rows, reading)
-    return "CSV of flights", flight_table.read(rows, reading)
-
-
-def _read_json(text: str, reading: Reading) -> tuple[str, list[Draft]]:
-    if text.count("[") + text.count("{") > _MAX_BRACKETS:
-        raise SkyslotError(f"has over {_MAX_BRACKETS} lists and objects; split it")
-    if native.starts_with_request(text):
-        return _OWN_FORMAT, native.read(text, reading)
-    root = document.parse(text)
-    if root["groundStation"] or root["mission"]["items"] or root["plannedHomePosition"]:
-        return "QGroundControl plan", qgc.read(root, reading)
-    if openutm.is_declaration(root):
-        return "OpenUTM declaration", openutm.read(root, reading)
-    if astm.is_astm(root):
-        return "ASTM F3548-21", astm.read(root, reading)
-    if standard := zones.standard(root):
-        return standard, zones.read(root, reading)
-    if any(each["type"].word() in geojson.TYPES for each in root.each()):
-        return "GeoJSON", geojson.read(root, reading)
-    raise SkyslotError(_UNKNOWN)
+def _with_other_lacks(first: MissingOption, text: str, options: Options) -> SkyslotError:
+    """One refusal for all that a file lacks, found by reading it again with stand-ins."""
+    lacks = {first.name: str(first)}
+    while lacks.keys() <= _STAND_INS.keys():
+        try:
+            stand_ins = {name: _STAND_INS[name] for name in lacks}
+            detection.read(text, Reading(replace(options, **stand_ins)))
+        except MissingOption as lack:
+            if lack.name not in lacks:
+                lacks[lack.name] = str(lack)
+                continue
+        except SkyslotError:
+            pass  # It may be a stand-in's doing.
+        break
+    if len(lacks) == 1:
+        return first
+    *flags, last = map(flag, lacks)
+    return SkyslotError(f"needs {', '.join(flags)} and {last}: {'. Also, '.join(lacks.values())}")
 
 
 def _stem(path: FilePath) -> str:

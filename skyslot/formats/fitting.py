@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from skyslot.formats.parsing.values import Place
 from skyslot.formats.plane import Plane
+from skyslot.formats.zones.masks import is_mask
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.operations import Area, Linear, Volumes
 from skyslot_schemas.requests import Geofence, Plan, Request
@@ -92,7 +93,7 @@ def _extent(requests: list[Request]) -> Extent:
         extent.tops_m.setdefault(reference, -math.inf)
     # A country's zones would stretch an airspace far past its flights.
     if not plans:
-        extent.discs = [disc for fence in fences for disc in _outline(fence)]
+        extent.discs = [disc for fence in fences if not is_mask(fence) for disc in _outline(fence)]
     if not extent.discs:
         raise SkyslotError("the files have no position to fit an airspace round")
     return extent

@@ -9,7 +9,7 @@ from skyslot_schemas.errors import SkyslotError
 VEHICLES = ("multirotor", "fixed-wing", "vtol")
 AUTOPILOTS = ("ardupilot", "px4")
 FINISHES = ("return", "land", "reverse")
-_POSITIVE = ("speed_mps", "climb_mps", "duration_s")
+_POSITIVE = ("speed_mps", "climb_mps", "duration_s", "radius_m")
 _NOT_NEGATIVE = (
     "return_alt_m",
     "landing_below_m",
@@ -48,6 +48,9 @@ class Options:
     as_geofence: bool = False
     close_conditional: bool = False
     exempt: tuple[str, ...] = ()
+    radius_m: float | None = None
+    property: tuple[str, ...] = ()
+    skip: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for name in ("alt_m", *_POSITIVE, *_NOT_NEGATIVE):
@@ -72,3 +75,11 @@ class Options:
 def flag(name: str) -> str:
     """An option's name as it is typed on the command line."""
     return "--" + name.replace("_", "-")
+
+
+class MissingOption(SkyslotError):
+    """A file leaves out something that an option must give. `name` is that option's."""
+
+    def __init__(self, name: str, lack: str, example: str = "") -> None:
+        super().__init__(f"{lack}; give {flag(name)}{example and ', as in '}{example}")
+        self.name = name

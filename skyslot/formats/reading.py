@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from typing import Any
 
-from skyslot.formats.options import Options, flag
-from skyslot.formats.parsing import times, values
+from skyslot.formats.options import MissingOption, Options
+from skyslot.formats.parsing import takeoffs, times, values
 from skyslot_schemas.errors import SkyslotError
 
 Fields = dict[str, Any]
@@ -28,7 +28,9 @@ def at(place: str) -> Iterator[None]:
     try:
         yield
     except SkyslotError as error:
-        raise SkyslotError(f"{place}: {error}" if place else str(error)) from None
+        if place:
+            error.args = (f"{place}: {error}",)
+        raise
 
 
 @dataclass
@@ -40,14 +42,21 @@ class Reading:
     stem: str = "flight"
     assumptions: dict[str, None] = field(default_factory=dict)
     used: set[str] = field(default_factory=set)
+    # The properties that are not understood, each with the first place and value that was met.
+    doubts: dict[str, str] = field(default_factory=dict)
     _has_own_time: set[bool] = field(default_factory=set)
 
     def __post_init__(self) -> None:
+        self.renamed = _renamed(self.options.property)
+        self._skipped = {name.strip().casefold() for name in self.options.skip}
         with at("--timezone"):
             self.zone = times.zone(self.options.timezone) if self.options.timezone else None
         with at("--takeoff"):
             asked = self.options.takeoff
-            self.asked_takeoff = None if asked is None else times.takeoff(asked, self.zone)
+            takeoff = None if asked is None else takeoffs.read(asked, self.zone)
+        self.asked_takeoff = takeoff.time if takeoff else None
+        if takeoff and takeoff.explanation:
+            self.assume(takeoff.explanation)
 
     def assume(self, text: str) -> None:
         """Notes an assumption, which the user is shown once."""
@@ -58,22 +67,47 @@ class Reading:
         self.used.add(name)
         return getattr(self.options, name)
 
+    def skips(self, *names: str | None) -> bool:
+        """Whether `--skip` leaves out something that goes by any of these names."""
+        for name in filter(None, names if self._skipped else ()):
+            # A label such as "placemark 2 (Mast)" is known by its number alone too.
+            if {name.casefold(), name.partition(" (")[0].casefold()} & self._skipped:
+                self.used.add("skip")
+                self.assume(f"left out: {name[:80]} (--skip)")
+                return True
+        return False
+
     def needed(self, name: str, lack: str) -> float:
         """An option that must be given, because the file `lack`s something."""
         value: float | None = self.option(name)
         if value is None:
-            raise SkyslotError(f"{lack}; give {flag(name)}")
+            raise MissingOption(name, lack)
         return value
 
     def time(self, value: object, is_utc: bool = False) -> datetime:
         return times.moment(value, UTC if is_utc else self.zone)
 
+    def zone_limit(self, value: object, is_end: bool, is_utc: bool = False) -> datetime:
+        """When a zone starts or ends. A date alone includes the whole of that day."""
+        if (days := times.whole_days(value)) is None:
+            return self.time(value, is_utc)
+        return self.day(days[is_end], is_utc)[is_end]
+
+    def day(self, day: date, is_utc: bool = False) -> tuple[datetime, datetime]:
+        """A day's start and end: in `--timezone`, or else wherever on Earth it is that day."""
+        zone = UTC if is_utc else self.zone
+        if zone is None:
+            self.assume(
+                "a day with no hours is closed while it lasts in any time zone (--timezone)"
+            )
+        return times.day_span(day, zone)
+
     def takeoff(self, in_file: datetime | None = None) -> datetime:
         """A flight's take-off: the file's own time if it has one, and otherwise `--takeoff`."""
         takeoff = in_file or self.asked_takeoff
         if takeoff is None:
-            raise SkyslotError(
-                'has no take-off time; give --takeoff, as in --takeoff "2030-06-03 10:00+02:00"'
+            raise MissingOption(
+                "takeoff", "has no take-off time", '--takeoff 14:30 or "2030-06-03 10:00+02:00"'
             )
         self.has_own_time(in_file is not None)
         return takeoff
@@ -99,3 +133,14 @@ class Reading:
             if len(parts) not in (2, 3):
                 raise SkyslotError("write LAT,LNG or LAT,LNG,AMSL_M")
             return values.place(parts[0], parts[1]), parts[2] if len(parts) == 3 else None
+
+
+def _renamed(entries: tuple[str, ...]) -> dict[str, str]:
+    """What `--property` calls each property, by the plain word of the property's own name."""
+    renamed: dict[str, str] = {}
+    for entry in entries:
+        names, _, meant = entry.rpartition("=")
+        if not names or not meant.strip():
+            raise SkyslotError(f"--property {entry}: write NAME=MEANING, as in TOP=ceiling_ft")
+        renamed |= {values.word(name): meant.strip() for name in names.split(",")}
+    return renamed

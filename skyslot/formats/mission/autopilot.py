@@ -10,6 +10,7 @@ from skyslot.formats.mission.momentum import Momentum
 from skyslot.formats.mission.reserve import AS_AREA
 from skyslot.formats.mission.speeds import Speeds
 from skyslot.formats.mission.track import Range, Track
+from skyslot.formats.options import MissingOption
 from skyslot.formats.plane import XY
 from skyslot.formats.reading import Reading
 from skyslot_schemas.errors import SkyslotError
@@ -95,7 +96,7 @@ class Autopilot:
             self.is_timed = False
             speeds_mps = self.speeds.in_force_mps(False, _ANY_SPEED_MPS)
         if not speeds_mps:
-            raise SkyslotError("the file does not give the aircraft's speed; give --speed-mps")
+            raise MissingOption("speed_mps", "the file does not give the aircraft's speed")
         self.track.slowest_mps = min(self.track.slowest_mps, speeds_mps.low)
         return speeds_mps
 

@@ -13,7 +13,7 @@ from skyslot_schemas.errors import SkyslotError
 
 T = TypeVar("T")
 
-_plain = functools.lru_cache(maxsize=1024)(values.word)
+_plain = functools.lru_cache(maxsize=1024)(values.Name)
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,8 +24,10 @@ class Node:
     path: str = ""
 
     def __getitem__(self, key: str) -> "Node":
-        found = self.value.get(_plain(key)) if isinstance(self.value, dict) else None
-        return Node(found, f"{self.path}.{key}".removeprefix("."))
+        found = (
+            self.value.get(_plain(values.written(key))) if isinstance(self.value, dict) else None
+        )
+        return Node(found, f"{self.path}.{values.written(key)}".removeprefix("."))
 
     def __bool__(self) -> bool:
         return self.value not in (None, "", [], {})
@@ -39,6 +41,34 @@ class Node:
         if isinstance(self.value, list):
             return [Node(each, f"{self.path}[{index}]") for index, each in enumerate(self.value)]
         return [self] if self else []
+
+    def items(self) -> list[tuple[str, Any]]:
+        """An object's keys, as plain words, with their values."""
+        return list(self.value.items()) if isinstance(self.value, dict) else []
+
+    def parsed(self) -> "Node":
+        """The JSON inside a string, as databases store it, or else the node itself."""
+        if not isinstance(self.value, str) or self.value.lstrip()[:1] not in ("{", "["):
+            return self
+        with at(self.path):
+            return Node(parse(self.value).value, self.path)
+
+    def find(self, fits: Callable[["Node"], object], depth: int = 4) -> list["Node"]:
+        """The outermost objects that fit, under any key, with all others of the same lists.
+
+        Their neighbours are included so that a faulty one is refused, and not passed over.
+        """
+        members = self.each()
+        if any(map(fits, members)):
+            return members
+        inner = (
+            member[key]
+            for member in members
+            if depth and member["type"].word() != "feature"
+            for key, value in member.items()
+            if isinstance(value, dict | list) and key != "coordinates"
+        )
+        return [found for node in inner for found in node.find(fits, depth - 1)]
 
     def read(self, reader: Callable[[Any], T]) -> T:
         """The value as `reader` reads it. A refusal names the path."""
@@ -89,7 +119,7 @@ class Node:
 def parse(text: str) -> Node:
     """The root of a JSON document, with every key reduced to its plain word."""
     with json_faults(text):
-        return Node(json.loads(text, object_pairs_hook=_with_plain_keys))
+        return Node(json.loads(text, object_pairs_hook=with_plain_keys))
 
 
 @contextmanager
@@ -109,7 +139,8 @@ def json_faults(text: str) -> Iterator[None]:
         raise SkyslotError(f"is not JSON: {error}") from None
 
 
-def _with_plain_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def with_plain_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """An object from its members. A key that is given twice must have one value."""
     fields: dict[str, Any] = {}
     for key, value in pairs:
         plain = _plain(key)

@@ -1,18 +1,19 @@
 """Named values, as in a table's row or a feature's properties, under the names that people use."""
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from skyslot.formats.parsing import values
+from skyslot.formats.parsing import times, values
 from skyslot.formats.parsing.values import DURATION, LENGTH, SPEED, Units
 from skyslot.formats.reading import Reading, at
 from skyslot_schemas.errors import SkyslotError
 
 _LAT, _LNG = ("lat", "latitude"), ("lng", "lon", "long", "longitude")
 _FROM, _TO = ("from", "origin", "start"), ("to", "destination", "dest", "end")
+_HEIGHTS = ("alt", "altitude", "height", "ceiling")
 _HOLDS = ("hold", "hover", "loiter", "wait", "dwell", "pause", "stay")
 _NAMES: dict[str, tuple[str, ...]] = {
     "plan_id": ("planid", "flightid", "flight", "plan"),
@@ -28,6 +29,9 @@ _NAMES: dict[str, tuple[str, ...]] = {
     "date": ("date",),
     "time": ("time", "datetime"),
     "altitude_ref": ("altituderef", "altitudereference", "altref", "reference", "datum"),
+    "unit": ("unit", "units", "uom"),
+    "height_unit": tuple(a + b for a in _HEIGHTS for b in ("unit", "units", "uom")),
+    "radius_unit": ("radiusunit", "radiusunits", "radiusuom"),
     "lat": _LAT,
     "lng": _LNG,
     **{
@@ -37,7 +41,7 @@ _NAMES: dict[str, tuple[str, ...]] = {
     },
 }
 _MEASURES: dict[str, tuple[Units, tuple[str, ...]]] = {
-    "alt_m": (LENGTH, ("alt", "altitude", "height", "ceiling", "maxaltitude", "maxalt")),
+    "alt_m": (LENGTH, (*_HEIGHTS, "maxaltitude", "maxalt")),
     "floor_m": (LENGTH, ("floor", "minaltitude", "minalt")),
     "radius_m": (LENGTH, ("radius",)),
     "curve_m": (LENGTH, ("curvesize",)),
@@ -57,7 +61,7 @@ class Meaning(NamedTuple):
     """What a heading stands for, and what else it says: a unit, a height reference, UTC."""
 
     name: str
-    factor: float = 1
+    factor: float | None = None
     reference: str | None = None
     is_utc: bool = False
 
@@ -74,8 +78,8 @@ def _meanings() -> dict[str, Meaning]:
             elif name in ("start", "end", "time"):
                 known[spelling + "utc"] = Meaning(name, is_utc=True)
     for name, (units, spellings) in _MEASURES.items():
-        references = ("", "agl", "amsl", "msl") if name in ("alt_m", "floor_m") else ("",)
-        for unit, factor in {"": 1.0, **units}.items():
+        references = ("", "agl", "amsl", "msl", "asl") if name in ("alt_m", "floor_m") else ("",)
+        for unit, factor in {"": None, **units}.items():
             for spelling in spellings:
                 for each in references:
                     meant = Meaning(name, factor, values.reference(each) if each else None)
@@ -86,6 +90,30 @@ def _meanings() -> dict[str, Meaning]:
 def meaning(heading: object) -> Meaning | None:
     """What a heading stands for, or None if it is not known."""
     return _meanings().get(values.word(heading))
+
+
+def renamed(pairs: Iterable[tuple[str, Any]], reading: Reading) -> Iterator[tuple[str, Any]]:
+    """The values under the names that `--property` gives them, less those that it ignores."""
+    for heading, value in pairs:
+        name = reading.renamed.get(values.word(heading)) if reading.renamed else None
+        if name is None:
+            yield values.written(heading), value
+            continue
+        reading.used.add("property")
+        if name.lower() == "ignore":
+            continue
+        if meaning(name) is None:
+            raise SkyslotError(
+                f"--property: {values.shown(name)} is not ignore, nor a name that is read, "
+                "such as ceiling_ft, floor_m_amsl, radius_km, start or end"
+            )
+        yield name, value
+
+
+def _agree(*said: tuple[Meaning, Any]) -> bool:
+    """Whether two headings and their values say the same, as `alt` and `alt_m` may."""
+    first, second = ((meant._replace(factor=meant.factor or 1), value) for meant, value in said)
+    return first == second
 
 
 @dataclass(frozen=True)
@@ -100,21 +128,31 @@ class Properties:
     decimal: str | None = None
 
     @classmethod
-    def of(cls, pairs: Iterable[tuple[str, Any]], decimal: str | None = None) -> "Properties":
+    def of(
+        cls,
+        pairs: Iterable[tuple[str, Any]],
+        decimal: str | None = None,
+        reading: Reading | None = None,
+    ) -> "Properties":
         """Sorts headings and values into known and other. Two that disagree are refused."""
         found: dict[str, tuple[Meaning, str, Any]] = {}
-        other = {}
-        for heading, value in pairs:
+        other: dict[str, Any] = {}
+        for heading, value in renamed(pairs, reading) if reading else pairs:
             meant = meaning(heading)
+            if meant and meant.name == "unit" and values.word(value) not in LENGTH:
+                meant = None  # As likely a team or an aircraft.
             # "None" and "-" are blanks where a number belongs, but may be somebody's id.
             is_id = meant is not None and meant.name.endswith("id")
             if value in (None, "") or (values.is_blank(value) and not is_id):
                 continue
             if meant is None:
-                other[values.word(heading)] = value
-            elif meant.name in found and found[meant.name][::2] != (meant, value):
+                other[values.Name(heading)] = value
+            elif meant.name in found and not _agree(found[meant.name][::2], (meant, value)):
                 if meant.name != "name":
-                    raise SkyslotError(f"{found[meant.name][1]} and {heading} disagree")
+                    raise SkyslotError(
+                        f"{found[meant.name][1]} and {heading} disagree; "
+                        "leave one out with --property NAME=ignore"
+                    )
             else:
                 found[meant.name] = meant, heading, value
         return cls(found, other, decimal)
@@ -136,8 +174,12 @@ class Properties:
         if name not in self:
             return None
         meant, heading, value = self.found[name]
+        units, factor = _MEASURES[name][0], meant.factor
         with at(heading):
-            return values.quantity(value, _MEASURES[name][0], meant.factor, self.decimal)
+            own_unit = self.text("radius_unit" if name == "radius_m" else "height_unit")
+            if factor is None and units is LENGTH and (unit := own_unit or self.text("unit")):
+                factor = values.unit(unit, LENGTH)
+            return values.quantity(value, units, factor or 1, self.decimal)
 
     def place(self, prefix: str = "") -> values.Place:
         if prefix + "lat" not in self and prefix + "lng" not in self:
@@ -157,11 +199,19 @@ class Properties:
         return stated.pop() if stated else None
 
     def time(self, name: str, reading: Reading) -> datetime | None:
-        name = "time" if name == "start" and name not in self else name
+        """The `start` or the `end`. For a geofence, a date alone stands for the whole day."""
+        side, name = name, "time" if name == "start" and name not in self else name
         if name not in self:
             return None
         meant, heading, value = self.found[name]
         if "date" in self and isinstance(value, str) and ":" in value[:3]:
             value = f"{self.text('date')} {value}"
         with at(heading):
+            if reading.options.as_geofence:
+                return reading.zone_limit(value, side == "end", meant.is_utc)
+            if reading.asked_takeoff and times.whole_days(value):
+                reading.assume(
+                    "dates with no time of day are passed over; for a zone, give --as-geofence"
+                )
+                return None
             return reading.time(value, meant.is_utc)

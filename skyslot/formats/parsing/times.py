@@ -1,13 +1,15 @@
 """Dates and times as people write them. Nothing ambiguous is guessed."""
 
+import calendar
 import re
 import zoneinfo
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 
 from dateutil import parser, tz
 
+from skyslot.formats.options import MissingOption
 from skyslot.formats.parsing.values import DURATION, number, shown, unit
-from skyslot_schemas.base import EARLIEST, LATEST
+from skyslot_schemas.base import EARLIEST, LATEST, check_order
 from skyslot_schemas.errors import SkyslotError
 
 _EXAMPLE = "2030-06-03 10:00+02:00"
@@ -19,9 +21,17 @@ _FROM_NOW = re.compile(r"(?:now\s*\+|\+|in )\s*([\d.]+)\s*([a-z]+)", re.IGNORECA
 _MAX_TEXT = 80
 
 
+class _NoTimeOfDay(SkyslotError):
+    """A date stands where a date and time belong."""
+
+    def __init__(self, text: str, day: date) -> None:
+        super().__init__(f"{shown(text)} has no time of day")
+        self.day = day
+
+
 def parse_time(text: str, zone_name: str | None = None) -> datetime:
     """A time as a person writes it. One with no offset needs the name of its zone."""
-    return takeoff(text, zone(zone_name) if zone_name else None)
+    return typed(text, zone(zone_name) if zone_name else None)
 
 
 def zone(name: str) -> tzinfo:
@@ -38,8 +48,8 @@ def zone(name: str) -> tzinfo:
     raise SkyslotError(f"{shown(name)} is not a time zone such as Europe/Vienna or +02:00")
 
 
-def takeoff(value: str | datetime, local: tzinfo | None) -> datetime:
-    """A time, or one counted from now, as in `+10min`."""
+def typed(value: str | datetime, local: tzinfo | None) -> datetime:
+    """A date and time, or a time counted from now, as in `+10min`."""
     if isinstance(value, str) and (found := _FROM_NOW.fullmatch(value.strip())):
         ahead_s = number(found[1]) * unit(found[2], {**DURATION, "m": 60, "d": 86400})
         if ahead_s < 1e10:
@@ -73,12 +83,42 @@ def moment(value: object, local: tzinfo | None) -> datetime:
     return time.astimezone(UTC)
 
 
+def whole_days(value: object) -> tuple[date, date] | None:
+    """The first and last day of a date with no time, or of a month or year as KML writes them."""
+    if not isinstance(value, str) or len(value) > _MAX_TEXT or re.search(_CLOCK, value):
+        return None
+    if found := re.fullmatch(r"((?:19|2[01]|99)\d\d)(?:-(0[1-9]|1[0-2]))?", value.strip()):
+        year, first, last = int(found[1]), int(found[2] or 1), int(found[2] or 12)
+        return date(year, first, 1), date(year, last, calendar.monthrange(year, last)[1])
+    try:
+        _wall_clock(split_offset(value.strip())[0])
+    except _NoTimeOfDay as lack:
+        return lack.day, lack.day
+    return None
+
+
+def day_span(day: date, local: tzinfo | None) -> tuple[datetime, datetime]:
+    """A day's start and end in UTC. With no zone, from its first start on Earth to its last end."""
+    if not EARLIEST.year < day.year < LATEST.year:
+        return (EARLIEST, EARLIEST) if day.year <= EARLIEST.year else (LATEST, LATEST)
+    start = datetime(day.year, day.month, day.day, tzinfo=local or UTC)
+    before_h, after_h = (0, 24) if local else (14, 36)
+    first, last = start - timedelta(hours=before_h), start + timedelta(hours=after_h)
+    return first.astimezone(UTC), last.astimezone(UTC)
+
+
+def ordered(start: datetime, end: datetime) -> None:
+    """Refuses an end that is not after its start."""
+    try:
+        check_order("start", start, "end", end)
+    except ValueError as error:
+        raise SkyslotError(str(error)) from None
+
+
 def needed_zone(value: object, local: tzinfo | None) -> tzinfo:
     """The zone for a time that has no offset, which only `--timezone` can give."""
     if local is None:
-        raise SkyslotError(
-            f"{shown(str(value))} has no UTC offset; give --timezone, as in Europe/Vienna"
-        )
+        raise MissingOption("timezone", f"{shown(str(value))} has no UTC offset", "Europe/Vienna")
     return local
 
 
@@ -111,7 +151,7 @@ def _wall_clock(text: str) -> datetime:
         if first.date() != second.date():
             raise unreadable
         if first != second:
-            raise SkyslotError(f"{shown(text)} has no time of day")
+            raise _NoTimeOfDay(text, first.date())
         return first + timedelta(days=midnights)
     except (ValueError, ArithmeticError):
         raise unreadable from None

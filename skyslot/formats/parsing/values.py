@@ -13,7 +13,8 @@ FOOT_M = 0.3048
 LENGTH: Units = {
     **dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0),
     **dict.fromkeys(("ft", "foot", "feet"), FOOT_M),
-    "km": 1000.0,
+    **dict.fromkeys(("km", "kilometers", "kilometres"), 1000.0),
+    **dict.fromkeys(("nm", "nmi"), 1852.0),
 }
 SPEED: Units = {
     **dict.fromkeys(("mps", "ms"), 1.0),
@@ -48,6 +49,22 @@ class Place(NamedTuple):
 
     lat: float
     lng: float
+
+
+class Name(str):
+    """A key or heading as its plain word, which remembers how it was written."""
+
+    written: str
+
+    def __new__(cls, text: object) -> "Name":
+        name = super().__new__(cls, word(text))
+        name.written = written(text)
+        return name
+
+
+def written(name: object) -> str:
+    """A key or heading as its file spells it."""
+    return name.written if isinstance(name, Name) else str(name)
 
 
 def word(text: object) -> str:

@@ -3,10 +3,10 @@
 import itertools
 
 from skyslot.formats import features
-from skyslot.formats.features import Feature, Vertex
-from skyslot.formats.parsing.properties import Properties, meaning
+from skyslot.formats.parsing.properties import Properties
 from skyslot.formats.parsing.table import CsvTable
 from skyslot.formats.reading import Draft, Reading, at
+from skyslot.formats.shapes import Feature, Vertex
 from skyslot_schemas.errors import SkyslotError
 
 Row = tuple[int, Properties]
@@ -20,15 +20,16 @@ _OF_THE_FLIGHT = (
 
 def read(table: CsvTable, reading: Reading) -> list[Draft]:
     """A flight or a geofence for each group of rows."""
-    if unknown := [each for each in table.headings if each and meaning(each) is None]:
-        reading.assume(f"these columns do not affect the flights: {', '.join(unknown)[:300]}")
+    if table.unread and not reading.options.as_geofence:
+        reading.assume(f"these columns do not affect the flights: {', '.join(table.unread)[:300]}")
     found = []
-    for rows in _flights(_with_plan_ids(table.rows, reading)):
+    for rows in _flights(_with_plan_ids(table.rows, reading), reading):
         first = rows[0][1]
         name = first.text("plan_id")
         feature = Feature(f"flight {name}" if name else f"line {rows[0][0]}", _shared(rows))
         vertices = [vertex for row in rows for vertex in _vertices(row)]
-        if any("radius_m" in row for _, row in rows):
+        _check_order(rows)
+        if any(_is_circle(row, reading) for _, row in rows):
             if len(vertices) > 1:
                 raise SkyslotError(f"{feature.label}: a circle is one row with one place")
             feature.points = vertices
@@ -46,7 +47,7 @@ def _with_plan_ids(rows: list[Row], reading: Reading) -> list[Row]:
         return rows
     for column in ("id", "name"):
         names = [row.text(column) for _, row in rows]
-        whole_flights = all("radius_m" in row or "to_lat" in row for _, row in rows)
+        whole_flights = all(_is_circle(row, reading) or "to_lat" in row for _, row in rows)
         if any(names) and (whole_flights or _repeats(names)):
             reading.assume(f"each {column} is a flight of its own; add a plan_id column if not")
             for _, row in rows:
@@ -56,18 +57,34 @@ def _with_plan_ids(rows: list[Row], reading: Reading) -> list[Row]:
     return rows
 
 
+def _is_circle(row: Properties, reading: Reading) -> bool:
+    return "radius_m" in row or reading.options.as_geofence or reading.options.radius_m is not None
+
+
+def _check_order(rows: list[Row]) -> None:
+    """Refuses numbered waypoints that are out of order, as a GIS may save them."""
+    numbered = [(line, str(row.other.get("waypointnumber"))) for line, row in rows]
+    numbers = [(line, int(text)) for line, text in numbered if text.isdecimal() and len(text) < 10]
+    for (_, before), (line, number) in itertools.pairwise(numbers):
+        if number < before:
+            raise SkyslotError(
+                f"line {line}: waypoint {number} follows waypoint {before}; sort the rows, or fly "
+                'them as they stand with --property "Waypoint Number=ignore"'
+            )
+
+
 def _repeats(names: list[str | None]) -> bool:
     return any(second in (first, None) for first, second in itertools.pairwise(names))
 
 
-def _flights(rows: list[Row]) -> list[list[Row]]:
+def _flights(rows: list[Row], reading: Reading) -> list[list[Row]]:
     """The rows by flight. One with no id continues the flight above it, as under a merged cell."""
     flights: dict[str | int, list[Row]] = {}
     key: str | int = 0
     for line, row in rows:
         if name := row.text("plan_id"):
             key = name
-        elif "radius_m" in row or "to_lat" in row or _starts_another(row, flights.get(key)):
+        elif _is_circle(row, reading) or "to_lat" in row or _starts_another(row, flights.get(key)):
             key = line
         flights.setdefault(key, []).append((line, row))
     return list(flights.values())
@@ -93,7 +110,7 @@ def _shared(rows: list[Row]) -> Properties:
         raise SkyslotError(
             f"line {rows[0][0]}: times for single waypoints are not read; give speeds and holds"
         )
-    return Properties(found, {}, first.decimal)
+    return Properties(found, first.other, first.decimal)
 
 
 def _vertices(numbered: Row) -> list[Vertex]:

@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 from skyslot.formats import features
-from skyslot.formats.features import Feature, Vertex
 from skyslot.formats.parsing.document import Node
 from skyslot.formats.parsing.properties import Properties
 from skyslot.formats.reading import Draft, Reading, at
+from skyslot.formats.shapes import Feature, Vertex
+from skyslot.formats.zones import doubts
 
 GEOMETRIES = ("point", "linestring", "polygon")
 TYPES = (
@@ -15,20 +16,51 @@ TYPES = (
     *(f"multi{each}" for each in GEOMETRIES),
 )
 _MAX_NESTING = 8
+_OWN_MEMBERS = frozenset(
+    ("type", "id", "bbox", "crs", "properties", "geometry", "geometries", "coordinates")
+)
+# What map servers add to a collection.
+_COLLECTION_MEMBERS = frozenset(
+    ("features", "totalfeatures", "numbermatched", "numberreturned", "timestamp", "links")
+) | {"exceededtransferlimit", "xycoordinateresolution", "metadata"}
 
 
 def read(document: Node, reading: Reading) -> list[Draft]:
     """A flight or a geofence for each feature."""
+    check_collection(document)
+    if reading.options.as_geofence and document["features"]:
+        doubts.note_members(document, _OWN_MEMBERS | _COLLECTION_MEMBERS, reading)
+    return features.drafts(list(described(members(document), reading)), reading)
+
+
+def check_collection(document: Node) -> None:
+    """Refuses a collection that is not in degrees, or that says that it is not whole."""
     system = document["crs"]["properties"]["name"]
     if system and not system.word().endswith(("crs84", "4326", "4979", "4258")):
         raise system.fault(f"is {system.text()[:60]}; save the file in WGS84 degrees (EPSG:4326)")
-    found = []
-    for number, node in enumerate(members(document), 1):
-        pairs = node["properties"].value if isinstance(node["properties"].value, dict) else {}
+    for node in (document, document["properties"]):
+        if node["exceededTransferLimit"].is_true(False):
+            raise node["exceededTransferLimit"].fault(
+                "the server left features out; ask it for a smaller area, or for every page"
+            )
+
+
+def described(nodes: list[Node], reading: Reading) -> Iterator[Feature]:
+    """Each feature with its properties."""
+    for number, node in enumerate(nodes, 1):
+        pairs = list({"id": node["id"].value, **dict(node["properties"].items())}.items())
+        if reading.options.as_geofence:
+            # Some programs put a radius or a time beside the properties, or in the geometry.
+            inner = [each for *_, within in parts(_geometry(node)) for each in within]
+            pairs += [
+                pair
+                for each in {each.path: each for each in (node, *inner)}.values()
+                for pair in each.items()
+                if pair[0] not in _OWN_MEMBERS
+            ]
         with at(f"feature {number}"):
-            properties = Properties.of({"id": node["id"].value, **pairs}.items())
-        found.append(feature(node, f"feature {number}", properties))
-    return features.drafts(found, reading)
+            properties = Properties.of(pairs, reading=reading)
+        yield feature(node, f"feature {number}", properties)
 
 
 def members(document: Node) -> list[Node]:
@@ -40,7 +72,7 @@ def members(document: Node) -> list[Node]:
 def feature(node: Node, label: str, properties: Properties) -> Feature:
     """The points, lines and polygons of a GeoJSON feature or bare geometry."""
     found = Feature(label, properties, "W84")
-    for kind, coordinates, _ in parts(node["geometry"] if is_feature(node) else node):
+    for kind, coordinates, _ in parts(_geometry(node)):
         if kind == "point":
             found.points.append(_vertex(coordinates))
         elif kind == "linestring":
@@ -50,8 +82,8 @@ def feature(node: Node, label: str, properties: Properties) -> Feature:
     return found
 
 
-def is_feature(node: Node) -> bool:
-    return node["type"].word() == "feature" or bool(node["geometry"])
+def _geometry(node: Node) -> Node:
+    return node["geometry"] if node["type"].word() == "feature" or node["geometry"] else node
 
 
 def parts(geometry: Node, within: tuple[Node, ...] = ()) -> Iterator[tuple[str, Node, list[Node]]]:

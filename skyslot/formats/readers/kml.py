@@ -9,10 +9,10 @@ from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
 from skyslot.formats import features
-from skyslot.formats.features import Feature, Vertex
 from skyslot.formats.parsing import values
 from skyslot.formats.parsing.properties import Properties
 from skyslot.formats.reading import Draft, Reading, at
+from skyslot.formats.shapes import Feature, Vertex
 from skyslot_schemas.errors import SkyslotError
 
 ZIP_MAGIC = b"PK\x03\x04"
@@ -70,8 +70,10 @@ def read(text: str, reading: Reading) -> list[Draft]:
     for number, (placemark, inherited) in enumerate(_placemarks(root), 1):
         name = _text(placemark, "name")
         label = f"placemark {number}" + (f" ({name[:60]})" if name else "")
+        if reading.skips(label, name):
+            continue
         with at(label):
-            found.append(_feature(placemark, label, {"name": name, **inherited}))
+            found.append(_feature(placemark, label, {"name": name, **inherited}, reading))
     return features.drafts(found, reading)
 
 
@@ -108,23 +110,23 @@ def _refuse_definitions(name: str, system: str | None, public: str | None, inlin
 
 
 def _placemarks(root: Element) -> Iterator[tuple[Element, dict[str, str]]]:
-    """Each placemark, with the times that it has or inherits from its folders."""
+    """Each placemark and ground overlay, with its own times or those of its folders."""
     stack: list[tuple[Element, dict[str, str]]] = [(root, {})]
     while stack:
         element, times = stack.pop()
         for child in element:
             if child.tag in ("timespan", "timestamp"):
                 times = {_TIMES[e.tag]: (e.text or "").strip() for e in child if e.tag in _TIMES}
-        if element.tag == "placemark":
+        if element.tag in ("placemark", "groundoverlay"):
             yield element, times
         else:
             stack += [(child, times) for child in reversed(element)]
 
 
-def _feature(placemark: Element, label: str, known: dict[str, str]) -> Feature:
+def _feature(placemark: Element, label: str, known: dict[str, str], reading: Reading) -> Feature:
     data = [(each.get("name", ""), _text(each, "value")) for each in _all(placemark, "data")]
     data += [(e.get("name", ""), (e.text or "").strip()) for e in _all(placemark, "simpledata")]
-    feature = Feature(label, Properties.of([*known.items(), *data]))
+    feature = Feature(label, Properties.of([*known.items(), *data], reading=reading))
     if _all(placemark, "track"):
         raise SkyslotError("is a recorded track; save it as a path")
     references = set()

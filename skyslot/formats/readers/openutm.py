@@ -1,35 +1,65 @@
-"""OpenUTM flight declarations: GeoJSON with heights and times."""
+"""OpenUTM flight declarations: GeoJSON with heights and times, or ASTM volumes."""
 
 import itertools
 from datetime import datetime
 
-from skyslot.formats.features import Feature, open_ring, ordered
 from skyslot.formats.mission.reserve import altitude, ring, volume
 from skyslot.formats.parsing import values
 from skyslot.formats.parsing.document import Node
 from skyslot.formats.parsing.properties import Properties
+from skyslot.formats.parsing.times import ordered
 from skyslot.formats.parsing.values import LENGTH, Place
 from skyslot.formats.plane import Plane
-from skyslot.formats.readers import geojson
+from skyslot.formats.readers import astm, geojson
 from skyslot.formats.reading import Draft, Fields, Reading, at
+from skyslot.formats.shapes import Feature, open_ring
 from skyslot_schemas.errors import SkyslotError
 
 _HALF_WIDTH_M = 60.0
 
 
-def is_declaration(document: Node) -> bool:
-    return any(each["flight_declaration_geo_json"] for each in document.each())
+def find(document: Node) -> list[Node]:
+    """The declarations of a document: one, a list, or a page of the API's answer."""
+    return document.find(_is_declaration)
 
 
-def read(document: Node, reading: Reading) -> list[Draft]:
+def _is_declaration(node: Node) -> bool:
+    is_labelled = node["exchange_type"].word() == "flightdeclaration"
+    return is_labelled or bool(_geojson(node) or node["operational_intent_volume4ds"])
+
+
+def _geojson(node: Node) -> Node:
+    """A declaration's features: as they are sent, as they are listed, or in the older protocol."""
+    older = node["flight_declaration"]
+    return (
+        node.first("flight_declaration_geojson", "flight_declaration_raw_geojson")
+        or (older["flight_declaration"] or older)["parts"]
+    ).parsed()
+
+
+def read(declarations: list[Node], reading: Reading) -> list[Draft]:
     """A plan of volumes for each declaration."""
-    return [_draft(each, reading) for each in document.each()]
+    return [_draft(each, reading) for each in declarations]
 
 
 def _draft(node: Node, reading: Reading) -> Draft:
+    # Where there are volumes, they are what OpenUTM holds, and the features only picture them.
+    listed = astm.volumes(node) or astm.volumes(node["operational_intent"].parsed())
+    if not listed and not _geojson(node):
+        raise node.fault("has no flight_declaration_geo_json or operational_intent_volume4ds")
+    fields = {
+        "plan_id": node.first("plan_id", "flight_id", "id").text() or None,
+        "operator_id": node["operator_id"].text() or None,
+        "operation": astm.operation(listed, reading) if listed else _operation(node, reading),
+    }
+    return Draft(fields, node.path)
+
+
+def _operation(node: Node, reading: Reading) -> Fields:
+    """The volumes round a declaration's features."""
     declared = _span(node, reading)
     volumes = []
-    for member in geojson.members(node["flight_declaration_geo_json"]):
+    for member in geojson.members(_geojson(node)):
         properties = member["properties"]
         lower, upper = _heights(properties, reading)
         start, end = _held_span(declared, _span(properties, reading), member, reading)
@@ -38,12 +68,7 @@ def _draft(node: Node, reading: Reading) -> Draft:
             volume({"outline_polygon": {"vertices": ring(places)}}, lower, upper, start, end)
             for places in _outlines(feature, reading)
         ]
-    fields = {
-        "plan_id": node.first("plan_id", "flight_id", "id").text() or None,
-        "operator_id": node["operator_id"].text() or None,
-        "operation": {"kind": "volumes", "volumes": volumes},
-    }
-    return Draft(fields, node.path)
+    return {"kind": "volumes", "volumes": volumes}
 
 
 def _span(node: Node, reading: Reading) -> tuple[datetime, datetime] | None:

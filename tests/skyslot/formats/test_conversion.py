@@ -4,7 +4,7 @@ import pytest
 
 from tests.builders import T0, at, point
 from tests.skyslot.formats.feature_files import FLIGHTS, feature, kml, zipped
-from tests.skyslot.formats.missions import lng_lat
+from tests.skyslot.formats.missions import land, lng_lat, takeoff, waypoint, wpl
 
 
 @pytest.mark.parametrize(
@@ -45,3 +45,13 @@ def test_the_operator_comes_from_the_environment_and_is_printed(read, monkeypatc
     assert conversion.requests[0].operator_id == "aerial"
     assert conversion.requests[0].operation.circle.lat == point(500, 500)["lat"]
     assert "the operator is aerial (--operator)" in conversion.assumptions
+
+
+def test_all_missing_options_are_asked_for_at_once(refusal):
+    line = feature("LineString", [lng_lat(0, 0), lng_lat(500, 0)])
+    assert ": needs --alt-m, --speed-mps and --takeoff: " in refusal(line, takeoff=None)
+    area = feature("Point", lng_lat(0, 0), radius=9, start="2030-06-03 10:00")
+    assert ": needs --alt-m, --timezone and --duration-s: " in refusal(area)
+    mission = wpl(takeoff(), waypoint(500, 0), land())
+    assert ": needs --speed-mps and --takeoff: " in refusal(mission, takeoff=None)
+    assert refusal(line, alt_m=9).endswith("flight: feature 1: has no speed; give --speed-mps")

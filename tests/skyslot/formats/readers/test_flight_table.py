@@ -68,3 +68,27 @@ def test_a_csv_may_have_a_row_for_each_trip_or_circle(read):
     found = [(each.operation.circle.radius_m, each.operation.duration_s) for each in circles]
     assert found == [(50, 120), (60, 180)]
     assert circles[0].plan_id != circles[1].plan_id
+
+
+QGIS = """\
+Waypoint Number,X [m],Y [m],Alt. ASL [m],Alt. AGL [m],xcoord,ycoord
+1,574000,5317000,310,80,16.001,48.002
+2,574000,5317400,318,80,16.001,48.006
+"""
+
+
+def test_waypoints_as_qgis_saves_them(one, refusal):
+    path = one(QGIS, speed_mps=8).operation
+    first = path.waypoints[0]
+    assert (first.lat, first.lng, first.alt_m, path.altitude_ref) == (48.002, 16.001, 80, "AGL")
+    path = one(QGIS, speed_mps=8, altitude_ref="AMSL").operation
+    assert ([each.alt_m for each in path.waypoints], path.altitude_ref) == ([310, 318], "AMSL")
+    assert "line 3: waypoint 2 follows waypoint 3" in refusal(QGIS.replace("\n1,", "\n3,"))
+
+
+def test_columns_can_be_named_by_an_option(one, refusal):
+    text = "Nord;Ost;Höhe\n48,002;16,001;80\n48,006;16,001;80\n"
+    assert "columns Nord, Ost, Höhe, and no lat or lng" in refusal(text)
+    names = ("nord=lat", "Ost=lng", "Höhe=alt_ft")
+    last = one(text, speed_mps=8, property=names).operation.waypoints[-1]
+    assert (last.lat, last.lng, last.alt_m) == (48.006, 16.001, 24.384)

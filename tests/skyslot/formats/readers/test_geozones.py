@@ -1,5 +1,9 @@
+import json
+
+import pytest
+
 import skyslot
-from tests.builders import airspace, hover, plan, point
+from tests.builders import T0, airspace, at, hover, plan, point
 from tests.skyslot.formats.missions import lng_lat
 from tests.skyslot.formats.zone_files import SQUARE, ed269, ed318, layer, polygon
 
@@ -54,3 +58,28 @@ def test_empty_fields_mean_no_limit(one):
     fence = one({"UASZoneList": zones})
     assert (fence.floor_m, fence.ceiling_m, fence.start, fence.periods) == (0, None, None, None)
     assert one(ed269(upperLimit=0)).ceiling_m is None
+
+
+@pytest.mark.parametrize("keep", [dict, json.dumps, None])
+def test_ed269_saved_as_geojson_keeps_its_restriction_floor_dates_and_ids(one, keep):
+    dates = {"startDateTime": "2030-06-03T08:00Z", "endDateTime": "2030-06-03T09:00Z"}
+    features = []
+    for name, restriction in (("OPEN", "NO_RESTRICTION"), ("HIGH", "PROHIBITED")):
+        (zone,) = ed269(None, restriction, [dates], lowerLimit=50)["features"]
+        (limits,) = zone.pop("geometry")
+        shape = limits.pop("horizontalProjection")
+        facts = zone | {"identifier": name} | ({"geometry": keep(limits)} if keep else limits)
+        features.append({"type": "Feature", "geometry": shape, "properties": facts})
+    fence = one({"type": "FeatureCollection", "features": features}, as_geofence=True)
+    assert (fence.geofence_id, fence.floor_m, fence.ceiling_m) == ("HIGH", 50, 120)
+    assert (fence.start, fence.end) == (T0, at(3600))
+
+
+def test_zones_are_found_under_any_key(read, refusal):
+    zones = ed269()["features"]
+    assert len(read({"data": {"geozones": zones}, "temporary": zones}).requests) == 2
+    assert "zone 2: " in refusal({"geozones": [*zones, {"name": "faulty"}]})
+
+
+def test_conditional_zones_that_stay_open_are_named(read):
+    assert "Z1 themselves (--close-conditional)" in read(ed269(None, "CONDITIONAL")).assumptions[1]

@@ -4,12 +4,13 @@ import math
 import re
 from collections.abc import Iterator
 from datetime import UTC, date, datetime, time, timedelta
+from functools import partial
 
-from skyslot.formats.features import ordered
 from skyslot.formats.parsing import times, values
 from skyslot.formats.parsing.document import Node
 from skyslot.formats.parsing.values import Place
 from skyslot.formats.reading import Fields, Reading, at
+from skyslot.formats.zones import doubts
 from skyslot_schemas.base import EARLIEST, LATEST, rfc3339
 from skyslot_schemas.errors import SkyslotError
 
@@ -19,6 +20,8 @@ _ALWAYS: Period = EARLIEST, LATEST
 _DAY = timedelta(days=1)
 _LISTED = timedelta(days=400)
 _MAX_RULES = 100
+_ENTRY_KEYS = frozenset(("permanent", "startdatetime", "enddatetime", "schedule", "dailyperiod"))
+_RULE_KEYS = frozenset(("day", "starttime", "endtime", "startevent", "endevent"))
 _WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _CLOCK = re.compile(r"(\d\d?):?(\d\d)(?::?(\d\d)?(?:\.\d+)?)?\s*(\S*)")
 # Morning or evening, and the sun's height in degrees: civil twilight, sunrise and sunset.
@@ -31,6 +34,14 @@ def active_fields(listed: Node, place: Place, reading: Reading) -> Fields | None
     entries = listed.each()
     if sum(len(_rules(entry)) for entry in entries) > _MAX_RULES:
         raise listed.fault(f"has over {_MAX_RULES} daily periods")
+    for entry in entries:
+        if not isinstance(entry.value, dict):
+            raise entry.fault(f"{values.shown(entry.value)} is not a period with dates or hours")
+        doubts.note_members(entry, _ENTRY_KEYS, reading)
+        for rule in _all_rules(entry):
+            if not isinstance(rule.value, dict):
+                raise rule.fault(f"{values.shown(rule.value)} is not a period with days or hours")
+            doubts.note_members(rule, _RULE_KEYS, reading)
     found = [each for entry in entries for each in _periods(entry, place, reading)]
     periods = _merged(found if entries else [_ALWAYS])
     if not periods:
@@ -45,9 +56,11 @@ def active_fields(listed: Node, place: Place, reading: Reading) -> Fields | None
 
 def _rules(entry: Node) -> list[Node]:
     """An entry's daily periods, less those with every field empty, which some files hold."""
-    keys = ("day", "startTime", "endTime", "startEvent", "endEvent")
-    rules = entry.first("schedule", "dailyPeriod").each()
-    return [rule for rule in rules if any(rule[key] for key in keys)]
+    return [rule for rule in _all_rules(entry) if any(rule[key] for key in _RULE_KEYS)]
+
+
+def _all_rules(entry: Node) -> list[Node]:
+    return [*entry["schedule"].each(), *entry["dailyPeriod"].each()]
 
 
 def _periods(entry: Node, place: Place, reading: Reading) -> Iterator[Period]:
@@ -56,11 +69,13 @@ def _periods(entry: Node, place: Place, reading: Reading) -> Iterator[Period]:
         yield _ALWAYS
         return
     start, end = (
-        entry[key].read(reading.time) if entry[key] else default
-        for key, default in zip(("startDateTime", "endDateTime"), _ALWAYS, strict=True)
+        entry[key].read(partial(reading.zone_limit, is_end=is_end))
+        if entry[key]
+        else _ALWAYS[is_end]
+        for key, is_end in (("startDateTime", False), ("endDateTime", True))
     )
     with at(entry.path):
-        ordered(start, end)
+        times.ordered(start, end)
     if not (rules := _rules(entry)):
         yield start, end
         return
@@ -104,11 +119,7 @@ def _weekdays(node: Node) -> set[int]:
 def _hours(rule: Node, day: date, place: Place, reading: Reading) -> Period:
     """The period of a daily rule that starts on `day`."""
     if not any(rule[side + kind] for side in ("start", "end") for kind in ("Time", "Event")):
-        midnight = datetime.combine(day, time(), reading.zone or UTC)
-        if reading.zone:
-            return midnight.astimezone(UTC), (midnight + _DAY).astimezone(UTC)
-        reading.assume("a day with no hours is closed while it lasts in any time zone (--timezone)")
-        return midnight - timedelta(hours=14), midnight + _DAY + timedelta(hours=12)
+        return reading.day(day)
     starts, ends = (_moments(rule, side, day, place, reading) for side in ("start", "end"))
     if None in (*starts, *ends):
         # The sun neither rises nor sets.
