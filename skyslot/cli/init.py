@@ -2,6 +2,7 @@
 
 import sys
 import tomllib
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,11 +12,13 @@ import typer
 from skyslot.cli.convert_options import only_convert_options
 from skyslot.cli.terminal import remark
 from skyslot_schemas.errors import SkyslotError
-from skyslot_schemas.limits import MAX_FLIGHT_S
 
 if TYPE_CHECKING:
     from skyslot.formats import Options
-    from skyslot_schemas.requests import Request
+    from skyslot_schemas.requests import Plan, Request
+    from skyslot_schemas.settings import Airspace
+
+_HEADING = "# Airspaces for Skyslot. Serve them with: skyslot serve --airspaces THIS_FILE\n\n"
 
 
 @only_convert_options(
@@ -38,7 +41,10 @@ def run(
         str, typer.Option(metavar="FILE", help="Where to write it; - prints it.")
     ] = "airspace.toml",
     name: Annotated[
-        str | None, typer.Option(help="Its name. Default: the one that the files use, or local.")
+        str | None,
+        typer.Option(
+            help="Its name. Default: the files' own, else local or, with --add, the first file's."
+        ),
     ] = None,
     margin_m: Annotated[
         float, typer.Option(min=0, max=100_000, metavar="M", help="Room on every side.")
@@ -52,48 +58,97 @@ def run(
         typer.Option(min=-200, max=200, metavar="M", help="The geoid's height above WGS84."),
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,
+    add: Annotated[
+        bool, typer.Option("--add", help="Add it to the airspaces of an existing file.")
+    ] = False,
     *,
     conversion: "Options",
 ) -> None:
     """Write a commented airspace file that fits round some missions."""
-    from skyslot.formats.fitting import airspace_file
+    from skyslot.formats.fitting import airspace_of, airspace_table
 
     if not (margin_m >= 0 and abs(geoid_m or 0) <= 200):
         raise SkyslotError("--margin-m and --geoid-m take numbers")
-    requests = [request for file in files for request in _outlines(file, conversion)]
+    if add and (force or out == "-"):
+        raise SkyslotError("--add keeps a file's airspaces, so it takes no --force or --out -")
+    outlines = [(file, _outlines(file, conversion)) for file in files]
+    requests = [request for _, listed in outlines for request in listed]
     named = {request.airspace for request in requests if request.airspace}
     if name is None:
-        name = named.pop() if len(named) == 1 else "local"
-    text = airspace_file(requests, name, margin_m, _ground(ground_amsl_m), geoid_m)
-    size_m = _checked_size_m(text, name)
+        name = named.pop() if len(named) == 1 else Path(files[0]).stem if add else "local"
+    if not name.isprintable():
+        raise SkyslotError("--name: has a character that cannot be printed")
+    flights = [plan for file, listed in outlines for plan in _flights(file, conversion, listed)]
+    table = airspace_table(requests, name, margin_m, _ground(ground_amsl_m), geoid_m, flights)
+    airspace = airspace_of(table)
+    size, cell = (" × ".join(f"{m:g}" for m in each) for each in (airspace.size_m, airspace.cell_m))
     if out == "-":
-        sys.stdout.buffer.write(text.encode())
+        sys.stdout.buffer.write((_HEADING + table).encode())
+    elif add and Path(out).exists():
+        _append(Path(out), table, airspace)
+        remark(f"Added to {out}: airspace {name}, {size} m, in cells of {cell} m.")
     else:
-        try:
-            with Path(out).open("w" if force else "x", encoding="utf-8") as file:
-                file.write(text)
-        except FileExistsError:
-            raise SkyslotError(f"{out} exists; give --force to replace it, or --out FILE") from None
-        remark(f"Wrote {out}: airspace {name}, {' × '.join(f'{each:g}' for each in size_m)} m.")
+        _write(Path(out), table, force)
+        remark(f"Wrote {out}: airspace {name}, {size} m, in cells of {cell} m.")
     if ground_amsl_m is None:
         remark("The ground is taken as flat. If it is not, set ground_amsl_m in the file.")
 
 
-def _outlines(file: str, options: "Options") -> "list[Request]":
-    """A file's requests, good only for where they go: whatever else it lacks gets a stand-in."""
-    from skyslot.formats import convert
+def _write(path: Path, table: str, force: bool) -> None:
+    try:
+        with path.open("w" if force else "x", encoding="utf-8") as file:
+            file.write(_HEADING + table)
+    except FileExistsError:
+        raise SkyslotError(
+            f"{path} exists; give --add to put this airspace beside its others, "
+            "give --force to replace it, or --out FILE"
+        ) from None
 
-    stand_ins = replace(
-        options,
-        takeoff="2030-01-01T00:00Z",
-        timezone="UTC",
-        operator="-",
-        alt_m=options.alt_m or 120,
-        speed_mps=options.speed_mps or 20,
-        as_area=True,
-        duration_s=MAX_FLIGHT_S,
-    )
-    return convert(file, stand_ins).requests
+
+def _append(path: Path, table: str, airspace: "Airspace") -> None:
+    """Adds an airspace to a file, unless it clashes with those that are there."""
+    from skyslot.files import load_airspaces
+    from skyslot.files.airspaces import read_airspace_text
+    from skyslot.files.outputs import replacing
+    from skyslot_resolver.airspaces import AirspaceRegistry
+
+    present = load_airspaces(path)
+    if airspace.name in present:
+        raise SkyslotError(f"{path} has an airspace {airspace.name}; give --name NAME")
+    try:
+        AirspaceRegistry([*present.values(), airspace])
+    except SkyslotError as error:
+        raise SkyslotError(
+            f"{error}. Give a smaller --margin-m, or fit one airspace round the files of both"
+        ) from None
+    text = f"{read_airspace_text(path).rstrip()}\n\n{table}"
+    try:
+        tomllib.loads(text.replace("\xa0", " "))
+    except ValueError:
+        raise SkyslotError(f"{path}: write each airspace as an [airspace.NAME] table") from None
+    mode = path.stat().st_mode
+    with replacing(path) as file:
+        file.write(text)
+    path.chmod(mode)
+
+
+def _outlines(file: str, options: "Options", as_area: bool = True) -> "list[Request]":
+    """A file's requests, good only for where they go: whatever else it lacks gets a stand-in."""
+    from skyslot.formats.conversion import STAND_INS, convert
+
+    lacking = {name: value for name, value in STAND_INS.items() if getattr(options, name) is None}
+    return convert(file, replace(options, operator="-", as_area=as_area, **lacking)).requests
+
+
+def _flights(file: str, options: "Options", outlines: "list[Request]") -> "list[Plan]":
+    """A file's plans as they would be submitted: by their routes, unless only an area can do."""
+    from skyslot_schemas.requests import Plan
+
+    # A pipe cannot be read twice.
+    if Path(file).is_file() and any(isinstance(each, Plan) for each in outlines):
+        with suppress(SkyslotError):
+            outlines = _outlines(file, options, as_area=False)
+    return [each for each in outlines if isinstance(each, Plan)]
 
 
 def _ground(text: str | None) -> tuple[float, float] | None:
@@ -107,18 +162,3 @@ def _ground(text: str | None) -> tuple[float, float] | None:
         if len(heights_m) != 2:
             raise SkyslotError("write LOWEST,HIGHEST, as in 150,220")
     return heights_m[0], heights_m[1]
-
-
-def _checked_size_m(text: str, name: str) -> tuple[float, float, float]:
-    """The size of the airspace in `text`, once its settings have passed validation."""
-    from pydantic import ValidationError
-
-    from skyslot_schemas.parsing import explain
-    from skyslot_schemas.settings import Airspace
-
-    if not name.isprintable():
-        raise SkyslotError("--name: has a character that cannot be printed")
-    try:
-        return Airspace(name=name, **tomllib.loads(text)["airspace"][name]).size_m
-    except ValidationError as error:
-        raise SkyslotError(str(explain(error))) from None

@@ -1,7 +1,7 @@
 """`skyslot submit`: publishing requests, and waiting for their decisions."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator
 from datetime import datetime, tzinfo
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -16,7 +16,7 @@ from skyslot.files import read_records
 from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
 from skyslot_schemas.parsing import dead_letter, parse_request
-from skyslot_schemas.requests import Request
+from skyslot_schemas.requests import Plan, Request
 from skyslot_stream.kafka.connection import Connection
 
 if TYPE_CHECKING:
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 Item = Request | DeadLetter
 _UNANSWERED_SHOWN = 10
+_WARNINGS_SHOWN = 5
 
 
 @kafka_options()
@@ -52,8 +53,10 @@ def run(
         raise SkyslotError(f"--timeout: {timeout:g} is not a number of seconds above 0")
     # Every file is opened before anything is published, so that a bad one stops them all.
     sources = [(path, _open(path, conversion)) for path in files]
+    zone = _pilots_zone(conversion)
+    _warn_of_bookings(connection, [each for _, each in sources if isinstance(each, list)], zone)
     items = _items(sources) if wait else counted(_items(sources))
-    printer = Printer(style, answers=wait, zone=_pilots_zone(conversion))
+    printer = Printer(style, answers=wait, zone=zone)
     totals = asyncio.run(submit(connection, items, printer, wait=wait, timeout_s=timeout))
     if totals.published + totals.invalid == 0:
         raise SkyslotError(f"{', '.join(map(str, files))}: there is no request to publish")
@@ -137,17 +140,36 @@ def say_totals(totals: "SubmissionTotals") -> None:
         remark(f"Not valid, and so not published: {totals.invalid}.")
 
 
-def _open(path: Path, conversion: "Options") -> Iterator[Item]:
+def _warn_of_bookings(
+    connection: Connection, files: list[list[Request]], zone: tzinfo | None
+) -> None:
+    """Says which of the converted files' flights have been booked before."""
+    plans = [each for file in files for each in file if isinstance(each, Plan)]
+    if plans := [each for each in plans if each.type == "plan"]:
+        from skyslot.cli import bookings
+
+        warnings = asyncio.run(bookings.warnings(connection, plans, zone))
+        for warning in warnings[:_WARNINGS_SHOWN]:
+            remark(warning)
+        if more := len(warnings[_WARNINGS_SHOWN:]):
+            remark(f"The same goes for {so_many(more, 'other plan')}.")
+
+
+def _open(path: Path, conversion: "Options") -> Iterator[Item] | list[Request]:
     """A file's requests: JSON Lines one at a time, and any other format converted at once."""
     from skyslot.formats import Overrides, convert
+    from skyslot.formats.reading import Reading
 
     if str(path) == "-" or path.name.lower().endswith((".jsonl", ".jsonl.gz")):
         if str(path) != "-" and (path.is_dir() or not path.exists()):
             path.open("rb").close()  # For the system's own word on what is wrong.
-        return _lines(path, Overrides(conversion))
+        reading = Reading(conversion)
+        for assumption in reading.assumptions:
+            remark(f"{path}: {assumption}")
+        return _lines(path, Overrides(conversion, reading.asked_takeoff))
     converted = convert(path, conversion)
     show_assumptions(str(path), converted)
-    return iter(converted.requests)
+    return converted.requests
 
 
 def _lines(path: Path, override: Callable[[Request], Request]) -> Iterator[Item]:
@@ -158,8 +180,9 @@ def _lines(path: Path, override: Callable[[Request], Request]) -> Iterator[Item]
             yield dead_letter(record.raw, error, record.source)
 
 
-async def _items(sources: list[tuple[Path, Iterator[Item]]]) -> AsyncIterator[Item]:
-    for path, items in sources:
+async def _items(sources: Iterable[tuple[Path, Iterable[Item]]]) -> AsyncIterator[Item]:
+    for path, source in sources:
+        items = iter(source)
         # A pipe can keep us waiting, and what was read must go out meanwhile.
         may_block = not path.is_file()
         while (

@@ -28,11 +28,16 @@ def load_airspaces(path: FilePath, overrides: Iterable[str] = ()) -> dict[str, A
     An override is `SETTING=VALUE` for every airspace, or `NAME.SETTING=VALUE` for one.
     """
     file = display_name(path)
-    tables = _airspace_tables(decode(read_bytes(path, _MAX_FILE_BYTES), file), file)
+    tables = _airspace_tables(read_airspace_text(path), file)
     overridden = {change for override in overrides for change in _apply(override, tables, file)}
     airspaces = {name: _checked(name, table, file, overridden) for name, table in tables.items()}
     _check_spacing(airspaces, file)
     return airspaces
+
+
+def read_airspace_text(path: FilePath) -> str:
+    """The text of an airspace file."""
+    return decode(read_bytes(path, _MAX_FILE_BYTES), display_name(path))
 
 
 def _airspace_tables(text: str, file: str) -> dict[str, TomlTable]:

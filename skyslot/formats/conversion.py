@@ -2,6 +2,7 @@
 
 import getpass
 import os
+import re
 from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import PurePath
@@ -35,7 +36,7 @@ _FILLING = (
 )
 
 # Values that let a file be read on past an option that is missing.
-_STAND_INS: Fields = {
+STAND_INS: Fields = {
     "takeoff": "2030-01-01T00:00Z",
     "timezone": "UTC",
     "alt_m": 120,
@@ -80,9 +81,9 @@ def convert(path: FilePath, options: Options | None = None) -> Conversion:
 def _with_other_lacks(first: MissingOption, text: str, options: Options) -> SkyslotError:
     """One refusal for all that a file lacks, found by reading it again with stand-ins."""
     lacks = {first.name: str(first)}
-    while lacks.keys() <= _STAND_INS.keys():
+    while lacks.keys() <= STAND_INS.keys():
         try:
-            stand_ins = {name: _STAND_INS[name] for name in lacks}
+            stand_ins = {name: STAND_INS[name] for name in lacks}
             detection.read(text, Reading(replace(options, **stand_ins)))
         except MissingOption as lack:
             if lack.name not in lacks:
@@ -124,6 +125,11 @@ def _requests(drafts: list[Draft], reading: Reading, is_own: bool) -> list[Reque
     if not is_own:
         _check_distinct(requests)
     return requests
+
+
+def undated(plan_id: str) -> str:
+    """A plan's id without the take-off time that a default id ends in."""
+    return re.sub(r"-\d{8}T\d{4}(\d\d)?Z(-\d+)*$", "", plan_id)
 
 
 def _default_ids(fields: Fields, name: str, names: Counter[str], reading: Reading) -> Fields:

@@ -3,15 +3,21 @@
 import json
 import math
 import re
+import tomllib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+
+from pydantic import ValidationError
 
 from skyslot.formats.parsing.values import Place
 from skyslot.formats.plane import Plane
 from skyslot.formats.zones.masks import is_mask
+from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.operations import Area, Linear, Volumes
+from skyslot_schemas.parsing import explain
 from skyslot_schemas.requests import Geofence, Plan, Request
+from skyslot_schemas.settings import Airspace
 from skyslot_schemas.shapes import Outline
 
 _MAX_SIDE_M = 500_000
@@ -19,7 +25,8 @@ _LEVEL_M = 10
 _LEAST_HEIGHT_M = 150
 _HEADROOM_M = 30
 # The longest side that each size of cell suits.
-_CELLS_M = ((20_000, 20), (100_000, 50), (math.inf, 100))
+_LEAST_CELLS_M = ((20_000, 20), (100_000, 50), (math.inf, 100))
+_CELLS_M = (20, 30, 50, 100, 200, 500, 1000, 2000, 5000)
 
 
 @dataclass
@@ -30,28 +37,71 @@ class Extent:
     tops_m: dict[str, float] = field(default_factory=dict)
 
 
-def airspace_file(
-    requests: Iterable[Request],
+def airspace_table(
+    requests: list[Request],
     name: str,
     margin_m: float,
     ground_amsl_m: tuple[float, float] | None,
     geoid_m: float | None,
+    flights: Iterable[Plan] = (),
 ) -> str:
-    """The text of an airspace file that holds the requests, with `margin_m` on every side."""
-    extent = _extent(list(requests))
-    origin, east_m, north_m = _box(extent.discs, margin_m)
-    cell_m = next(cell for longest, cell in _CELLS_M if max(east_m, north_m) <= longest)
-    east_m, north_m = (cell_m * math.ceil(side / cell_m) for side in (east_m, north_m))
+    """The TOML of an airspace that holds the requests, with `margin_m` on every side.
+
+    Its cells are the smallest that suit its size and keep each of `flights` within the limit.
+    """
+    extent = _extent(requests)
+    origin, *sides_m = _box(extent.discs, margin_m)
+    height_m = _height_m(extent, ground_amsl_m, geoid_m)
+    least_m = next(cell for longest, cell in _LEAST_CELLS_M if max(sides_m) <= longest)
+    tables = []
+    for cell_m in (each for each in _CELLS_M if each >= least_m):
+        size_m = [*(cell_m * math.ceil(side / cell_m) for side in sides_m), height_m]
+        tables.append(_table(name, origin, size_m, cell_m, ground_amsl_m, geoid_m))
+    # A flight that no cells can help is the service's to refuse, with the reason.
+    flights = list(flights)
+    return next((each for each in tables if _fits(flights, airspace_of(each))), tables[0])
+
+
+def airspace_of(table: str) -> Airspace:
+    """The airspace of the TOML that `airspace_table` wrote."""
+    ((name, settings),) = tomllib.loads(table)["airspace"].items()
+    try:
+        return Airspace(name=name, **settings)
+    except ValidationError as error:
+        raise SkyslotError(str(explain(error))) from None
+
+
+def _fits(flights: list[Plan], airspace: Airspace) -> bool:
+    """Whether no flight is too large for the airspace's cells. A path never is."""
+    for plan in flights:
+        if isinstance(plan.operation, Area | Volumes):
+            from skyslot_resolver.geometry.grid import Grid
+            from skyslot_resolver.geometry.operations import Timing, build_footprint
+
+            try:
+                build_footprint(Grid(airspace), plan.operation, Timing())
+            except Rejection as rejection:
+                if rejection.reason.code == "too_large":
+                    return False
+    return True
+
+
+def _table(
+    name: str,
+    origin: Place,
+    size_m: list[int],
+    cell_m: int,
+    ground_amsl_m: tuple[float, float] | None,
+    geoid_m: float | None,
+) -> str:
     key = name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)
     # No figures are suggested, as a guess that somebody uncomments would be unsafe.
     ground = ", ".join(f"{each:g}" for each in ground_amsl_m or ()) or "LOWEST, HIGHEST"
     return f"""\
-# An airspace for Skyslot. Serve it with: skyslot serve --airspaces THIS_FILE
-
 [airspace.{key}]
 # The south-west corner, then metres east, north and above the ground.
 origin = {{ lat = {origin.lat:.6f}, lng = {origin.lng:.6f} }}
-size_m = [{east_m}, {north_m}, {_height_m(extent, ground_amsl_m, geoid_m)}]
+size_m = {size_m}
 
 # A flight holds the cells that it touches and their neighbours, so two flights stay at
 # least {2 * cell_m} m apart sideways or {2 * _LEVEL_M} m in height, or separation_s apart in time.

@@ -28,9 +28,11 @@ def at(place: str) -> Iterator[None]:
     try:
         yield
     except SkyslotError as error:
-        if place:
-            error.args = (f"{place}: {error}",)
-        raise
+        message = f"{place}: {error}" if place else str(error)
+        if isinstance(error, MissingOption):
+            error.args = (message,)
+            raise
+        raise SkyslotError(message) from None
 
 
 @dataclass

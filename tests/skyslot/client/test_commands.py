@@ -98,3 +98,20 @@ def test_an_unreachable_broker_gets_one_message(desk, tmp_path):
     [message] = done.stderr.splitlines()
     # Not `skyslot broker`, which would answer no plan and take the port that `serve` needs.
     assert "nothing listens there (`skyslot serve` without --broker starts" in message
+
+
+def test_a_file_that_is_submitted_again_warns_of_its_booking(desk, client, tmp_path):
+    path = tmp_path / "survey.json"
+    path.write_text(desk.plan().model_dump_json(exclude={"plan_id", "takeoff"}, exclude_none=True))
+    first = desk.run("submit", path, "--takeoff", "now", "--wait")
+    (booked,) = json_lines(first.stdout)
+    assert booked["status"] == "approved"
+    assert "in this machine's zone, UTC" in first.stderr
+    assert "Warning" not in first.stderr
+    second = desk.run("submit", path, "--takeoff", "tomorrow 10:00", "--wait")
+    assert f"Warning: {booked['plan_id']} is already approved" in second.stderr
+    assert f"--plan-id {booked['plan_id']} --revision 2" in second.stderr
+    later = json_lines(second.stdout)[0]["plan_id"]
+    client.cancel(desk.operator, booked["plan_id"], airspace="town")
+    moved = desk.run("submit", path, "--takeoff", "+2h", "--plan-id", later, "--revision", 2)
+    assert (moved.returncode, "Warning" in moved.stderr) == (0, False)

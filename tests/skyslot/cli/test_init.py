@@ -1,7 +1,3 @@
-import json
-import subprocess
-import sys
-
 import pytest
 from typer.testing import CliRunner
 
@@ -9,37 +5,28 @@ import skyslot
 from skyslot.cli.main import build_app
 from skyslot.files import load_airspaces
 from skyslot_schemas.errors import SkyslotError
-from skyslot_schemas.parsing import parse_request
-from tests.builders import T0
-from tests.skyslot.formats.feature_files import feature, volume
-from tests.skyslot.formats.missions import HOME, item, land, lng_lat, qgc, takeoff, waypoint, wpl
+from tests.skyslot.formats.feature_files import feature, ring, volume
+from tests.skyslot.formats.missions import (
+    HOME,
+    converted,
+    land,
+    lng_lat,
+    qgc,
+    takeoff,
+    waypoint,
+    wpl,
+)
 from tests.skyslot.formats.zone_files import ed269
 
 
-def command(*arguments, stdin):
-    line = [sys.executable, "-m", "skyslot", *arguments]
-    return subprocess.run(line, input=stdin, capture_output=True, text=True, check=False)
+@pytest.fixture
+def one(tmp_path):
+    return lambda content, **options: converted(tmp_path, content, **options).requests[0]
 
 
 def init(*arguments):
     arguments = ["init", *map(str, arguments)]
     return CliRunner().invoke(build_app(arguments), arguments, catch_exceptions=False)
-
-
-def test_convert_prints_requests_and_its_assumptions_apart():
-    circle = feature("Point", lng_lat(0, 0), radius=9, name="a\x9b2J", operator="o\x1b[2J")
-    options = ["--takeoff", "2030-06-03 10:00+02:00", "--alt-m", "30", "--duration-s", "60"]
-    done = command("convert", "-", *options, stdin=json.dumps(circle))
-    plan = parse_request(done.stdout.encode())
-    assert (plan.takeoff, plan.operator_id, done.returncode) == (T0, "o\x1b[2J", 0)
-    assert "assumed: heights are above ground" in done.stderr
-    assert not {"\x1b", "\x9b"} & set(done.stdout + done.stderr)
-
-
-def test_convert_refuses_in_one_line():
-    done = command("convert", "-", stdin=wpl(takeoff(), item(17, alt_m=50)))
-    assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
-    assert done.stderr.startswith("skyslot: standard input: item 2 (LOITER_UNLIMITED)")
 
 
 def test_init_fits_an_airspace_in_which_the_missions_are_approved(tmp_path, one):
@@ -77,3 +64,39 @@ def test_init_asks_for_the_ground_where_a_zone_needs_it(tmp_path, one):
     (space,) = load_airspaces(tmp_path / "a.toml").values()
     assert space.size_m[2] == 150
     assert skyslot.resolve([fence], space).decisions[0].status == "approved"
+
+
+def test_cells_are_wide_enough_for_a_large_area_and_stay_narrow_for_a_long_route(tmp_path, one):
+    corners = [(0, 0), (12_000, 0), (12_000, 14_000), (0, 14_000)]
+    area = one(feature("Polygon", [ring(corners)], alt=120, duration=600), name="area")
+    init(tmp_path / "area", "--out", tmp_path / "a.toml")
+    (space,) = load_airspaces(tmp_path / "a.toml").values()
+    assert space.cell_m == (50, 50, 10)
+    assert skyslot.resolve([area], space).decisions[0].status == "approved"
+    items = [takeoff(), *(waypoint(*each, 120) for each in corners[1:]), land()]
+    one(wpl(*items), name="route", speed_mps=10)
+    assert "cell_m = [20, 20, 10]" in init(tmp_path / "route", "--out", "-").stdout
+
+
+def test_a_second_airspace_is_added_unless_it_clashes(tmp_path, one):
+    plans = [
+        one(feature("Point", lng_lat(x_m, 0), radius=50, alt=30, duration=60), name=name)
+        for name, x_m in (("west", 0), ("east", 9000), ("near", 500))
+    ]
+    out = tmp_path / "airspace.toml"
+    init(tmp_path / "west", "--out", out)
+    out.write_text(first := out.read_text() + "# Mine.")
+    with pytest.raises(SkyslotError, match="give --add"):
+        init(tmp_path / "east", "--out", out)
+    with pytest.raises(SkyslotError, match=r"local and near overlap.*--margin-m"):
+        init(tmp_path / "near", "--out", out, "--add")
+    with pytest.raises(SkyslotError, match="has an airspace local; give --name"):
+        init(tmp_path / "east", "--out", out, "--add", "--name", "local")
+    assert out.read_text() == first
+    init(tmp_path / "east", "--out", out, "--add")
+    assert out.read_text().startswith(first)
+    decisions = skyslot.resolve(plans[:2], load_airspaces(out)).decisions
+    assert [(d.airspace, d.status) for d in decisions] == [
+        ("local", "approved"),
+        ("east", "approved"),
+    ]

@@ -1,0 +1,29 @@
+import json
+import subprocess
+import sys
+
+from skyslot_schemas.parsing import parse_request
+from tests.builders import T0
+from tests.skyslot.formats.feature_files import feature
+from tests.skyslot.formats.missions import item, lng_lat, takeoff, wpl
+
+
+def command(*arguments, stdin):
+    line = [sys.executable, "-m", "skyslot", *arguments]
+    return subprocess.run(line, input=stdin, capture_output=True, text=True, check=False)
+
+
+def test_convert_prints_requests_and_its_assumptions_apart():
+    circle = feature("Point", lng_lat(0, 0), radius=9, name="a\x9b2J", operator="o\x1b[2J")
+    options = ["--takeoff", "2030-06-03 10:00+02:00", "--alt-m", "30", "--duration-s", "60"]
+    done = command("convert", "-", *options, stdin=json.dumps(circle))
+    plan = parse_request(done.stdout.encode())
+    assert (plan.takeoff, plan.operator_id, done.returncode) == (T0, "o\x1b[2J", 0)
+    assert "assumed: heights are above ground" in done.stderr
+    assert not {"\x1b", "\x9b"} & set(done.stdout + done.stderr)
+
+
+def test_convert_refuses_in_one_line():
+    done = command("convert", "-", stdin=wpl(takeoff(), item(17, alt_m=50)))
+    assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
+    assert done.stderr.startswith("skyslot: standard input: item 2 (LOITER_UNLIMITED)")
