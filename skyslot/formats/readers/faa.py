@@ -15,7 +15,7 @@ _FIELDS = re.compile(
     rf"{_TELLING.pattern}|objectid|globalid|ceiling|unit|lastedit|latitude|longitude|region"
     r"|airspace\d|airscount|shape(area|length)"
 )
-_CEILINGS_FT = range(0, 401, 50)
+_CEILINGS_FT = [str(feet) for feet in range(0, 401, 50)]
 
 
 def is_facility_map(document: Node, reading: Reading) -> bool:
@@ -32,7 +32,7 @@ def _is_bare_square(properties: Node) -> bool:
     return (
         bool(properties["objectid"])
         and properties["unit"].word() == "feet"
-        and properties["ceiling"].value in _CEILINGS_FT
+        and properties["ceiling"].text().removesuffix(".0") in _CEILINGS_FT
         and all(_FIELDS.fullmatch(name) for name, _ in properties.items())
     )
 
@@ -48,7 +48,7 @@ def read(document: Node, reading: Reading) -> list[Draft]:
     drafts = []
     for number, node in enumerate(geojson.members(document), 1):
         facts, label = node["properties"], f"feature {number}"
-        name = facts.first("globalid", "objectid").text() or str(number)
+        name = facts.first("globalid", "objectid").text().removesuffix(".0") or str(number)
         if reading.skips(label, name):
             continue
         with at(label):

@@ -25,7 +25,7 @@ def test_a_square_is_closed_above_its_ceiling(one, fields, as_geofence):
 
 
 def test_a_ceiling_of_zero_closes_every_height(one):
-    fence = one(grid(OBJECTID=4, CEILING=0, UNIT="Feet"))
+    fence = one(grid(OBJECTID=4, CEILING="0", UNIT="Feet"))
     assert (fence.floor_m, fence.ceiling_m) == (0, None)
 
 
