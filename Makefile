@@ -1,4 +1,4 @@
-# Needs only Python 3.11+ and make. Everything else is installed into .venv.
+# Needs only Python 3.11 to 3.14 and make. Everything else is installed into .venv.
 PYTHON ?= python3
 BIN := .venv/bin
 
@@ -37,8 +37,8 @@ schemas: install
 	$(BIN)/python -m skyslot_schemas.documents schemas/generated
 
 $(BIN)/pip:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
-		{ echo "Skyslot needs Python 3.11 or later. Name one: make PYTHON=python3.12"; exit 2; }
+	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15))' || \
+		{ echo "Skyslot needs Python 3.11 to 3.14. Name one: make PYTHON=python3.12"; exit 2; }
 	$(PYTHON) -m venv .venv
 
 .venv/.installed: pyproject.toml | $(BIN)/pip

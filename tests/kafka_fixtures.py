@@ -8,6 +8,7 @@ import uuid
 import pytest
 
 from skyslot.broker import LocalBroker
+from skyslot.broker.properties import ONE_BROKER
 from skyslot_stream.kafka.connection import Connection
 
 KAFKA_IMAGE = "confluentinc/cp-kafka:7.9.0"
@@ -22,17 +23,23 @@ def docker_runs():
         return False
 
 
+def kafka_container():
+    """Kafka's defaults ask for three brokers, and testcontainers lowers only the offsets'."""
+    from testcontainers.community.kafka import KafkaContainer
+
+    container = KafkaContainer(KAFKA_IMAGE).with_kraft()
+    for key, value in ONE_BROKER.items():
+        container.with_env(f"KAFKA_{key.upper().replace('.', '_')}", str(value))
+    return container
+
+
 @pytest.fixture(scope="session")
 def broker():
     """A broker's address: SKYSLOT_TEST_BROKER, else a container's, else the local Kafka's."""
     if address := os.environ.get("SKYSLOT_TEST_BROKER"):
         yield address
     elif docker_runs():
-        from testcontainers.kafka import KafkaContainer
-
-        container = KafkaContainer(KAFKA_IMAGE).with_kraft()
-        container.with_env("KAFKA_GROUP_MIN_SESSION_TIMEOUT_MS", "1000")
-        with container:
+        with kafka_container() as container:
             yield container.get_bootstrap_server()
     else:
         with LocalBroker() as local:

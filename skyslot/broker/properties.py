@@ -5,6 +5,17 @@ from pathlib import Path
 
 from skyslot.broker.ports import HOST
 
+# What Skyslot needs of any Kafka that has a single broker, and a quick start for its groups.
+ONE_BROKER = {
+    "offsets.topic.replication.factor": 1,
+    "offsets.topic.num.partitions": 1,
+    "transaction.state.log.replication.factor": 1,
+    "transaction.state.log.min.isr": 1,
+    "transaction.state.log.num.partitions": 1,
+    "group.initial.rebalance.delay.ms": 0,
+    "group.min.session.timeout.ms": 1000,
+}
+
 
 def single_node(port: int, controller_port: int, logs: Path, *, durable: bool) -> dict[str, object]:
     """One process as broker and controller. What clients can observe stays at Kafka's defaults."""
@@ -18,15 +29,9 @@ def single_node(port: int, controller_port: int, logs: Path, *, durable: bool) -
         "inter.broker.listener.name": "CLIENT",
         "controller.listener.names": "CONTROLLER",
         "controller.quorum.voters": f"1@{HOST}:{controller_port}",
-        "offsets.topic.replication.factor": 1,
-        "offsets.topic.num.partitions": 1,
-        "transaction.state.log.replication.factor": 1,
-        "transaction.state.log.min.isr": 1,
-        "transaction.state.log.num.partitions": 1,
+        **ONE_BROKER,
         "share.coordinator.state.topic.replication.factor": 1,
         "share.coordinator.state.topic.min.isr": 1,
-        "group.initial.rebalance.delay.ms": 0,
-        "group.min.session.timeout.ms": 1000,
         # After a crash the broker waits out its old session before it serves again.
         "broker.heartbeat.interval.ms": 500,
         "broker.session.timeout.ms": 4000,
