@@ -114,6 +114,9 @@ class Service:
         lines = (line for line in self.log.splitlines() if line[:1] + line[-1:] == "{}")
         return map(json.loads, lines)
 
+    def get(self, path):
+        return self._http.get(path)
+
     def status(self, path):
         with suppress(httpx.TransportError):
             return self._http.get(path).status_code

@@ -57,6 +57,16 @@ groups:
           summary: "{{ $value }} plans in {{ $labels.airspace }} are past their decision time."
           runbook: docs/authorities/monitoring.md#skyslotwindowoverdue
 
+      # With no `for`: a clock that was wrong for a moment will be wrong again.
+      - alert: SkyslotClockDistrusted
+        expr: |
+          max_over_time(skyslot_clock_skew_seconds[10m]) > 2
+          or min_over_time(skyslot_clock_skew_seconds[10m]) < -2
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has seen a clock that is {{ $value }} s ahead."
+          runbook: docs/authorities/monitoring.md#skyslotclockdistrusted
+
       - alert: SkyslotDeadLetters
         expr: sum by (reason) (increase(skyslot_dead_letters_total[10m])) > 0
         labels: {severity: warning}

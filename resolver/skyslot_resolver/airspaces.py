@@ -34,7 +34,7 @@ class AirspaceRegistry:
             return self._grids[0].airspace
         if isinstance(request, Geofence):
             point: Point | None = request.anchor
-            found = [grid for grid in self._grids if _touches(grid, request)]
+            found = [grid for grid in self._grids if touches(grid, request)]
         else:
             point = _position(request)
             found = [
@@ -67,7 +67,8 @@ def _position(request: Request) -> Point | None:
     return None
 
 
-def _touches(grid: Grid, geofence: Geofence) -> bool:
+def touches(grid: Grid, geofence: Geofence) -> bool:
+    """Whether the geofence's outline covers any cell of the grid."""
     try:
         return len(rasterise(grid, geofence)) > 0
     except Rejection:

@@ -15,4 +15,5 @@ REMEMBER_S = 7 * 24 * 3600
 # Cell coordinates are kept in 16 bits, with room for the buffer.
 MAX_AXIS_CELLS = 32_000
 # A stored plan holds up to two revisions, and numbers can grow when they are written again.
+# This is the occupancy topic's `max.message.bytes`, and the most that managed clusters allow.
 MAX_STORED_BYTES = 8 * 1024 * 1024

@@ -13,7 +13,7 @@ from skyslot_stream.runtime.time_source import TimeSource
 from skyslot_stream.state.catalogue import Catalogue
 
 if TYPE_CHECKING:
-    from skyslot_stream.decider.clocks import Clock, WaitForRoom
+    from skyslot_stream.decider.clocks import Clock, Now, WaitForRoom
     from skyslot_stream.decider.partition_state import PartitionState
     from skyslot_stream.decider.solvers import Solvers
 
@@ -29,7 +29,9 @@ class RecordedTime(TimeSource):
     def dispatcher(self, topics: Topics, catalogue: Catalogue) -> Dispatcher:
         return _RecordedDispatcher(topics, catalogue)
 
-    def clock(self, state: PartitionState, solvers: Solvers, wait_for_room: WaitForRoom) -> Clock:
+    def clock(
+        self, state: PartitionState, solvers: Solvers, wait_for_room: WaitForRoom, now: Now
+    ) -> Clock:
         from skyslot.replay.recorded_clock import RecordedClock
 
         return RecordedClock(state, solvers)

@@ -1,7 +1,6 @@
 """What drives a partition's engines: the wall clock, or in a replay the recorded times."""
 
 import asyncio
-import time
 from collections.abc import Awaitable, Callable
 from typing import Protocol
 
@@ -26,6 +25,12 @@ _SETTLE_ROOM = 100
 WaitForRoom = Callable[[int], Awaitable[None]]
 
 
+class Now(Protocol):
+    """`TrustedTime.checked`. It may wait, and raises if Kafka fails meanwhile."""
+
+    async def __call__(self, appended_at: float = 0) -> float: ...
+
+
 class Clock(Protocol):
     """What tells a partition's engines the time, and hands them their requests."""
 
@@ -44,24 +49,32 @@ class Clock(Protocol):
 class WallClock:
     """The live clock: it expires reservations and closes windows as time passes."""
 
-    def __init__(self, state: PartitionState, solvers: Solvers, wait_for_room: WaitForRoom) -> None:
+    def __init__(
+        self, state: PartitionState, solvers: Solvers, wait_for_room: WaitForRoom, now: Now
+    ) -> None:
         self._state = state
         self._solvers = solvers
         self._wait_for_room = wait_for_room
+        self._now = now
         self._backlogs = {
             name: Backlog(
-                state.placements[name].airspace.window_s, time.time(), has_queue=engine.queued > 0
+                state.placements[name].airspace.window_s,
+                state.recovered_at,
+                has_queue=engine.queued > 0,
             )
             for name, engine in state.engines.items()
         }
 
     async def serve(self, envelope: Envelope) -> None:
         engine, origin = self._state.engines[envelope.airspace], envelope.origin
-        self._backlogs[envelope.airspace].note(origin.submitted_at, time.time())
+        now = await self._now(origin.appended_at)
+        # Any later, and a wrong clock has stamped it.
+        submitted_at = min(origin.submitted_at, max(now, engine.now))
+        self._backlogs[envelope.airspace].note(submitted_at, now)
         request = envelope.request()
 
         def answer() -> None:
-            self._state.answer(engine.handle(request, origin.submitted_at, _now(engine)), origin)
+            self._state.answer(engine.handle(request, submitted_at, now), origin)
 
         if _may_take_long(request, len(envelope.raw), engine.airspace):
             await asyncio.to_thread(answer)
@@ -77,26 +90,27 @@ class WallClock:
     async def _expire(self) -> None:
         while True:
             async with self._state.lock:
+                now = await self._now()
                 for name, engine in self._state.engines.items():
-                    engine.advance(_now(engine))
-                    self._backlogs[name].forget(time.time())
+                    engine.advance(now)
+                    self._backlogs[name].forget(now)
             await asyncio.sleep(1)
 
     async def _close_windows(self, engine: Engine, backlog: Backlog) -> None:
         slicer = TimeSlicer(_SETTLE_REST_S)
         while True:
             async with self._state.lock:
-                batch = _due_batch(engine, backlog)
+                batch = _due_batch(engine, backlog, await self._now())
             if batch is None:
                 await asyncio.sleep(_TICK_S)
                 continue
             solution = await self._solvers.solve(batch)
             async with self._state.lock:
-                report = engine.finish_batch(solution, _now(engine))
+                report = engine.finish_batch(solution, await self._now())
             while engine.settling:
                 await self._wait_for_room(_SETTLE_ROOM)
                 async with self._state.lock:
-                    self._state.publish(engine.settle(_now(engine), limit=1))
+                    self._state.publish(engine.settle(await self._now(), limit=1))
                 await slicer.yield_if_due()
             self._state.outbox.batches.append(report)
             await self._wait_for_room(_SETTLE_ROOM)
@@ -115,12 +129,8 @@ def _may_take_long(request: Request, size_bytes: int, airspace: Airspace) -> boo
     return isinstance(request, Plan | Geofence)
 
 
-def _due_batch(engine: Engine, backlog: Backlog) -> Batch | None:
+def _due_batch(engine: Engine, backlog: Backlog, now: float) -> Batch | None:
     end = engine.next_window_end
-    if end is None or end > _now(engine) or backlog.holds(end, time.time()):
+    if end is None or end > max(now, engine.now) or backlog.holds(end, now):
         return None
-    return engine.start_batch(_now(engine))
-
-
-def _now(engine: Engine) -> float:
-    return max(time.time(), engine.now)
+    return engine.start_batch(now)

@@ -109,8 +109,12 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
     def _report(self) -> None:
         sessions = [owner.session for owner in self._owners.values()]
         self._stage.metrics.lag.set(sum(session.lag for session in sessions if session))
+        stored_s = max([0, *(session.stored_skew_s for session in sessions if session)])
+        self._stage.metrics.clock_skew.set(max(self._shared.time.skew_s, stored_s, key=abs))
         if self._assigned is None:
             self._stage.waiting_for = "its consumer group"
+        elif self._shared.time.is_in_doubt:
+            self._stage.waiting_for = "the broker's clock, which has leapt ahead"
         elif not all(sessions):
             self._stage.waiting_for = "a recovery"
         elif self._solvers.warming_up and self._stage.waiting_for:

@@ -17,7 +17,7 @@ from skyslot_stream.decider.partition import Session, SettingsChanged, Shared
 from skyslot_stream.decider.partition_state import CHECKPOINT_KEY, PartitionState
 from skyslot_stream.kafka.reading import open_consumer, read_until
 from skyslot_stream.kafka.topics import Topics, table_partition
-from skyslot_stream.state.writer import TableLost, Writer, take_over
+from skyslot_stream.state.writer import TableLost, TransactionalIdExpired, Writer, take_over
 from skyslot_stream.telemetry.logs import get_logger
 
 _RETRY_S = 0.5
@@ -63,6 +63,9 @@ class Owner:
             except SettingsChanged:
                 log.info("settings_changed", partition=partition)
                 continue
+            except TransactionalIdExpired:
+                log.info("transactional_id_expired", partition=partition)
+                continue
             except (TopicAuthorizationFailedError, TransactionalIdAuthorizationFailed) as error:
                 raise SkyslotError(f"Kafka does not let the decider work: {error!r}") from None
             except SkyslotError:
@@ -76,7 +79,9 @@ class Owner:
     async def _serve(self) -> None:
         connection, started_at = self._options.connection, time.monotonic()
         async with (
-            take_over(connection, table_partition(self._place.partition)) as writer,
+            take_over(
+                connection, table_partition(self._place.partition), self._shared.time
+            ) as writer,
             # The default, to skip ahead when the checkpoint is out of range, would lose requests.
             open_consumer(connection, auto_offset_reset="none") as consumer,
         ):
@@ -112,8 +117,8 @@ class Owner:
             await writer.read_table()  # Raises if the decisions are those of a later owner.
             raise TableLost(f"{writer.table.topic} is empty, yet requests have been served")
         placements = catalogue.placed_on(self._place.partition)
+        now = self._options.time_source.recovery_time(await writer.now())
         # In a thread, so that heartbeats and the other partitions go on.
-        now = self._options.time_source.recovery_time(time.time())
         return await asyncio.to_thread(PartitionState, placements, table, now)
 
     async def _has_decided(self) -> bool:

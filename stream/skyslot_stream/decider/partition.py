@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from aiokafka import ConsumerRecord, TopicPartition
 from aiokafka.errors import OffsetOutOfRangeError
@@ -18,6 +18,7 @@ from skyslot_stream.kafka.envelope import Envelope, source_key
 from skyslot_stream.kafka.topics import Topics
 from skyslot_stream.runtime.stage import Stage
 from skyslot_stream.runtime.tasks import TimeSlicer, until_one_ends, wait_for_event
+from skyslot_stream.runtime.trusted_time import TrustedTime
 from skyslot_stream.state.catalogue import Follower
 from skyslot_stream.state.writer import Writer
 from skyslot_stream.telemetry.logs import get_logger
@@ -42,6 +43,7 @@ class Shared:
     follower: Follower
     solvers: Solvers
     on_commit: Callable[[int, int], None]
+    time: TrustedTime = field(default_factory=TrustedTime)
 
 
 class Session:
@@ -70,11 +72,16 @@ class Session:
         self._committing = asyncio.Lock()
         self._bytes = 0
         time_source = shared.stage.options.time_source
-        self._clock = time_source.clock(state, shared.solvers, self._wait_for_room)
+        self._clock = time_source.clock(state, shared.solvers, self._wait_for_room, writer.now)
 
     @property
     def lag(self) -> int:
         return max(0, int(self._consumer.highwater(self._place) or 0) - self._state.next_offset)
+
+    @property
+    def stored_skew_s(self) -> float:
+        """How far an airspace's time is ahead, left there by a clock that was wrong."""
+        return max(engine.now for engine in self._state.engines.values()) - self._shared.time.now()
 
     async def run(self, leaving: asyncio.Event) -> None:
         """Serves until an error.
@@ -195,7 +202,7 @@ class Session:
         for decision in outbox.decisions:
             self._metrics.count_decision(decision)
         for airspace, submitted_at in outbox.answers:
-            self._metrics.count_answer(airspace, submitted_at)
+            self._metrics.count_answer(airspace, self._shared.time.now() - submitted_at)
         for letter in outbox.dead_letters:
             self._metrics.dead_letters.labels(letter.reason.code).inc()
         self._metrics.resent.inc(outbox.resent)
@@ -207,4 +214,4 @@ class Session:
         for name, engine in self._state.engines.items():
             self._metrics.reservations.labels(name).set(engine.reservations)
             self._metrics.queued.labels(name).set(engine.queued)
-            self._metrics.overdue.labels(name).set(engine.overdue(time.time()))
+            self._metrics.overdue.labels(name).set(engine.overdue(self._shared.time.now()))

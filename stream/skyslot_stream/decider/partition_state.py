@@ -50,6 +50,7 @@ class PartitionState:
         self, placements: Mapping[str, Placement], table: Mapping[bytes, bytes], now: float
     ) -> None:
         self.placements = placements
+        self.recovered_at = now
         self.outbox = Outbox()
         self.lock = asyncio.Lock()  # For all use of the engines, as a thread may drive them.
         self._deduplicator = Deduplicator()

@@ -133,7 +133,7 @@ class Intake:
             if not lane.is_open:
                 break
             if isinstance(routed, Dispatched):
-                sends.append(await self._send_request(lane, routed))
+                sends.append(await self._send_request(lane, record, routed))
             else:
                 sends.append(await self._send_dead_letter(record, routed))
                 reasons.append(routed.code)
@@ -171,11 +171,13 @@ class Intake:
             await asyncio.sleep(0.002)
 
     async def _send_request(
-        self, lane: InputPartition, routed: Dispatched
+        self, lane: InputPartition, record: ConsumerRecord, routed: Dispatched
     ) -> "asyncio.Future[Any]":
         envelope = routed.envelope
         key, topic = envelope.airspace.encode(), self._topics.requests
-        sent = await self._send(topic, routed.partition, key, envelope.raw, envelope.headers)
+        sent = await self._send(
+            record, topic, routed.partition, key, envelope.raw, envelope.headers
+        )
         if lane.place.topic != self._topics.geofences:
             self._pacer.add(lane, routed.partition, sent, routed.work)
         return sent
@@ -185,13 +187,21 @@ class Intake:
     ) -> "asyncio.Future[Any]":
         place = Source(topic=record.topic, partition=record.partition, offset=record.offset)
         value = dead_letter(record.value or b"", error, place).model_dump_json().encode()
-        return await self._send(self._topics.dead_letters, 0, source_key(place), value, [])
+        return await self._send(record, self._topics.dead_letters, 0, source_key(place), value, [])
 
     async def _send(
-        self, topic: str, partition: int, key: bytes, value: bytes, headers: list[tuple[str, bytes]]
+        self,
+        cause: ConsumerRecord,
+        topic: str,
+        partition: int,
+        key: bytes,
+        value: bytes,
+        headers: list[tuple[str, bytes]],
     ) -> "asyncio.Future[Any]":
+        # Kafka refuses a timestamp far from its own clock, so this machine's is a last resort.
+        at = cause.timestamp / 1000 if cause.timestamp_type == LOG_APPEND_TIME else None
         sent = asyncio.ensure_future(
-            await self._app.producer.send(topic, key, value, partition, None, headers)
+            await self._app.producer.send(topic, key, value, partition, at, headers)
         )
         sent.add_done_callback(self._check_delivery)
         return sent

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator, Iterable, Mapping
 from contextlib import asynccontextmanager
+from itertools import combinations
 
 from aiokafka import errors
 from aiokafka.admin import NewTopic
@@ -11,7 +12,8 @@ from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.limits import MAX_STORED_BYTES
 from skyslot_schemas.settings import Airspace
-from skyslot_stream.kafka.compat.clients import AdminClient
+from skyslot_stream.kafka.compat.clients import AdminClient, NetworkClient
+from skyslot_stream.kafka.compat.protocol import count_partitions
 from skyslot_stream.kafka.connection import Connection
 from skyslot_stream.kafka.topics import TOPIC_KINDS, Topics
 from skyslot_stream.runtime.options import TopicOptions
@@ -20,7 +22,9 @@ from skyslot_stream.telemetry.logs import get_logger
 # Kafka's default. It has room for the largest request, and for a dead letter with every byte
 # of its original escaped.
 _RECORD_BYTES = 1024 * 1024
-_STORED_BYTES = MAX_STORED_BYTES + 64 * 1024
+# Managed clusters fix some of these themselves, and refuse a topic that names them.
+_OPTIONAL = ("segment.bytes", "unclean.leader.election.enable", "min.insync.replicas")
+_REFUSED = (errors.PolicyViolationError, errors.InvalidConfigurationError)
 _APPEAR_S = 60
 
 log = get_logger(__name__)
@@ -58,8 +62,23 @@ async def prepare_topics(
                 counts = await _partition_counts(admin)
     for name, kind in own.items():
         _check_settings(name, kind, found[name])
+        if found[name].get("unclean.leader.election.enable") == "true":
+            log.warning("topic_allows_unclean_election", topic=name)
     _check_counts(topics, counts)
     return counts[topics.requests]
+
+
+async def find_faults(client: NetworkClient, topics: Topics, partitions: int) -> list[str]:
+    """Which of a running service's topics have been deleted, or recreated too small."""
+    names = {f"{topics.prefix}.{kind}": _partitions_for(kind, partitions) for kind in TOPIC_KINDS}
+    counts = await count_partitions(client, list(names))
+    return [
+        f"the topic {name} has {count} of its {wanted} partitions"
+        if count
+        else f"the topic {name} is missing"
+        for name, wanted in names.items()
+        if (count := counts.get(name, 0)) < wanted
+    ]
 
 
 async def delete_topics(connection: Connection) -> None:
@@ -93,21 +112,30 @@ def _required(kind: str) -> dict[str, str]:
     return {"cleanup.policy": "delete"}
 
 
-def _new_topic(name: str, kind: str, options: TopicOptions, shares: int, replicas: int) -> NewTopic:
+def _new_topic(
+    name: str, kind: str, options: TopicOptions, shares: int, replicas: int, without: Iterable[str]
+) -> NewTopic:
+    """`without` are defaults to leave to the cluster. What the user asked for stays."""
     settings = _required(kind) | {
         "min.insync.replicas": str(options.min_insync_replicas or min(2, max(1, replicas - 1))),
         "unclean.leader.election.enable": "false",
     }
     if kind == "occupancy":
         # Kafka never compacts the newest segment, which a recovery therefore reads whole.
-        settings |= {"max.message.bytes": str(_STORED_BYTES), "segment.bytes": str(64 * 2**20)}
+        settings |= {"max.message.bytes": str(MAX_STORED_BYTES), "segment.bytes": str(64 * 2**20)}
     else:
         retention_ms = options.retention_days * 86_400_000
         settings |= {"max.message.bytes": str(_RECORD_BYTES), "retention.ms": str(retention_ms)}
+    for key in without:
+        if not (key == "min.insync.replicas" and options.min_insync_replicas):
+            settings.pop(key, None)
     settings |= options.overrides.get(kind, {})
     _check_settings(name, kind, settings)
-    count = {"requests": shares, "decisions": shares, "occupancy": shares + 1}.get(kind, 1)
-    return NewTopic(name, count, replicas, topic_configs=settings)
+    return NewTopic(name, _partitions_for(kind, shares), replicas, topic_configs=settings)
+
+
+def _partitions_for(kind: str, shares: int) -> int:
+    return {"requests": shares, "decisions": shares, "occupancy": shares + 1}.get(kind, 1)
 
 
 async def _create(
@@ -119,12 +147,23 @@ async def _create(
             f"--min-insync-replicas {options.min_insync_replicas} is over the replication, "
             f"{replicas}, so nothing could be written"
         )
-    new = [_new_topic(name, kind, options, shares, replicas) for name, kind in missing.items()]
-    for name, code, message in (await admin.create_topics(new)).topic_errors:
-        if code == 0:
-            log.info("topic_created", topic=name, replication=replicas)
-        elif (error := errors.for_code(code)) is not errors.TopicAlreadyExistsError:
-            raise SkyslotError(f"cannot create the topic {name}: {message or error.__name__}")
+    left, count = dict(missing), len(_OPTIONAL)
+    # A refusal need not say which setting it is for, so this looks for the fewest to leave out.
+    for without in (each for n in range(count + 1) for each in combinations(_OPTIONAL, n)):
+        new = [_new_topic(name, left[name], options, shares, replicas, without) for name in left]
+        for name, code, message in (await admin.create_topics(new)).topic_errors:
+            error = errors.for_code(code)
+            if error in _REFUSED and without != _OPTIONAL:
+                continue
+            if code and error is not errors.TopicAlreadyExistsError:
+                raise SkyslotError(f"cannot create the topic {name}: {message or error.__name__}")
+            del left[name]
+            if code == 0:
+                log.info("topic_created", topic=name, replication=replicas)
+            if code == 0 and without:
+                log.warning("topic_settings_refused", topic=name, left_to_the_cluster=without)
+        if not left:
+            return
 
 
 async def _partition_counts(admin: AdminClient) -> dict[str, int]:
@@ -154,7 +193,7 @@ async def _settings(admin: AdminClient, names: Iterable[str]) -> dict[str, dict[
 
 def _check_settings(name: str, kind: str, settings: Mapping[str, str]) -> None:
     wrong = {key: value for key, value in _required(kind).items() if settings[key] != value}
-    least = _STORED_BYTES if kind == "occupancy" else 1_000_000
+    least = MAX_STORED_BYTES if kind == "occupancy" else 1_000_000
     limit = settings["max.message.bytes"]
     if kind not in ("plans", "geofences") and not (limit.isdigit() and int(limit) >= least):
         wrong["max.message.bytes"] = str(least)

@@ -35,6 +35,11 @@ class Origin(Stored):
     submitted_at: float
 
     @property
+    def appended_at(self) -> float:
+        """The broker's append time, or 0 where intake had to use its own clock."""
+        return self.submitted_at if self.submitted_at == self.timestamp_ms / 1000 else 0
+
+    @property
     def source(self) -> Source:
         return Source(topic=self.topic, partition=self.partition, offset=self.offset)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from skyslot_stream.decider.clocks import Clock, WaitForRoom
+    from skyslot_stream.decider.clocks import Clock, Now, WaitForRoom
     from skyslot_stream.decider.partition_state import PartitionState
     from skyslot_stream.decider.solvers import Solvers
     from skyslot_stream.intake.dispatch import Dispatcher
@@ -25,11 +25,13 @@ class TimeSource:
 
         return Dispatcher(topics, catalogue)
 
-    def clock(self, state: PartitionState, solvers: Solvers, wait_for_room: WaitForRoom) -> Clock:
+    def clock(
+        self, state: PartitionState, solvers: Solvers, wait_for_room: WaitForRoom, now: Now
+    ) -> Clock:
         """What drives one partition's engines."""
         from skyslot_stream.decider.clocks import WallClock
 
-        return WallClock(state, solvers, wait_for_room)
+        return WallClock(state, solvers, wait_for_room, now)
 
     def recovery_time(self, now: float) -> float:
         """The time to which a recovery brings the engines."""

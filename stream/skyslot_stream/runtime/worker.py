@@ -9,17 +9,20 @@ from aiokafka.errors import KafkaError
 
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.settings import Airspace
-from skyslot_stream.kafka.admin import prepare_topics
+from skyslot_stream.kafka.admin import find_faults, prepare_topics
+from skyslot_stream.kafka.cluster import check_cluster
+from skyslot_stream.kafka.topics import Topics
 from skyslot_stream.runtime.options import WorkerOptions
 from skyslot_stream.runtime.supervision import Supervised
 from skyslot_stream.runtime.tasks import until_one_ends
-from skyslot_stream.state.catalogue import follow_catalogue
+from skyslot_stream.state.catalogue import Follower, follow_catalogue
 from skyslot_stream.state.registration import register
 from skyslot_stream.telemetry.logs import get_logger
 from skyslot_stream.telemetry.metrics import Metrics
 
 _STALLED_S = 60
 _CONTACT_S = 5
+_NO_CONTACT = "Kafka does not answer"
 
 log = get_logger(__name__)
 
@@ -39,7 +42,7 @@ class Worker:
         self._intake = Supervised("intake", options, self._metrics)
         self._decider = Supervised("decider", options, self._metrics)
         self._stages = (self._decider, self._intake)
-        self._has_contact = False
+        self._kafka_faults = [_NO_CONTACT]
         self._configure(airspaces)
 
     async def run(self) -> None:
@@ -68,7 +71,7 @@ class Worker:
             for stage in self._stages
             if stage.report.waiting_for
         ]
-        found += ["Kafka does not answer"] * (not self._has_contact)
+        found += self._kafka_faults
         return found + self.stalls() + ["stopping"] * self.stopping.is_set()
 
     def stalls(self) -> list[str]:
@@ -88,6 +91,7 @@ class Worker:
         connection = self.options.connection
         await connection.check()
         try:
+            await check_cluster(connection)
             partitions = await prepare_topics(connection, self.options.topics, self.airspaces)
             await register(connection, self.airspaces, partitions)
         except (KafkaError, TimeoutError) as error:
@@ -114,11 +118,23 @@ class Worker:
             with suppress(KafkaError, TimeoutError):
                 async with follow_catalogue(self.options.connection) as follower:
                     while True:
-                        self._has_contact = await follower.try_refresh(_CONTACT_S)
-                        if self._has_contact:
-                            self._configure(follower.catalogue.airspaces)
+                        await self._look_at_kafka(follower)
                         await asyncio.sleep(1)
             await asyncio.sleep(1)
+
+    async def _look_at_kafka(self, follower: Follower) -> None:
+        """Notes what is wrong with the topics, or else the airspaces in force."""
+        topics = Topics(self.options.connection.prefix)
+        try:
+            async with asyncio.timeout(_CONTACT_S):
+                faults = await find_faults(follower.client, topics, follower.catalogue.partitions)
+                if not faults:
+                    self._configure((await follower.refresh()).airspaces)
+        except (KafkaError, TimeoutError):
+            faults = [_NO_CONTACT]
+        if faults not in ([], [_NO_CONTACT], self._kafka_faults):
+            log.error("topics_lost", cause="; ".join(faults))
+        self._kafka_faults = faults
 
     def _configure(self, airspaces: Mapping[str, Airspace]) -> None:
         for name in self.airspaces.keys() | airspaces.keys():

@@ -51,6 +51,7 @@ class Follower:
 
     def __init__(self, consumer: Consumer, place: TopicPartition) -> None:
         self.catalogue = Catalogue()
+        self.client = consumer.client
         self._consumer = consumer
         self._place = place
         self._reading = asyncio.Lock()

@@ -1,4 +1,4 @@
-"""Putting a starting worker's airspaces in force, unless that would endanger a live plan."""
+"""Putting a starting worker's airspaces in force, unless that would be unsafe."""
 
 import asyncio
 import random
@@ -9,13 +9,13 @@ from collections.abc import Mapping
 from aiokafka.errors import KafkaError
 
 from skyslot_schemas.errors import SkyslotError
-from skyslot_schemas.geometry_guard import check_live_plans
 from skyslot_schemas.settings import Airspace
 from skyslot_stream.kafka.connection import Connection
 from skyslot_stream.kafka.reading import open_consumer, partitions_of
-from skyslot_stream.kafka.topics import CATALOGUE_PARTITION, Topics, table_partition
+from skyslot_stream.kafka.topics import CATALOGUE_PARTITION, Topics
 from skyslot_stream.state.catalogue import CATALOGUE_KEY, Catalogue, Placement, read_catalogue
-from skyslot_stream.state.writer import TableLost, read_table, take_over
+from skyslot_stream.state.changes import check_changes
+from skyslot_stream.state.writer import TableLost, take_over
 from skyslot_stream.telemetry.logs import get_logger
 
 _ATTEMPTS = 8
@@ -78,18 +78,13 @@ async def _register(
         old = Catalogue.load(value) if value else Catalogue()
         new = revise(old, airspaces, partitions)
         changed = [name for name, was in old.placements.items() if was != new.placements[name]]
-        for placement in (new.placements[name] for name in changed):
-            if _may_endanger(old.placements[placement.airspace.name], placement):
-                table = await read_table(connection, table_partition(placement.partition))
-                check_live_plans(placement.airspace, table, time.time(), dropped=placement.dropped)
+        # The earlier of the two, as a clock that is ahead would take live plans for ended.
+        now = min(await writer.now(), time.time())
+        await check_changes(connection, old, new, now)
         await writer.commit({writer.table: [(CATALOGUE_KEY, new.dump(), ())]})
         await writer.read_table()  # So that the children, which start next, are sure to see it.
     added = [name for name in new.placements if name not in old.placements]
     log.info("airspaces_registered", added=added, changed=changed)
-
-
-def _may_endanger(old: Placement, new: Placement) -> bool:
-    return new.dropped or old.airspace.geometry() != new.airspace.geometry()
 
 
 async def _has_served(connection: Connection) -> bool:

@@ -6,13 +6,18 @@ from contextlib import asynccontextmanager
 from typing import Any
 
 from aiokafka import TopicPartition
+from aiokafka.errors import KafkaError
 
 from skyslot_schemas.errors import SkyslotError
+from skyslot_schemas.limits import MAX_STORED_BYTES
 from skyslot_schemas.stored import Stored, record_key
+from skyslot_stream.kafka.cluster import TRANSACTION_TIMEOUT_S
 from skyslot_stream.kafka.compat.clients import Producer
+from skyslot_stream.kafka.compat.protocol import fetch_marker_time
 from skyslot_stream.kafka.connection import Connection
 from skyslot_stream.kafka.reading import close_client, open_consumer, read_until
 from skyslot_stream.kafka.topics import Topics
+from skyslot_stream.runtime.trusted_time import TrustedTime
 
 # A key, a value or a tombstone, and headers.
 Record = tuple[bytes, bytes | None, Sequence[tuple[str, bytes]]]
@@ -20,8 +25,10 @@ Record = tuple[bytes, bytes | None, Sequence[tuple[str, bytes]]]
 # A larger record travels alone, so no batch exceeds its topic's limit unless one record does.
 BATCH_BYTES = 512 * 1024
 _STEP_S = 30
-# One geofence can move every flight, and one that ran out of time would be tried for ever.
-_TRANSACTION_S = 600
+# A record that comes near the topic's limit is compressed: it is text that grew when written.
+_COMPRESS_BYTES = MAX_STORED_BYTES // 2
+# Kafka refuses a timestamp far from its own clock, but takes a record that has none.
+_NO_TIMESTAMP = -1
 _BARRIER: Record = (record_key("", "barrier"), Stored().dump(), ())
 
 
@@ -38,27 +45,62 @@ class TableLost(SkyslotError):
         )
 
 
+class TransactionalIdExpired(KafkaError):  # type: ignore[misc]
+    """The writer was idle for the broker's `transactional.id.expiration.ms`. Take over again."""
+
+
 class Writer:
     """The transactional producer of one occupancy partition, and of its decisions.
 
     After any error it must be dropped: whether its last transaction committed is unknown.
     """
 
-    def __init__(self, producer: Producer, connection: Connection, partition: int) -> None:
+    def __init__(
+        self, producer: Producer, connection: Connection, partition: int, clock: TrustedTime
+    ) -> None:
         self._producer = producer
         self._connection = connection
+        self._clock = clock
         self._table_offset = -1
+        self._in_transaction = asyncio.Lock()
         self.table = TopicPartition(Topics(connection.prefix).occupancy, partition)
 
     async def commit(
         self, records: Mapping[TopicPartition, Sequence[Record]]
     ) -> dict[TopicPartition, int]:
         """Writes all or nothing. Returns the offset of each partition's last batch."""
+        async with self._in_transaction:
+            return await self._commit(records, round(self._clock.now() * 1000))
+
+    async def read_table(self) -> dict[bytes, bytes]:
+        """All that earlier writers committed, which lies before a record that this one commits."""
+        async with self._in_transaction:
+            end = await self._commit_barrier()
+        return await read_table(self._connection, self.table.partition, end)
+
+    async def now(self, appended_at: float = 0) -> float:
+        """The time to decide by: `TrustedTime.checked`, against this partition's leader."""
+        return await self._clock.checked(self._read_broker_time, appended_at)
+
+    async def _read_broker_time(self) -> float:
+        async with self._in_transaction:
+            end = await self._commit_barrier()
+            async with asyncio.timeout(_STEP_S):
+                return await fetch_marker_time(self._producer.client, self.table, end)
+
+    async def _commit_barrier(self) -> int:
+        return (await self._commit({self.table: [_BARRIER]}, _NO_TIMESTAMP))[self.table] + 1
+
+    async def _commit(
+        self, records: Mapping[TopicPartition, Sequence[Record]], timestamp_ms: int
+    ) -> dict[TopicPartition, int]:
         places = [place for place in records if records[place]]
         async with asyncio.timeout(_STEP_S):
             await self._producer.begin_transaction()
         # Every send is awaited: commit_transaction() returns normally after a failed one.
-        sent = await asyncio.gather(*(self._send(each, records[each]) for each in places))
+        sent = await asyncio.gather(
+            *(self._send(each, self._batches(records[each], timestamp_ms)) for each in places)
+        )
         offsets = dict(zip(places, sent, strict=True))
         if self.table in offsets:
             if offsets[self.table] <= self._table_offset:
@@ -68,14 +110,9 @@ class Writer:
             await self._producer.commit_transaction()
         return offsets
 
-    async def read_table(self) -> dict[bytes, bytes]:
-        """All that earlier writers committed, which lies before a record that this one commits."""
-        offsets = await self.commit({self.table: [_BARRIER]})
-        return await read_table(self._connection, self.table.partition, offsets[self.table] + 1)
-
-    async def _send(self, place: TopicPartition, records: Sequence[Record]) -> int:
+    async def _send(self, place: TopicPartition, batches: Iterator[Any]) -> int:
         offset = -1
-        for batch in self._batches(records):
+        for batch in batches:
             async with asyncio.timeout(_STEP_S):
                 sent = await self._producer.send_batch(
                     batch, place.topic, partition=place.partition
@@ -83,32 +120,43 @@ class Writer:
                 offset = (await sent).offset
         return offset
 
-    def _batches(self, records: Sequence[Record]) -> Iterator[Any]:
-        batch = self._producer.create_batch()
+    def _batches(self, records: Sequence[Record], timestamp_ms: int) -> Iterator[Any]:
+        batch = None
         for key, value, headers in records:
-            fields = {"key": key, "value": value, "headers": list(headers), "timestamp": None}
-            if batch.append(**fields) is None:
+            fields = {"key": key, "value": value, "headers": list(headers)}
+            if batch and batch.append(**fields, timestamp=timestamp_ms):
+                continue
+            if batch:
                 yield batch
+            if len(value or b"") > _COMPRESS_BYTES:
+                batch = self._producer.create_compressed_batch()
+            else:
                 batch = self._producer.create_batch()
-                batch.append(**fields)
+            batch.append(**fields, timestamp=timestamp_ms)
         yield batch
 
 
 @asynccontextmanager
-async def take_over(connection: Connection, partition: int) -> AsyncIterator[Writer]:
+async def take_over(
+    connection: Connection, partition: int, clock: TrustedTime | None = None
+) -> AsyncIterator[Writer]:
     """A new writer. It fences the last one, whose open transaction the broker aborts."""
     producer = Producer(
         client_id="skyslot",
         transactional_id=Topics(connection.prefix).writer_id(partition),
         max_batch_size=BATCH_BYTES,
         retry_backoff_ms=50,
-        transaction_timeout_ms=_TRANSACTION_S * 1000,
+        transaction_timeout_ms=TRANSACTION_TIMEOUT_S * 1000,
         **connection.client_options(),
     )
     try:
         async with asyncio.timeout(_STEP_S):
             await producer.start()
-        yield Writer(producer, connection, partition)
+        yield Writer(producer, connection, partition, clock or TrustedTime())
+    except KafkaError:
+        if producer.client.has_expired:
+            raise TransactionalIdExpired from None
+        raise
     finally:
         await close_client(producer.stop(), producer.client)
 

@@ -1,6 +1,5 @@
 """Prometheus metrics. Each process keeps its own, and the worker serves their sum."""
 
-import time
 from collections.abc import Iterable, Iterator
 from itertools import product
 from typing import TYPE_CHECKING, get_args
@@ -67,6 +66,7 @@ class Metrics:
         self.cpu = counter("process_cpu_seconds", "Processor time used.", "process")
         self.lag = gauge("consumer_lag", "Input records and requests not yet served.", "")
         self.recovery_s = gauge("recovery_seconds", "How long the last recovery took.", "")
+        self.clock_skew = gauge("clock_skew_seconds", "How far ahead the worst clock is.", "")
         self.ready = gauge("ready", "1 if /readyz answers 200.", "")
         for reason in _DEAD_LETTER_REASONS:
             self.dead_letters.labels(reason)
@@ -95,9 +95,9 @@ class Metrics:
             self._fcfs_delay.labels(name).inc(fcfs_delay_s)
             self._deviation.labels(name).inc(abs(delay_s - fcfs_delay_s))
 
-    def count_answer(self, airspace: str, submitted_at: float) -> None:
+    def count_answer(self, airspace: str, latency_s: float) -> None:
         """Observes the latency of a request's first answer."""
-        self._latency.labels(airspace).observe(max(0, time.time() - submitted_at))
+        self._latency.labels(airspace).observe(max(0, latency_s))
 
     def count_batch(self, report: "BatchReport") -> None:
         name = report.airspace

@@ -1,5 +1,6 @@
 import asyncio
 import json
+import time
 
 import pytest
 
@@ -9,6 +10,10 @@ from skyslot_stream.kafka.envelope import Envelope
 from skyslot_stream.state.catalogue import Placement
 from tests.stream.outside import plan
 from tests.stream.samples import CIRCLE, GIANT, WIDE, origin
+
+
+async def now(appended_at=0):
+    return time.time()
 
 
 @pytest.mark.parametrize(
@@ -26,5 +31,5 @@ async def test_heartbeats_go_on_during_a_request_that_may_take_long(sent, gives_
     state, beats = PartitionState({"north": Placement(airspace=WIDE, partition=0)}, {}, 0), []
     envelope = Envelope("north", json.dumps(sent).encode(), origin(type=sent.get("type", "plan")))
     asyncio.get_running_loop().call_soon(beats.append, "beat")
-    await WallClock(state, None, None).serve(envelope)
+    await WallClock(state, None, None, now).serve(envelope)
     assert (len(state.outbox.decisions), bool(beats)) == (1, gives_way)

@@ -1,7 +1,8 @@
 """aiokafka's clients, repaired in subclasses so that a host program's own are left alone."""
 
+import asyncio
 from collections import OrderedDict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sized
 from contextlib import contextmanager
 from typing import Any
 
@@ -9,9 +10,16 @@ from aiokafka import AIOKafkaClient, AIOKafkaConsumer, AIOKafkaProducer, TopicPa
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.conn import AIOKafkaConnection, CloseReason
 from aiokafka.consumer import fetcher
-from aiokafka.errors import KafkaConnectionError
+from aiokafka.errors import (
+    InvalidProducerEpoch,
+    InvalidProducerIdMapping,
+    KafkaConnectionError,
+    SaslAuthenticationFailed,
+)
 from aiokafka.protocol.metadata import MetadataRequest
+from aiokafka.protocol.transaction import AddPartitionsToTxnRequest
 from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
+from aiokafka.record.default_records import DefaultRecordBatch
 
 
 class NetworkClient(AIOKafkaClient):  # type: ignore[misc]
@@ -20,9 +28,27 @@ class NetworkClient(AIOKafkaClient):  # type: ignore[misc]
     uvloop answers a write to a lost socket with RuntimeError, which aiokafka takes as fatal.
     """
 
+    # Set once the broker has forgotten this client's transactional id.
+    has_expired = False
+
+    async def send(self, node_id: Any, request: Any, **options: Any) -> Any:
+        response = await super().send(node_id, request, **options)
+        if isinstance(request, AddPartitionsToTxnRequest):
+            self._take_expiry_as_fencing(response)
+        return response
+
+    def _take_expiry_as_fencing(self, response: Any) -> None:
+        """Both end the producer, but aiokafka logs an expiry as a bug of its own."""
+        for _, partitions in response.errors:
+            for index, (partition, code) in enumerate(partitions):
+                if code == InvalidProducerIdMapping.errno:
+                    partitions[index] = (partition, InvalidProducerEpoch.errno)
+                    self.has_expired = True
+
     async def bootstrap(self) -> None:
         with _noticing_loss():
             await super().bootstrap()
+        _check_token_was_taken(self._sasl_mechanism, self.cluster.brokers())
 
     async def _get_conn(self, node_id: Any, **options: Any) -> Any:
         try:
@@ -54,6 +80,25 @@ class Producer(AIOKafkaProducer):  # type: ignore[misc]
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
         repair(self.client)
+
+    async def begin_transaction(self) -> None:
+        await super().begin_transaction()
+        self._txn_manager._transaction_waiter.add_done_callback(_mark_as_seen)
+
+    async def send_batch(self, batch: Any, topic: str, *, partition: int) -> Any:
+        delivery = await super().send_batch(batch, topic, partition=partition)
+        for queued in self._message_accumulator._batches.get(TopicPartition(topic, partition), ()):
+            queued._drain_waiter.add_done_callback(_mark_as_seen)
+        return delivery
+
+    def create_compressed_batch(self) -> Any:
+        """Like `create_batch`, with gzip whatever the producer's `compression_type`."""
+        batches = self._message_accumulator
+        usual, batches._compression_type = batches._compression_type, DefaultRecordBatch.CODEC_GZIP
+        try:
+            return self.create_batch()
+        finally:
+            batches._compression_type = usual
 
 
 class AdminClient(AIOKafkaAdminClient):  # type: ignore[misc]
@@ -87,7 +132,8 @@ async def log_in(host: str, port: int, **options: Any) -> None:
     try:
         with _noticing_loss():
             await link.connect()
-            await link.send(MetadataRequest([]))
+            metadata = await link.send(MetadataRequest([]))
+        _check_token_was_taken(options.get("sasl_mechanism"), metadata.brokers)
     finally:
         link.close()
 
@@ -97,6 +143,18 @@ class _FetchResults(OrderedDict[TopicPartition, Any]):
         if isinstance(result, fetcher.FetchResult):
             result._partition_records.__class__ = PartitionRecords
         super().__setitem__(place, result)
+
+
+def _mark_as_seen(waiter: "asyncio.Future[Any]") -> None:
+    """A failed send raises its error, and asyncio would log aiokafka's own copies of it too."""
+    if not waiter.cancelled():
+        waiter.exception()
+
+
+def _check_token_was_taken(mechanism: str | None, brokers: Sized) -> None:
+    """aiokafka takes a broker's refusal of a token for consent, and then gets empty answers."""
+    if mechanism == "OAUTHBEARER" and not brokers:
+        raise SaslAuthenticationFailed("the broker refused the token")
 
 
 @contextmanager

@@ -3,9 +3,12 @@
 from typing import Any
 
 from aiokafka import ConsumerRecord, TopicPartition, errors
-from aiokafka.consumer.fetcher import READ_COMMITTED
+from aiokafka.client import CoordinationType
+from aiokafka.consumer.fetcher import READ_COMMITTED, READ_UNCOMMITTED
 from aiokafka.protocol.fetch import FetchRequest
+from aiokafka.protocol.metadata import MetadataRequest
 from aiokafka.protocol.offset import OffsetRequest
+from aiokafka.protocol.transaction import InitProducerIdRequest
 from aiokafka.record import MemoryRecords
 
 from skyslot_stream.kafka.compat.clients import NetworkClient, PartitionRecords
@@ -54,6 +57,42 @@ async def fetch(
     )
     kept = [each for each in records if containing in (each.value or b"")]
     return kept, records.next_fetch_offset
+
+
+async def fetch_marker_time(client: NetworkClient, place: TopicPartition, offset: int) -> float:
+    """The timestamp of the first transaction marker from this offset, once it is written.
+
+    The leader stamps a marker by its own clock, whatever the topic's `message.timestamp.type`.
+    """
+    while True:
+        wanted = [(place.topic, [(place.partition, offset, 1024)])]
+        request = FetchRequest(500, 1, 1024, READ_UNCOMMITTED, wanted)
+        batches = MemoryRecords((await _ask(client, leader_of(client, place), request))[-1] or b"")
+        while batches.has_next():
+            batch = batches.next_batch()
+            if batch.is_control_batch:
+                return float(batch.max_timestamp / 1000)
+            offset = batch.next_offset
+
+
+async def count_partitions(client: NetworkClient, topics: list[str]) -> dict[str, int]:
+    """Metadata: each topic's number of partitions, 0 if it is missing. It creates none."""
+    request = MetadataRequest(topics, allow_auto_topic_creation=False)
+    response = await client.send(client.get_random_node(), request)
+    return {topic["topic"]: len(topic["partitions"]) for topic in response.to_object()["topics"]}
+
+
+async def find_group_coordinator(client: NetworkClient, group_id: str) -> None:
+    """FindCoordinator, for a consumer group."""
+    await client.coordinator_lookup(CoordinationType.GROUP, group_id)
+
+
+async def init_producer_id(client: NetworkClient, transactional_id: str, timeout_ms: int) -> None:
+    """InitProducerId, which fences the id's last producer."""
+    node = await client.coordinator_lookup(CoordinationType.TRANSACTION, transactional_id)
+    response = await client.send(node, InitProducerIdRequest(transactional_id, timeout_ms))
+    if response.error_code:
+        raise errors.for_code(response.error_code)
 
 
 async def _ask(client: NetworkClient, leader: int, request: Any) -> Any:

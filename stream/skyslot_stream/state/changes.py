@@ -1,0 +1,90 @@
+"""Checking a new airspace file against the stored state, before it is put in force."""
+
+import asyncio
+from collections.abc import Iterator, Mapping
+
+from skyslot_schemas.errors import SkyslotError
+from skyslot_schemas.geometry_guard import check_live_plans
+from skyslot_schemas.requests import Geofence
+from skyslot_schemas.settings import Airspace
+from skyslot_schemas.stored import StoredGeofence, split_key
+from skyslot_stream.kafka.connection import Connection
+from skyslot_stream.kafka.topics import table_partition
+from skyslot_stream.state.catalogue import Catalogue, Placement
+from skyslot_stream.state.writer import read_table
+
+Records = dict[bytes, bytes]
+
+
+async def check_changes(connection: Connection, old: Catalogue, new: Catalogue, now: float) -> None:
+    """Raises SkyslotError if `new` would endanger a live plan, or lose or strand a geofence."""
+    reshaped = {
+        name: each for name, each in new.placements.items() if _has_new_ground(old, name, each)
+    }
+    if not old.placements or not reshaped:
+        return
+    # One that was dropped earlier still counts, or a rename in two steps would get through.
+    affected = {name: each for name, each in new.placements.items() if each.dropped} | reshaped
+    stored = await _read_records(connection, affected)
+    # In a thread, since the grids' kernels may have to be compiled first.
+    await asyncio.to_thread(_check, reshaped, stored, now)
+
+
+def _has_new_ground(old: Catalogue, name: str, new: Placement) -> bool:
+    """Whether the airspace is added, dropped, brought back or given another geometry."""
+    was = old.placements.get(name)
+    if was is None or was.dropped != new.dropped:
+        return True
+    return was.airspace.geometry() != new.airspace.geometry()
+
+
+async def _read_records(
+    connection: Connection, placements: Mapping[str, Placement]
+) -> dict[str, Records]:
+    stored: dict[str, Records] = {name: {} for name in placements}
+    for partition in {each.partition for each in placements.values()}:
+        for key, value in (await read_table(connection, table_partition(partition))).items():
+            if (name := split_key(key)[0]) in stored:
+                stored[name][key] = value
+    return stored
+
+
+def _check(reshaped: Mapping[str, Placement], stored: Mapping[str, Records], now: float) -> None:
+    for name, placement in reshaped.items():
+        if stored[name]:
+            _check_recovery(placement, stored[name], now)
+    geofences = {name: dict(_geofences(records, now)) for name, records in stored.items()}
+    for name, own in geofences.items():
+        for geofence_id, geofence in own.items():
+            for other, placement in reshaped.items():
+                is_open = not placement.dropped and geofence_id not in geofences[other]
+                if is_open and _covers(placement.airspace, geofence):
+                    raise SkyslotError(
+                        f"the geofence {geofence_id} of the airspace {name} would not apply in "
+                        f"{other}, which now covers it. Start with {name} as it was, lift the "
+                        f"geofence, and publish it to {other} after the change"
+                    )
+
+
+def _check_recovery(placement: Placement, records: Records, now: float) -> None:
+    """Does what the airspace's owner will, which could then only stop its whole worker."""
+    from skyslot_resolver.engine import Engine
+
+    check_live_plans(placement.airspace, records, now, dropped=placement.dropped)
+    Engine(placement.airspace, records, now)
+
+
+def _geofences(records: Records, now: float) -> Iterator[tuple[str, Geofence]]:
+    """Those that have not ended, by id."""
+    for key, value in records.items():
+        if split_key(key)[1] == "geofence":
+            geofence = StoredGeofence.load(value).geofence
+            if any(end_s > now for _, end_s in geofence.active_spans()):
+                yield geofence.geofence_id, geofence
+
+
+def _covers(airspace: Airspace, geofence: Geofence) -> bool:
+    from skyslot_resolver.airspaces import touches
+    from skyslot_resolver.geometry.grid import Grid
+
+    return touches(Grid(airspace), geofence)
