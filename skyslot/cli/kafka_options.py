@@ -39,6 +39,10 @@ _OPTIONS: list[tuple[str, Any, Any, str | None, str]] = [
         "FILE",
         "A file that holds the password. Or set SKYSLOT_SASL_PASSWORD.",
     ),
+    ("sasl_token_file", Path | None, None, "FILE", "OAUTHBEARER: a token, read at each login."),
+    ("sasl_token_url", str | None, None, "URL", "OAUTHBEARER: get tokens here, as that user."),
+    ("sasl_scope", str | None, None, "SCOPE", "OAUTHBEARER: the scope to ask for."),
+    ("sasl_extensions", str | None, None, "K=V,...", "OAUTHBEARER: SASL extensions."),
 ]
 
 

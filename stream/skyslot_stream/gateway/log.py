@@ -27,7 +27,11 @@ class NoService(SkyslotError):
     """A topic is missing, or hidden from this user."""
 
     def __init__(self, connection: Connection, topic: str) -> None:
-        hidden = ", or this user may not see it" if connection.sasl_username else ""
+        hidden = (
+            ", or this user may not see it"
+            if connection.sasl_username or connection.uses_oauth
+            else ""
+        )
         super().__init__(
             f"Kafka at {connection.broker} has no topic {topic}{hidden}: "
             "start `skyslot serve`, or check --prefix"

@@ -3,35 +3,29 @@
 import asyncio
 import re
 import ssl
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from skyslot_schemas.errors import SkyslotError
+from skyslot_stream.kafka.tls import broker_context
 
 if TYPE_CHECKING:
     from faust.types.auth import CredentialsT
 
 DEFAULT_BROKER = "127.0.0.1:9092"
 DEFAULT_PREFIX = "skyslot"
-SASL_MECHANISMS = ("SCRAM-SHA-512", "SCRAM-SHA-256", "PLAIN")
+SASL_MECHANISMS = ("SCRAM-SHA-512", "SCRAM-SHA-256", "PLAIN", "OAUTHBEARER")
 
 _ADDRESS = re.compile(r"(?:\[(?P<ipv6>[0-9A-Fa-f:.]+)\]|(?P<host>[\w.-]+))(?::(?P<port>[0-9]+))?")
 # Kafka allows 249 characters in a topic's name; the rest is for ".plans." and an operator's id.
 _PREFIX = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}")
+_EXTENSION = re.compile(r"([A-Za-z]+)=([ -~]+)")  # RFC 7628, 3.1.
+_TOKEN_URL = re.compile(r"https://[^/@\s]+(/\S*)?")
 
 
 class BrokerUnavailable(SkyslotError):
     """No broker answers, or none accepts these TLS and SASL settings."""
-
-
-class _ClosesAtOnce(ssl.SSLObject):
-    """Says goodbye without waiting for the broker's, which may never come during a fetch."""
-
-    def unwrap(self) -> None:
-        with suppress(ssl.SSLWantReadError):
-            super().unwrap()
 
 
 @dataclass(frozen=True)
@@ -39,6 +33,8 @@ class Connection:
     """A Kafka cluster, the prefix of Skyslot's topics on it, and the credentials for it.
 
     `broker` is one `host:port`, or several with commas. Any `tls_*` file implies `tls`.
+    OAUTHBEARER takes its token from `sasl_token_file`, or from `sasl_token_url` with the user name
+    and the password as the client's id and secret.
     """
 
     broker: str = DEFAULT_BROKER
@@ -51,6 +47,10 @@ class Connection:
     sasl_mechanism: str = SASL_MECHANISMS[0]
     sasl_username: str | None = None
     sasl_password: str | None = field(default=None, repr=False)
+    sasl_token_file: Path | None = None
+    sasl_token_url: str | None = None
+    sasl_scope: str | None = None
+    sasl_extensions: str | None = None
 
     def __post_init__(self) -> None:
         if not _PREFIX.fullmatch(self.prefix):
@@ -73,6 +73,23 @@ class Connection:
             raise SkyslotError("SASL PLAIN would send the password in the clear: add --tls")
         if self.tls_key_file and not self.tls_cert_file:
             raise SkyslotError("--tls-key-file needs --tls-cert-file")
+        if self.uses_oauth:
+            self._check_oauth()
+        elif self.sasl_token_file or self.sasl_token_url or self.sasl_scope or self.sasl_extensions:
+            raise SkyslotError("a token, a scope or extensions need --sasl-mechanism OAUTHBEARER")
+
+    @property
+    def uses_oauth(self) -> bool:
+        return self.sasl_mechanism == "OAUTHBEARER"
+
+    @property
+    def extensions(self) -> dict[str, str]:
+        """The SASL extensions that go with a token."""
+        pairs = self.sasl_extensions.split(",") if self.sasl_extensions else []
+        matches = [_EXTENSION.fullmatch(pair.strip()) for pair in pairs]
+        if not all(matches):
+            raise SkyslotError("--sasl-extensions takes NAME=VALUE, or several with commas")
+        return {match[1]: match[2] for match in matches if match}
 
     @property
     def uses_tls(self) -> bool:
@@ -88,7 +105,7 @@ class Connection:
 
     def client_options(self) -> dict[str, Any]:
         """Keyword arguments for aiokafka's producer, consumer and admin client."""
-        return {"bootstrap_servers": self.servers, **self._security_options()}
+        return {"bootstrap_servers": self.servers, **self.security_options()}
 
     def faust_options(self) -> dict[str, Any]:
         """Keyword arguments for `faust.App`."""
@@ -102,9 +119,10 @@ class Connection:
 
         Call it before starting a client: aiokafka reports every cause as "Unable to bootstrap".
         """
-        options = self._security_options()
+        from skyslot_stream.kafka.login import try_login
+
         attempts = [
-            asyncio.ensure_future(_failure(host, port, options, timeout_s))
+            asyncio.ensure_future(try_login(self, host, port, timeout_s))
             for host, port in self._addresses()
         ]
         causes: list[str] = []
@@ -121,6 +139,16 @@ class Connection:
             f"cannot reach Kafka at {self.broker}: {'; '.join(dict.fromkeys(causes))}"
         )
 
+    def _check_oauth(self) -> None:
+        if bool(self.sasl_token_file) == bool(self.sasl_token_url):
+            raise SkyslotError("OAUTHBEARER needs either --sasl-token-file or --sasl-token-url")
+        if not self.uses_tls:
+            raise SkyslotError("OAUTHBEARER would send the token in the clear: add --tls")
+        if self.sasl_token_url and not _TOKEN_URL.fullmatch(self.sasl_token_url):
+            raise SkyslotError("--sasl-token-url must start with https:// and hold no user name")
+        if self.sasl_token_url and not self.sasl_username:
+            raise SkyslotError("--sasl-token-url needs the client's id as --sasl-username")
+
     def _addresses(self) -> list[tuple[str, int]]:
         if "@" in self.broker:  # Not repeated, as it may hold a password.
             raise SkyslotError("a broker's address holds no user name: use --sasl-username")
@@ -132,9 +160,18 @@ class Connection:
             addresses.append((match["ipv6"] or match["host"], port))
         return addresses
 
-    def _security_options(self) -> dict[str, Any]:
+    def security_options(self) -> dict[str, Any]:
+        """aiokafka's options for TLS and SASL."""
         transport = "SSL" if self.uses_tls else "PLAINTEXT"
         options = {"security_protocol": transport, "ssl_context": self._ssl_context()}
+        if self.uses_oauth:
+            from skyslot_stream.kafka.oauth import token_provider
+
+            return options | {
+                "security_protocol": "SASL_SSL",
+                "sasl_mechanism": self.sasl_mechanism,
+                "sasl_oauth_token_provider": token_provider(self),
+            }
         if not self.sasl_username:
             return options
         return options | {
@@ -145,9 +182,11 @@ class Connection:
         }
 
     def _faust_credentials(self) -> "CredentialsT | None":
-        from faust.auth import SASLCredentials, SSLCredentials
+        from faust.auth import OAuthCredentials, SASLCredentials, SSLCredentials
 
         context = self._ssl_context()
+        if provider := self.security_options().get("sasl_oauth_token_provider"):
+            return OAuthCredentials(oauth_cb=provider, ssl_context=context)
         if self.sasl_username:
             return SASLCredentials(
                 username=self.sasl_username,
@@ -160,24 +199,9 @@ class Connection:
     def _ssl_context(self) -> ssl.SSLContext | None:
         if not self.uses_tls:
             return None
-        try:
-            context = ssl.create_default_context(cafile=self.tls_ca_file)
-        except OSError as error:
-            raise SkyslotError(
-                f"{self.tls_ca_file}: cannot read PEM certificates: {error.strerror}"
-            ) from None
-        context.sslobject_class = _ClosesAtOnce
-        if self.tls_cert_file:
-            try:  # With no password at all, OpenSSL would wait for one on the terminal.
-                context.load_cert_chain(
-                    self.tls_cert_file, self.tls_key_file, self.tls_key_password or ""
-                )
-            except OSError as error:
-                raise SkyslotError(
-                    f"{self.tls_cert_file}: cannot load this PEM certificate with its key "
-                    f"(an encrypted key needs SKYSLOT_TLS_KEY_PASSWORD): {error.strerror}"
-                ) from None
-        return context
+        return broker_context(
+            self.tls_ca_file, self.tls_cert_file, self.tls_key_file, self.tls_key_password
+        )
 
 
 def read_secret(path: Path) -> str:
@@ -191,46 +215,3 @@ def read_secret(path: Path) -> str:
     if not secret or "\n" in secret:
         raise SkyslotError(f"{path}: a password file holds the password alone, on one line")
     return secret
-
-
-async def _failure(host: str, port: int, options: dict[str, Any], timeout_s: float) -> str | None:
-    """Why this broker cannot be used, or None if it can."""
-    from aiokafka.errors import KafkaError
-
-    from skyslot_stream.kafka.compat.clients import log_in
-
-    try:
-        async with asyncio.timeout(timeout_s):
-            await log_in(host, port, request_timeout_ms=2000 * timeout_s, **options)
-    except TimeoutError:
-        return f"no answer in {timeout_s:g} s"
-    except (OSError, KafkaError, UnicodeError) as error:
-        return _explain(error, options)
-    return None
-
-
-def _explain(error: Exception, options: dict[str, Any]) -> str:
-    """A failed login's cause, with the option that would cure it."""
-    from socket import gaierror
-
-    from aiokafka import errors
-
-    match error:
-        case ConnectionRefusedError():
-            return "nothing listens there (`skyslot serve` without --broker starts a local Kafka)"
-        case gaierror() | UnicodeError():
-            return "no such host"
-        case ssl.SSLCertVerificationError():
-            return f"its certificate is not trusted: {error.verify_message} (see --tls-ca-file)"
-        case errors.SaslAuthenticationFailed():
-            return f"it refused the password of {options['sasl_plain_username']!r}"
-        case errors.UnsupportedSaslMechanismError():
-            return f"it does not offer {options['sasl_mechanism']} (see --sasl-mechanism)"
-        case errors.IllegalSaslStateError():
-            return "it does not use SASL: leave out --sasl-username"
-        case ssl.SSLError() | ConnectionError() | errors.KafkaError():
-            return (
-                f"it closed the connection; is {options['security_protocol']} what it expects? "
-                "(see --tls, --tls-cert-file and --sasl-username)"
-            )
-    return str(error)

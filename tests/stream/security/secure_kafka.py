@@ -72,7 +72,7 @@ class SecureKafka:
     def __init__(self, directory):
         self.directory = directory
         self.ca_file, self.client_file = directory / "ca.pem", directory / "client.pem"
-        authority = trustme.CA()
+        authority = self.authority = trustme.CA()
         authority.cert_pem.write_to_path(self.ca_file)
         (directory / "broker.pem").write_bytes(pem_bundle(authority.issue_cert("127.0.0.1")))
         self.client_file.write_bytes(pem_bundle(authority.issue_cert("client.test"), KEY_PASSWORD))
@@ -131,7 +131,12 @@ class SecureKafka:
             "listener.security.protocol.map": (
                 "SCRAM:SASL_SSL,MUTUAL:SSL,CLIENT:PLAINTEXT,CONTROLLER:PLAINTEXT"
             ),
-            "sasl.enabled.mechanisms": "SCRAM-SHA-256,SCRAM-SHA-512",
+            "sasl.enabled.mechanisms": "SCRAM-SHA-256,SCRAM-SHA-512,OAUTHBEARER",
+            # Kafka's own validator, which takes unsigned tokens.
+            "listener.name.scram.oauthbearer.sasl.jaas.config": (
+                "org.apache.kafka.common.security.oauthbearer.OAuthBearerLoginModule required "
+                'unsecuredLoginStringClaim_sub="broker";'
+            ),
             "listener.name.scram.scram-sha-256.sasl.jaas.config": login,
             "listener.name.scram.scram-sha-512.sasl.jaas.config": login,
             "listener.name.mutual.ssl.client.auth": "required",

@@ -127,7 +127,7 @@ async def test_a_client_certificate_with_an_encrypted_key_is_presented(secure):
     ("changes", "cause"),
     [
         ({"sasl_password": "wrong"}, "refused the password of 'op-1'"),
-        ({"tls_ca_file": None, "tls": True}, "certificate is not trusted"),
+        ({"tls_ca_file": None, "tls": True}, "certificate is not trusted: .*--tls-ca-file"),
         ({"tls_ca_file": None}, "is SASL_PLAINTEXT what it expects"),
         ({"sasl_mechanism": "PLAIN"}, "does not offer PLAIN"),
         (NO_LOGIN, "is SSL what it expects"),
