@@ -1,13 +1,10 @@
 """What the engine hands to the optimiser and gets back. Both travel between processes."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from skyslot_resolver.occupancy.flight import Flight, Reservation
 from skyslot_resolver.occupancy.geofences import GriddedGeofence
 from skyslot_schemas.settings import Airspace
-
-_PIECE = 50
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,6 +38,8 @@ class Batch:
     The members are all queued, in order of submission, or all provisional, soonest firm first.
     `reservations` has all else that may be in their way. One with a member's own key is the
     approval that it amends: that blocks the others, but not the member itself.
+
+    A flight should be the same object from window to window: the optimiser knows it by identity.
     """
 
     airspace: Airspace
@@ -49,28 +48,6 @@ class Batch:
     members: list[Member]
     reservations: list[Reservation]
     geofences: list[GriddedGeofence]
-
-    def pieces(self) -> Iterator["Batch"]:
-        """For travelling a little at a time. `joined` puts them together again."""
-        for first in range(
-            0, max(len(self.members), len(self.reservations), len(self.geofences), 1), _PIECE
-        ):
-            part = slice(first, first + _PIECE)
-            yield replace(
-                self,
-                members=self.members[part],
-                reservations=self.reservations[part],
-                geofences=self.geofences[part],
-            )
-
-    @staticmethod
-    def joined(pieces: list["Batch"]) -> "Batch":
-        return replace(
-            pieces[0],
-            members=[member for piece in pieces for member in piece.members],
-            reservations=[reservation for piece in pieces for reservation in piece.reservations],
-            geofences=[fence for piece in pieces for fence in piece.geofences],
-        )
 
 
 @dataclass(frozen=True)

@@ -81,14 +81,14 @@ class FootprintStore:
     """
 
     def __init__(self) -> None:
-        self._items = _new_items(_NO_NODES)
+        self.items = _new_items(_NO_NODES)
 
     def put(self, handle: int, footprint: Footprint, base_s: int) -> None:
         """`handle` has been used before, or is the next after those."""
-        _put(self._items, handle, footprint.nodes, footprint.size, base_s)
+        _put(self.items, handle, footprint.nodes, footprint.size, base_s)
 
     def drop(self, handle: int) -> None:
-        _put(self._items, handle, _NO_NODES, 0, 0)
+        _put(self.items, handle, _NO_NODES, 0, 0)
 
     def conflicts(
         self,
@@ -108,7 +108,7 @@ class FootprintStore:
         chosen = np.fromiter(handles, np.int64, len(handles))
         limits = buffer, separation_s, earliest_s, latest_s
         rows: list[list[int]] = _conflicts_with_each(
-            footprint.nodes, footprint.size, self._items, chosen, *limits
+            footprint.nodes, footprint.size, self.items, chosen, *limits
         ).tolist()
         return rows
 

@@ -2,13 +2,12 @@
 
 import functools
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from skyslot_resolver.batch import Batch, Member
 from skyslot_resolver.geometry.footprint import BOX, Footprint
-from skyslot_resolver.occupancy.flight import Flight
+from skyslot_resolver.occupancy.flight import Flight, Reservation
 from skyslot_resolver.occupancy.geofences import FOREVER_S, GriddedGeofence
 from skyslot_resolver.optimiser.bounds.lagrangian import Lagrangian
 from skyslot_resolver.optimiser.exact import slot_model
@@ -23,26 +22,43 @@ from skyslot_schemas.shapes import Point
 @functools.cache
 def warm_up() -> None:
     """Takes about a second, and half a minute the first time after installing."""
-    solve_batch(_two_flights_for_one_cell())
-    # Prices alone prove so small a batch, which leaves these kernels unused.
+    solve_batch(_two_flights_for_one_cell(provisional=False))
+    solve_batch(_two_flights_for_one_cell(provisional=True))
+    # The Lagrangian bound alone proves so small a batch, which leaves these kernels unused.
     problem = _two_flights_that_clash()
     problem.only(np.arange(1))
-    collisions(problem, problem.fcfs, np.arange(2))
+    collisions(problem, problem.start, np.arange(2))
     slot_model.least_cost(Lagrangian(problem), 2, Budget(1, math.inf))
 
 
-def _two_flights_for_one_cell() -> Batch:
+def _two_flights_for_one_cell(provisional: bool) -> Batch:
     airspace = Airspace(name="warm-up", origin=Point(lat=0, lng=0), size_m=(100, 100, 100))
-    first = Flight(("", "1"), 1, 0, 0.0, 0, 600, Footprint.of(np.zeros(1, BOX)))
+    footprint = Footprint.of(np.zeros(1, BOX))
+    members = []
+    for delay_s in (0, 600):
+        flight = Flight(("", str(delay_s)), 1, 0, 0.0, 0, 600, footprint)
+        slot = (Reservation(flight, delay_s), delay_s) if provisional else ()
+        members.append(Member((flight,), 0, 600, *slot))
     past = np.array([[-FOREVER_S, 0]])
     fence = GriddedGeofence("", np.zeros((1, 3), np.int64), 0, 0, past, frozenset())
-    members = [Member((flight,), 0, 600) for flight in (first, replace(first, key=("", "2")))]
     return Batch(airspace, 0.0, 3600.0, members, [], [fence])
 
 
 def _two_flights_that_clash() -> Problem:
-    ones, conflicts = np.ones(2, np.int64), np.array([[1, 0, 0], [0, 0, 0]], np.int32)
-    nothing_forbidden = (np.zeros(3, np.int64), np.empty((0, 2), np.int32))
+    rising, ones, zeros = np.arange(2), np.ones(2, np.int64), np.zeros(2, np.int64)
     return Problem(
-        ones, ones, np.arange(2), ones, ones, *nothing_forbidden, np.arange(3), conflicts
+        plan=rising,
+        fixed_cost=zeros,
+        delay_cost=ones,
+        deviation_cost=ones,
+        move_cost=zeros,
+        fcfs=rising,
+        start=rising,
+        horizon=ones,
+        max_delay=ones,
+        flights_at=np.arange(3),
+        forbidden_at=np.zeros(3, np.int64),
+        forbidden=np.empty((0, 2), np.int32),
+        conflicts_at=np.arange(3),
+        conflicts=np.array([[1, 0, 0], [0, 0, 0]], np.int32),
     )

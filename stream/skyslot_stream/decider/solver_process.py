@@ -3,6 +3,7 @@
 import os
 import time
 
+from skyslot_stream.decider.batch_transfer import BatchReceiver
 from skyslot_stream.runtime.processes import Parent
 from skyslot_stream.telemetry.logs import configure_logs, get_logger
 
@@ -12,14 +13,14 @@ log = get_logger("skyslot_stream.decider.solver_process")
 
 
 def main(parent: Parent) -> None:
-    from skyslot_resolver.batch import Batch
     from skyslot_resolver.optimiser import OutOfTime, solve, warm_up
 
     warm_up()
     os.nice(_NICENESS)  # Urgent plans come first when cores are short.
     parent.send(time.process_time())
+    receiver = BatchReceiver()
     while True:
-        batch = Batch.joined(list(iter(parent.receive, None)))
+        batch = receiver.batch(iter(parent.receive, None))
         started_s = time.process_time()
         try:
             solution = solve(batch)

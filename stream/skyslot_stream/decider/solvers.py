@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import asyncio
 from contextlib import suppress
-from itertools import chain
 from typing import TYPE_CHECKING
 
+from skyslot_stream.decider.batch_transfer import BatchSender
 from skyslot_stream.runtime.processes import Child
 from skyslot_stream.telemetry.logs import get_logger
 from skyslot_stream.telemetry.metrics import Metrics
@@ -29,6 +29,7 @@ class _Solver:
         self._metrics = metrics
         self._child: Child | None = None
         self._answer: asyncio.Future[Solution | None] | None = None
+        self.sender = BatchSender()
         self.tried = asyncio.Event()
 
     async def keep_running(self) -> None:
@@ -59,7 +60,7 @@ class _Solver:
             with suppress(TimeoutError):
                 async with asyncio.timeout(batch.solve_s * _OVERRUN + _OVERRUN_S):
                     # In one piece, a large batch would hold urgent plans up for half a second.
-                    await child.send_each(chain(batch.pieces(), [None]))
+                    await child.send_each(self.sender.messages(batch))
                     await asyncio.wait([answer])
         finally:
             if not answer.done():  # It overran, or its airspace has gone to another worker.
@@ -71,7 +72,7 @@ class _Solver:
     async def _listen(self, child: Child) -> None:
         async with asyncio.timeout(_WARM_UP_S):
             cpu_s = await child.receive()
-        self._child = child
+        self._child, self.sender = child, BatchSender()
         self.tried.set()
         while True:
             self._metrics.cpu.labels("solver").inc(cpu_s)
@@ -88,10 +89,9 @@ class Solvers:
 
     def __init__(self, count: int, metrics: Metrics) -> None:
         self._all = [_Solver(metrics) for _ in range(count)]
-        self._idle: asyncio.Queue[_Solver] = asyncio.Queue()
+        self._idle = self._all.copy()
+        self._turns = asyncio.Semaphore(count)
         self._wanted = asyncio.Event()
-        for solver in self._all:
-            self._idle.put_nowait(solver)
 
     async def keep_running(self) -> None:
         await self._wanted.wait()
@@ -108,8 +108,14 @@ class Solvers:
     async def solve(self, batch: Batch) -> Solution | None:
         """None if the solver died or overran."""
         self.start()
-        solver = await self._idle.get()
-        try:
-            return await solver.solve(batch)
-        finally:
-            self._idle.put_nowait(solver)
+        async with self._turns:
+            # A process that has solved for this airspace has most of its flights already.
+            name = batch.airspace.name
+            solver = max(
+                self._idle, key=lambda one: one.tried.is_set() and one.sender.remembers(name)
+            )
+            self._idle.remove(solver)
+            try:
+                return await solver.solve(batch)
+            finally:
+                self._idle.append(solver)

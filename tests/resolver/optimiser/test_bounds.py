@@ -11,8 +11,8 @@ from skyslot_resolver.optimiser.exact import slot_model
 from skyslot_resolver.optimiser.exact.cpsat import Budget
 from skyslot_resolver.optimiser.exact.delay_model import DelayModel
 from skyslot_resolver.optimiser.heuristic.anneal import anneal
-from skyslot_resolver.optimiser.model.problem import REJECTED, Problem
-from tests.resolver.optimiser.brute_force import best_of, every_answer
+from skyslot_resolver.optimiser.model.problem import NOT_FLOWN, Problem
+from tests.resolver.optimiser.brute_force import best_of, every_answer, every_schedule
 
 AMPLE = Budget(60, math.inf)
 
@@ -22,13 +22,23 @@ def ragged(rows, width):
     return np.cumsum([0, *map(len, rows)]), flat
 
 
+def problem_of(plan, fixed_cost, delay_cost, deviation_cost, fcfs, start, max_delay, *lists):
+    columns = (plan, fixed_cost, delay_cost, deviation_cost, [0] * len(plan), fcfs, start)
+    limits = np.full(len(plan), max_delay)
+    flights_at = np.searchsorted(plan, np.arange(plan[-1] + 2))
+    forbidden, conflicts = ragged(lists[0], 2), ragged(lists[1], 3)
+    return Problem(*map(np.array, columns), limits, limits, flights_at, *forbidden, *conflicts)
+
+
 @st.composite
 def problems(draw, max_delay):
-    """A problem with its FCFS delays, and every valid answer to it."""
+    """A problem that starts from FCFS, and every valid schedule of it."""
     size = draw(st.integers(2, 5))
+    plan = np.cumsum([0, 1, *(draw(st.sampled_from([0, 1, 1])) for _ in range(size - 2))])
+    plans = [np.flatnonzero(plan == each).tolist() for each in range(plan[-1] + 1)]
     conflicts = [[] for _ in range(size)]
     for one in range(size):
-        for other in range(one):
+        for other in np.flatnonzero(plan < plan[one]).tolist():
             edge = draw(st.integers(-4, 0))
             for _ in range(draw(st.sampled_from([0, 1, 1, 1, 2])) or one == 1):
                 last = edge + draw(st.integers(0, 4))
@@ -39,33 +49,36 @@ def problems(draw, max_delay):
         [(at, at + 1)] if at < max_delay else []
         for at in (draw(st.integers(0, 20)) for _ in conflicts)
     ]
+    delays = [
+        [d for d in range(max_delay + 1) if not any(a <= d <= b for a, b in own)]
+        for own in forbidden
+    ]
 
     def in_conflict(one, ours, other, theirs):
         gaps = [range(first, last + 1) for who, first, last in conflicts[one] if who == other]
         return np.isin(ours - theirs, [gap for each in gaps for gap in each])
 
-    fcfs, choices = [], []
-    for flight in range(size):
-        own = [
-            d for d in range(max_delay + 1) if not any(a <= d <= b for a, b in forbidden[flight])
-        ]
-        free = every_answer([*([delay] for delay in fcfs), own], in_conflict)[:, -1].tolist()
-        fcfs.append(free[0] if free else REJECTED)
-        choices.append(own if free else [*own, REJECTED])
-    fcfs, tops = np.array(fcfs), np.full(size, max_delay)
-    weights = np.array([draw(st.integers(1, 4)) for _ in conflicts])
-    deviation_cost = weights * draw(st.sampled_from([0, 3, 10, 25])) * (fcfs != REJECTED)
-    problem = Problem(
-        10 * weights, deviation_cost, fcfs, tops, tops, *ragged(forbidden, 2), *ragged(conflicts, 3)
-    )
-    return problem, every_answer(choices, in_conflict)
+    start, fcfs = np.full((2, size), NOT_FLOWN)
+    for own in plans:
+        for flight in own:
+            earlier = [[delay] for delay in start[:flight]]
+            if len(free := every_answer([*earlier, delays[flight]], in_conflict)):
+                start[flight] = fcfs[own] = free[0, -1]
+                break
+    weights = np.array([draw(st.integers(1, 4)) for _ in plans])[plan]
+    fixed_cost = weights * [draw(st.sampled_from([0, 0, 7, 30])) for _ in plan]
+    deviation_cost = weights * draw(st.sampled_from([0, 3, 10, 25])) * (fcfs != NOT_FLOWN)
+    costs = fixed_cost, 10 * weights, deviation_cost
+    problem = problem_of(plan, *costs, fcfs, start, max_delay, forbidden, conflicts)
+    optional = [fcfs[own[0]] == NOT_FLOWN for own in plans]
+    return problem, every_schedule(plans, delays, optional, in_conflict)
 
 
 def optimum(problem, answers):
-    return best_of(
-        answers,
-        problem.delay_cost * answers + problem.deviation_cost * np.abs(answers - problem.fcfs),
-    )
+    """The fewest rejections, and the least cost with so few."""
+    costs = problem.fixed_cost + problem.delay_cost * answers
+    flown, cost = best_of(answers, costs + problem.deviation_cost * np.abs(answers - problem.fcfs))
+    return problem.plans - flown, cost
 
 
 def is_valid(delays, answers):
@@ -73,35 +86,35 @@ def is_valid(delays, answers):
 
 
 @given(problems(max_delay=9), st.integers(0, 9))
-def test_prices_stay_below_the_optimum_however_short_their_reach(drawn, margin):
+def test_the_lagrangian_bound_stays_below_the_optimum_however_short_the_horizons(drawn, margin):
     problem, answers = drawn
-    assume((problem.fcfs != REJECTED).all())
-    prices = Lagrangian(
+    assume((problem.fcfs != NOT_FLOWN).all())
+    lagrangian = Lagrangian(
         problem._replace(horizon=np.minimum(problem.max_delay, problem.fcfs + margin))
     )
-    prices.raise_to(problem.score(problem.fcfs).cost + 1, 10, math.inf)
-    assert 0 <= prices.bound <= optimum(problem, answers)[1]
+    lagrangian.raise_to(problem.score(problem.start).cost + 1, 10, math.inf)
+    assert 0 <= lagrangian.bound <= optimum(problem, answers)[1]
 
 
 @given(problems(max_delay=9), st.integers(0, 3))
 def test_the_slot_model_finds_the_optimum_and_nothing_below_it(drawn, patience):
     problem, answers = drawn
-    assume((problem.fcfs != REJECTED).all())
-    least, by_fcfs = optimum(problem, answers)[1], problem.score(problem.fcfs).cost
-    prices = Lagrangian(problem)
-    prices.raise_to(by_fcfs, patience, math.inf)
-    verdict = slot_model.least_cost(prices, by_fcfs + 1, AMPLE)
+    assume((problem.fcfs != NOT_FLOWN).all())
+    least, by_fcfs = optimum(problem, answers)[1], problem.score(problem.start).cost
+    lagrangian = Lagrangian(problem)
+    lagrangian.raise_to(by_fcfs, patience, math.inf)
+    verdict = slot_model.least_cost(lagrangian, by_fcfs + 1, AMPLE)
     assert is_valid(verdict.better, answers)
     assert verdict.bound == problem.score(verdict.better).cost == least
-    if prices.bound < least:
-        verdict = slot_model.least_cost(prices, least, AMPLE)
+    if lagrangian.bound < least:
+        verdict = slot_model.least_cost(lagrangian, least, AMPLE)
         assert (verdict.better, verdict.bound) == (None, least)
 
 
 @given(problems(max_delay=5))
 def test_the_delay_model_finds_the_fewest_rejections_and_then_the_least_cost(drawn):
     problem, answers = drawn
-    delays, (fewest, least) = problem.fcfs, optimum(problem, answers)
+    delays, (fewest, least) = problem.start, optimum(problem, answers)
     if problem.score(delays).rejected:
         verdict = DelayModel(problem, problem.score(delays)).fewest_rejected(AMPLE)
         assert verdict.bound == fewest
@@ -113,16 +126,15 @@ def test_the_delay_model_finds_the_fewest_rejections_and_then_the_least_cost(dra
 
 
 def test_an_optimum_that_the_presolve_of_ortools_9_15_drops():
-    each = ([10, 10], [3, 3], [0, 4], [5, 5], [5, 5])
-    forbidden, conflicts = ragged([[(3, 4)], []], 2), ragged([[(1, -3, 0)], [(0, 0, 3)]], 3)
-    problem = Problem(*map(np.array, each), *forbidden, *conflicts)
-    verdict = DelayModel(problem, problem.score(problem.fcfs)).least_cost(AMPLE)
+    lists = [[(3, 4)], []], [[(1, -3, 0)], [(0, 0, 3)]]
+    problem = problem_of([0, 1], [0, 0], [10, 10], [3, 3], [0, 4], [0, 4], 5, *lists)
+    verdict = DelayModel(problem, problem.score(problem.start)).least_cost(AMPLE)
     assert (verdict.better.tolist(), verdict.bound) == ([1, 0], 25)
 
 
 @given(problems(max_delay=6), st.integers(0, 1000))
 def test_annealing_keeps_a_valid_answer_that_is_no_worse(drawn, seed):
     problem, answers = drawn
-    found = anneal(problem, problem.fcfs, np.arange(problem.size), seed, 20_000, math.inf)
+    found = anneal(problem, problem.start, np.arange(problem.size), seed, 20_000, math.inf)
     assert is_valid(found, answers)
-    assert problem.score(found) <= problem.score(problem.fcfs)
+    assert problem.score(found) <= problem.score(problem.start)

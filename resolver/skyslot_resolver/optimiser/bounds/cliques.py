@@ -1,7 +1,7 @@
 """Cliques: sets of slots, each a flight and a delay, of which at most one can be taken.
 
-They are the paper's separation rows, grown until no slot can join. Only those that an average of
-recent answers overfills are ever made.
+They are the paper's separation constraints, lifted until no slot can join. They are generated as
+cuts: only those that an average of recent relaxed solutions violates are ever made.
 """
 
 from typing import NamedTuple
@@ -15,9 +15,9 @@ from skyslot_resolver.optimiser.model.problem import Ints, Problem, Rows
 Floats = NDArray[np.float64]
 
 LEAST_SHARE = 0.02
-OVERFILLED = 1.03
+VIOLATED = 1.03
 
-# Columns of a candidate: it holds FIRST to LAST so far, and could hold LOW to HIGH.
+# Columns of a candidate: the clique has its delays FIRST to LAST, and could have LOW to HIGH.
 FLIGHT, FIRST, LAST, LOW, HIGH, NEW_LOW, NEW_HIGH, OVERLAP = range(8)
 
 
@@ -36,19 +36,21 @@ class _Growth(NamedTuple):
 
 @unchecked_jit
 def _narrow(problem: Problem, growth: _Growth, member: int) -> None:
-    """Keep of every other candidate only what conflicts with all that `member` holds."""
+    """Keep of the other candidates only what conflicts with all the clique's slots of `member`."""
     table, count = growth.candidates, growth.counts[0]
     flight, first, last = table[member, FLIGHT], table[member, FIRST], table[member, LAST]
     for index in range(count):
-        table[index, OVERLAP] = 0
+        # A plan flies only one of its flights, so they exclude each other at every delay.
+        table[index, OVERLAP] = problem.plan[table[index, FLIGHT]] == problem.plan[flight]
+        table[index, NEW_LOW], table[index, NEW_HIGH] = table[index, LOW], table[index, HIGH]
     for row in range(problem.conflicts_at[flight], problem.conflicts_at[flight + 1]):
         index = growth.place[problem.conflicts[row, 0]]
         if index < 0:
             continue
         low = max(last - problem.conflicts[row, 2], table[index, LOW])
         high = min(first - problem.conflicts[row, 1], table[index, HIGH])
-        reservations = table[index, FIRST] <= table[index, LAST]
-        if reservations and (low > table[index, FIRST] or high < table[index, LAST]):
+        has_joined = table[index, FIRST] <= table[index, LAST]
+        if has_joined and (low > table[index, FIRST] or high < table[index, LAST]):
             continue
         if high - low + 1 > table[index, OVERLAP]:
             table[index, OVERLAP] = high - low + 1
@@ -69,7 +71,7 @@ def _narrow(problem: Problem, growth: _Growth, member: int) -> None:
 
 
 @unchecked_jit
-def _hold(problem: Problem, growth: _Growth, index: int, first: int, last: int) -> None:
+def _include(problem: Problem, growth: _Growth, index: int, first: int, last: int) -> None:
     table = growth.candidates
     if table[index, FIRST] <= table[index, LAST]:
         first, last = min(first, table[index, FIRST]), max(last, table[index, LAST])
@@ -82,9 +84,14 @@ def _start(problem: Problem, growth: _Growth, slots_at: Ints, flight: int, delay
     table, count = growth.candidates, 0
     for index in range(growth.counts[0]):
         growth.place[table[index, FLIGHT]] = -1
-    start = problem.conflicts_at[flight]
-    for row in range(start - 1, problem.conflicts_at[flight + 1]):
-        other = flight if row < start else problem.conflicts[row, 0]
+    plan, start = problem.plan[flight], problem.conflicts_at[flight]
+    eldest, own = problem.flights_at[plan], problem.flights_at[plan + 1] - problem.flights_at[plan]
+    # The flight itself, its plan's other flights, and then all that it conflicts with.
+    for row in range(start - own, problem.conflicts_at[flight + 1]):
+        if row < start:
+            other = eldest + (flight - eldest + row - start + own) % own
+        else:
+            other = problem.conflicts[row, 0]
         if growth.place[other] < 0:
             growth.place[other] = count
             table[count, FLIGHT], table[count, FIRST], table[count, LAST] = other, 0, -1
@@ -92,7 +99,7 @@ def _start(problem: Problem, growth: _Growth, slots_at: Ints, flight: int, delay
             table[count, LOW], table[count, HIGH] = 0, slots_at[other + 1] - slots_at[other] - 2
             count += 1
     growth.counts[0] = count
-    _hold(problem, growth, 0, delay, delay)
+    _include(problem, growth, 0, delay, delay)
 
 
 @unchecked_jit
@@ -111,19 +118,19 @@ def _fill(problem: Problem, growth: _Growth, slots_at: Ints, shares: Floats) -> 
                     most, chosen, chosen_delay = shares[base + delay], index, delay
         if chosen < 0:
             return total
-        _hold(problem, growth, chosen, chosen_delay, chosen_delay)
+        _include(problem, growth, chosen, chosen_delay, chosen_delay)
 
 
 @unchecked_jit
 def _widen(problem: Problem, growth: _Growth) -> None:
-    """Add unused slots too, earliest first, so that a flight cannot dodge the price by a step."""
+    """Add unused slots too, earliest first, so that no flight dodges the multiplier by a step."""
     table, index = growth.candidates, 0
     while index < growth.counts[0]:
         if table[index, FIRST] == table[index, LOW] and table[index, LAST] == table[index, HIGH]:
             index += 1
             continue
         flight = table[index, FLIGHT]
-        _hold(problem, growth, index, table[index, LOW], table[index, HIGH])
+        _include(problem, growth, index, table[index, LOW], table[index, HIGH])
         index = growth.place[flight] + 1
 
 
@@ -147,7 +154,7 @@ def find_cliques(
                 continue
             _start(problem, growth, slots_at, flight, slot - slots_at[flight])
             use = _fill(problem, growth, slots_at, shares)
-            if use < OVERFILLED or end + growth.counts[0] > max_runs:
+            if use < VIOLATED or end + growth.counts[0] > max_runs:
                 continue
             _widen(problem, growth)
             for index in range(growth.counts[0]):

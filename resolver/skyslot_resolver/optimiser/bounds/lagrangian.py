@@ -1,7 +1,7 @@
-"""A lower bound from prices on cliques: a Lagrangian relaxation, climbed by the volume algorithm.
+"""A lower bound by Lagrangian relaxation of clique constraints, raised by the volume algorithm.
 
-Each flight takes its cheapest slot as if alone, but pays the price of every clique that holds the
-slot. What all pay, less the sum of the prices, is a lower bound whatever the prices are.
+Each plan takes its cheapest slot as if alone, but pays the multiplier of every clique that has the
+slot. What all pay, less the sum of the multipliers, is a lower bound whatever the multipliers are.
 """
 
 import math
@@ -12,7 +12,7 @@ import numpy as np
 
 from skyslot_resolver.jit import unchecked_jit
 from skyslot_resolver.optimiser.bounds.cliques import Cliques, Floats, find_cliques
-from skyslot_resolver.optimiser.model.problem import Ints, Problem
+from skyslot_resolver.optimiser.model.problem import NOT_FLOWN, Ints, Problem
 
 MAX_SLOTS = 3_000_000
 MAX_NEW_RUNS = 200_000
@@ -24,13 +24,14 @@ MEMORY = 0.95
 class Slots(NamedTuple):
     """Flight i's delay d costs `costs[at[i] + d]`. Its last slot stands for all later ones too."""
 
+    flights_at: Ints
     at: Ints
     costs: Floats
     rising_from: Ints
 
 
 class Lagrangian:
-    """The best prices so far for a problem in which every flight must fly."""
+    """The best multipliers so far for a problem in which every plan must fly."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -67,10 +68,11 @@ class Lagrangian:
 
     def reduced_costs(self) -> Floats:
         """What taking each slot adds to `value`, at least."""
-        tolls = np.zeros(len(self.shares) + 1)
-        _add_tolls(self.slots, self.cliques, self.multipliers, tolls)
-        paid: Floats = self.slots.costs + np.cumsum(tolls[:-1])
-        paid -= np.repeat(np.minimum.reduceat(paid, self.slots.at[:-1]), np.diff(self.slots.at))
+        penalties = np.zeros(len(self.shares) + 1)
+        _add_penalties(self.slots, self.cliques, self.multipliers, penalties)
+        paid: Floats = self.slots.costs + np.cumsum(penalties[:-1])
+        plans_at = self.slots.at[self.slots.flights_at]
+        paid -= np.repeat(np.minimum.reduceat(paid, plans_at[:-1]), np.diff(plans_at))
         return paid
 
     def _renew_cliques(self) -> None:
@@ -119,37 +121,42 @@ def _slots(problem: Problem, most: int) -> Slots:
             )
         if last > problem.max_delay[flight]:
             own[last] = np.inf
+        for delay in range(last + 1):
+            own[delay] += problem.fixed_cost[flight]
         for row in range(problem.forbidden_at[flight], problem.forbidden_at[flight + 1]):
             own[problem.forbidden[row, 0] : min(problem.forbidden[row, 1] + 1, last)] = np.inf
-    return Slots(at, costs, rising_from)
+    return Slots(problem.flights_at, at, costs, rising_from)
 
 
 @unchecked_jit
-def _add_tolls(slots: Slots, cliques: Cliques, multipliers: Floats, tolls: Floats) -> None:
-    """Mark where each price starts and stops: a running sum of `tolls` is what a slot pays."""
+def _add_penalties(slots: Slots, cliques: Cliques, multipliers: Floats, penalties: Floats) -> None:
+    """Mark where each multiplier starts and stops, so that a running sum is what a slot pays."""
     runs = cliques.runs
     for clique in range(len(multipliers)):
         if multipliers[clique] > 0:
             for run in range(cliques.runs_at[clique], cliques.runs_at[clique + 1]):
-                tolls[slots.at[runs[run, 0]] + runs[run, 1]] += multipliers[clique]
-                tolls[slots.at[runs[run, 0]] + runs[run, 2] + 1] -= multipliers[clique]
+                penalties[slots.at[runs[run, 0]] + runs[run, 1]] += multipliers[clique]
+                penalties[slots.at[runs[run, 0]] + runs[run, 2] + 1] -= multipliers[clique]
 
 
 @unchecked_jit
-def _choose(slots: Slots, tolls: Floats, extents: Ints, chosen: Ints) -> float:
-    """Give each flight its cheapest slot, clear the tolls, and return what all pay."""
+def _choose(slots: Slots, penalties: Floats, extents: Ints, chosen: Ints) -> float:
+    """Give each plan its cheapest slot, clear the penalties, and return what all pay."""
     total = 0.0
-    for flight in range(len(chosen)):
-        base, least, toll = slots.at[flight], np.inf, 0.0
-        for delay in range(slots.at[flight + 1] - base):
-            cost = slots.costs[base + delay]
-            if least <= cost < np.inf and delay >= slots.rising_from[flight]:
-                break
-            toll += tolls[base + delay]
-            if cost + toll < least:
-                least, chosen[flight] = cost + toll, delay
-        for slot in range(base, base + extents[flight]):
-            tolls[slot] = 0.0
+    for plan in range(len(slots.flights_at) - 1):
+        least, best, best_delay = np.inf, slots.flights_at[plan], 0
+        for flight in range(slots.flights_at[plan], slots.flights_at[plan + 1]):
+            base, penalty, chosen[flight] = slots.at[flight], 0.0, NOT_FLOWN
+            for delay in range(slots.at[flight + 1] - base):
+                cost = slots.costs[base + delay]
+                if least <= cost < np.inf and delay >= slots.rising_from[flight]:
+                    break
+                penalty += penalties[base + delay]
+                if cost + penalty < least:
+                    least, best, best_delay = cost + penalty, flight, delay
+            for slot in range(base, base + extents[flight]):
+                penalties[slot] = 0.0
+        chosen[best] = best_delay
         total += least
     return total
 
@@ -164,10 +171,10 @@ def _climb(
     target: float,
     steps: int,
 ) -> tuple[float, float]:
-    """Move prices along the cliques' average overfill, and keep each move that raises `value`."""
+    """Step along the average subgradient, and keep each step that raises `value`."""
     multipliers, uses, shares = state
     runs, size = cliques.runs, len(slots.rising_from)
-    tolls, trial = np.zeros(len(shares)), np.zeros(len(multipliers))
+    penalties, trial = np.zeros(len(shares)), np.zeros(len(multipliers))
     chosen, extents = np.zeros(size, np.int64), np.zeros(size, np.int64)
     for run in range(len(runs)):
         extents[runs[run, 0]] = max(extents[runs[run, 0]], runs[run, 2] + 2)
@@ -180,8 +187,8 @@ def _climb(
         stride = pace * max(target - value, 0.01 * target) / norm
         for clique in range(len(multipliers)):
             trial[clique] = max(0.0, multipliers[clique] + stride * (uses[clique] - 1))
-        _add_tolls(slots, cliques, trial, tolls)
-        reached = _choose(slots, tolls, extents, chosen) - trial.sum()
+        _add_penalties(slots, cliques, trial, penalties)
+        reached = _choose(slots, penalties, extents, chosen) - trial.sum()
         agreement = 0.0
         for clique in range(len(multipliers)):
             taken = 0
@@ -193,7 +200,9 @@ def _climb(
                 agreement += (uses[clique] - 1) * (taken - 1)
             uses[clique] = MEMORY * uses[clique] + (1 - MEMORY) * taken
         for flight in range(size):
-            shares[slots.at[flight] + chosen[flight]] += (1 - MEMORY) * MEMORY ** (steps - 1 - step)
+            if chosen[flight] != NOT_FLOWN:
+                share = (1 - MEMORY) * MEMORY ** (steps - 1 - step)
+                shares[slots.at[flight] + chosen[flight]] += share
         if reached > value:
             value = reached
             multipliers[:] = trial

@@ -1,6 +1,6 @@
-"""A group of flights solved as if the rest of the batch did not exist.
+"""Decomposition: a group of plans solved as if the rest of the batch did not exist.
 
-That can only make it cheaper, so the groups' bounds add up to a bound for the batch.
+That relaxation can only be cheaper, so the groups' bounds add up to a bound for the batch.
 """
 
 import time
@@ -14,10 +14,10 @@ from skyslot_resolver.optimiser.exact.cpsat import Budget
 from skyslot_resolver.optimiser.exact.delay_model import DelayModel
 from skyslot_resolver.optimiser.heuristic.anneal import anneal
 from skyslot_resolver.optimiser.heuristic.components import best_of_both
-from skyslot_resolver.optimiser.model.problem import REJECTED, Ints, Problem, Score
+from skyslot_resolver.optimiser.model.problem import NOT_FLOWN, Ints, Problem, Score
 
 # A first proof's allowance. Each further attempt gets GROWTH times as much.
-ANNEAL_WORK = 200  # for each ban
+ANNEAL_WORK = 200  # for each conflict interval
 EFFORT = 0.5
 PATIENCE = 4
 GROWTH = 3
@@ -28,19 +28,19 @@ MAX_MODEL_CONFLICTS = 20_000
 
 @dataclass(frozen=True)
 class Group:
-    """No answer scores less than `bound` on these flights, or costs less than `floor`.
+    """No schedule scores less than `bound` on these plans' flights, or costs less than `floor`.
 
-    The two differ where rejecting more flights than `bound` does could save cost.
+    The two differ where rejecting more plans than `bound` does could save cost.
     """
 
-    members: Ints
+    flights: Ints
     bound: Score
     floor: int
     attempts: int = 0
 
     def next_work(self, whole: Problem) -> int:
         """At most how much annealing its next attempt takes."""
-        conflicts = whole.conflicts_at[self.members + 1] - whole.conflicts_at[self.members]
+        conflicts = whole.conflicts_at[self.flights + 1] - whole.conflicts_at[self.flights]
         return _work(int(conflicts.sum()), self.attempts)
 
 
@@ -50,7 +50,7 @@ def _work(conflicts: int, level: int) -> int:
 
 def merged(groups: list[Group]) -> Group:
     return Group(
-        members=np.sort(np.concatenate([group.members for group in groups])),
+        flights=np.sort(np.concatenate([group.flights for group in groups])),
         bound=Score(*map(sum, zip(*(group.bound for group in groups), strict=True))),
         floor=sum(group.floor for group in groups),
     )
@@ -61,7 +61,7 @@ def attempt(whole: Problem, all_delays: Ints, group: Group, deadline: float) -> 
 
     The first attempt only anneals, as most groups are about to merge with a neighbour anyway.
     """
-    problem, delays = whole.only(group.members), all_delays[group.members]
+    problem, delays = whole.only(group.flights), all_delays[group.flights]
     level, group = group.attempts, replace(group, attempts=group.attempts + 1)
     work = _work(len(problem.conflicts), level)
     found = anneal(problem, delays, np.arange(problem.size), level + 1, work, deadline)
@@ -71,19 +71,19 @@ def attempt(whole: Problem, all_delays: Ints, group: Group, deadline: float) -> 
     budget = Budget(EFFORT * GROWTH ** (level - 1), deadline)
     bound, better = _prove(problem, problem.score(delays), group.bound, level, budget)
     group = replace(group, bound=max(group.bound, bound))
-    if (problem.fcfs != REJECTED).all():
+    if (problem.fcfs != NOT_FLOWN).all():
         group = replace(group, floor=group.bound.cost)
     return group, delays if better is None else best_of_both(problem, delays, better)
 
 
-def priced(whole: Problem, all_delays: Ints, group: Group, deadline: float) -> Group:
-    """The group with the best floor that prices alone give it."""
-    members = group.members[whole.fcfs[group.members] != REJECTED]
-    if not len(members):
+def bounded(whole: Problem, all_delays: Ints, group: Group, deadline: float) -> Group:
+    """The group with the best floor that the Lagrangian relaxation alone gives it."""
+    flights = group.flights[whole.fcfs[group.flights] != NOT_FLOWN]
+    if not len(flights):
         return group
-    problem = whole.only(members)
+    problem = whole.only(flights)
     lagrangian = Lagrangian(problem)
-    lagrangian.raise_to(problem.score(all_delays[members]).cost, 8 * PATIENCE, deadline)
+    lagrangian.raise_to(problem.score(all_delays[flights]).cost, 8 * PATIENCE, deadline)
     floor = max(group.floor, lagrangian.bound)
     return replace(group, bound=max(group.bound, Score(group.bound.rejected, floor)), floor=floor)
 

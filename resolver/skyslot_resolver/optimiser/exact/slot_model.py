@@ -1,4 +1,4 @@
-"""The CP-SAT model with a Boolean for each slot that the prices have not ruled out."""
+"""The time-indexed CP-SAT model: a Boolean for each slot that reduced-cost fixing leaves."""
 
 import numpy as np
 from ortools.sat.python import cp_model
@@ -7,11 +7,11 @@ from skyslot_resolver.jit import jit
 from skyslot_resolver.optimiser.bounds.cliques import Cliques
 from skyslot_resolver.optimiser.bounds.lagrangian import Lagrangian
 from skyslot_resolver.optimiser.exact.cpsat import Budget, Verdict, ask
-from skyslot_resolver.optimiser.model.problem import Ints, Problem
+from skyslot_resolver.optimiser.model.problem import NOT_FLOWN, Ints, Problem
 
 MAX_SLOTS = 6000
 MAX_LITERALS = 400_000
-# The prices have already thinned the model out. The LP over the cliques does the proof.
+# Reduced costs have already thinned the model out. The LP over the cliques does the proof.
 PARAMETERS = {"linearization_level": 2, "cp_model_probing_level": 0, "symmetry_level": 0}
 
 
@@ -29,25 +29,31 @@ def least_cost(lagrangian: Lagrangian, to_beat: int, budget: Budget) -> Verdict 
     if len(literals) > MAX_LITERALS:
         return None
     model = _model(
-        before[at], rows_at, literals, lagrangian.slots.costs[slots].astype(int), to_beat
+        before[at[problem.flights_at]],
+        rows_at,
+        literals,
+        lagrangian.slots.costs[slots].astype(int),
+        to_beat,
     )
 
     def read(solver: cp_model.CpSolver) -> Ints:
         taken: Ints = slots[np.array(list(solver.response_proto.solution), bool)]
-        return taken - at[:-1]
+        flights, delays = at.searchsorted(taken, "right") - 1, np.full(problem.size, NOT_FLOWN)
+        delays[flights] = taken - at[flights]
+        return delays
 
     return ask(model, to_beat, budget, read, **PARAMETERS)
 
 
 def _model(
-    flights_at: Ints, rows_at: Ints, literals: Ints, costs: Ints, to_beat: int
+    plans_at: Ints, rows_at: Ints, literals: Ints, costs: Ints, to_beat: int
 ) -> cp_model.CpModel:
     # Filling the proto directly is several times as quick as making Python objects.
     model = cp_model.CpModel()
     proto = model.proto
     for _ in range(len(costs)):
         proto.variables.add().domain.extend((0, 1))
-    for start, end in zip(flights_at[:-1].tolist(), flights_at[1:].tolist(), strict=True):
+    for start, end in zip(plans_at[:-1].tolist(), plans_at[1:].tolist(), strict=True):
         proto.constraints.add().exactly_one.literals.extend(range(start, end))
     flat = literals.tolist()
     for start, end in zip(rows_at[:-1].tolist(), rows_at[1:].tolist(), strict=True):

@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from skyslot_resolver.optimiser.heuristic.moves import WORK, run, start_walk
-from skyslot_resolver.optimiser.model.problem import Ints, Problem
+from skyslot_resolver.optimiser.model.problem import NOT_FLOWN, Flags, Ints, Problem
 
 # Work counts rows read, about a nanosecond each. The clock is read between slices.
 SLICE_WORK = 2_000_000
@@ -19,13 +19,13 @@ COLD = 0.08
 def anneal(
     problem: Problem, delays: Ints, focus: Ints, seed: int, work: int | None, deadline: float
 ) -> Ints:
-    """The best delays met while cooling from `delays`, which are free of conflicts.
+    """The best schedule met while cooling from `delays`, which is free of conflicts.
 
     Each move starts from a flight in `focus`. Cooling takes `work`, and then repeats exactly, or
     without `work` takes until the deadline.
     """
     if not len(problem.conflicts):
-        return ideal_delays(problem)
+        return first_choices(problem, ideal_delays(problem))
     walk = start_walk(problem, delays, seed * 2654435761 % 2147483646 + 1)
     best = delays.copy()
     behind = np.zeros(3, np.int64)
@@ -43,12 +43,27 @@ def anneal(
 
 
 def ideal_delays(problem: Problem) -> Ints:
-    """Each flight's cheapest delay if it were alone in the batch."""
-    return start_walk(problem, problem.fcfs, 1).ideal
+    """Each plan's cheapest slot if it were alone in the batch: several flights', if they tie."""
+    return start_walk(problem, problem.start, 1).ideal
+
+
+def first_choices(problem: Problem, ideal: Ints) -> Ints:
+    """The schedule in which each plan flies the first of its ideal slots."""
+    flights = np.flatnonzero(ideal != NOT_FLOWN)
+    flights = flights[np.diff(problem.plan[flights], prepend=-1) != 0]
+    delays = np.full(problem.size, NOT_FLOWN)
+    delays[flights] = ideal[flights]
+    return delays
+
+
+def waiting_plans(problem: Problem, delays: Ints, ideal: Ints) -> Flags:
+    """Whether each plan has an ideal slot, and is not in one."""
+    is_ideal = ideal != NOT_FLOWN
+    return problem.any_flight(is_ideal) & ~problem.any_flight(is_ideal & (delays == ideal))
 
 
 def typical_cost(problem: Problem) -> float:
-    """What it costs to step round a typical ban."""
+    """What it costs to step round a typical conflict interval."""
     sample = problem.conflicts[:: len(problem.conflicts) // 1000 + 1]
     return (
         float(np.median(problem.delay_cost[sample[:, 0]] * (sample[:, 2] - sample[:, 1] + 2.0))) / 2

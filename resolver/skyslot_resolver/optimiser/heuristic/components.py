@@ -1,9 +1,9 @@
-"""Which flights depend on which, given their delays."""
+"""Connected components: which plans depend on which, given a schedule."""
 
 import numpy as np
 
 from skyslot_resolver.jit import jit
-from skyslot_resolver.optimiser.model.problem import REJECTED, Ints, Problem
+from skyslot_resolver.optimiser.model.problem import NOT_FLOWN, Flags, Ints, Problem
 
 
 @jit
@@ -21,11 +21,13 @@ def _join(parents: Ints, one: int, other: int) -> None:
 
 
 @jit
-def label_by_blockers(problem: Problem, delays: Ints, ideal: Ints) -> Ints:
-    """One label for each waiting flight and all that keep it from its ideal delay."""
-    parents = np.arange(len(delays))
+def label_by_blockers(problem: Problem, delays: Ints, ideal: Ints, waiting: Flags) -> Ints:
+    """A label by flight, shared by each waiting plan and all that keep it from an ideal slot."""
+    parents = np.empty(len(delays), np.int64)
     for flight in range(len(delays)):
-        if ideal[flight] == REJECTED:
+        parents[flight] = problem.flights_at[problem.plan[flight]]
+    for flight in range(len(delays)):
+        if ideal[flight] == NOT_FLOWN or not waiting[problem.plan[flight]]:
             continue
         for row in range(problem.conflicts_at[flight], problem.conflicts_at[flight + 1]):
             other, first, last = (
@@ -33,7 +35,7 @@ def label_by_blockers(problem: Problem, delays: Ints, ideal: Ints) -> Ints:
                 problem.conflicts[row, 1],
                 problem.conflicts[row, 2],
             )
-            if delays[other] != REJECTED and first <= ideal[flight] - delays[other] <= last:
+            if delays[other] != NOT_FLOWN and first <= ideal[flight] - delays[other] <= last:
                 _join(parents, flight, other)
     for flight in range(len(delays)):
         parents[flight] = _root(parents, flight)
@@ -45,7 +47,7 @@ def collisions(problem: Problem, delays: Ints, flights: Ints) -> Ints:
     """Every flight that one of `flights` conflicts with."""
     hit = np.zeros(len(delays), np.bool_)
     for flight in flights:
-        if delays[flight] == REJECTED:
+        if delays[flight] == NOT_FLOWN:
             continue
         for row in range(problem.conflicts_at[flight], problem.conflicts_at[flight + 1]):
             other, first, last = (
@@ -53,25 +55,25 @@ def collisions(problem: Problem, delays: Ints, flights: Ints) -> Ints:
                 problem.conflicts[row, 1],
                 problem.conflicts[row, 2],
             )
-            if delays[other] != REJECTED and first <= delays[flight] - delays[other] <= last:
+            if delays[other] != NOT_FLOWN and first <= delays[flight] - delays[other] <= last:
                 hit[other] = True
     return np.flatnonzero(hit)
 
 
 def best_of_both(problem: Problem, ours: Ints, theirs: Ints) -> Ints:
-    """Our delays, but theirs in each independent place where they are strictly better.
+    """Our schedule, but theirs in each component where that is strictly better.
 
-    Both are free of conflicts. Flights belong to one place if a mix of the two could conflict.
+    Both are free of conflicts. Plans belong to one component if a mix of the two could conflict.
     """
-    return _mix(problem, ours, theirs, problem.costs(theirs) - problem.costs(ours))
+    first_flights = problem.flights_at[problem.plan]
+    return _mix(problem, ours, theirs, problem.costs(theirs) - problem.costs(ours), first_flights)
 
 
 @jit
-def _mix(problem: Problem, ours: Ints, theirs: Ints, added_costs: Ints) -> Ints:
-    parents = np.arange(len(ours))
+def _mix(problem: Problem, ours: Ints, theirs: Ints, added_costs: Ints, parents: Ints) -> Ints:
     differing = [flight for flight in range(len(ours)) if ours[flight] != theirs[flight]]
     for flight in differing:
-        if ours[flight] == REJECTED:
+        if ours[flight] == NOT_FLOWN:
             continue
         for row in range(problem.conflicts_at[flight], problem.conflicts_at[flight + 1]):
             other, first, last = (
@@ -79,16 +81,16 @@ def _mix(problem: Problem, ours: Ints, theirs: Ints, added_costs: Ints) -> Ints:
                 problem.conflicts[row, 1],
                 problem.conflicts[row, 2],
             )
-            if theirs[other] != REJECTED and first <= ours[flight] - theirs[other] <= last:
+            if theirs[other] != NOT_FLOWN and first <= ours[flight] - theirs[other] <= last:
                 _join(parents, flight, other)
     rejected, cost = np.zeros(len(ours), np.int64), np.zeros(len(ours), np.int64)
     for flight in differing:
-        place = _root(parents, flight)
-        rejected[place] += int(theirs[flight] == REJECTED) - int(ours[flight] == REJECTED)
-        cost[place] += added_costs[flight]
+        component = _root(parents, flight)
+        rejected[component] += int(theirs[flight] == NOT_FLOWN) - int(ours[flight] == NOT_FLOWN)
+        cost[component] += added_costs[flight]
     best = ours.copy()
     for flight in differing:
-        place = _root(parents, flight)
-        if rejected[place] < 0 or (rejected[place] == 0 and cost[place] < 0):
+        component = _root(parents, flight)
+        if rejected[component] < 0 or (rejected[component] == 0 and cost[component] < 0):
             best[flight] = theirs[flight]
     return best

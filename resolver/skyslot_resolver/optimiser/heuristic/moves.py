@@ -1,4 +1,7 @@
-"""The annealer's move: force a flight into a better slot, then mend what that disturbs."""
+"""The annealer's move, an ejection chain: force a flight into a slot, and reinsert those it ejects.
+
+These kernels share one file because numba's cache sees a change only in a kernel's own.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skyslot_resolver.jit import unchecked_jit
-from skyslot_resolver.optimiser.model.problem import REJECTED, Ints, Problem, Rows
+from skyslot_resolver.optimiser.model.problem import NOT_FLOWN, Flags, Ints, Problem, Rows
 
 # Places in `Walk.counts`.
 RANDOM, WORK, MOVED, WAITING, NEAR = range(5)
@@ -17,50 +20,61 @@ MAX_EJECTED = 4
 MAX_FORCED = 3
 SLOTS_TRIED = 2
 MAX_COST_TO_REPAIR = 4.0
+_NEVER = 2**62
 
 
 class Walk(NamedTuple):
-    """Delays that are free of conflicts between moves, and the scratch space of a move."""
+    """A schedule that is free of conflicts between moves, and the scratch space of a move."""
 
     delays: Ints
-    ideal: Ints  # each flight's cheapest delay were it alone
+    flown: Ints  # each plan's chosen flight, or its last if it has no slot
+    cheapest: Ints  # each flight's cheapest delay were it alone
+    ideal: Ints  # the same, but NOT_FLOWN where another of the plan's flights would cost less
     counts: Ints
     moved: Ints  # the flights that this move has changed
     was: Ints  # the delay that each of them had
-    waiting: Ints  # those of them that have no slot yet
+    waiting: Ints  # those of them whose plans have no slot yet
     near: Rows  # (flight, first, last): who takes which delays from the flight being forced
     taken: NDArray[np.uint64]  # a bit for each delay
 
 
 def start_walk(problem: Problem, delays: Ints, seed: int) -> Walk:
+    """A walk from this schedule. `seed` is from 1 to 2³¹ − 2."""
     walk = Walk(
-        delays=np.full(problem.size, REJECTED),
+        delays=np.full(problem.size, NOT_FLOWN),
+        flown=problem.flights_at[:-1].copy(),
+        cheapest=np.empty(problem.size, np.int64),
         ideal=np.empty(problem.size, np.int64),
         counts=np.array([seed, 0, 0, 0, 0]),
-        moved=np.empty(MAX_MOVED, np.int64),
-        was=np.empty(MAX_MOVED, np.int64),
+        moved=np.empty(MAX_MOVED + 1, np.int64),
+        was=np.empty(MAX_MOVED + 1, np.int64),
         waiting=np.empty(MAX_MOVED, np.int64),
         near=np.empty((int(np.diff(problem.conflicts_at).max()), 3), np.int32),
         taken=np.empty(int(problem.horizon.max()) // 64 + 1, np.uint64),
     )
-    _find_ideals(problem, walk)
+    _find_cheapest(problem, walk)
+    costs = np.where(walk.cheapest == NOT_FLOWN, _NEVER, problem.costs(walk.cheapest))
+    least = np.minimum.reduceat(costs, problem.flights_at[:-1])[problem.plan]
+    walk.ideal[:] = np.where(costs == least, walk.cheapest, NOT_FLOWN)
     walk.delays[:] = delays
+    walk.flown[problem.plan[delays != NOT_FLOWN]] = np.flatnonzero(delays != NOT_FLOWN)
     return walk
 
 
 @unchecked_jit
 def cost_of(problem: Problem, flight: int, delay: int) -> int:
-    if delay == REJECTED:
+    if delay == NOT_FLOWN:
         return 0
-    moved = abs(delay - problem.fcfs[flight])
-    cost: int = problem.delay_cost[flight] * delay + problem.deviation_cost[flight] * moved
-    return cost
+    cost: int = problem.fixed_cost[flight] + problem.delay_cost[flight] * delay
+    deviation: int = problem.deviation_cost[flight] * abs(delay - problem.fcfs[flight])
+    penalty: int = problem.move_cost[flight] * (delay != problem.start[flight])
+    return cost + deviation + penalty
 
 
 @unchecked_jit
-def _find_ideals(problem: Problem, walk: Walk) -> None:
-    for flight in range(len(walk.ideal)):
-        walk.ideal[flight] = cheapest_free(problem, walk, flight, problem.horizon[flight])
+def _find_cheapest(problem: Problem, walk: Walk) -> None:
+    for flight in range(len(walk.cheapest)):
+        walk.cheapest[flight] = cheapest_free(problem, walk, flight, problem.horizon[flight])
 
 
 @unchecked_jit
@@ -91,12 +105,12 @@ def _next_free(taken: NDArray[np.uint64], delay: int, step: int, limit: int) -> 
             delay += step
         else:
             return delay
-    return REJECTED
+    return NOT_FLOWN
 
 
 @unchecked_jit
 def cheapest_free(problem: Problem, walk: Walk, flight: int, limit: int) -> int:
-    """The flight's cheapest delay up to `limit` that is clear of all the others, or REJECTED."""
+    """The flight's cheapest delay up to `limit` that is clear of all the others, or NOT_FLOWN."""
     taken, conflicts, delays = walk.taken, problem.conflicts, walk.delays
     for word in range((limit >> 6) + 1):
         taken[word] = 0
@@ -108,17 +122,58 @@ def cheapest_free(problem: Problem, walk: Walk, flight: int, limit: int) -> int:
     for row in range(start, end):
         other = delays[conflicts[row, 0]]
         first, last = max(other + conflicts[row, 1], 0), min(other + conflicts[row, 2], limit)
-        if first <= last and other != REJECTED:
+        if first <= last and other != NOT_FLOWN:
             _take(taken, first, last)
     walk.counts[WORK] += end - start + (limit >> 5) + 16
     if problem.deviation_cost[flight] <= problem.delay_cost[flight]:
-        return _next_free(taken, 0, 1, limit)
-    # Fairness outweighs delay, so the cost rises both ways from the FCFS delay.
-    before = _next_free(taken, min(problem.fcfs[flight], limit), -1, limit)
-    after = _next_free(taken, problem.fcfs[flight], 1, limit)
-    if before == REJECTED or after == REJECTED:
-        return max(before, after)
-    return before if cost_of(problem, flight, before) <= cost_of(problem, flight, after) else after
+        delay = _next_free(taken, 0, 1, limit)
+    else:
+        # Fairness outweighs delay, so the cost rises both ways from the FCFS delay.
+        before = _next_free(taken, min(problem.fcfs[flight], limit), -1, limit)
+        after = _next_free(taken, problem.fcfs[flight], 1, limit)
+        delay = _cheaper(problem, flight, before, after)
+    stay = problem.start[flight]
+    if (
+        problem.move_cost[flight]
+        and 0 <= stay <= limit
+        and _next_free(taken, stay, 1, stay) == stay
+    ):
+        return _cheaper(problem, flight, stay, delay)
+    return delay
+
+
+@unchecked_jit
+def _cheaper(problem: Problem, flight: int, one: int, other: int) -> int:
+    if one == NOT_FLOWN or other == NOT_FLOWN:
+        return max(one, other)
+    return one if cost_of(problem, flight, one) <= cost_of(problem, flight, other) else other
+
+
+@unchecked_jit
+def _worth_up_to(problem: Problem, flight: int, rival: int, delay: int) -> int:
+    """About the last delay at which a flight costs no more than its plan's `rival` at `delay`."""
+    if delay == NOT_FLOWN:
+        delay = problem.horizon[flight]
+    elif flight != rival:
+        saved = problem.fixed_cost[rival] - problem.fixed_cost[flight]
+        delay += saved // max(problem.delay_cost[flight], 1)
+    return int(min(delay, problem.horizon[flight]))
+
+
+@unchecked_jit
+def _cheapest_slot(problem: Problem, walk: Walk, ejected: int) -> tuple[int, int]:
+    """The cheapest free flight and delay of an ejected flight's plan."""
+    best, best_delay = ejected, cheapest_free(problem, walk, ejected, problem.horizon[ejected])
+    plan = problem.plan[ejected]
+    for flight in range(problem.flights_at[plan], problem.flights_at[plan + 1]):
+        if flight == ejected or walk.cheapest[flight] == NOT_FLOWN:
+            continue
+        to_beat = _NEVER if best_delay == NOT_FLOWN else cost_of(problem, best, best_delay)
+        if cost_of(problem, flight, walk.cheapest[flight]) < to_beat:
+            delay = cheapest_free(problem, walk, flight, problem.horizon[flight])
+            if delay != NOT_FLOWN and cost_of(problem, flight, delay) < to_beat:
+                best, best_delay = flight, delay
+    return best, best_delay
 
 
 @unchecked_jit
@@ -135,13 +190,22 @@ def _set(walk: Walk, flight: int, delay: int) -> None:
 
 
 @unchecked_jit
+def _fly(walk: Walk, plan: int, flight: int, delay: int) -> None:
+    """Gives a plan this slot, in place of any that it has."""
+    if walk.flown[plan] != flight:
+        _set(walk, walk.flown[plan], NOT_FLOWN)
+        walk.flown[plan] = flight
+    _set(walk, flight, delay)
+
+
+@unchecked_jit
 def _find_near(problem: Problem, walk: Walk, flight: int, limit: int) -> int:
     conflicts, near, delays, count = problem.conflicts, walk.near, walk.delays, 0
     start, end = problem.conflicts_at[flight], problem.conflicts_at[flight + 1]
     for row in range(start, end):
         other = delays[conflicts[row, 0]]
         first, last = other + conflicts[row, 1], other + conflicts[row, 2]
-        if last >= 0 and first <= limit and other != REJECTED:
+        if last >= 0 and first <= limit and other != NOT_FLOWN:
             near[count, 0], near[count, 1], near[count, 2] = conflicts[row, 0], first, last
             count += 1
     walk.counts[WORK] += end - start + 8 * count + 16
@@ -161,11 +225,11 @@ def _first_open(problem: Problem, flight: int, delay: int) -> int:
 def _force(problem: Problem, walk: Walk, flight: int, limit: int) -> bool:
     """Give the flight a delay up to `limit` that few others are in the way of, and eject them."""
     near, count = walk.near, _find_near(problem, walk, flight, limit)
-    chosen, fewest = REJECTED, MAX_EJECTED + 1
+    chosen, fewest = NOT_FLOWN, MAX_EJECTED + 1
     for _ in range(SLOTS_TRIED):
-        # A slot worth having is the flight's ideal, or directly follows another flight.
+        # A slot worth having is the flight's cheapest, or directly follows another flight.
         pick = draw(walk, count + 1)
-        delay = walk.ideal[flight] if pick == count else near[pick, 2] + 1
+        delay = walk.cheapest[flight] if pick == count else near[pick, 2] + 1
         delay = _first_open(problem, flight, delay)
         if delay > limit:
             delay = _first_open(problem, flight, draw(walk, limit + 1))
@@ -176,12 +240,12 @@ def _force(problem: Problem, walk: Walk, flight: int, limit: int) -> bool:
             blockers += near[row, 1] <= delay <= near[row, 2]
         if blockers < fewest:
             chosen, fewest = delay, blockers
-    if chosen == REJECTED:
+    if chosen == NOT_FLOWN:
         return False
-    _set(walk, flight, chosen)
+    _fly(walk, problem.plan[flight], flight, chosen)
     for row in range(count):
-        if near[row, 1] <= chosen <= near[row, 2] and walk.delays[near[row, 0]] != REJECTED:
-            _set(walk, near[row, 0], REJECTED)
+        if near[row, 1] <= chosen <= near[row, 2] and walk.delays[near[row, 0]] != NOT_FLOWN:
+            _set(walk, near[row, 0], NOT_FLOWN)
             walk.waiting[walk.counts[WAITING]] = near[row, 0]
             walk.counts[WAITING] += 1
     return True
@@ -193,19 +257,16 @@ def _put_back(problem: Problem, walk: Walk) -> bool:
     forced = 1
     while walk.counts[WAITING]:
         pick = draw(walk, walk.counts[WAITING])
-        flight = walk.waiting[pick]
+        flight, delay = _cheapest_slot(problem, walk, walk.waiting[pick])
         walk.counts[WAITING] -= 1
         walk.waiting[pick] = walk.waiting[walk.counts[WAITING]]
-        delay = cheapest_free(problem, walk, flight, problem.horizon[flight])
-        if forced < MAX_FORCED and (delay == REJECTED or draw(walk, 8) == 0):
+        if forced < MAX_FORCED and (delay == NOT_FLOWN or draw(walk, 8) == 0):
             forced += 1
-            if _force(
-                problem, walk, flight, problem.horizon[flight] if delay == REJECTED else delay
-            ):
+            if _force(problem, walk, flight, _worth_up_to(problem, flight, flight, delay)):
                 continue
-        if delay == REJECTED and problem.fcfs[flight] != REJECTED:
+        if delay == NOT_FLOWN and problem.fcfs[flight] != NOT_FLOWN:
             return False
-        walk.delays[flight] = delay
+        _fly(walk, problem.plan[flight], flight, delay)
     return True
 
 
@@ -216,21 +277,32 @@ def _close_up(problem: Problem, walk: Walk) -> None:
     while index < walk.counts[MOVED]:
         left, was = walk.moved[index], walk.was[index]
         index += 1
-        if was == REJECTED or was == delays[left]:
+        if was == NOT_FLOWN or was == delays[left]:
             continue
         walk.counts[WORK] += problem.conflicts_at[left + 1] - problem.conflicts_at[left]
         for row in range(problem.conflicts_at[left], problem.conflicts_at[left + 1]):
             flight = conflicts[row, 0]
-            limit = problem.horizon[flight] if delays[flight] == REJECTED else delays[flight]
-            if problem.deviation_cost[flight] > problem.delay_cost[flight]:
-                limit = max(limit, problem.fcfs[flight])
-            if was < conflicts[row, 1] or was - conflicts[row, 2] > limit:
+            flown = walk.flown[problem.plan[flight]]
+            if was < conflicts[row, 1] or _is_ideal(walk, flown):
                 continue
-            if delays[flight] == walk.ideal[flight]:
+            limit = _worth_up_to(problem, flight, flown, delays[flown])
+            if problem.deviation_cost[flight] > problem.delay_cost[flight]:
+                limit = min(max(limit, problem.fcfs[flight]), problem.horizon[flight])
+            if was - conflicts[row, 2] > limit or limit < 0 or walk.cheapest[flight] == NOT_FLOWN:
                 continue
             delay = cheapest_free(problem, walk, flight, limit)
-            if delay != delays[flight] and walk.counts[MOVED] < MAX_MOVED:
-                _set(walk, flight, delay)
+            if delay == delays[flight] or delay == NOT_FLOWN or walk.counts[MOVED] >= MAX_MOVED:
+                continue
+            to_beat = (
+                _NEVER if delays[flown] == NOT_FLOWN else cost_of(problem, flown, delays[flown])
+            )
+            if flight == flown or cost_of(problem, flight, delay) < to_beat:
+                _fly(walk, problem.plan[flight], flight, delay)
+
+
+@unchecked_jit
+def _is_ideal(walk: Walk, flight: int) -> bool:
+    return bool(walk.delays[flight] == walk.ideal[flight] != NOT_FLOWN)
 
 
 @unchecked_jit
@@ -239,15 +311,18 @@ def change(problem: Problem, walk: Walk) -> tuple[int, int]:
     rejected = cost = 0
     for index in range(walk.counts[MOVED]):
         flight, was = walk.moved[index], walk.was[index]
-        rejected += int(walk.delays[flight] == REJECTED) - int(was == REJECTED)
+        rejected += int(walk.delays[flight] == NOT_FLOWN) - int(was == NOT_FLOWN)
         cost += cost_of(problem, flight, walk.delays[flight]) - cost_of(problem, flight, was)
     return rejected, cost
 
 
 @unchecked_jit
-def undo(walk: Walk) -> None:
+def undo(problem: Problem, walk: Walk) -> None:
     for index in range(walk.counts[MOVED]):
-        walk.delays[walk.moved[index]] = walk.was[index]
+        flight = walk.moved[index]
+        walk.delays[flight] = walk.was[index]
+        if walk.was[index] != NOT_FLOWN:
+            walk.flown[problem.plan[flight]] = flight
     walk.counts[MOVED] = 0
 
 
@@ -255,20 +330,21 @@ def undo(walk: Walk) -> None:
 def move(problem: Problem, walk: Walk, flight: int, allowance: float) -> None:
     """Make one move, and undo it if it rejects more flights or adds more than `allowance`."""
     walk.counts[MOVED] = walk.counts[WAITING] = 0
-    limit = walk.delays[flight]
-    if limit == REJECTED:
-        limit = problem.horizon[flight]
-    if not _force(problem, walk, flight, max(limit, walk.ideal[flight])):
+    flown = walk.flown[problem.plan[flight]]
+    limit = _worth_up_to(problem, flight, flown, walk.delays[flown])
+    if flight != flown and limit < walk.cheapest[flight] != walk.ideal[flight]:
+        return
+    if not _force(problem, walk, flight, max(limit, walk.cheapest[flight])):
         return
     if not _put_back(problem, walk):
-        undo(walk)
+        undo(problem, walk)
         return
     rejected, cost = change(problem, walk)
     if rejected < 0 or cost <= allowance * MAX_COST_TO_REPAIR:
         _close_up(problem, walk)
         rejected, cost = change(problem, walk)
     if rejected > 0 or (rejected == 0 and cost > allowance):
-        undo(walk)
+        undo(problem, walk)
 
 
 @unchecked_jit
@@ -281,17 +357,18 @@ def run(
     best: Ints,
     behind: Ints,
     stale: Ints,
-    is_stale: NDArray[np.bool_],
+    is_stale: Flags,
 ) -> None:
-    """`behind` is the walk's rejections and cost above `best`, and the length of `stale`.
+    """Makes moves from flights in `focus` at one temperature, and keeps the `best` schedule met.
 
+    `behind` is the walk's rejections and cost above `best`, and the length of `stale`.
     `stale` lists the flights that have moved since, so that a new best costs no full copy.
     """
     until = walk.counts[WORK] + work
     while walk.counts[WORK] < until:
         walk.counts[WORK] += 8
         flight = focus[draw(walk, len(focus))]
-        if walk.delays[flight] == walk.ideal[flight] or walk.ideal[flight] == REJECTED:
+        if walk.cheapest[flight] == NOT_FLOWN or _is_ideal(walk, walk.flown[problem.plan[flight]]):
             continue
         allowance = -temperature * math.log((draw(walk, 1 << 20) + 1) / (1 << 20))
         move(problem, walk, flight, allowance)

@@ -1,106 +1,220 @@
-"""From flights and a table to a problem."""
+"""From a batch to a problem, in which some members may move and the others stay in their slots."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
+from skyslot_resolver.batch import Batch
 from skyslot_resolver.occupancy.flight import Flight
-from skyslot_resolver.occupancy.table import OccupancyTable
-from skyslot_resolver.optimiser.model.conflicts import find_conflicts
-from skyslot_resolver.optimiser.model.problem import REJECTED, Ints, Problem, Rows
+from skyslot_resolver.occupancy.geofences import GeofenceIndex
+from skyslot_resolver.optimiser.model import intervals
+from skyslot_resolver.optimiser.model.domains import Domains, Placement
+from skyslot_resolver.optimiser.model.graph import ConflictGraph, Vertex
+from skyslot_resolver.optimiser.model.legs import Legs, least_lag_s
+from skyslot_resolver.optimiser.model.problem import NOT_FLOWN, Ints, Problem, Rows
 
 SMALL_BATCH = 1000
 WIDENING = 4
+# An edge takes 16 bytes in the graph, 24 in a problem, and 32 more while that is built.
+MAX_EDGES = 4_000_000
 MAX_FORBIDDEN = 4_000_000
-
-
-@dataclass(frozen=True)
-class Terms:
-    """For each flight: its least and greatest delay in steps, its FCFS delay, and its costs."""
-
-    least: Ints
-    max_delay: Ints
-    fcfs: Ints
-    delay_cost: Ints
-    deviation_cost: Ints
-
-    def only(self, members: Ints) -> "Terms":
-        each = (self.least, self.max_delay, self.fcfs, self.delay_cost, self.deviation_cost)
-        return Terms(*(column[members] for column in each))
+# Further than any delay, in steps.
+_FAR = 2**30
 
 
 class Builder:
-    """Few flights gain by waiting far longer than under FCFS, and each step of reach adds bans.
+    """Models the movable `members`, with all the others fixed in their `slots`.
 
-    So the first problem reaches a margin past each FCFS delay, and each later one reaches further.
+    Few flights gain by waiting far longer than they do now, and each step of horizon adds
+    intervals. So the first problem looks a margin past each slot, and each later one further.
     """
 
     def __init__(
-        self, table: OccupancyTable, flights: Sequence[Flight], terms: Terms, pool: Executor
+        self,
+        batch: Batch,
+        domains: Domains,
+        slots: Placement,
+        members: Ints,
+        graph: ConflictGraph,
+        pool: Executor,
     ) -> None:
-        self.table, self.flights, self.terms, self.pool = table, flights, terms, pool
-        waits = np.append((terms.fcfs - terms.least)[terms.fcfs > terms.least], 1)
-        usual = 2 * waits.max() if len(flights) <= SMALL_BATCH else np.percentile(waits, 75)
+        self.batch, self.domains, self.slots, self.graph, self.pool = (
+            batch,
+            domains,
+            slots,
+            graph,
+            pool,
+        )
+        self.step_s = batch.airspace.time_step_s
+        self.members = members
+        self.start = domains.schedule(slots, self.step_s)
+        waits = (self.start - domains.least)[domains.flights_of(members)]
+        waits = np.append(waits[waits > 0], 1)
+        usual = 2 * waits.max() if len(members) <= SMALL_BATCH else np.percentile(waits, 75)
         self.margin = int(usual) + 4
         self.exhausted = False
 
     def build(self, deadline: float) -> Problem | None:
         """None, from then on, if the problem is too large for memory or for the clock."""
-        terms = self.terms
-        horizon = np.minimum(terms.max_delay, terms.fcfs + self.margin)
-        horizon = np.where(terms.fcfs == REJECTED, terms.max_delay, horizon)
+        if self.exhausted:
+            return None
+        horizon = self._horizons(self.margin)
         self.margin *= WIDENING
-        if (
-            not self.exhausted
-            and (
-                conflicts := find_conflicts(
-                    self.table.airspace, self.flights, horizon, self.pool, deadline
-                )
-            )
-            and (forbidden := self._find_forbidden(horizon, deadline))
-        ):
-            return Problem(
-                terms.delay_cost,
-                terms.deviation_cost,
-                terms.fcfs,
-                horizon,
-                terms.max_delay,
-                *forbidden,
-                *conflicts,
-            )
-        self.exhausted = True
-        return None
+        problem = None
+        if len(self._cover(horizon, horizon, MAX_EDGES, deadline, whole=True)) == len(self.members):
+            problem = self._problem(horizon, deadline)
+        self.exhausted = problem is None
+        return problem
 
-    def _find_forbidden(self, horizon: Ints, deadline: float) -> tuple[Ints, Rows] | None:
-        ends, bounds = [0], []
-        for flight, least, most in zip(
-            self.flights, self.terms.least.tolist(), horizon.tolist(), strict=True
-        ):
-            bounds += self._forbidden_to(flight, least, most)
-            ends.append(len(bounds) // 2)
-            if ends[-1] > MAX_FORBIDDEN or time.monotonic() > deadline:
+    def build_foremost(self, max_edges: int, built_by: float, deadline: float) -> Problem | None:
+        """Keeps only as many of the first `members` as fit in about `max_edges` and in the time.
+
+        They enter the graph with horizon to spare, so that a small move does not outgrow it.
+        """
+        domains, graph = self.domains, self.graph
+        horizon, ample = self._horizons(self.margin), self._horizons(self.margin * 3 // 2)
+        self.margin *= WIDENING
+        handles = graph.find(domains.flights)
+        degrees = graph.degrees(handles)
+        degrees[handles < 0] = degrees.sum() // max(1, (handles >= 0).sum())
+        degrees = np.add.reduceat(degrees, domains.flights_at[:-1])
+        fits = np.cumsum(degrees[self.members]) <= 2 * max_edges
+        self.members = self.members[: max(1, fits.sum())]
+        self.members = self._cover(horizon, ample, 2 * max_edges, built_by, whole=False)
+        return self._problem(horizon, deadline) if len(self.members) else None
+
+    def _horizons(self, margin: int) -> Ints:
+        """For each flight, `margin` past the last delay that could cost less than the slot does."""
+        domains, costs, firsts = self.domains, self.domains.costs, self.domains.flights_at[:-1]
+        delay = np.maximum.reduceat(self.start, firsts)[domains.plan]
+        delay = np.maximum(delay, np.where(costs.deviation_cost > 0, domains.fcfs, 0))
+        paid = np.add.reduceat(costs.fixed_cost * (self.start != NOT_FLOWN), firsts)[domains.plan]
+        saved = np.maximum(paid - costs.fixed_cost, 0)
+        horizon = delay + -(-saved // np.maximum(costs.delay_cost, 1)) + margin
+        horizon = np.where(
+            domains.fcfs == NOT_FLOWN, domains.most, np.minimum(horizon, domains.most)
+        )
+        return np.maximum(horizon, np.maximum(self.start, 0))
+
+    def _cover(
+        self, horizon: Ints, ample: Ints, max_edges: int, deadline: float, whole: bool
+    ) -> Ints:
+        """Brings the graph up to date, and returns the members that are in it up to `horizon`.
+
+        Unless only the `whole` will do, a member that is not in it yet first enters as fixed.
+        """
+        domains, graph, firsts = self.domains, self.graph, self.domains.flights_at[:-1]
+        handles = graph.find(domains.flights)
+        is_known = np.logical_and.reduceat(graph.horizons(handles) >= horizon, firsts)
+        known, missing = self.members[is_known[self.members]], self.members[~is_known[self.members]]
+        obstacles = self._obstacles(self.members if whole else known)
+        obstacle_handles = graph.find(obstacles)
+        graph.retain(np.concatenate((handles[domains.flights_of(known)], obstacle_handles)))
+        new = [obstacles[index] for index in np.flatnonzero(obstacle_handles < 0).tolist()]
+        if graph.add(new, [0] * len(new), self.pool, deadline, MAX_EDGES) < len(new):
+            return self.members[:0]
+        at = domains.flights_at.tolist()
+        flights = [one for each in missing.tolist() for one in range(at[each], at[each + 1])]
+        vertices = [domains.flights[one] for one in flights]
+        added = graph.add(vertices, ample[flights].tolist(), self.pool, deadline, max_edges)
+        return self.members[~np.isin(self.members, domains.plan[flights[added:]])]
+
+    def _obstacles(self, movable: Ints) -> list[Vertex]:
+        """The batch's reservations, and the slots of the members that are not `movable`."""
+        moves = set(movable.tolist())
+        slots = [slot for index, slot in enumerate(self.slots) if slot and index not in moves]
+        held = (*self.batch.reservations, *slots)
+        return list(dict.fromkeys((each.flight, each.delay_s) for each in held))
+
+    def _problem(self, horizons: Ints, deadline: float) -> Problem | None:
+        domains, graph, costs = self.domains, self.graph, self.domains.costs
+        flights = domains.flights_of(self.members)
+        horizon, start = horizons[flights], self.start[flights]
+        roles = np.full(graph.capacity, intervals.IGNORED)
+        roles[graph.find(self._obstacles(self.members))] = intervals.OBSTACLE
+        roles[graph.find(domains.flights[one] for one in flights.tolist())] = np.arange(
+            len(flights)
+        )
+        conflicts, blocked = intervals.split(graph.edges, roles, horizon)
+        turnarounds, turnaround_limits = self._turnarounds(flights, horizon)
+        if len(turnarounds):
+            conflicts = np.concatenate((conflicts, turnarounds))
+        fenced: list[int] = []
+        for row in self._geofences(flights, horizon):
+            fenced += row
+            if len(fenced) > 3 * MAX_FORBIDDEN or time.monotonic() > deadline:
                 return None
-        return np.array(ends), np.array(bounds, np.int32).reshape(-1, 2)
+        limits = self._limits(flights), turnaround_limits, np.array(fenced, int).reshape(-1, 3)
+        forbidden = _sparing(np.concatenate((blocked, *limits)), start)
+        is_first = np.diff(domains.plan[flights], prepend=-1) != 0
+        return Problem(
+            np.cumsum(is_first) - 1,
+            costs.fixed_cost[flights],
+            costs.delay_cost[flights],
+            costs.deviation_cost[flights],
+            np.zeros_like(start),
+            domains.fcfs[flights],
+            start,
+            horizon,
+            np.maximum(domains.most[flights], np.maximum(start, 0)),
+            np.append(np.flatnonzero(is_first), len(flights)),
+            *intervals.forbidden_lists(forbidden, horizon),
+            *intervals.conflict_lists(conflicts, horizon),
+        )
 
-    def _forbidden_to(self, flight: Flight, least: int, most: int) -> list[int]:
-        """The first and last step of each closed interval in turn."""
-        bounds = [0, min(least - 1, most)] if least else []
-        if least > most:
-            return bounds
-        step_s = self.table.airspace.time_step_s
-        span_s = (least * step_s, most * step_s)
-        conflicts = [
-            *self.table.geofences.conflicts(flight, *span_s),
-            *self.table.conflicts(flight, *span_s),
-        ]
-        for first, last in sorted(
-            (-(-conflict[0] // step_s), conflict[1] // step_s) for conflict in conflicts
-        ):
-            if bounds and first <= bounds[-1] + 1:
-                bounds[-1] = max(bounds[-1], last)
-            elif first <= last:
-                bounds += (first, last)
-        return bounds
+    def _limits(self, flights: Ints) -> Ints:
+        """Forbidden intervals below and above each flight's range."""
+        numbers, far = np.arange(len(flights)), np.full(len(flights), _FAR)
+        below = np.column_stack((numbers, -far, self.domains.least[flights] - 1))
+        above = np.column_stack((numbers, self.domains.most[flights] + 1, far))
+        return np.concatenate((below, above))
+
+    def _geofences(self, flights: Ints, horizon: Ints) -> Iterator[tuple[int, int, int]]:
+        """Forbidden intervals in which a flight would be inside an active geofence."""
+        geofences, step_s = GeofenceIndex(), self.step_s
+        for fence in self.batch.geofences:
+            geofences.add(fence)
+        ranges = zip(
+            flights.tolist(), self.domains.least[flights].tolist(), horizon.tolist(), strict=True
+        )
+        for number, (one, least, most) in enumerate(ranges if self.batch.geofences else ()):
+            if least <= most:
+                flight = self.domains.flights[one]
+                for first_s, last_s, _ in geofences.conflicts(
+                    flight, least * step_s, most * step_s
+                ):
+                    yield number, -(-first_s // step_s), last_s // step_s
+
+    def _turnarounds(self, flights: Ints, horizon: Ints) -> tuple[Rows, Rows]:
+        """Conflict intervals between two movable legs, and forbidden ones next to a fixed leg."""
+        domains, step_s, moves = self.domains, self.step_s, set(self.members.tolist())
+        fixed = len(domains.flights)
+        # A fixed leg is one more vertex, at its own delay.
+        roles = np.append(np.full(fixed, intervals.IGNORED), intervals.OBSTACLE)
+        roles[flights] = np.arange(len(flights))
+
+        def choices(member: int) -> list[tuple[int, Flight, int]]:
+            if member not in moves:
+                slot = self.slots[member]
+                return [(fixed, slot.flight, slot.delay_s)] if slot else []
+            own = range(domains.flights_at[member], domains.flights_at[member + 1])
+            return [(one, domains.flights[one], 0) for one in own]
+
+        edges = []
+        for before, after in Legs(self.batch.members).next.items():
+            for earlier, later in product(choices(before), choices(after)):
+                lag_s = least_lag_s(earlier[1], later[1]) + earlier[2] - later[2]
+                edges.append((later[0], earlier[0], -_FAR, (lag_s - 1) // step_s))
+        return intervals.split(np.array(edges, np.int32).reshape(-1, 4), roles, horizon)
+
+
+def _sparing(forbidden: Ints, start: Ints) -> Ints:
+    """The rows (flight, first, last) less each flight's own slot, in which it may always stay."""
+    own = start[forbidden[:, 0]]
+    covers = (forbidden[:, 1] <= own) & (own <= forbidden[:, 2])
+    after = forbidden[covers]
+    after[:, 1], forbidden[covers, 2] = own[covers] + 1, own[covers] - 1
+    return np.concatenate((forbidden, after))

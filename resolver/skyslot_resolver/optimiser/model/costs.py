@@ -1,13 +1,16 @@
-"""Weights and fairness as whole numbers, which CP-SAT and exact comparisons need."""
+"""The objective's coefficients as whole numbers, which CP-SAT and exact comparisons need."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
-from skyslot_resolver.optimiser.model.problem import REJECTED, Ints
+from skyslot_resolver.optimiser.model.problem import Ints
+
+Floats = NDArray[np.float64]
 
 # Every total then fits a float exactly.
 MAX_TOTAL = 2**52
@@ -15,53 +18,57 @@ MAX_TOTAL = 2**52
 
 @dataclass(frozen=True)
 class Costs:
-    """One of these units is worth `unit` × a weight of 1 × one step.
+    """Each flight's coefficients. One of their units is worth `unit` steps at a weight of 1.
 
-    If not `exact`, rates were rounded down, so that a lower bound stays one.
+    Where no exact unit is coarse enough they are rounded down, so that a lower bound stays one.
     """
 
+    fixed_cost: Ints
     delay_cost: Ints
     deviation_cost: Ints
     unit: Fraction
-    exact: bool
 
 
+@lru_cache(maxsize=100_000)
 def as_written(number: float) -> Fraction:
     """3/10 for 0.3 and 1/3 for 1 / 3, not the binary fractions next to them."""
     simple = Fraction(number).limit_denominator(10**6)
     return simple if float(simple) == number else Fraction(number)
 
 
-def whole_costs(weights: Sequence[float], fairness: float, fcfs: Ints, max_delay: Ints) -> Costs:
-    distinct, kind = np.unique(weights, return_inverse=True)
-    delay_costs = [as_written(weight) for weight in distinct.tolist()]
-    deviation_costs = [delay_cost * as_written(fairness) for delay_cost in delay_costs]
-    scale = math.lcm(*(part.denominator for part in delay_costs + deviation_costs))
-    unit = Fraction(math.gcd(*(int(part * scale) for part in delay_costs + deviation_costs)), scale)
-    steps = np.zeros(len(delay_costs), np.int64)
-    np.add.at(steps, kind, max_delay + 1)
-    most = sum(
-        (a + b) * count
-        for a, b, count in zip(delay_costs, deviation_costs, steps.tolist(), strict=True)
+def whole_costs(
+    weights: Floats, costs_s: Floats, fairness: float, step_s: int, most_steps: Ints
+) -> Costs:
+    """No flight's delay, nor its deviation, exceeds its `most_steps`."""
+    distinct_weights, weight = np.unique(weights, return_inverse=True)
+    distinct_costs_s, cost = np.unique(costs_s, return_inverse=True)
+    pairs, pair = np.unique(weight * len(distinct_costs_s) + cost, return_inverse=True)
+    delay_costs = [as_written(each) for each in distinct_weights.tolist()]
+    deviation_costs = [each * as_written(fairness) for each in delay_costs]
+    fixed_costs = [
+        delay_costs[one] * as_written(distinct_costs_s.item(other)) / step_s
+        for one, other in (divmod(each, len(distinct_costs_s)) for each in pairs.tolist())
+    ]
+    most = float(weights @ ((1 + fairness) * (most_steps + 1) + costs_s / step_s))
+    unit = _common_unit(delay_costs + deviation_costs + fixed_costs, Fraction(most) / MAX_TOTAL)
+
+    def in_units(parts: list[Fraction]) -> Ints:
+        return np.array([part // unit for part in parts])
+
+    return Costs(
+        in_units(fixed_costs)[pair],
+        in_units(delay_costs)[weight],
+        in_units(deviation_costs)[weight],
+        unit,
     )
-    exact = most / unit <= MAX_TOTAL
-    if not exact:
-        unit = Fraction(most, MAX_TOTAL)
-    delay_cost = np.array([part // unit for part in delay_costs])[kind]
-    deviation_cost = np.array([part // unit for part in deviation_costs])[kind]
-    return Costs(delay_cost, np.where(fcfs == REJECTED, 0, deviation_cost), unit, exact)
 
 
-def objective(weights: Sequence[float], fairness: float, fcfs: Ints, delays: Ints) -> Fraction:
-    """The true objective in steps, whatever was rounded."""
-    distinct, kind = np.unique(weights, return_inverse=True)
-    flies = delays != REJECTED
-    compared = flies & (fcfs != REJECTED)
-    waited, moved = np.zeros((2, len(distinct)), np.int64)
-    np.add.at(waited, kind[flies], delays[flies])
-    np.add.at(moved, kind[compared], np.abs(delays - fcfs)[compared])
-    parts = zip(distinct.tolist(), waited.tolist(), moved.tolist(), strict=True)
-    deviation_cost = as_written(fairness)
-    return sum(
-        (as_written(weight) * (a + deviation_cost * b) for weight, a, b in parts), Fraction(0)
-    )
+def _common_unit(parts: list[Fraction], finest: Fraction) -> Fraction:
+    """The parts' greatest common divisor, or `finest` if that is coarser."""
+    unit = Fraction(0)
+    for part in parts:
+        numerator = math.gcd(unit.numerator, part.numerator)
+        unit = Fraction(numerator, math.lcm(unit.denominator, part.denominator))
+        if unit < finest:
+            return finest
+    return unit

@@ -1,0 +1,139 @@
+"""The conflict graph: flights and reservations, joined by the intervals at which they conflict.
+
+Those depend on nothing but two footprints and their times, so a graph that is kept from one solve
+to the next has to compare only what is new.
+"""
+
+import time
+from collections import deque
+from collections.abc import Iterable, Sequence
+from concurrent.futures import Executor, Future
+from itertools import count, pairwise
+
+import numpy as np
+
+from skyslot_resolver.geometry.footprint import FootprintStore
+from skyslot_resolver.occupancy.flight import Flight, PlanKey
+from skyslot_resolver.optimiser.model import pairs
+from skyslot_resolver.optimiser.model.pairs import FIXED, HORIZON, Rules
+from skyslot_resolver.optimiser.model.problem import Ints, Rows
+from skyslot_schemas.settings import Airspace
+
+# One task adds vertices of about this many boxes, so that the clock is read often.
+TASK_BOXES = 4_000
+MAX_PENDING = 8
+
+# A flight that may take any delay up to a horizon, or one that is fixed at a delay in seconds.
+# Flights never change and are compared by identity, so a plan id that is used again is new here.
+Vertex = Flight | tuple[Flight, int]
+
+
+class ConflictGraph:
+    """`edges` has rows (one, other, first, last) of two vertices' handles and an interval of steps.
+
+    The two conflict if one's delay less other's lies in it, where a fixed vertex counts as having
+    no delay. Rows are complete up to both horizons, and there are none between fixed vertices.
+    """
+
+    def __init__(self, airspace: Airspace) -> None:
+        self.rules = Rules.of(airspace)
+        self.handles: dict[Vertex, int] = {}
+        self.edges: Rows = np.empty((0, 4), np.int32)
+        self._columns: Ints = np.empty((0, pairs.COLUMNS), np.int64)
+        self._footprints = FootprintStore()
+        self._spare_handles: list[int] = []
+        self._plans: dict[PlanKey, int] = {}
+        self._plan_numbers = count()
+
+    @property
+    def capacity(self) -> int:
+        """More than any handle."""
+        return len(self._columns)
+
+    def find(self, vertices: Iterable[Vertex]) -> Ints:
+        """Each one's handle, or −1."""
+        return np.array([self.handles.get(vertex, -1) for vertex in vertices], np.int64)
+
+    def horizons(self, handles: Ints) -> Ints:
+        """How far each one's edges are complete, or −1 for the handle −1."""
+        return np.append(self._columns[:, HORIZON], -1)[handles]
+
+    def degrees(self, handles: Ints) -> Ints:
+        """How many edges each one has, or 0 for the handle −1."""
+        return pairs.degrees(self.edges, self.capacity + 1)[handles]
+
+    def retain(self, handles: Ints) -> None:
+        """Drops every other vertex, with its edges."""
+        kept = np.zeros(self.capacity + 1, np.bool_)
+        kept[handles] = True
+        is_kept = kept.tolist()
+        dropped = [vertex for vertex, handle in self.handles.items() if not is_kept[handle]]
+        for vertex in dropped:
+            self._spare_handles.append(self.handles.pop(vertex))
+            self._footprints.drop(self._spare_handles[-1])
+        if dropped:
+            self.edges = self.edges[: pairs.keep_edges(self.edges, kept)]
+        if len(self._plans) > 4 * len(self.handles):
+            flights = [_placed(vertex)[0] for vertex in self.handles]
+            keys = {key for each in flights for key in (each.key, each.previous_leg) if key}
+            self._plans = {key: self._plans[key] for key in keys}
+
+    def add(
+        self,
+        vertices: Sequence[Vertex],
+        horizons: Sequence[int],
+        pool: Executor,
+        deadline: float,
+        max_edges: int,
+    ) -> int:
+        """Adds new vertices in order while the time and `max_edges` allow, and returns how many."""
+        if not vertices:
+            return 0
+        known = len(self.handles)
+        self._enter(vertices, horizons)
+        handles = np.fromiter(self.handles.values(), np.int64)
+        table = pairs.Vertices.of(handles, self._columns[handles])
+        boxes = np.cumsum([_placed(vertex)[0].footprint.size + 20 for vertex in vertices])
+        ends = np.append(np.flatnonzero(np.diff(boxes // TASK_BOXES)) + 1, len(vertices)) + known
+        tasks = deque(pairwise([known, *ends.tolist()]))
+        pending: deque[tuple[int, Future[Rows]]] = deque()
+        found, room, done = [self.edges], max_edges - len(self.edges), known
+        while (tasks or pending) and time.monotonic() < deadline:
+            while tasks and len(pending) < MAX_PENDING:
+                first, end = tasks.popleft()
+                arguments = table, self._footprints.items, first, end, self.rules, room
+                pending.append((end, pool.submit(pairs.compare, *arguments)))
+            end, task = pending.popleft()
+            if (room := room - len(task.result())) < 0:
+                break
+            found.append(task.result())
+            done = end
+        for task in [task for _, task in pending if not task.cancel()]:
+            task.result()  # It reads footprints that are about to be dropped.
+        self.edges = np.concatenate(found)
+        if done < len(handles):
+            self.retain(handles[:done])
+        return done - known
+
+    def _enter(self, vertices: Sequence[Vertex], horizons: Sequence[int]) -> None:
+        handles, rows = [], []
+        for vertex, horizon in zip(vertices, horizons, strict=True):
+            flight, delay_s = _placed(vertex)
+            handle = self._spare_handles.pop() if self._spare_handles else len(self.handles)
+            self.handles[vertex] = handle
+            self._footprints.put(handle, flight.footprint, flight.base_s + delay_s)
+            previous = self._number(flight.previous_leg) if flight.previous_leg else -1
+            plans = self._number(flight.key), previous
+            rows.append(pairs.row(flight.footprint, flight.base_s + delay_s, horizon, *plans))
+            handles.append(handle)
+        if (missing := max(handles) + 1 - self.capacity) > 0:
+            self._columns = np.pad(self._columns, ((0, missing), (0, 0)))
+        self._columns[handles] = rows
+        self._columns[handles, FIXED] = [isinstance(vertex, tuple) for vertex in vertices]
+
+    def _number(self, key: PlanKey) -> int:
+        return self._plans.setdefault(key, next(self._plan_numbers))
+
+
+def _placed(vertex: Vertex) -> tuple[Flight, int]:
+    return vertex if isinstance(vertex, tuple) else (vertex, 0)
