@@ -14,6 +14,7 @@ from skyslot.formats.options import MissingOption, Options, flag
 from skyslot.formats.overrides import Overrides, checked
 from skyslot.formats.readers import (
     kml,
+    wpml,
 )
 from skyslot.formats.reading import Draft, Fields, Reading, at
 from skyslot.formats.zones import doubts
@@ -63,7 +64,7 @@ def convert(path: FilePath, options: Options | None = None) -> Conversion:
     content = read_bytes(path, _MAX_FILE_BYTES)
     if content.startswith(kml.ZIP_MAGIC):
         with at(name):
-            content = kml.unzip(content, _MAX_FILE_BYTES)
+            content = wpml.unpack(content, _MAX_FILE_BYTES) or kml.unzip(content, _MAX_FILE_BYTES)
     text = decode(content, name)
     with at(name):
         try:

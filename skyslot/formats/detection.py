@@ -16,6 +16,7 @@ from skyslot.formats.readers import (
     openutm,
     qgc,
     wpl,
+    wpml,
 )
 from skyslot.formats.reading import Draft, Reading
 from skyslot_schemas.errors import SkyslotError
@@ -30,7 +31,8 @@ _NOTES = re.compile(r"^[ \t]*(```\w*|// .*|# [^,;\t|\n]*)$", re.MULTILINE)
 _YAML = re.compile(r"""^[ -]*["']?\w+["']?:[ \t]*([&#].*|[\[{].*)?$""", re.MULTILINE)
 _KEYS_SHOWN = 8
 _FORMATS = (
-    "QGroundControl plan, QGC WPL 110, Litchi CSV, ASTM F3548-21, OpenUTM declaration, GeoJSON, "
+    "QGroundControl plan, QGC WPL 110, Litchi CSV, DJI WPML, "
+    "ASTM F3548-21, OpenUTM declaration, GeoJSON, "
     "KML, KMZ, ED-269, ED-318, Skyslot requests, or CSV with lat and lng columns"
 )
 # Keys that suggest a format, and what that format needs besides.
@@ -50,6 +52,8 @@ def read(text: str, reading: Reading) -> tuple[str, list[Draft]]:
     start = text.lstrip()[:1]
     if not start:
         raise SkyslotError("is empty")
+    if start == "<" and wpml.MARK.search(text):
+        return "DJI WPML", wpml.read(text, reading)
     if start == "<":
         return "KML", kml.read(text, reading)
     if start == "{" or re.match(r"\s*\[\s*[{\]]", text):

@@ -69,7 +69,7 @@ def return_home(
     heights_m = Range(low_m, max(high_m, track.ground_m + above_m))
     if sinks_to_m is not None:
         sinks_to_m = min(sinks_to_m, above_m)
-        reading.assume(f"on its way home it may sink to {sinks_to_m:g} m above home")
+        reading.assume(f"on its way home it may sink to any height down to {sinks_to_m:g} m")
         heights_m = heights_m.including(track.ground_m + sinks_to_m)
     if heights_m.low < heights_m.high:
         track.fly_between(_HOME, heights_m, speeds_mps.high)

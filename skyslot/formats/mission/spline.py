@@ -1,4 +1,4 @@
-"""The curve that ArduCopter flies to a spline waypoint: a cubic Hermite segment."""
+"""Cubic curves through waypoints: ArduCopter's Hermite spline, and a bound on DJI's curves."""
 
 import math
 
@@ -15,7 +15,7 @@ def difference(end: Vector, start: Vector) -> Vector:
 
 
 def curve(start: Vector, end: Vector, leaving: Vector, arriving: Vector) -> list[Vector]:
-    """Points after `start`, so close that straight lines between them stay on the curve."""
+    """ArduCopter's spline, as points after `start` so close that lines between them stay on it."""
     chord = math.dist(start, end)
     tangents = math.hypot(*leaving) + math.hypot(*arriving)
     scale = min(1.0, _MAX_TANGENTS * chord / tangents) if tangents else 0.0
@@ -28,3 +28,34 @@ def curve(start: Vector, end: Vector, leaving: Vector, arriving: Vector) -> list
     count = max(1, math.ceil(math.sqrt(bend / (8 * _ERROR_M))))
     shares = [step / count for step in range(1, count)]
     return [*(tuple(a + t * (b + t * (c + t * d)) for a, b, c, d in cubics) for t in shares), end]
+
+
+def catmull_rom_controls(before: Vector, start: Vector, end: Vector, after: Vector) -> list[Vector]:
+    """The Bézier control points of a centripetal Catmull-Rom segment, whose hull contains it."""
+    return [start, _control(before, start, end), _control(after, end, start), end]
+
+
+def _control(outer: Vector, near: Vector, far: Vector) -> Vector:
+    """The control point next to `near`. With no point beyond it, the curve starts straight."""
+    outer_step, step = math.sqrt(math.dist(outer, near)), math.sqrt(math.dist(near, far))
+    if not outer_step or not step:
+        return near
+    # The tangent at `near`, per unit of the parameter, is a weighted mean of the two chords'.
+    weight = step / (outer_step + step)
+    return tuple(
+        b + step / 3 * (weight * (b - a) / outer_step + (1 - weight) * (c - b) / step)
+        for a, b, c in zip(outer, near, far, strict=True)
+    )
+
+
+def bulge_m(controls: list[Vector]) -> tuple[float, float]:
+    """How far control points lie from the line between the first and the last: aside, and above."""
+    start, chord = controls[0], difference(controls[-1], controls[0])
+    aside_m = above_m = 0.0
+    for control in controls[1:-1]:
+        offset = difference(control, start)
+        along = sum(a * b for a, b in zip(offset, chord, strict=True))
+        share = min(1, max(0, along / (math.hypot(*chord) ** 2 or 1)))
+        x, y, z = (a - share * b for a, b in zip(offset, chord, strict=True))
+        aside_m, above_m = max(aside_m, math.hypot(x, y)), max(above_m, abs(z))
+    return aside_m, above_m

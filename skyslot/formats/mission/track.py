@@ -170,6 +170,19 @@ class Track:
         self.now = leg.end._replace(radius_m=leg.end.radius_m + radius_m, times_s=times_s)
         self.legs.append(Leg(leg.start, self.now, speed_mps))
 
+    def widen_last_leg(self, aside_m: float, above_m: float) -> None:
+        """Lets the last leg bulge between its ends: to either side, and up or down."""
+        self.is_exact = False
+        leg = self.legs.pop()
+        start, end = (
+            fix._replace(
+                radius_m=fix.radius_m + aside_m,
+                heights_m=Range(fix.heights_m.low - above_m, fix.heights_m.high + above_m),
+            )
+            for fix in (leg.start, leg.end)
+        )
+        self.legs.append(Leg(start, end, leg.speed_mps))
+
     def include(self, xy: XY, radius_m: float, height_m: float) -> None:
         """Adds a place that it may visit at any time. Only an area can hold such a track."""
         fix = Fix(xy, radius_m, Range(height_m, height_m), self.now.times_s)

@@ -4,7 +4,7 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
@@ -26,9 +26,33 @@ _TIMES = {"begin": "start", "when": "start", "end": "end"}
 
 def unzip(content: bytes, limit_bytes: int) -> bytes:
     """The main KML file. Nothing else is unpacked, and nothing is written to disk."""
+    return _unzip(content, limit_bytes, _main_file) or b""
+
+
+def unzip_named(content: bytes, limit_bytes: int, name: str) -> bytes | None:
+    """The one file of that name, in whichever folder, if there is one."""
+
+    def named(members: list[zipfile.ZipInfo]) -> zipfile.ZipInfo | None:
+        found = [each for each in members if each.filename.lower().rpartition("/")[2] == name]
+        if len(found) > 1:
+            raise SkyslotError(f"has {len(found)} files named {name}")
+        return found[0] if found else None
+
+    return _unzip(content, limit_bytes, named)
+
+
+def _unzip(
+    content: bytes,
+    limit_bytes: int,
+    choose: Callable[[list[zipfile.ZipInfo]], zipfile.ZipInfo | None],
+) -> bytes | None:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            member = _main_file(archive.infolist())
+            if (member := choose(archive.infolist())) is None:
+                return None
+            # Other methods unpack without regard to how much is asked for.
+            if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise SkyslotError("is not packed as a KMZ file is, with deflate")
             # The size in the directory may lie, so the read is bounded too.
             limit_bytes = min(limit_bytes, _GRACE_BYTES + _MAX_RATIO * len(content))
             with archive.open(member) as file:
@@ -52,18 +76,12 @@ def _main_file(members: list[zipfile.ZipInfo]) -> zipfile.ZipInfo:
     ]
     if not found:
         raise SkyslotError("is a zip file with no KML file in it")
-    member = min(found, key=lambda each: (each.filename.lower() != "doc.kml", "/" in each.filename))
-    # Other methods unpack without regard to how much is asked for.
-    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-        raise SkyslotError("is not packed as a KMZ file is, with deflate")
-    return member
+    return min(found, key=lambda each: (each.filename.lower() != "doc.kml", "/" in each.filename))
 
 
 def read(text: str, reading: Reading) -> list[Draft]:
     """A flight or a geofence for each placemark."""
-    root = _parse(text)
-    if _all(root, "missionconfig"):
-        raise SkyslotError("is a DJI waypoint mission (WPML), which is not read")
+    root = parse(text)
     if _all(root, "networklink"):
         raise SkyslotError("links to other files, which are not fetched; save their places in it")
     found = []
@@ -77,7 +95,7 @@ def read(text: str, reading: Reading) -> list[Draft]:
     return features.drafts(found, reading)
 
 
-def _parse(text: str) -> Element:
+def parse(text: str) -> Element:
     """The XML tree, with tags in lower case and without their namespaces."""
     if text.count("<") > _MAX_TAGS or text.count("=") > _MAX_TAGS:
         raise SkyslotError(f"has over {_MAX_TAGS} tags or attributes")

@@ -35,6 +35,7 @@ def read(table: CsvTable, reading: Reading) -> list[Draft]:
     may_skip = any(_curve_m(row, line) > 1 for line, row in table.rows)
     if may_skip:
         reading.assume("it may fly curves or straight lines, with or without its actions")
+    reading.assume("it is flown with straight legs or rounded corners, not as Smooth Curves")
     speed_mps = None
     for line, row in table.rows:
         with at(f"line {line}"):
