@@ -118,7 +118,7 @@ def _in_steps(grid: Grid, plan: Plan) -> Plan:
     step_s = grid.airspace.time_step_s
     cells = {
         (*cell, t0 // step_s * step_s, t1 // step_s * step_s)
-        for x0, x1, y0, y1, z0, z1, t0, t1 in make_flight(grid, plan).footprint.boxes.tolist()
+        for x0, x1, y0, y1, z0, z1, t0, t1, _ in make_flight(grid, plan).footprint.boxes.tolist()
         for cell in product(range(x0, x1 + 1), range(y0, y1 + 1), range(z0, z1 + 1))
     }
     return plan.model_copy(update={"operation": Cells(cells=sorted(cells))})

@@ -10,11 +10,22 @@ if TYPE_CHECKING:
     from skyslot.api import Resolution, resolve
     from skyslot.client import AsyncClient, Client, NoAnswer, PlanStatus
     from skyslot.files import load_airspaces
-    from skyslot_schemas.decisions import DeadLetter, Decision, Standing
+    from skyslot_schemas.decisions import DeadLetter, Decision, Estimate, Standing
     from skyslot_schemas.errors import InvalidRequest, SkyslotError
     from skyslot_schemas.operations import Area, Cells, Linear, Volumes, Waypoint
-    from skyslot_schemas.requests import Cancel, Geofence, LiftGeofence, Period, Plan
-    from skyslot_schemas.settings import Airspace
+    from skyslot_schemas.plan_state import PlanState
+    from skyslot_schemas.requests import (
+        Alternative,
+        Cancel,
+        ExemptPlan,
+        Geofence,
+        LiftGeofence,
+        Period,
+        Plan,
+        PreviousLeg,
+        Report,
+    )
+    from skyslot_schemas.settings import Airspace, Site
     from skyslot_schemas.shapes import Circle, Point
     from skyslot_stream.kafka.connection import Connection
 
@@ -22,19 +33,31 @@ _HOMES = {
     "skyslot.api": ("Resolution", "resolve"),
     "skyslot.client": ("AsyncClient", "Client", "NoAnswer", "PlanStatus"),
     "skyslot.files": ("load_airspaces",),
-    "skyslot_schemas.decisions": ("DeadLetter", "Decision", "Standing"),
+    "skyslot_schemas.decisions": ("DeadLetter", "Decision", "Estimate", "Standing"),
     "skyslot_schemas.errors": ("InvalidRequest", "SkyslotError"),
     "skyslot_schemas.operations": ("Area", "Cells", "Linear", "Volumes", "Waypoint"),
-    "skyslot_schemas.requests": ("Cancel", "Geofence", "LiftGeofence", "Period", "Plan"),
-    "skyslot_schemas.settings": ("Airspace",),
+    "skyslot_schemas.requests": (
+        "Alternative",
+        "Cancel",
+        "ExemptPlan",
+        "Geofence",
+        "LiftGeofence",
+        "Period",
+        "Plan",
+        "PreviousLeg",
+        "Report",
+    ),
+    "skyslot_schemas.settings": ("Airspace", "Site"),
+    "skyslot_schemas.plan_state": ("PlanState",),
     "skyslot_schemas.shapes": ("Circle", "Point"),
     "skyslot_stream.kafka.connection": ("Connection",),
 }
 
 __all__ = [
-    "Airspace", "Area", "AsyncClient", "Cancel", "Cells", "Circle", "Client", "Connection",
-    "DeadLetter", "Decision", "Geofence", "InvalidRequest", "LiftGeofence", "Linear", "NoAnswer",
-    "Period", "Plan", "PlanStatus", "Point", "Resolution", "SkyslotError", "Standing", "Volumes",
+    "Airspace", "Alternative", "Area", "AsyncClient", "Cancel", "Cells", "Circle", "Client",
+    "Connection", "DeadLetter", "Decision", "Estimate", "ExemptPlan", "Geofence", "InvalidRequest",
+    "LiftGeofence", "Linear", "NoAnswer", "Period", "Plan", "PlanState", "PlanStatus", "Point",
+    "PreviousLeg", "Report", "Resolution", "Site", "SkyslotError", "Standing", "Volumes",
     "Waypoint", "load_airspaces", "resolve",
 ]  # fmt: skip
 

@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 from pyproj import Proj
 
-from skyslot_schemas.requests import Cancel, Geofence, Plan
+from skyslot_schemas.requests import Cancel, Geofence, Plan, Report
 from skyslot_schemas.settings import Airspace
 
 T0 = datetime(2030, 6, 3, 8, tzinfo=UTC)
@@ -56,6 +56,11 @@ def plan(plan_id, takeoff_s=0, operation=None, operator_id="op", **fields):
 
 def cancel(plan_id, operator_id="op", **fields):
     return Cancel(operator_id=operator_id, plan_id=plan_id, **fields)
+
+
+def report(plan_id, event, operator_id="op", **fields):
+    ids = {"operator_id": operator_id, "plan_id": plan_id}
+    return Report.model_validate(ids | {"event": event} | fields)
 
 
 def geofence(geofence_id="zone", start_s=None, end_s=None, **fields):

@@ -20,7 +20,7 @@ def held_cells(airspace: Airspace, flight: Flight) -> tuple[Ints, Ints, Ints]:
     """
     _, depth, height = (size + 2 for size in airspace.shape)
     boxes = flight.footprint.boxes
-    x0, x1, y0, y1, z0, z1, t0, t1 = (
+    x0, x1, y0, y1, z0, z1, t0, t1, _ = (
         boxes[name].astype(np.int64) for name in boxes.dtype.names or ()
     )
     rows, levels = y1 - y0 + 1, z1 - z0 + 1

@@ -88,6 +88,8 @@ class BatchReport:
     delay_s: int
     fcfs_delay_s: int
     deviation_s: int
+    # Its plans had provisional slots, so the same plan counts in many batches.
+    provisional: bool = False
 
     @classmethod
     def of(cls, airspace: str, size: int, solution: Solution | None) -> "BatchReport":

@@ -6,6 +6,7 @@ from typing import Literal
 from pydantic import Field
 
 from skyslot_schemas.base import Output
+from skyslot_schemas.plan_state import PlanState
 
 Status = Literal["queued", "approved", "rejected", "cancelled", "revoked", "alert", "quoted"]
 Method = Literal["fcfs", "batch", "none"]
@@ -41,6 +42,27 @@ class Standing(Output):
     approved_takeoff: datetime
     latest_takeoff: datetime
     ends_at: datetime
+    alternative: int = Field(
+        default=0, description="0 is the plan's own operation, and k its kth alternative."
+    )
+    self_separation: list[str] = Field(
+        default=[], description="The sites in which the operator keeps its own aircraft apart."
+    )
+
+
+class Estimate(Output):
+    """A provisional slot. It is no permission to fly."""
+
+    takeoff: datetime
+    not_after: datetime = Field(description="The optimiser never moves the take-off past this.")
+    alternative: int = 0
+
+
+class PassedOver(Output):
+    """An alternative that can never be flown, and why."""
+
+    alternative: int
+    reason: Reason
 
 
 class Decision(Output):
@@ -69,7 +91,7 @@ class Decision(Output):
     submitted_at: datetime
     decided_at: datetime
     decide_at: datetime | None = Field(
-        default=None, description="When a queued plan's window ends."
+        default=None, description="When a queued plan's window ends; with an estimate, at latest."
     )
     requested_takeoff: datetime | None = None
     approved_takeoff: datetime | None = None
@@ -78,6 +100,19 @@ class Decision(Output):
     fcfs_delay_s: int | None = None
     blocked_by: list[Blocker] = []
     standing: Standing | None = None
+    state: PlanState | None = Field(
+        default=None, description="The plan's state after this decision; null if it is not known."
+    )
+    estimate: Estimate | None = None
+    first_estimate: datetime | None = Field(
+        default=None,
+        description="The take-off first estimated, if any was. `fcfs_delay_s` is then its delay.",
+    )
+    alternative: int | None = Field(
+        default=None, description="The one approved, estimated or quoted, as in `standing`."
+    )
+    cost_s: float | None = Field(default=None, description="What that alternative costs.")
+    passed_over: list[PassedOver] = []
 
 
 class Source(Output):

@@ -10,19 +10,25 @@ from pydantic import BaseModel, TypeAdapter
 from pydantic.json_schema import JsonSchemaMode, models_json_schema
 
 from skyslot_schemas.decisions import DeadLetter, Decision
-from skyslot_schemas.requests import Cancel, Geofence, LiftGeofence, Plan, Request
+from skyslot_schemas.requests import Cancel, Geofence, LiftGeofence, Plan, Report, Request
 from skyslot_schemas.settings import Airspace
 
 _DIALECT = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
 
 # Name, the topic after its prefix, what Skyslot does with it, its messages, and its purpose.
 _CHANNELS: list[tuple[str, str, str, list[type[BaseModel]], str]] = [
-    ("plans", "plans", "receive", [Plan, Cancel], "From any operator. Trusts `operator_id`."),
+    (
+        "plans",
+        "plans",
+        "receive",
+        [Plan, Cancel, Report],
+        "From any operator. Trusts `operator_id`.",
+    ),
     (
         "operatorPlans",
         "plans.{operator_id}",
         "receive",
-        [Plan, Cancel],
+        [Plan, Cancel, Report],
         "From one operator, for use with ACLs. Another operator's id is a dead letter.",
     ),
     ("geofences", "geofences", "receive", [Geofence, LiftGeofence], "From the authority."),

@@ -3,14 +3,14 @@
 It reads stored records alone, so a starting worker and a restoring engine both use it.
 """
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
 from skyslot_schemas.base import rfc3339, to_time
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.settings import Airspace
-from skyslot_schemas.stored import StoredAirspace, StoredPlan, StoredRevision, record_key, split_key
+from skyslot_schemas.stored import StoredAirspace, record_key, split_key
+from skyslot_schemas.stored_plan import StoredPlan
 
 
 def stored_geometry(header: StoredAirspace) -> dict[str, Any]:
@@ -48,18 +48,13 @@ def check_live_plans(
         if split_key(key)[:2] == [name, "plan"]
     ]
     separation_s, now = stored_geometry(header)["separation_s"], max(now, header.now)
-    clear_at = [_end_of(plan.approved) + separation_s for plan in plans if plan.approved]
+    slots = [plan.holder.slot for plan in plans if plan.holder and not plan.waiting]
+    clear_at = [slot.ends_at.timestamp() + separation_s for slot in slots if slot]
     ends = [each for each in clear_at if each > now]
-    if count := len(ends) + sum(1 for plan in plans if plan.queued):
+    if count := len(ends) + sum(1 for plan in plans if plan.waiting):
         action = "drop it" if dropped else f"change its {' and '.join(changes)}"
         last = f", the last until {rfc3339(to_time(max(ends)))}" if ends else ""
         raise SkyslotError(
             f"the airspace {name} has {count} live plan{'s' * (count > 1)}{last}: refusing to "
             f"{action}. Restore it in the airspace file until they have ended or been cancelled"
         )
-
-
-def _end_of(approved: StoredRevision) -> int:
-    standing = approved.decision.standing
-    end = approved.grounded_at or (standing and standing.ends_at)
-    return math.ceil(end.timestamp()) if end else 0

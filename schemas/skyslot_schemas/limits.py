@@ -9,6 +9,9 @@ MAX_CELLS = 2_000_000
 HORIZON_S = 30 * 24 * 3600
 PAST_GRACE_S = 5
 MAX_BATCH = 20_000
+MAX_ALTERNATIVES = 8
+# A window optimises this many provisional plans at most: those that are firm soonest.
+MAX_PROVISIONAL_BATCH = 10_000
 MAX_BLOCKERS = 20
 MAX_ORIGINAL_BYTES = 64 * 1024
 REMEMBER_S = 7 * 24 * 3600

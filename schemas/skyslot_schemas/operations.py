@@ -79,8 +79,7 @@ class Volumes(Tagged):
 
     @model_validator(mode="after")
     def _check_size(self) -> Self:
-        polygons = (each.volume.outline_polygon for each in self.volumes)
-        check_vertex_count(sum(len(polygon.vertices) for polygon in polygons if polygon))
+        check_vertex_count(count_vertices(self))
         return self
 
     @property
@@ -107,3 +106,15 @@ class Cells(Tagged):
 
 
 Operation = Annotated[Linear | Area | Volumes | Cells, Field(discriminator="kind")]
+
+
+def count_vertices(operation: Operation) -> int:
+    """Its waypoints or polygon vertices, which share one limit."""
+    if isinstance(operation, Linear):
+        return len(operation.waypoints)
+    if isinstance(operation, Area):
+        return len(operation.polygon or ()) + sum(map(len, operation.holes))
+    if isinstance(operation, Volumes):
+        polygons = (each.volume.outline_polygon for each in operation.volumes)
+        return sum(len(polygon.vertices) for polygon in polygons if polygon)
+    return 0

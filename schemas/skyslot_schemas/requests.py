@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, StrictBool, model_validator
 
 from skyslot_schemas.base import (
     Height,
@@ -19,8 +19,9 @@ from skyslot_schemas.base import (
     check_order,
     rfc3339,
 )
-from skyslot_schemas.operations import Operation, Volumes
-from skyslot_schemas.shapes import Outline
+from skyslot_schemas.limits import HORIZON_S, MAX_ALTERNATIVES
+from skyslot_schemas.operations import Area, Operation, Volumes, count_vertices
+from skyslot_schemas.shapes import Outline, check_vertex_count
 
 Revision = Annotated[Whole, Field(ge=1)]
 ZoneRef = Literal["AGL", "AMSL", "W84"]
@@ -36,6 +37,24 @@ class BaseRequest(Tagged):
     def to_json(self) -> str:
         """The request as one line, with only the fields that were given."""
         return self.model_dump_json(exclude_unset=True, exclude_none=True)
+
+
+class Alternative(Input):
+    """Another way to fly a plan, from the same requested take-off."""
+
+    operation: Operation
+    cost_s: Annotated[Seconds, Field(le=HORIZON_S)] = Field(
+        0, description="Flying it counts as this many seconds of delay."
+    )
+
+
+class PreviousLeg(Input):
+    """The same operator's plan that the aircraft flies first."""
+
+    plan_id: Id
+    turnaround_s: Annotated[Seconds, Field(le=HORIZON_S)] = Field(
+        0, description="The least time on the ground between the two."
+    )
 
 
 class Plan(BaseRequest):
@@ -54,6 +73,20 @@ class Plan(BaseRequest):
     speed_tolerance: Tolerance | None = Field(None, description="Can only raise the airspace's.")
     operation: Operation
     metadata: dict[str, Any] | None = Field(None, description="Kept, and never read.")
+    alternatives: Annotated[
+        list[Alternative], Field(max_length=MAX_ALTERNATIVES, fail_fast=True)
+    ] = []
+    notice_s: Annotated[Seconds, Field(le=1e9)] | None = Field(
+        None, description="How long before take-off it is approved. Can only raise the airspace's."
+    )
+    after: PreviousLeg | None = None
+    arrive_by: Time | None = Field(None, description="A time that `ends_at` may not pass.")
+    on_ground: StrictBool = Field(
+        False, description="The flight has not left. This gives up its approval, even if refused."
+    )
+    accept_overlap: StrictBool = Field(
+        False, description="An emergency does not wait for flights that may be in the air."
+    )
 
     @model_validator(mode="after")
     def _check_takeoff(self) -> Self:
@@ -66,6 +99,24 @@ class Plan(BaseRequest):
                 f"{rfc3339(self.operation.start)}"
             )
         return self
+
+    @model_validator(mode="after")
+    def _check_alternatives(self) -> Self:
+        for index, each in enumerate(self.alternatives):
+            operation = each.operation
+            if isinstance(operation, Volumes) and operation.start != self.requested_takeoff:
+                raise ValueError(
+                    f"alternatives: the volumes of [{index}] start at {rfc3339(operation.start)}, "
+                    f"not at the take-off, {rfc3339(self.requested_takeoff)}"
+                )
+        if self.alternatives:
+            check_vertex_count(sum(map(count_vertices, self.operations)))
+        return self
+
+    @property
+    def operations(self) -> list[Operation]:
+        """Every way to fly it, by the number that `standing.alternative` gives."""
+        return [self.operation, *(each.operation for each in self.alternatives)]
 
     @property
     def requested_takeoff(self) -> datetime:
@@ -83,6 +134,47 @@ class Cancel(BaseRequest):
     operator_id: Id
     plan_id: Id
     revision: Revision | None = Field(None, description="Withdraw only this revision.")
+
+
+# The fields that only one event has, and whether it needs them.
+_EVENT_FIELDS = {
+    "at": ("departed", False),
+    "approved_takeoff": ("departed", False),
+    "late_s": ("late", True),
+    "operation": ("contingent", True),
+}
+
+
+class Report(BaseRequest):
+    """Says what happened to an approved flight."""
+
+    type: Literal["report"] = "report"
+    operator_id: Id
+    plan_id: Id
+    event: Literal["departed", "landed", "late", "contingent"]
+    at: Time | None = Field(None, description="When it left; at the latest, the submission.")
+    approved_takeoff: Time | None = Field(None, description="The approval that it left on.")
+    late_s: Seconds | None = Field(None, description="How much later than approved it will end.")
+    operation: Annotated[Area | Volumes, Field(discriminator="kind")] | None = Field(
+        None, description="Where else a contingent flight may be, from now on."
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for name, (event, is_required) in _EVENT_FIELDS.items():
+            is_given = getattr(self, name) is not None
+            if is_given and self.event != event:
+                raise ValueError(f"{name}: belongs to the event {event}, not to {self.event}")
+            if is_required and not is_given and self.event == event:
+                raise ValueError(f"{name}: the event {event} needs it")
+        return self
+
+
+class ExemptPlan(Input):
+    """A plan that may fly through a geofence."""
+
+    operator_id: Id
+    plan_id: Id
 
 
 class Period(Input):
@@ -111,6 +203,8 @@ class Geofence(BaseRequest, Outline):
     periods: Annotated[list[Period], Field(min_length=1, fail_fast=True)] | None = None
     exempt_operators: Annotated[list[Id], Field(fail_fast=True)] = []
     metadata: dict[str, Any] | None = Field(None, description="Kept, and never read.")
+    exempt_plans: Annotated[list[ExemptPlan], Field(fail_fast=True)] = []
+    source: Id | None = Field(None, description="The name of the feed that it came from.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -141,12 +235,15 @@ class LiftGeofence(BaseRequest):
     geofence_id: Id
 
 
-Request = Plan | Cancel | Geofence | LiftGeofence
+# What an operator sends about one of its plans, and what an authority sends.
+OperatorRequest = Plan | Cancel | Report
+Request = OperatorRequest | Geofence | LiftGeofence
 
 REQUEST_TYPES: dict[str, type[Request]] = {
     "plan": Plan,
     "probe": Plan,
     "cancel": Cancel,
+    "report": Report,
     "geofence": Geofence,
     "lift_geofence": LiftGeofence,
 }

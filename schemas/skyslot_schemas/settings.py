@@ -1,6 +1,7 @@
 """An airspace's settings."""
 
 import math
+from collections import Counter
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -17,10 +18,12 @@ from skyslot_schemas.base import (
     check_heights,
 )
 from skyslot_schemas.limits import HORIZON_S, MAX_AXIS_CELLS, MAX_FLIGHT_S
-from skyslot_schemas.shapes import Point
+from skyslot_schemas.shapes import Outline, Point
 
 Length = Annotated[Number, Field(ge=0.1, le=1_000_000)]
 Count = Annotated[Whole, Field(ge=0)]
+Bytes = Annotated[int, Field(strict=True, ge=0)]
+Duration = Annotated[Number, Field(ge=0, le=HORIZON_S)]
 Step = Annotated[Whole, Field(ge=1, le=MAX_FLIGHT_S)]
 
 # What stored approvals were computed with. None may change while the airspace has live plans.
@@ -32,6 +35,7 @@ GEOMETRY_SETTINGS = (
     "separation_s",
     "ground_amsl_m",
     "geoid_m",
+    "sites",
 )
 
 
@@ -41,6 +45,27 @@ class OperatorLimits(Input):
     max_priority: Whole | None = None
     max_live_plans: Count | None = None
     max_live_cells: Count | None = None
+    max_stored_bytes: Bytes | None = None
+    max_disruptions: Count | None = None
+    notice_s: Duration | None = Field(None, description="Can only raise the airspace's.")
+
+
+class Site(Outline):
+    """An operator's hub, in which it keeps its own aircraft apart."""
+
+    site_id: Id
+    operator_id: Id
+    ceiling_m: Annotated[Height, Field(gt=0)] | None = Field(
+        None, description="Above ground. Left out, the top of the airspace."
+    )
+    takeoff_gap_s: Annotated[Number, Field(ge=0, le=3600)] = Field(
+        20, description="The least time between two approved take-offs from it."
+    )
+
+
+OperatorLimit = Literal[
+    "max_priority", "max_live_plans", "max_live_cells", "max_stored_bytes", "max_disruptions"
+]
 
 
 class Airspace(Input):
@@ -54,7 +79,7 @@ class Airspace(Input):
     separation_s: Step = 60
     time_step_s: Step = 10
     max_delay_s: Annotated[Whole, Field(ge=0, le=HORIZON_S)] = 7200
-    mode: Literal["fcfs", "batch", "hybrid"] = "hybrid"
+    mode: Literal["fcfs", "batch", "hybrid", "rolling"] = "hybrid"
     window_s: Annotated[Number, Field(ge=0.1, le=HORIZON_S)] = 60
     urgent_s: Seconds = 900
     fairness: Annotated[Number, Field(ge=0, le=100)] = 0.3
@@ -71,6 +96,14 @@ class Airspace(Input):
     rtta_s: Seconds = 300
     ground_amsl_m: tuple[Height, Height] | None = None
     geoid_m: Annotated[Number, Field(ge=-200, le=200)] | None = None
+    notice_s: Duration = 300
+    max_slip_s: Duration | None = None
+    sites: Annotated[list[Site], Field(max_length=10_000)] = []
+    emergency_priority: Whole | None = None
+    max_late_s: Annotated[Number, Field(ge=0, le=MAX_FLIGHT_S)] = 1800
+    contingency_m: Annotated[Number, Field(ge=0, le=1_000_000)] = 1000
+    max_disruptions: Count = 3
+    max_stored_bytes: Bytes = 2 * 2**30
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -85,6 +118,23 @@ class Airspace(Input):
                 raise ValueError("ground_amsl_m: ground lies between -1000 and 10000 m")
         return self
 
+    @model_validator(mode="after")
+    def _check_sites(self) -> Self:
+        for site_id, count in Counter(site.site_id for site in self.sites).items():
+            if count > 1:
+                raise ValueError(f"sites: {count} have the site_id {site_id!r}")
+        return self
+
+    @model_validator(mode="after")
+    def _check_emergency_priority(self) -> Self:
+        least = max(self.preempt_priority, self.max_priority + 1)
+        if self.emergency_priority is not None and self.emergency_priority < least:
+            raise ValueError(
+                f"emergency_priority: needs to be at least {least}: no less than preempt_priority, "
+                "and above max_priority, so that only the operators named in `operators` have it"
+            )
+        return self
+
     @property
     def shape(self) -> tuple[int, int, int]:
         """The number of cells east, north and up."""
@@ -94,12 +144,18 @@ class Airspace(Input):
         )
         return x, y, z
 
-    def limit(
-        self, name: Literal["max_priority", "max_live_plans", "max_live_cells"], operator_id: str
-    ) -> int:
+    def limit(self, name: OperatorLimit, operator_id: str) -> int:
         """The operator's own value of a limit, or else the airspace's."""
         own: int | None = getattr(self.operators.get(operator_id), name, None)
         return getattr(self, name) if own is None else own
+
+    def notice_for(self, operator_id: str, asked_s: float | None) -> float:
+        """How long before take-off a plan is approved: an operator or a plan can only raise it."""
+        own = self.operators.get(operator_id)
+        return max(self.notice_s, (own and own.notice_s) or 0, asked_s or 0)
+
+    def is_emergency(self, priority: int) -> bool:
+        return self.emergency_priority is not None and priority >= self.emergency_priority
 
     def weight(self, priority: int) -> float:
         """What a second of delay costs the optimiser at this priority."""

@@ -5,17 +5,16 @@ the airspace's name and the kind of record.
 """
 
 import json
-from datetime import datetime
 from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_core import from_json
 
-from skyslot_schemas.decisions import Decision
+from skyslot_schemas.base import TRUSTED
 from skyslot_schemas.errors import SkyslotError
-from skyslot_schemas.requests import Geofence, Plan
+from skyslot_schemas.requests import Geofence
 
-FORMAT = 1
+FORMAT = 2
 
 
 def record_key(airspace: str, kind: str, *ids: str) -> bytes:
@@ -43,15 +42,16 @@ class Stored(BaseModel):
     @classmethod
     def load(cls, value: bytes) -> Self:
         try:
-            record = cls.model_validate_json(value)
+            record = cls.model_validate_json(value, context=TRUSTED)
         except ValidationError as error:
-            _check_format(_format_of(value))
+            _check_format(format_of(value))
             raise SkyslotError(f"a stored record cannot be read: {error}") from None
         _check_format(record.format)
         return record
 
 
-def _format_of(value: bytes) -> int:
+def format_of(value: bytes) -> int:
+    """The format that a record says it has; the present one if it cannot be read."""
     try:
         return int(from_json(value)["format"])
     except (ValueError, TypeError, KeyError):
@@ -83,45 +83,10 @@ class StoredGeofence(Stored):
     geofence: Geofence
 
 
-class StoredRevision(BaseModel):
-    """One revision of a plan. It keeps `plan` only while it is queued or holds cells."""
+class StoredDisruptions(Stored):
+    """When an operator's reports have lately moved other flights.
 
-    number: int
-    digest: str
-    decision: Decision
-    plan: Plan | None = None
-    takeoff: datetime | None = None
-    grounded_at: datetime | None = None
-    # As they were when the plan was filed, since the airspace's may change under an approval.
-    takeoff_window_s: float = 0
-    speed_tolerance: float = 0
-
-    @property
-    def is_queued(self) -> bool:
-        return self.plan is not None and self.takeoff is None
-
-    @property
-    def is_approved(self) -> bool:
-        return self.plan is not None and self.takeoff is not None
-
-
-class StoredPlan(Stored):
-    """What is remembered of a plan. Its key has the kind `plan`, the operator's id and the plan's.
-
-    `revisions` rise, and are at most the approved one, the queued one and the highest seen.
+    Its key has the kind `disruptions`, and the operator's id.
     """
 
-    revisions: list[StoredRevision]
-    flown: bool = False
-    forget_at: float | None = None
-
-    @property
-    def approved(self) -> StoredRevision | None:
-        return next((each for each in self.revisions if each.is_approved), None)
-
-    @property
-    def queued(self) -> StoredRevision | None:
-        return next((each for each in self.revisions if each.is_queued), None)
-
-    def revision(self, number: int) -> StoredRevision | None:
-        return next((each for each in self.revisions if each.number == number), None)
+    times: list[float]

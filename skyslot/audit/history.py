@@ -7,7 +7,7 @@ from datetime import datetime
 from math import inf
 
 from skyslot_schemas.decisions import BlockingGeofence, Decision
-from skyslot_schemas.requests import Cancel, Geofence, Plan, Request
+from skyslot_schemas.requests import Cancel, Geofence, LiftGeofence, Plan, Request
 
 _Key = tuple[str | None, str | None]
 
@@ -67,7 +67,7 @@ def as_requested(requests: Iterable[Request]) -> History:
                     del plans[key]
             elif request.type == "plan" and (old is None or request.revision > old.revision):
                 plans[key] = request
-        else:
+        elif isinstance(request, LiftGeofence):
             geofences.pop(request.geofence_id, None)
     return History(
         [Approval(plan, plan.requested_takeoff) for plan in plans.values()],

@@ -8,7 +8,7 @@ from skyslot.formats.reading import Fields, Reading
 from skyslot_schemas.base import rfc3339
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
 from skyslot_schemas.parsing import parse_request
-from skyslot_schemas.requests import Cancel, Geofence, Plan, Request
+from skyslot_schemas.requests import Geofence, OperatorRequest, Plan, Request
 
 _OF_A_PLAN = ("revision", "priority", "max_delay_s", "takeoff_window_s", "speed_tolerance")
 
@@ -36,7 +36,7 @@ class Overrides:
         changes: Fields = {"airspace": options.airspace}
         if isinstance(request, Geofence) and options.exempt:
             changes["exempt_operators"] = [*request.exempt_operators, *options.exempt]
-        if isinstance(request, Plan | Cancel):
+        if isinstance(request, OperatorRequest):
             self._plan_id = self._plan_id or request.plan_id
             if options.plan_id is not None and request.plan_id != self._plan_id:
                 raise SkyslotError("--plan-id names one plan, and the file has several")

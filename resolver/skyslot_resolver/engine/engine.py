@@ -1,23 +1,36 @@
 """The engine: requests and moments in, decisions and changed records out."""
 
 import logging
-from collections.abc import Mapping, MutableMapping
+from collections.abc import Callable, Mapping, MutableMapping
+from functools import partial
 from itertools import islice
 
 from skyslot_resolver.batch import Batch, BatchReport, Solution
-from skyslot_resolver.engine.batching.batches import Batches, internal_error
+from skyslot_resolver.engine.batching.batches import Batches
 from skyslot_resolver.engine.decisions import RequestContext, reject
 from skyslot_resolver.engine.handlers.cancels import cancel
 from skyslot_resolver.engine.handlers.geofences import add_geofence, lift_geofence
 from skyslot_resolver.engine.handlers.plans import file_plan, probe
+from skyslot_resolver.engine.handlers.reports import report
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.engine.state.restore import restore
+from skyslot_resolver.engine.turnarounds import step
+from skyslot_resolver.rejection import internal_error
 from skyslot_schemas.decisions import Decision
-from skyslot_schemas.requests import Cancel, Geofence, Plan, Request
+from skyslot_schemas.requests import OperatorRequest, Request
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.stored import StoredAirspace, record_key
 
 log = logging.getLogger(__name__)
+
+_HANDLERS: dict[str, Callable[..., list[Decision]]] = {
+    "plan": file_plan,
+    "probe": probe,
+    "cancel": cancel,
+    "report": report,
+    "geofence": add_geofence,
+    "lift_geofence": lift_geofence,
+}
 
 
 class Engine:
@@ -57,15 +70,28 @@ class Engine:
 
     @property
     def reservations(self) -> int:
-        return len(self._state.reservations)
+        """Approved flights that hold airspace."""
+        return len(self._state.reservations) - self.provisional
+
+    @property
+    def provisional(self) -> int:
+        return len(self._state.provisional)
 
     @property
     def queued(self) -> int:
         return len(self._state.windows)
 
     def overdue(self, now: float) -> int:
-        """Queued plans whose window has ended and has had its time to be solved."""
-        return self._state.windows.overdue(now - self.airspace.solve_s)
+        """Queued plans whose window has had its time, and provisional ones past their notice."""
+        late = sum(each.deadline < now for each in self._state.provisional.soonest_first(now))
+        return late + self._state.windows.overdue(now - self.airspace.solve_s)
+
+    def run_in_real_time(self) -> None:
+        """Solving and publishing count as instant until this is called.
+
+        From then on, provisional plans are approved early enough to leave time for both.
+        """
+        self._batches.rolling.real_time = True
 
     def advance(self, now: float) -> None:
         """Lets time pass. It closes no window: `start_batch` does."""
@@ -76,27 +102,22 @@ class Engine:
         """Serves one request. One that makes the engine fail is rejected and changes nothing."""
         state = self._state
         self.advance(now)
-        context = RequestContext.by(request, submitted_at)
+        context = RequestContext.of(request, submitted_at)
+        if request.type != "probe":
+            self._batches.rolling.note_change()
         try:
-            with state.atomic():
-                if isinstance(request, Plan):
-                    return (file_plan if request.type == "plan" else probe)(state, context, request)
-                if isinstance(request, Cancel):
-                    return cancel(state, context, request)
-                if isinstance(request, Geofence):
-                    return add_geofence(state, context, request)
-                return lift_geofence(state, context, request)
+            return step(state, partial(_HANDLERS[request.type], state, context, request))
         except Exception:
             log.exception("a request to airspace %r failed", self.airspace.name)
             record = None
-            if isinstance(request, Plan | Cancel):
+            if isinstance(request, OperatorRequest):
                 record = state.plan((request.operator_id, request.plan_id))
             return [reject(state, context, request, internal_error(), record)]
 
     @property
     def next_window_end(self) -> float | None:
         """When `start_batch` next has work, once the batch in hand is settled."""
-        return self.now if self._batches.has_closed else self._state.windows.next_end(self.now)
+        return self._batches.next_end
 
     def start_batch(self, now: float) -> Batch | None:
         """The next batch of a window that has ended; None while another is being decided."""
@@ -118,7 +139,12 @@ class Engine:
         steps = list(islice(self._batches.settlement or (), limit))
         if limit is None or len(steps) < limit:
             self._batches.settlement = None
-        return [decision for step in steps for decision in step]
+        return [decision for each in steps for decision in each]
+
+    def approve_due(self, now: float, limit: int | None = None) -> list[Decision]:
+        """Approves about `limit` provisional plans whose time has come, even during a solve."""
+        self.advance(now)
+        return self._batches.rolling.approve_due(limit)
 
     def drain_changes(self) -> dict[bytes, bytes | None]:
         """The records to store with the decisions given since the last call. None deletes one."""

@@ -35,3 +35,4 @@ class Timeline:
                 report = engine.finish_batch(self._solve(batch), end)
                 yield from engine.settle(end)
                 yield report
+            yield from engine.approve_due(end)

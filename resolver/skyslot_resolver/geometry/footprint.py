@@ -14,9 +14,11 @@ from numpy.typing import NDArray
 from skyslot_resolver.jit import jit
 
 # A block of cells, bounds included, used from second t0 to second t1 after the flight's start.
+# `site` is 0, or the number of the operator's own site that the block lies wholly inside.
+# A negative number marks no cells but a take-off from that site: see sites.py.
 BOX = np.dtype(
     [(name, np.int16) for name in ("x0", "x1", "y0", "y1", "z0", "z1")]
-    + [("t0", np.int32), ("t1", np.int32)]
+    + [("t0", np.int32), ("t1", np.int32), ("site", np.int16)]
 )
 Boxes = NDArray[Any]
 # Trees, each with its number of boxes and the second that it counts from.
@@ -32,16 +34,23 @@ _NO_NODES = np.empty(0, BOX)
 
 
 class Footprint:
-    """Boxes under a tree of bounding boxes. `nodes` has the boxes, each level up, and the root."""
+    """Boxes under a tree of bounding boxes. `nodes` has the boxes, each level up, and the root.
 
-    __slots__ = ("end_s", "nodes", "size", "start_s")
+    `start_s` and `end_s` span all its boxes. The flight itself ends at `landing_s`, which is
+    earlier where the gap after its take-off outlasts it.
+    """
+
+    __slots__ = ("end_s", "landing_s", "nodes", "size", "start_s")
 
     def __init__(self, nodes: Boxes, size: int) -> None:
         self.nodes = nodes
         self.size = size
         self.start_s: int
         self.end_s: int
-        self.start_s, self.end_s = nodes.item(-1)[6:]
+        self.start_s, self.end_s = nodes.item(-1)[6:8]
+        self.landing_s: int = self.end_s
+        if nodes.item(0)[8] < 0:
+            self.landing_s = int(nodes["t1"][1:size].max())
 
     @classmethod
     def of(cls, boxes: Boxes) -> "Footprint":
@@ -55,16 +64,29 @@ class Footprint:
     @property
     def chunks(self) -> Boxes:
         """A few bounding boxes that cover it all."""
+        return self.cover(MAX_CHUNKS)
+
+    def cover(self, most: int) -> Boxes:
+        """The finest level of the tree that has at most so many boxes."""
         first, count = 0, self.size
-        while count > MAX_CHUNKS:
+        while count > most:
             first, count = first + count, -(-count // FANOUT)
         return self.nodes[first : first + count]
 
     def until(self, second: int) -> "Footprint | None":
         """What has been used by `second`, if anything."""
-        boxes = self.boxes[self.boxes["t0"] <= second]
-        boxes["t1"] = np.minimum(boxes["t1"], second)
-        return Footprint.of(boxes) if len(boxes) else None
+        boxes = self.boxes[(self.boxes["t0"] <= second) | (self.boxes["site"] < 0)]
+        cells = boxes["site"] >= 0
+        boxes["t1"][cells] = np.minimum(boxes["t1"][cells], second)
+        return Footprint.of(boxes) if cells.any() else None
+
+    def stretched(self, start_s: int, end_s: int, added: list[Boxes]) -> "Footprint":
+        """With so many seconds added to each entry and to each exit, and with more boxes."""
+        boxes = self.boxes.copy()
+        cells = boxes["site"] >= 0
+        boxes["t0"][cells] += start_s
+        boxes["t1"][cells] = np.maximum(boxes["t1"][cells] + end_s, boxes["t0"][cells])
+        return Footprint.of(np.concatenate([boxes, *added], dtype=BOX))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickle, (self.nodes.tobytes(), self.size)
@@ -184,11 +206,14 @@ def _grow_tree(boxes: Boxes) -> Boxes:
             node["y0"], node["y1"] = min(node["y0"], child["y0"]), max(node["y1"], child["y1"])
             node["z0"], node["z1"] = min(node["z0"], child["z0"]), max(node["z1"], child["z1"])
             node["t0"], node["t1"] = min(node["t0"], child["t0"]), max(node["t1"], child["t1"])
+            node["site"] = child["site"] if node["site"] == child["site"] else 0
     return nodes
 
 
 @jit
 def _near(a: Any, b: Any, buffer: int) -> bool:
+    if a["site"] > 0 and a["site"] == b["site"]:
+        return False
     x = max(0, a["x0"] - b["x1"], b["x0"] - a["x1"])
     y = max(0, a["y0"] - b["y1"], b["y0"] - a["y1"])
     z = max(0, a["z0"] - b["z1"], b["z0"] - a["z1"])
@@ -245,8 +270,14 @@ def conflict_kernel(
     while depth:
         depth -= 1
         a_level, i, b_level, j = stack[depth, 0], stack[depth, 1], stack[depth, 2], stack[depth, 3]
-        first = max(least, b[j]["t0"] - a[i]["t1"] - gap_s + 1)
-        last = min(most, b[j]["t1"] - a[i]["t0"] + gap_s - 1)
+        apart_s = gap_s
+        if a_level + b_level == 0 and min(a[i]["site"], b[j]["site"]) < 0:
+            # A take-off meets only another from the same site, and no separation follows it.
+            if a[i]["site"] != b[j]["site"]:
+                continue
+            apart_s = 0
+        first = max(least, b[j]["t0"] - a[i]["t1"] - apart_s + 1)
+        last = min(most, b[j]["t1"] - a[i]["t0"] + apart_s - 1)
         if first > last:
             continue
         at = _first_reaching(found, count, first - 1)

@@ -7,7 +7,7 @@ import numpy as np
 
 from skyslot_resolver.geometry.footprint import BOX, Boxes, Footprint
 from skyslot_resolver.geometry.grid import EDGE_M, Grid, snap
-from skyslot_resolver.geometry.raster import rasterise
+from skyslot_resolver.geometry.raster import Runs, rasterise
 from skyslot_resolver.geometry.trace import NOISE_S, count_cells, trace
 from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.base import AltitudeRef
@@ -25,21 +25,44 @@ class Timing:
     speed_tolerance: float = 0
 
 
+class CellCount:
+    """The cells that a plan uses, over all its alternatives, counted before they are built."""
+
+    def __init__(self) -> None:
+        self.total = 0
+
+    @property
+    def is_over_limit(self) -> bool:
+        return self.total > MAX_CELLS
+
+    def add(self, count: int) -> None:
+        self.total += count
+        if self.is_over_limit:
+            raise Rejection(
+                "too_large", f"the flight uses {self.total} cells or more; the limit is 2 million"
+            )
+
+
 def build_footprint(grid: Grid, operation: Operation, timing: Timing) -> Footprint:
     """Raises Rejection if the operation leaves the airspace or is too large."""
+    return Footprint.of(build_boxes(grid, operation, timing, CellCount()))
+
+
+def build_boxes(grid: Grid, operation: Operation, timing: Timing, count: CellCount) -> Boxes:
+    """The boxes of an operation's footprint. Raises Rejection as `build_footprint` does."""
     match operation:
         case Linear():
-            boxes = _linear(grid, operation, timing)
+            return _linear(grid, operation, timing, count)
         case Area():
-            boxes = _area(grid, operation, timing)
+            return _area(grid, operation, timing, count)
         case Volumes():
-            boxes = _volumes(grid, operation, timing)
+            return _volumes(grid, operation, timing, count)
         case Cells():
-            boxes = _cells(grid, operation, timing)
-    return Footprint.of(boxes)
+            count.add(len(operation.cells))
+            return _cells(grid, operation, timing)
 
 
-def _linear(grid: Grid, path: Linear, timing: Timing) -> Boxes:
+def _linear(grid: Grid, path: Linear, timing: Timing, count: CellCount) -> Boxes:
     width_m, depth_m, height_m = grid.cell_m
     faster, slower = 1 + timing.speed_tolerance, 1 - timing.speed_tolerance
     behind_s = timing.takeoff_window_s + path.lag_s
@@ -84,22 +107,22 @@ def _linear(grid: Grid, path: Linear, timing: Timing) -> Boxes:
     laid_out = np.array(corners)
     room, cells = count_cells(laid_out)
     # A home far above the ground makes the top of the range cross levels that `cells` leaves out.
-    _check_cells(max(cells, room // 2))
+    count.add(max(cells, room // 2))
     return trace(laid_out, room, *grid.shape)
 
 
-def _area(grid: Grid, area: Area, timing: Timing) -> Boxes:
+def _area(grid: Grid, area: Area, timing: Timing, count: CellCount) -> Boxes:
     _check_duration(area.duration_s)
     reference, home_amsl_m = area.altitude_ref, area.home_amsl_m
     ceiling_m = _heights(grid, area.ceiling_m, reference, home_amsl_m, "ceiling_m")[1]
     floor_m = grid.above_ground(area.floor_m, reference, home_amsl_m)[0] if area.floor_m else 0
-    return _prism(grid, area, (floor_m, ceiling_m), (0, area.duration_s), timing, 0)[0]
+    return _prism(grid, area, (floor_m, ceiling_m), (0, area.duration_s), timing, count)
 
 
-def _volumes(grid: Grid, volumes: Volumes, timing: Timing) -> Boxes:
+def _volumes(grid: Grid, volumes: Volumes, timing: Timing, count: CellCount) -> Boxes:
     takeoff = volumes.start
     _check_duration((max(v.time_end.value for v in volumes.volumes) - takeoff).total_seconds())
-    prisms, cells = [], 0
+    prisms = []
     for index, each in enumerate(volumes.volumes):
         lower, upper = each.volume.altitude_lower, each.volume.altitude_upper
         what = f"volumes[{index}].altitude_upper"
@@ -117,8 +140,7 @@ def _volumes(grid: Grid, volumes: Volumes, timing: Timing) -> Boxes:
             (each.time_start.value - takeoff).total_seconds(),
             (each.time_end.value - takeoff).total_seconds(),
         )
-        boxes, cells = _prism(grid, each.volume.outline, heights_m, span_s, timing, cells)
-        prisms.append(boxes)
+        prisms.append(_prism(grid, each.volume.outline, heights_m, span_s, timing, count))
     return np.concatenate(prisms, dtype=BOX)
 
 
@@ -128,9 +150,9 @@ def _prism(
     heights_m: tuple[float, float],
     span_s: tuple[float, float],
     timing: Timing,
-    cells: int,
-) -> tuple[Boxes, int]:
-    """One box for each run of cells; and `cells`, the flight's count so far, with these added."""
+    count: CellCount,
+) -> Boxes:
+    """One box for each run of cells."""
     if outline.circle is not None:
         grid.place(outline.circle, "the circle", outline.circle.radius_m)
     for vertex in outline.polygon or ():
@@ -139,14 +161,20 @@ def _prism(
     if not len(runs):
         raise Rejection("outside_airspace", "the outline lies on the airspace's edge")
     floor, ceiling = grid.level(heights_m[0]), grid.level(heights_m[1])
-    cells += int((runs[:, 2] - runs[:, 1] + 1).sum()) * (ceiling - floor + 1)
-    _check_cells(cells)
-    boxes = np.empty(len(runs), BOX)
+    count.add(int((runs[:, 2] - runs[:, 1] + 1).sum()) * (ceiling - floor + 1))
+    first_s = math.floor(timing.fraction_s + span_s[0] + NOISE_S)
+    last_s = math.ceil(timing.fraction_s + span_s[1] + timing.takeoff_window_s - NOISE_S)
+    return boxes_of_runs(runs, (floor, ceiling), (first_s, last_s))
+
+
+def boxes_of_runs(runs: Runs, levels: tuple[int, int], seconds: tuple[int, int]) -> Boxes:
+    """Runs of cells, all on the same levels and used for the same seconds."""
+    boxes = np.zeros(len(runs), BOX)
     boxes["y0"] = boxes["y1"] = runs[:, 0]
-    boxes["x0"], boxes["x1"], boxes["z0"], boxes["z1"] = runs[:, 1], runs[:, 2], floor, ceiling
-    boxes["t0"] = math.floor(timing.fraction_s + span_s[0] + NOISE_S)
-    boxes["t1"] = math.ceil(timing.fraction_s + span_s[1] + timing.takeoff_window_s - NOISE_S)
-    return boxes, cells
+    boxes["x0"], boxes["x1"] = runs[:, 1], runs[:, 2]
+    boxes["z0"], boxes["z1"] = levels
+    boxes["t0"], boxes["t1"] = seconds
+    return boxes
 
 
 def _cells(grid: Grid, cells: Cells, timing: Timing) -> Boxes:
@@ -166,7 +194,7 @@ def _cells(grid: Grid, cells: Cells, timing: Timing) -> Boxes:
     x, y, z, enter_s, leave_s = rows.T
     rows = rows[np.lexsort((enter_s, z, y, x, y // 4, x // 4, y // 32, x // 32))]
     x, y, z, enter_s, leave_s = rows.T
-    boxes = np.empty(len(rows), BOX)
+    boxes = np.zeros(len(rows), BOX)
     boxes["x0"] = boxes["x1"] = x
     boxes["y0"] = boxes["y1"] = y
     boxes["z0"] = boxes["z1"] = z
@@ -198,11 +226,4 @@ def _check_duration(duration_s: float, slowest_s: float = 0) -> None:
     if slowest_s > 2 * MAX_FLIGHT_S:
         raise Rejection(
             "too_large", f"speed_tolerance lets it last {slowest_s:.0f} s; the limit is 48 hours"
-        )
-
-
-def _check_cells(count: int) -> None:
-    if count > MAX_CELLS:
-        raise Rejection(
-            "too_large", f"the flight uses {count} cells or more; the limit is 2 million"
         )

@@ -33,7 +33,7 @@ def trace(corners: NDArray[np.float64], room: int, nx: int, ny: int, nz: int) ->
     A corner is x, y, lowest z and highest z, in cells, then its earliest and latest second. `room`
     is the most boxes that there can be, from `count_cells`.
     """
-    boxes = np.empty(room, BOX)
+    boxes = np.zeros(room, BOX)
     count = 0
     cell = np.empty(4, np.int64)
     crossing = np.empty(4, np.float64)

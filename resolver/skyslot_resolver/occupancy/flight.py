@@ -1,12 +1,18 @@
-"""A plan as the resolver sees it, and its place in the occupancy table."""
+"""A plan as the resolver sees it: one flight for each of its alternatives."""
 
 import math
 from dataclasses import dataclass
 
 from skyslot_resolver.geometry.footprint import Footprint
 from skyslot_resolver.geometry.grid import Grid
-from skyslot_resolver.geometry.operations import Timing, build_footprint
+from skyslot_resolver.geometry.operations import CellCount, Timing, build_boxes
+from skyslot_resolver.geometry.sites import Sites
+from skyslot_resolver.rejection import Rejection
+from skyslot_schemas.base import rfc3339, to_time
+from skyslot_schemas.decisions import PassedOver
 from skyslot_schemas.requests import Plan
+from skyslot_schemas.settings import Airspace
+from skyslot_schemas.stored_plan import Terms
 
 # The operator's id and the plan's.
 PlanKey = tuple[str, str]
@@ -27,16 +33,16 @@ class Flight:
     base_s: int
     max_delay_s: int
     footprint: Footprint
-    grounded: bool = False
     alternative: int = 0
     cost_s: float = 0
     previous_leg: PlanKey | None = None
     turnaround_s: float = 0
+    sites: tuple[str, ...] = ()
 
     @property
     def end_s(self) -> int:
         """The second at which it ends without delay."""
-        return self.base_s + self.footprint.end_s
+        return self.base_s + self.footprint.landing_s
 
     def is_leg_with(self, other: "Flight") -> bool:
         """Whether one follows the other. The turnaround alone keeps two such flights apart."""
@@ -49,10 +55,16 @@ class Flight:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Reservation:
-    """A flight at its approved delay."""
+    """A flight at its delay: the cells that it holds in the occupancy table, and when.
+
+    It is `pinned`, and cannot be moved, once it has reported or been told not to take off.
+    """
 
     flight: Flight
     delay_s: int
+    provisional: bool = False
+    pinned: bool = False
+    grounded: bool = False
 
     @property
     def takeoff(self) -> float:
@@ -66,29 +78,86 @@ class Reservation:
     def end_s(self) -> int:
         return self.flight.end_s + self.delay_s
 
+    def is_same_as(self, other: "Reservation") -> bool:
+        return all(getattr(self, name) == getattr(other, name) for name in self.__slots__)
 
-def margins(grid: Grid, plan: Plan) -> tuple[float, float]:
-    """The take-off window and the speed tolerance: a plan can only raise the airspace's."""
-    return (
-        max(grid.airspace.takeoff_window_s, plan.takeoff_window_s or 0),
-        max(grid.airspace.speed_tolerance, plan.speed_tolerance or 0),
+
+def terms_for(airspace: Airspace, plan: Plan) -> Terms:
+    """A new plan's margins and notice: it can only raise the airspace's."""
+    return Terms(
+        takeoff_window_s=max(airspace.takeoff_window_s, plan.takeoff_window_s or 0),
+        speed_tolerance=max(airspace.speed_tolerance, plan.speed_tolerance or 0),
+        notice_s=airspace.notice_for(plan.operator_id, plan.notice_s),
     )
 
 
-def make_flight(grid: Grid, plan: Plan, filed_with: tuple[float, float] | None = None) -> Flight:
-    """Raises Refusal. `filed_with` are the margins of a plan filed under older settings."""
-    requested = plan.requested_takeoff
+def make_flight(
+    grid: Grid,
+    plan: Plan,
+    terms: Terms | None = None,
+    sites: Sites | None = None,
+    alternative: int = 0,
+    count: CellCount | None = None,
+) -> Flight:
+    """One alternative of a plan, by default its own operation. Raises Rejection."""
+    requested, terms = plan.requested_takeoff, terms or terms_for(grid.airspace, plan)
     takeoff = requested.timestamp()
-    timing = Timing(requested.microsecond / 1e6, *(filed_with or margins(grid, plan)))
+    timing = Timing(requested.microsecond / 1e6, terms.takeoff_window_s, terms.speed_tolerance)
+    offered = plan.alternatives[alternative - 1] if alternative else None
+    boxes = build_boxes(grid, (offered or plan).operation, timing, count or CellCount())
+    entered: tuple[str, ...] = ()
+    if sites is not None:
+        boxes, entered = sites.mark(plan.operator_id, boxes, timing.fraction_s)
+    footprint, base_s = Footprint.of(boxes), math.floor(takeoff)
     max_delay_s = grid.airspace.max_delay_s
     if plan.max_delay_s is not None:
         max_delay_s = min(max_delay_s, math.floor(plan.max_delay_s))
+    if plan.arrive_by is not None:
+        spare_s = math.floor(plan.arrive_by.timestamp()) - base_s - footprint.landing_s
+        max_delay_s = min(max_delay_s, spare_s)
     return Flight(
         key=(plan.operator_id, plan.plan_id),
         revision=plan.revision,
         priority=plan.priority,
         takeoff=takeoff,
-        base_s=math.floor(takeoff),
+        base_s=base_s,
         max_delay_s=max_delay_s,
-        footprint=build_footprint(grid, plan.operation, timing),
+        footprint=footprint,
+        alternative=alternative,
+        cost_s=offered.cost_s if offered else 0,
+        previous_leg=(plan.operator_id, plan.after.plan_id) if plan.after else None,
+        turnaround_s=plan.after.turnaround_s if plan.after else 0,
+        sites=entered,
     )
+
+
+def make_flights(
+    grid: Grid, plan: Plan, terms: Terms, sites: Sites
+) -> tuple[tuple[Flight, ...], list[PassedOver]]:
+    """The alternatives that can be flown, and why the others cannot.
+
+    Raises Rejection if none can, or if together they are too large.
+    """
+    flights, passed_over, count = [], [], CellCount()
+    for alternative in range(1 + len(plan.alternatives)):
+        try:
+            flight = make_flight(grid, plan, terms, sites, alternative, count)
+            _check_deadline(plan, flight)
+            flights.append(flight)
+        except Rejection as rejection:
+            if count.is_over_limit or not plan.alternatives:
+                raise
+            passed_over.append(PassedOver(alternative=alternative, reason=rejection.reason))
+    if not flights:
+        first = passed_over[0].reason
+        raise Rejection(first.code, first.message, passed_over=passed_over)
+    return tuple(flights), passed_over
+
+
+def _check_deadline(plan: Plan, flight: Flight) -> None:
+    if plan.arrive_by is not None and flight.max_delay_s < 0:
+        raise Rejection(
+            "max_delay",
+            f"with no delay it ends at {rfc3339(to_time(flight.end_s))}, "
+            f"after arrive_by, {rfc3339(plan.arrive_by)}",
+        )

@@ -1,4 +1,4 @@
-"""Geofences: the cells that each touches, when it is active, and the delays that it bans."""
+"""Geofences: the cells that each touches, when it is active, and the delays that it forbids."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ from skyslot_resolver.geometry.grid import Grid
 from skyslot_resolver.geometry.intervals import merged
 from skyslot_resolver.geometry.raster import Runs, rasterise
 from skyslot_resolver.jit import jit
-from skyslot_resolver.occupancy.flight import Flight
+from skyslot_resolver.occupancy.flight import Flight, PlanKey
 from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.requests import Geofence
 
@@ -32,6 +32,7 @@ class GriddedGeofence:
     ceiling: int
     periods: NDArray[np.int64]
     exempt_operators: frozenset[str]
+    exempt_plans: frozenset[PlanKey] = frozenset()
 
     @property
     def end_s(self) -> int:
@@ -43,12 +44,15 @@ class GriddedGeofence:
         y, west, east = self.runs.T
         return int(west.min()), int(east.max()), int(y[0]), int(y[-1])
 
+    def exempts(self, key: PlanKey) -> bool:
+        return key[0] in self.exempt_operators or key in self.exempt_plans
+
     def conflicts(
         self, flight: Flight, least_s: int, most_s: int, since_s: int = -FOREVER_S
     ) -> list[list[int]]:
-        """Intervals of delay at which the flight is inside an active fence, from `since_s` on."""
+        """Intervals of delay at which the flight is inside it while active, from `since_s` on."""
         footprint, base_s = flight.footprint, flight.base_s
-        if flight.key[0] in self.exempt_operators:
+        if self.exempts(flight.key):
             return []
         since_s = max(since_s, base_s + least_s + footprint.start_s)
         first = self.periods[:, 1].searchsorted(since_s)
@@ -106,11 +110,12 @@ def grid_geofence(grid: Grid, geofence: Geofence) -> GriddedGeofence:
             np.floor(spans[:, 0]).astype(np.int64), np.ceil(spans[:, 1]).astype(np.int64) - 1
         ),
         exempt_operators=frozenset(geofence.exempt_operators),
+        exempt_plans=frozenset((each.operator_id, each.plan_id) for each in geofence.exempt_plans),
     )
 
 
 class GeofenceIndex:
-    """An airspace's fences, with their bounds side by side to pick the few near a flight."""
+    """An airspace's geofences, with their bounds side by side to pick the few near a flight."""
 
     def __init__(self) -> None:
         self._by_id: dict[str, tuple[GriddedGeofence, tuple[int, ...]]] = {}
@@ -118,6 +123,9 @@ class GeofenceIndex:
 
     def __contains__(self, geofence_id: str) -> bool:
         return geofence_id in self._by_id
+
+    def __len__(self) -> int:
+        return len(self._by_id)
 
     def all(self) -> list[GriddedGeofence]:
         return [self._by_id[name][0] for name in sorted(self._by_id)]
@@ -162,11 +170,11 @@ def _overlapping(bounds: NDArray[np.int64], chunks: Boxes) -> NDArray[np.int64]:
 def _visits(
     boxes: Boxes, runs: Runs, floor: int, ceiling: int
 ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """The first and last second of each box that is inside the fence. A box lies in one row."""
+    """The first and last second of each box that is inside the geofence. A box lies in one row."""
     enter, leave = np.empty(len(boxes), np.int64), np.empty(len(boxes), np.int64)
     count = 0
     for box in boxes:
-        if box["z1"] < floor or box["z0"] > ceiling:
+        if box["site"] < 0 or box["z1"] < floor or box["z0"] > ceiling:
             continue
         low, high = 0, len(runs)
         while low < high:

@@ -1,17 +1,19 @@
-"""The occupancy table: every approved flight's hold, and the geofences."""
+"""The occupancy table: every flight's reservation, and the geofences."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 import numpy as np
 
 from skyslot_resolver.geometry.footprint import BOX, Footprint, FootprintStore
-from skyslot_resolver.occupancy.flight import Flight, Reservation
+from skyslot_resolver.occupancy.flight import Flight, PlanKey, Reservation
 from skyslot_resolver.occupancy.geofences import GeofenceIndex, GriddedGeofence
 from skyslot_resolver.occupancy.index import SpaceTimeIndex
 from skyslot_schemas.settings import Airspace
 
 
 class OccupancyTable:
+    """Reservations and geofences, and the delays of a flight that conflict with them."""
+
     def __init__(
         self,
         airspace: Airspace,
@@ -46,17 +48,17 @@ class OccupancyTable:
         self._footprints.drop(handle)
         self._spare_handles.append(handle)
 
-    def during(self, first_s: int, last_s: int) -> list[Reservation]:
-        """Every hold between the two seconds, and some just outside, in order of take-off."""
-        return in_order(
-            self._reservations[handle] for handle in self._index.during(first_s, last_s)
-        )
+    def during(self, spans: Iterable[list[int]], without: Container[PlanKey]) -> list[Reservation]:
+        """Other plans' reservations in the spans of seconds, and some just outside, by take-off."""
+        handles = set().union(*(self._index.during(first_s, last_s) for first_s, last_s in spans))
+        found = (self._reservations[handle] for handle in handles)
+        return in_order(each for each in found if each.flight.key not in without)
 
     def near_geofence(self, fence: GriddedGeofence, since_s: int) -> list[Reservation]:
-        """The holds that a fence may catch from `since_s` on, in order of take-off."""
+        """The reservations that a geofence may catch from `since_s` on, in order of take-off."""
         west, east, south, north = fence.bounds
         block = Footprint.of(
-            np.array([(west, east, south, north, fence.floor, fence.ceiling, 0, 0)], BOX)
+            np.array([(west, east, south, north, fence.floor, fence.ceiling, 0, 0, 0)], BOX)
         )
         first_s = max(since_s, int(fence.periods[0, 0]))
         handles = self._index.near(block, 0, first_s, fence.end_s)
@@ -65,7 +67,7 @@ class OccupancyTable:
     def conflicts(
         self, flight: Flight, least_s: int, most_s: int
     ) -> list[tuple[int, int, Reservation]]:
-        """Intervals of the flight's delay, from `least_s` to `most_s`, that each hold bans.
+        """Intervals of the flight's delay, from `least_s` to `most_s`, in conflict with each.
 
         They come in no particular order. A plan's own reservation never blocks it, nor a leg's.
         """
@@ -80,6 +82,13 @@ class OccupancyTable:
             if (reservation := self._reservations[handle]).flight.key != flight.key
             and not flight.is_leg_with(reservation.flight)
         ]
+
+    def overlapping(self, reservation: Reservation) -> list[Reservation]:
+        """The other plans' reservations that conflict with this one, in order of take-off."""
+        delay_s = reservation.delay_s
+        return in_order(
+            {each for _, _, each in self.conflicts(reservation.flight, delay_s, delay_s)}
+        )
 
     def is_clear(self, flight: Flight, delay_s: int) -> bool:
         return not (

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 
 from skyslot_resolver.geometry.grid import Grid
-from skyslot_resolver.occupancy.flight import make_flight, margins
+from skyslot_resolver.occupancy.flight import make_flight, terms_for
 from skyslot_resolver.occupancy.geofences import GeofenceIndex, GriddedGeofence, grid_geofence
 from skyslot_resolver.routing.path import shortest_path
 from skyslot_resolver.routing.space import (
@@ -82,8 +82,12 @@ class RoutePlanner:
         goal = self._column(self.grid.place(path.waypoints[-1], "the destination"))
         box = make_box(self.grid, (start, goal), min_alt_m, max_alt_m)
         takeoff = plan.requested_takeoff.timestamp()
-        timing = FlightTiming(takeoff, path.speed_mps, path.climb_mps, *margins(self.grid, plan))
-        geofences = [f for f in self._geofences.all() if plan.operator_id not in f.exempt_operators]
+        terms = terms_for(self.grid.airspace, plan)
+        margins = terms.takeoff_window_s, terms.speed_tolerance
+        timing = FlightTiming(takeoff, path.speed_mps, path.climb_mps, *margins)
+        geofences = [
+            f for f in self._geofences.all() if not f.exempts((plan.operator_id, plan.plan_id))
+        ]
 
         start_s = box.heights_m[0] / path.climb_mps
         start_s += math.dist(origin, self._centre(start)) / path.speed_mps

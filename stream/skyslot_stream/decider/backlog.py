@@ -18,12 +18,24 @@ class Backlog:
     def __init__(self, window_s: float, recovered_at: float, *, has_queue: bool) -> None:
         self._window_s = window_s
         self._hold_until: dict[int, float] = {}
+        self._recovered_at = recovered_at
         self._all_until = recovered_at + _RECOVERY_WAIT_S * has_queue
+        self._first_wait_s = _RECOVERY_WAIT_S * has_queue
+        self._serving_since: float | None = None
+        self._catching_up_until = 0.0
         self._holding_since: float | None = None
 
     def note(self, submitted_at: float, now: float) -> None:
         wait_s = min(_MOST_WAIT_S, _LEAST_WAIT_S + max(0, now - submitted_at))
         self._hold_until[math.floor(submitted_at / self._window_s) + 1] = now + wait_s
+        if submitted_at < self._recovered_at:
+            self._catching_up_until = max(self._catching_up_until, now + wait_s)
+
+    def is_catching_up(self, now: float) -> bool:
+        """Whether requests from before the recovery may still come. They are served first."""
+        since = self._serving_since = self._serving_since or now
+        until = max(self._catching_up_until, since + self._first_wait_s)
+        return now < min(until, since + _MOST_HOLD_S)
 
     def holds(self, window_end: float, now: float) -> bool:
         index = round(window_end / self._window_s)

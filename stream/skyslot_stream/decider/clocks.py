@@ -6,7 +6,7 @@ from typing import Protocol
 
 from skyslot_resolver.batch import Batch
 from skyslot_resolver.engine import Engine
-from skyslot_schemas.requests import Geofence, Plan, Request
+from skyslot_schemas.requests import Geofence, Plan, Report, Request
 from skyslot_schemas.settings import Airspace
 from skyslot_stream.decider.backlog import Backlog
 from skyslot_stream.decider.partition_state import PartitionState
@@ -56,14 +56,12 @@ class WallClock:
         self._solvers = solvers
         self._wait_for_room = wait_for_room
         self._now = now
-        self._backlogs = {
-            name: Backlog(
-                state.placements[name].airspace.window_s,
-                state.recovered_at,
-                has_queue=engine.queued > 0,
-            )
-            for name, engine in state.engines.items()
-        }
+        self._backlogs = {}
+        for name, engine in state.engines.items():
+            engine.run_in_real_time()
+            has_queue = engine.queued + engine.provisional > 0
+            window_s = engine.airspace.window_s
+            self._backlogs[name] = Backlog(window_s, state.recovered_at, has_queue=has_queue)
 
     async def serve(self, envelope: Envelope) -> None:
         engine, origin = self._state.engines[envelope.airspace], envelope.origin
@@ -86,6 +84,7 @@ class WallClock:
             group.create_task(self._expire())
             for name, engine in self._state.engines.items():
                 group.create_task(self._close_windows(engine, self._backlogs[name]))
+                group.create_task(self._approve_due(engine, self._backlogs[name]))
 
     async def _expire(self) -> None:
         while True:
@@ -115,6 +114,21 @@ class WallClock:
             self._state.outbox.batches.append(report)
             await self._wait_for_room(_SETTLE_ROOM)
 
+    async def _approve_due(self, engine: Engine, backlog: Backlog) -> None:
+        """Apart from the solves, so that none of them holds a plan past its notice."""
+        slicer = TimeSlicer(_SETTLE_REST_S)
+        while True:
+            decisions = []
+            async with self._state.lock:
+                if not backlog.is_catching_up(now := await self._now()):
+                    decisions = engine.approve_due(now, limit=1)
+                    self._state.publish(decisions)
+            if decisions:
+                await self._wait_for_room(_SETTLE_ROOM)
+                await slicer.yield_if_due()
+            else:
+                await asyncio.sleep(_TICK_S if engine.provisional else 10 * _TICK_S)
+
 
 def _may_take_long(request: Request, size_bytes: int, airspace: Airspace) -> bool:
     """Whether to serve the request in a thread.
@@ -126,7 +140,7 @@ def _may_take_long(request: Request, size_bytes: int, airspace: Airspace) -> boo
     """
     if isinstance(request, Plan) and request.priority < airspace.preempt_priority:
         return estimate_work(request, size_bytes, airspace) > _LONG_WORK
-    return isinstance(request, Plan | Geofence)
+    return isinstance(request, Plan | Geofence | Report)
 
 
 def _due_batch(engine: Engine, backlog: Backlog, now: float) -> Batch | None:

@@ -8,7 +8,7 @@ from aiokafka import errors
 
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
 from skyslot_schemas.limits import MAX_REQUEST_BYTES
-from skyslot_schemas.requests import Cancel, Plan, Request
+from skyslot_schemas.requests import OperatorRequest, Request
 from skyslot_stream.gateway.log import PATIENCE_S, Log
 from skyslot_stream.kafka.compat.clients import Producer
 from skyslot_stream.kafka.connection import BrokerUnavailable, Connection
@@ -38,7 +38,7 @@ class Publisher:
     async def topic_for(self, request: Request) -> str:
         """An operator's own topic if it has one, since ACLs may allow it no other."""
         topic = self._topics.geofences
-        if isinstance(request, Plan | Cancel):
+        if isinstance(request, OperatorRequest):
             own = f"{self._topics.plans}.{request.operator_id}"
             topic = own if await self._log.has(own) else self._topics.plans
             if not await self._log.has(topic, look_again=True) and await self._log.has(own):
@@ -53,7 +53,7 @@ class Publisher:
                 "too_large", f"the request is over {MAX_REQUEST_BYTES // 1024} KiB"
             )
         # Should the topic have several partitions, one operator's requests keep their order.
-        key = request.operator_id if isinstance(request, Plan | Cancel) else "geofences"
+        key = request.operator_id if isinstance(request, OperatorRequest) else "geofences"
         try:
             async with asyncio.timeout(PATIENCE_S):
                 producer = await self._started()

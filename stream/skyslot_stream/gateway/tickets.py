@@ -7,7 +7,7 @@ from typing import TypeAlias
 from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.errors import InvalidRequest
 from skyslot_schemas.lifecycle import Life
-from skyslot_schemas.requests import Cancel, Plan, Request
+from skyslot_schemas.requests import OperatorRequest, Plan, Request
 from skyslot_stream.gateway.approvals import Approvals
 
 Answer: TypeAlias = Decision | DeadLetter
@@ -30,7 +30,7 @@ class Ticket:
     def name(self) -> str:
         """The id of the plan or the geofence."""
         request = self.request
-        return request.plan_id if isinstance(request, Plan | Cancel) else request.geofence_id
+        return request.plan_id if isinstance(request, OperatorRequest) else request.geofence_id
 
 
 class Tickets:

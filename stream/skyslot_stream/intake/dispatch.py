@@ -8,7 +8,7 @@ from aiokafka import ConsumerRecord
 from skyslot_resolver.airspaces import AirspaceRegistry
 from skyslot_schemas.errors import InvalidRequest
 from skyslot_schemas.parsing import parse_request
-from skyslot_schemas.requests import Cancel, Plan, Request
+from skyslot_schemas.requests import OperatorRequest, Request
 from skyslot_stream.intake.work import estimate_work
 from skyslot_stream.kafka.compat.unpacking import check_unpacked
 from skyslot_stream.kafka.envelope import Envelope, Origin
@@ -61,7 +61,7 @@ class Dispatcher:
         )
 
     def _check_topic(self, request: Request, topic: str) -> None:
-        if not isinstance(request, Plan | Cancel):
+        if not isinstance(request, OperatorRequest):
             if topic != self._topics.geofences:
                 message = f"a {request.type} belongs on {self._topics.geofences}"
                 raise InvalidRequest("wrong_topic", message, "type")

@@ -6,7 +6,8 @@ from itertools import takewhile
 from skyslot_resolver.geometry.grid import Grid
 from skyslot_schemas.decisions import Decision
 from skyslot_schemas.settings import Airspace
-from skyslot_schemas.stored import StoredGeofence, StoredPlan, split_key
+from skyslot_schemas.stored import StoredGeofence, split_key
+from skyslot_schemas.stored_plan import StoredPlan
 from skyslot_stream.view.model import FlightView, GeofenceView, Update, flight_view, geofence_view
 from skyslot_stream.view.shapes import Shape, border_of, shape_of
 
@@ -93,8 +94,8 @@ class LiveView:
     def _flight(self, stored: StoredPlan, before: _Entry | None) -> FlightView:
         def shape_for(decision: Decision) -> Shape:
             revision = stored.revision(decision.revision or 0)
-            if revision and revision.plan:
-                return shape_of(self._grid, revision.plan.operation)
+            if revision and (plan := revision.plan):
+                return shape_of(self._grid, plan.operations[decision.alternative or 0])
             # A record drops its plan once the flight is over, so keep the route last seen.
             seen = before and before.view
             if isinstance(seen, FlightView) and seen.revision == decision.revision:

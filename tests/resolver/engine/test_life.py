@@ -166,9 +166,12 @@ def test_one_operators_cells_are_limited():
 def test_a_finished_flight_leaves_the_table_and_a_week_later_the_store():
     driver = Driver()
     driver.ask(plan("a"))
-    assert b"operation" in b"".join(driver.save(99).values())
-    assert b"operation" not in b"".join(driver.save(100).values())
-    assert driver.engine.reservations == 0
+    for now_s, reservations in ((99, 1), (100, 0)):
+        driver.save(now_s)
+        assert driver.engine.reservations == reservations
+    # Its content stays for as long as it can report that it is late.
+    assert b"operation" in b"".join(driver.save(40 + 1800).values())
+    assert b"operation" not in b"".join(driver.save(40 + 1801).values())
     again = driver.ask(plan("a"), now_s=WEEK_S + 39)
     assert (again.repeat, again.standing) == (True, None)
     assert len(driver.save(WEEK_S + 40)) == 1

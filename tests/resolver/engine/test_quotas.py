@@ -21,3 +21,24 @@ def test_a_quota_lowered_under_live_plans_admits_no_more():
         driver.ask(plan(name))
     driver.restart(max_live_plans=2)
     assert outcome(driver.ask(plan("d"))) == ("rejected", "too_many_plans")
+
+
+def test_the_bytes_of_an_operators_records_are_bounded_until_they_are_dropped():
+    driver = Driver(max_stored_bytes=250_000, max_late_s=0)
+    heavy = [plan(name, 200 * n, metadata={"note": "x" * 100_000}) for n, name in enumerate("abc")]
+    assert [driver.ask(each).status for each in heavy[:2]] == ["approved", "approved"]
+    driver.restart()
+    refused = driver.ask(heavy[2])
+    assert (refused.reason.code, "250000 bytes" in refused.reason.message) == (
+        "too_many_plans",
+        True,
+    )
+    assert driver.ask(heavy[2].model_copy(update={"operator_id": "other"})).status == "approved"
+    assert driver.ask(heavy[2].model_copy(update={"revision": 2}), now_s=101).status == "approved"
+
+
+def test_a_flood_of_rejections_is_not_remembered_past_the_quota():
+    driver = Driver(max_stored_bytes=10_000)
+    for number in range(100):
+        assert driver.ask(plan(str(number), priority=100)).status == "rejected"
+    assert 5_000 < sum(map(len, driver.save().values())) < 12_000

@@ -49,15 +49,15 @@ def test_an_approval_keeps_its_margins_when_the_airspaces_shrink():
 
 
 @pytest.mark.parametrize("kind", [b"airspace", b"plan", b"geofence"])
-@pytest.mark.parametrize("newer", [b'{"format":2}', None])
+@pytest.mark.parametrize("newer", [b'{"format":3}', None])
 def test_a_newer_format_is_refused_by_name(kind, newer):
     driver = Driver()
     driver.ask(plan("a"))
     driver.ask(geofence(start_s=900))
     records = driver.save()
     key = next(key for key in records if kind in key)
-    records[key] = newer or records[key].replace(b'"format":1', b'"format":2')
-    with pytest.raises(SkyslotError, match=r"has format 2.*up to format 1"):
+    records[key] = newer or records[key].replace(b'"format":2', b'"format":3')
+    with pytest.raises(SkyslotError, match=r"has format 3.*up to format 2"):
         Engine(driver.airspace, records)
 
 
@@ -66,7 +66,7 @@ def test_a_failure_half_way_through_a_request_changes_nothing(monkeypatch):
     approved = driver.ask(plan("a"))
     with monkeypatch.context() as patch:
         # By the time that the newcomer is approved, the flight in its way has been moved.
-        patch.setattr(filing.Filing, "approve", lambda *_: 1 / 0)
+        patch.setattr(filing.Filing, "approve", lambda *_, **__: 1 / 0)
         failed = driver.ask(plan("rescue", priority=100))
     assert (*outcome(failed), failed.sequence) == ("rejected", "internal_error", 2)
     for _ in range(2):
@@ -82,7 +82,9 @@ def test_a_failure_on_one_plan_of_a_batch_spares_the_others(monkeypatch):
     driver.start(-3540)
     approve = filing.Filing.approve
     monkeypatch.setattr(
-        filing.Filing, "approve", lambda f, *rest: approve(f, *rest) if f.key[1] == "b" else 1 / 0
+        filing.Filing,
+        "approve",
+        lambda f, *a, **k: approve(f, *a, **k) if f.key[1] == "b" else 1 / 0,
     )
     outcomes = [outcome(each) for each in driver.finish([0, 100])]
     assert outcomes == [("rejected", "internal_error"), ("approved", 100)]

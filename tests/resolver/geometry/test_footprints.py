@@ -23,7 +23,7 @@ def used(operation, space=None, takeoff_s=0, **fields):
     """Each cell with its spans of seconds."""
     flight = make_flight(Grid(space or airspace()), plan("a", takeoff_s, operation, **fields))
     spans = {}
-    for x0, x1, y0, y1, z0, z1, t0, t1 in flight.footprint.boxes.tolist():
+    for x0, x1, y0, y1, z0, z1, t0, t1, _ in flight.footprint.boxes.tolist():
         for x, y, z in np.ndindex(x1 - x0 + 1, y1 - y0 + 1, z1 - z0 + 1):
             spans.setdefault((x0 + x, y0 + y, z0 + z), []).append((t0, t1))
     return spans

@@ -18,7 +18,7 @@ def random_box(rng, longest_s=15):
 
 
 def footprint(boxes):
-    return Footprint.of(np.array(boxes, BOX))
+    return Footprint.of(np.array([(*box, 0) for box in boxes], BOX))
 
 
 def meet(stored, base_s, asked, reach, earliest_s, latest_s):

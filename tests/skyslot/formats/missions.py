@@ -105,7 +105,7 @@ class Held:
     def cells(self):
         return {
             (x, y, z)
-            for x0, x1, y0, y1, z0, z1, _, _ in self.boxes.tolist()
+            for x0, x1, y0, y1, z0, z1, *_ in self.boxes.tolist()
             for x in range(x0, x1 + 1)
             for y in range(y0, y1 + 1)
             for z in range(z0, z1 + 1)

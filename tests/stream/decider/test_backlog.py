@@ -18,3 +18,13 @@ def test_an_endless_backlog_cannot_hold_a_window_for_ever():
         backlog.note(30, now)
         held.append(backlog.holds(60, now))
     assert held == [True] * 20 + [False]
+
+
+def test_after_a_recovery_approvals_wait_for_the_requests_from_before_it_and_no_others():
+    backlog = Backlog(60, recovered_at=1000, has_queue=True)
+    assert backlog.is_catching_up(1010)  # The recovery took ten seconds.
+    backlog.note(submitted_at=990, now=1012.5)
+    backlog.note(submitted_at=1001, now=1013.4)
+    assert [backlog.is_catching_up(now) for now in (1013.4, 1013.6)] == [True, False]
+    backlog.note(submitted_at=999, now=1030)
+    assert not backlog.is_catching_up(1030)

@@ -8,48 +8,61 @@ from skyslot_schemas.limits import MAX_BATCH
 
 
 @dataclass(frozen=True, slots=True)
-class Waiting:
-    """`sequence` is that of its `queued` decision, and so gives the order of submission."""
+class Queued:
+    """A queued plan. `sequence` is that of its decision, and so gives the order of submission."""
 
-    flight: Flight
+    flights: tuple[Flight, ...]
     sequence: int
     decide_at: float
 
+    @property
+    def key(self) -> PlanKey:
+        return self.flights[0].key
+
+
+def window_start(time: float, window_s: float) -> float:
+    """The last window's end at or before `time`."""
+    window_us = round(window_s * 1e6)
+    return round(time * 1e6) // window_us * window_us / 1e6
+
 
 def window_end(submitted_at: float, window_s: float) -> float:
-    """Windows are aligned to the Unix epoch. Messages keep times to the microsecond."""
+    """The first window's end after a time.
+
+    Windows are aligned to the Unix epoch. Messages keep times to the microsecond.
+    """
     window_us = round(window_s * 1e6)
     return (round(submitted_at * 1e6) // window_us + 1) * window_us / 1e6
 
 
 class Windows:
-    """A plan stays here until it is decided, but leaves its open window when that closes."""
+    """The queued plans. Each stays until it is decided, but leaves its window when that closes."""
 
     def __init__(self) -> None:
-        self._waiting: dict[PlanKey, Waiting] = {}
-        self._open: dict[float, dict[PlanKey, Waiting]] = {}
+        self._queued: dict[PlanKey, Queued] = {}
+        self._open: dict[float, dict[PlanKey, Queued]] = {}
         self._counts: Counter[float] = Counter()
 
     def __len__(self) -> int:
-        return len(self._waiting)
+        return len(self._queued)
 
-    def get(self, key: PlanKey) -> Waiting | None:
-        return self._waiting.get(key)
+    def get(self, key: PlanKey) -> Queued | None:
+        return self._queued.get(key)
 
-    def still_waits(self, waiting: Waiting) -> bool:
-        return self._waiting.get(waiting.flight.key) is waiting
+    def is_current(self, queued: Queued) -> bool:
+        return self._queued.get(queued.key) is queued
 
-    def add(self, waiting: Waiting) -> None:
-        self._waiting[waiting.flight.key] = waiting
-        self._open.setdefault(waiting.decide_at, {})[waiting.flight.key] = waiting
-        self._counts[waiting.decide_at] += 1
+    def add(self, queued: Queued) -> None:
+        self._queued[queued.key] = queued
+        self._open.setdefault(queued.decide_at, {})[queued.key] = queued
+        self._counts[queued.decide_at] += 1
 
-    def remove(self, waiting: Waiting) -> None:
-        del self._waiting[waiting.flight.key]
-        self._leave_window(waiting)
-        self._counts[waiting.decide_at] -= 1
-        if not self._counts[waiting.decide_at]:
-            del self._counts[waiting.decide_at]
+    def remove(self, queued: Queued) -> None:
+        del self._queued[queued.key]
+        self._leave_window(queued)
+        self._counts[queued.decide_at] -= 1
+        if not self._counts[queued.decide_at]:
+            del self._counts[queued.decide_at]
 
     def overdue(self, before: float) -> int:
         return sum(count for decide_at, count in self._counts.items() if decide_at < before)
@@ -58,20 +71,20 @@ class Windows:
         """A full window ends `now`."""
         return min((self._end(decide_at, now) for decide_at in self._open), default=None)
 
-    def close(self, now: float) -> list[Waiting]:
+    def close(self, now: float) -> list[Queued]:
         """The plans of the first window that has ended, in order of submission."""
         ended = [decide_at for decide_at in self._open if self._end(decide_at, now) <= now]
         if not ended:
             return []
         closed = sorted(self._open[min(ended)].values(), key=lambda each: each.sequence)[:MAX_BATCH]
-        for waiting in closed:
-            self._leave_window(waiting)
+        for queued in closed:
+            self._leave_window(queued)
         return closed
 
     def _end(self, decide_at: float, now: float) -> float:
         return min(decide_at, now) if len(self._open[decide_at]) >= MAX_BATCH else decide_at
 
-    def _leave_window(self, waiting: Waiting) -> None:
-        window = self._open.get(waiting.decide_at, {})
-        if window.pop(waiting.flight.key, None) and not window:
-            del self._open[waiting.decide_at]
+    def _leave_window(self, queued: Queued) -> None:
+        window = self._open.get(queued.decide_at, {})
+        if window.pop(queued.key, None) and not window:
+            del self._open[queued.decide_at]

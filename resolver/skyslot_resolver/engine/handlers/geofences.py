@@ -1,12 +1,12 @@
-"""Closing and reopening airspace, and what that does to approved flights."""
+"""Adding and lifting a geofence, and what that does to the flights in its way."""
 
 import math
 
-from skyslot_resolver.engine.decisions import RequestContext, decide, reject, standing
-from skyslot_resolver.engine.giving_way import give_way
+from skyslot_resolver.engine.decisions import RequestContext, decide, reject
+from skyslot_resolver.engine.giving_way import Cause, give_way
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
-from skyslot_resolver.occupancy.flight import Reservation
-from skyslot_resolver.occupancy.geofences import GriddedGeofence, grid_geofence
+from skyslot_resolver.engine.turnarounds import keep_turnarounds
+from skyslot_resolver.occupancy.geofences import grid_geofence
 from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.decisions import BlockingGeofence, Decision, Reason
 from skyslot_schemas.requests import Geofence, LiftGeofence
@@ -18,29 +18,21 @@ def add_geofence(
 ) -> list[Decision]:
     """The geofence's own decision comes last, when every flight in its way has had its own."""
     try:
-        fence = grid_geofence(state.grid, geofence)
+        gridded = grid_geofence(state.grid, geofence)
     except Rejection as rejection:
         return [reject(state, context, geofence, rejection)]
-    state.save_geofence(StoredGeofence(geofence=geofence), fence)
+    state.save_geofence(StoredGeofence(geofence=geofence), gridded)
     now_s = math.floor(state.now)
     caught = [
-        reservation
-        for reservation in state.table.near_geofence(fence, now_s)
-        if not reservation.flight.grounded
-        and fence.conflicts(reservation.flight, reservation.delay_s, reservation.delay_s, now_s)
+        each
+        for each in state.table.near_geofence(gridded, now_s)
+        if gridded.conflicts(each.flight, each.delay_s, each.delay_s, now_s)
     ]
-    reason = Reason(code="geofence", message=f"geofence {fence.geofence_id} closes its airspace")
+    name = geofence.geofence_id
+    reason = Reason(code="geofence", message=f"geofence {name} closes its airspace")
     return [
-        *(
-            _alert(state, reservation, fence, reason)
-            for reservation in caught
-            if reservation.takeoff <= state.now
-        ),
-        *give_way(
-            state,
-            (reservation for reservation in caught if reservation.takeoff > state.now),
-            reason,
-        ),
+        *give_way(state, caught, Cause(reason, BlockingGeofence(geofence_id=name), margin_s=0)),
+        *keep_turnarounds(state),
         decide(state, context, geofence, "approved"),
     ]
 
@@ -53,26 +45,3 @@ def lift_geofence(
         return [reject(state, context, lift, rejection)]
     state.delete_geofence(lift.geofence_id)
     return [decide(state, context, lift, "cancelled")]
-
-
-def _alert(
-    state: AirspaceState, reservation: Reservation, fence: GriddedGeofence, reason: Reason
-) -> Decision:
-    """A departed flight cannot be moved. It keeps its holds, and its operator is told."""
-    record = state.live_plan(reservation.flight.key)
-    revision = record.approved
-    assert revision is not None
-    assert revision.plan is not None
-    revision.decision = decide(
-        state,
-        RequestContext(revision.decision.submitted_at),
-        revision.plan,
-        "alert",
-        reason=reason,
-        approved_takeoff=revision.takeoff,
-        delay_s=reservation.delay_s,
-        blocked_by=[BlockingGeofence(geofence_id=fence.geofence_id)],
-        standing=standing(state, record),
-    )
-    state.save_plan(reservation.flight.key, record)
-    return revision.decision

@@ -1,29 +1,47 @@
-"""An airspace's state: its stored records, and the table and queue that follow from them.
+"""An airspace's state: its stored records, and the table and queues that follow from them.
 
 Every change is a record saved here. The rest is derived from records by one path, whether they
 are new, restored or rolled back, so a restore changes no answer.
 """
 
 import math
-from collections import Counter
-from collections.abc import Iterator, MutableMapping
+from collections import deque
+from collections.abc import Iterator, MutableMapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 
-from skyslot_resolver.engine.batching.windows import Waiting, Windows
+from skyslot_resolver.engine.batching.windows import Queued, Windows
+from skyslot_resolver.engine.state.provisional import Provisional, ProvisionalSlots
 from skyslot_resolver.engine.state.records import RecordStore
+from skyslot_resolver.engine.state.reservations import reservation_of
+from skyslot_resolver.engine.state.retention import clear_at, drop_contents, next_change_at
 from skyslot_resolver.engine.state.timers import Timers
+from skyslot_resolver.engine.state.usage import Usage
 from skyslot_resolver.geometry.grid import Grid
-from skyslot_resolver.occupancy.flight import Flight, PlanKey, Reservation, make_flight
+from skyslot_resolver.geometry.sites import Sites
+from skyslot_resolver.occupancy.flight import (
+    Flight,
+    PlanKey,
+    Reservation,
+    make_flight,
+    make_flights,
+)
 from skyslot_resolver.occupancy.geofences import FOREVER_S, GriddedGeofence, grid_geofence
 from skyslot_resolver.occupancy.table import OccupancyTable
 from skyslot_schemas.limits import REMEMBER_S
+from skyslot_schemas.plan_state import PlanState
 from skyslot_schemas.settings import Airspace
-from skyslot_schemas.stored import StoredGeofence, StoredPlan, StoredRevision, record_key, split_key
+from skyslot_schemas.stored import StoredDisruptions, StoredGeofence, record_key, split_key
+from skyslot_schemas.stored_plan import StoredPlan, StoredRevision
+
+# `max_disruptions` counts over this long.
+DISRUPTIONS_S = 3600
 
 
 class AirspaceState:
-    """Where nothing is stored, `deletes_ended` may be off: an ended plan then needs no timer."""
+    """The records of one airspace, and what the engine derives from them.
+
+    Where nothing is stored, `deletes_ended` may be off: an ended plan then needs no timer.
+    """
 
     def __init__(
         self, airspace: Airspace, records: MutableMapping[bytes, bytes], deletes_ended: bool = True
@@ -31,14 +49,20 @@ class AirspaceState:
         self._deletes_ended = deletes_ended
         self.airspace = airspace
         self.grid = Grid(airspace)
+        self.sites = Sites(self.grid)
         self.now = 0.0
         self.sequence = 0
         self.store = RecordStore(records)
         self.table = OccupancyTable(airspace)
         self.reservations: dict[PlanKey, Reservation] = {}
         self.windows = Windows()
-        self.live_plans: Counter[str] = Counter()
-        self.live_cells: Counter[str] = Counter()
+        self.provisional = ProvisionalSlots(airspace.window_s)
+        self.usage = Usage(airspace)
+        self.next_legs: dict[PlanKey, PlanKey] = {}
+        # The plans with a next leg that the step in hand has saved.
+        self.changed_legs: deque[PlanKey] = deque()
+        # Flights as planned, where a report or a landing has changed the reservation's.
+        self._planned: dict[PlanKey, Flight] = {}
         self._timers = Timers()
 
     def plan(self, key: PlanKey) -> StoredPlan | None:
@@ -50,45 +74,80 @@ class AirspaceState:
 
     def live_plan(self, key: PlanKey) -> StoredPlan:
         record = self.plan(key)
-        assert record is not None, "whatever holds or waits has a record"
+        assert record is not None, "whatever has a reservation or waits has a record"
         return record
 
-    def save_plan(self, key: PlanKey, record: StoredPlan, flight: Flight | None = None) -> None:
-        """`flight` spares building the footprint of a new revision again."""
-        if record.approved or record.queued:
+    def waiting(self, key: PlanKey) -> Queued | Provisional | None:
+        return self.windows.get(key) or self.provisional.get(key)
+
+    def planned_flight(
+        self, key: PlanKey, revision: StoredRevision, new: Sequence[Flight] = ()
+    ) -> Flight:
+        """The alternative that a revision's slot is for. It is built only if it is not at hand."""
+        assert revision.slot is not None
+        wanted = revision.number, revision.slot.alternative
+        for flight in (*new, *self._flights_of(key, as_planned=True)):
+            if (flight.revision, flight.alternative) == wanted:
+                return flight
+        plan = revision.plan
+        assert plan is not None
+        return make_flight(self.grid, plan, revision.terms, self.sites, wanted[1])
+
+    def save_plan(self, key: PlanKey, record: StoredPlan, flights: Sequence[Flight] = ()) -> None:
+        """`flights` spare building the footprints of a new revision again."""
+        if any(each.state.is_live or each.holds_cells for each in record.revisions):
             record.forget_at = None
         elif record.forget_at is None:
             record.forget_at = self.now + REMEMBER_S
-        stored_key = self._key("plan", *key)
-        self.store.put(stored_key, record.dump())
-        self._derive_plan(stored_key, key, record, flight)
+        stored_key, value = self._key("plan", *key), record.dump()
+        self.store.put(stored_key, value)
+        self._derive_plan(stored_key, key, record, value, flights)
+        if key in self.next_legs:
+            self.changed_legs.append(key)
 
-    def save_geofence(self, record: StoredGeofence, fence: GriddedGeofence) -> None:
-        stored_key = self._key("geofence", fence.geofence_id)
+    def save_geofence(self, record: StoredGeofence, gridded: GriddedGeofence) -> None:
+        stored_key = self._key("geofence", gridded.geofence_id)
         self.store.put(stored_key, record.dump())
-        self._derive_geofence(stored_key, fence.geofence_id, fence)
+        self._derive_geofence(stored_key, gridded.geofence_id, gridded)
 
     def delete_geofence(self, geofence_id: str) -> None:
         stored_key = self._key("geofence", geofence_id)
         self.store.put(stored_key, None)
         self._derive_geofence(stored_key, geofence_id, None)
 
+    def disruptions(self, operator_id: str) -> list[float]:
+        """When the operator's reports have moved other flights, in the last hour."""
+        value = self.store.get(self._key("disruptions", operator_id))
+        times = StoredDisruptions.load(value).times if value else []
+        return [each for each in times if each + DISRUPTIONS_S > self.now]
+
+    def add_disruption(self, operator_id: str) -> None:
+        stored_key = self._key("disruptions", operator_id)
+        record = StoredDisruptions(times=[*self.disruptions(operator_id), self.now])
+        self.store.put(stored_key, record.dump())
+        self.derive(stored_key)
+
     def derive(self, stored_key: bytes) -> None:
-        """Brings the table and the queue into line with one record of the ledger."""
+        """Brings the table and the queues into line with one record of the store."""
         _, kind, *ids = split_key(stored_key)
         value = self.store.get(stored_key)
         if kind == "plan":
             record = None if value is None else StoredPlan.load(value)
-            self._derive_plan(stored_key, (ids[0], ids[1]), record, None)
+            self._derive_plan(stored_key, (ids[0], ids[1]), record, value, ())
         elif kind == "geofence":
-            fence = grid_geofence(self.grid, StoredGeofence.load(value).geofence) if value else None
-            self._derive_geofence(stored_key, ids[0], fence)
+            geofence = StoredGeofence.load(value).geofence if value else None
+            gridded = grid_geofence(self.grid, geofence) if geofence else None
+            self._derive_geofence(stored_key, ids[0], gridded)
+        elif kind == "disruptions":
+            due = StoredDisruptions.load(value).times[-1] + DISRUPTIONS_S if value else None
+            self._timers.set(stored_key, due)
 
     @contextmanager
     def atomic(self) -> Iterator[None]:
         """Whatever raises inside leaves no trace."""
         sequence = self.sequence
         self.store.begin()
+        self.changed_legs.clear()
         try:
             yield
         except Exception:
@@ -102,92 +161,130 @@ class AirspaceState:
         self.now = max(self.now, now)
         for stored_key in self._timers.pop_due(self.now):
             _, kind, *ids = split_key(stored_key)
-            if kind == "plan" and (ids[0], ids[1]) in self.reservations:
-                key = ids[0], ids[1]
-                record = self.live_plan(key)
-                retire(record, self.reservations[key].end_s)
-                self.save_plan(key, record)
-            else:
+            record = self.plan((ids[0], ids[1])) if kind == "plan" else None
+            if record is None:
                 self.store.put(stored_key, None)
                 self.derive(stored_key)
+            elif drop_contents(self.airspace, record, self.now):
+                self.save_plan((ids[0], ids[1]), record)
+            else:
+                value = self.store.get(stored_key)
+                self._derive_plan(stored_key, (ids[0], ids[1]), record, value, ())
 
     def _derive_plan(
-        self, stored_key: bytes, key: PlanKey, record: StoredPlan | None, new: Flight | None
+        self,
+        stored_key: bytes,
+        key: PlanKey,
+        record: StoredPlan | None,
+        value: bytes | None,
+        new: Sequence[Flight],
     ) -> None:
-        old_reservation, old_waiting = self.reservations.get(key), self.windows.get(key)
-        flights = [new, *(each.flight for each in (old_reservation, old_waiting) if each)]
-        # A grounded footprint is cut short, so it is no use to a revision that is rolled back.
-        known = {each.revision: each for each in flights if each and not each.grounded}
-        approved, queued = (record.approved, record.queued) if record else (None, None)
-        reservation = self._hold(approved, known) if approved else None
-        waiting = self._waiting(queued, known) if queued else None
+        holder, waiting = (record.holder, record.waiting) if record else (None, None)
+        flights = self._alternatives(key, waiting, new) if waiting else ()
+        planned = reservation = None
+        if holder and (holder is waiting or self.now < clear_at(self.airspace, holder)):
+            planned = self.planned_flight(key, holder, (*flights, *new))
+            reservation = reservation_of(self.grid, planned, holder)
         self._count(key, -1)
-        if old_reservation is not None:
+        self._set_reservation(key, reservation, planned)
+        self._set_waiting(key, waiting, flights)
+        self._count(key, +1)
+        due = next_change_at(self.airspace, record, self.now) if record else None
+        is_kept = due is not None or bool(waiting)
+        if record and self._deletes_ended:
+            due, is_kept = min(filter(None, (due, record.forget_at)), default=None), True
+        self.usage.count_record(key[0], stored_key, value if is_kept else None)
+        self._timers.set(stored_key, due)
+
+    def _alternatives(
+        self, key: PlanKey, revision: StoredRevision, new: Sequence[Flight]
+    ) -> tuple[Flight, ...]:
+        waiting = self.waiting(key)
+        for flights in (new, waiting.flights if waiting else ()):
+            if flights and flights[0].revision == revision.number:
+                return tuple(flights)
+        plan = revision.plan
+        assert plan is not None
+        return make_flights(self.grid, plan, revision.terms, self.sites)[0]
+
+    def _set_reservation(
+        self, key: PlanKey, reservation: Reservation | None, planned: Flight | None
+    ) -> None:
+        old = self.reservations.get(key)
+        if old and reservation and old.is_same_as(reservation):
+            return
+        self._planned.pop(key, None)
+        if old is not None:
             self.table.remove(self.reservations.pop(key))
         if reservation is not None:
             self.reservations[key] = reservation
             self.table.add(reservation)
-        if waiting != old_waiting:
-            if old_waiting is not None:
-                self.windows.remove(old_waiting)
-            if waiting is not None:
-                self.windows.add(waiting)
-        self._count(key, +1)
-        forget_at = record.forget_at if record and self._deletes_ended else None
-        self._timers.set(
-            stored_key, reservation.end_s + self.airspace.separation_s if reservation else forget_at
-        )
+            if planned and planned is not reservation.flight:
+                self._planned[key] = planned
 
-    def _hold(self, revision: StoredRevision, known: dict[int, Flight]) -> Reservation:
-        assert revision.takeoff is not None
-        flight = self._flight(revision, known)
-        reservation = Reservation(flight, round(revision.takeoff.timestamp() - flight.takeoff))
-        if revision.grounded_at is None:
-            return reservation
-        flown = flight.footprint.until(
-            math.ceil(revision.grounded_at.timestamp()) - reservation.base_s
-        )
-        assert flown is not None, "a flight that used no cell is retired, not grounded"
-        return Reservation(replace(flight, footprint=flown, grounded=True), reservation.delay_s)
+    def _set_waiting(
+        self, key: PlanKey, revision: StoredRevision | None, flights: tuple[Flight, ...]
+    ) -> None:
+        """An entry that is unchanged stays the same object, so that a solve of it stays valid."""
+        old, new = self.waiting(key), None
+        if revision is not None:
+            new = _waiting_entry(revision, flights, self.reservations.get(key))
+        if new == old:
+            return
+        if isinstance(old, Queued):
+            self.windows.remove(old)
+        elif old is not None:
+            self.provisional.remove(old)
+        if isinstance(new, Queued):
+            self.windows.add(new)
+        elif new is not None:
+            self.provisional.add(new)
 
-    def _waiting(self, revision: StoredRevision, known: dict[int, Flight]) -> Waiting:
-        decision = revision.decision
-        assert decision.decide_at is not None
-        flight = self._flight(revision, known)
-        return Waiting(flight, decision.sequence, decision.decide_at.timestamp())
-
-    def _flight(self, revision: StoredRevision, known: dict[int, Flight]) -> Flight:
-        if revision.number in known:
-            return known[revision.number]
-        assert revision.plan is not None
-        filed_with = revision.takeoff_window_s, revision.speed_tolerance
-        return make_flight(self.grid, revision.plan, filed_with)
+    def _flights_of(self, key: PlanKey, *, as_planned: bool = False) -> list[Flight]:
+        """The plan's flights that are in memory."""
+        reservation, waiting = self.reservations.get(key), self.waiting(key)
+        flights = list(waiting.flights) if waiting else []
+        if reservation is not None and not reservation.provisional:
+            flights.append((as_planned and self._planned.get(key)) or reservation.flight)
+        return flights
 
     def _count(self, key: PlanKey, sign: int) -> None:
-        live = [each.flight for each in (self.reservations.get(key), self.windows.get(key)) if each]
-        if live:
-            operator_id = key[0]
-            self.live_plans[operator_id] += sign
-            self.live_cells[operator_id] += sign * sum(each.footprint.size for each in live)
-            if not self.live_plans[operator_id]:
-                del self.live_plans[operator_id], self.live_cells[operator_id]
+        """Enters the plan's flights in its operator's usage and among the legs, or undoes that."""
+        flights = self._flights_of(key)
+        self.usage.count_flights(key[0], flights, sign)
+        reservation = self.reservations.get(key)
+        for flight in flights:
+            if flight.previous_leg is None:
+                continue
+            if sign < 0 and self.next_legs.get(flight.previous_leg) == key:
+                del self.next_legs[flight.previous_leg]
+            elif sign > 0 and not (reservation and reservation.grounded):
+                self.next_legs[flight.previous_leg] = key
 
     def _derive_geofence(
-        self, stored_key: bytes, geofence_id: str, fence: GriddedGeofence | None
+        self, stored_key: bytes, geofence_id: str, gridded: GriddedGeofence | None
     ) -> None:
         self.table.geofences.discard(geofence_id)
-        if fence is not None:
-            self.table.geofences.add(fence)
-        self._timers.set(stored_key, fence.end_s if fence and fence.end_s < FOREVER_S else None)
+        if gridded is not None:
+            self.table.geofences.add(gridded)
+        ends = gridded is not None and gridded.end_s < FOREVER_S
+        self._timers.set(stored_key, gridded.end_s if gridded and ends else None)
 
     def _key(self, kind: str, *ids: str) -> bytes:
         return record_key(self.airspace.name, kind, *ids)
 
 
-def retire(record: StoredPlan, ended_at: float) -> None:
-    """The approved flight is over: only its identity and its last decision are kept."""
-    approved = record.approved
-    assert approved is not None
-    approved.plan = None
-    record.flown = True
-    record.forget_at = ended_at + REMEMBER_S
+def _waiting_entry(
+    revision: StoredRevision, flights: tuple[Flight, ...], reservation: Reservation | None
+) -> Queued | Provisional:
+    decision = revision.decision
+    if revision.state is PlanState.QUEUED:
+        assert decision.decide_at is not None
+        return Queued(flights, decision.sequence, decision.decide_at.timestamp())
+    assert reservation is not None
+    assert decision.estimate is not None
+    assert decision.fcfs_delay_s is not None
+    slip_s = (decision.estimate.not_after - decision.estimate.takeoff).total_seconds()
+    max_delay_s = reservation.delay_s + math.floor(slip_s)
+    notice_s = revision.terms.notice_s
+    return Provisional(flights, reservation, notice_s, decision.fcfs_delay_s, max_delay_s)

@@ -4,7 +4,10 @@ from collections.abc import MutableMapping
 
 
 class RecordStore:
-    """Values stay bytes: they are compact, and the engine then knows only what a restore would."""
+    """The stored records of an airspace, with a way to undo a step.
+
+    Values stay bytes: they are compact, and the engine then knows only what a restore would.
+    """
 
     def __init__(self, records: MutableMapping[bytes, bytes]) -> None:
         self._records = records

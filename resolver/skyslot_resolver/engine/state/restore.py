@@ -14,26 +14,26 @@ def restore(airspace: Airspace, records: Mapping[bytes, bytes], now: float) -> A
     """Raises SkyslotError if the airspace's geometry has changed under plans still live `now`."""
     header = records.get(record_key(airspace.name, "airspace"))
     if header is None:
-        return _load(airspace, records)
+        return _load(airspace, records, 0)
     stored = StoredAirspace.load(header)
     if not geometry_changes(stored, airspace):
-        state = _load(airspace, records)
+        state = _load(airspace, records, stored.now)
     else:
         check_live_plans(airspace, records, now)
-        old = _load(airspace.with_settings(**stored_geometry(stored)), records)
+        old = _load(airspace.with_settings(**stored_geometry(stored)), records, stored.now)
         old.advance(max(now, stored.now))
         expired = old.store.drain()
         kept = {key: value for key in records if (value := old.store.get(key)) is not None}
-        state = _load(airspace, kept)
+        state = _load(airspace, kept, old.now)
         for key, value in expired.items():
             state.store.put(key, value)
     state.sequence = stored.sequence
-    state.now = stored.now
     return state
 
 
-def _load(airspace: Airspace, records: Mapping[bytes, bytes]) -> AirspaceState:
+def _load(airspace: Airspace, records: Mapping[bytes, bytes], now: float) -> AirspaceState:
     state = AirspaceState(airspace, dict(records))
+    state.now = now
     for key in records:
         try:
             state.derive(key)

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 
 
 class Timers:
+    """One due time for each key, in a heap."""
+
     def __init__(self) -> None:
         self._due: dict[bytes, float] = {}
         self._heap: list[tuple[float, bytes]] = []

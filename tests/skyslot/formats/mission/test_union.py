@@ -24,6 +24,6 @@ def test_two_paths_are_each_held_for_all_their_time(one):
     either = Held(one(wpl(*items), speed_mps=5), COARSE)
     for name in ("px4", "ardupilot"):
         boxes = Held(one(wpl(*items), speed_mps=5, autopilot=name), COARSE).boxes
-        for x, _, y, _, z, _, first_s, _ in boxes.tolist():
+        for x, _, y, _, z, _, first_s, *_ in boxes.tolist():
             assert either.has(20 * x + 10, 20 * y + 10, 10 * z + 5, first_s + 1, within_m=11)
     assert not either.has(2600, 2600, 50, 100)

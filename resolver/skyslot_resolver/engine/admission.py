@@ -1,0 +1,70 @@
+"""The checks that a plan passes before it is given a slot, and the operator's quotas."""
+
+from collections.abc import Sequence
+
+from skyslot_resolver.engine.decisions import RequestContext
+from skyslot_resolver.engine.legs import check_link
+from skyslot_resolver.engine.state.airspace_state import AirspaceState
+from skyslot_resolver.fcfs import first_slot
+from skyslot_resolver.occupancy.flight import Flight, make_flights
+from skyslot_resolver.rejection import Rejection
+from skyslot_schemas.base import rfc3339
+from skyslot_schemas.decisions import PassedOver, Reason
+from skyslot_schemas.limits import HORIZON_S, PAST_GRACE_S
+from skyslot_schemas.requests import Plan
+from skyslot_schemas.stored_plan import Terms
+
+
+def admit(
+    state: AirspaceState, context: RequestContext, plan: Plan, terms: Terms
+) -> tuple[tuple[Flight, ...], list[PassedOver]]:
+    """The plan's flights and the alternatives passed over. The cheap checks come first."""
+    allowed = state.airspace.limit("max_priority", plan.operator_id)
+    if plan.priority > allowed:
+        raise Rejection(
+            "priority_not_allowed", f"priority {plan.priority} is above the {allowed} allowed"
+        )
+    takeoff = plan.requested_takeoff
+    if (context.submitted_at - takeoff).total_seconds() > PAST_GRACE_S:
+        raise Rejection(
+            "takeoff_in_past",
+            f"take-off {rfc3339(takeoff)} is before submission, {rfc3339(context.submitted_at)}",
+        )
+    if takeoff.timestamp() - state.now > HORIZON_S:
+        raise Rejection("beyond_horizon", f"take-off {rfc3339(takeoff)} is over 30 days ahead")
+    flights, passed_over = make_flights(state.grid, plan, terms, state.sites)
+    check_link(state, flights[0])
+    if plan.alternatives and state.table.geofences:
+        passed_over += filter(None, (_closed_throughout(state, each) for each in flights))
+        passed_over.sort(key=lambda each: each.alternative)
+    return flights, passed_over
+
+
+def check_quota(state: AirspaceState, flights: Sequence[Flight], content_bytes: int) -> None:
+    """Raises Rejection if the operator may not have this plan live as well."""
+    key, usage = flights[0].key, state.usage
+    operator_id = key[0]
+    allowed = state.airspace.limit("max_live_plans", operator_id)
+    is_live = key in state.reservations or state.windows.get(key) is not None
+    if not is_live and usage.plans[operator_id] >= allowed:
+        raise Rejection("too_many_plans", f"the operator has its {allowed} live plans already")
+    allowed = state.airspace.limit("max_live_cells", operator_id)
+    if usage.cells[operator_id] + sum(each.footprint.size for each in flights) > allowed:
+        raise Rejection("too_many_plans", f"the operator's live plans would pass {allowed} cells")
+    if not usage.has_room(operator_id, content_bytes):
+        allowed = state.airspace.limit("max_stored_bytes", operator_id)
+        raise Rejection("too_many_plans", f"the operator's stored plans would pass {allowed} bytes")
+
+
+def _closed_throughout(state: AirspaceState, flight: Flight) -> PassedOver | None:
+    """It stays among the plan's flights, as the geofence may yet be lifted."""
+    least_s = flight.least_delay_s(state.now, state.airspace.time_step_s)
+    if not state.table.geofences.conflicts(flight, least_s, least_s):
+        return None
+    slot = first_slot(state.table, flight, least_s)
+    if not slot.by_geofences:
+        return None
+    message = f"geofence {slot.geofences[0].geofence_id} allows it no take-off"
+    return PassedOver(
+        alternative=flight.alternative, reason=Reason(code="geofence", message=message)
+    )

@@ -1,0 +1,122 @@
+"""A report arrives. It is a fact, so it never waits: others give way."""
+
+import math
+
+from skyslot_resolver.engine.decisions import (
+    RequestContext,
+    announce,
+    reject,
+    repeat,
+    takeoff_fields,
+)
+from skyslot_resolver.engine.giving_way import Cause, alert_own, can_move, give_way, is_in_use
+from skyslot_resolver.engine.progress import note_contingency, note_departure, note_lateness
+from skyslot_resolver.engine.state.airspace_state import AirspaceState
+from skyslot_resolver.engine.state.reservations import reservation_of
+from skyslot_resolver.engine.turnarounds import broken_turnaround
+from skyslot_resolver.fcfs import blocking, name_blockers
+from skyslot_resolver.occupancy.flight import PlanKey, Reservation
+from skyslot_resolver.rejection import Rejection
+from skyslot_schemas.base import to_time
+from skyslot_schemas.decisions import Decision, Reason
+from skyslot_schemas.plan_state import PlanState
+from skyslot_schemas.requests import Report
+from skyslot_schemas.stored_plan import Progress, StoredPlan, StoredRevision
+
+_LATE = Reason(code="late_flight", message="a flight is outside its approved times")
+_CONTINGENT = Reason(code="contingency", message="a flight may have left its route")
+_IN_GEOFENCE = Reason(code="geofence", message="a geofence closes airspace that it holds")
+
+
+def report(state: AirspaceState, context: RequestContext, request: Report) -> list[Decision]:
+    """Those in its way have their decisions first, then it has its answer and its own alerts."""
+    key = request.operator_id, request.plan_id
+    record = state.plan(key)
+    if record is None:
+        return [reject(state, context, request, Rejection("unknown_plan", "there is no such plan"))]
+    revision = _reported_revision(state, record, request)
+    if revision is None or revision.slot is None:
+        return [repeat(state, context, record.current.decision, record)]
+    if request.event == "landed":
+        revision.progress = revision.progress or Progress()
+        revision.ground(PlanState.LANDED, state.now)
+        landing = announce(state, context, record, revision, "cancelled")
+        state.save_plan(key, record)
+        return [landing]
+    before, last = state.reservations.get(key), revision.decision
+    flight = state.planned_flight(key, revision)
+    if request.event == "departed":
+        clipped = note_departure(state, revision, request, context.submitted_at)
+    elif request.late_s is not None:
+        clipped = note_lateness(state, revision, request.late_s)
+    else:
+        planned = Reservation(flight, round(revision.slot.takeoff.timestamp() - flight.takeoff))
+        clipped = note_contingency(state, revision, request, planned)
+    reservation = reservation_of(state.grid, flight, revision)
+    assert reservation is not None
+    revision.slot.ends_at = to_time(reservation.end_s)
+    cause = _CONTINGENT if revision.state is PlanState.CONTINGENT else _LATE
+    # Both operators know of an overlap that was there before. A contingency is news all the same.
+    told = _overlapping(state, before) if before and request.event != "contingent" else []
+    caught = list(set(_overlapping(state, reservation)) - set(told))
+    decisions = _displace(state, caught, Cause(cause, blocking(key)), reservation)
+    fields = takeoff_fields(revision.slot.takeoff, reservation)
+    fields["reason"] = clipped and Reason(code="clipped", message=clipped)
+    decisions.append(announce(state, context, record, revision, "approved", **fields))
+    state.save_plan(key, record, [flight])
+    reason = last.reason if last.status == "alert" and last.reason and not caught else cause
+    return decisions + _alerts_in_force(state, key, reason)
+
+
+def _reported_revision(
+    state: AirspaceState, record: StoredPlan, request: Report
+) -> StoredRevision | None:
+    """The revision that the report is about, if it can be served."""
+    revision = record.approved
+    if revision is not None:
+        return revision if request.event == "departed" or revision.has_departed(state.now) else None
+    if record.holder is not None:
+        return None  # It has landed, or has been filed anew and has a provisional slot.
+    for each in record.revisions:
+        if each.state is PlanState.REVOKED and each.content and each.slot:
+            return each if request.approved_takeoff in (each.slot.withdrawn or ()) else None
+    return None
+
+
+def _overlapping(state: AirspaceState, reservation: Reservation) -> list[Reservation]:
+    if not is_in_use(state, reservation):
+        return []
+    return [each for each in state.table.overlapping(reservation) if is_in_use(state, each)]
+
+
+def _displace(
+    state: AirspaceState, caught: list[Reservation], cause: Cause, reporter: Reservation
+) -> list[Decision]:
+    """Only a report that moves an approval counts towards `max_disruptions`."""
+    operator_id = reporter.flight.key[0]
+    disrupts = any(can_move(state, each) and not each.provisional for each in caught)
+    allowed = state.airspace.limit("max_disruptions", operator_id)
+    if moves_approvals := disrupts and len(state.disruptions(operator_id)) < allowed:
+        state.add_disruption(operator_id)
+    return give_way(state, caught, cause, reporter, moves_approvals=moves_approvals)
+
+
+def _alerts_in_force(state: AirspaceState, key: PlanKey, reason: Reason) -> list[Decision]:
+    """So that an approval is never the last word on a flight with something in its way."""
+    own = state.reservations.get(key)
+    if own is None or not is_in_use(state, own):
+        return []
+    span = own.flight, own.delay_s, own.delay_s
+    geofences = [
+        each
+        for _, _, each in state.table.geofences.conflicts(*span)
+        if each.conflicts(*span, math.floor(state.now))
+    ]
+    flights = _overlapping(state, own)
+    blockers = name_blockers(flights, geofences, None)
+    if geofences and not flights and reason.code != "geofence":
+        reason = _IN_GEOFENCE
+    if own.flight.previous_leg and (broken := broken_turnaround(state, own)):
+        reason = reason if blockers else broken
+        blockers.append(blocking(own.flight.previous_leg))
+    return alert_own(state, key, reason, blockers)

@@ -1,0 +1,172 @@
+"""A plan's record in the occupancy topic: its revisions, and the state of each."""
+
+import math
+from datetime import datetime
+from typing import Annotated, Self
+
+from pydantic import BaseModel, Field
+
+from skyslot_schemas.base import TRUSTED, to_time
+from skyslot_schemas.decisions import Decision, Standing
+from skyslot_schemas.format_1 import upgrade_plan
+from skyslot_schemas.operations import Area, Volumes
+from skyslot_schemas.plan_state import PlanState
+from skyslot_schemas.requests import Plan
+from skyslot_schemas.stored import FORMAT, Stored, format_of
+
+_PRESENT_FORMAT = b'{"format":%d,' % FORMAT
+
+
+class Terms(BaseModel):
+    """The margins and the notice that a plan was filed with, since the airspace's may change."""
+
+    takeoff_window_s: float = 0
+    speed_tolerance: float = 0
+    notice_s: float = 0
+
+
+class Contingency(BaseModel):
+    """Airspace that a contingent flight holds beside its route, within `reach_m` of that."""
+
+    operation: Annotated[Area | Volumes, Field(discriminator="kind")]
+    since_s: int
+    until_s: int
+    reach_m: float
+
+
+class Progress(BaseModel):
+    """What a flight's reports have said, cut to the airspace's limits."""
+
+    departed_at: datetime | None = None
+    late_s: float | None = None
+    contingencies: list[Contingency] = []
+
+
+class StoredSlot(BaseModel):
+    """A revision's take-off, provisional or approved.
+
+    `withdrawn` has the approved take-offs that it was last moved from.
+    """
+
+    takeoff: datetime
+    latest_takeoff: datetime
+    ends_at: datetime
+    alternative: int = 0
+    sites: list[str] | None = None
+    withdrawn: list[datetime] | None = None
+
+    def standing(self, revision: int) -> Standing:
+        return Standing(
+            revision=revision,
+            approved_takeoff=self.takeoff,
+            latest_takeoff=self.latest_takeoff,
+            ends_at=self.ends_at,
+            alternative=self.alternative,
+            self_separation=self.sites or [],
+        )
+
+
+class StoredRevision(BaseModel):
+    """One revision of a plan, with its current decision.
+
+    `content` is the plan's JSON. It is read only to build a footprint, so that a small request
+    stays cheap however large its plan is, and dropped once no request can need it.
+    """
+
+    number: int
+    digest: str
+    state: PlanState
+    decision: Decision
+    terms: Terms
+    content: str | None = None
+    slot: StoredSlot | None = None
+    progress: Progress | None = None
+    grounded_at: datetime | None = None
+
+    @property
+    def plan(self) -> Plan | None:
+        """The content, parsed anew on each call."""
+        return Plan.model_validate_json(self.content, context=TRUSTED) if self.content else None
+
+    @property
+    def holds_cells(self) -> bool:
+        """Whether it has a reservation, for as long as separation follows its slot's end."""
+        if self.content is None or self.state is PlanState.QUEUED:
+            return False
+        return self.state.is_live or self.grounded_at is not None
+
+    @property
+    def has_flown(self) -> bool:
+        return self.state is PlanState.ENDED or self.grounded_at is not None
+
+    def state_at(self, now: float) -> PlanState:
+        """With no report, a flight counts as airborne once its take-off window has passed."""
+        if not self.state.has_approval or (slot := self.slot) is None:
+            return self.state
+        if now > slot.ends_at.timestamp():
+            return PlanState.ENDED
+        if self.state is PlanState.APPROVED:
+            has_left = now > max(slot.takeoff, slot.latest_takeoff).timestamp()
+            return PlanState.AIRBORNE if has_left else PlanState.APPROVED
+        return self.state
+
+    def standing_at(self, now: float) -> Standing | None:
+        if (slot := self.slot) is None or not self.state_at(now).has_approval:
+            return None
+        return slot.standing(self.number)
+
+    def has_departed(self, now: float) -> bool:
+        """Whether it has reported, or else its approved take-off has come."""
+        if self.has_flown or self.progress is not None:
+            return True
+        return self.state.has_approval and bool(self.slot and self.slot.takeoff.timestamp() <= now)
+
+    def withdraw(self, reached: PlanState) -> None:
+        """Frees its slot at once."""
+        self.state, self.content, self.slot = reached, None, None
+
+    def ground(self, reached: PlanState, now: float) -> None:
+        """Ends its slot now. It keeps its reservation, because separation still follows that."""
+        assert self.slot is not None
+        self.state, self.grounded_at = reached, to_time(now)
+        self.slot.ends_at = min(self.slot.ends_at, to_time(math.ceil(now)))
+
+
+class StoredPlan(Stored):
+    """What is remembered of a plan. Its key has the kind `plan`, the operator's id and the plan's.
+
+    `revisions` rise, and are at most the approved one, the waiting one and the highest seen.
+    """
+
+    revisions: list[StoredRevision]
+    forget_at: float | None = None
+
+    @classmethod
+    def load(cls, value: bytes) -> Self:
+        if not value.startswith(_PRESENT_FORMAT) and format_of(value) == 1:
+            value = upgrade_plan(value)
+        return super().load(value)
+
+    @property
+    def approved(self) -> StoredRevision | None:
+        """The revision with an approval. It stays so for a while after its end, for reports."""
+        return next((each for each in self.revisions if each.state.has_approval), None)
+
+    @property
+    def waiting(self) -> StoredRevision | None:
+        """The revision that is queued or provisional."""
+        return next((each for each in self.revisions if each.state.is_waiting), None)
+
+    @property
+    def holder(self) -> StoredRevision | None:
+        """The revision with a reservation: approved, provisional or just landed."""
+        return next((each for each in self.revisions if each.holds_cells), None)
+
+    @property
+    def current(self) -> StoredRevision:
+        """The revision whose state is the plan's. A refused amendment changes nothing."""
+        flown = (each for each in self.revisions if each.has_flown)
+        return self.approved or next(flown, None) or self.waiting or self.revisions[-1]
+
+    def revision(self, number: int) -> StoredRevision | None:
+        return next((each for each in self.revisions if each.number == number), None)

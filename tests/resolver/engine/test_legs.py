@@ -1,0 +1,143 @@
+"""Legs and deadlines."""
+
+import pytest
+
+from skyslot import resolve
+from tests.builders import airspace, at, cancel, geofence, hover, plan, report
+from tests.resolver.engine.driver import Driver, outcome
+
+
+def leg(plan_id, previous, takeoff_s=0, turnaround_s=20, operation=None, **fields):
+    after = {"plan_id": previous, "turnaround_s": turnaround_s}
+    return plan(plan_id, takeoff_s, operation, after=after, **fields)
+
+
+def told(decisions):
+    return [(each.plan_id, *outcome(each)) for each in decisions]
+
+
+@pytest.fixture
+def driver():
+    """`out` flies from 0 to 40, and `back` from 60 to 100."""
+    driver = Driver()
+    driver.ask(plan("out"))
+    back = driver.ask(leg("back", "out"))
+    assert (back.delay_s, back.blocked_by[0].plan_id) == (60, "out")
+    driver.restart()
+    return driver
+
+
+@pytest.mark.parametrize(
+    ("request_", "words"),
+    [
+        (leg("b", "nobody"), "is not known"),
+        (leg("b", "out", operator_id="other"), "is not known"),
+        (leg("b", "out"), "has a next leg already"),
+        (leg("b", "b"), "follow itself"),
+        (leg("out", "back", revision=2), "follow itself"),
+    ],
+)
+def test_a_leg_that_cannot_follow_is_rejected(driver, request_, words):
+    decision = driver.ask(request_)
+    assert outcome(decision) == ("rejected", "previous_leg")
+    assert words in decision.reason.message
+
+
+def test_a_leg_moves_only_when_its_turnaround_no_longer_fits_and_displaces_nobody(driver):
+    assert len(driver.send(plan("out", -100, revision=2))) == 1
+    driver.ask(plan("stranger", 200, operator_id="other"))
+    _, moved = driver.send(plan("out", 90, revision=3))
+    assert (moved.plan_id, *outcome(moved), moved.delay_s) == (
+        "back",
+        "approved",
+        "previous_leg",
+        300,
+    )
+
+
+def test_all_later_legs_go_when_the_first_will_not_fly(driver):
+    for number in range(1200):
+        driver.ask(leg(f"{number}", f"{number - 1}" if number else "back", 100 * number))
+    decisions = driver.send(cancel("out"))
+    assert len(decisions) == 1202
+    assert {outcome(each) for each in decisions[1:]} == {("revoked", "previous_leg")}
+    assert outcome(driver.ask(leg("again", "out"))) == ("rejected", "previous_leg")
+
+
+@pytest.mark.parametrize("ending", [cancel("out"), report("out", "landed")])
+def test_landing_or_cancelling_after_take_off_leaves_it_standing(driver, ending):
+    assert driver.ask(ending, now_s=10).status == "cancelled"
+    assert driver.ask(leg("back", "out", 10, revision=2)).delay_s == 20
+
+
+def test_a_late_leg_moves_the_next_or_alerts_it_once(driver):
+    late = driver.send(report("out", "late", late_s=30), now_s=35)
+    assert told(late) == [("out", "approved", 0), ("back", "approved", "previous_leg")]
+    assert late[1].approved_takeoff == at(90)
+    later = driver.send(report("out", "late", late_s=100), now_s=95)
+    assert told(later) == [("out", "approved", 0), ("back", "alert", "previous_leg")]
+    assert len(driver.send(report("out", "late", late_s=110))) == 1
+
+
+def test_a_geofence_that_moves_a_leg_moves_the_next_before_it_is_answered():
+    driver = Driver()
+    driver.ask(plan("out"))
+    driver.ask(leg("back", "out", operation=hover(x=15)))
+    assert told(driver.send(geofence(end_s=500))) == [
+        ("out", "approved", "geofence"),
+        ("back", "approved", "previous_leg"),
+        (None, "approved", None),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("mode", "urgent"), [("rolling", {"notice_s": 9999}), ("batch", {"priority": 100})]
+)
+def test_approving_a_leg_approves_those_before_it(mode, urgent):
+    driver = Driver(mode=mode, max_priority=100)
+    driver.ask(plan("one"))
+    driver.ask(leg("two", "one"))
+    assert told(driver.send(leg("three", "two", **urgent))) == [
+        ("one", "approved", 0),
+        ("two", "approved", 60),
+        ("three", "approved", 120),
+    ]
+
+
+@pytest.mark.parametrize("mode", ["batch", "rolling"])
+def test_a_waiting_leg_is_rejected_with_the_one_before(mode):
+    driver = Driver(mode=mode)
+    driver.ask(plan("out"))
+    driver.ask(leg("back", "out", request_id="r"))
+    _, rejected = driver.send(cancel("out"))
+    assert (*outcome(rejected), rejected.request_id) == ("rejected", "previous_leg", "r")
+
+
+def test_an_answer_of_the_solver_that_breaks_a_turnaround_is_not_taken():
+    for mode, expected in (("rolling", []), ("batch", [0, 60])):
+        driver = Driver(mode=mode)
+        driver.ask(plan("out"))
+        driver.ask(leg("back", "out"))
+        driver.start(-3540)
+        assert [each.delay_s for each in driver.finish([0, 50])] == expected
+
+
+@pytest.mark.parametrize("mode", ["batch", "rolling"])
+def test_the_optimiser_moves_legs_together(mode):
+    sent = {"submitted_at": at(-3600)}
+    plans = [
+        plan("out", 0, hover(300), **sent),
+        leg("back", "out", 320, operation=hover(x=15), **sent),
+        plan("short", 0, hover(10), operator_id="other", **sent),
+    ]
+    resolution = resolve(plans, airspace(mode=mode, fairness=0))
+    assert [resolution.final(name).delay_s for name in ("out", "back", "short")] == [70, 70, 0]
+
+
+def test_arrive_by_bounds_the_end_of_a_new_plan_and_of_a_move():
+    driver = Driver()
+    assert outcome(driver.ask(plan("never", arrive_by=at(39)))) == ("rejected", "max_delay")
+    driver.ask(plan("first"))
+    assert outcome(driver.ask(plan("tight", arrive_by=at(139)))) == ("rejected", "max_delay")
+    assert outcome(driver.ask(plan("fits", arrive_by=at(140)))) == ("approved", 100)
+    assert told(driver.send(geofence(start_s=90, end_s=110)))[0] == ("fits", "revoked", "geofence")
