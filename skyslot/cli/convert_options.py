@@ -28,6 +28,8 @@ _OPTIONS: list[tuple[str, Any, str | None, str]] = [
     ("revision", int, "N", "A higher revision amends the plan with the same id."),
     ("priority", int, "N", "Greater wins."),
     ("max_delay_s", float, "S", "Be rejected rather than wait longer."),
+    ("notice_s", float, "S", "In rolling mode, have a firm answer this long before take-off."),
+    ("levels_m", str, "M,M,...", "Other cruise heights to fly at, if that saves waiting."),
     ("takeoff_window_s", float, "S", "How late the flight may leave and stay clear."),
     ("speed_tolerance", float, "FRACTION", "How much slower or faster it may fly."),
     ("alt_m", float, "M", "The height, where the file has none."),
@@ -80,11 +82,21 @@ def only_convert_options(*names: str) -> Callable[[Command], Command]:
 def _conversion(**given: Any) -> "Options":
     from skyslot.formats import Options
 
+    given["levels_m"] = parse_levels_m(given.get("levels_m"))
     for name in ("exempt", "property", "skip"):
         given[name] = tuple(given.get(name) or ())
     for name in {"vehicle", "autopilot", "finish"} & {name for name in given if given[name]}:
         given[name] = given[name].lower().replace("_", "-")
     return Options(**given)
+
+
+def parse_levels_m(text: str | None) -> tuple[float, ...]:
+    """The heights of a `--levels-m`, as in 60,90,120."""
+    from skyslot.formats.parsing.values import LENGTH, quantity
+    from skyslot.formats.reading import at
+
+    with at("--levels-m"):
+        return () if text is None else tuple(quantity(each, LENGTH) for each in text.split(","))
 
 
 def show_assumptions(file: str, conversion: "Conversion") -> None:

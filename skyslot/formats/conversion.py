@@ -21,7 +21,8 @@ from skyslot.formats.zones import doubts
 from skyslot_schemas.base import rfc3339
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.limits import MAX_FLIGHT_S
-from skyslot_schemas.operations import Volumes
+from skyslot_schemas.operations import Linear, Volumes
+from skyslot.alternatives import cruise_height_m
 from skyslot_schemas.requests import Plan, Request
 
 _MAX_FILE_BYTES = 64 * MIB
@@ -33,7 +34,7 @@ _FILLING = (
     *("alt_m", "altitude_ref", "speed_mps", "climb_mps", "vehicle", "home", "finish"),
     "autopilot",
     *("return_alt_m", "as_area", "duration_s", "as_geofence", "close_conditional"),
-    *("radius_m", "property", "skip"),
+    *("radius_m", "property", "skip", "levels_m"),
 )
 
 # Values that let a file be read on past an option that is missing.
@@ -118,6 +119,8 @@ def _requests(drafts: list[Draft], reading: Reading, is_own: bool) -> list[Reque
             if isinstance(request, Plan) and not is_own:
                 _check_length(request)
             request = overrides(request)
+            if isinstance(request, Plan) and reading.option("levels_m"):
+                _check_levels(request, reading)
         if isinstance(request, Plan) and "plan_id" in defaults and not reading.options.plan_id:
             # An id is remembered for a week, and the same file is often flown again.
             dated = f"{name}-{request.requested_takeoff:%Y%m%dT%H%M%S}".removesuffix("00")
@@ -183,6 +186,22 @@ def _check_length(plan: Plan) -> None:
                 f"the volumes run from {rfc3339(start)} to {rfc3339(end)}; "
                 "a flight lasts 24 hours at most"
             )
+
+
+def _check_levels(plan: Plan, reading: Reading) -> None:
+    """Lists a plan's levels. Below its return height, a return would leave the level."""
+    own_m, *others_m = map(cruise_height_m, plan.operations)
+    if "return_alt_m" in reading.used and others_m:
+        assert isinstance(plan.operation, Linear)
+        return_m, is_above_home = reading.options.return_alt_m, plan.operation.altitude_ref != "AMSL"
+        lowest_m = return_m if return_m is not None and is_above_home else own_m
+        if min(others_m) < lowest_m:
+            raise SkyslotError(
+                f"--levels-m: from {min(others_m):g} m its return may first climb; offer levels "
+                f"from {lowest_m:g} m up, or give the return height with --return-alt-m"
+            )
+    listed = ", ".join(f"{number} is {each:g} m" for number, each in enumerate((own_m, *others_m)))
+    reading.assume(f"you will fly the alternative that is approved: {listed} (--levels-m)")
 
 
 def _check_distinct(requests: list[Request]) -> None:

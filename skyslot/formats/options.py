@@ -15,6 +15,7 @@ _NOT_NEGATIVE = (
     "landing_below_m",
     "takeoff_window_s",
     "max_delay_s",
+    "notice_s",
     "speed_tolerance",
 )
 
@@ -51,6 +52,8 @@ class Options:
     radius_m: float | None = None
     property: tuple[str, ...] = ()
     skip: tuple[str, ...] = ()
+    levels_m: tuple[float, ...] = ()
+    notice_s: float | None = None
 
     def __post_init__(self) -> None:
         for name in ("alt_m", *_POSITIVE, *_NOT_NEGATIVE):

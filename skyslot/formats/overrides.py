@@ -4,13 +4,17 @@ import json
 from datetime import datetime, timedelta
 
 from skyslot.formats.options import Options
-from skyslot.formats.reading import Fields, Reading
+from skyslot.formats.reading import Fields, Reading, at
+from skyslot.alternatives import level_alternatives
 from skyslot_schemas.base import rfc3339
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
 from skyslot_schemas.parsing import parse_request
 from skyslot_schemas.requests import Geofence, OperatorRequest, Plan, Request
 
-_OF_A_PLAN = ("revision", "priority", "max_delay_s", "takeoff_window_s", "speed_tolerance")
+_OF_A_PLAN = (
+    *("revision", "priority", "max_delay_s", "notice_s"),
+    *("takeoff_window_s", "speed_tolerance"),
+)
 
 
 class Overrides:
@@ -44,7 +48,16 @@ class Overrides:
         if isinstance(request, Plan):
             changes |= {name: getattr(options, name) for name in _OF_A_PLAN}
             changes |= self._moved(request)
+            if options.levels_m:
+                with at("--levels-m"):
+                    changes["alternatives"] = self._levels(request)
         return changes
+
+    def _levels(self, plan: Plan) -> list[Fields]:
+        if plan.alternatives:
+            raise SkyslotError(f"plan {plan.plan_id} has alternatives of its own")
+        offered = level_alternatives(plan.operation, self._options.levels_m)
+        return [each.model_dump(mode="json", exclude_unset=True, exclude_none=True) for each in offered]
 
     def _moved(self, plan: Plan) -> Fields:
         """A plan's take-off and operation, moved as `--takeoff` asks."""

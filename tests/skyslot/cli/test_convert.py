@@ -5,7 +5,7 @@ import sys
 from skyslot_schemas.parsing import parse_request
 from tests.builders import T0
 from tests.skyslot.formats.feature_files import feature
-from tests.skyslot.formats.missions import item, lng_lat, takeoff, wpl
+from tests.skyslot.formats.missions import land, waypoint, item, lng_lat, takeoff, wpl
 
 
 def command(*arguments, stdin):
@@ -27,3 +27,13 @@ def test_convert_refuses_in_one_line():
     done = command("convert", "-", stdin=wpl(takeoff(), item(17, alt_m=50)))
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
     assert done.stderr.startswith("skyslot: standard input: item 2 (LOITER_UNLIMITED)")
+
+
+def test_convert_offers_levels_and_asks_for_notice():
+    mission = wpl(takeoff(50), waypoint(500, 0, 50), land())
+    options = ["--takeoff", "+1h", "--speed-mps", "9", "--levels-m", "80,50,110", "--notice-s", "900"]
+    done = command("convert", "-", *options, stdin=mission)
+    plan = parse_request(done.stdout.encode())
+    assert [{w.alt_m for w in each.waypoints} for each in plan.operations] == [{50}, {80}, {110}]
+    assert plan.notice_s == 900
+    assert "0 is 50 m, 1 is 80 m, 2 is 110 m" in done.stderr

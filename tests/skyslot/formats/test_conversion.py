@@ -4,7 +4,7 @@ import pytest
 
 from tests.builders import T0, at, point
 from tests.skyslot.formats.feature_files import FLIGHTS, feature, kml, zipped
-from tests.skyslot.formats.missions import land, lng_lat, takeoff, waypoint, wpl
+from tests.skyslot.formats.missions import item, land, lng_lat, takeoff, waypoint, wpl
 
 
 @pytest.mark.parametrize(
@@ -55,3 +55,20 @@ def test_all_missing_options_are_asked_for_at_once(refusal):
     mission = wpl(takeoff(), waypoint(500, 0), land())
     assert ": needs --speed-mps and --takeoff: " in refusal(mission, takeoff=None)
     assert refusal(line, alt_m=9).endswith("flight: feature 1: has no speed; give --speed-mps")
+
+
+def test_a_level_holds_all_that_the_mission_would_at_that_height(one):
+    def mission(height_m):
+        return wpl(takeoff(height_m), waypoint(500, 0, height_m), land())
+
+    offered = one(mission(40), speed_mps=9, levels_m=(110,)).alternatives[0].operation
+    flown = one(mission(110), speed_mps=9).operation
+    assert offered.waypoints == flown.waypoints
+    assert offered.lag_s >= flown.lag_s
+
+
+def test_no_level_is_offered_below_the_height_of_a_return(one, refusal):
+    mission = wpl(takeoff(80), waypoint(500, 0, 80), item(20))
+    options = {"speed_mps": 9, "autopilot": "ardupilot", "levels_m": (20, 100)}
+    assert "from 20 m its return may first climb" in refusal(mission, **options)
+    assert len(one(mission, return_alt_m=15, **options).alternatives) == 2
