@@ -25,14 +25,18 @@ def level_alternatives(
     assert isinstance(operation, Linear)
     others_m = [each for each in dict.fromkeys(levels_m) if each != own_m]
     if len(others_m) > MAX_ALTERNATIVES:
-        raise SkyslotError(f"{len(others_m)} other levels are too many; the limit is {MAX_ALTERNATIVES}")
+        raise SkyslotError(
+            f"{len(others_m)} other levels are too many; the limit is {MAX_ALTERNATIVES}"
+        )
     alternatives = []
     for level_m in others_m:
         if not abs(level_m) <= 1e9 or (level_m <= 0 and operation.altitude_ref in ("AGL", "HOME")):
             raise SkyslotError(f"{level_m:g} m {operation.altitude_ref} is no height to fly at")
         longer_s = round(2 * max(0, level_m - own_m) / operation.climb_mps, 3)
         path = _at_level(operation, own_m, level_m)
-        alternatives.append(Alternative(operation=path, cost_s=longer_s if cost_s is None else cost_s))
+        alternatives.append(
+            Alternative(operation=path, cost_s=longer_s if cost_s is None else cost_s)
+        )
     return alternatives
 
 
@@ -75,8 +79,6 @@ def _at_level(path: Linear, own_m: float, level_m: float) -> Linear:
     if path.lag_s and level_m > own_m:
         changes["lag_s"] = _lag_s(path, own_m, level_m)
     return path.model_copy(update=changes)
-
-
 
 
 def _lag_s(path: Linear, own_m: float, level_m: float) -> int:

@@ -7,6 +7,7 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import PurePath
 
+from skyslot.alternatives import cruise_height_m
 from skyslot.files.stream import MIB, FilePath, display_name, read_bytes
 from skyslot.files.text import decode
 from skyslot.formats import detection
@@ -22,7 +23,6 @@ from skyslot_schemas.base import rfc3339
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.limits import MAX_FLIGHT_S
 from skyslot_schemas.operations import Linear, Volumes
-from skyslot.alternatives import cruise_height_m
 from skyslot_schemas.requests import Plan, Request
 
 _MAX_FILE_BYTES = 64 * MIB
@@ -193,7 +193,10 @@ def _check_levels(plan: Plan, reading: Reading) -> None:
     own_m, *others_m = map(cruise_height_m, plan.operations)
     if "return_alt_m" in reading.used and others_m:
         assert isinstance(plan.operation, Linear)
-        return_m, is_above_home = reading.options.return_alt_m, plan.operation.altitude_ref != "AMSL"
+        return_m, is_above_home = (
+            reading.options.return_alt_m,
+            plan.operation.altitude_ref != "AMSL",
+        )
         lowest_m = return_m if return_m is not None and is_above_home else own_m
         if min(others_m) < lowest_m:
             raise SkyslotError(

@@ -3,9 +3,9 @@
 import json
 from datetime import datetime, timedelta
 
+from skyslot.alternatives import level_alternatives
 from skyslot.formats.options import Options
 from skyslot.formats.reading import Fields, Reading, at
-from skyslot.alternatives import level_alternatives
 from skyslot_schemas.base import rfc3339
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
 from skyslot_schemas.parsing import parse_request
@@ -15,6 +15,8 @@ _OF_A_PLAN = (
     *("revision", "priority", "max_delay_s", "notice_s"),
     *("takeoff_window_s", "speed_tolerance"),
 )
+# Written only where a request has them, as a service of an earlier release does not know them.
+_OPT_IN = {"alternatives", "on_ground", "accept_overlap", "exempt_plans"}
 
 
 class Overrides:
@@ -33,7 +35,9 @@ class Overrides:
         changes = {key: value for key, value in self._changes(request).items() if value is not None}
         if not changes:
             return request
-        return checked({**request.model_dump(mode="json", exclude_none=True), **changes})
+        unused = _OPT_IN - request.model_fields_set
+        fields = request.model_dump(mode="json", exclude_none=True, exclude=unused)
+        return checked({**fields, **changes})
 
     def _changes(self, request: Request) -> Fields:
         options = self._options
@@ -57,25 +61,33 @@ class Overrides:
         if plan.alternatives:
             raise SkyslotError(f"plan {plan.plan_id} has alternatives of its own")
         offered = level_alternatives(plan.operation, self._options.levels_m)
-        return [each.model_dump(mode="json", exclude_unset=True, exclude_none=True) for each in offered]
+        return [
+            each.model_dump(mode="json", exclude_unset=True, exclude_none=True) for each in offered
+        ]
 
     def _moved(self, plan: Plan) -> Fields:
-        """A plan's take-off and operation, moved as `--takeoff` asks."""
+        """A plan's take-off, deadline and operations, moved as `--takeoff` asks."""
         if self._takeoff is None:
             return {}
         if self._shift is None:
             self._shift = self._takeoff - plan.requested_takeoff
         if not self._shift:
             return {}
-        operation = plan.operation.model_dump(mode="json", exclude_none=True)
+        fields = plan.model_dump(
+            mode="json", exclude_none=True, include={"operation", "alternatives"}
+        )
+        alternatives = fields.pop("alternatives")
         try:
-            for volume in operation.get("volumes", ()):
-                for time in (volume["time_start"], volume["time_end"]):
-                    time["value"] = rfc3339(datetime.fromisoformat(time["value"]) + self._shift)
+            for each in (fields, *alternatives):
+                for volume in each["operation"].get("volumes", ()):
+                    for time in (volume["time_start"], volume["time_end"]):
+                        time["value"] = rfc3339(datetime.fromisoformat(time["value"]) + self._shift)
             takeoff = rfc3339(plan.requested_takeoff + self._shift)
+            arrive_by = plan.arrive_by and rfc3339(plan.arrive_by + self._shift)
         except OverflowError:
             raise SkyslotError("--takeoff moves a time off the calendar") from None
-        return {"takeoff": takeoff, "operation": operation}
+        moved = {"takeoff": takeoff, "arrive_by": arrive_by, "alternatives": alternatives or None}
+        return fields | moved
 
 
 def checked(fields: Fields) -> Request:

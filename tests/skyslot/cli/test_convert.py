@@ -5,7 +5,7 @@ import sys
 from skyslot_schemas.parsing import parse_request
 from tests.builders import T0
 from tests.skyslot.formats.feature_files import feature
-from tests.skyslot.formats.missions import land, waypoint, item, lng_lat, takeoff, wpl
+from tests.skyslot.formats.missions import item, land, lng_lat, takeoff, waypoint, wpl
 
 
 def command(*arguments, stdin):
@@ -31,7 +31,16 @@ def test_convert_refuses_in_one_line():
 
 def test_convert_offers_levels_and_asks_for_notice():
     mission = wpl(takeoff(50), waypoint(500, 0, 50), land())
-    options = ["--takeoff", "+1h", "--speed-mps", "9", "--levels-m", "80,50,110", "--notice-s", "900"]
+    options = [
+        "--takeoff",
+        "+1h",
+        "--speed-mps",
+        "9",
+        "--levels-m",
+        "80,50,110",
+        "--notice-s",
+        "900",
+    ]
     done = command("convert", "-", *options, stdin=mission)
     plan = parse_request(done.stdout.encode())
     assert [{w.alt_m for w in each.waypoints} for each in plan.operations] == [{50}, {80}, {110}]
