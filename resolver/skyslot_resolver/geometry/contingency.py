@@ -12,7 +12,7 @@ import numpy as np
 from skyslot_resolver.geometry.footprint import BOX, Boxes, Footprint
 from skyslot_resolver.geometry.grid import Grid
 from skyslot_resolver.geometry.operations import boxes_of_runs
-from skyslot_resolver.geometry.raster import Runs, rasterise
+from skyslot_resolver.geometry.raster import EdgeRows, Runs, rasterise
 from skyslot_resolver.geometry.runs import cut, places_in_groups, unite
 from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.base import AltitudeRef
@@ -45,6 +45,7 @@ def contingency_boxes(
     reach = _near(grid, route, contingency.reach_m)
     since_s, until_s = contingency.since_s, contingency.until_s
     found, count, is_clipped = [np.empty(0, BOX)], 0, False
+    edge_rows = EdgeRows()
     for prism in _prisms(contingency.operation, since_s):
         first_s, last_s = max(prism.first_s, since_s), min(prism.last_s, until_s)
         is_clipped |= prism.last_s > until_s
@@ -55,7 +56,7 @@ def contingency_boxes(
         except Rejection:
             levels, is_clipped = (0, grid.shape[2] - 1), True
         try:
-            runs = rasterise(grid, prism.outline)
+            runs = rasterise(grid, prism.outline, edge_rows)
         except Rejection:
             runs, is_clipped = reach, True
         whole = boxes_of_runs(runs, levels, (first_s - base_s, last_s - base_s))

@@ -7,7 +7,7 @@ import numpy as np
 
 from skyslot_resolver.geometry.footprint import BOX, Boxes, Footprint
 from skyslot_resolver.geometry.grid import EDGE_M, Grid, snap
-from skyslot_resolver.geometry.raster import Runs, rasterise
+from skyslot_resolver.geometry.raster import EdgeRows, Runs, rasterise
 from skyslot_resolver.geometry.trace import NOISE_S, count_cells, trace
 from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.base import AltitudeRef
@@ -30,6 +30,7 @@ class CellCount:
 
     def __init__(self) -> None:
         self.total = 0
+        self.edge_rows = EdgeRows()
 
     @property
     def is_over_limit(self) -> bool:
@@ -157,7 +158,7 @@ def _prism(
         grid.place(outline.circle, "the circle", outline.circle.radius_m)
     for vertex in outline.polygon or ():
         grid.place(vertex, "the vertex")
-    runs = rasterise(grid, outline)
+    runs = rasterise(grid, outline, count.edge_rows)
     if not len(runs):
         raise Rejection("outside_airspace", "the outline lies on the airspace's edge")
     floor, ceiling = grid.level(heights_m[0]), grid.level(heights_m[1])

@@ -15,10 +15,28 @@ Runs = NDArray[np.int64]
 Floats = NDArray[np.float64]
 
 MAX_EDGE_ROWS = 1_000_000
+MAX_EDGE_ROWS_IN_ALL = 2_000_000
 _EARTH_RADIUS_M = 6_356_752
 
 
-def rasterise(grid: Grid, outline: Outline) -> Runs:
+class EdgeRows:
+    """The rows of cells that one request's edges cross, which is what rasterising it costs."""
+
+    def __init__(self) -> None:
+        self._total = 0
+
+    def add(self, count: int) -> None:
+        """Counts one polygon's, before the work. Raises Rejection past either limit."""
+        if count > MAX_EDGE_ROWS:
+            message = f"the polygon's edges cross {count} rows of cells; the limit is 1 million"
+            raise Rejection("too_large", message)
+        self._total += count
+        if self._total > MAX_EDGE_ROWS_IN_ALL:
+            message = "the polygons' edges cross over 2 million rows of cells in all"
+            raise Rejection("too_large", message)
+
+
+def rasterise(grid: Grid, outline: Outline, edge_rows: EdgeRows | None = None) -> Runs:
     """The runs of cells that an outline touches. What lies outside the grid costs nothing."""
     if outline.circle is not None:
         return _merge(grid, *_circle_spans(grid, outline.circle))
@@ -26,7 +44,7 @@ def rasterise(grid: Grid, outline: Outline) -> Runs:
     rings = [grid.project_all(ring) / grid.cell_m[:2] for ring in (outline.polygon, *outline.holes)]
     starts = np.concatenate(rings)
     ends = np.concatenate([np.roll(ring, -1, axis=0) for ring in rings])
-    return _merge(grid, *_polygon_spans(grid, starts, ends))
+    return _merge(grid, *_polygon_spans(grid, starts, ends, edge_rows or EdgeRows()))
 
 
 def _circle_spans(grid: Grid, circle: Circle) -> tuple[Floats, Floats, Floats]:
@@ -44,14 +62,16 @@ def _circle_spans(grid: Grid, circle: Circle) -> tuple[Floats, Floats, Floats]:
     return rows, (x_m - half_m) / width_m, (x_m + half_m) / width_m
 
 
-def _polygon_spans(grid: Grid, starts: Floats, ends: Floats) -> tuple[Floats, Floats, Floats]:
+def _polygon_spans(
+    grid: Grid, starts: Floats, ends: Floats, edge_rows: EdgeRows
+) -> tuple[Floats, Floats, Floats]:
     """The rows that a polygon touches, with west and east ends, by a scanline fill.
 
     A touched cell has an edge running through it, or else its row's middle line is inside.
     """
     rising = (starts[:, 1] <= ends[:, 1])[:, None]
     low, high = np.where(rising, starts, ends), np.where(rising, ends, starts)
-    edge, rows = _rows_of_edges(low[:, 1], high[:, 1], grid.shape[1])
+    edge, rows = _rows_of_edges(low[:, 1], high[:, 1], grid.shape[1], edge_rows)
     (x0, y0), (x1, y1) = low[edge].T, high[edge].T
     level = y0 == y1
 
@@ -70,15 +90,14 @@ def _polygon_spans(grid: Grid, starts: Floats, ends: Floats) -> tuple[Floats, Fl
     )
 
 
-def _rows_of_edges(low: Floats, high: Floats, row_count: int) -> tuple[NDArray[np.intp], Floats]:
+def _rows_of_edges(
+    low: Floats, high: Floats, row_count: int, edge_rows: EdgeRows
+) -> tuple[NDArray[np.intp], Floats]:
     """Every pair of an edge and a row that it crosses, as two arrays."""
     first = np.maximum(np.floor(low), 0)
     counts = np.maximum(np.minimum(np.floor(high), row_count - 1) - first + 1, 0).astype(np.int64)
     total = int(counts.sum())
-    if total > MAX_EDGE_ROWS:
-        raise Rejection(
-            "too_large", f"the polygon's edges cross {total} rows of cells; the limit is 1 million"
-        )
+    edge_rows.add(total)
     edge = np.repeat(np.arange(len(counts)), counts)
     return edge, first[edge] + np.arange(total) - (np.cumsum(counts) - counts)[edge]
 

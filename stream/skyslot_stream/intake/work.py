@@ -6,13 +6,13 @@ from itertools import pairwise
 
 from skyslot_schemas.limits import MAX_CELLS
 from skyslot_schemas.operations import Area, Linear, Operation, Volumes
-from skyslot_schemas.requests import Plan, Request
+from skyslot_schemas.requests import Plan, Report, Request
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.shapes import Outline
 
 _METRES_A_DEGREE = 111_000
 # The decider gives up on a flight by about here: its cells, and its edges' rows.
-_MOST_CELLS = 4 * MAX_CELLS
+_MOST_CELLS = 2 * MAX_CELLS
 _CELLS_A_UNIT = 1500
 _BYTES_A_UNIT = 4000
 # Projecting a vertex takes as long as so many cells, and a row that an edge crosses as long as one.
@@ -24,7 +24,9 @@ _Degrees = tuple[float, float]
 
 def estimate_work(request: Request, size_bytes: int, airspace: Airspace) -> float:
     """What the request will cost the decider, in units of one small plan."""
-    operations = [request.operation] if isinstance(request, Plan) else []
+    operations: list[Operation] = request.operations if isinstance(request, Plan) else []
+    if isinstance(request, Report) and request.operation is not None:
+        operations = [request.operation]
     cells = sum(_estimate_cells(each, airspace) for each in operations)
     return 1 + size_bytes / _BYTES_A_UNIT + min(cells, _MOST_CELLS) / _CELLS_A_UNIT
 

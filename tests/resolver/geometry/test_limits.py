@@ -101,3 +101,11 @@ def test_two_flights_that_pass_the_same_cells_thousands_of_times_are_kept_apart(
         "rejected",
         "max_delay",
     )
+
+
+def test_the_edges_of_all_volumes_count_together_though_they_enclose_few_cells():
+    bristles = [(100 + n / 1000, 10_000 if n % 2 else 100) for n in range(21)]
+    sliver = volume({"polygon": ring((100, 1), *bristles, (100.02, 1))}, 0, 0.5, 0, 60)
+    request = parse_request(raw({"kind": "volumes", "volumes": [sliver] * 60}))
+    [decision] = Engine(HUGE).handle(request, EPOCH, EPOCH)
+    assert "edges cross over 2 million rows" in decision.reason.message
