@@ -136,7 +136,10 @@ class Life(NamedTuple):
         elif now_s <= ends_s or (revision == approved and effect.withdraws):
             approved, ends_s = None, min(ends_s, now_s)
 
-        if decision.standing is not None:
+        # Decisions of the first release have no `state`, so it is worked out for them.
+        if decision.state is not None:
+            state = decision.state
+        elif decision.standing is not None:
             state = PlanState.APPROVED
         elif waiting is not None:
             state = PlanState.QUEUED

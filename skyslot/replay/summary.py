@@ -164,6 +164,8 @@ def _changes_outcome(effect: Effect, before: Life, life: Life, old: Outcome | No
     """Whether the plan now counts by this decision, and no longer by an earlier one."""
     if effect in (Effect.APPROVED, Effect.MOVED):
         return True
+    if effect is Effect.REPORTED:
+        return before.approved is None  # It left on an approval that had just been revoked.
     if life.approved is not None or effect in (Effect.ALERTED, Effect.LANDED):
         return False  # Whatever becomes of an amendment, the approval stands or was flown.
     if effect is Effect.REJECTED and before.approved is None:

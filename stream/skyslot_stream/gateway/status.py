@@ -7,6 +7,7 @@ from pydantic import Field
 
 from skyslot_schemas.decisions import Decision
 from skyslot_schemas.lifecycle import Effect, PlanDecisions, effect_of
+from skyslot_schemas.plan_state import PlanState
 
 
 class PlanStatus(Decision):
@@ -38,7 +39,7 @@ class StatusBuilder:
             return
         self._decisions.append(decision)
         # Revisions are accepted in rising order, so none higher precedes the last submission.
-        self._saw_submission |= is_immediate and decision.request_type == "plan"
+        self._saw_submission |= is_immediate and _is_first_answer(decision)
         self._saw_current |= self._decisions[0].standing is None or effect.carries_approval
 
     def status(self, now: datetime) -> PlanStatus | None:
@@ -51,10 +52,21 @@ class StatusBuilder:
         standing = plan.last.standing
         current = plan.by_revision[standing.revision] if standing else plan.last
         highest = plan.life.highest_revision
+        state = plan.life.state
+        if standing is not None and standing.ends_at < now:
+            standing, state = None, PlanState.ENDED
         return PlanStatus(
-            **dict(current)
-            | {"standing": standing if standing and standing.ends_at >= now else None},
+            **dict(current) | {"standing": standing, "state": state},
             amendment=plan.by_revision[highest] if highest > (current.revision or 0) else None,
             highest_revision=highest,
             changed_at=plan.last.decided_at,
         )
+
+
+def _is_first_answer(decision: Decision) -> bool:
+    """Whether it answers a plan that has just arrived, and not one that has had an estimate.
+
+    Another's request can move a provisional flight, or approve it as an earlier leg.
+    """
+    is_first_estimate = decision.status == "queued" and decision.reason is None
+    return decision.request_type == "plan" and (is_first_estimate or not decision.first_estimate)
