@@ -65,7 +65,8 @@ def convert(path: FilePath, options: Options | None = None) -> Conversion:
     content = read_bytes(path, _MAX_FILE_BYTES)
     if content.startswith(kml.ZIP_MAGIC):
         with at(name):
-            content = wpml.unpack(content, _MAX_FILE_BYTES) or kml.unzip(content, _MAX_FILE_BYTES)
+            unpacked = wpml.unpack(content, _MAX_FILE_BYTES)
+            content = unpacked or kml.unzip(content, _MAX_FILE_BYTES, reading)
     text = decode(content, name)
     with at(name):
         try:
@@ -143,7 +144,7 @@ def _default_ids(fields: Fields, name: str, names: Counter[str], reading: Readin
         defaults["geofence_id"] = _numbered(name, names)
     if kind in ("plan", "probe") and "plan_id" not in fields:
         defaults["plan_id"] = _numbered(name, names)
-    if kind in ("plan", "probe", "cancel") and "operator_id" not in fields:
+    if kind in ("plan", "probe", "cancel", "report") and "operator_id" not in fields:
         defaults["operator_id"] = _operator(reading)
     return defaults
 

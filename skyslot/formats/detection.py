@@ -78,9 +78,11 @@ def _read_document(root: Node, syntax: str, reading: Reading) -> tuple[str, list
     if root["groundStation"] or root["mission"]["items"] or root["plannedHomePosition"]:
         return "QGroundControl plan", qgc.read(root, reading)
     is_geojson = any(each["type"].word() in geojson.TYPES for each in root.each())
-    if not is_geojson and (declarations := openutm.find(root)):
+    # A country's zones are too many to search for anything else.
+    may_be_flights = not is_geojson and not root.first("features", "UASZoneList")
+    if may_be_flights and (declarations := openutm.find(root)):
         return "OpenUTM declaration", openutm.read(declarations, reading)
-    if not is_geojson and (members := astm.find(root)):
+    if may_be_flights and (members := astm.find(root)):
         return "ASTM F3548-21", astm.read(members, reading)
     if zones := geozones.find(root):
         geojson.check_collection(root)

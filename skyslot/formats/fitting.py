@@ -14,7 +14,7 @@ from skyslot.formats.plane import Plane
 from skyslot.formats.zones.masks import is_mask
 from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.errors import SkyslotError
-from skyslot_schemas.operations import Area, Linear, Volumes
+from skyslot_schemas.operations import Area, Linear, Operation, Volumes
 from skyslot_schemas.parsing import explain
 from skyslot_schemas.requests import Geofence, Plan, Request
 from skyslot_schemas.settings import Airspace
@@ -73,13 +73,13 @@ def airspace_of(table: str) -> Airspace:
 
 def _fits(flights: list[Plan], airspace: Airspace) -> bool:
     """Whether no flight is too large for the airspace's cells. A path never is."""
-    for plan in flights:
-        if isinstance(plan.operation, Area | Volumes):
+    for operation in (each for plan in flights for each in plan.operations):
+        if isinstance(operation, Area | Volumes):
             from skyslot_resolver.geometry.grid import Grid
             from skyslot_resolver.geometry.operations import Timing, build_footprint
 
             try:
-                build_footprint(Grid(airspace), plan.operation, Timing())
+                build_footprint(Grid(airspace), operation, Timing())
             except Rejection as rejection:
                 if rejection.reason.code == "too_large":
                     return False
@@ -133,9 +133,9 @@ mode = "fcfs"
 def _extent(requests: list[Request]) -> Extent:
     extent = Extent()
     plans = [each for each in requests if isinstance(each, Plan)]
-    for plan in plans:
-        extent.discs += _discs(plan)
-        for reference, height_m in _heights(plan):
+    for operation in (each for plan in plans for each in plan.operations):
+        extent.discs += _discs(operation)
+        for reference, height_m in _heights(operation):
             extent.tops_m[reference] = max(height_m, extent.tops_m.get(reference, -math.inf))
     fences = [each for each in requests if isinstance(each, Geofence)]
     # A zone adds no height, but one whose heights cannot be read would close nothing.
@@ -157,8 +157,8 @@ def _references(fence: Geofence) -> Iterator[str]:
         yield fence.altitude_ref
 
 
-def _discs(plan: Plan) -> list[tuple[Place, float]]:
-    match operation := plan.operation:
+def _discs(operation: Operation) -> list[tuple[Place, float]]:
+    match operation:
         case Linear():
             return [(Place(each.lat, each.lng), 0) for each in operation.waypoints]
         case Area():
@@ -174,8 +174,8 @@ def _outline(outline: Outline) -> list[tuple[Place, float]]:
     return [(Place(each.lat, each.lng), 0) for each in outline.polygon or ()]
 
 
-def _heights(plan: Plan) -> Iterator[tuple[str, float]]:
-    match operation := plan.operation:
+def _heights(operation: Operation) -> Iterator[tuple[str, float]]:
+    match operation:
         case Linear():
             yield operation.altitude_ref, max(each.alt_m for each in operation.waypoints)
         case Area():

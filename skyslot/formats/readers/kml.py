@@ -24,9 +24,9 @@ _REFERENCES = {"relativetoground": "AGL", "relativetoseafloor": "AGL", "absolute
 _TIMES = {"begin": "start", "when": "start", "end": "end"}
 
 
-def unzip(content: bytes, limit_bytes: int) -> bytes:
+def unzip(content: bytes, limit_bytes: int, reading: Reading) -> bytes:
     """The main KML file. Nothing else is unpacked, and nothing is written to disk."""
-    return _unzip(content, limit_bytes, _main_file) or b""
+    return _unzip(content, limit_bytes, lambda members: _main_file(members, reading)) or b""
 
 
 def unzip_named(content: bytes, limit_bytes: int, name: str) -> bytes | None:
@@ -64,7 +64,7 @@ def _unzip(
     return unpacked
 
 
-def _main_file(members: list[zipfile.ZipInfo]) -> zipfile.ZipInfo:
+def _main_file(members: list[zipfile.ZipInfo], reading: Reading) -> zipfile.ZipInfo:
     """The KML file that a KMZ opens with: doc.kml, or else the first at the top."""
     names = [member.filename.lower() for member in members]
     if "xl/workbook.xml" in names or "content.xml" in names:
@@ -72,11 +72,17 @@ def _main_file(members: list[zipfile.ZipInfo]) -> zipfile.ZipInfo:
     found = [
         member
         for member, name in zip(members, names, strict=True)
-        if name.endswith(".kml") and not name.startswith("__macosx/")
+        if name.endswith(".kml") and not name.startswith("__macosx/") and not reading.skips(name)
     ]
     if not found:
         raise SkyslotError("is a zip file with no KML file in it")
-    return min(found, key=lambda each: (each.filename.lower() != "doc.kml", "/" in each.filename))
+    found.sort(key=lambda each: (each.filename.lower() != "doc.kml", "/" in each.filename))
+    if reading.options.as_geofence and len(found) > 1:
+        raise SkyslotError(
+            f"holds {len(found)} KML files, and only one is read; unpack it and convert each, "
+            f'or give --skip "{found[1].filename[:80]}"'
+        )
+    return found[0]
 
 
 def read(text: str, reading: Reading) -> list[Draft]:

@@ -32,7 +32,7 @@ def _geojson(node: Node) -> Node:
     """A declaration's features: as they are sent, as they are listed, or in the older protocol."""
     older = node["flight_declaration"]
     return (
-        node.first("flight_declaration_geojson", "flight_declaration_raw_geojson")
+        node.first("flight_declaration_geo_json", "flight_declaration_raw_geojson")
         or (older["flight_declaration"] or older)["parts"]
     ).parsed()
 

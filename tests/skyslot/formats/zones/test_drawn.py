@@ -2,7 +2,7 @@ from datetime import datetime
 
 import pytest
 
-from tests.skyslot.formats.feature_files import SQUARE, coordinates, feature, kml, ring
+from tests.skyslot.formats.feature_files import SQUARE, coordinates, feature, kml, ring, zipped
 from tests.skyslot.formats.missions import lng_lat
 
 AREA = feature("Polygon", [ring(SQUARE)])
@@ -81,3 +81,10 @@ def test_a_date_alone_is_the_whole_of_that_day(one, begin, end, zone, expected):
     content = kml(f"<Placemark>{span}<Polygon>{RING}</Polygon></Placemark>")
     fence = one(content, as_geofence=True, timezone=zone)
     assert [fence.start, fence.end] == list(map(datetime.fromisoformat, expected.split()))
+
+
+def test_no_file_of_a_kmz_is_passed_over(one, refusal):
+    text = kml(f"<Placemark><Polygon>{RING}</Polygon></Placemark>")
+    content = zipped({"north.kml": text, "South.kml": text})
+    assert '--skip "South.kml"' in refusal(content, as_geofence=True)
+    assert one(content, as_geofence=True, skip=("South.kml",)).polygon
