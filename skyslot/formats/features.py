@@ -158,7 +158,8 @@ def _area(feature: Feature, outlines: list[Fields], reading: Reading) -> Fields:
         reading.assume("an area reaches from the ground to its highest vertex")
         ceiling_m = feature.highest_m
     elif ceiling_m is None:
-        ceiling_m = reading.needed("alt_m", "has no height")
+        lack = "is read as a flight's area, not as a zone (--as-geofence), and has no height"
+        ceiling_m = reading.needed("alt_m", lack)
     reference = feature.height_reference(reading, from_vertices)
     duration_s = _stated_duration_s(feature.properties, reading)
     if duration_s is None:
