@@ -10,7 +10,7 @@ from datetime import datetime
 from enum import Enum, auto
 from typing import Generic, NamedTuple, TypeVar
 
-from skyslot_schemas.decisions import Decision
+from skyslot_schemas.decisions import Decision, Standing
 from skyslot_schemas.limits import MAX_FLIGHT_S, REMEMBER_S
 from skyslot_schemas.plan_state import PlanState
 
@@ -31,7 +31,11 @@ class Identity(NamedTuple):
 
 
 class Effect(Enum):
-    """What a decision did to the revision that it names."""
+    """What a decision did to the revision that it names.
+
+    Each estimate is `QUEUED`. `GIVEN_UP` frees an approval whole, as one that was never flown:
+    an amendment declared the flight on the ground, and is about to be rejected.
+    """
 
     NONE = auto()
     QUEUED = auto()
@@ -42,6 +46,7 @@ class Effect(Enum):
     LANDED = auto()
     REJECTED = auto()
     CANCELLED = auto()
+    GIVEN_UP = auto()
     REVOKED = auto()
 
     @property
@@ -52,7 +57,7 @@ class Effect(Enum):
     @property
     def withdraws(self) -> bool:
         """Whether it ends a revision that was live."""
-        return self in (Effect.LANDED, Effect.CANCELLED, Effect.REVOKED)
+        return self in (Effect.LANDED, Effect.CANCELLED, Effect.GIVEN_UP, Effect.REVOKED)
 
     @property
     def is_imposed(self) -> bool:
@@ -76,9 +81,8 @@ _EFFECTS_BY_REQUEST: dict[tuple[str, str | None], Effect] = {
     ("rejected", "report"): Effect.NONE,
     ("rejected", "cancel"): Effect.NONE,
 }
-# The state of a plan that neither waits nor has an approval, by what happened to it last.
+# For a decision with no `state`: that of a plan that is over, by what happened to it last.
 _FINAL_STATES = {
-    Effect.LANDED: PlanState.LANDED,
     Effect.REJECTED: PlanState.REJECTED,
     Effect.CANCELLED: PlanState.CANCELLED,
     Effect.REVOKED: PlanState.REVOKED,
@@ -92,18 +96,32 @@ def effect_of(decision: Decision) -> Effect:
     """
     if decision.type != "plan" or decision.repeat or decision.request_type == "probe":
         return Effect.NONE
-    if decision.reason is not None and decision.reason.code == "stale_revision":
+    code = decision.reason.code if decision.reason else None
+    if code == "stale_revision":
         return Effect.NONE
+    if (decision.status, code) == ("cancelled", "on_ground"):
+        return Effect.GIVEN_UP
     usual = _EFFECTS.get(decision.status, Effect.NONE)
     return _EFFECTS_BY_REQUEST.get((decision.status, decision.request_type), usual)
+
+
+def state_at(state: PlanState, standing: Standing | None, now: datetime) -> PlanState:
+    """The state that a plan has reached by `now` without any further decision."""
+    if standing is None or not state.has_approval:
+        return state
+    if now > standing.ends_at:
+        return PlanState.ENDED
+    has_left = now > max(standing.approved_takeoff, standing.latest_takeoff)
+    return PlanState.AIRBORNE if state is PlanState.APPROVED and has_left else state
 
 
 class Life(NamedTuple):
     """Where a plan stood at its last decision. `Life()` is a plan that has had none.
 
-    An approved revision and a later one that waits can exist side by side. `approved` outlasts
-    the flight's end, but not a cancellation. An id that the service has forgotten can name a new
-    plan, and `reuse` counts how often it has. Times are seconds since the epoch.
+    An approved revision and a later one that waits can exist side by side. `waiting` is queued or
+    provisional. `approved` outlasts the flight's end, but not a cancellation or a landing. An id
+    that the service has forgotten can name a new plan, and `reuse` counts how often it has. Times
+    are seconds since the epoch.
     """
 
     state: PlanState | None = None
@@ -133,6 +151,8 @@ class Life(NamedTuple):
         approved, ends_s = self.approved, self.ends_s
         if decision.standing is not None:
             approved, ends_s = decision.standing.revision, decision.standing.ends_at.timestamp()
+        elif effect is Effect.REPORTED:  # It is over, even counting what it reports.
+            approved, ends_s = revision, min(ends_s, now_s) or now_s
         elif now_s <= ends_s or (revision == approved and effect.withdraws):
             approved, ends_s = None, min(ends_s, now_s)
 
@@ -178,6 +198,13 @@ class PlanDecisions:
     by_revision: dict[int, Decision] = field(default_factory=dict)
     last: Decision | None = None
     earlier: list[dict[int, Decision]] = field(default_factory=list)
+
+    @property
+    def current(self) -> Decision | None:
+        """The decision behind the approval that stands, else behind the wait, else the last."""
+        standing = self.last.standing if self.last else None
+        revision = standing.revision if standing else self.life.waiting
+        return self.last if revision is None else self.by_revision.get(revision)
 
     def add(self, decision: Decision) -> None:
         before, self.life = self.life, self.life.after(decision)

@@ -1,8 +1,18 @@
 """The reducer, fed by the engine's own decisions."""
 
+import pytest
+
 from skyslot import resolve
-from skyslot_schemas.lifecycle import Effect, Identity, Life, LivePlans, PlanDecisions, effect_of
-from tests.builders import airspace, at, cancel, geofence, plan, report
+from skyslot_schemas.lifecycle import (
+    Effect,
+    Identity,
+    Life,
+    LivePlans,
+    PlanDecisions,
+    effect_of,
+    state_at,
+)
+from tests.builders import airspace, at, cancel, geofence, plan, rectangle, report
 
 
 def decisions(*timed, **settings):
@@ -40,6 +50,81 @@ def test_an_approval_stands_while_an_amendment_waits_and_is_withdrawn():
     ]
 
 
+def test_a_provisional_plan_waits_through_its_estimates_and_a_refused_amendment():
+    assert story(
+        (0, plan("a", 900)),
+        (1, geofence(end_s=1000)),
+        (20, plan("a", 0, revision=2)),
+        (21, report("a", "departed")),
+        mode="rolling",
+    ) == [
+        (Effect.QUEUED, "provisional", None, 1),
+        (Effect.QUEUED, "provisional", None, 1),
+        (Effect.REJECTED, "provisional", None, 1),
+        (Effect.APPROVED, "approved", 1, None),
+    ]
+
+
+def test_reports_take_a_flight_from_departure_to_landing():
+    area = {"kind": "area", "polygon": rectangle(200, 200, 400, 400), "duration_s": 60}
+    assert story(
+        (0, plan("a", 100)),
+        (100, report("a", "departed")),
+        (110, report("a", "late", late_s=60)),
+        (120, report("a", "contingent", operation=area | {"floor_m": 0, "ceiling_m": 60})),
+        (130, report("a", "landed")),
+        (140, plan("a", 900, revision=2)),
+    )[1:] == [
+        (Effect.REPORTED, "airborne", 1, None),
+        (Effect.REPORTED, "late", 1, None),
+        (Effect.REPORTED, "contingent", 1, None),
+        (Effect.LANDED, "landed", None, None),
+        (Effect.REJECTED, "landed", None, None),
+    ]
+
+
+def test_a_report_that_shows_a_flight_to_be_over_leaves_it_flown():
+    early = report("a", "departed", at=at(10))
+    assert story((0, plan("a", 100)), (90, early))[1] == (Effect.REPORTED, "ended", 1, None)
+
+
+def test_an_amendment_on_the_ground_gives_up_the_approval_even_if_refused():
+    def amended(takeoff_s):
+        amendment = plan("a", takeoff_s, revision=2, on_ground=True)
+        return story((0, plan("a", 100)), (110, amendment))[1:]
+
+    assert amended(200) == [(Effect.APPROVED, "approved", 2, None)]
+    assert amended(0) == [
+        (Effect.GIVEN_UP, "cancelled", None, None),
+        (Effect.REJECTED, "rejected", None, None),
+    ]
+
+
+def test_a_revoked_flight_that_has_left_after_all_is_approved_again():
+    left = report("a", "departed", approved_takeoff=at(100))
+    assert story((0, plan("a", 100)), (99, geofence()), (101, left))[1:] == [
+        (Effect.REVOKED, "revoked", None, None),
+        (Effect.REPORTED, "airborne", 1, None),
+        (Effect.ALERTED, "airborne", 1, None),
+    ]
+
+
+@pytest.mark.parametrize("request_at", [cancel("a"), geofence(), plan("a", 0, revision=2)])
+@pytest.mark.parametrize("mode", ["fcfs", "batch"])
+def test_decisions_from_before_states_were_given_have_the_same_life(request_at, mode):
+    stated = inferred = Life()
+    for decision in decisions((0, plan("a", 900)), (20, request_at), mode=mode):
+        stated = stated.after(decision)
+        inferred = inferred.after(decision.model_copy(update={"state": None}))
+        assert inferred == stated
+
+
+def test_time_alone_makes_an_approved_flight_airborne_and_then_ended():
+    [approval] = decisions((0, plan("a", 100, takeoff_window_s=30)))
+    states = [state_at(approval.state, approval.standing, at(s)) for s in (130, 131, 170, 171)]
+    assert states == ["approved", "airborne", "airborne", "ended"]
+
+
 def test_probes_resends_and_refused_cancellations_change_nothing():
     assert story(
         (0, cancel("a")),
@@ -57,7 +142,7 @@ def test_geofences_move_alert_and_revoke():
         (Effect.MOVED, "approved", 1, None),
         (Effect.REVOKED, "revoked", None, None),
     ]
-    assert story((0, plan("a", 100)), (110, geofence()))[1] == (Effect.ALERTED, "approved", 1, None)
+    assert story((0, plan("a", 100)), (110, geofence()))[1] == (Effect.ALERTED, "airborne", 1, None)
 
 
 def test_a_refused_amendment_leaves_a_flight_flown_and_a_queued_plan_queued():

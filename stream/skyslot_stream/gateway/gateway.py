@@ -12,10 +12,12 @@ from skyslot_schemas.base import rfc3339
 from skyslot_schemas.decisions import Decision
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.requests import Request
+from skyslot_stream.gateway.access import ReadAccess
 from skyslot_stream.gateway.approvals import Approvals
 from skyslot_stream.gateway.feed import DecisionFeed
 from skyslot_stream.gateway.history import PlanHistory
 from skyslot_stream.gateway.listener import Listener
+from skyslot_stream.gateway.listing import Listing
 from skyslot_stream.gateway.log import PATIENCE_S, Log
 from skyslot_stream.gateway.publisher import Publisher
 from skyslot_stream.gateway.tickets import Answer, Ticket, Tickets
@@ -58,11 +60,13 @@ class Gateway:
     def __init__(self, connection: Connection, *, indexed: bool = False) -> None:
         decisions = Topics(connection.prefix).decisions
         self._log = Log(connection)
+        self._access = ReadAccess(self._log, Topics(connection.prefix))
         self._tickets = Tickets()
         self._publisher = Publisher(connection, self._log)
         self._listener = Listener(connection, self._log, self._tickets)
         self.history = PlanHistory(self._log, decisions, indexed=indexed)
         self.feed = DecisionFeed(self._log, decisions)
+        self.listing = Listing(self._log, self._access)
 
     async def __aenter__(self) -> Self:
         await self._log.__aenter__()

@@ -38,6 +38,13 @@ class NoService(SkyslotError):
         )
 
 
+class NotAllowed(SkyslotError):
+    """This user may see a topic and not read it."""
+
+    def __init__(self, topic: str) -> None:
+        super().__init__(f"Kafka does not let this user read {topic}")
+
+
 @dataclass(frozen=True)
 class Span:
     """The offsets of one partition from `start` up to, but without, `stop`."""
@@ -72,6 +79,10 @@ class Log:
         if look_again and topic not in self._client.cluster.topics():
             await self._client.force_metadata_update()
         return topic in self._client.cluster.topics()
+
+    def topics(self) -> set[str]:
+        """The topics that this user could see when it last looked."""
+        return set(self._client.cluster.topics())
 
     async def require(self, topic: str) -> None:
         """Raises NoService unless this user can see the topic."""
@@ -132,7 +143,7 @@ class Log:
                 leader = leader_of(self._client, partition)
                 return await request(self._client, leader, partition, *more)
             except errors.TopicAuthorizationFailedError:
-                raise SkyslotError(f"Kafka does not let this user read {partition.topic}") from None
+                raise NotAllowed(partition.topic) from None
             except errors.OffsetOutOfRangeError:
                 raise
             except errors.KafkaError as error:

@@ -6,12 +6,15 @@ from datetime import datetime
 from pydantic import Field
 
 from skyslot_schemas.decisions import Decision
-from skyslot_schemas.lifecycle import Effect, PlanDecisions, effect_of
-from skyslot_schemas.plan_state import PlanState
+from skyslot_schemas.lifecycle import Effect, PlanDecisions, effect_of, state_at
+from skyslot_schemas.stored_plan import StoredPlan
 
 
 class PlanStatus(Decision):
-    """A plan's current decision: the one behind `standing`, else what became of the plan."""
+    """A plan's current decision: the one behind `standing`, else what became of the plan.
+
+    `standing` and `state` are as of the moment of asking.
+    """
 
     amendment: Decision | None = Field(
         description="A later revision that is queued, refused or withdrawn. It may not be flown."
@@ -40,33 +43,53 @@ class StatusBuilder:
         self._decisions.append(decision)
         # Revisions are accepted in rising order, so none higher precedes the last submission.
         self._saw_submission |= is_immediate and _is_first_answer(decision)
-        self._saw_current |= self._decisions[0].standing is None or effect.carries_approval
+        newest = self._decisions[0]
+        if newest.standing is not None:
+            self._saw_current |= effect.carries_approval
+        elif newest.state is not None and newest.state.is_waiting:
+            self._saw_current |= effect is Effect.QUEUED
+        else:
+            self._saw_current = True
 
     def status(self, now: datetime) -> PlanStatus | None:
         """The status that the decisions add up to; None if the current one is not among them."""
         plan = PlanDecisions()
         for decision in reversed(self._decisions):
             plan.add(decision)
-        if plan.last is None or not self._saw_current:
-            return None
-        standing = plan.last.standing
-        current = plan.by_revision[standing.revision] if standing else plan.last
-        highest = plan.life.highest_revision
-        state = plan.life.state
-        if standing is not None and standing.ends_at < now:
-            standing, state = None, PlanState.ENDED
-        return PlanStatus(
-            **dict(current) | {"standing": standing, "state": state},
-            amendment=plan.by_revision[highest] if highest > (current.revision or 0) else None,
-            highest_revision=highest,
-            changed_at=plan.last.decided_at,
-        )
+        return status_of_decisions(plan, now) if self._saw_current else None
+
+
+def status_of_decisions(plan: PlanDecisions, now: datetime) -> PlanStatus | None:
+    """None if the decision that is current is not among them."""
+    current, last, life = plan.current, plan.last, plan.life
+    if current is None or last is None or life.state is None:
+        return None
+    standing, highest = last.standing, life.highest_revision
+    position = {
+        "standing": standing if standing and standing.ends_at >= now else None,
+        "state": state_at(life.state, standing, now),
+    }
+    return PlanStatus(
+        **dict(current) | position,
+        amendment=plan.by_revision[highest] if highest > (current.revision or 0) else None,
+        highest_revision=highest,
+        changed_at=last.decided_at,
+    )
+
+
+def status_of_record(record: StoredPlan, now: datetime) -> PlanStatus:
+    """The same status, from the plan's record in the occupancy topic."""
+    current, highest, now_s = record.current, record.revisions[-1], now.timestamp()
+    position = {"standing": current.standing_at(now_s), "state": current.state_at(now_s)}
+    return PlanStatus(
+        **dict(current.decision) | position,
+        amendment=None if highest is current else highest.decision,
+        highest_revision=highest.number,
+        changed_at=max(each.decision.decided_at for each in record.revisions),
+    )
 
 
 def _is_first_answer(decision: Decision) -> bool:
-    """Whether it answers a plan that has just arrived, and not one that has had an estimate.
-
-    Another's request can move a provisional flight, or approve it as an earlier leg.
-    """
+    """A provisional plan that another's request moves or approves is answered again."""
     is_first_estimate = decision.status == "queued" and decision.reason is None
     return decision.request_type == "plan" and (is_first_estimate or not decision.first_estimate)

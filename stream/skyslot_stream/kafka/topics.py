@@ -74,6 +74,10 @@ class Topics:
             )
         return topic
 
+    def decisions_of(self, operator_id: str) -> str:
+        """The copy of an operator's decisions. It exists only beside the operator's input topic."""
+        return f"{self.decisions}.{operator_id}"
+
     def operator_of(self, topic: str) -> str | None:
         """The operator that a topic belongs to, if it belongs to one."""
         start = f"{self.plans}."
