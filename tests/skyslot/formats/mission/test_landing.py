@@ -45,10 +45,13 @@ def test_a_px4_vtol_returns_level_unless_its_mission_has_a_landing(one, refusal)
 
 @pytest.mark.parametrize("firmware", [ARDUPILOT, PX4])
 def test_a_vtols_plain_landing_is_vertical_from_its_last_height(one, firmware):
-    items = [item(84, HOME, 30), waypoint(2000, 2600, 100), land((2000, 4600))]
-    held = Held(one(qgc(*items, **VTOL, firmwareType=firmware), speed_mps=18), COARSE)
-    over_pad_s = 30 + 2600 / 18 + 20
-    assert all(held.has(2000, 4600, 99 - down_m, over_pad_s + down_m) for down_m in (0, 50, 99))
+    def over_pad_s(command):
+        items = [item(84, HOME, 30), waypoint(2000, 2600, 100), item(command, (2000, 4600))]
+        plan = one(qgc(*items, **VTOL, firmwareType=firmware), speed_mps=18)
+        return reached_s(plan, 2000, 4600, 50)
+
+    (first_s, last_s), vertical_s = over_pad_s(21), over_pad_s(85)
+    assert first_s <= vertical_s[0] < vertical_s[1] <= last_s
 
 
 def test_a_spiral_approach_sinks_on_the_way(one):
@@ -60,7 +63,7 @@ def test_a_spiral_approach_sinks_on_the_way(one):
 
 
 def test_a_hovering_quadplane_may_go_back_on_the_wing_to_land(one):
-    items = [transition(to_wing=False), item(84, HOME, 50), item(85, FAR[:2])]
+    items = [item(84, HOME, 50), transition(to_wing=False), item(85, FAR[:2])]
     first_s, last_s = reached_s(one(qgc(*items, **VTOL)), *FAR)
     assert first_s < 20 + 2400 / 15 < 20 + 2400 / 5 < last_s
 

@@ -40,7 +40,7 @@ def test_arduplane_flies_down_to_a_waypoint_at_height_0(one):
 
 def test_a_hovering_quadplane_turns_early_lags_in_height_and_does_not_hold(one):
     corner = waypoint(2000, 2400, 100, hold_s=300)
-    items = [transition(False), item(84, HOME, 20), corner, waypoint(2400, 2400, 100), item(85)]
+    items = [item(84, HOME, 20), transition(False), corner, waypoint(2400, 2400, 100), item(85)]
     plan = one(qgc(*items, **VTOL))
     assert Held(plan, COARSE).has(2100, 2335, 70)
     assert reached_s(plan, 2400, 2400, 100)[0] < 10 + 720 / 5
