@@ -15,7 +15,14 @@ from skyslot_schemas.shapes import Point
 
 
 class AirspaceRegistry:
-    def __init__(self, airspaces: Iterable[Airspace] | Mapping[str, Airspace]) -> None:
+    """Airspaces by name and by place. `renamed` has the present name for each former one."""
+
+    def __init__(
+        self,
+        airspaces: Iterable[Airspace] | Mapping[str, Airspace],
+        renamed: Mapping[str, str] | None = None,
+    ) -> None:
+        self._renamed = renamed or {}
         listed = list(airspaces.values() if isinstance(airspaces, Mapping) else airspaces)
         self.airspaces = {airspace.name: airspace for airspace in listed}
         if len(self.airspaces) < len(listed):
@@ -27,9 +34,10 @@ class AirspaceRegistry:
     def locate(self, request: Request) -> Airspace:
         """Raises InvalidRequest if the request belongs to no airspace, or to several."""
         if request.airspace is not None:
-            if request.airspace not in self.airspaces:
+            name = self._renamed.get(request.airspace, request.airspace)
+            if name not in self.airspaces:
                 raise self._unknown(f"there is no airspace {request.airspace!r}")
-            return self.airspaces[request.airspace]
+            return self.airspaces[name]
         if len(self._grids) == 1:
             return self._grids[0].airspace
         if isinstance(request, Geofence):
@@ -78,18 +86,22 @@ def touches(grid: Grid, geofence: Geofence) -> bool:
 def _check_apart(one: Grid, other: Grid) -> None:
     """Each airspace has its own table, so only distance keeps their flights apart."""
     least_m = 2 * max(*one.cell_m[:2], *other.cell_m[:2])
-    origin = other.airspace.origin
-    reach_m = math.hypot(*one.size_m[:2]) + math.hypot(*other.size_m[:2]) + least_m
-    if math.hypot(*one.project(origin.lat, origin.lng)) > reach_m:
-        return
-    import shapely
-
-    rim = shapely.box(0, 0, *other.size_m[:2]).segmentize(max(other.size_m[:2]) / 32).exterior
-    seen = shapely.Polygon([one.project(*other.unproject(x, y)) for x, y in rim.coords])
-    gap_m = seen.distance(shapely.box(0, 0, *one.size_m[:2]))
-    if gap_m < least_m:
+    if (gap_m := distance_between(one, other, least_m)) < least_m:
         how = f"are {gap_m:.1f} m apart" if gap_m else "overlap"
         raise SkyslotError(
             f"airspaces {one.airspace.name} and {other.airspace.name} {how}; "
             f"they must lie two cells ({least_m:g} m) apart"
         )
+
+
+def distance_between(one: Grid, other: Grid, most_m: float = 0) -> float:
+    """0 if they overlap. It may be infinite for any that is over `most_m`."""
+    origin = other.airspace.origin
+    reach_m = math.hypot(*one.size_m[:2]) + math.hypot(*other.size_m[:2]) + most_m
+    if math.hypot(*one.project(origin.lat, origin.lng)) > reach_m:
+        return math.inf
+    import shapely
+
+    rim = shapely.box(0, 0, *other.size_m[:2]).segmentize(max(other.size_m[:2]) / 32).exterior
+    seen = shapely.Polygon([one.project(*other.unproject(x, y)) for x, y in rim.coords])
+    return seen.distance(shapely.box(0, 0, *one.size_m[:2]))

@@ -113,6 +113,10 @@ class Decision(Output):
     )
     cost_s: float | None = Field(default=None, description="What that alternative costs.")
     passed_over: list[PassedOver] = []
+    renamed_from: str | None = Field(
+        default=None,
+        description="The airspace's old name, if the request or the last decision had that.",
+    )
 
 
 class Source(Output):

@@ -9,6 +9,8 @@ from skyslot_schemas.astm import Volume4D
 from skyslot_schemas.base import (
     AltitudeRef,
     Height,
+    Input,
+    Length,
     Seconds,
     Speed,
     Tagged,
@@ -87,6 +89,13 @@ class Volumes(Tagged):
         return min(each.time_start.value for each in self.volumes)
 
 
+class CellGrid(Input):
+    """A grid by which cells are numbered."""
+
+    origin: Point
+    cell_m: tuple[Length, Length, Length]
+
+
 class Cells(Tagged):
     """Grid cells as [x, y, z, enter_s, leave_s], in seconds after take-off."""
 
@@ -94,6 +103,7 @@ class Cells(Tagged):
     cells: Annotated[
         list[tuple[Whole, Whole, Whole, Seconds, Seconds]], Field(min_length=1, fail_fast=True)
     ]
+    grid: CellGrid | None = Field(None, description="Left out, the airspace's at submission.")
 
     @model_validator(mode="after")
     def _check_times(self) -> Self:

@@ -20,7 +20,7 @@ from skyslot_schemas.base import (
     rfc3339,
 )
 from skyslot_schemas.limits import HORIZON_S, MAX_ALTERNATIVES
-from skyslot_schemas.operations import Area, Operation, Volumes, count_vertices
+from skyslot_schemas.operations import Area, CellGrid, Cells, Operation, Volumes, count_vertices
 from skyslot_schemas.shapes import Outline, check_vertex_count
 
 Revision = Annotated[Whole, Field(ge=1)]
@@ -117,6 +117,21 @@ class Plan(BaseRequest):
     def operations(self) -> list[Operation]:
         """Every way to fly it, by the number that `standing.alternative` gives."""
         return [self.operation, *(each.operation for each in self.alternatives)]
+
+    def on_grid(self, grid: CellGrid) -> Self:
+        """The plan, with this grid named in each `cells` operation that names none."""
+
+        def named(operation: Operation) -> Operation:
+            is_bare = isinstance(operation, Cells) and operation.grid is None
+            return operation.model_copy(update={"grid": grid}) if is_bare else operation
+
+        update: dict[str, Any] = {"operation": named(self.operation)}
+        if self.alternatives:
+            update["alternatives"] = [
+                each.model_copy(update={"operation": named(each.operation)})
+                for each in self.alternatives
+            ]
+        return self.model_copy(update=update)
 
     @property
     def requested_takeoff(self) -> datetime:
@@ -235,9 +250,16 @@ class LiftGeofence(BaseRequest):
     geofence_id: Id
 
 
+class Migration(BaseRequest):
+    """In a recording only: the airspace's geometry from here on. It is not answered."""
+
+    type: Literal["migration"] = "migration"
+    geometry: dict[str, Any] = Field(description="Settings of the airspace file, by name.")
+
+
 # What an operator sends about one of its plans, and what an authority sends.
 OperatorRequest = Plan | Cancel | Report
-Request = OperatorRequest | Geofence | LiftGeofence
+Request = OperatorRequest | Geofence | LiftGeofence | Migration
 
 REQUEST_TYPES: dict[str, type[Request]] = {
     "plan": Plan,
@@ -246,4 +268,5 @@ REQUEST_TYPES: dict[str, type[Request]] = {
     "report": Report,
     "geofence": Geofence,
     "lift_geofence": LiftGeofence,
+    "migration": Migration,
 }

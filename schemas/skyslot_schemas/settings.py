@@ -10,6 +10,7 @@ from skyslot_schemas.base import (
     Height,
     Id,
     Input,
+    Length,
     Number,
     Seconds,
     TakeoffWindow,
@@ -17,10 +18,11 @@ from skyslot_schemas.base import (
     Whole,
     check_heights,
 )
+from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.limits import HORIZON_S, MAX_AXIS_CELLS, MAX_FLIGHT_S
+from skyslot_schemas.operations import CellGrid
 from skyslot_schemas.shapes import Outline, Point
 
-Length = Annotated[Number, Field(ge=0.1, le=1_000_000)]
 Count = Annotated[Whole, Field(ge=0)]
 Bytes = Annotated[int, Field(strict=True, ge=0)]
 Duration = Annotated[Number, Field(ge=0, le=HORIZON_S)]
@@ -164,6 +166,19 @@ class Airspace(Input):
     def geometry(self) -> dict[str, Any]:
         """The settings that stored approvals were computed with."""
         return self.model_dump(mode="json", include=set(GEOMETRY_SETTINGS))
+
+    @property
+    def cell_grid(self) -> CellGrid:
+        return CellGrid(origin=self.origin, cell_m=self.cell_m)
+
+    def with_geometry(self, geometry: dict[str, Any]) -> Self:
+        """A copy with a stored or recorded geometry. Raises SkyslotError if that is not valid."""
+        try:
+            if unknown := geometry.keys() - GEOMETRY_SETTINGS:
+                raise ValueError(f"{min(unknown)[:80]} is no part of an airspace's geometry")
+            return self.with_settings(**geometry)
+        except ValueError as error:
+            raise SkyslotError(f"airspace {self.name} cannot take a geometry: {error}") from None
 
     def with_settings(self, **settings: Any) -> Self:
         """A checked copy with some settings changed."""

@@ -12,6 +12,7 @@ from pydantic_core import from_json
 
 from skyslot_schemas.base import TRUSTED
 from skyslot_schemas.errors import SkyslotError
+from skyslot_schemas.operations import CellGrid
 from skyslot_schemas.requests import Geofence
 
 FORMAT = 2
@@ -75,6 +76,25 @@ class StoredAirspace(Stored):
     sequence: int
     now: float
     geometry: dict[str, Any]
+
+
+class StoredPastGeometry(Stored):
+    """What an airspace was before a change of its geometry or its name, and until when.
+
+    Its key has the kind `past_geometry`, and a number that counts the changes from 1.
+    `next_offset` is that of the first request served after the change, and `sequence` that of the
+    last decision before it.
+    """
+
+    name: str
+    geometry: dict[str, Any]
+    until: float
+    sequence: int
+    next_offset: int
+
+    @property
+    def cell_grid(self) -> CellGrid:
+        return CellGrid(origin=self.geometry["origin"], cell_m=self.geometry["cell_m"])
 
 
 class StoredGeofence(Stored):

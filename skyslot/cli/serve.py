@@ -118,6 +118,10 @@ def run(
     log_level: Annotated[
         LogLevel, _option("log-level", "LEVEL", "debug, info, warning or error.")
     ] = LogLevel.info,
+    migrate: Annotated[
+        bool,
+        _option("migrate", None, "Change an airspace's geometry or name under its live plans."),
+    ] = False,
     *,
     connection: Connection,
 ) -> None:
@@ -149,7 +153,13 @@ def run(
             log = get_logger("skyslot_stream")
             log.info("starting", http=url_of(listener), broker=reached.broker)
             options = WorkerOptions(
-                reached, topics, session_timeout_s, solvers, accept_lost_requests, log_level.value
+                reached,
+                topics,
+                session_timeout_s,
+                solvers,
+                accept_lost_requests,
+                log_level.value,
+                migrate=migrate,
             )
             serve(served, options, listener, access, http_rate, watch, base_map)
 

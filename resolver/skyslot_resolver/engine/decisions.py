@@ -10,7 +10,7 @@ from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.base import to_time
 from skyslot_schemas.decisions import Decision, Estimate, Status
 from skyslot_schemas.plan_state import PlanState
-from skyslot_schemas.requests import Geofence, LiftGeofence, Plan, Report, Request
+from skyslot_schemas.requests import Geofence, LiftGeofence, Migration, Plan, Report, Request
 from skyslot_schemas.stored_plan import StoredPlan, StoredRevision, StoredSlot, Terms
 
 
@@ -46,7 +46,7 @@ def decide(
     """The airspace's next decision, about a request or about the revision of an earlier one."""
     if isinstance(about, Geofence | LiftGeofence):
         fields |= {"type": "geofence", "geofence_id": about.geofence_id}
-    else:
+    elif not isinstance(about, Migration):
         fields |= {"operator_id": about.operator_id, "plan_id": about.plan_id}
         fields["revision"] = None if isinstance(about, Report) else about.revision
     if isinstance(about, Plan | Decision):
@@ -107,6 +107,7 @@ def repeat(
 ) -> Decision:
     """An earlier decision under its own sequence number, with what may be flown by now."""
     update = {"request_id": context.request_id, "request_type": context.request_type}
+    update["airspace"] = state.airspace.name  # It may have been renamed since.
     return decision.model_copy(update={"repeat": True, **update, **position(state, record)})
 
 

@@ -12,12 +12,14 @@ from skyslot_resolver.engine.handlers.cancels import cancel
 from skyslot_resolver.engine.handlers.geofences import add_geofence, lift_geofence
 from skyslot_resolver.engine.handlers.plans import file_plan, probe
 from skyslot_resolver.engine.handlers.reports import report
+from skyslot_resolver.engine.migration import MigrationOrder
+from skyslot_resolver.engine.restore import reshape, restore
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
-from skyslot_resolver.engine.state.restore import restore
+from skyslot_resolver.engine.state.records import RecordStore
 from skyslot_resolver.engine.turnarounds import step
 from skyslot_resolver.rejection import internal_error
 from skyslot_schemas.decisions import Decision
-from skyslot_schemas.requests import OperatorRequest, Request
+from skyslot_schemas.requests import Migration, OperatorRequest, Request
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.stored import StoredAirspace, record_key
 
@@ -37,7 +39,8 @@ class Engine:
     """Decides for one airspace. Times are seconds since the epoch, and `now` never runs back.
 
     `records` are what earlier engines drained, compacted. `now` matters only where the airspace's
-    geometry differs from the stored one: that is refused while any plan is still live.
+    geometry differs from the stored one: that is refused while any plan is still live, unless
+    `migration` allows it. The caller then publishes `migration_decisions` with the first changes.
 
     A replay stores nothing. It may give an empty `scratch` instead of `records`, in which the
     engine then keeps its records, so that only live flights take up memory.
@@ -50,15 +53,22 @@ class Engine:
         now: float = 0,
         *,
         scratch: MutableMapping[bytes, bytes] | None = None,
+        migration: MigrationOrder | None = None,
     ) -> None:
-        self.airspace = airspace
+        self.migration_decisions: list[Decision] = []
         if scratch is None:
-            self._state = restore(airspace, records or {}, now)
+            order = migration or MigrationOrder()
+            state, self.migration_decisions = restore(airspace, records or {}, now, order)
         else:
-            self._state = AirspaceState(airspace, scratch, deletes_ended=False)
-        self._batches = Batches(self._state)
-        self._geometry = airspace.geometry()
-        self._drained_sequence = self._state.sequence
+            state = AirspaceState(airspace, RecordStore(scratch), deletes_ended=False)
+        self._adopt(state)
+        self._drained_sequence = state.sequence
+
+    def _adopt(self, state: AirspaceState) -> None:
+        self.airspace = state.airspace
+        self._state = state
+        self._batches = Batches(state)
+        self._geometry = state.airspace.geometry()
 
     @property
     def now(self) -> float:
@@ -102,17 +112,31 @@ class Engine:
         """Serves one request. One that makes the engine fail is rejected and changes nothing."""
         state = self._state
         self.advance(now)
+        if isinstance(request, Migration):
+            return self._migrate(request)
         context = RequestContext.of(request, submitted_at)
         if request.type != "probe":
             self._batches.rolling.note_change()
         try:
-            return step(state, partial(_HANDLERS[request.type], state, context, request))
+            decisions = step(state, partial(_HANDLERS[request.type], state, context, request))
         except Exception:
             log.exception("a request to airspace %r failed", self.airspace.name)
             record = None
             if isinstance(request, OperatorRequest):
                 record = state.plan((request.operator_id, request.plan_id))
-            return [reject(state, context, request, internal_error(), record)]
+            decisions = [reject(state, context, request, internal_error(), record)]
+        if request.airspace in (None, self.airspace.name):
+            return decisions
+        return [each.model_copy(update={"renamed_from": request.airspace}) for each in decisions]
+
+    def _migrate(self, request: Migration) -> list[Decision]:
+        """Follows a recording, between two batches. Raises SkyslotError as a migration may."""
+        airspace = self.airspace.with_geometry(request.geometry)
+        if airspace == self.airspace:
+            return []
+        state, decisions = reshape(self._state, airspace)
+        self._adopt(state)
+        return decisions
 
     @property
     def next_window_end(self) -> float | None:

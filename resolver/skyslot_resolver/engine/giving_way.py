@@ -1,9 +1,11 @@
 """Giving way: what becomes of the flights in the way of something that does not wait for them.
 
 A geofence, a pre-empting plan, an emergency, a late or contingent flight and an earlier leg all
-come through here. A flight that can be moved is; any other keeps its reservation and is alerted.
+come through here, as does a migration.
+ A flight that can be moved is; any other keeps its reservation and is alerted.
 """
 
+import math
 from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -14,6 +16,7 @@ from skyslot_resolver.engine.legs import earliest_takeoff
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.fcfs import Slot, Yields, best_slot
 from skyslot_resolver.occupancy.flight import PlanKey, Reservation
+from skyslot_resolver.occupancy.geofences import GriddedGeofence
 from skyslot_resolver.occupancy.table import in_order
 from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.base import to_time
@@ -50,6 +53,13 @@ def is_in_use(state: AirspaceState, reservation: Reservation) -> bool:
     return reservation.provisional or (not reservation.grounded and state.now <= reservation.end_s)
 
 
+def geofences_ahead(state: AirspaceState, reservation: Reservation) -> list[GriddedGeofence]:
+    """The geofences that it is still to meet."""
+    span = reservation.flight, reservation.delay_s, reservation.delay_s
+    met = (each for _, _, each in state.table.geofences.conflicts(*span))
+    return [each for each in met if each.conflicts(*span, math.floor(state.now))]
+
+
 def give_way(
     state: AirspaceState,
     caught: Iterable[Reservation],
@@ -78,12 +88,17 @@ def give_way(
     return decisions + [_move(state, old, slot, cause.reason) for old, slot in reversed(slots)]
 
 
-def alert_own(
-    state: AirspaceState, key: PlanKey, reason: Reason, blockers: list[Blocker]
+def alert(
+    state: AirspaceState,
+    key: PlanKey,
+    reason: Reason,
+    blockers: list[Blocker],
+    *,
+    ends_window: bool = False,
 ) -> list[Decision]:
-    """Tells a flight of all that its own approval overlaps, if anything."""
+    """Tells a flight of all that is in its way, if anything is."""
     return [
-        _alert(state, key, reason, blockers[first : first + _MOST_NAMED], ends_window=False)
+        _alert(state, key, reason, blockers[first : first + _MOST_NAMED], ends_window=ends_window)
         for first in range(0, len(blockers), _MOST_NAMED)
     ]
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from skyslot_resolver.engine.filing import Filing
-from skyslot_resolver.engine.giving_way import Cause, alert_own, can_move, give_way, is_in_use
+from skyslot_resolver.engine.giving_way import Cause, alert, can_move, give_way, is_in_use
 from skyslot_resolver.engine.legs import earlier_legs, earliest_takeoff
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.fcfs import Yields, best_slot, blocking, name_blockers
@@ -44,7 +44,7 @@ def place(filing: Filing, *, firm: bool = True, **fields: Any) -> list[Decision]
     overlapping = [each for each in state.table.overlapping(reservation) if is_in_use(state, each)]
     message = "it was approved without waiting for flights that may be in the air"
     reason = Reason(code=cause.reason.code, message=message)
-    return decisions + alert_own(state, filing.key, reason, name_blockers(overlapping, [], None))
+    return decisions + alert(state, filing.key, reason, name_blockers(overlapping, [], None))
 
 
 def decide_waiting(state: AirspaceState, key: PlanKey) -> list[Decision]:

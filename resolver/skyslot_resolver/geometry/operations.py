@@ -8,6 +8,8 @@ import numpy as np
 from skyslot_resolver.geometry.footprint import BOX, Boxes, Footprint
 from skyslot_resolver.geometry.grid import EDGE_M, Grid, snap
 from skyslot_resolver.geometry.raster import EdgeRows, Runs, rasterise
+from skyslot_resolver.geometry.renumbering import renumber
+from skyslot_resolver.geometry.runs import places_in_groups
 from skyslot_resolver.geometry.trace import NOISE_S, count_cells, trace
 from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.base import AltitudeRef
@@ -59,8 +61,7 @@ def build_boxes(grid: Grid, operation: Operation, timing: Timing, count: CellCou
         case Volumes():
             return _volumes(grid, operation, timing, count)
         case Cells():
-            count.add(len(operation.cells))
-            return _cells(grid, operation, timing)
+            return _cells(grid, operation, timing, count)
 
 
 def _linear(grid: Grid, path: Linear, timing: Timing, count: CellCount) -> Boxes:
@@ -178,9 +179,12 @@ def boxes_of_runs(runs: Runs, levels: tuple[int, int], seconds: tuple[int, int])
     return boxes
 
 
-def _cells(grid: Grid, cells: Cells, timing: Timing) -> Boxes:
+def _cells(grid: Grid, cells: Cells, timing: Timing, count: CellCount) -> Boxes:
     rows = np.array(cells.cells, np.float64)
-    outside = ((rows[:, :3] < 0) | (rows[:, :3] >= grid.shape)).any(axis=1)
+    low = high = rows[:, :3]
+    if cells.grid is not None and cells.grid != grid.airspace.cell_grid:
+        low, high = renumber(grid, cells.grid, rows[:, :3])
+    outside = ((high < 0) | (low >= grid.shape)).any(axis=1)
     if outside.any():
         index = int(outside.argmax())
         raise Rejection(
@@ -191,14 +195,19 @@ def _cells(grid: Grid, cells: Cells, timing: Timing) -> Boxes:
     slower = 1 - timing.speed_tolerance
     duration_s = float(rows[:, 4].max())
     _check_duration(duration_s, duration_s / slower)
+    low, high = np.maximum(low, 0), np.minimum(high, np.array(grid.shape) - 1)
+    count.add(int((high - low + 1).prod(axis=1).sum()))
     # Cells may come in any order, and the tree needs neighbours together: sort by ever finer tiles.
-    x, y, z, enter_s, leave_s = rows.T
-    rows = rows[np.lexsort((enter_s, z, y, x, y // 4, x // 4, y // 32, x // 32))]
-    x, y, z, enter_s, leave_s = rows.T
-    boxes = np.zeros(len(rows), BOX)
-    boxes["x0"] = boxes["x1"] = x
-    boxes["y0"] = boxes["y1"] = y
-    boxes["z0"] = boxes["z1"] = z
+    x, y, z = low.T
+    order = np.lexsort((rows[:, 3], z, y, x, y // 4, x // 4, y // 32, x // 32))
+    # A cell of another grid may span several rows, and a box lies in one.
+    depths = (high - low + 1)[order, 1].astype(np.int64)
+    order = np.repeat(order, depths)
+    low, high, (enter_s, leave_s) = low[order], high[order], rows[order, 3:].T
+    boxes = np.zeros(len(order), BOX)
+    boxes["x0"], boxes["x1"] = low[:, 0], high[:, 0]
+    boxes["y0"] = boxes["y1"] = low[:, 1] + places_in_groups(depths)
+    boxes["z0"], boxes["z1"] = low[:, 2], high[:, 2]
     boxes["t0"] = np.floor(timing.fraction_s + enter_s / (1 + timing.speed_tolerance) + NOISE_S)
     boxes["t1"] = np.ceil(timing.fraction_s + leave_s / slower + timing.takeoff_window_s - NOISE_S)
     return boxes

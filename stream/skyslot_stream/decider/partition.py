@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from aiokafka import ConsumerRecord, TopicPartition
 from aiokafka.errors import OffsetOutOfRangeError
@@ -145,6 +145,8 @@ class Session:
         envelope = None
         try:
             envelope = Envelope.of(record)
+            if (name := self._state.renamed.get(envelope.airspace)) is not None:
+                envelope = replace(envelope, airspace=name)
             placement = self._state.placements.get(envelope.airspace)
             if placement is None or placement.dropped:
                 await self._shared.follower.refresh()

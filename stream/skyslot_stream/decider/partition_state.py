@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 from skyslot_resolver.batch import BatchReport
 from skyslot_resolver.engine import Engine
 from skyslot_schemas.decisions import DeadLetter, Decision
-from skyslot_schemas.geometry_guard import check_live_plans
 from skyslot_schemas.stored import Stored, record_key, split_key
 from skyslot_stream.kafka.envelope import Deduplicator, HighWaterMark, Origin, source_key
-from skyslot_stream.state.catalogue import Placement
+from skyslot_stream.state.catalogue import Catalogue, Placement
+from skyslot_stream.state.recovery import recover_engine
 from skyslot_stream.state.writer import Record
 
 CHECKPOINT_KEY = record_key("", "checkpoint")
@@ -50,6 +50,7 @@ class PartitionState:
         self, placements: Mapping[str, Placement], table: Mapping[bytes, bytes], now: float
     ) -> None:
         self.placements = placements
+        self.renamed = Catalogue(placements=dict(placements)).renamed
         self.recovered_at = now
         self.outbox = Outbox()
         self.lock = asyncio.Lock()  # For all use of the engines, as a thread may drive them.
@@ -67,9 +68,9 @@ class PartitionState:
         self.engines: dict[str, Engine] = {}
         for name, placement in placements.items():
             # Checked again here, as the last owner may have approved a plan since the first check.
-            check_live_plans(placement.airspace, records[name], now, dropped=placement.dropped)
-            self.engines[name] = Engine(placement.airspace, records[name], now)
-            self.engines[name].advance(now)  # After a long outage, every flight ends at once.
+            engine = self.engines[name] = recover_engine(placement, records, now, self.next_offset)
+            self.publish(engine.migration_decisions)
+            engine.advance(now)  # After a long outage, every flight ends at once.
 
     def admit(self, origin: Origin) -> bool:
         """False for a request that intake has sent before."""

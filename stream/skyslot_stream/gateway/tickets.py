@@ -7,7 +7,7 @@ from typing import TypeAlias
 from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.errors import InvalidRequest
 from skyslot_schemas.lifecycle import Life
-from skyslot_schemas.requests import OperatorRequest, Plan, Request
+from skyslot_schemas.requests import Migration, OperatorRequest, Plan, Request
 from skyslot_stream.gateway.approvals import Approvals
 
 Answer: TypeAlias = Decision | DeadLetter
@@ -30,7 +30,9 @@ class Ticket:
     def name(self) -> str:
         """The id of the plan or the geofence."""
         request = self.request
-        return request.plan_id if isinstance(request, OperatorRequest) else request.geofence_id
+        if isinstance(request, OperatorRequest):
+            return request.plan_id
+        return request.type if isinstance(request, Migration) else request.geofence_id
 
 
 class Tickets:
@@ -72,7 +74,8 @@ class Tickets:
         if isinstance(answer, Decision):
             if self.approvals:
                 self.approvals.overheard(answer)
-            for ticket in list(self._waiting.get(_revision_key(answer), ())):
+            keys = {_revision_key(answer), _revision_key(answer, answer.renamed_from)}
+            for ticket in [each for key in keys for each in self._waiting.get(key, ())]:
                 if ticket.queued is not None and _continues(answer, ticket.queued):
                     self._heard(ticket, answer)
         name = answer.plan_id or answer.geofence_id
@@ -117,8 +120,8 @@ def _key(ticket: Ticket) -> Hashable:
     return ticket.request.request_id, getattr(ticket.request, "operator_id", None), ticket.name
 
 
-def _revision_key(decision: Decision) -> Hashable:
-    return decision.airspace, decision.operator_id, decision.plan_id, decision.revision
+def _revision_key(decision: Decision, airspace: str | None = None) -> Hashable:
+    return airspace or decision.airspace, decision.operator_id, decision.plan_id, decision.revision
 
 
 def _answers(answer: Answer, ticket: Ticket) -> bool:
@@ -130,7 +133,8 @@ def _answers(answer: Answer, ticket: Ticket) -> bool:
     if isinstance(answer, DeadLetter):
         # Its ids are only what the record claimed, and another operator can claim any.
         return answer.source.topic == ticket.topic and answer.airspace == request.airspace
-    if answer.request_type != request.type or request.airspace not in (None, answer.airspace):
+    names = None, answer.airspace, answer.renamed_from
+    if answer.request_type != request.type or request.airspace not in names:
         return False
     return not isinstance(request, Plan) or answer.revision == request.revision
 

@@ -8,7 +8,7 @@ from aiokafka import ConsumerRecord
 from skyslot_resolver.airspaces import AirspaceRegistry
 from skyslot_schemas.errors import InvalidRequest
 from skyslot_schemas.parsing import parse_request
-from skyslot_schemas.requests import OperatorRequest, Request
+from skyslot_schemas.requests import Migration, OperatorRequest, Request
 from skyslot_stream.intake.work import estimate_work
 from skyslot_stream.kafka.compat.unpacking import check_unpacked
 from skyslot_stream.kafka.envelope import Envelope, Origin
@@ -33,7 +33,7 @@ class Dispatcher:
     def __init__(self, topics: Topics, catalogue: Catalogue) -> None:
         self.catalogue = catalogue
         self._topics = topics
-        self._registry = AirspaceRegistry(catalogue.airspaces)
+        self._registry = AirspaceRegistry(catalogue.airspaces, catalogue.renamed)
 
     def route(self, record: ConsumerRecord) -> Dispatched:
         """The record as a request to an airspace. Raises InvalidRequest for a dead letter."""
@@ -61,6 +61,9 @@ class Dispatcher:
         )
 
     def _check_topic(self, request: Request, topic: str) -> None:
+        if isinstance(request, Migration):
+            message = "a migration belongs in a recording; `skyslot serve --migrate` makes one"
+            raise InvalidRequest("invalid_request", message, "type")
         if not isinstance(request, OperatorRequest):
             if topic != self._topics.geofences:
                 message = f"a {request.type} belongs on {self._topics.geofences}"

@@ -39,6 +39,7 @@ class WorkerOptions:
     log_level: str = "info"
     time_source: TimeSource = field(default_factory=TimeSource)
     expects_batches: bool = False
+    migrate: bool = False
 
     def group_options(self, group_id: str) -> dict[str, object]:
         """aiokafka's options for a member of one of the worker's consumer groups."""

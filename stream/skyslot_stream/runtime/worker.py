@@ -93,7 +93,7 @@ class Worker:
         try:
             await check_cluster(connection)
             partitions = await prepare_topics(connection, self.options.topics, self.airspaces)
-            await register(connection, self.airspaces, partitions)
+            await register(connection, self.airspaces, partitions, self.options.migrate)
         except (KafkaError, TimeoutError) as error:
             raise SkyslotError(
                 f"cannot set up the topics {connection.prefix}.* on {connection.broker}: {error!r}"

@@ -22,11 +22,14 @@ class Placement(BaseModel):
     """An airspace and the `requests` partition that it is assigned to.
 
     A `dropped` airspace keeps its partition, where its `sequence` goes on if it returns.
+    With `may_migrate`, its owner moves live plans onto this geometry, and from `former_names`.
     """
 
     airspace: Airspace
     partition: int
     dropped: bool = False
+    may_migrate: bool = False
+    former_names: tuple[str, ...] = ()
 
 
 class Catalogue(Stored):
@@ -38,6 +41,11 @@ class Catalogue(Stored):
     @property
     def airspaces(self) -> dict[str, Airspace]:
         return {name: each.airspace for name, each in self.placements.items() if not each.dropped}
+
+    @property
+    def renamed(self) -> dict[str, str]:
+        """The present name for each former one, under which requests are still served."""
+        return {old: name for name, each in self.placements.items() for old in each.former_names}
 
     def partition_of(self, name: str) -> int:
         return self.placements[name].partition

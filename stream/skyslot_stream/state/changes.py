@@ -3,8 +3,8 @@
 import asyncio
 from collections.abc import Iterator, Mapping
 
+from skyslot_schemas.decisions import Decision
 from skyslot_schemas.errors import SkyslotError
-from skyslot_schemas.geometry_guard import check_live_plans
 from skyslot_schemas.requests import Geofence
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.stored import StoredGeofence, split_key
@@ -15,19 +15,27 @@ from skyslot_stream.state.writer import read_table
 
 Records = dict[bytes, bytes]
 
+# The owner migrates within about so long of this check.
+_LEAD_S = 60
 
-async def check_changes(connection: Connection, old: Catalogue, new: Catalogue, now: float) -> None:
-    """Raises SkyslotError if `new` would endanger a live plan, or lose or strand a geofence."""
+
+async def check_changes(
+    connection: Connection, old: Catalogue, new: Catalogue, now: float
+) -> list[Decision]:
+    """The decisions that migrating to `new` would give now.
+
+    Raises SkyslotError if it would endanger a live plan, or lose or strand a geofence.
+    """
     reshaped = {
         name: each for name, each in new.placements.items() if _has_new_ground(old, name, each)
     }
     if not old.placements or not reshaped:
-        return
+        return []
     # One that was dropped earlier still counts, or a rename in two steps would get through.
     affected = {name: each for name, each in new.placements.items() if each.dropped} | reshaped
     stored = await _read_records(connection, affected)
     # In a thread, since the grids' kernels may have to be compiled first.
-    await asyncio.to_thread(_check, reshaped, stored, now)
+    return await asyncio.to_thread(_check, reshaped, stored, now)
 
 
 def _has_new_ground(old: Catalogue, name: str, new: Placement) -> bool:
@@ -41,7 +49,9 @@ def _has_new_ground(old: Catalogue, name: str, new: Placement) -> bool:
 async def _read_records(
     connection: Connection, placements: Mapping[str, Placement]
 ) -> dict[str, Records]:
-    stored: dict[str, Records] = {name: {} for name in placements}
+    stored: dict[str, Records] = {
+        name: {} for own, each in placements.items() for name in (own, *each.former_names)
+    }
     for partition in {each.partition for each in placements.values()}:
         for key, value in (await read_table(connection, table_partition(partition))).items():
             if (name := split_key(key)[0]) in stored:
@@ -49,11 +59,27 @@ async def _read_records(
     return stored
 
 
-def _check(reshaped: Mapping[str, Placement], stored: Mapping[str, Records], now: float) -> None:
-    for name, placement in reshaped.items():
-        if stored[name]:
-            _check_recovery(placement, stored[name], now)
+def _check(
+    reshaped: Mapping[str, Placement], stored: Mapping[str, Records], now: float
+) -> list[Decision]:
+    """Does what each airspace's owner will, which could then only stop its whole worker."""
+    decisions = []
+    for placement in reshaped.values():
+        if any(stored[name] for name in (placement.airspace.name, *placement.former_names)):
+            from skyslot_stream.state.recovery import recover_engine
+
+            decisions += recover_engine(placement, stored, now, lead_s=_LEAD_S).migration_decisions
+    _check_geofences(reshaped, stored, now)
+    return decisions
+
+
+def _check_geofences(
+    reshaped: Mapping[str, Placement], stored: Mapping[str, Records], now: float
+) -> None:
     geofences = {name: dict(_geofences(records, now)) for name, records in stored.items()}
+    for name, placement in reshaped.items():
+        for former in placement.former_names:
+            geofences[name] |= geofences.pop(former)
     for name, own in geofences.items():
         for geofence_id, geofence in own.items():
             for other, placement in reshaped.items():
@@ -64,14 +90,6 @@ def _check(reshaped: Mapping[str, Placement], stored: Mapping[str, Records], now
                         f"{other}, which now covers it. Start with {name} as it was, lift the "
                         f"geofence, and publish it to {other} after the change"
                     )
-
-
-def _check_recovery(placement: Placement, records: Records, now: float) -> None:
-    """Does what the airspace's owner will, which could then only stop its whole worker."""
-    from skyslot_resolver.engine import Engine
-
-    check_live_plans(placement.airspace, records, now, dropped=placement.dropped)
-    Engine(placement.airspace, records, now)
 
 
 def _geofences(records: Records, now: float) -> Iterator[tuple[str, Geofence]]:

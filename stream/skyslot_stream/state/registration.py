@@ -15,6 +15,7 @@ from skyslot_stream.kafka.reading import open_consumer, partitions_of
 from skyslot_stream.kafka.topics import CATALOGUE_PARTITION, Topics
 from skyslot_stream.state.catalogue import CATALOGUE_KEY, Catalogue, Placement, read_catalogue
 from skyslot_stream.state.changes import check_changes
+from skyslot_stream.state.migrations import describe, renamings
 from skyslot_stream.state.writer import TableLost, take_over
 from skyslot_stream.telemetry.logs import get_logger
 
@@ -24,7 +25,10 @@ log = get_logger(__name__)
 
 
 async def register(
-    connection: Connection, airspaces: Mapping[str, Airspace], partitions: int
+    connection: Connection,
+    airspaces: Mapping[str, Airspace],
+    partitions: int,
+    migrate: bool = False,
 ) -> None:
     """Commits the worker's airspaces to the catalogue.
 
@@ -32,7 +36,7 @@ async def register(
     """
     for attempt in range(1, _ATTEMPTS + 1):
         try:
-            return await _register(connection, airspaces, partitions)
+            return await _register(connection, airspaces, partitions, migrate)
         except (KafkaError, TimeoutError):
             if attempt == _ATTEMPTS:
                 raise
@@ -40,10 +44,13 @@ async def register(
     return None
 
 
-def revise(catalogue: Catalogue, airspaces: Mapping[str, Airspace], partitions: int) -> Catalogue:
+def revise(
+    catalogue: Catalogue, airspaces: Mapping[str, Airspace], partitions: int, migrate: bool = False
+) -> Catalogue:
     """The catalogue with these airspaces in force.
 
-    A new airspace goes to the emptiest partition, and no other moves.
+    A new airspace goes to the emptiest partition, and no other moves. With `migrate`, one that
+    is renamed keeps its partition, and so its records.
     """
     if catalogue.partitions not in (0, partitions):
         raise SkyslotError(
@@ -53,38 +60,65 @@ def revise(catalogue: Catalogue, airspaces: Mapping[str, Airspace], partitions: 
     placements = {
         name: old.model_copy(update={"dropped": True}) for name, old in catalogue.placements.items()
     }
+    for name, old_name in (renamings(catalogue, airspaces) if migrate else {}).items():
+        was = placements.pop(old_name)
+        update = {"former_names": (old_name, *was.former_names), "may_migrate": True}
+        placements[name] = was.model_copy(update=update)
     load = Counter(placements[name].partition for name in airspaces if name in placements)
     for name, airspace in airspaces.items():
-        if name in placements:
-            partition = placements[name].partition
-        else:
+        if (known := placements.get(name)) is None:
             partition = min(range(partitions), key=lambda each: load[each])
             load[partition] += 1
-        placements[name] = Placement(airspace=airspace, partition=partition)
+            placements[name] = Placement(airspace=airspace, partition=partition)
+            continue
+        # A migration that was allowed stays so, as its owner may not have made it yet.
+        is_same = known.airspace.geometry() == airspace.geometry()
+        placements[name] = Placement(
+            airspace=airspace,
+            partition=known.partition,
+            may_migrate=known.may_migrate if is_same else migrate,
+            former_names=tuple(each for each in known.former_names if each not in airspaces),
+        )
     return Catalogue(partitions=partitions, placements=placements)
 
 
 async def _register(
-    connection: Connection, airspaces: Mapping[str, Airspace], partitions: int
+    connection: Connection, airspaces: Mapping[str, Airspace], partitions: int, migrate: bool
 ) -> None:
     has_served = await _has_served(connection)
     old = await read_catalogue(connection)
-    if revise(old, airspaces, partitions) == old:
+    if revise(old, airspaces, partitions, migrate) == old:
         return
     async with take_over(connection, CATALOGUE_PARTITION) as writer:
         value = (await writer.read_table()).get(CATALOGUE_KEY)
         if value is None and has_served:
             raise TableLost(f"{writer.table.topic} is empty, yet requests have been served")
         old = Catalogue.load(value) if value else Catalogue()
-        new = revise(old, airspaces, partitions)
-        changed = [name for name, was in old.placements.items() if was != new.placements[name]]
+        new = revise(old, airspaces, partitions, migrate)
+        changed = [name for name, was in old.placements.items() if was != new.placements.get(name)]
         # The earlier of the two, as a clock that is ahead would take live plans for ended.
         now = min(await writer.now(), time.time())
-        await check_changes(connection, old, new, now)
+        try:
+            if decisions := await check_changes(connection, old, new, now):
+                log.info("migrating", expected=describe(decisions))
+        except SkyslotError as refusal:
+            if not migrate:
+                migrated = revise(old, airspaces, partitions, migrate=True)
+                raise SkyslotError(
+                    f"{refusal}. {await _offer(connection, old, migrated, now)}"
+                ) from None
+            raise
         await writer.commit({writer.table: [(CATALOGUE_KEY, new.dump(), ())]})
         await writer.read_table()  # So that the children, which start next, are sure to see it.
     added = [name for name in new.placements if name not in old.placements]
     log.info("airspaces_registered", added=added, changed=changed)
+
+
+async def _offer(connection: Connection, old: Catalogue, migrated: Catalogue, now: float) -> str:
+    try:
+        return f"--migrate would {describe(await check_changes(connection, old, migrated, now))}"
+    except SkyslotError as refusal:
+        return f"--migrate would be refused too: {refusal}"
 
 
 async def _has_served(connection: Connection) -> bool:

@@ -27,6 +27,7 @@ def file_plan(state: AirspaceState, context: RequestContext, plan: Plan) -> list
         return [_answer_again(filing, plan)]
     try:
         filing.check_not_departed()
+        plan = state.as_meant(plan, context.submitted_at.timestamp())
         filing.flights, passed_over = admit(state, context, plan, filing.terms)
         filing.content = plan.model_dump_json(exclude_none=True)
         check_quota(state, filing.flights, len(filing.content))
@@ -42,6 +43,7 @@ def file_plan(state: AirspaceState, context: RequestContext, plan: Plan) -> list
 def probe(state: AirspaceState, context: RequestContext, plan: Plan) -> list[Decision]:
     """Quotes the slot that FCFS would give now, and reserves nothing."""
     record = state.plan((plan.operator_id, plan.plan_id))
+    plan = state.as_meant(plan, context.submitted_at.timestamp())
     try:
         flights, passed_over = admit(state, context, plan, terms_for(state.airspace, plan))
         yields = yielding(state, flights[0], plan.accept_overlap)

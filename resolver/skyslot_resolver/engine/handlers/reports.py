@@ -1,7 +1,5 @@
 """A report arrives. It is a fact, so it never waits: others give way."""
 
-import math
-
 from skyslot_resolver.engine.decisions import (
     RequestContext,
     announce,
@@ -9,7 +7,14 @@ from skyslot_resolver.engine.decisions import (
     repeat,
     takeoff_fields,
 )
-from skyslot_resolver.engine.giving_way import Cause, alert_own, can_move, give_way, is_in_use
+from skyslot_resolver.engine.giving_way import (
+    Cause,
+    alert,
+    can_move,
+    geofences_ahead,
+    give_way,
+    is_in_use,
+)
 from skyslot_resolver.engine.progress import note_contingency, note_departure, note_lateness
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.engine.state.reservations import reservation_of
@@ -106,12 +111,7 @@ def _alerts_in_force(state: AirspaceState, key: PlanKey, reason: Reason) -> list
     own = state.reservations.get(key)
     if own is None or not is_in_use(state, own):
         return []
-    span = own.flight, own.delay_s, own.delay_s
-    geofences = [
-        each
-        for _, _, each in state.table.geofences.conflicts(*span)
-        if each.conflicts(*span, math.floor(state.now))
-    ]
+    geofences = geofences_ahead(state, own)
     flights = _overlapping(state, own)
     blockers = name_blockers(flights, geofences, None)
     if geofences and not flights and reason.code != "geofence":
@@ -119,4 +119,4 @@ def _alerts_in_force(state: AirspaceState, key: PlanKey, reason: Reason) -> list
     if own.flight.previous_leg and (broken := broken_turnaround(state, own)):
         reason = reason if blockers else broken
         blockers.append(blocking(own.flight.previous_leg))
-    return alert_own(state, key, reason, blockers)
+    return alert(state, key, reason, blockers)

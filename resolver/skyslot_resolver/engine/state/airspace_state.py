@@ -6,7 +6,7 @@ are new, restored or rolled back, so a restore changes no answer.
 
 import math
 from collections import deque
-from collections.abc import Iterator, MutableMapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from skyslot_resolver.engine.batching.windows import Queued, Windows
@@ -29,8 +29,15 @@ from skyslot_resolver.occupancy.geofences import FOREVER_S, GriddedGeofence, gri
 from skyslot_resolver.occupancy.table import OccupancyTable
 from skyslot_schemas.limits import REMEMBER_S
 from skyslot_schemas.plan_state import PlanState
+from skyslot_schemas.requests import Plan
 from skyslot_schemas.settings import Airspace
-from skyslot_schemas.stored import StoredDisruptions, StoredGeofence, record_key, split_key
+from skyslot_schemas.stored import (
+    StoredDisruptions,
+    StoredGeofence,
+    StoredPastGeometry,
+    record_key,
+    split_key,
+)
 from skyslot_schemas.stored_plan import StoredPlan, StoredRevision
 
 # `max_disruptions` counts over this long.
@@ -43,16 +50,14 @@ class AirspaceState:
     Where nothing is stored, `deletes_ended` may be off: an ended plan then needs no timer.
     """
 
-    def __init__(
-        self, airspace: Airspace, records: MutableMapping[bytes, bytes], deletes_ended: bool = True
-    ) -> None:
-        self._deletes_ended = deletes_ended
+    def __init__(self, airspace: Airspace, store: RecordStore, deletes_ended: bool = True) -> None:
+        self.deletes_ended = deletes_ended
         self.airspace = airspace
         self.grid = Grid(airspace)
         self.sites = Sites(self.grid)
         self.now = 0.0
         self.sequence = 0
-        self.store = RecordStore(records)
+        self.store = store
         self.table = OccupancyTable(airspace)
         self.reservations: dict[PlanKey, Reservation] = {}
         self.windows = Windows()
@@ -63,6 +68,7 @@ class AirspaceState:
         self.changed_legs: deque[PlanKey] = deque()
         # Flights as planned, where a report or a landing has changed the reservation's.
         self._planned: dict[PlanKey, Flight] = {}
+        self._past_geometries: list[StoredPastGeometry] = []
         self._timers = Timers()
 
     def plan(self, key: PlanKey) -> StoredPlan | None:
@@ -127,6 +133,18 @@ class AirspaceState:
         self.store.put(stored_key, record.dump())
         self.derive(stored_key)
 
+    def add_past_geometry(self, past: StoredPastGeometry) -> None:
+        stored_key = self._key("past_geometry", str(len(self._past_geometries) + 1))
+        self.store.put(stored_key, past.dump())
+        self.derive(stored_key)
+
+    def as_meant(self, plan: Plan, submitted_at: float) -> Plan:
+        """A plan that was on its way during a migration numbers its cells by the old grid."""
+        later = [each for each in self._past_geometries if each.until > submitted_at]
+        if not later:
+            return plan
+        return plan.on_grid(min(later, key=lambda each: each.until).cell_grid)
+
     def derive(self, stored_key: bytes) -> None:
         """Brings the table and the queues into line with one record of the store."""
         _, kind, *ids = split_key(stored_key)
@@ -138,6 +156,8 @@ class AirspaceState:
             geofence = StoredGeofence.load(value).geofence if value else None
             gridded = grid_geofence(self.grid, geofence) if geofence else None
             self._derive_geofence(stored_key, ids[0], gridded)
+        elif kind == "past_geometry" and value:
+            self._past_geometries.append(StoredPastGeometry.load(value))
         elif kind == "disruptions":
             due = StoredDisruptions.load(value).times[-1] + DISRUPTIONS_S if value else None
             self._timers.set(stored_key, due)
@@ -191,7 +211,7 @@ class AirspaceState:
         self._count(key, +1)
         due = next_change_at(self.airspace, record, self.now) if record else None
         is_kept = due is not None or bool(waiting)
-        if record and self._deletes_ended:
+        if record and self.deletes_ended:
             due, is_kept = min(filter(None, (due, record.forget_at)), default=None), True
         self.usage.count_record(key[0], stored_key, value if is_kept else None)
         self._timers.set(stored_key, due)

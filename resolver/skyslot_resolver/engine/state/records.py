@@ -14,6 +14,9 @@ class RecordStore:
         self._changed: dict[bytes, bytes | None] = {}
         self._before: dict[bytes, bytes | None] = {}
 
+    def all_keys(self) -> list[bytes]:
+        return list(self._records)
+
     def get(self, key: bytes) -> bytes | None:
         return self._records.get(key)
 

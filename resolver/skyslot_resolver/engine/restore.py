@@ -1,0 +1,64 @@
+"""From stored records back to an airspace's state."""
+
+from collections.abc import Mapping
+
+from skyslot_resolver.engine.migration import MigrationOrder, migrate
+from skyslot_resolver.engine.state.airspace_state import AirspaceState
+from skyslot_resolver.engine.state.records import RecordStore
+from skyslot_resolver.rejection import Rejection
+from skyslot_schemas.decisions import Decision
+from skyslot_schemas.errors import SkyslotError
+from skyslot_schemas.geometry_guard import check_live_plans, geometry_changes, stored_geometry
+from skyslot_schemas.settings import Airspace
+from skyslot_schemas.stored import StoredAirspace, StoredPastGeometry, record_key, split_key
+
+
+def restore(
+    airspace: Airspace, records: Mapping[bytes, bytes], now: float, order: MigrationOrder
+) -> tuple[AirspaceState, list[Decision]]:
+    """The state, and the decisions of a migration if the geometry or the name has changed.
+
+    Raises SkyslotError if that change goes further than `order` allows.
+    """
+    state = AirspaceState(airspace, RecordStore(dict(records)))
+    names = airspace.name, *order.former_names
+    name = next((each for each in names if record_key(each, "airspace") in records), None)
+    if name is not None:
+        header = StoredAirspace.load(records[record_key(name, "airspace")])
+        state.sequence, state.now = header.sequence, header.now
+        if name != airspace.name or geometry_changes(header, airspace):
+            if not order.is_allowed:
+                check_live_plans(airspace, records, now)
+            state.now = max(state.now, round(now, 6))
+            past = StoredPastGeometry(
+                name=name,
+                geometry=stored_geometry(header),
+                until=state.now,
+                sequence=state.sequence,
+                next_offset=order.next_offset,
+            )
+            return state, migrate(state, past, order)
+    for key in records:
+        try:
+            state.derive(key)
+        except Rejection as rejection:
+            _, kind, *ids = split_key(key)
+            raise SkyslotError(
+                f"the stored {kind} {'/'.join(ids)} does not fit the settings of airspace "
+                f"{airspace.name}: {rejection}; restore the settings and withdraw it first"
+            ) from None
+    return state, []
+
+
+def reshape(old: AirspaceState, airspace: Airspace) -> tuple[AirspaceState, list[Decision]]:
+    """A migration of a state that is in memory, as a recording asks for. It uses `old` up."""
+    state = AirspaceState(airspace, old.store, old.deletes_ended)
+    state.sequence, state.now = old.sequence, old.now
+    past = StoredPastGeometry(
+        name=airspace.name,
+        geometry=old.airspace.geometry(),
+        until=old.now,
+        sequence=old.sequence,
+        next_offset=0,
+    )
+    return state, migrate(state, past, MigrationOrder(is_allowed=True))
