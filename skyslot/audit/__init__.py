@@ -3,6 +3,7 @@
 It shares no geometry with the resolver: it lists every cell, buffers included, and sorts them.
 """
 
-from skyslot.audit.checks import AuditReport, Finding, audit
+from skyslot.audit.checks import audit
+from skyslot.audit.findings import AuditReport, Finding
 
 __all__ = ["AuditReport", "Finding", "audit"]

@@ -1,6 +1,7 @@
 """Every cell that a plan uses, one row each."""
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 
 from skyslot.audit.ground import Ground, GroundShape, Unflyable
 from skyslot_schemas.limits import MAX_CELLS
-from skyslot_schemas.operations import Area, Cells, Linear
+from skyslot_schemas.operations import Area, Cells, Linear, Volumes
 from skyslot_schemas.requests import Plan
 from skyslot_schemas.shapes import Outline
 
@@ -18,9 +19,9 @@ Used = NDArray[np.float64]
 _EDGE_M = 0.02
 
 
-def used_cells(ground: Ground, plan: Plan) -> Used:
+def used_cells(ground: Ground, plan: Plan, alternative: int = 0) -> Used:
     """The cells that a plan uses and when, without its take-off window."""
-    operation = plan.operation
+    operation = plan.operations[alternative]
     tolerance = max(ground.airspace.speed_tolerance, plan.speed_tolerance or 0)
     if isinstance(operation, Linear):
         return _path(ground, operation, tolerance)
@@ -51,6 +52,33 @@ def used_cells(ground: Ground, plan: Plan) -> Used:
         prisms.append(prism)
         _check_size(sum(map(len, prisms)))
     return np.concatenate(prisms)
+
+
+def contingency_cells(ground: Ground, area: Area | Volumes, since: int, route: Used) -> Used:
+    """The cells of an area reported at `since` that lie near the route, in seconds of the epoch."""
+    reach = GroundShape.round_cells(ground, route[:, :2], ground.airspace.contingency_m)
+    prisms: list[tuple[Outline, tuple[float, str] | None, tuple[float, str], float, float]] = []
+    if isinstance(area, Area):
+        floor = (area.floor_m, area.altitude_ref) if area.floor_m else None
+        ceiling = area.ceiling_m, area.altitude_ref
+        prisms.append((area, floor, ceiling, since, since + area.duration_s))
+    else:
+        for each in area.volumes:
+            lower, upper = each.volume.altitude_lower, each.volume.altitude_upper
+            heights = (lower.value, lower.reference), (upper.value, upper.reference)
+            times = each.time_start.value.timestamp(), each.time_end.value.timestamp()
+            prisms.append((each.volume.outline, *heights, *times))
+    found = [np.empty((0, 5))]
+    for outline, low, high, start, end in prisms:
+        try:
+            floor_m = ground.heights(*low, area.home_amsl_m)[0] if low else 0
+            ceiling_m = ground.heights(*high, area.home_amsl_m)[1]
+        except Unflyable:
+            floor_m, ceiling_m = 0, ground.airspace.size_m[2]
+        if end >= since:
+            shapes = GroundShape.of(ground, outline), reach
+            found.append(_touched(ground, shapes, floor_m, ceiling_m, max(start, since), end))
+    return np.concatenate(found)
 
 
 def _path(ground: Ground, path: Linear, tolerance: float) -> Used:
@@ -106,9 +134,20 @@ def _leg(ground: Ground, start: NDArray[np.float64], end: NDArray[np.float64]) -
 def _prism(
     ground: Ground, outline: Outline, floor_m: float, ceiling_m: float, start_s: float, end_s: float
 ) -> Used:
-    """The cells of a prism, found by quartering the squares that its outline touches."""
-    shape = GroundShape(ground, outline)
+    shape = GroundShape.of(ground, outline)
     _check_within(ground, shape.bounds_m.reshape(2, 2))
+    return _touched(ground, [shape], floor_m, ceiling_m, start_s, end_s)
+
+
+def _touched(
+    ground: Ground,
+    shapes: Sequence[GroundShape],
+    floor_m: float,
+    ceiling_m: float,
+    start_s: float,
+    end_s: float,
+) -> Used:
+    """The cells between two heights that all the shapes touch, found by quartering squares."""
     nx, ny, _ = ground.airspace.shape
     levels = np.arange(ground.level(floor_m), ground.level(ceiling_m) + 1)
     x = y = np.zeros(1, np.int64)
@@ -116,7 +155,9 @@ def _prism(
     while side > 1:
         side //= 2
         x, y = np.r_[x, x + side, x, x + side], np.r_[y, y, y + side, y + side]
-        touched = (x < nx) & (y < ny) & shape.touches(x, y, side)
+        touched = (x < nx) & (y < ny)
+        for shape in shapes:
+            touched[touched] = shape.touches(x[touched], y[touched], side)
         x, y = x[touched], y[touched]
         _check_size(len(x) * len(levels))
     used = np.empty((len(levels), len(x), 5))

@@ -54,20 +54,49 @@ class Ground:
 
 
 class GroundShape:
-    """An outline in an airspace's metres."""
+    """All that lies within `radius_m` of a core, in an airspace's metres."""
 
-    def __init__(self, ground: Ground, outline: Outline) -> None:
-        self._cell_m = ground.airspace.cell_m
-        self._radius_m = outline.circle.radius_m if outline.circle else 0.0
-        if outline.polygon:
-            holes = [ground.metres(hole) for hole in outline.holes]
-            self._core: shapely.Geometry = shapely.Polygon(ground.metres(outline.polygon), holes)
+    def __init__(self, ground: Ground, core: shapely.Geometry, radius_m: float) -> None:
+        self._cell_m, self._core, self._radius_m = ground.airspace.cell_m, core, radius_m
+        shapely.prepare(core)
+        self.bounds_m = np.array(shapely.bounds(core)) + radius_m * np.array([-1, -1, 1, 1])
+
+    @classmethod
+    def of(cls, ground: Ground, outline: Outline) -> "GroundShape":
+        if outline.circle:
+            centre = shapely.Point(ground.metres([outline.anchor])[0])
+            return cls(ground, centre, outline.circle.radius_m)
+        holes = [ground.metres(hole) for hole in outline.holes]
+        return cls(ground, shapely.Polygon(ground.metres(outline.polygon or []), holes), 0)
+
+    @classmethod
+    def round_cells(
+        cls, ground: Ground, columns: NDArray[np.float64], radius_m: float
+    ) -> "GroundShape":
+        """The ground under these rows of x and y, and `radius_m` round it."""
+        corners = np.unique(columns, axis=0)
+        cell_m = ground.airspace.cell_m[:2]
+        squares = shapely.box(*(corners * cell_m).T, *((corners + 1) * cell_m).T)
+        return cls(ground, shapely.union_all(squares), radius_m)
+
+    def contains(
+        self, x: NDArray[np.int64], y: NDArray[np.int64], *, surely: bool
+    ) -> NDArray[np.bool_]:
+        """Whether each column lies wholly inside an outline. `surely` says no where in doubt."""
+        width_m, depth_m = self._cell_m[:2]
+        margin_m = TOLERANCE_M * (1 + self._radius_m) if surely else -TOLERANCE_M
+        west, east = x * width_m - margin_m, (x + 1) * width_m + margin_m
+        south, north = y * depth_m - margin_m, (y + 1) * depth_m + margin_m
+        x0, y0, x1, y1 = self.bounds_m
+        inside: NDArray[np.bool_] = (west >= x0) & (east <= x1) & (south >= y0) & (north <= y1)
+        if self._radius_m:
+            across_m = np.maximum(east - (x0 + x1) / 2, (x0 + x1) / 2 - west)
+            along_m = np.maximum(north - (y0 + y1) / 2, (y0 + y1) / 2 - south)
+            inside &= np.hypot(across_m, along_m) <= self._radius_m
         else:
-            self._core = shapely.Point(ground.metres([outline.anchor])[0])
-        shapely.prepare(self._core)
-        self.bounds_m = np.array(shapely.bounds(self._core)) + self._radius_m * np.array(
-            [-1, -1, 1, 1]
-        )
+            squares = shapely.box(west[inside], south[inside], east[inside], north[inside])
+            inside[inside] = shapely.covers(self._core, squares)
+        return inside
 
     def touches(
         self, x: NDArray[np.int64], y: NDArray[np.int64], side: int = 1

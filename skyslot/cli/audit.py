@@ -49,11 +49,17 @@ def run(
             list(_read_decisions(decisions)) if decisions else None,
             lambda share: bar.advance(task, 100 * share),
         )
-    shown = report.findings if show_all else report.findings[:_FINDINGS_SHOWN]
-    for finding in shown:
-        terminal.say(f"{finding.airspace}: {finding.message}")
-    if len(shown) < len(report.findings):
-        terminal.say(f"... and {len(report.findings) - len(shown):,} more; --all lists them")
+    for found in (report.overlaps, report.missed_notices, report.findings):
+        shown = found if show_all else found[:_FINDINGS_SHOWN]
+        for finding in shown:
+            terminal.say(f"{finding.airspace}: {finding.message}")
+        if len(shown) < len(found):
+            terminal.say(f"... and {len(found) - len(shown):,} more; --all lists them")
+        if found and found is report.overlaps:
+            terminal.say(f"No fault: {terminal.so_many(len(found), 'overlap')} within the rules")
+        elif found and found is report.missed_notices:
+            missed = terminal.so_many(len(found), "missed notice")
+            terminal.say(f"A fault unless the service was down or behind: {missed}")
     kinds = Counter(finding.kind for finding in report.findings)
     flights = terminal.so_many(report.flights, f"{'approved' if decisions else 'requested'} flight")
     terminal.say(

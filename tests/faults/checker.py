@@ -12,7 +12,7 @@ from tests.faults.history import ends_a_wait
 
 # Kafka's and Java's clocks count whole milliseconds.
 _ROUNDING_S = 0.002
-_MAY_DIFFER_IN_A_REPEAT = {"repeat", "request_id", "request_type", "standing"}
+_MAY_DIFFER_IN_A_REPEAT = {"repeat", "request_id", "request_type", "standing", "state"}
 
 
 def check(history, airspaces):

@@ -1,0 +1,53 @@
+"""What a decision must keep to, whatever else flies. Each check yields what is wrong, in words."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+
+from skyslot.audit.history import TOLERANCE_S, Reservation
+from skyslot_schemas.decisions import Decision, Estimate
+from skyslot_schemas.requests import Plan
+from skyslot_schemas.settings import Airspace
+
+
+def slot_faults(decision: Decision, new: Reservation, old: Reservation | None) -> Iterator[str]:
+    """For an approval or an estimate. `old` is the same revision's approval, if it has had one."""
+    plan, requested = new.plan, new.plan.requested_takeoff.timestamp()
+    if new.takeoff < max(new.since.time, requested):
+        yield "takes off in the past, or before it asked to"
+    if plan.max_delay_s is not None and new.takeoff > requested + plan.max_delay_s + TOLERANCE_S:
+        yield "waits longer than its max_delay_s"
+    if decision.alternative not in (None, new.alternative):
+        yield "is given two different alternatives"
+    if decision.estimate is not None and decision.standing is not None:
+        yield "has an estimate that permits a take-off"
+    if old is None:
+        return
+    if decision.estimate is not None:
+        yield "has an estimate after its approval"
+    elif decision.reason is None:
+        yield "is approved twice"
+    elif new.alternative != old.alternative:
+        yield "is moved to another alternative"
+
+
+def estimate_faults(
+    airspace: Airspace, decision: Decision, plan: Plan, last: Estimate | None
+) -> Iterator[str]:
+    """For an estimate that follows `last`. Only giving way, which has a reason, frees a promise."""
+    estimate = decision.estimate
+    assert estimate is not None
+    if estimate.takeoff > estimate.not_after:
+        yield "is estimated past its not_after"
+    if last is None:
+        slip_s = (estimate.not_after - estimate.takeoff).total_seconds()
+        if airspace.max_slip_s is not None and slip_s > airspace.max_slip_s + TOLERANCE_S:
+            yield "has a not_after beyond max_slip_s"
+    elif decision.reason is None:
+        if estimate.not_after > last.not_after:
+            yield "has its not_after put off for no reason"
+        if estimate.takeoff - notice(airspace, plan) < decision.decided_at:
+            yield "is moved into its notice"
+
+
+def notice(airspace: Airspace, plan: Plan) -> timedelta:
+    return timedelta(seconds=airspace.notice_for(plan.operator_id, plan.notice_s))
