@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from skyslot.cli.convert_options import parse_levels_m
+from skyslot.cli.options import LevelCost, LevelsM
 from skyslot.cli.terminal import progress, remark, so_many
 from skyslot_schemas.errors import SkyslotError
 
@@ -13,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def run(
-    preset: Annotated[str, typer.Option(metavar="NAME", help="paper or city.")] = "paper",
+    preset: Annotated[str, typer.Option(metavar="NAME", help="paper, city or hub.")] = "paper",
     out: Annotated[
         Path, typer.Option(metavar="F", help="A .jsonl or .jsonl.gz file, or -.")
     ] = Path("-"),
@@ -27,31 +29,42 @@ def run(
         Path | None, typer.Option(metavar="F", help="Write the preset's own airspace file here.")
     ] = None,
     seed: Annotated[int, typer.Option(help="The same seed gives the same traffic.")] = 1,
-    count: Annotated[int | None, typer.Option(help="Flights.  [paper: 200; city: 1500]")] = None,
-    area_share: Annotated[
-        float | None, typer.Option(help="The share of area flights.  [paper: 0.5; city: 0]")
+    count: Annotated[
+        int | None, typer.Option(help="Flights.  [paper: 200; city: 1500; hub: 150]")
     ] = None,
-    operators: Annotated[int | None, typer.Option(help="[paper: 4; city: 6]")] = None,
+    area_share: Annotated[
+        float | None, typer.Option(help="The share of area flights.  [paper: 0.5; else 0]")
+    ] = None,
+    operators: Annotated[int | None, typer.Option(help="[paper: 4; city: 6; hub: 1]")] = None,
     start: Annotated[
         str | None,
         typer.Option(metavar="T", help="Take-offs begin: a time, or one like +1h.  [2030-06-03]"),
     ] = None,
     duration_s: Annotated[
-        float | None, typer.Option(help="How long they go on.  [paper: 86400; city: 3600]")
+        float | None,
+        typer.Option(help="How long they go on.  [paper: 86400; city: 3600; hub: 43200]"),
     ] = None,
     lead_s: Annotated[
         tuple[float, float] | None,
         typer.Option(
             metavar="LEAST MOST",
-            help="From submission to take-off.  [paper: two days before, in any order; "
-            "city: 600 7200]",
+            help="From submission to take-off.  [paper: two days before, in any order, or "
+            "3600 43200 with --stream; city: 600 7200; hub: 120 600]",
         ),
     ] = None,
-    static_geofences: Annotated[int | None, typer.Option(help="[paper: 15; city: 0]")] = None,
-    timed_geofences: Annotated[int | None, typer.Option(help="[paper: 15; city: 0]")] = None,
+    static_geofences: Annotated[int | None, typer.Option(help="[paper: 15; else 0]")] = None,
+    timed_geofences: Annotated[int | None, typer.Option(help="[paper: 15; else 0]")] = None,
     timezone: Annotated[
         str | None, typer.Option(metavar="ZONE", help="For a --start that has no offset.")
     ] = None,
+    stream: Annotated[
+        bool,
+        typer.Option(
+            "--stream", help="Plans arrive while others fly, and the preset's airspace is rolling."
+        ),
+    ] = False,
+    levels_m: LevelsM = None,
+    level_cost_s: LevelCost = None,
 ) -> None:
     """Make seeded traffic: geofences, then plans in order of submission, one a line."""
     from skyslot.files.outputs import replacing
@@ -76,24 +89,33 @@ def run(
         lead_s=lead_s,
         static_geofences=static_geofences,
         timed_geofences=timed_geofences,
+        stream=stream,
+        levels_m=parse_levels_m(levels_m),
+        level_cost_s=level_cost_s,
     )
     if airspaces_out:
+        text = preset_toml(preset, stream)
         # An airspace file is written by hand, and cannot be made again from a seed.
-        if airspaces_out.is_file() and airspaces_out.read_bytes() != preset_toml(preset).encode():
+        if airspaces_out.is_file() and airspaces_out.read_bytes() != text.encode():
             raise SkyslotError(
                 f"{airspaces_out} holds another airspace; remove it, or name a new file"
             )
         with replacing(airspaces_out) as file:
-            file.write(preset_toml(preset))
+            file.write(text)
     kept = [path for path in (airspaces, airspaces_out) if path]
     flights = preset_demand(preset).count if count is None else count
+    with_levels = 0
     with replacing(out, kept) as file, progress() as bar:
         task = bar.add_task("Generating", total=flights, visible=str(out) != "-")
         for request in requests:
             file.write(request.to_json() + "\n")
-            bar.advance(task, isinstance(request, Plan))
+            if isinstance(request, Plan):
+                bar.advance(task)
+                with_levels += bool(request.alternatives)
     if str(out) != "-":
         remark(f"Wrote {so_many(flights, 'flight')} to {out}.")
+    if levels_m is not None and with_levels < flights:
+        remark(f"{with_levels:,} offer other levels: only a path at one cruise height can.")
 
 
 def _chosen(path: Path | None, name: str | None) -> "Airspace | None":

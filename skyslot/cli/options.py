@@ -55,3 +55,15 @@ def option_group(
         return with_group
 
     return decorate
+
+
+LevelsM = Annotated[
+    str | None,
+    typer.Option(
+        metavar="M,M,...", help="Heights above ground that each level path offers as alternatives."
+    ),
+]
+LevelCost = Annotated[
+    float | None,
+    typer.Option(metavar="S", help="What each costs.  [default: the time that its climb adds]"),
+]

@@ -60,14 +60,18 @@ class Flights:
             f"geofences left no room for flight {number} in {_ATTEMPTS} attempts; ask for fewer"
         )
 
+    def is_clear(self, plan: Plan) -> bool:
+        """Whether no geofence is in its way at its requested time."""
+        return self.router is None or not self.router.in_the_way(plan)
+
     def _cleared(self, plan: Plan) -> Plan | None:
         if self.router is None:
             return plan
         from skyslot_resolver.routing import NoRoute
 
         if not isinstance(plan.operation, Linear):
-            return None if self.router.in_the_way(plan) else plan
-        if not self.always_routed and not self.router.in_the_way(plan):
+            return plan if self.is_clear(plan) else None
+        if not self.always_routed and self.is_clear(plan):
             return plan
         cruise_m = plan.operation.waypoints[0].alt_m
         try:

@@ -5,7 +5,7 @@ scaled to other airspaces.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from random import Random
 from typing import Any
 
@@ -23,6 +23,8 @@ TIMED_SIDE_M = (100, 400)
 TIMED_DURATION = (1 / 24, 4 / 24)
 # Shares of the airspace's height.
 GEOFENCE_CEILING = (0.3, 1.0)
+
+_ATTEMPTS = 200
 
 Place = tuple[float, float]
 
@@ -77,9 +79,17 @@ class CityMap:
         ]
 
 
-def geofences(ground: CityMap, demand: Demand) -> Iterator[Geofence]:
-    """Static cylinders and timed cuboids, as in the paper's Figure 2."""
+def geofences(ground: CityMap, demand: Demand, hubs: Sequence[Place] = ()) -> Iterator[Geofence]:
+    """Static cylinders and timed cuboids, as in the paper's Figure 2, away from `hubs`."""
     random, scale = ground.random, min(4, ground.side_m / PAPER_SIDE_M)
+
+    def centre_for(reach_m: float) -> Place:
+        room_m = 2 * (reach_m + max(ground.grid.cell_m[:2]))
+        for _ in range(_ATTEMPTS):
+            place = ground.place(reach_m)
+            if all(math.dist(place, hub) > room_m for hub in hubs):
+                break
+        return place
 
     def geofence(geofence_id: str, **fields: Any) -> Geofence:
         return Geofence(
@@ -92,12 +102,12 @@ def geofences(ground: CityMap, demand: Demand) -> Iterator[Geofence]:
 
     for number in range(1, demand.static_geofences + 1):
         radius_m = round(scale * random.uniform(*STATIC_RADIUS_M), 3)
-        centre = ground.point(ground.place(radius_m))
+        centre = ground.point(centre_for(radius_m))
         circle = Circle(lat=centre.lat, lng=centre.lng, radius_m=radius_m)
         yield geofence(f"static-{number}", circle=circle)
     for number in range(1, demand.timed_geofences + 1):
         east_m, north_m = (scale * random.uniform(*TIMED_SIDE_M) / 2 for _ in range(2))
-        x_m, y_m = ground.place(max(east_m, north_m))
+        x_m, y_m = centre_for(max(east_m, north_m))
         corners = (-1, -1), (1, -1), (1, 1), (-1, 1)
         lasts_s = math.ceil(demand.duration_s * random.uniform(*TIMED_DURATION))
         start_s = demand.start.timestamp() + int(random.uniform(0, demand.duration_s - lasts_s))

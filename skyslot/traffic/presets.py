@@ -2,7 +2,7 @@
 
 import math
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
 from skyslot_schemas.errors import SkyslotError
@@ -67,9 +67,6 @@ buffer = 6
 separation_s = 900
 time_step_s = 300
 max_delay_s = 86400 # The paper rejects no flight.
-mode = "batch"
-window_s = 86400
-fairness = 0.3
 """
 
 _CITY = """\
@@ -80,14 +77,48 @@ size_m = [17000, 17500, 150]
 cell_m = [20, 20, 10]
 separation_s = 5
 time_step_s = 5
-mode = "hybrid"
-window_s = 300
 """
 
+_HUB = """\
+# A delivery hub in the middle of Zurich, on the margins that `skyslot init` writes.
+[airspace.hub]
+origin = { lat = 47.33, lng = 8.45 }
+size_m = [14000, 14000, 150]
+cell_m = [20, 20, 10]
+buffer = 26
+separation_s = 60
+takeoff_window_s = 120
+speed_tolerance = 0.15
+"""
+
+_HUB_SITE = """
+[[airspace.hub.sites]]
+site_id = "depot"
+operator_id = "op-1"
+circle = { lat = 47.392925, lng = 8.542719, radius_m = 400 }
+takeoff_gap_s = 20
+"""
+
+
+@dataclass(frozen=True)
+class _Preset:
+    """An airspace file in parts, and its traffic. A stream has its own mode and lead times."""
+
+    geometry: str
+    mode: str
+    stream_mode: str
+    demand: Demand
+    stream_lead_s: tuple[float, float] | None = None
+    sites: str = ""
+
+
 _PRESETS = {
-    "paper": (
-        _PAPER,
-        Demand(
+    "paper": _Preset(
+        geometry=_PAPER,
+        mode='mode = "batch"\nwindow_s = 86400\nfairness = 0.3\n',
+        stream_mode='mode = "rolling"\nwindow_s = 300\nnotice_s = 900\nsolve_s = 2\n',
+        stream_lead_s=(3600, 12 * 3600),
+        demand=Demand(
             count=200,
             area_share=0.5,
             operators=4,
@@ -98,9 +129,11 @@ _PRESETS = {
             timed_geofences=15,
         ),
     ),
-    "city": (
-        _CITY,
-        Demand(
+    "city": _Preset(
+        geometry=_CITY,
+        mode='mode = "hybrid"\nwindow_s = 300\n',
+        stream_mode='mode = "rolling"\nwindow_s = 60\nnotice_s = 120\nsolve_s = 2\n',
+        demand=Demand(
             count=1500,
             area_share=0,
             operators=6,
@@ -111,26 +144,47 @@ _PRESETS = {
             timed_geofences=0,
         ),
     ),
+    "hub": _Preset(
+        geometry=_HUB,
+        mode='mode = "fcfs"\n',
+        stream_mode='mode = "rolling"\nwindow_s = 60\nnotice_s = 120\nsolve_s = 2\n',
+        sites=_HUB_SITE,
+        demand=Demand(
+            count=150,
+            area_share=0,
+            operators=1,
+            start=datetime(2030, 6, 3, 8, tzinfo=UTC),
+            duration_s=DAY_S / 2,
+            lead_s=(120, 600),
+            static_geofences=0,
+            timed_geofences=0,
+        ),
+    ),
 }
 PRESETS = tuple(_PRESETS)
 
 
-def _preset(name: str) -> tuple[str, Demand]:
+def _preset(name: str) -> _Preset:
     if name not in _PRESETS:
-        raise SkyslotError(f"there is no preset {name!r}; choose {' or '.join(PRESETS)}")
+        choices = f"{', '.join(PRESETS[:-1])} or {PRESETS[-1]}"
+        raise SkyslotError(f"there is no preset {name!r}; choose {choices}")
     return _PRESETS[name]
 
 
-def preset_toml(name: str) -> str:
-    """The preset's own airspace, as the text of an airspace file."""
-    return _preset(name)[0]
+def preset_toml(name: str, stream: bool = False) -> str:
+    """The preset's own airspace, as the text of an airspace file: for a `stream`, a rolling one."""
+    preset = _preset(name)
+    return preset.geometry + (preset.stream_mode if stream else preset.mode) + preset.sites
 
 
-def preset_airspace(name: str) -> Airspace:
+def preset_airspace(name: str, stream: bool = False) -> Airspace:
     """The airspace that the preset uses unless it is given another."""
-    return Airspace(name=name, **tomllib.loads(preset_toml(name))["airspace"][name])
+    return Airspace(name=name, **tomllib.loads(preset_toml(name, stream))["airspace"][name])
 
 
-def preset_demand(name: str) -> Demand:
-    """How much traffic the preset makes by default."""
-    return _preset(name)[1]
+def preset_demand(name: str, stream: bool = False) -> Demand:
+    """How much traffic the preset makes by default. In a `stream`, plans come while others fly."""
+    preset = _preset(name)
+    if stream and preset.stream_lead_s:
+        return replace(preset.demand, lead_s=preset.stream_lead_s)
+    return preset.demand

@@ -6,6 +6,7 @@ from itertools import islice
 
 import pytest
 
+from skyslot import resolve
 from skyslot.traffic import PRESETS, generate, preset_airspace, preset_toml
 from skyslot_resolver.engine import Engine
 from skyslot_resolver.geometry.grid import Grid
@@ -93,6 +94,52 @@ def test_deliveries_leave_from_their_operators_hubs():
     assert all(1499 < math.dist(*grid.project_all(p.operation.waypoints)) < 8001 for p in plans)
 
 
+def test_a_stream_is_filed_while_others_fly():
+    plans = plans_of(generate("paper", stream=True, count=60, static_geofences=0))
+    leads_h = [(plan.takeoff - plan.submitted_at).total_seconds() / 3600 for plan in plans]
+    assert 1 <= min(leads_h) < 2 < 11 < max(leads_h) <= 12
+    first_takeoff = min(plan.takeoff for plan in plans)
+    assert sum(plan.submitted_at > first_takeoff for plan in plans) > 30
+    for preset in PRESETS:
+        rolling = preset_airspace(preset, stream=True)
+        assert (rolling.mode, rolling.geometry()) == ("rolling", preset_airspace(preset).geometry())
+
+
+def test_levels_add_alternatives_and_change_nothing_else():
+    plain = list(generate("city", count=30))
+    offered = list(generate("city", count=30, levels_m=[45, 75, 105, 135], level_cost_s=10))
+    for before, plan in zip(plain, offered, strict=True):
+        assert parse_request(plan.to_json().encode()) == plan
+        assert plan.operation == before.operation
+        assert sorted(each.waypoints[0].alt_m for each in plan.operations) == [45, 75, 105, 135]
+        assert [each.cost_s for each in plan.alternatives] == [10, 10, 10]
+
+
+def test_no_level_is_offered_through_a_geofence():
+    engine, offered = Engine(preset_airspace("paper")), Counter()
+    for request in generate("paper", count=40, levels_m=[15, 45]):
+        now = request.submitted_at.timestamp()
+        if not isinstance(request, Plan):
+            engine.handle(request, now, now)
+            continue
+        offered[len(request.alternatives)] += 1
+        for operation in request.operations[1:]:
+            changes = {"type": "probe", "operation": operation, "alternatives": []}
+            [quote] = engine.handle(request.model_copy(update=changes), now, now)
+            assert (quote.status, quote.delay_s) == ("quoted", 0)
+    assert set(offered) == {0, 1, 2}
+
+
+def test_a_hub_needs_its_site_to_fly_its_day():
+    hub, plans = preset_airspace("hub"), list(generate("hub"))
+    assert len({plan.operation.waypoints[0].lng for plan in plans}) == 3
+    assert all(p.operation.waypoints[0].lng == p.operation.waypoints[-1].lng for p in plans)
+    with_site = resolve(plans, hub).summary.totals
+    assert with_site.approved == 150
+    assert with_site.total_delay_s < 150 * 90
+    assert resolve(plans, hub.with_settings(sites=[])).summary.totals.approved < 100
+
+
 def test_plans_come_before_all_are_made():
     endless = generate("city", count=10**8, duration_s=3000 * 86400)
     assert len(plans_of(islice(endless, 5))) == 5
@@ -106,13 +153,18 @@ def test_a_presets_file_names_its_airspace(preset):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"preset": "town"}, "no preset 'town'; choose paper or city"),
+        ({"preset": "town"}, "no preset 'town'; choose paper, city or hub"),
         ({"count": -1}, "count must be at least 0, not -1"),
         ({"area_share": math.nan}, "area_share must be from 0 to 1, not nan"),
         ({"operators": 0}, "operators must be from 1"),
         ({"lead_s": (600, 60)}, "lead_s: the most must be from 600"),
         ({"duration_s": 20 * 86400}, "needs lead_s"),
         ({"start": datetime.fromisoformat("2030-01-01")}, "has no offset"),
+        ({"levels_m": [60, 151]}, "151 m is outside airspace paper"),
+        ({"levels_m": [math.nan]}, "nan m is outside airspace paper"),
+        ({"levels_m": range(10, 100, 10)}, "at most 8 heights"),
+        ({"levels_m": [60], "level_cost_s": -1}, "level_cost_s must be from 0"),
+        ({"level_cost_s": 10}, "level_cost_s needs levels_m"),
         ({"static_geofences": 1500, "area_share": 1}, "no room for flight"),
     ],
 )
