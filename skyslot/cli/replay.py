@@ -20,6 +20,7 @@ from skyslot_stream.kafka.connection import Connection
 if TYPE_CHECKING:
     from skyslot.replay.in_process import Event
     from skyslot.replay.summary import Summary
+    from skyslot_resolver.batch import BatchReport
 
 _DEAD_LETTERS_SHOWN = 20
 
@@ -153,13 +154,30 @@ def show_summary(summary: "Summary") -> None:
         f"{totals.delayed:,} delayed, by {totals.total_delay_s:,} s in all "
         f"and {totals.max_delay_s:,} s at most"
     )
-    if batches := summary.batches:
-        failed = sum(batch.failed for batch in batches)
+    if totals.total_cost_s != totals.total_delay_s:
+        terminal.say(f"With the cost of the alternatives chosen, {totals.total_cost_s:,.0f} s")
+    if batches := [batch for batch in summary.batches if not batch.provisional]:
         terminal.say(
-            f"Batches: {len(batches)}, of which {sum(batch.optimal for batch in batches)} proven "
-            f"optimal{f' and {failed} left to FCFS' if failed else ''}; "
+            f"Batches: {_solves(batches, 'left to FCFS')}; "
             f"objective {sum(batch.objective_s for batch in batches):,.0f} s, "
             f"lower bound {sum(batch.bound_s for batch in batches):,.0f} s, "
             f"FCFS {sum(batch.fcfs_objective_s for batch in batches):,.0f} s"
         )
+    # The same plan is in many of these, so their objectives do not add up.
+    if batches := [batch for batch in summary.batches if batch.provisional]:
+        terminal.say(f"Solves of provisional slots: {_solves(batches, 'failed')}")
+    if (estimates := summary.estimates).plans:
+        terminal.say(
+            f"Estimates: {estimates.given:,} for {terminal.so_many(estimates.plans, 'plan')}, "
+            f"or {estimates.given / estimates.plans:.2f} a plan; those approved wait "
+            f"{estimates.approved_delay_s:,} s, against {estimates.first_delay_s:,} s at first"
+        )
+        terminal.remark("First estimates are not FCFS: for that, replay with --set mode=fcfs.")
     terminal.say(f"Resolved in {summary.resolve_s:.2f} s")
+
+
+def _solves(batches: list["BatchReport"], if_failed: str) -> str:
+    failed = sum(batch.failed for batch in batches)
+    return f"{len(batches)}, of which {sum(batch.optimal for batch in batches)} proven optimal" + (
+        f" and {failed} {if_failed}" if failed else ""
+    )

@@ -21,7 +21,10 @@ if TYPE_CHECKING:
 
 @dataclass(slots=True)
 class Totals:
-    """Counts of plans, each once, by how it ended up. Delays are those of the approved ones."""
+    """Counts of plans, each once, by how it ended up. Delays are those of the approved ones.
+
+    `total_cost_s` is their delay plus the cost of the alternatives chosen.
+    """
 
     plans: int = 0
     approved: int = 0
@@ -33,15 +36,32 @@ class Totals:
     delayed: int = 0
     total_delay_s: int = 0
     max_delay_s: int = 0
+    total_cost_s: float = 0
 
-    def add(self, status: str, delay_s: int, count: int) -> None:
-        """Counts `count` plans that ended up with this status and delay."""
+    def add(self, status: str, delay_s: int, count: int, cost_s: float = 0) -> None:
+        """Counts `count` plans that ended up with this status, delay and alternative's cost."""
         self.plans += count
         setattr(self, status, getattr(self, status) + count)
+        if status == "approved":
+            self.total_cost_s = round(self.total_cost_s + (delay_s + cost_s) * count, 6)
         if status == "approved" and delay_s:
             self.delayed += count
             self.total_delay_s += delay_s * count
             self.max_delay_s = max(self.max_delay_s, delay_s)
+
+
+@dataclass(slots=True)
+class Estimates:
+    """What provisional slots came to: how many were given, to how many plans, and their delay.
+
+    The two delays are of the approved plans that had an estimate. A first estimate is placed among
+    optimised slots, so `first_delay_s` is not what a service in `fcfs` mode would have given.
+    """
+
+    given: int = 0
+    plans: int = 0
+    first_delay_s: int = 0
+    approved_delay_s: int = 0
 
 
 class Outcome(NamedTuple):
@@ -52,6 +72,9 @@ class Outcome(NamedTuple):
     kind: str
     status: str
     delay_s: int
+    cost_s: float = 0
+    first_delay_s: int | None = None
+    was_provisional: bool = False
 
 
 class Summary:
@@ -64,6 +87,7 @@ class Summary:
         self.resolve_s = 0.0
         self.batches: list[BatchReport] = []
         self._dead_letters: Counter[str | None] = Counter()
+        self._estimates = 0
         self._kinds: dict[tuple[Identity, int], str] = {}
         self._counts: Counter[Outcome] = Counter()
         # A later decision may change any plan's outcome, so each is kept, but not in memory.
@@ -101,14 +125,25 @@ class Summary:
     def totals(self) -> Totals:
         totals = Totals(dead_letters=self._dead_letters.total())
         for outcome, count in (+self._counts).items():
-            totals.add(outcome.status, outcome.delay_s, count)
+            totals.add(outcome.status, outcome.delay_s, count, outcome.cost_s)
         return totals
+
+    @property
+    def estimates(self) -> Estimates:
+        estimates = Estimates(given=self._estimates)
+        for outcome, count in (+self._counts).items():
+            estimates.plans += count * outcome.was_provisional
+            if outcome.status == "approved" and outcome.first_delay_s is not None:
+                estimates.first_delay_s += count * outcome.first_delay_s
+                estimates.approved_delay_s += count * outcome.delay_s
+        return estimates
 
     def by(self, group: str) -> dict[str, Totals]:
         """Totals for each `operator_id`, `priority` or `kind`."""
         groups: dict[Any, Totals] = defaultdict(Totals)
         for outcome, count in (+self._counts).items():
-            groups[getattr(outcome, group)].add(outcome.status, outcome.delay_s, count)
+            totals = groups[getattr(outcome, group)]
+            totals.add(outcome.status, outcome.delay_s, count, outcome.cost_s)
         if group == "operator_id":
             for operator_id, count in self._dead_letters.items():
                 if operator_id is not None:
@@ -124,6 +159,7 @@ class Summary:
                 title: {name: asdict(totals) for name, totals in self.by(group).items()}
                 for title, group in groups.items()
             },
+            "estimates": asdict(self.estimates),
             "resolve_s": self.resolve_s,
             "batches": [asdict(batch) for batch in self.batches],
         }
@@ -144,10 +180,10 @@ class Summary:
         if value and life.reuse != before.reuse:
             self._earlier[to_json((*identity, before.reuse))] = value
             before, old = Life(), None
+        self._estimates += decision.status == "queued" and decision.estimate is not None
         new = old
         if _changes_outcome(effect_of(decision), before, life, old):
-            priority, delay_s = decision.priority or 0, decision.delay_s or 0
-            new = Outcome(identity.operator_id, priority, kind, decision.status, delay_s)
+            new = _outcome(decision, kind, old)
             self._counts[new] += 1
             if old is not None:
                 self._counts[old] -= 1
@@ -160,12 +196,27 @@ def _load(value: bytes) -> tuple[Life, Outcome]:
     return Life(*life), Outcome(*outcome)
 
 
+def _outcome(decision: Decision, kind: str, old: Outcome | None) -> Outcome:
+    first_delay_s = decision.fcfs_delay_s if decision.first_estimate else None
+    if old and effect_of(decision) is Effect.REPORTED:
+        first_delay_s = old.first_delay_s
+    return Outcome(
+        operator_id=decision.operator_id or "",
+        priority=decision.priority or 0,
+        kind=kind,
+        status=decision.status,
+        delay_s=decision.delay_s or 0,
+        cost_s=decision.cost_s or 0,
+        first_delay_s=first_delay_s,
+        was_provisional=decision.estimate is not None or bool(old and old.was_provisional),
+    )
+
+
 def _changes_outcome(effect: Effect, before: Life, life: Life, old: Outcome | None) -> bool:
     """Whether the plan now counts by this decision, and no longer by an earlier one."""
-    if effect in (Effect.APPROVED, Effect.MOVED):
+    # A report restates the approval: perhaps one that it left on just as that was moved or revoked.
+    if effect in (Effect.APPROVED, Effect.MOVED, Effect.REPORTED):
         return True
-    if effect is Effect.REPORTED:
-        return before.approved is None  # It left on an approval that had just been revoked.
     if life.approved is not None or effect in (Effect.ALERTED, Effect.LANDED):
         return False  # Whatever becomes of an amendment, the approval stands or was flown.
     if effect is Effect.REJECTED and before.approved is None:
