@@ -15,6 +15,7 @@ COMMANDS = (
     "init",
     "serve",
     "broker",
+    "repair",
     "submit",
     "status",
     "convert",

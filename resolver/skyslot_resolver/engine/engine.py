@@ -13,6 +13,7 @@ from skyslot_resolver.engine.handlers.geofences import add_geofence, lift_geofen
 from skyslot_resolver.engine.handlers.plans import file_plan, probe
 from skyslot_resolver.engine.handlers.reports import report
 from skyslot_resolver.engine.migration import MigrationOrder
+from skyslot_resolver.engine.repair import relearn
 from skyslot_resolver.engine.restore import reshape, restore
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.engine.state.records import RecordStore
@@ -169,6 +170,13 @@ class Engine:
         """Approves about `limit` provisional plans whose time has come, even during a solve."""
         self.advance(now)
         return self._batches.rolling.approve_due(limit)
+
+    def relearn(self, decision: Decision, request: Request | None) -> None:
+        """Brings old records up to date with the next decision that was published, for a repair.
+
+        `request` is the one on whose arrival it was made. Raises SkyslotError if it cannot.
+        """
+        relearn(self._state, decision, request)
 
     def drain_changes(self) -> dict[bytes, bytes | None]:
         """The records to store with the decisions given since the last call. None deletes one."""

@@ -27,7 +27,7 @@ from skyslot_schemas.decisions import Decision, Reason
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.plan_state import PlanState
 from skyslot_schemas.requests import LiftGeofence
-from skyslot_schemas.stored import StoredPastGeometry, record_key, split_key
+from skyslot_schemas.stored import StoredGeofence, StoredPastGeometry, record_key, split_key
 from skyslot_schemas.stored_plan import StoredPlan, StoredRevision
 
 _REASON = Reason(code="migration", message="the airspace's geometry has changed")
@@ -89,6 +89,10 @@ def _load_other(state: AirspaceState, key: bytes, order: MigrationOrder) -> list
         state.derive(key)
     except Rejection as rejection:
         geofence_id = split_key(key)[2]
+        spans = StoredGeofence.load(state.store.get(key) or b"").geofence.active_spans()
+        if all(end_s <= state.now for _, end_s in spans):
+            state.delete_geofence(geofence_id)
+            return []
         if not order.is_allowed or rejection.reason.code != "outside_airspace":
             raise SkyslotError(
                 f"the stored geofence {geofence_id} does not fit the settings of airspace "

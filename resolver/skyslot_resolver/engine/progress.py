@@ -4,8 +4,10 @@ import math
 from datetime import datetime, timedelta
 
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
+from skyslot_resolver.engine.state.reservations import reservation_of
 from skyslot_resolver.geometry.contingency import contingency_boxes
-from skyslot_resolver.occupancy.flight import Reservation
+from skyslot_resolver.occupancy.flight import Flight, PlanKey, Reservation
+from skyslot_schemas.base import to_time
 from skyslot_schemas.limits import MAX_REQUEST_BYTES
 from skyslot_schemas.plan_state import PlanState
 from skyslot_schemas.requests import Report
@@ -14,10 +16,35 @@ from skyslot_schemas.stored_plan import Contingency, Progress, StoredRevision
 _MOST_CONTINGENCIES = 8
 
 
-def note_departure(
+def note_report(
+    state: AirspaceState,
+    key: PlanKey,
+    revision: StoredRevision,
+    report: Report,
+    submitted_at: datetime,
+) -> tuple[Flight, Reservation, str | None]:
+    """Changes the revision by any report but `landed`.
+
+    Returns the flight as planned, its new reservation, and how the report was clipped if it was.
+    """
+    assert revision.slot is not None
+    flight = state.planned_flight(key, revision)
+    if report.event == "departed":
+        clipped = _note_departure(state, revision, report, submitted_at)
+    elif report.late_s is not None:
+        clipped = _note_lateness(state, revision, report.late_s)
+    else:
+        planned = Reservation(flight, round(revision.slot.takeoff.timestamp() - flight.takeoff))
+        clipped = _note_contingency(state, revision, report, planned)
+    reservation = reservation_of(state.grid, flight, revision)
+    assert reservation is not None
+    revision.slot.ends_at = to_time(reservation.end_s)
+    return flight, reservation, clipped
+
+
+def _note_departure(
     state: AirspaceState, revision: StoredRevision, report: Report, submitted_at: datetime
 ) -> str | None:
-    """Returns how the report was clipped, if it was, as the other two do."""
     slot, progress = revision.slot, _progress(revision)
     assert slot is not None
     window = timedelta(seconds=revision.terms.takeoff_window_s)
@@ -37,14 +64,14 @@ def note_departure(
     return f"its departure counts as at most {limit.total_seconds():g} s outside its window"
 
 
-def note_lateness(state: AirspaceState, revision: StoredRevision, late_s: float) -> str | None:
+def _note_lateness(state: AirspaceState, revision: StoredRevision, late_s: float) -> str | None:
     _progress(revision).late_s = allowed_s = min(late_s, state.airspace.max_late_s)
     if revision.state is not PlanState.CONTINGENT:
         revision.state = PlanState.LATE
     return None if allowed_s == late_s else f"it counts as {allowed_s:g} s late, the most allowed"
 
 
-def note_contingency(
+def _note_contingency(
     state: AirspaceState, revision: StoredRevision, report: Report, planned: Reservation
 ) -> str | None:
     """It joins the earlier ones, of which the oldest go if together they grow too large."""

@@ -12,11 +12,15 @@ from aiokafka.errors import (
     TransactionalIdAuthorizationFailed,
 )
 
+from skyslot_schemas.decisions import Decision
 from skyslot_schemas.errors import SkyslotError
 from skyslot_stream.decider.partition import Session, SettingsChanged, Shared
 from skyslot_stream.decider.partition_state import CHECKPOINT_KEY, PartitionState
-from skyslot_stream.kafka.reading import open_consumer, read_until
+from skyslot_stream.gateway.log import Log, NoService
+from skyslot_stream.kafka.connection import BrokerUnavailable
+from skyslot_stream.kafka.reading import open_consumer
 from skyslot_stream.kafka.topics import Topics, table_partition
+from skyslot_stream.state.staleness import last_decision, staleness
 from skyslot_stream.state.writer import TableLost, TransactionalIdExpired, Writer, take_over
 from skyslot_stream.telemetry.logs import get_logger
 
@@ -68,10 +72,10 @@ class Owner:
                 continue
             except (TopicAuthorizationFailedError, TransactionalIdAuthorizationFailed) as error:
                 raise SkyslotError(f"Kafka does not let the decider work: {error!r}") from None
+            except (KafkaError, TimeoutError, BrokerUnavailable, NoService) as error:
+                log.warning("partition_interrupted", partition=partition, cause=repr(error))
             except SkyslotError:
                 raise
-            except (KafkaError, TimeoutError) as error:
-                log.warning("partition_interrupted", partition=partition, cause=repr(error))
             except Exception:
                 log.exception("partition_failed", partition=partition)
             await asyncio.sleep(_RETRY_S)
@@ -113,20 +117,18 @@ class Owner:
         table, catalogue = await asyncio.gather(
             writer.read_table(), self._shared.follower.refresh()
         )
-        if CHECKPOINT_KEY not in table and await self._has_decided():
+        if behind := staleness(await self._last_decision(), table, catalogue.renamed):
             await writer.read_table()  # Raises if the decisions are those of a later owner.
+            if CHECKPOINT_KEY in table:
+                raise behind
             raise TableLost(f"{writer.table.topic} is empty, yet requests have been served")
         placements = catalogue.placed_on(self._place.partition)
         now = self._options.time_source.recovery_time(await writer.now())
         # In a thread, so that heartbeats and the other partitions go on.
         return await asyncio.to_thread(PartitionState, placements, table, now)
 
-    async def _has_decided(self) -> bool:
+    async def _last_decision(self) -> Decision | None:
         connection = self._options.connection
-        place = TopicPartition(Topics(connection.prefix).decisions, self._place.partition)
-        async with open_consumer(connection, fetch_max_wait_ms=50) as consumer:
-            consumer.assign([place])
-            consumer.pause(place)  # Or asking for the end would wait behind an idle fetch.
-            ends = await consumer.end_offsets([place])
-            consumer.resume(place)
-            return bool(ends[place] and await anext(read_until(consumer, ends), None))
+        async with Log(connection) as kafka:
+            spans = await kafka.spans(Topics(connection.prefix).decisions)
+            return await last_decision(kafka, spans[self._place.partition])

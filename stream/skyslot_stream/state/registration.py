@@ -10,12 +10,14 @@ from aiokafka.errors import KafkaError
 
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.settings import Airspace
+from skyslot_stream.gateway.log import Log
 from skyslot_stream.kafka.connection import Connection
 from skyslot_stream.kafka.reading import open_consumer, partitions_of
 from skyslot_stream.kafka.topics import CATALOGUE_PARTITION, Topics
 from skyslot_stream.state.catalogue import CATALOGUE_KEY, Catalogue, Placement, read_catalogue
 from skyslot_stream.state.changes import check_changes
 from skyslot_stream.state.migrations import describe, renamings
+from skyslot_stream.state.staleness import last_decision, staleness
 from skyslot_stream.state.writer import TableLost, take_over
 from skyslot_stream.telemetry.logs import get_logger
 
@@ -95,6 +97,8 @@ async def _register(
             raise TableLost(f"{writer.table.topic} is empty, yet requests have been served")
         old = Catalogue.load(value) if value else Catalogue()
         new = revise(old, airspaces, partitions, migrate)
+        if has_served and new.placements.keys() - old.placements.keys():
+            await _check_not_forgotten(connection, old)
         changed = [name for name, was in old.placements.items() if was != new.placements.get(name)]
         # The earlier of the two, as a clock that is ahead would take live plans for ended.
         now = min(await writer.now(), time.time())
@@ -112,6 +116,18 @@ async def _register(
         await writer.read_table()  # So that the children, which start next, are sure to see it.
     added = [name for name in new.placements if name not in old.placements]
     log.info("airspaces_registered", added=added, changed=changed)
+
+
+async def _check_not_forgotten(connection: Connection, catalogue: Catalogue) -> None:
+    """An airspace that seems new may only be missing from an old copy of the catalogue.
+
+    An owner notices that of a partition which has an airspace. This looks at the others.
+    """
+    async with Log(connection) as kafka:
+        for span in await kafka.spans(Topics(connection.prefix).decisions):
+            is_unowned = not catalogue.placed_on(span.partition.partition)
+            if is_unowned and (behind := staleness(await last_decision(kafka, span), {}, {})):
+                raise behind
 
 
 async def _offer(connection: Connection, old: Catalogue, migrated: Catalogue, now: float) -> str:

@@ -40,8 +40,8 @@ class TableLost(SkyslotError):
 
     def __init__(self, evidence: str) -> None:
         super().__init__(
-            f"{evidence}: the approvals are lost. Restore that topic, or use another --prefix "
-            "once those flights have ended"
+            f"{evidence}: the approvals are lost. Restore that topic from a copy and run "
+            "`skyslot repair`, or use another --prefix once those flights have ended"
         )
 
 

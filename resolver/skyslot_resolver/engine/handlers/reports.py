@@ -15,14 +15,12 @@ from skyslot_resolver.engine.giving_way import (
     give_way,
     is_in_use,
 )
-from skyslot_resolver.engine.progress import note_contingency, note_departure, note_lateness
+from skyslot_resolver.engine.progress import note_report
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
-from skyslot_resolver.engine.state.reservations import reservation_of
 from skyslot_resolver.engine.turnarounds import broken_turnaround
 from skyslot_resolver.fcfs import blocking, name_blockers
 from skyslot_resolver.occupancy.flight import PlanKey, Reservation
 from skyslot_resolver.rejection import Rejection
-from skyslot_schemas.base import to_time
 from skyslot_schemas.decisions import Decision, Reason
 from skyslot_schemas.plan_state import PlanState
 from skyslot_schemas.requests import Report
@@ -49,17 +47,7 @@ def report(state: AirspaceState, context: RequestContext, request: Report) -> li
         state.save_plan(key, record)
         return [landing]
     before, last = state.reservations.get(key), revision.decision
-    flight = state.planned_flight(key, revision)
-    if request.event == "departed":
-        clipped = note_departure(state, revision, request, context.submitted_at)
-    elif request.late_s is not None:
-        clipped = note_lateness(state, revision, request.late_s)
-    else:
-        planned = Reservation(flight, round(revision.slot.takeoff.timestamp() - flight.takeoff))
-        clipped = note_contingency(state, revision, request, planned)
-    reservation = reservation_of(state.grid, flight, revision)
-    assert reservation is not None
-    revision.slot.ends_at = to_time(reservation.end_s)
+    flight, reservation, clipped = note_report(state, key, revision, request, context.submitted_at)
     cause = _CONTINGENT if revision.state is PlanState.CONTINGENT else _LATE
     # Both operators know of an overlap that was there before. A contingency is news all the same.
     told = _overlapping(state, before) if before and request.event != "contingent" else []
