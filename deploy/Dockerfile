@@ -20,7 +20,7 @@ ENV PATH=/opt/skyslot/bin:$PATH \
 USER 10001:10001
 WORKDIR /home/skyslot
 # Compiled now, the kernels do not hold up a start on the same kind of processor.
-RUN ["python", "-c", "from skyslot_resolver import optimiser, warmup; warmup.warm_up(); optimiser.warm_up()"]
+RUN ["python", "-c", "from skyslot_resolver import optimiser; from skyslot_resolver.engine import warmup; warmup.warm_up(); optimiser.warm_up()"]
 EXPOSE 8080
 HEALTHCHECK --interval=15s --timeout=10s --start-period=180s \
     CMD ["python", "-c", "import urllib.request as r; r.build_opener(r.ProxyHandler({})).open('http://127.0.0.1:8080/healthz', timeout=5)"]

@@ -1,6 +1,7 @@
 """Starting and stopping the local broker."""
 
 import base64
+import errno
 import re
 import shutil
 import tempfile
@@ -19,6 +20,7 @@ from skyslot_schemas.errors import SkyslotError
 
 _START_TIMEOUT_S = 180
 _STOP_GRACE_S = 30
+_FULL_BYTES = 2**20
 _STARTED = "Kafka Server started"
 
 
@@ -83,9 +85,12 @@ class LocalBroker:
             if not (self.directory / "topics" / "meta.properties").exists():
                 self._format(java, config)
             self._run([*java, "kafka.Kafka", str(config)], until=_STARTED)
-        except BaseException:
+        except BaseException as error:
+            directory = self._data or self._scratch
             self.kill()
             self.stop()
+            if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+                error.filename = error.filename or directory
             raise
 
     def wait(self) -> None:
@@ -159,6 +164,9 @@ class LocalBroker:
             raise SkyslotError(f"the local Kafka did not start. {self._cause()}")
 
     def _cause(self) -> str:
+        # A full disk takes no line of the log either.
+        if (free := shutil.disk_usage(self.directory).free) < _FULL_BYTES:
+            return f"The disk that holds {self.directory} is full: {free:,} bytes are free"
         lines = self._log.read_text(errors="replace").splitlines()
         lines = [line for line in lines if line.strip() and not line.startswith("\t")]
         errors = [line for line in lines if re.search(r"\w(Exception|Error): ", line)]

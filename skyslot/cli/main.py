@@ -1,5 +1,6 @@
 """The entry point. A subcommand's module is imported only when it is run, for a quick start."""
 
+import errno
 import importlib
 import sys
 from importlib.metadata import version
@@ -63,7 +64,7 @@ def main() -> None:
         remark(f"skyslot: {error}")
         sys.exit(2)
     except OSError as error:
-        if error.filename is None:
+        if error.filename is None and error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise
-        remark(f"skyslot: {error.filename}: {error.strerror}")
+        remark(f"skyslot: {error.filename or 'cannot write'}: {error.strerror}")
         sys.exit(2)

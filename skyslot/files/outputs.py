@@ -6,9 +6,23 @@ import os
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 from skyslot_schemas.errors import SkyslotError
+
+
+class _Draft(io.FileIO):
+    """A file whose failed write, as on a full disk, names the result that it was for."""
+
+    def __init__(self, draft: Path, appends: bool, result: Path) -> None:
+        super().__init__(draft, "ab" if appends else "wb")
+        self._result = result
+
+    def write(self, data: Any, /) -> int:
+        try:
+            return super().write(data)
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(self._result)) from None
 
 
 @contextmanager
@@ -26,7 +40,7 @@ def replacing(path: Path, inputs: Iterable[Path] = ()) -> Iterator[TextIO]:
     try:
         with ExitStack() as stack:
             try:
-                file = stack.enter_context(draft.open("ab" if direct else "wb"))
+                file = stack.enter_context(io.BufferedWriter(_Draft(draft, direct, path)))
             except OSError as error:
                 raise SkyslotError(f"cannot write {path}: {error.strerror}") from None
             packed = gzip.GzipFile("", "wb", 6, file, mtime=0) if path.suffix == ".gz" else file

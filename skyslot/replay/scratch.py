@@ -4,6 +4,8 @@ import sqlite3
 import weakref
 from collections.abc import Iterator, MutableMapping
 
+from skyslot_schemas.errors import SkyslotError
+
 
 class Scratch(MutableMapping[bytes, bytes]):
     """A mapping in an SQLite file that deletes itself. It keeps 2 MB in memory."""
@@ -12,9 +14,18 @@ class Scratch(MutableMapping[bytes, bytes]):
         # Nothing is ever committed: one open transaction lasts as long as the file.
         self._database = sqlite3.connect("", check_same_thread=False)
         weakref.finalize(self, self._database.close)
-        self._run = self._database.execute
+        self._failure: str | None = None
         self._run("PRAGMA journal_mode = OFF")
         self._run("CREATE TABLE items (key BLOB PRIMARY KEY, value BLOB NOT NULL)")
+
+    def _run(self, statement: str, values: tuple[bytes, ...] = ()) -> sqlite3.Cursor:
+        """With no journal, a failed write leaves nothing to rely on, so every later use fails."""
+        if self._failure is None:
+            try:
+                return self._database.execute(statement, values)
+            except sqlite3.OperationalError as error:
+                self._failure = f"cannot write a temporary file: {error} (see TMPDIR)"
+        raise SkyslotError(self._failure)
 
     def __getitem__(self, key: bytes) -> bytes:
         row = self._run("SELECT value FROM items WHERE key = ?", (key,)).fetchone()

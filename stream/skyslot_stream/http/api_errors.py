@@ -1,8 +1,10 @@
 """One shape for every error of the HTTP API."""
 
+import asyncio
 from collections.abc import Callable, Coroutine
 from typing import Any
 
+from aiokafka.errors import KafkaError
 from fastapi import Request, Response
 from fastapi.exception_handlers import http_exception_handler
 from fastapi.exceptions import RequestValidationError
@@ -55,6 +57,11 @@ class ProblemRoute(APIRoute):
                 response = await handle(request)
             except (AccessDenied, RequestValidationError, SkyslotError) as error:
                 response = _respond(request, error)
+            except KafkaError as error:
+                response = _respond(request, SkyslotError(f"cannot use Kafka: {error}"))
+            except asyncio.CancelledError:  # Only a server that is stopping does that.
+                stopping = "the service is stopping; the request is safe to send again"
+                response = _respond(request, SkyslotError(stopping))
             response.headers.update(_HEADERS)
             return response
 
