@@ -193,11 +193,11 @@ tests:
               summary: The intake of a keeps dying.
               runbook: docs/authorities/monitoring.md#skyslotprocessrestarting
 
-  - name: one clock leaps ahead for a moment, one stays behind, and one is a little out
+  - name: one clock leaps ahead for a moment, one is behind for a while, and one is a little out
     interval: 1m
     input_series:
-      - {series: 'skyslot_clock_skew_seconds{instance="a"}', values: 0 0 900 0x15}
-      - {series: 'skyslot_clock_skew_seconds{instance="b"}', values: 0 0 -3600 -3600 0x15}
+      - {series: 'skyslot_clock_faults_total{instance="a"}', values: 0 0 1x16}
+      - {series: 'skyslot_clock_skew_seconds{instance="b"}', values: 0 0 -3600x5 0x10}
       - {series: 'skyslot_clock_skew_seconds{instance="c"}', values: 1x18}
     alert_rule_test:
       - {eval_time: 1m, alertname: SkyslotClockDistrusted}
@@ -206,10 +206,10 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, instance: a}
             exp_annotations:
-              summary: a has seen a clock that is 900 s ahead.
+              summary: a has seen a wrong clock.
               runbook: docs/authorities/monitoring.md#skyslotclockdistrusted
           - exp_labels: {severity: warning, instance: b}
             exp_annotations:
-              summary: b has seen a clock that is -3600 s ahead.
+              summary: b has seen a wrong clock.
               runbook: docs/authorities/monitoring.md#skyslotclockdistrusted
       - {eval_time: 15m, alertname: SkyslotClockDistrusted}

@@ -57,14 +57,12 @@ groups:
           summary: "{{ $value }} plans in {{ $labels.airspace }} are past their decision time."
           runbook: docs/authorities/monitoring.md#skyslotwindowoverdue
 
-      # With no `for`: a clock that was wrong for a moment will be wrong again.
+      # The counter catches a leap that falls between two scrapes.
       - alert: SkyslotClockDistrusted
-        expr: |
-          max_over_time(skyslot_clock_skew_seconds[10m]) > 2
-          or min_over_time(skyslot_clock_skew_seconds[10m]) < -2
+        expr: abs(skyslot_clock_skew_seconds) > 2 or increase(skyslot_clock_faults_total[10m]) > 0
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.instance }} has seen a clock that is {{ $value }} s ahead."
+          summary: "{{ $labels.instance }} has seen a wrong clock."
           runbook: docs/authorities/monitoring.md#skyslotclockdistrusted
 
       - alert: SkyslotDeadLetters

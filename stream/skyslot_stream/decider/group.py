@@ -25,6 +25,7 @@ from skyslot_stream.kafka.reading import open_consumer, try_commit
 from skyslot_stream.kafka.topics import Topics
 from skyslot_stream.runtime.stage import Stage
 from skyslot_stream.runtime.tasks import until_one_ends, wait_for_event
+from skyslot_stream.runtime.trusted_time import TrustedTime
 from skyslot_stream.state.catalogue import Follower, follow_catalogue
 
 _STEP_S = 0.05
@@ -61,7 +62,8 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
         self._consumer = consumer
         self._topics = Topics(stage.options.connection.prefix)
         self._solvers = solvers
-        self._shared = Shared(stage, follower, self._solvers, self._note_commit)
+        self._time = TrustedTime(stage.metrics.clock_faults.inc)
+        self._shared = Shared(stage, follower, self._solvers, self._note_commit, self._time)
         self._assigned: set[TopicPartition] | None = None
         self._rebalancing = True
         self._owners: dict[TopicPartition, Owner] = {}
@@ -110,10 +112,11 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
         sessions = [owner.session for owner in self._owners.values()]
         self._stage.metrics.lag.set(sum(session.lag for session in sessions if session))
         stored_s = max([0, *(session.stored_skew_s for session in sessions if session)])
-        self._stage.metrics.clock_skew.set(max(self._shared.time.skew_s, stored_s, key=abs))
+        skew_s = self._time.skew_s if self._owners else 0  # Only an owner reads the broker's clock.
+        self._stage.metrics.clock_skew.set(max(skew_s, stored_s, key=abs))
         if self._assigned is None:
             self._stage.waiting_for = "its consumer group"
-        elif self._shared.time.is_in_doubt:
+        elif self._owners and self._time.is_in_doubt:
             self._stage.waiting_for = "the broker's clock, which has leapt ahead"
         elif not all(sessions):
             self._stage.waiting_for = "a recovery"

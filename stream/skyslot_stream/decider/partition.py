@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 from aiokafka import ConsumerRecord, TopicPartition
 from aiokafka.errors import OffsetOutOfRangeError
@@ -43,7 +43,7 @@ class Shared:
     follower: Follower
     solvers: Solvers
     on_commit: Callable[[int, int], None]
-    time: TrustedTime = field(default_factory=TrustedTime)
+    time: TrustedTime
 
 
 class Session:

@@ -38,7 +38,8 @@ class TrustedTime:
     One serves a whole process, so that a recovery does not forget what the time was.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, on_fault: Callable[[], None] = lambda: None) -> None:
+        self._on_fault = on_fault
         self._offset_s = self._wall_offset_s = time.time() - monotonic()
         self._read_at = -math.inf
         self._leapt_at: float | None = None
@@ -99,7 +100,8 @@ class TrustedTime:
             self._leapt_at = read_at
         elif read_at - self._leapt_at >= CONFIRM_S:
             self._leapt_at = None
-        if is_first or (leap_s >= -TOLERANCE_S and not self.is_in_doubt):
+        # A monotonic clock may run fast, so the other two together can take a little time back.
+        if is_first or (leap_s >= -(LEAP_S if agrees else TOLERANCE_S) and not self.is_in_doubt):
             self._offset_s, leap_s = shown - read_at, 0
         self._broker_skew_s = leap_s
         self._log_change()
@@ -107,6 +109,7 @@ class TrustedTime:
     def _log_change(self) -> None:
         is_wrong = abs(self.skew_s) > TOLERANCE_S
         if is_wrong and not self._was_wrong:
+            self._on_fault()
             log.warning(
                 "clock_distrusted",
                 worker_ahead_s=round(time.time() - self.now(), 1),

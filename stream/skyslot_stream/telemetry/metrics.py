@@ -67,6 +67,7 @@ class Metrics:
         self.lag = gauge("consumer_lag", "Input records and requests not yet served.", "")
         self.recovery_s = gauge("recovery_seconds", "How long the last recovery took.", "")
         self.clock_skew = gauge("clock_skew_seconds", "How far ahead the worst clock is.", "")
+        self.clock_faults = counter("clock_faults", "Times that a clock went wrong.", "")
         self.ready = gauge("ready", "1 if /readyz answers 200.", "")
         for reason in _DEAD_LETTER_REASONS:
             self.dead_letters.labels(reason)

@@ -72,6 +72,13 @@ async def test_time_goes_on_when_both_clocks_step_back(clocks):
         await clocks.sleep(700)
 
 
+async def test_a_monotonic_clock_that_runs_fast_is_corrected_by_the_other_two(clocks):
+    await clocks.start()
+    for _ in range(20):
+        clocks.monotonic += 3
+        assert await clocks.error() == 0
+
+
 async def test_a_long_outage_is_believed_at_once(clocks):
     await clocks.start()
     await clocks.sleep(YEAR)

@@ -52,6 +52,7 @@ def test_a_wrong_wall_clock_changes_no_answer(serve, outside, tmp_path):
     for topic in ("requests", "decisions"):
         records = wait_until(lambda topic=topic: outside.records(topic), topic)
         assert all(abs(each.timestamp()[1] / 1000 - time.time()) < 300 for each in records)
+    assert service.metric("skyslot_clock_faults_total") == 2
     warned = [each for each in service.events("clock_distrusted") if each["process"] == "decider"]
     assert [each["worker_ahead_s"] for each in warned] == pytest.approx([YEAR, -HOUR], abs=2)
     assert (service.status("/readyz"), service.events("process_ended")) == (200, [])
