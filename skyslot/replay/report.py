@@ -3,19 +3,18 @@
 import math
 from collections import defaultdict, deque
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from datetime import datetime
+from dataclasses import dataclass
 
 from skyslot.replay.in_process import Received
+from skyslot.replay.report_flights import ReportedFlights
 from skyslot_resolver.batch import BatchReport
 from skyslot_resolver.geometry.grid import Grid
 from skyslot_schemas.decisions import DeadLetter, Decision
-from skyslot_schemas.lifecycle import Identity, PlanDecisions
-from skyslot_schemas.requests import Geofence, Plan, Request
+from skyslot_schemas.requests import Geofence, Migration, Plan, Report, Request
 from skyslot_schemas.settings import Airspace
 from skyslot_stream.view.document import report_page
-from skyslot_stream.view.model import BatchCounts, FlightView, Update, flight_view, geofence_view
-from skyslot_stream.view.shapes import Shape, border_of, shape_of
+from skyslot_stream.view.model import BatchCounts, Update, geofence_view, site_views
+from skyslot_stream.view.shapes import border_of
 from skyslot_stream.view.tiles import Tiles
 
 
@@ -41,7 +40,7 @@ class HtmlReport:
         elif event.type == "geofence":
             report.add_geofence_decision(event)
         else:
-            report.add_plan_decision(event)
+            report.flights.add_decision(event)
 
     def updates(self) -> list[Update]:
         """Each airspace's data, as the page's script takes it."""
@@ -69,19 +68,17 @@ class _AirspaceReport:
     def __init__(self, airspace: Airspace) -> None:
         self.batches = BatchCounts()
         self._grid = Grid(airspace)
-        self._shapes: dict[tuple[str | None, str | None, int | None, datetime | None], Shape] = {}
-        self._plans: dict[Identity, PlanDecisions] = defaultdict(PlanDecisions)
+        self.flights = ReportedFlights()
         self._unanswered: dict[str | None, deque[Geofence]] = defaultdict(deque)
         self._closures: dict[str | None, list[_Closure]] = defaultdict(list)
 
     def add_request(self, request: Request) -> None:
         if isinstance(request, Geofence):
             self._unanswered[request.geofence_id].append(request)
-        elif isinstance(request, Plan) and request.type == "plan":
-            key = request.operator_id, request.plan_id, request.revision, request.requested_takeoff
-            # The first content of a revision is the one that counts.
-            if key not in self._shapes:
-                self._shapes[key] = shape_of(self._grid, request.operation)
+        elif isinstance(request, Plan | Report):
+            self.flights.add_request(request, self._grid)
+        elif isinstance(request, Migration):
+            self._grid = Grid(self._grid.airspace.with_geometry(request.geometry))
 
     def add_geofence_decision(self, decision: Decision) -> None:
         waiting = self._unanswered[decision.geofence_id]
@@ -95,9 +92,6 @@ class _AirspaceReport:
             # A replay's clock stands at 0 until a request gives it a time.
             closures.append(_Closure(geofence, now or -math.inf))
 
-    def add_plan_decision(self, decision: Decision) -> None:
-        self._plans[Identity.of(decision)].add(decision)
-
     def update(self, airspaces: list[str], dead_letters: int) -> Update:
         geofences = [
             geofence_view(self._grid, each.geofence, version, (each.since, each.until))
@@ -108,19 +102,9 @@ class _AirspaceReport:
             self._grid.airspace,
             airspaces,
             border_of(self._grid),
-            self._flights(),
+            list(self.flights.views()),
             geofences,
+            site_views(self._grid),
             dead_letters=dead_letters,
             batches=self.batches,
         )
-
-    def _flights(self) -> list[FlightView]:
-        def shape_for(of: Decision) -> Shape:
-            return self._shapes[of.operator_id, of.plan_id, of.revision, of.requested_takeoff]
-
-        return [
-            replace(flight_view(list(decisions.values()), shape_for), reuse=reuse)
-            for plan in self._plans.values()
-            for reuse, decisions in enumerate([*plan.earlier, plan.by_revision])
-            if decisions
-        ]

@@ -90,7 +90,7 @@ def router(worker: Worker, access: Access, tiles: Tiles | None = None) -> APIRou
         request: Request,
         airspace: str | None = None,
         cursor: Annotated[int | None, Query(ge=0)] = None,
-        generation: int | None = None,
+        generation: str | None = None,
     ) -> Response:
         airspaces = worker.airspaces
         chosen = airspaces.get(airspace or next(iter(airspaces), ""))

@@ -21,7 +21,7 @@ _UNWANTED_STYLE = re.compile(r'getElementById\("([0-9a-f]{64})"\)')
 # In the order in which they are joined into one script.
 _SCRIPTS = (
     *("text", "places", "scene", "plots", "painter", "ground", "map", "timeline"),
-    *("alerts", "panels", "tables", "details", "sources", "app"),
+    *("story", "alerts", "panels", "tables", "details", "sources", "app"),
 )
 
 

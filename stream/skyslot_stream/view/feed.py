@@ -23,7 +23,7 @@ class Question:
     airspace: Airspace
     airspaces: list[str]
     cursor: int | None
-    generation: int | None = None
+    generation: str | None = None
 
 
 class ViewFeed:

@@ -7,9 +7,18 @@ from skyslot_resolver.geometry.grid import Grid
 from skyslot_schemas.decisions import Decision
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.stored import StoredGeofence, split_key
-from skyslot_schemas.stored_plan import StoredPlan
-from skyslot_stream.view.model import FlightView, GeofenceView, Update, flight_view, geofence_view
-from skyslot_stream.view.shapes import Shape, border_of, shape_of
+from skyslot_schemas.stored_plan import Progress, StoredPlan, StoredRevision
+from skyslot_stream.view.flights import (
+    Background,
+    Content,
+    FlightView,
+    Scheduling,
+    chosen_alternative,
+    flight_view,
+    has_approval,
+)
+from skyslot_stream.view.model import GeofenceView, Update, geofence_view, site_views
+from skyslot_stream.view.shapes import border_of, contingency_areas
 
 HISTORY_S = 6 * 3600
 PAGE_SIZE = 10_000
@@ -84,6 +93,7 @@ class LiveView:
             flights=[view for _, view in page if isinstance(view, FlightView)],
             geofences=[view for _, view in page if isinstance(view, GeofenceView)],
             gone=[split_key(key)[2:] for key, view in page if view is None],
+            sites=site_views(self._grid) if reset else None,
             reset=reset,
             more=following < end,
             cursor=max(first, following),
@@ -92,14 +102,34 @@ class LiveView:
         )
 
     def _flight(self, stored: StoredPlan, before: _Entry | None) -> FlightView:
-        def shape_for(decision: Decision) -> Shape:
+        def background_of(decision: Decision) -> Background:
             revision = stored.revision(decision.revision or 0)
-            if revision and (plan := revision.plan):
-                return shape_of(self._grid, plan.operations[decision.alternative or 0])
-            # A record drops its plan once the flight is over, so keep the route last seen.
-            seen = before and before.view
-            if isinstance(seen, FlightView) and seen.revision == decision.revision:
-                return seen.shape
-            return Shape()
+            assert revision is not None
+            seen = before.view if before else None
+            if not isinstance(seen, FlightView) or seen.revision != revision.number:
+                seen = None
+            return self._background(revision, seen)
 
-        return flight_view([each.decision for each in stored.revisions], shape_for)
+        return flight_view([each.decision for each in stored.revisions], background_of)
+
+    def _background(self, revision: StoredRevision, seen: FlightView | None) -> Background:
+        """A record drops its plan once the flight is over, so what was last `seen` stands in."""
+        decision, slot, progress = revision.decision, revision.slot, revision.progress or Progress()
+        standing = slot.standing(revision.number) if slot and has_approval(decision) else None
+        alternative = chosen_alternative(decision, standing)
+        content, areas = Content(alternative=alternative), None
+        if plan := revision.plan:
+            content = Content.of(self._grid, plan, alternative)
+            areas = [
+                area
+                for each in progress.contingencies
+                for area in contingency_areas(
+                    self._grid, each.operation, each.since_s, content.shape, each.reach_m
+                )
+            ]
+        elif seen and seen.content.alternative == alternative:
+            content, areas = seen.content, seen.contingencies
+        scheduling = Scheduling.of(decision) or (seen.scheduling if seen else None)
+        return Background(
+            content, scheduling, standing, progress.departed_at, areas if standing else None
+        )

@@ -4,44 +4,31 @@ It is private between the page and its own script, which are always of one relea
 """
 
 import math
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime
 
 from pydantic import TypeAdapter
 
 from skyslot_resolver.geometry.grid import Grid
-from skyslot_schemas.decisions import Blocker, Decision, Reason
 from skyslot_schemas.requests import Geofence
 from skyslot_schemas.settings import Airspace
-from skyslot_stream.view.shapes import Rings, Shape, describe_heights, rings_of
+from skyslot_stream.view.flights import FlightView
+from skyslot_stream.view.shapes import Rings, describe_heights, rings_of
+
+# The settings that the page's script reads.
+_SETTINGS = {
+    *("name", "origin", "size_m", "mode"),
+    *("window_s", "solve_s", "notice_s", "separation_s", "time_step_s"),
+}
 
 
 @dataclass(frozen=True, slots=True)
-class FlightView:
-    """One plan as it stands. It has a `takeoff` only if it may fly, or has flown."""
+class SiteView:
+    """An operator's site as it is drawn."""
 
+    site_id: str
     operator_id: str
-    plan_id: str
-    revision: int
-    priority: int
-    status: str
-    method: str
-    requested: float
-    decided: float
-    takeoff: float | None
-    latest_takeoff: float | None
-    ends: float | None
-    previous_takeoff: float | None
-    delay_s: int | None
-    fcfs_delay_s: int | None
-    decide_at: float | None
-    blocked_by: list[Blocker]
-    alert: Reason | None
-    notes: list[str]
-    shape: Shape
-    # In a replay, how many earlier plans had the same ids.
-    reuse: int = 0
+    rings: Rings
+    heights: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,6 +61,7 @@ class Update:
     `gone` has a flight's two ids or a geofence's one. A flight that was over before `horizon`
     is gone too. With `more`, the next update is ready at `cursor`, which counts in that
     `generation` of Kafka's data only. `dead_letters` counts those of all airspaces.
+    `sites` come with a `reset`.
     """
 
     airspace: Airspace
@@ -81,61 +69,35 @@ class Update:
     border: Rings
     flights: list[FlightView]
     geofences: list[GeofenceView]
+    sites: list[SiteView] | None
     reset: bool = True
     gone: list[list[str]] = field(default_factory=list)
     more: bool = False
     cursor: int | None = None
-    generation: int | None = None
+    generation: str | None = None
     dead_letters: int = 0
     now: float | None = None
     horizon: float | None = None
     batches: BatchCounts | None = None
 
     def to_json(self) -> bytes:
-        return _UPDATE.dump_json(self, exclude_none=True, exclude={"airspace": {"operators"}})
+        unread = set(Airspace.model_fields) - _SETTINGS
+        return _UPDATE.dump_json(self, exclude_none=True, exclude={"airspace": unread})
 
 
 _UPDATE = TypeAdapter(Update)
 
 
-def flight_view(
-    decisions: Sequence[Decision], shape_for: Callable[[Decision], Shape]
-) -> FlightView:
-    """A plan as the page shows it, from the current decision of each of its revisions.
-
-    It shows the revision that may be flown, with a note on each later one.
-    """
-    approved = (each for each in decisions if each.status in ("approved", "alert"))
-    waiting = (each for each in decisions if each.status == "queued")
-    granted = next(approved, None)
-    shown = granted or next(waiting, None) or max(decisions, key=lambda each: each.sequence)
-    standing = granted.standing if granted else None
-    later = [each for each in decisions if (each.revision or 0) > (shown.revision or 0)]
-    requested = (shown.requested_takeoff or shown.submitted_at).timestamp()
-    takeoff = standing.approved_takeoff.timestamp() if standing else None
-    alert = shown.reason if shown.status == "alert" else None
-    causes = [shown.reason.message] if shown.reason and not alert else []
-    return FlightView(
-        operator_id=shown.operator_id or "",
-        plan_id=shown.plan_id or "",
-        revision=shown.revision or 1,
-        priority=shown.priority or 0,
-        status=shown.status,
-        method=shown.method,
-        requested=requested,
-        decided=shown.decided_at.timestamp(),
-        takeoff=takeoff,
-        latest_takeoff=standing.latest_takeoff.timestamp() if standing else None,
-        ends=standing.ends_at.timestamp() if standing else None,
-        previous_takeoff=_seconds(shown.previous_takeoff),
-        delay_s=None if takeoff is None else round(takeoff - requested),
-        fcfs_delay_s=shown.fcfs_delay_s,
-        decide_at=next((_seconds(d.decide_at) for d in decisions if d.status == "queued"), None),
-        blocked_by=shown.blocked_by,
-        alert=alert,
-        notes=causes + [_note(each) for each in later],
-        shape=shape_for(shown),
-    )
+def site_views(grid: Grid) -> list[SiteView]:
+    return [
+        SiteView(
+            each.site_id,
+            each.operator_id,
+            rings_of(grid, each),
+            describe_heights(0, each.ceiling_m, "AGL"),
+        )
+        for each in grid.airspace.sites
+    ]
 
 
 def geofence_view(
@@ -156,15 +118,6 @@ def geofence_view(
         heights,
         [(_finite(start), _finite(end)) for start, end in spans if start < end],
     )
-
-
-def _note(decision: Decision) -> str:
-    cause = f": {decision.reason.message}" if decision.reason else ""
-    return f"Revision {decision.revision} is {decision.status}{cause}"
-
-
-def _seconds(time: datetime | None) -> float | None:
-    return time.timestamp() if time else None
 
 
 def _finite(time: float) -> float | None:

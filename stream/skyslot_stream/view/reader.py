@@ -4,6 +4,7 @@ import asyncio
 import gzip
 import os
 import time
+import zlib
 from collections import Counter
 from collections.abc import Callable
 from contextlib import AsyncExitStack
@@ -44,7 +45,7 @@ class _Follower:
         self._catalogue = TopicPartition(topics.occupancy, CATALOGUE_PARTITION)
         self._letters = TopicPartition(topics.dead_letters, 0)
         self._letters_by_minute: Counter[int] = Counter()
-        self._generation: int | None = None
+        self._generation: str | None = None
         self._forgot_at = 0.0
 
     async def start(self) -> None:
@@ -81,13 +82,14 @@ class _Follower:
         )
         return gzip.compress(update.to_json(), compresslevel=1)
 
-    async def _read_generation(self) -> int | None:
-        """What tells this data from any other: when the catalogue's oldest record was written.
+    async def _read_generation(self) -> str:
+        """What tells this data from any other: the time of the catalogue's oldest record.
 
-        Compaction changes it now and then, which costs a page no more than a fresh start.
+        The settings count too. Compaction changes it now and then, at the cost of a fresh start.
         """
         oldest = (await self._consumer.offsets_for_times({self._catalogue: 0}))[self._catalogue]
-        return int(oldest.timestamp) if oldest else None
+        settings = zlib.crc32(self.view.airspace.model_dump_json().encode())
+        return f"{oldest.timestamp if oldest else 0}-{settings}"
 
     async def _read_on(
         self, place: TopicPartition, take: Callable[[ConsumerRecord], None]

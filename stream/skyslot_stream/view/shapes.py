@@ -4,7 +4,7 @@ These are for the eye: nominal times, and no buffer. No decision depends on them
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -20,6 +20,7 @@ from skyslot_schemas.shapes import Outline
 Rings = list[list[tuple[float, float]]]
 
 _ERROR_M = 0.5
+_LARGEST_M = 1_000_000
 # A straight line is curved on the map, so a long one is drawn in pieces of about this length.
 _PIECE_M = 5000
 _MOST_PIECES = 20
@@ -30,7 +31,7 @@ _MOST_BOXES = 2000
 
 @dataclass(frozen=True, slots=True)
 class TimedArea:
-    """An area that a flight uses between two times, which count from its take-off.
+    """An area that a flight uses between two times, which in a `Shape` count from its take-off.
 
     A point is inside if an odd number of rings surround it.
     """
@@ -76,6 +77,37 @@ def describe_heights(low_m: float, high_m: float | None, reference: str) -> str:
 
 def rings_of(grid: Grid, outline: Outline) -> Rings:
     """The part of an outline that lies in the airspace."""
+    return _rings(grid, _figure(grid, outline))
+
+
+def contingency_areas(
+    grid: Grid, operation: Area | Volumes, since_s: int, route: Shape, reach_m: float
+) -> list[TimedArea]:
+    """What a contingency holds: its area within `reach_m` of the route. Times are the epoch's."""
+
+    def in_metres(places: Iterable[Sequence[float]]) -> list[tuple[float, float]]:
+        return [grid.project(lat, lng) for *_, lng, lat in places]
+
+    parts: list[shapely.Geometry] = [
+        shapely.Polygon(in_metres(ring)) for area in route.areas or () for ring in area.rings
+    ]
+    parts += [shapely.LineString(in_metres(route.track))] if route.track else []
+    reach = shapely.union_all(shapely.buffer(parts, reach_m))
+
+    def held(outline: Outline, start_s: float, end_s: float) -> TimedArea:
+        rings = _rings(grid, shapely.intersection(_figure(grid, outline), reach))
+        return TimedArea(rings, max(start_s, since_s), end_s)
+
+    if isinstance(operation, Area):
+        return [held(operation, since_s, since_s + operation.duration_s)]
+    return [
+        held(each.volume.outline, *(t.value.timestamp() for t in (each.time_start, each.time_end)))
+        for each in operation.volumes
+    ]
+
+
+def _figure(grid: Grid, outline: Outline) -> shapely.Geometry:
+    """The part of an outline that lies in the airspace, in metres from its origin."""
     if (circle := outline.circle) is not None:
         quarter = math.ceil(math.pi / 4 * math.sqrt(circle.radius_m / (2 * _ERROR_M)))
         centre = shapely.Point(grid.project(circle.lat, circle.lng))
@@ -84,9 +116,7 @@ def rings_of(grid: Grid, outline: Outline) -> Rings:
         holes = [grid.project_all(hole) for hole in outline.holes]
         figure = shapely.Polygon(grid.project_all(outline.polygon or []), holes)
     # Projection can fold a ring that spans half the globe.
-    return _rings(
-        grid, shapely.make_valid(figure).intersection(shapely.box(0, 0, *grid.size_m[:2]))
-    )
+    return shapely.make_valid(figure).intersection(shapely.box(0, 0, *grid.size_m[:2]))
 
 
 def border_of(grid: Grid) -> Rings:
@@ -165,6 +195,9 @@ def _volumes(grid: Grid, operation: Volumes) -> Shape:
 def _cells(grid: Grid, operation: Cells) -> Shape:
     """A flight of cells as a few areas, one for each step of its time."""
     rows = np.array(operation.cells, np.float64)
+    if own := operation.grid:  # It is numbered by another grid, as after a migration.
+        largest = {"size_m": (_LARGEST_M,) * 3, "origin": own.origin, "cell_m": own.cell_m}
+        grid = Grid(grid.airspace.model_copy(update=largest))
     rows = rows[((rows[:, :3] >= 0) & (rows[:, :3] < grid.shape)).all(axis=1)]
     if not len(rows):
         return Shape()

@@ -1,5 +1,7 @@
 """Using the page as a person does."""
 
+import math
+
 from playwright.sync_api import expect
 
 from skyslot.files import Record
@@ -16,6 +18,14 @@ _PLACE = """([lat, lng]) => {
   const { x, y } = app.map.leaflet.latLngToContainerPoint([lat, lng]);
   return [x, y, box.x, box.y];
 }"""
+_COLOURS = {
+    "blue": (42, 120, 200),
+    "orange": (232, 140, 12),
+    "red": (210, 40, 40),
+    "brown": (138, 74, 11),
+    "black": (22, 33, 46),
+    "purple": (176, 44, 181),
+}
 _PIXEL = """([x, y]) => [...document.getElementById("flights").getContext("2d")
   .getImageData(x * devicePixelRatio, y * devicePixelRatio, 1, 1).data]"""
 
@@ -61,7 +71,7 @@ def colour_at(page, x_m, y_m):
     )
     if alpha == 0:
         return None
-    return "blue" if blue > red else "orange" if green > 100 else "red"
+    return min(_COLOURS, key=lambda name: math.dist(_COLOURS[name], (red, green, blue)))
 
 
 def check_that_ids_stay_text(page):

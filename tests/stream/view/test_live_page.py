@@ -16,7 +16,7 @@ from confluent_kafka.admin import AdminClient, NewTopic
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.stored import StoredGeofence, record_key
 from skyslot_stream.kafka.connection import Connection
-from skyslot_stream.state.catalogue import CATALOGUE_KEY, Catalogue, Placement
+from skyslot_stream.state.catalogue import CATALOGUE_KEY, Catalogue, Placement, read_catalogue
 from skyslot_stream.view.feed import Question, ViewFeed
 from tests.service_fixtures import Service, wait_until
 from tests.stream.view.pages import check_that_ids_stay_text, colour_at, expect
@@ -116,7 +116,7 @@ def test_the_page_follows_the_service(service, connection, page, page_faults):
     publish(connection, "plans", SimpleNamespace(to_json=lambda: "{"))
     totals = "of 3 plans · 0 refused · 0 cancelled · 1 dead letter"
     expect(page.locator("#approved-note")).to_have_text(totals)
-    page.wait_for_function("() => app.timeline.waits.length === 1", timeout=5000)
+    assert page.evaluate("() => app.timeline.waits.length") == 1  # As soon as the totals.
     wait_until(lambda: colour_at(page, 1000, 300) == "red", "the geofence")
     check_that_ids_stay_text(page)
     expect(page.locator("#window")).to_have_text("1 plan")
@@ -140,7 +140,8 @@ def test_a_feed_outside_the_worker_goes_on_from_its_cursor_and_ends_when_idle(se
     async def ask(cursor, generation):
         feed = ViewFeed(connection, idle_s=0.2)
         try:
-            answer = await feed.ask(Question(AIRSPACE, [TOWN], cursor, generation))
+            served = (await read_catalogue(connection)).airspaces[TOWN]
+            answer = await feed.ask(Question(served, [TOWN], cursor, generation))
             pid = feed.pid
             while feed.pid:
                 await asyncio.sleep(0.05)

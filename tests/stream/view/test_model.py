@@ -4,52 +4,24 @@ from dataclasses import replace
 
 import pytest
 
-from skyslot.replay.in_process import Received
-from skyslot.replay.report import HtmlReport
-from skyslot_resolver.engine import Engine
-from skyslot_resolver.engine.timeline import Timeline
 from skyslot_stream.view import live_view
-from skyslot_stream.view.live_view import HISTORY_S, LiveView
+from skyslot_stream.view.live_view import HISTORY_S
+from tests.stream.view.both import Both
 from tests.stream.view.traffic import (
-    AIRSPACE,
     CRANE,
     NOON,
     OPERATOR,
     PARCEL,
     SURVEY,
-    TOWN,
     crane,
+    detour,
     in_metres,
+    lost_link,
     parcel,
+    report,
     request,
     survey,
 )
-
-
-class Both:
-    def __init__(self, *requests, **settings):
-        airspace = AIRSPACE.with_settings(**settings)
-        self.timeline = Timeline(Engine(airspace), lambda _: None)
-        self.report, self.view, self.end = HtmlReport({TOWN: airspace}), LiveView(airspace), 0
-        self.feed(*requests)
-
-    def feed(self, *requests):
-        for each in requests:
-            self.report.add(Received(each, TOWN, each.submitted_at.timestamp()))
-            for event in self.timeline.feed(each, each.submitted_at.timestamp()):
-                self.report.add(event)
-            for key, value in self.timeline.engine.drain_changes().items():
-                self.view.apply(key, value, self.end, self.timeline.engine.now)
-                self.end += 1
-
-    def live(self, cursor=None):
-        return self.view.update(cursor, self.end, self.end, [TOWN], self.timeline.engine.now)
-
-    def flights(self):
-        live, (report,) = self.live(), self.report.updates()
-        flights = {each.plan_id: each for each in live.flights}
-        assert flights == {each.plan_id: each for each in report.flights}
-        return flights
 
 
 def cancel(**fields):
@@ -59,7 +31,7 @@ def cancel(**fields):
 def test_a_delayed_flight_names_what_was_in_its_way():
     flight = Both(survey(), parcel()).flights()[PARCEL]
     assert flight.takeoff == NOON + flight.delay_s > NOON + 500
-    assert [each.plan_id for each in flight.blocked_by] == [SURVEY]
+    assert [each.plan_id for each in flight.scheduling.blocked_by] == [SURVEY]
 
 
 @pytest.mark.parametrize(
@@ -80,7 +52,7 @@ def test_requests_that_change_nothing_change_nothing(harmless):
 
 def test_an_amendment_replaces_the_route():
     flight = Both(parcel(), parcel(revision=2, y_m=1500)).flights()[PARCEL]
-    assert (flight.revision, in_metres(*flight.shape.track[0][1:])) == (2, (200, 1500))
+    assert (flight.revision, in_metres(*flight.content.shape.track[0][1:])) == (2, (200, 1500))
 
 
 def test_a_refused_amendment_leaves_the_approval_in_sight():
@@ -97,7 +69,7 @@ def test_a_queued_amendment_counts_in_the_open_window():
 
 def test_a_cancelled_flight_has_no_takeoff():
     flight = Both(parcel(), cancel()).flights()[PARCEL]
-    assert (flight.status, flight.takeoff, flight.delay_s) == ("cancelled", None, None)
+    assert (flight.state, flight.takeoff, flight.delay_s) == ("cancelled", None, None)
 
 
 @pytest.mark.parametrize(
@@ -110,7 +82,10 @@ def test_a_cancelled_flight_has_no_takeoff():
 )
 def test_a_later_geofence_shows_as_the_cause(geofence, status, flies):
     flight = Both(parcel(y_m=300), geofence).flights()[PARCEL]
-    assert (flight.status, flight.takeoff is not None) == (status, flies)
+    assert ("alert" if flight.alert else flight.state, flight.takeoff is not None) == (
+        status,
+        flies,
+    )
     assert CRANE in (flight.alert.message if status == "alert" else flight.notes[0])
 
 
@@ -118,11 +93,70 @@ def test_a_flown_flight_keeps_its_route_and_then_leaves_the_live_page():
     both = Both(parcel())
     flown = both.flights()[PARCEL]
     both.feed(parcel(revision=2, at=NOON + 900, takeoff=NOON + 999))
-    assert replace(both.flights()[PARCEL], notes=[]) == flown
+    assert replace(both.flights()[PARCEL], notes=[]) == replace(flown, state="ended")
     both.view.forget(flown.ends + HISTORY_S)
     assert len(both.live().flights) == 1
     both.view.forget(flown.ends + HISTORY_S + 1)
     assert both.live().flights == []
+
+
+def north_m(flight):
+    return in_metres(*flight.content.shape.track[0][1:])[1]
+
+
+def test_a_provisional_plan_has_an_estimate_and_no_takeoff_until_it_is_approved():
+    both = Both(survey(), parcel(), parcel(revision=2, y_m=9000), mode="rolling", max_slip_s=100)
+    waiting = both.flights()[PARCEL]
+    assert (waiting.state, waiting.takeoff, waiting.delay_s) == ("provisional", None, None)
+    assert waiting.not_after == waiting.estimate + 100 == waiting.decide_at + 300
+    both.take(both.timeline.finish())
+    firm = both.flights()[PARCEL]
+    assert (firm.state, firm.estimate, firm.takeoff) == ("approved", None, waiting.estimate)
+    assert firm.scheduling.first_estimate == waiting.estimate
+
+
+@pytest.mark.parametrize("mode", ["fcfs", "rolling"])
+def test_the_chosen_alternative_is_the_one_drawn_to_the_end(mode):
+    both = Both(survey(), parcel(alternatives=[detour(9000), detour(1700, 5)]), mode=mode)
+    assert "Alternative 1 was passed over" in both.flights()[PARCEL].notes[0]
+    steps = report("departed", NOON), crane(at=NOON + 5), report("landed", NOON + 150)
+    for step in (
+        crane(end=NOON - 60),
+        *steps,
+        survey(at=NOON + 9000, takeoff=NOON + 9999, plan_id="x"),
+    ):
+        both.feed(step)
+        flight = both.flights()[PARCEL]
+        assert (flight.content.alternative, flight.content.cost_s, north_m(flight)) == (2, 5, 1700)
+    late_comer = both.compacted()[PARCEL].content
+    assert (late_comer.alternative, late_comer.shape.track) == (2, None)
+
+
+def test_reports_change_the_state_and_the_times_and_keep_the_cause_of_the_wait():
+    both = Both(survey(), parcel(takeoff_window_s=30))
+    approved = both.flights()[PARCEL]
+    left = approved.takeoff + 10
+    both.feed(report("late", NOON, late_s=5), report("departed", left))  # The first is too early.
+    assert (both.flights()[PARCEL].state, both.flights()[PARCEL].departed) == ("airborne", left)
+    both.feed(report("late", left + 20, late_s=100))
+    assert (both.flights()[PARCEL].state, both.flights()[PARCEL].ends) == (
+        "late",
+        approved.ends + 100,
+    )
+    both.feed(report("landed", left + 50), parcel(revision=2, at=left + 60, takeoff=left + 99))
+    landed = both.flights()[PARCEL]
+    assert (landed.state, landed.takeoff, landed.ends) == ("landed", approved.takeoff, left + 50)
+    assert landed.scheduling == approved.scheduling
+
+
+def test_a_contingency_is_drawn_as_far_as_it_is_held():
+    both = Both(parcel(), lost_link(NOON + 60, radius_m=700), contingency_m=300)
+    flight = both.flights()[PARCEL]
+    (area,) = flight.contingencies
+    assert (flight.state, area.start_s, area.end_s) == ("contingent", NOON + 60, NOON + 660)
+    norths_m = [in_metres(*each)[1] for each in area.rings[0]]
+    assert (min(norths_m), max(norths_m)) == (700, 1300)
+    assert "held only within" in flight.notes[0]
 
 
 def test_a_report_shows_each_version_of_a_geofence_while_it_was_in_force():

@@ -156,7 +156,7 @@ def test_an_alert_leads_the_page_the_list_and_the_details(page, tmp_path):
     page.locator("#alerts button").click()
     details = page.locator("#details")
     expect(details.locator(".alarm")).to_contain_text(CRANE)
-    expect(details.locator(".alarm")).to_contain_text("Stay out of the geofence")
+    expect(details.locator(".alarm")).to_contain_text("keep out of the geofence")
     expect(details).not_to_contain_text("as requested")
     expect(details).to_contain_text("Latest take-off2030-06-03 12:00:05 UTC")
     expect(details).to_contain_text("From48.00270° N, 16.00268° E")

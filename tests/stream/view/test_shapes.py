@@ -90,6 +90,14 @@ def test_each_volume_has_its_own_time():
     assert shape.heights == "10–50 m AGL"
 
 
+def test_cells_of_another_grid_keep_their_place_on_the_ground():
+    grid = {"origin": point(500, 300), "cell_m": [100, 100, 10]}
+    shape = shape_of(GRID, Cells(cells=[(1, 0, 2, 0, 9)], grid=grid))
+    corners = {in_metres(*each) for each in shape.areas[0].rings[0]}
+    assert corners == {(600, 300), (700, 300), (700, 400), (600, 400)}
+    assert shape.heights == "20–30 m AGL"
+
+
 def test_cells_merge_by_time_and_those_outside_are_left_out():
     cells = [(0, 0, 0, 0, 9), (0, 0, 1, 0, 9), (1, 0, 1, 0, 9), (5, 5, 1, 90, 99), (-1, 0, 0, 0, 1)]
     shape = shape_of(GRID, Cells(cells=cells))

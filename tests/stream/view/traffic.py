@@ -67,3 +67,21 @@ def crane(**fields):
     return request(
         type="geofence", geofence_id=CRANE, circle=point(1000, 300, radius_m=150), **fields
     )
+
+
+def detour(y_m, cost_s=0):
+    """The parcel's route further north or south, as an alternative."""
+    operation = parcel(y_m=y_m).operation.model_dump(mode="json", exclude_unset=True)
+    return {"operation": operation, "cost_s": cost_s}
+
+
+def report(event, at, **fields):
+    ids = {"operator_id": OPERATOR, "plan_id": PARCEL}
+    return request(at, type="report", event=event, **ids | fields)
+
+
+def lost_link(at, radius_m):
+    """The parcel may be anywhere around the middle of the airspace for ten minutes."""
+    circle = point(1000, 1000, radius_m=radius_m)
+    operation = {"kind": "area", "circle": circle, "ceiling_m": 100, "duration_s": 600}
+    return report("contingent", at, operation=operation)

@@ -51,6 +51,7 @@ class App {
     const hasMoved = this.fitSpan();
     byId("view").classList.toggle("timeless", !this.span);
     if (isNew) this.showAirspace(update);
+    else if (update.sites) this.map.measure();
     showTotals(this.scene);
     if (hasChanged) this.showScene();
     else if (hasMoved) this.showChoice();
@@ -74,7 +75,8 @@ class App {
     Object.assign(byId("airspace"), { value: airspace.name, hidden: false });
     document.title = `${printable(airspace.name)} · Skyslot`;
     const windows = airspace.mode === "fcfs" ? "" : `, windows of ${duration(airspace.window_s)}`;
-    setText("about", `${airspace.mode}${windows} · separation ${duration(airspace.separation_s)}`);
+    const notice = airspace.mode === "rolling" && `notice ${duration(airspace.notice_s)}`;
+    setText("about", dotted(`${airspace.mode}${windows}`, notice, `separation ${duration(airspace.separation_s)}`));
     this.time = this.now ?? this.scene.busiest();
     this.setMotion({ following: this.isLive });
     this.map.reset();
@@ -84,6 +86,9 @@ class App {
     this.closings = [...this.scene.flights.values()].flatMap((flight) => flight.decide_at ?? []);
     if (this.isLive) this.tick();
     else showBatches(this.scene.batches);
+    byId("site-legend").hidden = !this.scene.sites.length;
+    byId("off-plan-legend").hidden = !this.scene.approved.some(isOffPlan);
+    byId("estimate-legend").hidden = !this.scene.provisional.length;
     showDelays("by-operator", "Operator", this.scene, "operator_id");
     showDelays("by-priority", "Priority", this.scene, "priority");
     this.showChoice();
@@ -120,11 +125,11 @@ class App {
     if (!shown && wasInDetails) focusIn(byId("list"), before);
   }
 
-  /** An alert in force is about the present, so the live page keeps to the clock for it. */
+  /** Goes to a flight's moment. An alert or a report is about the present, so live it keeps to the clock. */
   seekFlight(flight) {
-    if (this.isLive && isAlerted(flight, this.now)) this.setMotion({ following: true });
-    else if (flight.alert) this.seek(flight.decided);
-    else this.seek(this.scene.encounter(flight) ?? flight.takeoff ?? flight.requested);
+    if (this.isLive && (flight.alert || isOffPlan(flight)) && this.now < flight.ends) this.setMotion({ following: true });
+    else if (flight.alert || isOffPlan(flight)) this.seek(flight.decided);
+    else this.seek(this.scene.encounter(flight) ?? flight.leaves ?? flight.estimate ?? flight.requested);
   }
 
   seek(time) {
@@ -150,7 +155,8 @@ class App {
   /** Moves the live page on. Four frames a second are enough, and spare a laptop's battery. */
   tick() {
     if (!this.scene.airspace || document.hidden) return;
-    showOpenWindow(this.scene.airspace, this.closings, this.now);
+    if (this.scene.airspace.mode === "rolling") showProvisional(this.scene, this.closings, this.now);
+    else showOpenWindow(this.scene.airspace, this.closings, this.now);
     if (this.following) this.repaint();
   }
 

@@ -3,45 +3,46 @@
 const MOST_NAMED = 20;
 const RING_HINT = "○ on the map: had it left as requested.";
 
-/** Why a flight waited, in a sentence or two. */
-function story(flight) {
-  if (flight.status === "queued") return "It waits for its window to close.";
-  if (flight.takeoff == null) return `It is ${flight.status}, and may not fly.`;
-  const { delay_s: delayS, fcfs_delay_s: fcfsS } = flight;
-  if (flight.alert) return delayS ? `It was approved with a wait of ${duration(delayS)}.` : "It was approved with no wait.";
-  let text = delayS ? `It waits ${duration(delayS)}` : "It leaves as requested";
-  if (delayS && flight.previous_takeoff != null) text += ", as its approval was moved";
-  else if (delayS && flight.blocked_by.length) text += ", as its way was not clear";
-  else if (delayS && flight.decided > flight.requested) text += ", as its time passed before it was decided";
-  if (flight.method !== "batch") return `${text}.`;
-  if (fcfsS == null) return `${text}. FCFS would have rejected it.`;
-  if (fcfsS === delayS) return `${text}. FCFS would have given the same.`;
-  const fcfs = fcfsS ? `made it wait ${duration(fcfsS)}` : "let it go at once";
-  return `${text}. FCFS would have ${fcfs}${fcfsS < delayS ? ", at a cost to others" : ""}.`;
-}
-
-/** A row for a flight or geofence in the way. It can be chosen if it is a flight that the page knows. */
-function blockerRow(blocker, flight, choose) {
-  if (flight) return flightRow(flight, choose, "blocker");
-  const [name, what] =
-    blocker.geofence_id == null ? [blocker.plan_id, blocker.operator_id] : [blocker.geofence_id, "geofence"];
-  return element("div", { className: "row blocker" }, element("span", {}, userText(name), " ", userText(what, "muted")));
+/** A row for a flight or geofence that another flight names. It can be chosen if the page knows it. */
+function namedRow(ids, flight, choose, className) {
+  if (flight) return flightRow(flight, choose, className);
+  const [name, what] = ids.geofence_id == null ? [ids.plan_id, ids.operator_id] : [ids.geofence_id, "geofence"];
+  const text = element("span", {}, userText(name), " ", userText(what, "muted"));
+  return element("div", { className: `row ${className}` }, text);
 }
 
 /** A flight's times, heights and places, as a description list. */
 function facts(flight) {
-  const times = {
-    Requested: flight.requested, "Moved from": flight.previous_takeoff, Approved: flight.takeoff,
-    "Latest take-off": flight.latest_takeoff, Ends: flight.ends, "Decision due": flight.decide_at,
-  };
-  const pairs = Object.entries(times).filter(([, time]) => time != null);
-  const terms = pairs.map(([name, time]) => [name, utc(time)]);
-  if (flight.heights) terms.push(["Height", flight.heights]);
+  const time = (epochS) => epochS != null && utc(epochS);
+  // An alert can end the take-off window before it opens.
+  const isClosed = flight.departed == null && flight.latest_takeoff < flight.takeoff;
   const places = placesOf(flight);
-  if (flight.track) terms.push(["From", coordinates(places[0])], ["To", coordinates(places.at(-1))]);
-  else if (places.length) terms.push(["Around", coordinates(middle(places))]);
-  const tags = terms.flatMap(([name, value]) => [element("dt", {}, name), element("dd", {}, value)]);
-  return element("dl", {}, ...tags);
+  const terms = {
+    Requested: time(flight.requested),
+    "Moved from": time(flight.previous_takeoff),
+    Estimate: time(flight.estimate),
+    "Not after": time(flight.not_after),
+    Approved: time(flight.takeoff),
+    "Latest take-off": isClosed ? "none: it may not take off" : time(flight.latest_takeoff),
+    Departed: time(flight.departed),
+    [flight.state === "landed" ? "Landed" : "Ends"]: time(flight.ends),
+    "Arrive by": time(flight.arrive_by),
+    "Decision due": time(flight.decide_at),
+    Turnaround: flight.after && duration(flight.after.turnaround_s),
+    Height: flight.heights,
+    From: flight.track && coordinates(places[0]),
+    To: flight.track && coordinates(places.at(-1)),
+    Around: !flight.track && places.length && coordinates(middle(places)),
+  };
+  const pairs = Object.entries(terms).filter(([, value]) => value);
+  return element("dl", {}, ...pairs.flatMap(([name, value]) => [element("dt", {}, name), element("dd", {}, value)]));
+}
+
+/** Says where the operator, and not the service, keeps this flight clear of its own others. */
+function selfSeparation({ self_separation: sites }) {
+  if (!sites) return [];
+  const duty = " its operator keeps its own aircraft apart.";
+  return [element("p", {}, `In the ${sites.length > 1 ? "sites" : "site"} `, userText(sites.join(", ")), duty)];
 }
 
 function showDetails(scene, flight, now, choose) {
@@ -49,25 +50,36 @@ function showDetails(scene, flight, now, choose) {
     const hint = "Choose a flight on the map, in the timeline or in the list to see why it waited.";
     return fill(byId("details"), [element("p", { className: "muted" }, hint)]);
   }
+  const section = (title, named, className = "") => {
+    const rows = named.slice(0, MOST_NAMED).map((ids) => {
+      const known = ids.key ? ids : scene.named(ids, flight);
+      return namedRow(ids, known, choose, className);
+    });
+    const rest = named.length - rows.length;
+    if (rest) rows.push(element("div", { className: "row muted" }, `and ${count(rest)} more`));
+    return rows.length ? [element("h2", {}, title), ...rows] : [];
+  };
+  const isThis = (ids, other) => ids?.plan_id === flight.plan_id && scene.named(ids, other) === flight;
   const heldUp = scene.approved.filter(
-    (other) =>
-      (other.delay_s || other.alert) &&
-      other.blocked_by.some((each) => each.plan_id === flight.plan_id && scene.named(each, other) === flight),
+    (other) => (other.delay_s || other.alert || other.alternative) && inItsWay(other).some((ids) => isThis(ids, other)),
   );
-  const section = (title, rows) => (rows.length ? [element("h2", {}, title), ...rows] : []);
+  const nextLegs = [...scene.flights.values()].filter((other) => other.after && isThis(previousLeg(other), other));
   const about = ` · priority ${flight.priority} · revision ${flight.revision}`;
   const close = element("button", { ariaLabel: "Close", onclick: () => choose(null) }, "×");
   close.dataset.key = "close";
-  const blockers = flight.blocked_by.map((each) => blockerRow(each, scene.named(each, flight), choose));
   fill(byId("details"), [
     element("div", { className: "heading" }, element("h3", {}, userText(flight.plan_id)), close),
     element("div", { className: "muted" }, userText(flight.operator_id), about),
-    ...(flight.alert ? [alertBox(flight, now), ...section("In its way", blockers)] : []),
+    ...(flight.alert ? [alertBox(flight, now), ...section("In its way", flight.alert.blocked_by, "blocker")] : []),
+    ...notices(flight),
     element("p", {}, story(flight)),
     ...flight.notes.map((note) => element("p", {}, userText(note))),
     facts(flight),
-    ...section("In its way at the requested time", flight.alert ? [] : blockers),
+    ...selfSeparation(flight),
+    ...section("The leg before", flight.after ? [previousLeg(flight)] : []),
+    ...section("The next leg", nextLegs),
+    ...section("In its way at the requested time", flight.alert ? [] : flight.blocked_by, "blocker"),
     ...(flight.track && flight.delay_s ? [element("p", { className: "muted" }, RING_HINT)] : []),
-    ...section("It was in the way of", heldUp.slice(0, MOST_NAMED).map((each) => flightRow(each, choose))),
+    ...section("It was in the way of", heldUp),
   ]);
 }

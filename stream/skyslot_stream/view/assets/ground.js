@@ -1,4 +1,4 @@
-// What stands still on the map: the base map, the airspace's edge, and latitude and longitude.
+// What stands still on the map: the base map, the airspace's edge, sites, and latitude and longitude.
 
 const GRATICULE_PX = 110;
 const GRATICULE_STEPS = [...Array(7).keys()].flatMap((power) => [1, 2, 5].map((n) => n * 10 ** (power - 5)));
@@ -57,5 +57,6 @@ function drawGraticule(painter) {
 
 function drawGround(painter, scene) {
   painter.drawRings(scene.border, "muted", 1.5, 0, 0.9);
+  for (const site of scene.sites) painter.drawRings(site.rings, "site", 1.5, 0.15, 0.9);
   drawGraticule(painter);
 }

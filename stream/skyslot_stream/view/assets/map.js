@@ -56,7 +56,7 @@ class AirspaceMap {
     this.airborne = this.scene.airborne(time);
     if (!this.frame) return;
     this.painter.clear(this.frame);
-    const blockers = chosen?.blocked_by ?? [];
+    const blockers = chosen ? inItsWay(chosen) : [];
     for (const fence of this.scene.geofences.values()) {
       const blocks = blockers.some((each) => each.geofence_id === fence.geofence_id);
       this.drawGeofence(fence, isActive(fence, time), blocks);
@@ -65,13 +65,14 @@ class AirspaceMap {
     const { width, pxPerM } = this.frame;
     const inSight = Math.min(1, width / pxPerM / this.scene.widthM) * this.airborne.length;
     const radius = inSight > CROWD ? CROWDED_RADIUS : 3.5;
-    const calm = this.airborne.filter((each) => !each.alert);
+    for (const flight of this.airborne.filter(isOffPlan)) this.drawOffPlan(flight);
+    const calm = this.airborne.filter((each) => !each.alert && !isOffPlan(each));
     this.drawFlights(calm.filter((each) => !each.delay_s), "on-time", radius, opacity);
     this.drawFlights(calm.filter((each) => each.delay_s), "delayed", radius, opacity);
     for (const blocker of blockers) this.drawRoute(this.scene.named(blocker, chosen), "blocker");
     this.drawRoute(chosen, "chosen");
     this.drawFlights(this.airborne.filter((each) => each.alert), "alert", 6, 1);
-    if (chosen?.track && chosen.takeoff !== chosen.requested) this.drawAsRequested(chosen);
+    if (chosen?.track && chosen.delay_s !== 0) this.drawAsRequested(chosen);
   }
 
   drawGeofence(fence, active, blocks) {
@@ -82,11 +83,22 @@ class AirspaceMap {
 
   /** The areas that a flight uses at the time shown. */
   activeAreas(flight) {
-    const elapsedS = this.time - flight.takeoff;
+    const elapsedS = this.time - flight.leaves;
     const leastS = this.scene.airspace.time_step_s;
     return (flight.areas ?? []).filter(
       (area) => area.start_s <= elapsedS && elapsedS < Math.max(area.end_s, area.start_s + leastS),
     );
+  }
+
+  /** The areas that a contingent flight holds beside its route at the time shown. */
+  activeContingencies(flight) {
+    return (flight.contingencies ?? []).filter((area) => area.start_s <= this.time && this.time <= area.end_s);
+  }
+
+  /** Draws a late or contingent flight, which may be anywhere on its route or in its contingency. */
+  drawOffPlan(flight) {
+    for (const area of this.activeContingencies(flight)) this.painter.drawRings(area.rings, "off-plan", 2, 0.25, 1);
+    this.drawRoute(flight, "off-plan");
   }
 
   /** Draws flights where they are at the time shown. */
@@ -99,12 +111,12 @@ class AirspaceMap {
     }
     const { width, height } = this.frame;
     const [context, dot] = [painter.pen(name, 1, opacity), painter.dot(name, radius)];
-    for (const { track, takeoff } of flights.filter((each) => each.track)) {
-      const here = position(track, this.time - takeoff);
+    for (const { track, leaves } of flights.filter((each) => each.track)) {
+      const here = position(track, this.time - leaves);
       const [x, y] = painter.toPixels(here);
       if (x < 0 || y < 0 || x > width || y > height) continue;
       if (radius > CROWDED_RADIUS) {
-        painter.trace([[position(track, this.time - takeoff - TRAIL_S), here]]);
+        painter.trace([[position(track, this.time - leaves - TRAIL_S), here]]);
         context.stroke();
       }
       context.drawImage(dot, Math.round(x - radius), Math.round(y - radius), 2 * radius, 2 * radius);
@@ -145,15 +157,16 @@ class AirspaceMap {
     const [x, y] = this.placeAt(event);
     let [nearest, reachM] = [null, reachPx(event) / this.frame.pxPerM];
     for (const flight of this.airborne.filter((each) => each.track)) {
-      const [east, north] = position(flight.track, this.time - flight.takeoff);
+      const [east, north] = position(flight.track, this.time - flight.leaves);
       const distanceM = Math.hypot(east - x, north - y);
       if (distanceM < reachM) [nearest, reachM] = [flight, distanceM];
     }
-    const covers = (flight) => this.activeAreas(flight).some((area) => ringsHold(area.rings, x, y));
+    const areasOf = (flight) => [...this.activeAreas(flight), ...this.activeContingencies(flight)];
+    const covers = (flight) => areasOf(flight).some((area) => ringsHold(area.rings, x, y));
     return nearest ?? this.airborne.find(covers);
   }
 
-  /** What to say of the place under the pointer: its flight or geofences, and its coordinates. */
+  /** What to say of the place under the pointer: its flight, or its geofences and sites, and its coordinates. */
   tip(event) {
     if (!this.frame) return [];
     const [flight, place] = [this.flightAt(event), this.placeAt(event)];
@@ -164,6 +177,9 @@ class AirspaceMap {
       const state = isActive(fence, this.time) ? "active" : "not active";
       return element("div", {}, "Geofence ", userText(fence.geofence_id), ` · ${fence.heights} · ${state}`);
     });
+    for (const site of this.scene.sites.filter((each) => ringsHold(each.rings, ...place))) {
+      lines.push(element("div", {}, "Site ", userText(site.site_id), " of ", userText(site.operator_id), ` · ${site.heights}`));
+    }
     return [...lines, where];
   }
 }

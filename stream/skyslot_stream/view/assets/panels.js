@@ -3,17 +3,21 @@
 const MOST_ROWS = 100;
 const FILTERS = {
   all: () => true,
-  queued: (flight) => flight.decide_at != null,
+  queued: (flight) => flight.decide_at != null && flight.estimate == null,
+  provisional: (flight) => flight.estimate != null,
   refused: isRefused,
-  cancelled: (flight) => flight.status === "cancelled",
+  cancelled: (flight) => flight.state === "cancelled",
+  "off-plan": isOffPlan,
+  landed: (flight) => flight.state === "landed",
   alert: (flight) => flight.alert != null,
 };
 
 function showTotals(scene) {
-  const sum = totals(scene.flights.values());
+  const sum = totals(scene.flights.values(), scene.airspace);
   setText("approved", count(sum.approved));
   const parts = [
     `of ${plural(sum.plans, "plan")}`,
+    scene.provisional.length && `${count(scene.provisional.length)} provisional`,
     `${count(sum.refused)} refused`,
     `${count(sum.cancelled)} cancelled`,
     plural(scene.deadLetters, "dead letter"),
@@ -21,15 +25,20 @@ function showTotals(scene) {
   setText("approved-note", dotted(...parts));
   setText("delay", duration(sum.meanS));
   setText("delay-note", dotted(`${count(sum.delayed)} delayed`, `longest ${duration(sum.longestS)}`));
-  setText("saved", sum.compared ? duration(sum.savedS) : "–");
-  byId("saved").className = sum.savedS > 0 ? "good" : "";
-  const share = sum.fcfsS ? `${Math.round((100 * sum.savedS) / sum.fcfsS)}% of ` : "";
-  setText(
-    "saved-note",
-    sum.compared
-      ? `${share}${duration(sum.fcfsS)}, over ${plural(sum.compared, "plan")}`
-      : "no plan was decided in a batch",
-  );
+  showSaved(sum, scene.airspace.mode === "rolling");
+}
+
+/** Shows the delay saved, and says what it is measured against. */
+function showSaved({ compared, savedS, baselineS }, isRolling) {
+  setText("saved-title", isRolling ? "Saved against first estimates" : "Saved against FCFS");
+  setText("saved", compared ? duration(savedS) : "–");
+  byId("saved").className = savedS > 0 ? "good" : "";
+  const share = baselineS ? `${Math.round((100 * savedS) / baselineS)}% of ` : "";
+  const figures = `${share}${duration(baselineS)}, over ${plural(compared, "plan")}`;
+  const [none, caveat] = isRolling
+    ? ["no estimate has been approved", "FCFS alone would have given other delays"]
+    : ["no plan was decided in a batch", "Each batch is compared on its own"];
+  setText("saved-note", compared ? `${figures}. ${caveat}` : none);
 }
 
 /** Shows how a replay's batches went, as it has no open window. */
@@ -37,6 +46,17 @@ function showBatches({ solved, optimal, failed }) {
   setText("window-title", "Batches");
   setText("window", count(solved));
   setText("window-note", `${count(optimal)} proven optimal${failed ? ` · ${count(failed)} failed` : ""}`);
+}
+
+/** Shows the provisional plans of a rolling airspace. `dues` has the latest time for each decision. */
+function showProvisional({ airspace, provisional }, dues, now) {
+  setText("window-title", "Provisional");
+  setText("window", plural(provisional.length, "plan"));
+  // The page itself may be a poll behind.
+  const overdue = dues.filter((time) => time < now - STALE_S).length;
+  const next = `next window ends in ${duration(Math.ceil(airspace.window_s - (now % airspace.window_s)))}`;
+  setText("window-note", overdue ? `${next} · ${count(overdue)} past their notice` : next);
+  byId("window-note").className = overdue ? "bad" : "";
 }
 
 /** Shows the open window. `closings` has, for each queued plan, the time at which its window closes. */
@@ -56,27 +76,31 @@ function showOpenWindow(airspace, closings, now) {
 
 /** A button that names a flight and what became of it, and chooses it. */
 function flightRow(flight, choose, className = "") {
+  const isBad = isRefused(flight) || isOffPlan(flight) || flight.alert;
+  const tone = isBad ? "bad" : flight.estimate == null ? "" : "estimate";
   const row = element(
     "button",
     { className: `row ${className}`, onclick: () => choose(flight, { seek: true }) },
     element("span", {}, userText(flight.plan_id), " ", userText(flight.operator_id, "muted")),
-    element("span", { className: isRefused(flight) || flight.alert ? "bad" : "" }, outcome(flight)),
+    element("span", { className: tone }, outcome(flight)),
   );
   row.dataset.key = flight.key;
   return row;
 }
 
-/** Lists the plans that pass the filter and the search: alerts first, then the longest waits. */
+/** Lists the plans that pass the filter and the search: alerts, flights off their plan, then the longest waits. */
 function showList(scene, chosen, now, choose) {
   const wanted = byId("search").value.trim().toLowerCase();
   const matches = (flight) => `${flight.plan_id}\n${flight.operator_id}`.toLowerCase().includes(wanted);
   const isExact = (flight) => flight.plan_id.toLowerCase() === wanted;
   const found = [...scene.flights.values()].filter(FILTERS[byId("filter").value]).filter(matches);
+  const urgency = (flight) => 2 * isAlerted(flight, now) + (isOffPlan(flight) && (now ?? 0) < flight.ends);
+  const waitS = (flight) => flight.delay_s ?? (flight.estimate == null ? -1 : flight.estimate - flight.requested);
   found.sort(
     (a, b) =>
       (wanted && isExact(b) - isExact(a)) ||
-      isAlerted(b, now) - isAlerted(a, now) ||
-      (b.delay_s ?? -1) - (a.delay_s ?? -1),
+      urgency(b) - urgency(a) ||
+      waitS(b) - waitS(a),
   );
   const rows = found.slice(0, MOST_ROWS).map((flight) => {
     const row = flightRow(flight, choose);

@@ -3,13 +3,21 @@
 const AHEAD_S = 6 * 3600;
 
 const flightKey = ({ operator_id, plan_id, reuse }) => JSON.stringify([operator_id, plan_id, ...(reuse ? [reuse] : [])]);
-const isRefused = (flight) => flight.status === "rejected" || flight.status === "revoked";
+const previousLeg = (flight) => ({ operator_id: flight.operator_id, plan_id: flight.after.plan_id });
+
+/** What a flight's alert names, or else what kept it from its requested time. */
+const inItsWay = (flight) => (flight.alert ?? flight).blocked_by;
 
 /** A flight as one flat object. The fields read at every frame come first, so that all have them in one place. */
-function flatten({ shape, takeoff = null, ends = null, delay_s = null, alert = null, ...rest }) {
+function flatten({ content, scheduling, takeoff = null, ends = null, delay_s = null, alert = null, ...rest }) {
+  const { shape, ...asked } = content;
   const track = shape.track?.map(([timeS, ...place]) => [timeS, ...toMercator(place)]) ?? null;
   const areas = shape.areas?.map(withProjectedRings) ?? null;
-  return { takeoff, ends, delay_s, alert, track, areas, heights: shape.heights, key: flightKey(rest), ...rest };
+  const leaves = takeoff && (rest.departed ?? takeoff);
+  return {
+    leaves, ends, delay_s, alert, track, areas, takeoff, heights: shape.heights, key: flightKey(rest),
+    blocked_by: [], ...scheduling, ...asked, ...rest, contingencies: rest.contingencies?.map(withProjectedRings),
+  };
 }
 
 /** One airspace as the page knows it: the sum of the updates received. */
@@ -18,6 +26,8 @@ class Scene {
   geofences = new Map();
   /** The flights that have a take-off time. */
   approved = [];
+  /** The flights that have only an estimate. */
+  provisional = [];
 
   /** Takes in an update, and returns whether anything changed. */
   apply(update) {
@@ -28,6 +38,7 @@ class Scene {
     this.airspace = update.airspace;
     this.batches = update.batches;
     this.deadLetters = update.dead_letters;
+    if (update.sites) this.sites = update.sites.map(withProjectedRings);
     this.border = projectRings(update.border);
     this.widthM = L.bounds(this.border.flat()).getSize().x;
     for (const flight of update.flights) this.flights.set(flightKey(flight), flatten(flight));
@@ -42,6 +53,7 @@ class Scene {
     const over = [...this.flights.values()].filter(isOver);
     for (const flight of over) this.flights.delete(flight.key);
     this.approved = [...this.flights.values()].filter((flight) => flight.takeoff != null);
+    this.provisional = [...this.flights.values()].filter((flight) => flight.estimate != null);
     return update.reset || [update.flights, update.geofences, update.gone, over].some((list) => list.length);
   }
 
@@ -63,10 +75,10 @@ class Scene {
   span(now, chosen) {
     let [first, last] = now == null ? [Infinity, -Infinity] : [now - 60, now + 300];
     for (const flight of this.flights.values()) {
-      if (flight.takeoff == null && flight.status !== "queued") continue;
+      if (flight.takeoff == null && flight.decide_at == null) continue;
       if (now != null && flight.requested > now + AHEAD_S && flight !== chosen) continue;
-      first = Math.min(first, flight.requested);
-      last = Math.max(last, flight.ends ?? flight.requested);
+      first = Math.min(first, flight.requested, flight.leaves ?? Infinity);
+      last = Math.max(last, flight.ends ?? flight.estimate ?? flight.requested);
     }
     if (first > last) {
       const opened = [...this.geofences.values()].flatMap((fence) => fence.spans[0]?.[0] ?? []);
@@ -79,7 +91,7 @@ class Scene {
 
   /** The earliest moment with the most flights in the air. */
   busiest() {
-    const events = this.approved.flatMap((each) => [[each.takeoff, 1], [this.end(each), -1]]);
+    const events = this.approved.flatMap((each) => [[each.leaves, 1], [this.end(each), -1]]);
     events.sort((a, b) => a[0] - b[0] || a[1] - b[1]);
     let [airborne, most, when] = [0, 0, this.span()?.[0]];
     for (const [time, change] of events) {
@@ -95,11 +107,11 @@ class Scene {
     let [when, leastM] = [flight.requested, Infinity];
     const others = flight.blocked_by.map((each) => this.named(each, flight));
     for (const other of flight.track ? others.filter((each) => each?.track && each.takeoff) : []) {
-      const first = Math.max(flight.requested, other.takeoff);
+      const first = Math.max(flight.requested, other.leaves);
       const last = Math.min(flight.requested + flight.track.at(-1)[0], other.ends);
       for (let time = first; time < last; time += Math.max(1, (last - first) / 1000)) {
         const [x, y] = position(flight.track, time - flight.requested);
-        const [east, north] = position(other.track, time - other.takeoff);
+        const [east, north] = position(other.track, time - other.leaves);
         const distanceM = Math.hypot(east - x, north - y);
         if (distanceM < leastM) [when, leastM] = [time, distanceM];
       }
@@ -109,30 +121,35 @@ class Scene {
 
   /** When a flight leaves the map. One of cells may last no time at all, and is shown for one time step. */
   end(flight) {
-    return Math.max(flight.ends, flight.takeoff + this.airspace.time_step_s);
+    return Math.max(flight.ends, flight.leaves + this.airspace.time_step_s);
   }
 
   airborne(time) {
-    return this.approved.filter((flight) => flight.takeoff <= time && time < this.end(flight));
+    return this.approved.filter((flight) => flight.leaves <= time && time < this.end(flight));
   }
 }
 
-/** The counts and sums of delay over some flights. */
-function totals(flights) {
+/**
+ * The counts and sums of delay over some flights. What is saved is measured against first estimates
+ * in rolling mode, and otherwise against FCFS on each batch. The two are never added together.
+ */
+function totals(flights, { mode }) {
+  const isCompared = (flight) =>
+    flight.first_estimate == null ? mode !== "rolling" && flight.method === "batch" : mode === "rolling";
   const sum = { plans: 0, approved: 0, refused: 0, cancelled: 0, delayed: 0, delayS: 0, longestS: 0 };
-  Object.assign(sum, { compared: 0, savedS: 0, fcfsS: 0 });
+  Object.assign(sum, { compared: 0, savedS: 0, baselineS: 0 });
   for (const flight of flights) {
     sum.plans += 1;
     sum.refused += isRefused(flight);
-    sum.cancelled += flight.status === "cancelled";
+    sum.cancelled += flight.state === "cancelled";
     if (flight.takeoff == null) continue;
     sum.approved += 1;
     sum.delayed += flight.delay_s > 0;
     sum.delayS += flight.delay_s;
     sum.longestS = Math.max(sum.longestS, flight.delay_s);
-    if (flight.method === "batch" && flight.fcfs_delay_s != null) {
+    if (isCompared(flight) && flight.fcfs_delay_s != null) {
       sum.compared += 1;
-      sum.fcfsS += flight.fcfs_delay_s;
+      sum.baselineS += flight.fcfs_delay_s;
       sum.savedS += flight.fcfs_delay_s - flight.delay_s;
     }
   }

@@ -25,7 +25,7 @@ function showDelays(id, title, scene, field) {
     if (!groups.has(flight[field])) groups.set(flight[field], []);
     groups.get(flight[field]).push(flight);
   }
-  const sums = [...groups].map(([name, flights]) => ({ name, ...totals(flights) }));
+  const sums = [...groups].map(([name, flights]) => ({ name, ...totals(flights, scene.airspace) }));
   sums.sort((a, b) => (field === "priority" ? b.name - a.name : b.meanS - a.meanS));
   const worstS = sums.reduce((most, sum) => Math.max(most, sum.meanS), 0) || 1;
   const rows = sums.slice(0, MOST_ROWS).map((sum) => {
@@ -35,7 +35,8 @@ function showDelays(id, title, scene, field) {
     const delays = [duration(sum.longestS), duration(sum.delayS), saved, duration(sum.meanS)];
     return [userText(String(sum.name)), count(sum.approved), count(sum.refused), ...delays, bar];
   });
-  fillTable(id, [title, "Approved", "Refused", "Longest", "Total", "Saved", "Mean", ""], rows, sums.length);
+  const saved = scene.airspace.mode === "rolling" ? "Saved on estimates" : "Saved";
+  fillTable(id, [title, "Approved", "Refused", "Longest", "Total", saved, "Mean", ""], rows, sums.length);
 }
 
 /** A span of time in words. An open end is null. */

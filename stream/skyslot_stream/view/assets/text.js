@@ -49,12 +49,6 @@ function duration(seconds) {
   return `${count(Math.floor(whole / 60))} ${large}${whole % 60 ? ` ${whole % 60} ${small}` : ""}`;
 }
 
-/** A few words on what became of a plan. */
-function outcome(flight) {
-  if (flight.status !== "approved") return flight.status;
-  return flight.delay_s ? `+${duration(flight.delay_s)}` : "on time";
-}
-
 /**
  * Gives a node new children only if they differ, so that updates disturb no selection.
  * If the focus was among the old ones, it goes to the new one with the same `data-key`.

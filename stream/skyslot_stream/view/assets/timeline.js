@@ -15,7 +15,7 @@ const fromPlotDate = (text) => {
   return Date.parse(`${day}T${time}${"00:00:00".slice(time.length)}Z`) / 1000;
 };
 
-/** Above, take-offs counted as requested and as approved. Below, a line for each wait. */
+/** Above, take-offs counted as requested, as approved and as estimated. Below, a line for each wait. */
 class Timeline {
   plot = byId("timeline");
   cursor = byId("cursor");
@@ -73,13 +73,18 @@ class Timeline {
     const isInSight = (flight) => flight.requested <= span[1] && flight.takeoff >= span[0];
     this.waits = this.scene.approved.filter((flight) => flight.delay_s && isInSight(flight));
     const inMinutes = this.waits.some((flight) => flight.delay_s > 300);
+    const { approved, provisional } = this.scene;
     const traces = [
-      { ...this.counts("requested", span, binS), fill: "tozeroy", fillcolor: colour("requested") },
-      this.counts("takeoff", span, binS),
+      { ...this.counts([...approved, ...provisional], "requested", span, binS), fill: "tozeroy", fillcolor: colour("requested") },
+      this.counts(approved, "takeoff", span, binS),
       this.waitLines(span, inMinutes ? 60 : 1),
     ];
     traces[0].line = { shape: "hv", width: 0 };
     traces[1].line = { shape: "hv", width: 1.6, color: colour("on-time") };
+    if (provisional.length) {
+      const line = { shape: "hv", width: 1.6, dash: "dot", color: colour("estimate") };
+      traces.push({ ...this.counts(provisional, "estimate", span, binS), line });
+    }
     const axis = (text, domain) => ({
       domain, title: { text, font: { size: 11 } }, rangemode: "tozero", fixedrange: true,
       gridcolor: colour("line"), zerolinecolor: colour("line"), nticks: 4,
@@ -97,11 +102,11 @@ class Timeline {
     this.measure();
   }
 
-  /** A trace that counts the approved flights in bins, by one of their times. */
-  counts(field, [first, last], binS) {
+  /** A trace that counts flights in bins, by one of their times. */
+  counts(flights, field, [first, last], binS) {
     const start = Math.floor(first / binS) * binS;
     const y = new Array(Math.floor((last - start) / binS) + 2).fill(0);
-    for (const flight of this.scene.approved) {
+    for (const flight of flights) {
       const bin = Math.floor((flight[field] - start) / binS);
       if (bin >= 0 && bin < y.length) y[bin] += 1;
     }
