@@ -5,6 +5,7 @@ from collections.abc import Callable
 from skyslot_resolver.engine.filing import Filing
 from skyslot_resolver.engine.giving_way import Cause, give_way, is_in_use
 from skyslot_resolver.engine.legs import ready_at
+from skyslot_resolver.engine.placement import decide_waiting
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.fcfs import blocking
 from skyslot_resolver.occupancy.flight import PlanKey, Reservation
@@ -45,6 +46,9 @@ def _follow_with_slot(state: AirspaceState, previous: PlanKey, key: PlanKey) -> 
     leg = state.reservations.get(key)
     if leg is None or leg.flight.previous_leg != previous or not is_in_use(state, leg):
         return []
+    if not leg.provisional and previous not in state.reservations and state.windows.get(previous):
+        # It has lost its approval, and the leg cannot stand on an amendment that is only queued.
+        return decide_waiting(state, previous)
     if (reason := broken_turnaround(state, leg)) is None:
         return []
     last = state.live_plan(key).current.decision

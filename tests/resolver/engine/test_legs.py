@@ -141,3 +141,18 @@ def test_arrive_by_bounds_the_end_of_a_new_plan_and_of_a_move():
     assert outcome(driver.ask(plan("tight", arrive_by=at(139)))) == ("rejected", "max_delay")
     assert outcome(driver.ask(plan("fits", arrive_by=at(140)))) == ("approved", 100)
     assert told(driver.send(geofence(start_s=90, end_s=110)))[0] == ("fits", "revoked", "geofence")
+
+
+@pytest.mark.parametrize(
+    ("max_delay_s", "expected"),
+    [
+        (None, [("out", "approved", 100), ("back", "approved", "previous_leg")]),
+        (0, [("out", "rejected", "max_delay"), ("back", "revoked", "previous_leg")]),
+    ],
+)
+def test_an_approved_leg_never_follows_one_that_is_only_queued(driver, max_delay_s, expected):
+    driver.ask(plan("other", 0, hover(x=15)))
+    driver.restart(mode="batch")
+    amendment = plan("out", 0, hover(x=15), revision=2, max_delay_s=max_delay_s)
+    assert driver.ask(amendment).status == "queued"
+    assert told(driver.send(cancel("out", revision=1))) == [("out", "cancelled", None), *expected]

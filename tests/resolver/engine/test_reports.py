@@ -204,3 +204,12 @@ def test_on_ground_after_a_report_changes_nothing():
     standing = driver.ask(report("a", "departed"), 3).standing
     refused = driver.ask(plan("a", 10, revision=2, on_ground=True))
     assert (*outcome(refused), refused.standing) == ("rejected", "already_departed", standing)
+
+
+def test_a_provisional_flight_gives_way_to_the_separation_after_a_flight_that_is_over():
+    driver = Driver(mode="rolling", notice_s=0, window_s=1)
+    driver.ask(plan("a", notice_s=9000))
+    assert driver.ask(plan("b")).estimate.takeoff == at(100)
+    moved, answer = driver.send(report("a", "late", late_s=20), now_s=70)
+    assert (moved.plan_id, *outcome(moved)) == ("b", "queued", "late_flight")
+    assert (moved.estimate.takeoff, answer.state) == (at(120), "ended")

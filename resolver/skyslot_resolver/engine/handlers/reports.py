@@ -77,9 +77,9 @@ def _reported_revision(
 
 
 def _overlapping(state: AirspaceState, reservation: Reservation) -> list[Reservation]:
-    if not is_in_use(state, reservation):
-        return []
-    return [each for each in state.table.overlapping(reservation) if is_in_use(state, each)]
+    """Only a provisional slot gives way to the separation after a flight that is over."""
+    found = [each for each in state.table.overlapping(reservation) if is_in_use(state, each)]
+    return found if is_in_use(state, reservation) else [e for e in found if e.provisional]
 
 
 def _displace(
