@@ -52,13 +52,16 @@ class _Reader:
         self._airspace, self._requests = airspace, requests
         self._lives: dict[PlanKey, _Life] = {}
         self._closed: dict[str | None, Closure] = {}
-        self._giving_way_since: Moment | None = None
+        self._giving_way_since = NEVER
         self._trade_since, self._traders = NEVER, set[PlanKey]()
 
     def read(self, decision: Decision) -> None:
         now = self._takes_effect(decision)
         life = self._lives.get(key_of(decision))
         own = life if life and life.last.plan.revision == decision.revision else None
+        is_for_geofence = own and decision.reason and decision.reason.code == "geofence"
+        if is_for_geofence and self._giving_way_since.time != now.time:
+            self._giving_way_since = now
         if decision.type == "geofence":
             self._read_geofence(decision, now)
         elif decision.status == "approved" and decision.request_type == "report":
@@ -69,11 +72,10 @@ class _Reader:
             self._read_alert(decision, own, now)
         elif own and _withdraws(decision, own):
             self._withdraw(decision, own, now)
-        code = decision.reason and decision.reason.code
-        if code == "geofence":
-            self._giving_way_since = self._giving_way_since or now
-        elif code != "previous_leg":
-            self._giving_way_since = None
+        elif life and life.is_cancelled and decision.status == "queued":
+            plan = self._requests.plan(decision, decision.revision)
+            if plan and plan.on_ground and not life.last.progress:
+                life.last.until = min(life.last.until, now)
 
     def _takes_effect(self, decision: Decision) -> Moment:
         """The optimiser's new estimates take effect together, as flights may trade places."""
@@ -88,14 +90,14 @@ class _Reader:
 
     def _read_geofence(self, decision: Decision, now: Moment) -> None:
         name = decision.geofence_id
+        began, self._giving_way_since = self._giving_way_since, NEVER
         is_lift = decision.status == "cancelled" or decision.request_type == "lift_geofence"
         sent = None if is_lift else self._requests.take_geofence(decision)
         if decision.status == "rejected":
             return
         if name in self._closed:
             # The flights that a new version moves are answered first, and may enter the old one.
-            began = self._giving_way_since
-            self._closed.pop(name).until = began if began and began.time == now.time else now
+            self._closed.pop(name).until = began if began.time == now.time else now
         if sent is not None:
             self._closed[name] = Closure(sent, since=now)
             self.history.closures.append(self._closed[name])

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.builders import at, geofence, hover, plan, point, report
+from tests.builders import at, cancel, geofence, hover, plan, point, report
 from tests.skyslot.audit.runs import Run, changed, shifted, with_standing
 from tests.strategies import volume
 
@@ -125,3 +125,11 @@ def test_a_geofence_exempts_only_the_plans_that_it_names():
     run = Run(zone, plan("a"))
     other = geofence(exempt_plans=[{"operator_id": "other", "plan_id": "a"}])
     assert "enters geofence" in run.faults(requests=[other, plan("a")])
+
+
+def test_a_queued_amendment_from_the_ground_frees_what_a_cancellation_left():
+    again = plan("a", 900, revision=2, submitted_at=at(4))
+    requests = [plan("a"), cancel("a", submitted_at=at(3)), again, plan("b", 5)]
+    run = Run(*requests[:2], changed(again, on_ground=True), requests[3], mode="hybrid", urgent_s=9)
+    assert run.find("b", "approved").delay_s == 0
+    assert "conflict" in run.faults(requests=requests)
