@@ -113,6 +113,9 @@ class Decision(Output):
     )
     cost_s: float | None = Field(default=None, description="What that alternative costs.")
     passed_over: list[PassedOver] = []
+    warnings: list[Reason] = Field(
+        default=[], description="What the operator should check before flying that alternative."
+    )
     renamed_from: str | None = Field(
         default=None,
         description="The airspace's old name, if the request or the last decision had that.",

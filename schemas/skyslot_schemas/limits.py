@@ -20,3 +20,5 @@ MAX_AXIS_CELLS = 32_000
 # A stored plan holds up to two revisions, and numbers can grow when they are written again.
 # This is the occupancy topic's `max.message.bytes`, and the most that managed clusters allow.
 MAX_STORED_BYTES = 8 * 1024 * 1024
+# Each takes 8 bytes in a process that holds the heights.
+MAX_TERRAIN_COLUMNS = 30_000_000

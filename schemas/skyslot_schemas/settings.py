@@ -22,6 +22,7 @@ from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.limits import HORIZON_S, MAX_AXIS_CELLS, MAX_FLIGHT_S
 from skyslot_schemas.operations import CellGrid
 from skyslot_schemas.shapes import Outline, Point
+from skyslot_schemas.terrain import GroundHeights, Terrain, TerrainSetting
 
 Count = Annotated[Whole, Field(ge=0)]
 Bytes = Annotated[int, Field(strict=True, ge=0)]
@@ -38,6 +39,8 @@ GEOMETRY_SETTINGS = (
     "ground_amsl_m",
     "geoid_m",
     "sites",
+    "terrain",
+    "terrain_error_m",
 )
 
 
@@ -106,6 +109,10 @@ class Airspace(Input):
     contingency_m: Annotated[Number, Field(ge=0, le=1_000_000)] = 1000
     max_disruptions: Count = 3
     max_stored_bytes: Bytes = 2 * 2**30
+    terrain: TerrainSetting | None = Field(
+        None, description="A GeoTIFF of ground heights above sea level."
+    )
+    terrain_error_m: Annotated[Number, Field(ge=0, le=1000)] = 5
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -164,22 +171,55 @@ class Airspace(Input):
         return self.priority_weights.get(priority, 1.0)
 
     def geometry(self) -> dict[str, Any]:
-        """The settings that stored approvals were computed with."""
-        return self.model_dump(mode="json", include=set(GEOMETRY_SETTINGS))
+        """The settings that stored approvals were computed with. A terrain is its digest."""
+        geometry = self.model_dump(mode="json", include=set(GEOMETRY_SETTINGS))
+        if self.terrain is None:
+            del geometry["terrain_error_m"]
+        elif self.terrain.digest is None:
+            raise SkyslotError(f"the terrain of airspace {self.name} has not been read")
+        return geometry | {"terrain": self.terrain and self.terrain.digest}
+
+    @property
+    def terrain_layout(self) -> tuple[Any, ...]:
+        """What a terrain's heights are computed from, besides its file."""
+        return self.origin, self.size_m[:2], self.cell_m[:2], self.terrain_error_m
+
+    @property
+    def ground_heights(self) -> GroundHeights | None:
+        """The terrain's heights, if they have been read for this grid."""
+        heights = self.terrain and self.terrain.heights
+        return heights if heights and heights.layout == self.terrain_layout else None
+
+    @property
+    def ground_range_m(self) -> tuple[float, float] | None:
+        """The lowest and the highest ground: the terrain's, or else `ground_amsl_m`."""
+        return self.terrain.range_m if self.terrain else self.ground_amsl_m
 
     @property
     def cell_grid(self) -> CellGrid:
         return CellGrid(origin=self.origin, cell_m=self.cell_m)
 
-    def with_geometry(self, geometry: dict[str, Any]) -> Self:
-        """A copy with a stored or recorded geometry. Raises SkyslotError if that is not valid."""
+    def with_geometry(self, geometry: dict[str, Any], terrain: Terrain | None = None) -> Self:
+        """A copy with a stored or recorded geometry. Raises SkyslotError if that is not valid.
+
+        `terrain` is the one at hand, by default this airspace's. Any other comes with no heights:
+        they may yet be read from the same file, if only the grid differs.
+        """
         try:
             if unknown := geometry.keys() - GEOMETRY_SETTINGS:
                 raise ValueError(f"{min(unknown)[:80]} is no part of an airspace's geometry")
-            return self.with_settings(**geometry)
+            if (digest := geometry.get("terrain")) is None:
+                return self.with_settings(**geometry)
+            own = terrain or self.terrain
+            if own is None:
+                raise ValueError(f"it has the terrain {str(digest)[:80]}, and none is set here")
+            changed = self.with_settings(**geometry | {"terrain": own})
+            if own.digest == digest and changed.ground_heights:
+                return changed
+            return changed.with_settings(terrain={"file": own.file, "digest": digest})
         except ValueError as error:
             raise SkyslotError(f"airspace {self.name} cannot take a geometry: {error}") from None
 
     def with_settings(self, **settings: Any) -> Self:
         """A checked copy with some settings changed."""
-        return self.model_validate({**self.model_dump(), **settings})
+        return self.model_validate({**self.model_dump(), "terrain": self.terrain, **settings})

@@ -58,6 +58,7 @@ def describe(answer: Decision | DeadLetter, zone: tzinfo | None = None) -> list[
     lines = [f"{name}: {_outcome(answer, zone)}"]
     if answer.blocked_by and answer.status != "cancelled":
         lines.append(f"  In the way of the time asked for: {_blockers(answer.blocked_by)}")
+    lines += (f"  Warning ({each.code}): {each.message}" for each in answer.warnings)
     if amendment := getattr(answer, "amendment", None):
         lines.append(f"  Revision {amendment.revision}: {_outcome(amendment, zone)}")
     if answer.request_type != "probe":

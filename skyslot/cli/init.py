@@ -1,5 +1,6 @@
 """`skyslot init`: an airspace file that fits some missions."""
 
+import os
 import sys
 import tomllib
 from contextlib import suppress
@@ -49,9 +50,13 @@ def run(
     margin_m: Annotated[
         float, typer.Option(min=0, max=100_000, metavar="M", help="Room on every side.")
     ] = 1000,
+    terrain: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="A GeoTIFF of the ground's heights above sea level."),
+    ] = None,
     ground_amsl_m: Annotated[
         str | None,
-        typer.Option(metavar="LOWEST,HIGHEST", help="The ground's heights above sea level."),
+        typer.Option(metavar="LOWEST,HIGHEST", help="Those heights' range, with no --terrain."),
     ] = None,
     geoid_m: Annotated[
         float | None,
@@ -65,12 +70,14 @@ def run(
     conversion: "Options",
 ) -> None:
     """Write a commented airspace file that fits round some missions."""
-    from skyslot.formats.fitting import airspace_of, airspace_table
+    from skyslot.formats.fitting import Landscape, airspace_of, airspace_table
 
     if not (margin_m >= 0 and abs(geoid_m or 0) <= 200):
         raise SkyslotError("--margin-m and --geoid-m take numbers")
     if add and (force or out == "-"):
         raise SkyslotError("--add keeps a file's airspaces, so it takes no --force or --out -")
+    if terrain is not None and ground_amsl_m is not None:
+        raise SkyslotError("--terrain takes the place of --ground-amsl-m; give one of them")
     outlines = [(file, _outlines(file, conversion)) for file in files]
     requests = [request for _, listed in outlines for request in listed]
     named = {request.airspace for request in requests if request.airspace}
@@ -79,7 +86,9 @@ def run(
     if not name.isprintable():
         raise SkyslotError("--name: has a character that cannot be printed")
     flights = [plan for file, listed in outlines for plan in _flights(file, conversion, listed)]
-    table = airspace_table(requests, name, margin_m, _ground(ground_amsl_m), geoid_m, flights)
+    folder = Path(out).parent
+    landscape = Landscape(_ground(ground_amsl_m), geoid_m, _seen_from(folder, terrain), folder)
+    table = airspace_table(requests, name, margin_m, landscape, flights)
     airspace = airspace_of(table)
     size, cell = (" × ".join(f"{m:g}" for m in each) for each in (airspace.size_m, airspace.cell_m))
     if out == "-":
@@ -90,8 +99,25 @@ def run(
     else:
         _write(Path(out), table, force)
         remark(f"Wrote {out}: airspace {name}, {size} m, in cells of {cell} m.")
-    if ground_amsl_m is None:
-        remark("The ground is taken as flat. If it is not, set ground_amsl_m in the file.")
+    if ground_amsl_m is None and terrain is None:
+        remark(
+            "The ground is taken as flat. If it is not, set terrain or ground_amsl_m in the file."
+        )
+
+
+def _seen_from(folder: Path, terrain: str | None) -> str | None:
+    """The terrain's path as the airspace file in `folder` has to give it."""
+    if terrain is None:
+        return None
+    if not Path(terrain).is_file():
+        raise SkyslotError(f"--terrain: there is no file {terrain}")
+    path = Path(terrain).parent.resolve() / Path(terrain).name
+    with suppress(ValueError):  # It is on another drive.
+        if not os.path.isabs(terrain) or path.is_relative_to(folder.resolve()):
+            path = Path(os.path.relpath(path, folder.resolve()))
+    if not str(path).isprintable():
+        raise SkyslotError("--terrain: has a character that cannot be printed")
+    return path.as_posix()
 
 
 def _write(path: Path, table: str, force: bool) -> None:

@@ -4,6 +4,7 @@ import difflib
 import re
 import tomllib
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
@@ -25,14 +26,34 @@ TomlTable = dict[str, Any]
 def load_airspaces(path: FilePath, overrides: Iterable[str] = ()) -> dict[str, Airspace]:
     """The airspaces of a TOML file, by name.
 
-    An override is `SETTING=VALUE` for every airspace, or `NAME.SETTING=VALUE` for one.
+    An override is `SETTING=VALUE` for every airspace, or `NAME.SETTING=VALUE` for one. Each
+    comes with its terrain, whose path counts from the file's folder.
     """
     file = display_name(path)
     tables = _airspace_tables(read_airspace_text(path), file)
     overridden = {change for override in overrides for change in _apply(override, tables, file)}
     airspaces = {name: _checked(name, table, file, overridden) for name, table in tables.items()}
     _check_spacing(airspaces, file)
+    for name, airspace in airspaces.items():
+        # A path on the command line counts from the working directory, as every other does.
+        folder = Path() if (name, "terrain") in overridden else Path(path).parent
+        try:
+            _check_sites(airspace)
+            airspaces[name] = with_terrain(airspace, folder)
+        except SkyslotError as error:
+            raise SkyslotError(f"{file}: airspace {name}: {error}") from None
     return airspaces
+
+
+def with_terrain(airspace: Airspace, folder: Path | None = None) -> Airspace:
+    """The airspace with its terrain's heights, if it names one. A path counts from `folder`."""
+    if airspace.terrain is None or airspace.ground_heights is not None:
+        return airspace
+    from skyslot.files.terrain import read_terrain
+
+    file = str(Path(folder or "", airspace.terrain.file).absolute())
+    located = airspace.terrain.model_copy(update={"file": file})
+    return read_terrain(airspace.with_settings(terrain=located))
 
 
 def read_airspace_text(path: FilePath) -> str:
@@ -150,6 +171,15 @@ def _tidy(key: str, value: Any, where: str) -> Any:
     if isinstance(value, float) and value.is_integer():
         return int(value)
     return value
+
+
+def _check_sites(airspace: Airspace) -> None:
+    """Refuses a site that contains no whole cell."""
+    if airspace.sites:
+        from skyslot_resolver.geometry.grid import Grid
+        from skyslot_resolver.geometry.sites import Sites
+
+        Sites(Grid(airspace))
 
 
 def _check_spacing(airspaces: dict[str, Airspace], file: str) -> None:

@@ -5,10 +5,13 @@ import math
 import re
 import tomllib
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from pydantic import ValidationError
 
+from skyslot.files.airspaces import with_terrain
 from skyslot.formats.parsing.values import Place
 from skyslot.formats.plane import Plane
 from skyslot.formats.zones.masks import is_mask
@@ -24,6 +27,7 @@ _MAX_SIDE_M = 500_000
 _LEVEL_M = 10
 _LEAST_HEIGHT_M = 150
 _HEADROOM_M = 30
+_SKY_M = 100_000
 # The longest side that each size of cell suits.
 _LEAST_CELLS_M = ((20_000, 20), (100_000, 50), (math.inf, 100))
 _CELLS_M = (20, 30, 50, 100, 200, 500, 1000, 2000, 5000)
@@ -37,12 +41,21 @@ class Extent:
     tops_m: dict[str, float] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class Landscape:
+    """What is known of the ground. The path of `terrain` counts from `folder`."""
+
+    ground_amsl_m: tuple[float, float] | None = None
+    geoid_m: float | None = None
+    terrain: str | None = None
+    folder: Path = Path()
+
+
 def airspace_table(
     requests: list[Request],
     name: str,
     margin_m: float,
-    ground_amsl_m: tuple[float, float] | None,
-    geoid_m: float | None,
+    landscape: Landscape,
     flights: Iterable[Plan] = (),
 ) -> str:
     """The TOML of an airspace that holds the requests, with `margin_m` on every side.
@@ -51,15 +64,24 @@ def airspace_table(
     """
     extent = _extent(requests)
     origin, *sides_m = _box(extent.discs, margin_m)
-    height_m = _height_m(extent, ground_amsl_m, geoid_m)
+    _check_references(extent, landscape)
     least_m = next(cell for longest, cell in _LEAST_CELLS_M if max(sides_m) <= longest)
-    tables = []
+    flights, tables = list(flights), []
     for cell_m in (each for each in _CELLS_M if each >= least_m):
-        size_m = [*(cell_m * math.ceil(side / cell_m) for side in sides_m), height_m]
-        tables.append(_table(name, origin, size_m, cell_m, ground_amsl_m, geoid_m))
+        size_m = [*(cell_m * math.ceil(side / cell_m) for side in sides_m), _LEAST_HEIGHT_M]
+        airspace = airspace_of(_table(name, origin, size_m, cell_m, landscape))
+        airspace = with_terrain(airspace, landscape.folder)
+        top_m = (
+            _top_over_terrain_m(airspace, flights)
+            if airspace.terrain
+            else _top_m(extent, landscape)
+        )
+        size_m[2] = max(size_m[2], _LEVEL_M * math.ceil((top_m + _HEADROOM_M) / _LEVEL_M))
+        tables.append(_table(name, origin, size_m, cell_m, landscape))
+        if _fits(flights, airspace_of(tables[-1]).with_settings(terrain=airspace.terrain)):
+            return tables[-1]
     # A flight that no cells can help is the service's to refuse, with the reason.
-    flights = list(flights)
-    return next((each for each in tables if _fits(flights, airspace_of(each))), tables[0])
+    return tables[0]
 
 
 def airspace_of(table: str) -> Airspace:
@@ -91,9 +113,10 @@ def _table(
     origin: Place,
     size_m: list[int],
     cell_m: int,
-    ground_amsl_m: tuple[float, float] | None,
-    geoid_m: float | None,
+    landscape: Landscape,
 ) -> str:
+    ground_amsl_m, geoid_m = landscape.ground_amsl_m, landscape.geoid_m
+    terrain = json.dumps(landscape.terrain or "FILE.tif", ensure_ascii=False)
     key = name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)
     # No figures are suggested, as a guess that somebody uncomments would be unsafe.
     ground = ", ".join(f"{each:g}" for each in ground_amsl_m or ()) or "LOWEST, HIGHEST"
@@ -121,8 +144,12 @@ max_delay_s = 7200
 mode = "fcfs"
 # window_s = 60
 
-# The lowest and the highest ground in the airspace, in metres above sea level. Heights
-# above sea level need it. Without it, heights above home take the ground as flat.
+# A GeoTIFF of the ground's heights above sea level, and how far they may be wrong.
+{"" if landscape.terrain else "# "}terrain = {terrain}
+# terrain_error_m = 5
+
+# With no terrain: the lowest and the highest ground, in metres above sea level. Heights
+# above sea level need one of the two. With neither, heights above home take the ground as flat.
 {"" if ground_amsl_m else "# "}ground_amsl_m = [{ground}]
 
 # The geoid's height above the WGS84 ellipsoid here. W84 heights need it too.
@@ -214,23 +241,39 @@ def _bounds(origin: Place, discs: list[tuple[Place, float]]) -> tuple[float, flo
     return min(xs), min(ys), max(xs), max(ys)
 
 
-def _height_m(extent: Extent, ground_m: tuple[float, float] | None, geoid_m: float | None) -> int:
-    """The height of an airspace that holds the highest flight, with some headroom."""
+def _check_references(extent: Extent, landscape: Landscape) -> None:
+    """Refuses heights that could not be read."""
     tops_m = extent.tops_m
     lacking = []
-    if ground_m is None and tops_m.keys() & {"AMSL", "W84"}:
-        lacking.append("--ground-amsl-m LOWEST,HIGHEST")
-    if geoid_m is None and "W84" in tops_m:
+    if not (landscape.ground_amsl_m or landscape.terrain) and tops_m.keys() & {"AMSL", "W84"}:
+        lacking.append("--ground-amsl-m LOWEST,HIGHEST (or --terrain FILE)")
+    if landscape.geoid_m is None and "W84" in tops_m:
         lacking.append("--geoid-m M")
     if lacking:
         reference = "W84" if "W84" in tops_m else "AMSL"
         raise SkyslotError(f"the files have {reference} heights; give {' and '.join(lacking)}")
-    lowest_m, highest_m = ground_m or (0, 0)
+
+
+def _top_m(extent: Extent, landscape: Landscape) -> float:
+    """How far above the ground the highest flight may be, with no terrain."""
+    lowest_m, highest_m = landscape.ground_amsl_m or (0, 0)
     below_m = {
         "AGL": 0,
         "HOME": lowest_m - highest_m,
         "AMSL": lowest_m,
-        "W84": lowest_m + (geoid_m or 0),
+        "W84": lowest_m + (landscape.geoid_m or 0),
     }
-    top_m = max([0, *(height_m - below_m[each] for each, height_m in tops_m.items())])
-    return max(_LEAST_HEIGHT_M, _LEVEL_M * math.ceil((top_m + _HEADROOM_M) / _LEVEL_M))
+    return max([0, *(height_m - below_m[each] for each, height_m in extent.tops_m.items())])
+
+
+def _top_over_terrain_m(airspace: Airspace, flights: list[Plan]) -> float:
+    """How far above the ground the highest flight may be, of those that can be flown."""
+    from skyslot_resolver.geometry.grid import Grid
+    from skyslot_resolver.geometry.operations import CellCount, Timing, build_boxes
+
+    one_level = {key: (*getattr(airspace, key)[:2], _SKY_M) for key in ("size_m", "cell_m")}
+    grid, top_m = Grid(airspace.with_settings(**one_level)), 0.0
+    for operation in (each for plan in flights for each in plan.operations):
+        with suppress(Rejection):
+            top_m = max(top_m, build_boxes(grid, operation, Timing(), CellCount())[1])
+    return top_m

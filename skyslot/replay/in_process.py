@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from skyslot.files import Record
+from skyslot.files.airspaces import with_terrain
 from skyslot.replay.scratch import Scratch
 from skyslot_resolver.airspaces import AirspaceRegistry
 from skyslot_schemas.decisions import DeadLetter, Decision
@@ -73,7 +74,10 @@ def run(
     from skyslot_resolver.engine.timeline import Timeline
 
     timelines = {
-        name: Timeline(Engine(each, scratch=Scratch()), _solve) for name, each in airspaces.items()
+        name: Timeline(
+            Engine(with_terrain(each), scratch=Scratch(), read_terrain=with_terrain), _solve
+        )
+        for name, each in airspaces.items()
     }
     for event in received:
         yield event
@@ -89,7 +93,10 @@ def warm_up(airspaces: Iterable[Airspace]) -> None:
     """Loads what resolving will need, so that it can be timed without start-up."""
     from skyslot_resolver.engine import warmup
 
+    airspaces = list(airspaces)
     warmup.warm_up()
+    if any(airspace.terrain for airspace in airspaces):
+        warmup.warm_up_terrain()
     if any(airspace.mode != "fcfs" for airspace in airspaces):
         from skyslot_resolver import optimiser
 

@@ -67,7 +67,7 @@ class _AirspaceReport:
 
     def __init__(self, airspace: Airspace) -> None:
         self.batches = BatchCounts()
-        self._grid = Grid(airspace)
+        self._grid, self._terrain = Grid(airspace), airspace.terrain
         self.flights = ReportedFlights()
         self._unanswered: dict[str | None, deque[Geofence]] = defaultdict(deque)
         self._closures: dict[str | None, list[_Closure]] = defaultdict(list)
@@ -78,7 +78,7 @@ class _AirspaceReport:
         elif isinstance(request, Plan | Report):
             self.flights.add_request(request, self._grid)
         elif isinstance(request, Migration):
-            self._grid = Grid(self._grid.airspace.with_geometry(request.geometry))
+            self._grid = Grid(self._grid.airspace.with_geometry(request.geometry, self._terrain))
 
     def add_geofence_decision(self, decision: Decision) -> None:
         waiting = self._unanswered[decision.geofence_id]

@@ -119,6 +119,7 @@ def takeoff_fields(takeoff: datetime, reservation: Reservation) -> dict[str, Any
         "delay_s": reservation.delay_s,
         "alternative": flight.alternative,
         "cost_s": flight.cost_s,
+        "warnings": list(flight.warnings),
     }
 
 

@@ -44,7 +44,8 @@ class Engine:
     `migration` allows it. The caller then publishes `migration_decisions` with the first changes.
 
     A replay stores nothing. It may give an empty `scratch` instead of `records`, in which the
-    engine then keeps its records, so that only live flights take up memory.
+    engine then keeps its records, so that only live flights take up memory. Its
+    `read_terrain` supplies the heights where a recorded migration puts the terrain on another grid.
     """
 
     def __init__(
@@ -55,7 +56,9 @@ class Engine:
         *,
         scratch: MutableMapping[bytes, bytes] | None = None,
         migration: MigrationOrder | None = None,
+        read_terrain: Callable[[Airspace], Airspace] = lambda airspace: airspace,
     ) -> None:
+        self._terrain, self._read_terrain = airspace.terrain, read_terrain
         self.migration_decisions: list[Decision] = []
         if scratch is None:
             order = migration or MigrationOrder()
@@ -132,7 +135,7 @@ class Engine:
 
     def _migrate(self, request: Migration) -> list[Decision]:
         """Follows a recording, between two batches. Raises SkyslotError as a migration may."""
-        airspace = self.airspace.with_geometry(request.geometry)
+        airspace = self._read_terrain(self.airspace.with_geometry(request.geometry, self._terrain))
         if airspace == self.airspace:
             return []
         state, decisions = reshape(self._state, airspace)

@@ -2,12 +2,15 @@
 
 from functools import cache
 
+import numpy as np
+
 from skyslot_resolver.engine import Engine
 from skyslot_schemas.base import to_time
-from skyslot_schemas.operations import Linear, Waypoint
+from skyslot_schemas.operations import Area, Linear, Waypoint
 from skyslot_schemas.requests import Cancel, Geofence, Plan
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.shapes import Circle, Point
+from skyslot_schemas.terrain import GroundHeights, Terrain
 
 
 @cache
@@ -23,3 +26,25 @@ def warm_up() -> None:
         Cancel(operator_id="a", plan_id="a"),
     ):
         engine.handle(request, 0, 0)
+
+
+@cache
+def warm_up_terrain() -> None:
+    """The kernels that only an airspace with terrain needs."""
+    flat = Airspace(name="a", origin=Point(lat=0, lng=0), size_m=(500, 500, 90), mode="fcfs")
+    sea_m = np.zeros(flat.shape[:2], np.float32)
+    terrain = Terrain.of("sea", GroundHeights(sea_m, sea_m, flat.terrain_layout))
+    engine = Engine(flat.with_settings(terrain=terrain))
+    zone = Circle(lat=0.002, lng=0.002, radius_m=10)
+    for name, operation in enumerate(
+        (
+            Linear(
+                waypoints=[Waypoint(lat=0.002, lng=0.002, alt_m=40)],
+                speed_mps=10,
+                altitude_ref="AMSL",
+            ),
+            Area(circle=zone, ceiling_m=40, duration_s=10, altitude_ref="AMSL"),
+        )
+    ):
+        plan = Plan(operator_id="a", plan_id=str(name), takeoff=to_time(10), operation=operation)
+        engine.handle(plan, 0, 0)

@@ -11,6 +11,7 @@ import numpy as np
 
 from skyslot_resolver.geometry.footprint import BOX, Boxes, Footprint
 from skyslot_resolver.geometry.grid import Grid
+from skyslot_resolver.geometry.heights import GROUND, Altimeter, Levels
 from skyslot_resolver.geometry.operations import boxes_of_runs
 from skyslot_resolver.geometry.raster import EdgeRows, Runs, rasterise
 from skyslot_resolver.geometry.runs import cut, places_in_groups, unite
@@ -45,22 +46,29 @@ def contingency_boxes(
     reach = _near(grid, route, contingency.reach_m)
     since_s, until_s = contingency.since_s, contingency.until_s
     found, count, is_clipped = [np.empty(0, BOX)], 0, False
-    edge_rows = EdgeRows()
+    edge_rows, altimeter = EdgeRows(), Altimeter(grid, contingency.operation.home_amsl_m)
+    if grid.ground is not None:
+        # Home is where the flight took off, wherever it is now.
+        cells = route.boxes[route.boxes["site"] >= 0]
+        first = cells[cells["t0"] == cells["t0"].min()]
+        altimeter.start_m = grid.ground.relief(_runs_of(first)).range_m
     for prism in _prisms(contingency.operation, since_s):
         first_s, last_s = max(prism.first_s, since_s), min(prism.last_s, until_s)
         is_clipped |= prism.last_s > until_s
         if first_s > last_s:
             continue
         try:
-            levels = _levels(grid, prism, contingency.operation.home_amsl_m)
-        except Rejection:
-            levels, is_clipped = (0, grid.shape[2] - 1), True
-        try:
             runs = rasterise(grid, prism.outline, edge_rows)
         except Rejection:
             runs, is_clipped = reach, True
-        whole = boxes_of_runs(runs, levels, (first_s - base_s, last_s - base_s))
-        found.append(cut(whole, reach, inside=True)[0])
+        seconds = first_s - base_s, last_s - base_s
+        whole = boxes_of_runs(runs, (0, grid.shape[2] - 1), seconds)
+        near = cut(whole, reach, inside=True)[0]
+        try:
+            found.append(boxes_of_runs(*_levels(altimeter, prism, _runs_of(near)), seconds))
+        except Rejection:
+            found.append(near)
+            is_clipped = True
         is_clipped |= _columns(found[-1]) < _columns(whole) or not _is_within(grid, prism.outline)
         if (count := count + len(whole) + len(found[-1])) > _MAX_BOXES:
             last_s = min(
@@ -89,10 +97,17 @@ def _prisms(operation: Area | Volumes, since_s: int) -> Iterator[_Prism]:
         )
 
 
-def _levels(grid: Grid, prism: _Prism, home_amsl_m: float | None) -> tuple[int, int]:
-    floor_m = grid.above_ground(*prism.floor, home_amsl_m)[0] if prism.floor else 0
-    ceiling_m = grid.above_ground(*prism.ceiling, home_amsl_m)[1]
-    return grid.level(min(floor_m, ceiling_m)), grid.level(max(floor_m, ceiling_m))
+def _levels(altimeter: Altimeter, prism: _Prism, runs: Runs) -> tuple[Runs, Levels]:
+    """A floor above its ceiling is taken for the two exchanged."""
+    floor = altimeter.read(*prism.floor) if prism.floor else GROUND
+    ceiling = altimeter.read(*prism.ceiling)
+    if len(runs) and altimeter.is_inverted(floor, ceiling, runs):
+        floor, ceiling = ceiling._replace(low_m=ceiling.high_m), floor._replace(high_m=floor.low_m)
+    return altimeter.levels(runs, floor, ceiling)
+
+
+def _runs_of(boxes: Boxes) -> Runs:
+    return np.column_stack([boxes["y0"], boxes["x0"], boxes["x1"]]).astype(np.int64)
 
 
 def _is_within(grid: Grid, outline: Outline) -> bool:

@@ -5,11 +5,13 @@ A cell includes its lower faces and not its upper ones, except at the airspace's
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from skyslot_resolver.geometry import projection
+from skyslot_resolver.geometry.terrain import Ground, Range
 from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.base import AltitudeRef
 from skyslot_schemas.settings import Airspace
@@ -27,6 +29,11 @@ class Grid:
         self.shape = airspace.shape
         self.cell_m = airspace.cell_m
         self.size_m = airspace.size_m
+
+    @cached_property
+    def ground(self) -> Ground | None:
+        """The terrain, if it has any. Raises SkyslotError if the heights are not at hand."""
+        return Ground(self.airspace) if self.airspace.terrain else None
 
     def project(self, lat: float, lng: float) -> tuple[float, float]:
         """Metres east and north: the azimuthal equidistant projection centred on the origin."""
@@ -70,24 +77,39 @@ class Grid:
     def above_ground(
         self, height_m: float, reference: AltitudeRef, home_amsl_m: float | None = None
     ) -> tuple[float, float]:
-        """The least and the greatest height above ground that `height_m` can mean here."""
-        ground = self.airspace.ground_amsl_m
-        if reference == "AGL" or (reference == "HOME" and ground is None):
+        """The least and the greatest height above ground that `height_m` can mean anywhere."""
+        if reference == "AGL":
             return height_m, height_m
+        ground = self.airspace.ground_range_m
         if ground is None:
+            if reference == "HOME":
+                return height_m, height_m
             raise self._missing("ground_amsl_m", reference)
+        low_m, high_m = self.zero_amsl_m(reference, home_amsl_m)
+        return height_m + low_m - ground[1], height_m + high_m - ground[0]
+
+    def zero_amsl_m(
+        self, reference: AltitudeRef, home_amsl_m: float | None, start_m: Range | None = None
+    ) -> Range:
+        """How far above sea level a height of 0 may be, in any reference but AGL.
+
+        `start_m` is the ground that the flight takes off from; by default, any in the airspace.
+        """
         if reference == "W84":
             if self.airspace.geoid_m is None:
                 raise self._missing("geoid_m", reference)
-            height_m -= self.airspace.geoid_m
-        lowest_m, highest_m = ground
+            return -self.airspace.geoid_m, -self.airspace.geoid_m
         if reference != "HOME":
-            return height_m - highest_m, height_m - lowest_m
-        if home_amsl_m is None or not lowest_m <= home_amsl_m <= highest_m:
-            # A home off the ground is a roof, or a number that a planner left at its default.
-            top_m = highest_m if home_amsl_m is None else max(highest_m, home_amsl_m)
-            return height_m + lowest_m - highest_m, height_m + top_m - lowest_m
-        return height_m + home_amsl_m - highest_m, height_m + home_amsl_m - lowest_m
+            return 0, 0
+        ground = self.airspace.ground_range_m
+        assert ground is not None
+        lowest_m, highest_m = start_m or ground
+        if home_amsl_m is None or home_amsl_m < ground[0]:
+            return lowest_m, highest_m  # It may be a number that a planner left at its default.
+        if lowest_m <= home_amsl_m <= highest_m:
+            return home_amsl_m, home_amsl_m
+        # A home off that ground is a roof, or elsewhere, or a mistake.
+        return min(lowest_m, home_amsl_m), max(highest_m, home_amsl_m)
 
     def level(self, above_ground_m: float) -> int:
         """The level of a height, clipped to the airspace."""

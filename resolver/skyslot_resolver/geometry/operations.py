@@ -1,16 +1,27 @@
 """From each kind of operation to its footprint."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from skyslot_resolver.geometry.footprint import BOX, Boxes, Footprint
 from skyslot_resolver.geometry.grid import EDGE_M, Grid, snap
+from skyslot_resolver.geometry.heights import GROUND, Altimeter, Levels
 from skyslot_resolver.geometry.raster import EdgeRows, Runs, rasterise
 from skyslot_resolver.geometry.renumbering import renumber
 from skyslot_resolver.geometry.runs import places_in_groups
-from skyslot_resolver.geometry.trace import NOISE_S, count_cells, trace
+from skyslot_resolver.geometry.trace import (
+    NOISE_S,
+    count_cells,
+    count_columns,
+    drape,
+    extreme_corners,
+    trace,
+)
 from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.base import AltitudeRef
 from skyslot_schemas.limits import MAX_CELLS, MAX_FLIGHT_S
@@ -25,6 +36,16 @@ class Timing:
     fraction_s: float = 0
     takeoff_window_s: float = 0
     speed_tolerance: float = 0
+
+
+class _Prism(NamedTuple):
+    """An area, or one volume. With no `floor` it reaches the ground."""
+
+    outline: Outline
+    floor: tuple[float, AltitudeRef] | None
+    ceiling: tuple[float, AltitudeRef]
+    ceiling_name: str
+    span_s: tuple[float, float]
 
 
 class CellCount:
@@ -48,34 +69,48 @@ class CellCount:
 
 def build_footprint(grid: Grid, operation: Operation, timing: Timing) -> Footprint:
     """Raises Rejection if the operation leaves the airspace or is too large."""
-    return Footprint.of(build_boxes(grid, operation, timing, CellCount()))
+    return Footprint.of(build_boxes(grid, operation, timing, CellCount())[0])
 
 
-def build_boxes(grid: Grid, operation: Operation, timing: Timing, count: CellCount) -> Boxes:
-    """The boxes of an operation's footprint. Raises Rejection as `build_footprint` does."""
+def build_boxes(
+    grid: Grid, operation: Operation, timing: Timing, count: CellCount
+) -> tuple[Boxes, float]:
+    """The boxes of an operation's footprint, and how far above the ground it may reach.
+
+    Raises Rejection as `build_footprint` does.
+    """
+    if isinstance(operation, Cells):
+        return _cells(grid, operation, timing, count), 0
+    altimeter = Altimeter(grid, operation.home_amsl_m)
     match operation:
         case Linear():
-            return _linear(grid, operation, timing, count)
+            boxes = _linear(altimeter, operation, timing, count)
         case Area():
-            return _area(grid, operation, timing, count)
+            boxes = _area(altimeter, operation, timing, count)
         case Volumes():
-            return _volumes(grid, operation, timing, count)
-        case Cells():
-            return _cells(grid, operation, timing, count)
+            boxes = _volumes(altimeter, operation, timing, count)
+    return boxes, altimeter.highest_m
 
 
-def _linear(grid: Grid, path: Linear, timing: Timing, count: CellCount) -> Boxes:
+def _linear(altimeter: Altimeter, path: Linear, timing: Timing, count: CellCount) -> Boxes:
+    grid, reference = altimeter.grid, path.altitude_ref
     width_m, depth_m, height_m = grid.cell_m
     faster, slower = 1 + timing.speed_tolerance, 1 - timing.speed_tolerance
     behind_s = timing.takeoff_window_s + path.lag_s
     corners: list[tuple[float, ...]] = []
     # Seconds spent moving differ by the height of the first climb, where the ground is uncertain.
     least_s = most_s = held_s = 0.0
+    # Over terrain a leg is straight above sea level, so its corners are kept in metres above that.
+    ground = None if reference == "AGL" else grid.ground
+    lowest_m = highest_m = 0.0
 
     def reach(x_m: float, y_m: float, low_m: float, high_m: float) -> None:
         early_s = timing.fraction_s + held_s + least_s / faster
         late_s = timing.fraction_s + held_s + most_s / slower + behind_s
-        low, high = snap(low_m / height_m), snap(high_m / height_m)
+        if ground is None:
+            low, high = snap(low_m / height_m), snap(high_m / height_m)
+        else:
+            low, high = low_m + highest_m, high_m + lowest_m
         corners.append((x_m / width_m, y_m / depth_m, low, high, early_s, late_s))
 
     speed_mps = path.speed_mps
@@ -83,7 +118,15 @@ def _linear(grid: Grid, path: Linear, timing: Timing, count: CellCount) -> Boxes
     for index, waypoint in enumerate(path.waypoints):
         what = f"waypoints[{index}]"
         x_m, y_m = grid.place(waypoint, what)
-        low_m, high_m = _heights(grid, waypoint.alt_m, path.altitude_ref, path.home_amsl_m, what)
+        if ground is None:
+            low_m, high_m = grid.above_ground(waypoint.alt_m, reference, path.home_amsl_m)
+        else:
+            lowest_m, highest_m = ground.at(x_m, y_m)
+            if index == 0:
+                zero_m = grid.zero_amsl_m(reference, path.home_amsl_m, (lowest_m, highest_m))
+            low_m = waypoint.alt_m + zero_m[0] - highest_m
+            high_m = waypoint.alt_m + zero_m[1] - lowest_m
+        altimeter.check(low_m, high_m, what, waypoint.alt_m, reference)
         if index == 0:
             reach(x_m, y_m, 0, 0)
             least_s, most_s = max(0, low_m) / path.climb_mps, max(0, high_m) / path.climb_mps
@@ -106,71 +149,113 @@ def _linear(grid: Grid, path: Linear, timing: Timing, count: CellCount) -> Boxes
     reach(x_m, y_m, 0, 0)
 
     _check_duration(held_s + most_s, held_s + most_s / slower)
-    laid_out = np.array(corners)
-    room, cells = count_cells(laid_out)
+    laid_out, step, counted = np.array(corners), 1, 0
+    if ground is not None:
+        count.add(counted := count_columns(laid_out))
+        laid_out, step = drape(laid_out, ground.lowest_m, ground.highest_m, height_m, counted), 2
+        _check_legs(altimeter, laid_out)
+    room, cells = count_cells(laid_out, step)
     # A home far above the ground makes the top of the range cross levels that `cells` leaves out.
-    count.add(max(cells, room // 2))
-    return trace(laid_out, room, *grid.shape)
+    count.add(max(cells, room // 2, counted) - counted)
+    return trace(laid_out, step, room, *grid.shape)
 
 
-def _area(grid: Grid, area: Area, timing: Timing, count: CellCount) -> Boxes:
+def _check_legs(altimeter: Altimeter, draped: NDArray[np.float64]) -> None:
+    """Between two waypoints, the ground may rise through a path or fall away from it."""
+    grid = altimeter.grid
+    width_m, depth_m, height_m = grid.cell_m
+    highest, lowest, peak = extreme_corners(draped)
+    for index in lowest, highest:
+        x, y, low, high = draped[index, :4].tolist()
+        if high * height_m < -EDGE_M or low * height_m > grid.size_m[2] + EDGE_M:
+            lat, lng = grid.unproject((x + 0.5) * width_m, (y + 0.5) * depth_m)
+            what = f"the path near lat {lat:.5f}, lng {lng:.5f}"
+            raise altimeter.refusal(low * height_m, high * height_m, what)
+    altimeter.highest_m = peak * height_m
+
+
+def _area(altimeter: Altimeter, area: Area, timing: Timing, count: CellCount) -> Boxes:
     _check_duration(area.duration_s)
-    reference, home_amsl_m = area.altitude_ref, area.home_amsl_m
-    ceiling_m = _heights(grid, area.ceiling_m, reference, home_amsl_m, "ceiling_m")[1]
-    floor_m = grid.above_ground(area.floor_m, reference, home_amsl_m)[0] if area.floor_m else 0
-    return _prism(grid, area, (floor_m, ceiling_m), (0, area.duration_s), timing, count)
+    reference = area.altitude_ref
+    if reference == "HOME":
+        _start_within(altimeter, [area])
+    floor = (area.floor_m, reference) if area.floor_m else None
+    prism = _Prism(area, floor, (area.ceiling_m, reference), "ceiling_m", (0, area.duration_s))
+    return _prism(altimeter, prism, timing, count)
 
 
-def _volumes(grid: Grid, volumes: Volumes, timing: Timing, count: CellCount) -> Boxes:
+def _volumes(altimeter: Altimeter, volumes: Volumes, timing: Timing, count: CellCount) -> Boxes:
     takeoff = volumes.start
     _check_duration((max(v.time_end.value for v in volumes.volumes) - takeoff).total_seconds())
     prisms = []
     for index, each in enumerate(volumes.volumes):
         lower, upper = each.volume.altitude_lower, each.volume.altitude_upper
-        what = f"volumes[{index}].altitude_upper"
-        heights_m = (
-            grid.above_ground(lower.value, lower.reference, volumes.home_amsl_m)[0],
-            _heights(grid, upper.value, upper.reference, volumes.home_amsl_m, what)[1],
-        )
-        if heights_m[0] > heights_m[1]:
-            raise Rejection(
-                "invalid_heights",
-                f"{what} {upper.value:g} {upper.reference} is below altitude_lower "
-                f"{lower.value:g} {lower.reference}",
-            )
         span_s = (
             (each.time_start.value - takeoff).total_seconds(),
             (each.time_end.value - takeoff).total_seconds(),
         )
-        prisms.append(_prism(grid, each.volume.outline, heights_m, span_s, timing, count))
-    return np.concatenate(prisms, dtype=BOX)
+        limits = (lower.value, lower.reference), (upper.value, upper.reference)
+        what = f"volumes[{index}].altitude_upper"
+        prisms.append(_Prism(each.volume.outline, *limits, what, span_s))
+    if any(limit and limit[1] == "HOME" for each in prisms for limit in (each.floor, each.ceiling)):
+        first = (each for each in prisms if each is prisms[0] or each.span_s[0] == 0)
+        _start_within(altimeter, (each.outline for each in first))
+    return np.concatenate([_prism(altimeter, each, timing, count) for each in prisms], dtype=BOX)
 
 
-def _prism(
-    grid: Grid,
-    outline: Outline,
-    heights_m: tuple[float, float],
-    span_s: tuple[float, float],
-    timing: Timing,
-    count: CellCount,
-) -> Boxes:
+def _start_within(altimeter: Altimeter, outlines: Iterable[Outline]) -> None:
+    """An outline's first point is no likelier to be home than any other within it."""
+    grid = altimeter.grid
+    if grid.ground is not None:
+        edge_rows, count = EdgeRows(), CellCount()
+        found: list[float] = []
+        for outline in outlines:
+            runs = _runs(grid, outline, edge_rows)
+            count.add(_count_cells(runs, (0, 0)))
+            found += grid.ground.relief(runs).range_m
+        altimeter.start_m = min(found), max(found)
+
+
+def _prism(altimeter: Altimeter, prism: _Prism, timing: Timing, count: CellCount) -> Boxes:
     """One box for each run of cells."""
+    floor = altimeter.read(*prism.floor) if prism.floor else GROUND
+    ceiling = altimeter.read(*prism.ceiling)
+    runs = _runs(altimeter.grid, prism.outline, count.edge_rows)
+    counted = 0
+    if floor.is_above_sea or ceiling.is_above_sea:
+        count.add(counted := _count_cells(runs, (0, 0)))
+    altimeter.check(*altimeter.at_highest(ceiling, runs), prism.ceiling_name, *prism.ceiling)
+    if prism.floor and altimeter.is_inverted(floor, ceiling, runs):
+        raise Rejection(
+            "invalid_heights",
+            f"{prism.ceiling_name} {prism.ceiling[0]:g} {prism.ceiling[1]} is below altitude_lower "
+            f"{prism.floor[0]:g} {prism.floor[1]}",
+        )
+    runs, levels = altimeter.levels(runs, floor, ceiling)
+    count.add(_count_cells(runs, levels) - counted)
+    first_s = math.floor(timing.fraction_s + prism.span_s[0] + NOISE_S)
+    last_s = math.ceil(timing.fraction_s + prism.span_s[1] + timing.takeoff_window_s - NOISE_S)
+    return boxes_of_runs(runs, levels, (first_s, last_s))
+
+
+def _runs(grid: Grid, outline: Outline, edge_rows: EdgeRows) -> Runs:
+    """The columns of an outline that has to lie within the airspace."""
     if outline.circle is not None:
         grid.place(outline.circle, "the circle", outline.circle.radius_m)
     for vertex in outline.polygon or ():
         grid.place(vertex, "the vertex")
-    runs = rasterise(grid, outline, count.edge_rows)
+    runs = rasterise(grid, outline, edge_rows)
     if not len(runs):
         raise Rejection("outside_airspace", "the outline lies on the airspace's edge")
-    floor, ceiling = grid.level(heights_m[0]), grid.level(heights_m[1])
-    count.add(int((runs[:, 2] - runs[:, 1] + 1).sum()) * (ceiling - floor + 1))
-    first_s = math.floor(timing.fraction_s + span_s[0] + NOISE_S)
-    last_s = math.ceil(timing.fraction_s + span_s[1] + timing.takeoff_window_s - NOISE_S)
-    return boxes_of_runs(runs, (floor, ceiling), (first_s, last_s))
+    return runs
 
 
-def boxes_of_runs(runs: Runs, levels: tuple[int, int], seconds: tuple[int, int]) -> Boxes:
-    """Runs of cells, all on the same levels and used for the same seconds."""
+def _count_cells(runs: Runs, levels: Levels) -> int:
+    return int(((runs[:, 2] - runs[:, 1] + 1) * (levels[1] - levels[0] + 1)).sum())
+
+
+def boxes_of_runs(runs: Runs, levels: Levels, seconds: tuple[int, int]) -> Boxes:
+    """Runs of cells, all used for the same seconds."""
     boxes = np.zeros(len(runs), BOX)
     boxes["y0"] = boxes["y1"] = runs[:, 0]
     boxes["x0"], boxes["x1"] = runs[:, 1], runs[:, 2]
@@ -211,23 +296,6 @@ def _cells(grid: Grid, cells: Cells, timing: Timing, count: CellCount) -> Boxes:
     boxes["t0"] = np.floor(timing.fraction_s + enter_s / (1 + timing.speed_tolerance) + NOISE_S)
     boxes["t1"] = np.ceil(timing.fraction_s + leave_s / slower + timing.takeoff_window_s - NOISE_S)
     return boxes
-
-
-def _heights(
-    grid: Grid, height_m: float, reference: AltitudeRef, home_amsl_m: float | None, what: str
-) -> tuple[float, float]:
-    """The range above ground. It may reach past the top or the ground, but not lie wholly there.
-
-    A flight that may be above the top holds the top level, which keeps it from any other up there.
-    """
-    low_m, high_m = grid.above_ground(height_m, reference, home_amsl_m)
-    if low_m > grid.size_m[2] + EDGE_M:
-        where = f"above the top of airspace {grid.airspace.name}, {grid.size_m[2]:g} m above ground"
-    elif high_m < -EDGE_M:
-        where = f"below the ground of airspace {grid.airspace.name}"
-    else:
-        return low_m, high_m
-    raise Rejection("outside_airspace", f"{what} at {height_m:g} m {reference} is {where}")
 
 
 def _check_duration(duration_s: float, slowest_s: float = 0) -> None:

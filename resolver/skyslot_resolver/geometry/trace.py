@@ -13,31 +13,34 @@ NOISE_S = 1e-7
 
 
 @jit
-def count_cells(corners: NDArray[np.float64]) -> tuple[int, int]:
+def count_cells(corners: NDArray[np.float64], step: int) -> tuple[int, int]:
     """At most how many boxes `trace` makes, and about how many cells they have."""
     boxes, cells = 0, 0
-    for leg in range(len(corners) - 1):
+    for leg in range(0, len(corners) - 1, step):
         crossings = 0
         for axis in range(4):
             crossed = abs(math.floor(corners[leg + 1, axis]) - math.floor(corners[leg, axis]))
             crossings += crossed
             cells += crossed * (1 + int(corners[leg, 3] - corners[leg, 2])) if axis < 3 else 0
         boxes += crossings + 1
+        if step == 2:  # Each such leg is in a column of its own.
+            cells += 1 + int(corners[leg, 3] - corners[leg, 2])
     return boxes, cells
 
 
 @jit
-def trace(corners: NDArray[np.float64], room: int, nx: int, ny: int, nz: int) -> Boxes:
+def trace(corners: NDArray[np.float64], step: int, room: int, nx: int, ny: int, nz: int) -> Boxes:
     """The boxes of cells and seconds along a path, by voxel traversal.
 
     A corner is x, y, lowest z and highest z, in cells, then its earliest and latest second. `room`
-    is the most boxes that there can be, from `count_cells`.
+    is the most boxes that there can be, from `count_cells`. With a `step` of 1 each leg starts
+    where the last ended, and with 2 each has two corners of its own.
     """
     boxes = np.zeros(room, BOX)
     count = 0
     cell = np.empty(4, np.int64)
     crossing = np.empty(4, np.float64)
-    for leg in range(len(corners) - 1):
+    for leg in range(0, len(corners) - 1, step):
         start, end = corners[leg], corners[leg + 1]
         for axis in range(4):
             cell[axis] = math.floor(start[axis])
@@ -66,6 +69,71 @@ def trace(corners: NDArray[np.float64], room: int, nx: int, ny: int, nz: int) ->
                     crossing[axis] = _next_crossing(cell[axis], start[axis], end[axis])
             entered = left
     return boxes[:count]
+
+
+@jit
+def drape(
+    corners: NDArray[np.float64],
+    lowest_m: NDArray[np.float32],
+    highest_m: NDArray[np.float32],
+    level_m: float,
+    columns: int,
+) -> NDArray[np.float64]:
+    """A path at heights above sea level, as a leg in each column at heights above its ground.
+
+    The corners are as for `trace`, but with z in metres. The result is for `trace` with a step of
+    2. `columns` is from `count_columns`.
+    """
+    draped = np.empty((2 * columns, 6))
+    ny, nx = lowest_m.shape
+    count = 0
+    for leg in range(len(corners) - 1):
+        start, end = corners[leg], corners[leg + 1]
+        x, y, entered = math.floor(start[0]), math.floor(start[1]), 0.0
+        while True:
+            east, north = _next_crossing(x, start[0], end[0]), _next_crossing(y, start[1], end[1])
+            nearest = min(east, north)
+            column = max(0, min(ny - 1, y)), max(0, min(nx - 1, x))
+            for along in entered, min(nearest, 1.0):
+                low_m = start[2] + along * (end[2] - start[2]) - highest_m[column]
+                high_m = start[3] + along * (end[3] - start[3]) - lowest_m[column]
+                draped[count, 1], draped[count, 0] = column
+                draped[count, 2] = np.rint(low_m / level_m * 1e9) / 1e9
+                draped[count, 3] = np.rint(high_m / level_m * 1e9) / 1e9
+                draped[count, 4] = start[4] + along * (end[4] - start[4])
+                draped[count, 5] = start[5] + along * (end[5] - start[5])
+                count += 1
+            if nearest > 1:
+                break
+            east_rises, north_rises = end[0] > start[0], end[1] > start[1]
+            rising = (east == nearest and east_rises) or (north == nearest and north_rises)
+            if east == nearest and east_rises == rising:
+                x += 1 if rising else -1
+            if north == nearest and north_rises == rising:
+                y += 1 if rising else -1
+            entered = nearest
+    return draped[:count]
+
+
+@jit
+def count_columns(corners: NDArray[np.float64]) -> int:
+    """At most how many legs `drape` makes."""
+    count = len(corners) - 1
+    for leg in range(len(corners) - 1):
+        for axis in range(2):
+            count += abs(math.floor(corners[leg + 1, axis]) - math.floor(corners[leg, axis]))
+    return count
+
+
+@jit
+def extreme_corners(corners: NDArray[np.float64]) -> tuple[int, int, float]:
+    """Where the lowest z is highest, where the highest z is lowest, and the highest z of all."""
+    highest, lowest, peak = 0, 0, corners[0, 3]
+    for index in range(len(corners)):
+        highest = index if corners[index, 2] > corners[highest, 2] else highest
+        lowest = index if corners[index, 3] < corners[lowest, 3] else lowest
+        peak = max(peak, corners[index, 3])
+    return highest, lowest, peak
 
 
 @jit

@@ -4,12 +4,12 @@ import math
 from dataclasses import dataclass
 
 from skyslot_resolver.geometry.footprint import Footprint
-from skyslot_resolver.geometry.grid import Grid
+from skyslot_resolver.geometry.grid import EDGE_M, Grid
 from skyslot_resolver.geometry.operations import CellCount, Timing, build_boxes
 from skyslot_resolver.geometry.sites import Sites
 from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.base import rfc3339, to_time
-from skyslot_schemas.decisions import PassedOver
+from skyslot_schemas.decisions import PassedOver, Reason
 from skyslot_schemas.requests import Plan
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.stored_plan import Terms
@@ -38,6 +38,7 @@ class Flight:
     previous_leg: PlanKey | None = None
     turnaround_s: float = 0
     sites: tuple[str, ...] = ()
+    warnings: tuple[Reason, ...] = ()
 
     @property
     def end_s(self) -> int:
@@ -104,7 +105,7 @@ def make_flight(
     takeoff = requested.timestamp()
     timing = Timing(requested.microsecond / 1e6, terms.takeoff_window_s, terms.speed_tolerance)
     offered = plan.alternatives[alternative - 1] if alternative else None
-    boxes = build_boxes(grid, (offered or plan).operation, timing, count or CellCount())
+    boxes, highest_m = build_boxes(grid, (offered or plan).operation, timing, count or CellCount())
     entered: tuple[str, ...] = ()
     if sites is not None:
         boxes, entered = sites.mark(plan.operator_id, boxes, timing.fraction_s)
@@ -128,7 +129,19 @@ def make_flight(
         previous_leg=(plan.operator_id, plan.after.plan_id) if plan.after else None,
         turnaround_s=plan.after.turnaround_s if plan.after else 0,
         sites=entered,
+        warnings=_warnings(grid, highest_m),
     )
+
+
+def _warnings(grid: Grid, highest_m: float) -> tuple[Reason, ...]:
+    """For a flight that may reach so far above the ground."""
+    if highest_m <= grid.size_m[2] + EDGE_M:
+        return ()
+    message = (
+        f"it may be up to {math.ceil(highest_m)} m above the ground, and the top of airspace "
+        f"{grid.airspace.name} is at {grid.size_m[2]:g} m"
+    )
+    return (Reason(code="may_be_above_top", message=message),)
 
 
 def make_flights(

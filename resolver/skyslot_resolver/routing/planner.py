@@ -86,7 +86,10 @@ class RoutePlanner:
         margins = terms.takeoff_window_s, terms.speed_tolerance
         timing = FlightTiming(takeoff, path.speed_mps, path.climb_mps, *margins)
         geofences = [
-            f for f in self._geofences.all() if not f.exempts((plan.operator_id, plan.plan_id))
+            layer
+            for f in self._geofences.all()
+            if not f.exempts((plan.operator_id, plan.plan_id))
+            for layer in f.layers()
         ]
 
         start_s = box.heights_m[0] / path.climb_mps

@@ -21,16 +21,18 @@ async def main(stage: Stage) -> None:
 
 async def _decide(stage: Stage, solvers: Solvers) -> None:
     # In a thread, so that the solvers start meanwhile, and a first compilation looks like no stall.
-    await asyncio.to_thread(_warm_up)
+    await asyncio.to_thread(_warm_up, bool(stage.options.terrains))
     from skyslot_stream.decider.group import decide
 
     await decide(stage, solvers)
 
 
-def _warm_up() -> None:
-    from skyslot_resolver.engine.warmup import warm_up
+def _warm_up(has_terrain: bool) -> None:
+    from skyslot_resolver.engine.warmup import warm_up, warm_up_terrain
 
     warm_up()
+    if has_terrain:
+        warm_up_terrain()
 
 
 if __name__ == "__main__":

@@ -61,7 +61,12 @@ class BatchSender:
         while self._remembered and sum(map(len, self._remembered.values())) > room:
             forgotten += self._remembered.pop(next(iter(self._remembered))).values()
         self._remembered[name] = self._named
-        yield End(replace(batch, members=[], reservations=[], geofences=[]), forgotten)
+        airspace = batch.airspace
+        if airspace.terrain:  # The solver sees only cells, and the heights may be many megabytes.
+            airspace = airspace.model_copy(update={"terrain": airspace.terrain.with_heights(None)})
+        yield End(
+            replace(batch, airspace=airspace, members=[], reservations=[], geofences=[]), forgotten
+        )
 
     def _pieces(self, field: str, rows: Iterable[object]) -> Iterator[Piece]:
         ready: list[object] = []

@@ -125,7 +125,9 @@ class Owner:
         placements = catalogue.placed_on(self._place.partition)
         now = self._options.time_source.recovery_time(await writer.now())
         # In a thread, so that heartbeats and the other partitions go on.
-        return await asyncio.to_thread(PartitionState, placements, table, now)
+        return await asyncio.to_thread(
+            PartitionState, placements, table, now, self._options.terrains
+        )
 
     async def _last_decision(self) -> Decision | None:
         connection = self._options.connection

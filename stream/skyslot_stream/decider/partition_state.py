@@ -9,9 +9,11 @@ from skyslot_resolver.batch import BatchReport
 from skyslot_resolver.engine import Engine
 from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.stored import Stored, record_key, split_key
+from skyslot_schemas.terrain import Terrain
 from skyslot_stream.kafka.envelope import Deduplicator, HighWaterMark, Origin, source_key
 from skyslot_stream.state.catalogue import Catalogue, Placement
 from skyslot_stream.state.recovery import recover_engine
+from skyslot_stream.state.terrains import with_own_terrain
 from skyslot_stream.state.writer import Record
 
 CHECKPOINT_KEY = record_key("", "checkpoint")
@@ -47,7 +49,11 @@ class PartitionState:
     """
 
     def __init__(
-        self, placements: Mapping[str, Placement], table: Mapping[bytes, bytes], now: float
+        self,
+        placements: Mapping[str, Placement],
+        table: Mapping[bytes, bytes],
+        now: float,
+        terrains: Mapping[str, Terrain] | None = None,
     ) -> None:
         self.placements = placements
         self.renamed = Catalogue(placements=dict(placements)).renamed
@@ -67,6 +73,7 @@ class PartitionState:
         )
         self.engines: dict[str, Engine] = {}
         for name, placement in placements.items():
+            placement = with_own_terrain(placement, terrains or {})
             # Checked again here, as the last owner may have approved a plan since the first check.
             engine = self.engines[name] = recover_engine(placement, records, now, self.next_offset)
             self.publish(engine.migration_decisions)

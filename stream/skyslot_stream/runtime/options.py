@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from skyslot_schemas.terrain import Terrain
 from skyslot_stream.kafka.connection import Connection
 from skyslot_stream.runtime.time_source import TimeSource
 
@@ -28,7 +29,8 @@ class TopicOptions:
 class WorkerOptions:
     """A worker's settings.
 
-    With `expects_batches`, the solvers warm up alongside everything else.
+    With `expects_batches`, the solvers warm up alongside everything else. `terrains` has the
+    heights that the worker has read, by airspace: the catalogue has only their digests.
     """
 
     connection: Connection
@@ -40,6 +42,7 @@ class WorkerOptions:
     time_source: TimeSource = field(default_factory=TimeSource)
     expects_batches: bool = False
     migrate: bool = False
+    terrains: dict[str, Terrain] = field(default_factory=dict)
 
     def group_options(self, group_id: str) -> dict[str, object]:
         """aiokafka's options for a member of one of the worker's consumer groups."""

@@ -17,6 +17,7 @@ from skyslot_stream.runtime.supervision import Supervised
 from skyslot_stream.runtime.tasks import until_one_ends
 from skyslot_stream.state.catalogue import Follower, follow_catalogue
 from skyslot_stream.state.registration import register
+from skyslot_stream.state.terrains import own_terrain
 from skyslot_stream.telemetry.logs import get_logger
 from skyslot_stream.telemetry.metrics import Metrics
 
@@ -32,14 +33,16 @@ class Worker:
 
     def __init__(self, airspaces: Mapping[str, Airspace], options: WorkerOptions) -> None:
         options = replace(
-            options, expects_batches=any(a.mode != "fcfs" for a in airspaces.values())
+            options,
+            expects_batches=any(a.mode != "fcfs" for a in airspaces.values()),
+            terrains={name: each.terrain for name, each in airspaces.items() if each.terrain},
         )
         self.airspaces = airspaces
         self.options = options
         self.started = asyncio.Event()
         self.stopping = asyncio.Event()
         self._metrics = Metrics()
-        self._intake = Supervised("intake", options, self._metrics)
+        self._intake = Supervised("intake", replace(options, terrains={}), self._metrics)
         self._decider = Supervised("decider", options, self._metrics)
         self._stages = (self._decider, self._intake)
         self._kafka_faults = [_NO_CONTACT]
@@ -129,7 +132,10 @@ class Worker:
             async with asyncio.timeout(_CONTACT_S):
                 faults = await find_faults(follower.client, topics, follower.catalogue.partitions)
                 if not faults:
-                    self._configure((await follower.refresh()).airspaces)
+                    airspaces = (await follower.refresh()).airspaces
+                    for airspace in airspaces.values():
+                        own_terrain(airspace, self.options.terrains)
+                    self._configure(airspaces)
         except (KafkaError, TimeoutError):
             faults = [_NO_CONTACT]
         if faults not in ([], [_NO_CONTACT], self._kafka_faults):

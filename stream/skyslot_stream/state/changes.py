@@ -11,6 +11,7 @@ from skyslot_schemas.stored import StoredGeofence, split_key
 from skyslot_stream.kafka.connection import Connection
 from skyslot_stream.kafka.topics import table_partition
 from skyslot_stream.state.catalogue import Catalogue, Placement
+from skyslot_stream.state.terrains import with_own_terrain
 from skyslot_stream.state.writer import read_table
 
 Records = dict[bytes, bytes]
@@ -68,6 +69,8 @@ def _check(
         if any(stored[name] for name in (placement.airspace.name, *placement.former_names)):
             from skyslot_stream.state.recovery import recover_engine
 
+            if placement.dropped:
+                placement = with_own_terrain(placement, {})
             decisions += recover_engine(placement, stored, now, lead_s=_LEAD_S).migration_decisions
     _check_geofences(reshaped, stored, now)
     return decisions

@@ -54,6 +54,7 @@ class AirspaceState:
         self.deletes_ended = deletes_ended
         self.airspace = airspace
         self.grid = Grid(airspace)
+        _ = self.grid.ground  # Without its terrain's heights, nothing may be served.
         self.sites = Sites(self.grid)
         self.now = 0.0
         self.sequence = 0

@@ -1,0 +1,88 @@
+"""From an operation's heights, in any reference, to levels of the grid.
+
+Without terrain a height has the same levels everywhere. With it, each column has its own.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skyslot_resolver.geometry.grid import EDGE_M, Grid
+from skyslot_resolver.geometry.raster import Runs
+from skyslot_resolver.geometry.terrain import Limit, Range
+from skyslot_resolver.rejection import Rejection
+from skyslot_schemas.base import AltitudeRef
+
+# One floor and ceiling level for all runs, or an array of each with an entry for every run.
+Levels = tuple[int, int] | NDArray[np.int64]
+GROUND = Limit(0, 0)
+
+
+class Altimeter:
+    """Reads the heights of one operation or geofence, and notes how high it may reach.
+
+    `start_m` is the ground that it takes off from, where that is known.
+    """
+
+    def __init__(self, grid: Grid, home_amsl_m: float | None = None) -> None:
+        self.grid = grid
+        self.start_m: Range | None = None
+        self.highest_m = 0.0
+        self._home_amsl_m = home_amsl_m
+
+    def read(self, height_m: float, reference: AltitudeRef) -> Limit:
+        """Above sea level if the ground under it matters, and otherwise above the ground."""
+        grid = self.grid
+        if reference == "AGL" or grid.ground is None:
+            return Limit(*grid.above_ground(height_m, reference, self._home_amsl_m))
+        low_m, high_m = grid.zero_amsl_m(reference, self._home_amsl_m, self.start_m)
+        return Limit(height_m + low_m, height_m + high_m, is_above_sea=True)
+
+    def check(
+        self, low_m: float, high_m: float, what: str, height_m: float, reference: AltitudeRef
+    ) -> None:
+        """Raises Rejection if a range above ground lies wholly above the top or under the ground.
+
+        A flight that only may be above the top holds the top level, which keeps it from any other
+        up there.
+        """
+        if low_m > self.grid.size_m[2] + EDGE_M or high_m < -EDGE_M:
+            raise self.refusal(low_m, high_m, f"{what} at {height_m:g} m {reference}")
+        if high_m > self.highest_m:
+            self.highest_m = high_m
+
+    def refusal(self, low_m: float, high_m: float, what: str) -> Rejection:
+        """Why something so far above the ground, or under it, cannot be flown."""
+        name, top_m = self.grid.airspace.name, self.grid.size_m[2]
+        if low_m > top_m:
+            where = f"above the top of airspace {name}, {top_m:g} m above ground"
+            return Rejection("outside_airspace", f"{what} is {where}")
+        message = f"{what} is below the ground of airspace {name}"
+        if self.grid.ground is None:
+            return Rejection("outside_airspace", message)
+        return Rejection("below_ground", f"{message}, by {-high_m:.3g} m or more")
+
+    def at_highest(self, limit: Limit, runs: Runs) -> Range:
+        """A limit's height above ground, where the ground under the runs is lowest."""
+        if not limit.is_above_sea or self.grid.ground is None:
+            return limit.low_m, limit.high_m
+        relief = self.grid.ground.relief(runs)
+        return limit.low_m - relief.highest_m[0], limit.high_m - relief.lowest_m[0]
+
+    def is_inverted(self, floor: Limit, ceiling: Limit, runs: Runs) -> bool:
+        """Whether the floor is surely above the ceiling, over all of the runs."""
+        floor_m, ceiling_m = floor.low_m, ceiling.high_m
+        if floor.is_above_sea != ceiling.is_above_sea and self.grid.ground is not None:
+            lowest_m, highest_m = self.grid.ground.relief(runs).range_m
+            floor_m -= highest_m if floor.is_above_sea else 0
+            ceiling_m -= lowest_m if ceiling.is_above_sea else 0
+        return floor_m > ceiling_m
+
+    def levels(
+        self, runs: Runs, floor: Limit, ceiling: Limit, reach_m: float | None = None
+    ) -> tuple[Runs, Levels]:
+        """The runs and their levels. Over terrain, see `Ground.levels`."""
+        grid = self.grid
+        if grid.ground is None or not (floor.is_above_sea or ceiling.is_above_sea):
+            return runs, (grid.level(floor.low_m), grid.level(ceiling.high_m))
+        runs, levels = grid.ground.levels(runs, floor, ceiling, reach_m)
+        return runs, levels.T
