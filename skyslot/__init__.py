@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from skyslot.api import Resolution, resolve
-    from skyslot.client import AsyncClient, Client, NoAnswer, PlanStatus
+    from skyslot.client import AsyncClient, Client, NoAnswer, PlanStatus, approved_operation
     from skyslot.files import load_airspaces
     from skyslot_schemas.decisions import DeadLetter, Decision, Estimate, Standing
     from skyslot_schemas.errors import InvalidRequest, SkyslotError
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "skyslot.api": ("Resolution", "resolve"),
-    "skyslot.client": ("AsyncClient", "Client", "NoAnswer", "PlanStatus"),
+    "skyslot.client": ("AsyncClient", "Client", "NoAnswer", "PlanStatus", "approved_operation"),
     "skyslot.files": ("load_airspaces",),
     "skyslot_schemas.decisions": ("DeadLetter", "Decision", "Estimate", "Standing"),
     "skyslot_schemas.errors": ("InvalidRequest", "SkyslotError"),
@@ -58,7 +58,7 @@ __all__ = [
     "Connection", "DeadLetter", "Decision", "Estimate", "ExemptPlan", "Geofence", "InvalidRequest",
     "LiftGeofence", "Linear", "NoAnswer", "Period", "Plan", "PlanState", "PlanStatus", "Point",
     "PreviousLeg", "Report", "Resolution", "Site", "SkyslotError", "Standing", "Volumes",
-    "Waypoint", "load_airspaces", "resolve",
+    "Waypoint", "approved_operation", "load_airspaces", "resolve",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

@@ -5,25 +5,50 @@ import json
 import threading
 from collections.abc import AsyncGenerator, Coroutine, Generator, Mapping
 from datetime import datetime
-from typing import Any, Self, TypeAlias, TypeVar
+from typing import Any, Literal, Self, TypeAlias, TypedDict, TypeVar, Unpack
 
 from pydantic_core import to_jsonable_python
 
 from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
+from skyslot_schemas.operations import Area, Operation, Volumes
 from skyslot_schemas.parsing import parse_request
-from skyslot_schemas.requests import Plan, Request
+from skyslot_schemas.requests import Geofence, Plan, Request
+from skyslot_schemas.settings import Airspace
 from skyslot_stream.gateway.gateway import Gateway, NoAnswer
 from skyslot_stream.gateway.history import PlanQuery
 from skyslot_stream.gateway.status import PlanStatus
 from skyslot_stream.gateway.tickets import as_error
 from skyslot_stream.kafka.connection import DEFAULT_BROKER, Connection
 
-__all__ = ["AsyncClient", "Client", "NoAnswer", "PlanStatus"]
+__all__ = ["AsyncClient", "Client", "NoAnswer", "PlanStatus", "approved_operation"]
 
 T = TypeVar("T")
 RequestLike: TypeAlias = Request | Mapping[str, Any]
 PlanLike: TypeAlias = Plan | Mapping[str, Any]
+Event: TypeAlias = Literal["departed", "landed", "late", "contingent"]
+
+
+class ReportFields(TypedDict, total=False):
+    """What a `Report` may have beside its ids and its event."""
+
+    airspace: str | None
+    at: datetime | None
+    approved_takeoff: datetime | None
+    late_s: float | None
+    operation: Area | Volumes | Mapping[str, Any] | None
+
+
+def approved_operation(plan: PlanLike, decision: Decision) -> Operation | None:
+    """The plan's own operation or the alternative that stands; None if this revision has none."""
+    plan, standing = _as_plan(plan), decision.standing
+    if (decision.operator_id, decision.plan_id) != (plan.operator_id, plan.plan_id):
+        raise SkyslotError(f"this decision is not on the plan {plan.plan_id}")
+    if standing is None or standing.revision != plan.revision:
+        return None
+    if decision.status == "rejected" and decision.revision == plan.revision:
+        return None  # Other content stands under this revision's number.
+    return plan.operations[standing.alternative]
 
 
 class AsyncClient:
@@ -46,9 +71,14 @@ class AsyncClient:
         if gateway is not None:
             await gateway.__aexit__()
 
-    async def submit(self, request: RequestLike, *, timeout_s: float | None = None) -> Decision:
-        """Publishes a plan, or any other request, and waits for its final decision."""
-        answer = await self._gateway.ask(_as_request(request), timeout_s)
+    async def submit(
+        self, request: RequestLike, *, timeout_s: float | None = None, final: bool = True
+    ) -> Decision:
+        """Publishes a plan, or any other request, and waits for its final decision.
+
+        Unless `final`, it returns the first, which may be `queued` and have an estimate.
+        """
+        answer = await self._gateway.ask(_as_request(request), timeout_s, final=final)
         if isinstance(answer, DeadLetter):
             raise as_error(answer)
         return answer
@@ -87,11 +117,41 @@ class AsyncClient:
         cancel = {"type": "cancel", "revision": revision, **ids}
         return await self.submit(cancel, timeout_s=timeout_s)
 
+    async def report(
+        self,
+        operator_id: str,
+        plan_id: str,
+        event: Event,
+        *,
+        timeout_s: float | None = None,
+        **fields: Unpack[ReportFields],
+    ) -> Decision:
+        """Says what happened to an approved flight. An answer with `repeat` has changed nothing.
+
+        Any alert in force comes after the answer: `follow` and `status` give it.
+        """
+        ids = {"operator_id": operator_id, "plan_id": plan_id}
+        given = {name: value for name, value in fields.items() if value is not None}
+        report = {"type": "report", "event": event, **ids, **given}
+        return await self.submit(report, timeout_s=timeout_s)
+
     async def status(
         self, operator_id: str, plan_id: str, *, airspace: str | None = None
     ) -> PlanStatus | None:
         """Where the plan stands now, after any move or revocation. None if it has no decision."""
-        return await self._gateway.history.latest(PlanQuery(plan_id, operator_id, airspace))
+        return await self._gateway.status(PlanQuery(plan_id, operator_id, airspace))
+
+    async def plans(self, operator_id: str, *, airspace: str | None = None) -> list[PlanStatus]:
+        """The operator's plans that wait, are approved or fly, by airspace and id."""
+        return [each async for each in self._gateway.listing.plans(operator_id, airspace)]
+
+    async def geofences(self, *, airspace: str | None = None) -> list[Geofence]:
+        """Those that are active or still to come. It needs to read the occupancy topic."""
+        return [each async for each in self._gateway.listing.geofences(airspace)]
+
+    async def airspaces(self) -> dict[str, Airspace]:
+        """Each airspace's extent and rules, by name. It needs to read the occupancy topic."""
+        return await self._gateway.listing.airspaces()
 
     async def follow(
         self, operator_id: str, *, since: datetime | None = None
@@ -99,7 +159,7 @@ class AsyncClient:
         """The operator's decisions without end, from `since` or from when iteration starts."""
         if since is not None and since.utcoffset() is None:
             raise InvalidRequest("invalid_request", "the time needs an offset", "since")
-        feed = self._gateway.feed
+        feed = await self._gateway.feed(operator_id)
         cursor = await feed.cursor_at(since)
         while True:
             page = await feed.page(operator_id, cursor, wait_s=60)
@@ -146,9 +206,14 @@ class Client:
             self._thread.join()
             self._loop.close()
 
-    def submit(self, request: RequestLike, *, timeout_s: float | None = None) -> Decision:
-        """Publishes a plan, or any other request, and waits for its final decision."""
-        return self._run(self._client.submit(request, timeout_s=timeout_s))
+    def submit(
+        self, request: RequestLike, *, timeout_s: float | None = None, final: bool = True
+    ) -> Decision:
+        """Publishes a plan, or any other request, and waits for its final decision.
+
+        Unless `final`, it returns the first, which may be `queued` and have an estimate.
+        """
+        return self._run(self._client.submit(request, timeout_s=timeout_s, final=final))
 
     def publish(self, request: RequestLike) -> None:
         """Returns once Kafka has the request, without waiting for a decision."""
@@ -178,11 +243,40 @@ class Client:
             )
         )
 
+    def report(
+        self,
+        operator_id: str,
+        plan_id: str,
+        event: Event,
+        *,
+        timeout_s: float | None = None,
+        **fields: Unpack[ReportFields],
+    ) -> Decision:
+        """Says what happened to an approved flight. An answer with `repeat` has changed nothing.
+
+        Any alert in force comes after the answer: `follow` and `status` give it.
+        """
+        return self._run(
+            self._client.report(operator_id, plan_id, event, timeout_s=timeout_s, **fields)
+        )
+
     def status(
         self, operator_id: str, plan_id: str, *, airspace: str | None = None
     ) -> PlanStatus | None:
         """Where the plan stands now, after any move or revocation. None if it has no decision."""
         return self._run(self._client.status(operator_id, plan_id, airspace=airspace))
+
+    def plans(self, operator_id: str, *, airspace: str | None = None) -> list[PlanStatus]:
+        """The operator's plans that wait, are approved or fly, by airspace and id."""
+        return self._run(self._client.plans(operator_id, airspace=airspace))
+
+    def geofences(self, *, airspace: str | None = None) -> list[Geofence]:
+        """Those that are active or still to come. It needs to read the occupancy topic."""
+        return self._run(self._client.geofences(airspace=airspace))
+
+    def airspaces(self) -> dict[str, Airspace]:
+        """Each airspace's extent and rules, by name. It needs to read the occupancy topic."""
+        return self._run(self._client.airspaces())
 
     def follow(
         self, operator_id: str, *, since: datetime | None = None

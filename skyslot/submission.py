@@ -3,11 +3,12 @@
 import asyncio
 from collections import deque
 from collections.abc import AsyncIterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Protocol
 
 from skyslot_schemas.decisions import DeadLetter, Decision, Source
-from skyslot_schemas.errors import InvalidRequest
+from skyslot_schemas.errors import InvalidRequest, SkyslotError
 from skyslot_schemas.parsing import dead_letter
 from skyslot_schemas.requests import Request
 from skyslot_stream.gateway.gateway import Gateway, NoAnswer
@@ -17,6 +18,8 @@ _MOST_UNCONFIRMED = 2000
 
 
 class Observer(Protocol):
+    """What is told of a submission's progress. `queued` gets every estimate, as it comes."""
+
     def queued(self, decision: Decision) -> None: ...
 
     def answered(self, answer: Answer) -> None: ...
@@ -39,7 +42,9 @@ class SubmissionTotals:
 class Submission:
     """With `wait`, the observer gets every final answer, in the order of the requests.
 
-    If an approval among them is changed before the last one comes, it gets that decision too.
+    The exception is a plan with an estimate. Its approval may be hours away, so it holds up no
+    other answer, and is told when it comes. If an approval is changed before the last answer
+    comes, the observer gets that decision too.
     """
 
     def __init__(
@@ -53,6 +58,9 @@ class Submission:
         self._unconfirmed: deque[Ticket] = deque()
         self._unreported: asyncio.Queue[Ticket | Answer | None] = asyncio.Queue()
         self._approvals = gateway.watch_approvals(self._unreported.put_nowait)
+        gateway.watch_estimates(observer.queued)
+        # The plans with an estimate, each with the task that gives up on it in time.
+        self._provisional: dict[Ticket, asyncio.Task[None]] = {}
         self._last: Ticket | None = None
         self._is_silent = False
         self.totals = SubmissionTotals()
@@ -70,8 +78,10 @@ class Submission:
                 self._unreported.put_nowait(None)
             await reporting
         finally:
-            reporting.cancel()
-            await asyncio.gather(reporting, return_exceptions=True)
+            tasks = [reporting, *self._provisional.values()]
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
 
     async def _publish(self, item: Request | DeadLetter) -> None:
         if isinstance(item, DeadLetter):
@@ -110,8 +120,9 @@ class Submission:
         while (item := await self._unreported.get()) is not None:
             await self._report(item)
         # The last requests may have changed earlier approvals.
-        while not self._unreported.empty() and (item := self._unreported.get_nowait()):
-            await self._report(item)
+        while self._provisional or not self._unreported.empty():
+            if (item := await self._unreported.get()) is not None:
+                await self._report(item)
 
     async def _report(self, item: Ticket | Answer) -> None:
         if isinstance(item, Ticket):
@@ -125,8 +136,13 @@ class Submission:
             self._observer.answered(item)
 
     async def _report_answer(self, ticket: Ticket) -> None:
+        self._provisional.pop(ticket, None)
         answer = await self._await(ticket, final=False)
-        if isinstance(answer, Decision) and answer.status == "queued":
+        if ticket.outcome is None and isinstance(answer, Decision):
+            if answer.estimate is not None:
+                ticket.on_outcome = self._unreported.put_nowait
+                self._provisional[ticket] = asyncio.create_task(self._give_up_in_time(ticket))
+                return
             self._observer.queued(answer)
             answer = await self._await(ticket, final=True)
         if isinstance(answer, NoAnswer):
@@ -138,6 +154,11 @@ class Submission:
         else:
             self.totals.refused += 1
         self._observer.answered(answer)
+
+    async def _give_up_in_time(self, ticket: Ticket) -> None:
+        with suppress(SkyslotError):  # It is the ticket's outcome, and is raised where reported.
+            if isinstance(late := await self._await(ticket, final=True), NoAnswer):
+                self._gateway.give_up(ticket, late)
 
     async def _await(self, ticket: Ticket, *, final: bool) -> Answer | NoAnswer:
         left_s = None

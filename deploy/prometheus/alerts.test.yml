@@ -213,3 +213,19 @@ tests:
               summary: b has seen a wrong clock.
               runbook: docs/authorities/monitoring.md#skyslotclockdistrusted
       - {eval_time: 15m, alertname: SkyslotClockDistrusted}
+
+  - name: one approval misses its notice in one airspace, and a worker of another restarts
+    interval: 1m
+    input_series:
+      - {series: 'skyslot_missed_notices_total{instance="a", airspace="graz"}', values: 0x3 1x20}
+      - {series: 'skyslot_missed_notices_total{instance="b", airspace="linz"}', values: 4x3 0x20}
+    alert_rule_test:
+      - {eval_time: 3m, alertname: SkyslotNoticeMissed}
+      - eval_time: 5m
+        alertname: SkyslotNoticeMissed
+        exp_alerts:
+          - exp_labels: {severity: warning, airspace: graz}
+            exp_annotations:
+              summary: Approvals in graz came later than their notice allows.
+              runbook: docs/authorities/monitoring.md#skyslotnoticemissed
+      - {eval_time: 16m, alertname: SkyslotNoticeMissed}

@@ -65,6 +65,13 @@ groups:
           summary: "{{ $labels.instance }} has seen a wrong clock."
           runbook: docs/authorities/monitoring.md#skyslotclockdistrusted
 
+      - alert: SkyslotNoticeMissed
+        expr: sum by (airspace) (increase(skyslot_missed_notices_total[10m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Approvals in {{ $labels.airspace }} came later than their notice allows.
+          runbook: docs/authorities/monitoring.md#skyslotnoticemissed
+
       - alert: SkyslotDeadLetters
         expr: sum by (reason) (increase(skyslot_dead_letters_total[10m])) > 0
         labels: {severity: warning}

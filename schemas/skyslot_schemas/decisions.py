@@ -116,10 +116,19 @@ class Decision(Output):
     warnings: list[Reason] = Field(
         default=[], description="What the operator should check before flying that alternative."
     )
+    notice_s: float | None = Field(
+        default=None, description="The plan's notice, with an estimate and the approval after it."
+    )
+    event: str | None = Field(default=None, description="That of the report that it accepts.")
     renamed_from: str | None = Field(
         default=None,
         description="The airspace's old name, if the request or the last decision had that.",
     )
+
+    @property
+    def changes_estimate(self) -> bool:
+        """Whether it gives an estimate after the first: the optimiser's, or one for giving way."""
+        return self.estimate is not None and (self.method == "batch" or self.reason is not None)
 
 
 class Source(Output):

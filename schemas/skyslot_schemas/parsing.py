@@ -18,9 +18,12 @@ _ID_FIELDS = ("airspace", "operator_id", "plan_id", "geofence_id", "request_id")
 _KINDS = ("linear", "area", "volumes", "cells")
 
 
-def parse_request(raw: bytes) -> Request:
-    """Reads one request. It raises InvalidRequest, and nothing else, whatever the bytes are."""
-    return _parse(raw, None)
+def parse_request(raw: bytes, implied: dict[str, str] | None = None) -> Request:
+    """Reads one request. It raises InvalidRequest, and nothing else, whatever the bytes are.
+
+    It may leave out the `implied` fields.
+    """
+    return _parse(raw, None, implied)
 
 
 def parse_checked(raw: bytes, kind: str) -> Request:
@@ -31,12 +34,15 @@ def parse_checked(raw: bytes, kind: str) -> Request:
         return _parse(raw, TRUSTED)
 
 
-def _parse(raw: bytes, context: object) -> Request:
+def _parse(raw: bytes, context: object, implied: dict[str, str] | None = None) -> Request:
     text = without_prefix(raw)
     outer = _read_json(text, is_framed=raw.startswith(REGISTRY_MAGIC))
     document = without_envelope(outer)
     if not isinstance(document, dict):
         raise InvalidRequest("invalid_request", "a request is one JSON object")
+    if implied:
+        document = document | {k: v for k, v in implied.items() if document.get(k) is None}
+        text = json.dumps(document).encode()
     kind = "plan" if document.get("type") is None else document["type"]
     if not isinstance(kind, str) or kind not in REQUEST_TYPES:
         known = ", ".join(REQUEST_TYPES)

@@ -9,12 +9,13 @@ from datetime import UTC, datetime, tzinfo
 
 from pydantic_core import to_json
 
-from skyslot.cli.answers import clock
+from skyslot.cli.sentences import clock
 from skyslot.formats.conversion import undated
 from skyslot_schemas.decisions import Decision
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.lifecycle import Identity, PlanDecisions
 from skyslot_schemas.requests import Plan
+from skyslot_stream.gateway.access import ReadAccess
 from skyslot_stream.gateway.feed import read_decision
 from skyslot_stream.gateway.log import Log
 from skyslot_stream.kafka.connection import Connection
@@ -63,7 +64,8 @@ async def _recent(connection: Connection, id_prefix: str) -> list[Decision]:
         # A user may be allowed to publish plans and not to read decisions.
         with suppress(TimeoutError, SkyslotError):
             async with asyncio.timeout(_SEARCH_S):
-                spans = await log.spans(Topics(connection.prefix).decisions)
+                access = ReadAccess(log, Topics(connection.prefix))
+                spans = await log.spans(await access.decisions_topic(None))
                 while spans := [span for span in spans if span.stop > span.start]:
                     for span in spans:
                         step = replace(span, start=max(span.start, span.stop - _STEP))

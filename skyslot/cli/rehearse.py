@@ -8,7 +8,8 @@ from typing import TextIO
 
 import typer
 
-from skyslot.cli.submit import Printer, counted, say_totals, submit
+from skyslot.cli.answers import Printer
+from skyslot.cli.submit import counted, say_totals, submit
 from skyslot.files import read_records
 from skyslot.files.outputs import replacing
 from skyslot.replay.recording.rehearsal import paced

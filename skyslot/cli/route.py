@@ -8,11 +8,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from skyslot.cli.terminal import remark
+from skyslot.cli.kafka_options import kafka_options
+from skyslot.cli.terminal import remark, so_many
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.limits import HORIZON_S, PAST_GRACE_S
+from skyslot_stream.kafka.connection import Connection
 
 if TYPE_CHECKING:
+    from skyslot.cli.running_service import InForce
     from skyslot_resolver.routing import RoutePlanner
     from skyslot_schemas.requests import Plan, Request
     from skyslot_schemas.settings import Airspace
@@ -20,13 +23,25 @@ if TYPE_CHECKING:
 _DEFAULT_MIN_ALT_M = 30
 
 
+@kafka_options(
+    broker_default="",
+    broker_help="Or take them from the service on this Kafka.",
+    broker_from_environment=False,
+)
 def run(
-    airspaces: Annotated[Path, typer.Option(metavar="F", help="The airspace file.")],
     origin: Annotated[str, typer.Option("--from", metavar="LAT,LNG", help="Take off here.")],
     destination: Annotated[str, typer.Option("--to", metavar="LAT,LNG", help="Land here.")],
     takeoff: Annotated[
         str, typer.Option(metavar="T", help="A date and time, now, +10min or 14:30.")
     ],
+    airspaces: Annotated[Path | None, typer.Option(metavar="F", help="The airspace file.")] = None,
+    service: Annotated[
+        str | None,
+        typer.Option(
+            metavar="URL",
+            help="Take the airspace and its geofences from this HTTP API. Set SKYSLOT_TOKEN.",
+        ),
+    ] = None,
     geofences: Annotated[
         list[Path] | None,
         typer.Option(
@@ -60,9 +75,10 @@ def run(
     timezone: Annotated[
         str | None, typer.Option(metavar="ZONE", help="For times that have no offset.")
     ] = None,
+    *,
+    connection: Connection,
 ) -> None:
     """Plan the shortest path round geofences, and print it as a plan for `submit`."""
-    from skyslot.files import load_airspaces
     from skyslot.formats import default_operator, parse_takeoff
     from skyslot_resolver.airspaces import AirspaceRegistry
     from skyslot_resolver.routing import NoRoute, RoutePlanner
@@ -85,13 +101,20 @@ def run(
             "climb_mps": climb_mps,
         },
     )
-    chosen = AirspaceRegistry(load_airspaces(airspaces)).locate(wanted)
+    served, in_force = _airspaces(airspaces, service, connection)
+    chosen = AirspaceRegistry(served).locate(wanted)
     _check_admission(wanted, chosen)
     router = RoutePlanner(chosen)
     taken: set[str] = set()
+    if airspaces is None:
+        for geofence in in_force:
+            if geofence.airspace == chosen.name:
+                router.add(geofence)
+                taken.add(geofence.geofence_id)
+        remark(f"The service has {so_many(len(taken), 'geofence')} in airspace {chosen.name}.")
     for path in geofences or ():
         taken |= _add_geofences(router, path, timezone, taken)
-    if not geofences:
+    if airspaces is not None and not geofences:
         remark("No --geofences given: the route avoids nothing.")
     highest_m = chosen.size_m[2] if max_alt_m is None else max_alt_m
     lowest_m = min(_DEFAULT_MIN_ALT_M, max(0, highest_m)) if min_alt_m is None else min_alt_m
@@ -103,6 +126,18 @@ def run(
         remark(f"skyslot: {error}")
         raise typer.Exit(1) from None
     print(plan.to_json())
+
+
+def _airspaces(path: Path | None, url: str | None, connection: Connection) -> "InForce":
+    """The airspaces from the one source that is given, and a service's geofences."""
+    from skyslot.cli.running_service import from_http, from_kafka
+    from skyslot.files import load_airspaces
+
+    if sum(map(bool, (path, url, connection.broker))) != 1:
+        raise SkyslotError("give one of --airspaces, --service and --broker")
+    if path is not None:
+        return list(load_airspaces(path).values()), []
+    return from_http(url) if url else from_kafka(connection)
 
 
 def _waypoint(option: str, text: str) -> dict[str, float]:

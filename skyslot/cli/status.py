@@ -7,7 +7,7 @@ import typer
 
 from skyslot.cli.answers import Format, FormatOption, show
 from skyslot.cli.kafka_options import kafka_options
-from skyslot.cli.terminal import progress, remark
+from skyslot.cli.terminal import as_text, progress, remark
 from skyslot_stream.kafka.connection import Connection
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ def run(
     """Print a plan's current decision, after any move or revocation. Exits 1 if it has none."""
     from skyslot_stream.gateway.history import PlanQuery
 
-    plan_id, operator = _as_text(plan_id), operator and _as_text(operator)
+    plan_id, operator = as_text(plan_id), operator and as_text(operator)
     if not asyncio.run(_show(connection, PlanQuery(plan_id, operator or None, airspace), style)):
         whose = f" of {operator}" if operator else ""
         remark(f"skyslot: there is no decision on a plan {plan_id}{whose}")
@@ -52,16 +52,11 @@ async def _show(connection: Connection, query: "PlanQuery", style: Format | None
                 bar.update(task, completed=done, total=total)
 
             if query.operator_id is None:
-                found = [each async for each in gateway.history.find(query, report)]
+                found = [each async for each in (await gateway.history(None)).find(query, report)]
             else:
-                found = list(filter(None, [await gateway.history.latest(query, report)]))
+                found = list(filter(None, [await gateway.status(query, report)]))
     for status in found:
         show(status, style)
     if len(found) > 1:
         remark(f"{len(found)} plans have this id: --operator and --airspace choose one.")
     return bool(found)
-
-
-def _as_text(argument: str) -> str:
-    """An argument as valid UTF-8, which an id is and an argument need not be."""
-    return argument.encode(errors="backslashreplace").decode()

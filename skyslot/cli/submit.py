@@ -2,18 +2,18 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator
-from datetime import datetime, tzinfo
+from datetime import tzinfo
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from skyslot.cli.answers import Format, FormatOption, clock, describe, show
+from skyslot.cli.answers import FormatOption, Printer
 from skyslot.cli.convert_options import convert_options, show_assumptions
 from skyslot.cli.kafka_options import kafka_options
 from skyslot.cli.terminal import progress, remark, so_many
 from skyslot.files import read_records
-from skyslot_schemas.decisions import DeadLetter, Decision
+from skyslot_schemas.decisions import DeadLetter
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
 from skyslot_schemas.parsing import dead_letter, parse_request
 from skyslot_schemas.requests import Plan, Request
@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     from skyslot.submission import SubmissionTotals
 
 Item = Request | DeadLetter
-_UNANSWERED_SHOWN = 10
 _WARNINGS_SHOWN = 5
 
 
@@ -66,37 +65,6 @@ def run(
         raise typer.Exit(1)
 
 
-class Printer:
-    """Prints a submission's answers as they come.
-
-    Without `answers`, only records that are not valid are shown, on standard error.
-    """
-
-    def __init__(self, style: Format | None, *, answers: bool, zone: tzinfo | None = None) -> None:
-        self._answers = answers
-        self._style = style
-        self._zone = zone
-        self._window_end: datetime | None = None
-        self._unanswered = 0
-
-    def queued(self, decision: Decision) -> None:
-        if decision.decide_at is not None and decision.decide_at != self._window_end:
-            self._window_end = decision.decide_at
-            end = clock(decision.decide_at, self._zone)
-            remark(f"Queued. Waiting for the window that ends at {end}...")
-
-    def answered(self, answer: Decision | DeadLetter) -> None:
-        if self._answers:
-            show(answer, self._style, self._zone)
-        else:
-            remark(describe(answer)[0])
-
-    def unanswered(self, error: SkyslotError) -> None:
-        self._unanswered += 1
-        if self._unanswered <= _UNANSWERED_SHOWN:
-            remark(str(error))
-
-
 async def submit(
     connection: Connection,
     items: AsyncIterator[Item],
@@ -112,7 +80,7 @@ async def submit(
     async with Gateway(connection) as gateway:
         submission = Submission(gateway, printer, wait=wait, timeout_s=timeout_s)
         try:
-            await submission.run(items)
+            await submission.run(printer.noting(items))
         except SkyslotError:
             if submission.totals.published:
                 remark(

@@ -51,3 +51,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     for row in rows:
         shown.add_row(*(printable(str(value)) for value in row))
     out.print(shown, soft_wrap=False)
+
+
+def as_text(argument: str) -> str:
+    """An argument as valid UTF-8, which an id is and an argument need not be."""
+    return argument.encode(errors="backslashreplace").decode()

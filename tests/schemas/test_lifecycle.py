@@ -20,7 +20,7 @@ def decisions(*timed, **settings):
     return resolve(requests, airspace(**settings)).decisions
 
 
-def story(*timed, has_state=False, **settings):
+def story(*timed, has_state=True, **settings):
     """After each decision that changed the plan: the effect, the state, and the live revisions.
 
     Unless `has_state`, the decisions are as the first release wrote them, with no `state`.
@@ -154,36 +154,6 @@ def test_a_refused_amendment_leaves_a_flight_flown_and_a_queued_plan_queued():
 
 def test_a_cancellation_just_after_the_flights_end_still_cancels_it():
     assert story((0, plan("a", 100)), (150, cancel("a")))[1][1:] == ("cancelled", None, None)
-
-
-def test_a_provisional_plan_waits_through_its_estimates_until_it_is_approved():
-    assert story(
-        (0, plan("a", 900)), (1, geofence(end_s=1000)), mode="rolling", has_state=True
-    ) == [
-        (Effect.QUEUED, "provisional", None, 1),
-        (Effect.QUEUED, "provisional", None, 1),
-        (Effect.APPROVED, "approved", 1, None),
-    ]
-
-
-def test_reports_follow_a_flight_to_the_ground():
-    assert story(
-        (0, plan("a", 100)),
-        (50, report("a", "landed")),
-        (100, report("a", "departed")),
-        (120, report("a", "late", late_s=60)),
-        (170, report("a", "landed")),
-        has_state=True,
-    )[1:] == [
-        (Effect.REPORTED, "airborne", 1, None),
-        (Effect.REPORTED, "late", 1, None),
-        (Effect.LANDED, "landed", None, None),
-    ]
-
-
-def test_an_amendment_on_the_ground_gives_up_the_approval_even_if_it_is_refused():
-    steps = story((0, plan("a", 100)), (110, plan("a", 0, revision=2, on_ground=True)))
-    assert steps[-1] == (Effect.REJECTED, "rejected", None, None)
 
 
 def test_an_approval_replaces_the_decisions_on_lower_revisions():

@@ -152,6 +152,8 @@ def give_slot(
         fields["passed_over"] = last.passed_over
         if last.first_estimate is not None:
             fields |= {"first_estimate": last.first_estimate, "fcfs_delay_s": last.fcfs_delay_s}
+    if reservation.provisional or (last is not None and last.estimate is not None):
+        fields["notice_s"] = terms.notice_s
     if not reservation.provisional:
         fields |= {"standing": slot.standing(flight.revision), "state": PlanState.APPROVED}
         return slot, decide(state, context, about, "approved", **fields)

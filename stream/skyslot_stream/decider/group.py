@@ -17,6 +17,7 @@ from aiokafka.errors import (
 )
 
 from skyslot_schemas.errors import SkyslotError
+from skyslot_stream.decider.operator_topics import OperatorTopics
 from skyslot_stream.decider.owner import Owner
 from skyslot_stream.decider.partition import Shared
 from skyslot_stream.decider.solvers import Solvers
@@ -63,7 +64,10 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
         self._topics = Topics(stage.options.connection.prefix)
         self._solvers = solvers
         self._time = TrustedTime(stage.metrics.clock_faults.inc)
-        self._shared = Shared(stage, follower, self._solvers, self._note_commit, self._time)
+        operator_topics = OperatorTopics(stage.options, follower.client)
+        self._shared = Shared(
+            stage, follower, operator_topics, self._solvers, self._note_commit, self._time
+        )
         self._assigned: set[TopicPartition] | None = None
         self._rebalancing = True
         self._owners: dict[TopicPartition, Owner] = {}
@@ -84,6 +88,7 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
             self._follow_assignment(),
             self._stay_in_group(),
             self._follower.keep_fresh(),
+            self._shared.operator_topics.keep_fresh(),
             self._publish_progress(),
             _collect_garbage(),
         )

@@ -11,6 +11,7 @@ from aiokafka.errors import OffsetOutOfRangeError
 from skyslot_schemas.decisions import Source
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
 from skyslot_schemas.parsing import dead_letter
+from skyslot_stream.decider.operator_topics import OperatorTopics
 from skyslot_stream.decider.partition_state import Outbox, PartitionState
 from skyslot_stream.decider.solvers import Solvers
 from skyslot_stream.kafka.compat.clients import Consumer
@@ -41,6 +42,7 @@ class Shared:
 
     stage: Stage
     follower: Follower
+    operator_topics: OperatorTopics
     solvers: Solvers
     on_commit: Callable[[int, int], None]
     time: TrustedTime
@@ -90,6 +92,7 @@ class Session:
         """
         self._consumer.assign([self._place])
         self._consumer.seek(self._place, self._state.next_offset)
+        await self._shared.operator_topics.refresh()
         try:
             await until_one_ends(
                 self._serve(), self._clock.run(), self._keep_committing(), self._leave(leaving)
@@ -99,6 +102,7 @@ class Session:
                 for gauge in (self._metrics.reservations, self._metrics.queued):
                     gauge.labels(name).set(0)
                 self._metrics.overdue.labels(name).set(0)
+                self._metrics.provisional.labels(name).set(0)
 
     async def _leave(self, leaving: asyncio.Event) -> None:
         while not leaving.is_set():
@@ -152,6 +156,7 @@ class Session:
                 await self._shared.follower.refresh()
                 if self._settings_changed():
                     raise SettingsChanged
+            await self._shared.operator_topics.expect(envelope.origin.topic)
             if not self._state.admit(envelope.origin):
                 return
             if placement is None or placement.dropped:
@@ -195,16 +200,18 @@ class Session:
                 TopicPartition(self._topics.decisions, self._place.partition): outbox.records,
                 TopicPartition(self._topics.dead_letters, 0): letters,
                 self._writer.table: outbox.table,
+                **self._shared.operator_topics.copies(outbox.decisions, outbox.records),
             }
         )
         self._shared.on_commit(self._place.partition, outbox.next_offset)
 
     def _count(self, outbox: Outbox) -> None:
         """Only after the commit, so that the metrics count what readers can see."""
+        now = self._shared.time.now()
         for decision in outbox.decisions:
-            self._metrics.count_decision(decision)
+            self._metrics.count_decision(decision, now)
         for airspace, submitted_at in outbox.answers:
-            self._metrics.count_answer(airspace, self._shared.time.now() - submitted_at)
+            self._metrics.count_answer(airspace, now - submitted_at)
         for letter in outbox.dead_letters:
             self._metrics.dead_letters.labels(letter.reason.code).inc()
         self._metrics.resent.inc(outbox.resent)
@@ -216,4 +223,5 @@ class Session:
         for name, engine in self._state.engines.items():
             self._metrics.reservations.labels(name).set(engine.reservations)
             self._metrics.queued.labels(name).set(engine.queued)
+            self._metrics.provisional.labels(name).set(engine.provisional)
             self._metrics.overdue.labels(name).set(engine.overdue(self._shared.time.now()))

@@ -31,6 +31,8 @@ class ReadAccess:
         choices = [self.topics.decisions]
         if operator_id is not None:
             choices.append(self.topics.decisions_of(operator_id))
+        elif len(own := self.own_operators()) == 1:
+            choices.append(self.topics.decisions_of(own[0]))
         for look_again in (False, True):
             for topic in choices:
                 if await self.may_read(topic, look_again=look_again):

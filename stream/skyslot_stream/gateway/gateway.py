@@ -15,11 +15,12 @@ from skyslot_schemas.requests import Request
 from skyslot_stream.gateway.access import ReadAccess
 from skyslot_stream.gateway.approvals import Approvals
 from skyslot_stream.gateway.feed import DecisionFeed
-from skyslot_stream.gateway.history import PlanHistory
+from skyslot_stream.gateway.history import PlanHistory, PlanQuery, Progress
 from skyslot_stream.gateway.listener import Listener
 from skyslot_stream.gateway.listing import Listing
 from skyslot_stream.gateway.log import PATIENCE_S, Log
 from skyslot_stream.gateway.publisher import Publisher
+from skyslot_stream.gateway.status import PlanStatus
 from skyslot_stream.gateway.tickets import Answer, Ticket, Tickets
 from skyslot_stream.kafka.connection import Connection
 from skyslot_stream.kafka.topics import Topics
@@ -40,7 +41,10 @@ class NoAnswer(SkyslotError, TimeoutError):
         *,
         sees_dead_letters: bool = True,
     ) -> None:
-        if queued is not None and queued.decide_at is not None:
+        if queued is not None and queued.estimate is not None:
+            takeoff = rfc3339(queued.estimate.takeoff)
+            message = f"{name} is not yet approved; its estimated take-off is {takeoff}"
+        elif queued is not None and queued.decide_at is not None:
             message = f"{name} is still queued, for a window that ends {rfc3339(queued.decide_at)}"
         else:
             message = f"{name} has no answer yet; is the service running?"
@@ -58,14 +62,14 @@ class Gateway:
     """
 
     def __init__(self, connection: Connection, *, indexed: bool = False) -> None:
-        decisions = Topics(connection.prefix).decisions
+        self._indexed = indexed
         self._log = Log(connection)
         self._access = ReadAccess(self._log, Topics(connection.prefix))
         self._tickets = Tickets()
         self._publisher = Publisher(connection, self._log)
-        self._listener = Listener(connection, self._log, self._tickets)
-        self.history = PlanHistory(self._log, decisions, indexed=indexed)
-        self.feed = DecisionFeed(self._log, decisions)
+        self._listener = Listener(connection, self._log, self._access, self._tickets)
+        self._histories: dict[str, PlanHistory] = {}
+        self._feeds: dict[str, DecisionFeed] = {}
         self.listing = Listing(self._log, self._access)
 
     async def __aenter__(self) -> Self:
@@ -77,24 +81,45 @@ class Gateway:
         await asyncio.gather(self._listener.stop(), self._publisher.close())
         await self._log.__aexit__()
 
+    async def history(self, operator_id: str | None) -> PlanHistory:
+        """The search of the topic in which this user can read the operator's decisions."""
+        topic = await self._access.decisions_topic(operator_id)
+        unread = PlanHistory(self._log, topic, indexed=self._indexed)
+        return self._histories.setdefault(topic, unread)
+
+    async def feed(self, operator_id: str) -> DecisionFeed:
+        """The pages of that topic."""
+        topic = await self._access.decisions_topic(operator_id)
+        return self._feeds.setdefault(topic, DecisionFeed(self._log, topic))
+
+    async def status(self, query: PlanQuery, progress: Progress | None = None) -> PlanStatus | None:
+        """Of the plans that fit, the one that changed last."""
+        return await (await self.history(query.operator_id)).latest(query, progress)
+
+    def watch_estimates(self, on_estimate: Callable[[Decision], None]) -> None:
+        """From now on, tells of each estimate for a plan whose answer this gateway awaits."""
+        self._tickets.on_estimate = on_estimate
+
     def watch_approvals(self, on_change: Callable[[Decision], None]) -> Approvals:
         """From now on, tells of changes to the approvals that answer this gateway's requests."""
         self._tickets.approvals = Approvals(on_change)
         return self._tickets.approvals
 
-    async def ask(self, request: Request, timeout_s: float | None = None) -> Answer:
-        """The request's final answer. Raises NoAnswer if it does not come in time."""
+    async def ask(
+        self, request: Request, timeout_s: float | None = None, *, final: bool = True
+    ) -> Answer:
+        """The request's final answer, or else its first. Raises NoAnswer if it comes too late."""
         ticket = await self.send(request)
         try:
             await self.confirm([ticket])
-            return await self.answer(ticket, timeout_s)
+            return await self.answer(ticket, timeout_s, final=final)
         finally:
             self._tickets.drop(ticket)
 
     async def send(self, request: Request, *, listen: bool = True) -> Ticket:
         """Queues a request for Kafka, in order. With `listen`, its ticket gets the answer."""
         if listen:
-            await self._listener.start()
+            await self._listener.start(getattr(request, "operator_id", None))
             if request.request_id is None:
                 request = request.model_copy(update={"request_id": uuid.uuid4().hex})
         ticket = Ticket(request, await self._publisher.topic_for(request))
@@ -146,6 +171,10 @@ class Gateway:
         if isinstance(ticket.outcome, Exception):
             raise ticket.outcome
         return ticket.outcome
+
+    def give_up(self, ticket: Ticket, late: NoAnswer) -> None:
+        """Stops listening for the ticket's answer. `answer` raises `late` from now on."""
+        self._tickets.finish(ticket, late)
 
     def _patience_s(self, ticket: Ticket) -> float:
         """How much longer to wait where the caller gave no time-out."""

@@ -102,7 +102,10 @@ class Listing:
             async for record in self._log.read(replace(span, start=start), to_json(operator_id)):
                 decision = read_decision(record.value)
                 if decision is not None and decision.operator_id == operator_id:
-                    plans[Identity.of(decision)].add(decision)
+                    identity = Identity.of(decision)
+                    if (before := identity._replace(airspace=decision.renamed_from or "")) in plans:
+                        plans[identity] = plans.pop(before)
+                    plans[identity].add(decision)
         for identity in sorted(plans):
             is_wanted = airspace in (None, identity.airspace)
             status = status_of_decisions(plans[identity], now)

@@ -91,5 +91,5 @@ def status_of_record(record: StoredPlan, now: datetime) -> PlanStatus:
 
 def _is_first_answer(decision: Decision) -> bool:
     """A provisional plan that another's request moves or approves is answered again."""
-    is_first_estimate = decision.status == "queued" and decision.reason is None
+    is_first_estimate = decision.status == "queued" and not decision.changes_estimate
     return decision.request_type == "plan" and (is_first_estimate or not decision.first_estimate)

@@ -1,13 +1,13 @@
 """Telling which decision or dead letter answers which request."""
 
 import asyncio
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import TypeAlias
 
 from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.errors import InvalidRequest
 from skyslot_schemas.lifecycle import Life
-from skyslot_schemas.requests import Migration, OperatorRequest, Plan, Request
+from skyslot_schemas.requests import Migration, OperatorRequest, Plan, Report, Request
 from skyslot_stream.gateway.approvals import Approvals
 
 Answer: TypeAlias = Decision | DeadLetter
@@ -25,6 +25,8 @@ class Ticket:
         # The final answer, or why none can come.
         self.outcome: Answer | Exception | None = None
         self.changed = asyncio.Event()
+        # Called as the outcome is set, and so before any later decision is heard.
+        self.on_outcome: Callable[[Ticket], None] | None = None
 
     @property
     def name(self) -> str:
@@ -43,6 +45,7 @@ class Tickets:
         self._waiting: dict[Hashable, list[Ticket]] = {}
         self.last_heard_at = 0.0
         self.approvals: Approvals | None = None
+        self.on_estimate: Callable[[Decision], None] | None = None
 
     def __bool__(self) -> bool:
         return bool(self._waiting or self.approvals)
@@ -64,6 +67,8 @@ class Tickets:
         if ticket.outcome is None:
             ticket.outcome = outcome
             ticket.changed.set()
+            if ticket.on_outcome:
+                ticket.on_outcome(ticket)
 
     def fail_all(self, error: Exception) -> None:
         for ticket in [each for tickets in self._waiting.values() for each in tickets]:
@@ -86,11 +91,15 @@ class Tickets:
 
     def _heard(self, ticket: Ticket, answer: Answer) -> None:
         self.last_heard_at = asyncio.get_running_loop().time()
-        if isinstance(answer, Decision) and answer.status == "queued":
+        # A report on a waiting plan gets its `queued` as a repeat, and will get nothing more.
+        is_plan = isinstance(ticket.request, Plan)
+        if is_plan and isinstance(answer, Decision) and answer.status == "queued":
             self.drop(ticket)
             ticket.queued = answer
             self.add(ticket)
             ticket.changed.set()
+            if answer.estimate is not None and self.on_estimate:
+                self.on_estimate(answer)
             return
         if isinstance(answer, Decision) and self.approvals:
             self.approvals.answered(answer)
@@ -104,6 +113,8 @@ def is_granted(request: Request, answer: Answer) -> bool:
     if isinstance(request, Plan) and request.type == "plan":
         stands = answer.standing is not None and answer.standing.revision == request.revision
         return answer.status == "approved" and stands
+    if isinstance(request, Report):
+        return not answer.repeat or answer.event == request.event == "landed"
     return True
 
 

@@ -9,6 +9,7 @@ import re
 import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from enum import StrEnum
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -19,7 +20,14 @@ from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.limits import MAX_ID_LENGTH
 
 _TOKEN = re.compile(r"[A-Za-z0-9._~+/=-]{16,512}")
-_TABLES = ("operators", "viewers")
+
+
+class Role(StrEnum):
+    """What a token is for, by the name of its table."""
+
+    OPERATOR = "operators"
+    VIEWER = "viewers"
+    AUTHORITY = "authorities"
 
 
 class AccessDenied(HTTPException):
@@ -37,10 +45,11 @@ class Token:
     """A bearer token's digest, and who holds it.
 
     An operator's reaches its own plans. A viewer's sees everyone's flights and changes none.
+    An authority's changes geofences.
     """
 
     holder: str
-    is_viewer: bool
+    role: Role
     digest: bytes = field(repr=False)
 
 
@@ -57,8 +66,10 @@ def load_tokens(path: Path | None = None) -> list[Token]:
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"\(at [^()]*\)$", str(error))
         raise SkyslotError(f"{source}: is not TOML {place[0] if place else ''}") from None
-    if not set(tables) <= set(_TABLES) or not all(isinstance(t, dict) for t in tables.values()):
-        raise SkyslotError(f"{source}: tokens go in the tables [operators] and [viewers]")
+    if not set(tables) <= set(Role) or not all(isinstance(t, dict) for t in tables.values()):
+        raise SkyslotError(
+            f"{source}: tokens go in the tables [operators], [viewers] and [authorities]"
+        )
     tokens = [token for name in tables for token in _tokens(source, name, tables[name])]
     if not tokens:  # An empty secret must not open the service to all.
         raise SkyslotError(f"{source}: holds no token")
@@ -92,7 +103,7 @@ def _tokens(source: str, table: str, entries: dict[str, Any]) -> list[Token]:
                     f"{place}: a token has 16 to 512 letters, digits or ._~+/=- "
                     "(`openssl rand -hex 24` makes one)"
                 )
-            tokens.append(Token(holder, table == "viewers", _digest(secret)))
+            tokens.append(Token(holder, Role(table), _digest(secret)))
     return tokens
 
 
@@ -115,7 +126,7 @@ class Access:
         """
         if not self._tokens:
             self._check_host(request)
-        elif not self._token(request, allow_basic=True).is_viewer:
+        elif self._token(request, allow_basic=True).role is not Role.VIEWER:
             # Not 403, on which a browser would keep the wrong password and never ask again.
             status = 401 if _scheme(request) == "basic" else 403
             raise AccessDenied(
@@ -128,7 +139,7 @@ class Access:
             _check_site(request)
         if self._tokens:
             token = self._token(request, allow_basic=False)
-            if token.is_viewer:
+            if token.role is not Role.OPERATOR:
                 raise AccessDenied(403, "forbidden", "this needs an operator's token")
             return token.holder
         self._check_host(request)
@@ -138,6 +149,23 @@ class Access:
                 403, "tokens_needed", "without tokens, writes are accepted on loopback only"
             )
         return None
+
+    def reader(self, request: Request) -> Token | None:
+        """The caller of a route that any token may read; None where there are no tokens."""
+        if self._tokens:
+            return self._token(request, allow_basic=False)
+        self._check_host(request)
+        return None
+
+    def authority(self, request: Request) -> Token:
+        """Lifting a geofence opens airspace, so not even loopback may do it without a token."""
+        _check_site(request)
+        message = "this needs a token from the table [authorities]"
+        if not self._tokens:
+            raise AccessDenied(403, "tokens_needed", message)
+        if (token := self._token(request, allow_basic=False)).role is not Role.AUTHORITY:
+            raise AccessDenied(403, "forbidden", message)
+        return token
 
     def _token(self, request: Request, *, allow_basic: bool) -> Token:
         secret = request.headers.get("authorization", "").partition(" ")[2].strip()

@@ -4,35 +4,48 @@ import asyncio
 import re
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager, nullcontext
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
-from fastapi import APIRouter, Depends, FastAPI, Path, Query, Request, Response
-from fastapi.security import HTTPBearer
+from fastapi import FastAPI, Path, Query, Request, Response
 from pydantic import BeforeValidator, Field
 from starlette.convertors import PathConvertor, register_url_convertor
 
+from skyslot_schemas import requests
 from skyslot_schemas.base import Output, Time
-from skyslot_schemas.decisions import DeadLetter, Decision
+from skyslot_schemas.decisions import DeadLetter, Decision, Estimate
 from skyslot_schemas.errors import InvalidRequest
 from skyslot_schemas.limits import MAX_ID_LENGTH
 from skyslot_schemas.parsing import parse_request
-from skyslot_schemas.requests import Cancel, Plan
+from skyslot_schemas.plan_state import PlanState
+from skyslot_schemas.requests import Cancel, Geofence, LiftGeofence, Plan, Report
 from skyslot_stream.gateway.feed import CURSOR_PATTERN, DecisionPage
 from skyslot_stream.gateway.gateway import Gateway, NoAnswer
 from skyslot_stream.gateway.history import PlanQuery
 from skyslot_stream.gateway.status import PlanStatus
 from skyslot_stream.gateway.tickets import as_error
-from skyslot_stream.http.access import Access, AccessDenied
-from skyslot_stream.http.api_errors import ProblemRoute, problems
+from skyslot_stream.http.access import Access, AccessDenied, Role
 from skyslot_stream.http.api_limits import BYTES_A_REQUEST, RateLimit, read_body
+from skyslot_stream.http.api_listings import (
+    AirspacePage,
+    GeofencePage,
+    PlanPage,
+    airspace_page,
+    geofence_page,
+    plan_page,
+)
 from skyslot_stream.kafka.connection import Connection
 
+T = TypeVar("T", bound=requests.BaseRequest)
 _ID: dict[str, Any] = {"min_length": 1, "max_length": MAX_ID_LENGTH}
 
-PlanId = Annotated[str, Path(**_ID)]
+PathId = Annotated[str, Path(**_ID)]
 AirspaceName = Annotated[str | None, Query(**_ID, description="Needed where there are several.")]
 OperatorId = Annotated[str | None, Query(**_ID, description="By default, the token's operator.")]
 Wait = Annotated[float, Query(ge=0, le=300, description="Seconds to wait for the answer.")]
+Final = Annotated[bool, Query(description="If false, a plan that has to wait gets 202 at once.")]
+OnlyAirspace = Annotated[str | None, Query(**_ID, description="Only this one.")]
+After = Annotated[str | None, Query(max_length=4096, description="The last page's `cursor`.")]
+Limit = Annotated[int, Query(ge=1, le=500, description="The most on one page.")]
 Since = Annotated[
     Time | None,
     # A query reads a plus as a space, unless it is written %2B.
@@ -56,7 +69,14 @@ class Pending(Output):
     status: Literal["pending"] = "pending"
     request_id: str | None
     standing: None = Field(default=None, description="This answer permits nothing.")
-    queued: Decision | None = Field(description="Set if the plan waits for its window to end.")
+    queued: Decision | None = Field(description="The latest decision, if the plan waits.")
+    state: PlanState | None = Field(description="That decision's.")
+    estimate: Estimate | None = Field(description="That decision's. It is no permission to fly.")
+
+    @classmethod
+    def of(cls, request_id: str | None, queued: Decision | None) -> "Pending":
+        state, estimate = (queued.state, queued.estimate) if queued else (None, None)
+        return cls(request_id=request_id, queued=queued, state=state, estimate=estimate)
 
 
 class Api:
@@ -76,16 +96,26 @@ class Api:
         async with self._stack:
             yield
 
-    async def admit(self, request: Request) -> None:
-        """Checks the caller's token, rate and query, before anything else is read of a request."""
+    async def admit_operator(self, request: Request) -> None:
         operator = self._access.operator(request, writes=request.method != "GET")
-        self._rate.take(operator)
-        _check_query(request)
-        request.state.operator = operator
+        self._admit(request, Role.OPERATOR, operator)
 
-    async def submit(self, request: Request, wait_s: Wait = 30) -> Response:
+    async def admit_reader(self, request: Request) -> None:
+        token = self._access.reader(request)
+        self._admit(request, *((token.role, token.holder) if token else (Role.OPERATOR, None)))
+
+    async def admit_authority(self, request: Request) -> None:
+        self._admit(request, Role.AUTHORITY, self._access.authority(request).holder)
+
+    async def submit(self, request: Request, wait_s: Wait = 30, final: Final = True) -> Response:
         """Files a plan. With a higher `revision` it amends one; a resend is safe."""
-        return await self._ask(await self._read_plan(request), wait_s)
+        return await self._ask(await self._read_plan(request), wait_s, final=final)
+
+    async def report(self, request: Request, wait_s: Wait = 30) -> Response:
+        """Says what happened to an approved flight. An answer with `repeat` has changed nothing."""
+        report = await self._read(request, Report, type="report")
+        _acting_as(request, report.operator_id)
+        return await self._ask(report, wait_s)
 
     async def probe(self, request: Request, wait_s: Wait = 30) -> Response:
         """Asks when a plan could take off, and holds nothing."""
@@ -95,7 +125,7 @@ class Api:
     async def cancel(
         self,
         request: Request,
-        plan_id: PlanId,
+        plan_id: PathId,
         operator_id: OperatorId = None,
         airspace: AirspaceName = None,
         revision: Annotated[int | None, Query(ge=1, lt=2**31, description="Only this one.")] = None,
@@ -111,13 +141,13 @@ class Api:
     async def status(
         self,
         request: Request,
-        plan_id: PlanId,
+        plan_id: PathId,
         operator_id: OperatorId = None,
         airspace: AirspaceName = None,
     ) -> PlanStatus:
         """Where a plan stands now, after any move or revocation."""
         query = PlanQuery(plan_id, _acting_as(request, operator_id), airspace)
-        if (status := await (await self._opened()).history.latest(query)) is None:
+        if (status := await (await self._opened()).status(query)) is None:
             raise AccessDenied(404, "unknown_plan", "this operator has no decision on such a plan")
         return status
 
@@ -133,28 +163,89 @@ class Api:
     ) -> DecisionPage:
         """The operator's decisions, a page at a time."""
         operator_id = _acting_as(request, operator_id)
-        feed = (await self._opened()).feed
+        feed = await (await self._opened()).feed(operator_id)
         return await feed.page(operator_id, after or await feed.cursor_at(since), wait_s)
 
+    async def plans(
+        self,
+        request: Request,
+        operator_id: OperatorId = None,
+        airspace: OnlyAirspace = None,
+        after: After = None,
+        limit: Limit = 100,
+    ) -> PlanPage:
+        """The operator's plans that wait, are approved or fly."""
+        operator_id = _acting_as(request, operator_id)
+        return await plan_page((await self._opened()).listing, operator_id, airspace, after, limit)
+
+    async def geofences(
+        self,
+        request: Request,
+        airspace: OnlyAirspace = None,
+        after: After = None,
+        limit: Limit = 100,
+    ) -> GeofencePage:
+        """The geofences that are active or still to come."""
+        listing = (await self._opened()).listing
+        return await geofence_page(listing, request.state.operator, airspace, after, limit)
+
+    async def airspaces(
+        self, request: Request, after: After = None, limit: Limit = 100
+    ) -> AirspacePage:
+        """Each airspace's extent and rules."""
+        listing = (await self._opened()).listing
+        return await airspace_page(listing, request.state.operator, after, limit)
+
+    async def put_geofence(
+        self, request: Request, geofence_id: PathId, wait_s: Wait = 30
+    ) -> Response:
+        """Adds a geofence, or replaces the one with this id."""
+        geofence = await self._read(request, Geofence, type="geofence", geofence_id=geofence_id)
+        if geofence.geofence_id != geofence_id:
+            raise InvalidRequest("invalid_request", "differs from the path's", "geofence_id")
+        return await self._ask(geofence, wait_s)
+
+    async def lift_geofence(
+        self,
+        geofence_id: PathId,
+        airspace: AirspaceName = None,
+        wait_s: Wait = 30,
+    ) -> Response:
+        """Lifts a geofence."""
+        return await self._ask(LiftGeofence(geofence_id=geofence_id, airspace=airspace), wait_s)
+
+    def _admit(self, request: Request, role: Role, holder: str | None) -> None:
+        """Checks the caller's rate and query, before anything else is read of a request."""
+        request.state.caller = role, holder
+        request.state.operator = holder if role is Role.OPERATOR else None
+        self._rate.take(request.state.caller)
+        _check_query(request)
+
     async def _read_plan(self, request: Request) -> Plan:
-        body = await read_body(request)
-        self._rate.take_body(request.state.operator, len(body))
-        # In a thread, and one large body at a time, so that other callers are not held up.
-        async with self._parsing if len(body) >= BYTES_A_REQUEST else nullcontext():
-            plan = await asyncio.to_thread(parse_request, body)
-        if not isinstance(plan, Plan):
-            message = f"{plan.type} is neither plan nor probe"
-            raise InvalidRequest("invalid_request", message, "type")
+        plan = await self._read(request, Plan)
         _acting_as(request, plan.operator_id)
         return plan
 
-    async def _ask(self, request: Plan | Cancel, wait_s: float) -> Response:
+    async def _read(self, request: Request, model: type[T], **implied: str) -> T:
+        body = await read_body(request)
+        self._rate.take_body(request.state.caller, len(body))
+        # In a thread, and one large body at a time, so that other callers are not held up.
+        async with self._parsing if len(body) >= BYTES_A_REQUEST else nullcontext():
+            message = await asyncio.to_thread(parse_request, body, implied)
+        if not isinstance(message, model):
+            problem = f"this route takes a {model.__name__.lower()}, not a {message.type}"
+            raise InvalidRequest("invalid_request", problem, "type")
+        return message
+
+    async def _ask(self, request: requests.Request, wait_s: float, final: bool = True) -> Response:
         try:
-            answer = await (await self._opened()).ask(request, wait_s)
+            answer = await (await self._opened()).ask(request, wait_s, final=final)
         except NoAnswer as late:
-            return _json(Pending(request_id=late.request.request_id, queued=late.queued), 202)
+            return _json(Pending.of(late.request.request_id, late.queued), 202)
         if isinstance(answer, DeadLetter):
             raise as_error(answer)
+        if answer.status == "queued" and isinstance(request, Plan):
+            return _json(Pending.of(answer.request_id, answer), 202)
         return _json(answer, 200)
 
     async def _opened(self) -> Gateway:
@@ -163,48 +254,6 @@ class Api:
                 gateway = Gateway(self._connection, indexed=True)
                 self._gateway = await self._stack.enter_async_context(gateway)
             return self._gateway
-
-
-def router(connection: Connection, access: Access, rate_per_s: float) -> APIRouter:
-    """The routes under /v1."""
-    api = Api(connection, access, rate_per_s)
-    # HTTPBearer only tells OpenAPI about the token; `admit` checks it.
-    scheme = [Depends(HTTPBearer(auto_error=False))] if access.needs_token else []
-    routes = APIRouter(
-        prefix="/v1",
-        route_class=ProblemRoute,
-        lifespan=api.lifespan,
-        dependencies=[Depends(api.admit), *scheme],
-        generate_unique_id_function=lambda route: route.name,
-    )
-    answers: dict[int | str, dict[str, Any]] = {
-        200: {"model": Decision, "description": "The decision. Only `standing` may be flown."},
-        202: {"model": Pending, "description": "Published, and not decided within `wait_s`."},
-    }
-    # The body is read by hand, within the limits, so FastAPI cannot describe it.
-    schema = {"schema": {"$ref": "#/components/schemas/Plan"}}
-    body = {"requestBody": {"required": True, "content": {"application/json": schema}}}
-    with_body = answers | problems(408, 413, 415)
-    routes.post("/plans", responses=with_body, openapi_extra=body)(api.submit)
-    routes.post("/probes", responses=with_body, openapi_extra=body)(api.probe)
-    routes.get("/plans/{plan_id:skyslot_id}", responses=problems(404))(api.status)
-    routes.delete("/plans/{plan_id:skyslot_id}", responses=answers | problems())(api.cancel)
-    routes.get("/decisions", responses=problems())(api.decisions)
-    return routes
-
-
-def describe(app: FastAPI) -> None:
-    """Completes the app's OpenAPI document with the schema of a plan."""
-    generate = app.openapi
-
-    def openapi() -> dict[str, Any]:
-        if app.openapi_schema is None:
-            plan = Plan.model_json_schema(ref_template="#/components/schemas/{model}")
-            schemas = generate()["components"]["schemas"]
-            schemas.update(plan.pop("$defs"), Plan=plan)
-        return generate()
-
-    app.openapi = openapi  # type: ignore[method-assign]
 
 
 def _check_query(request: Request) -> None:

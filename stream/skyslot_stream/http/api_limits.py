@@ -3,7 +3,7 @@
 import asyncio
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 
 from fastapi import Request
 from starlette.requests import ClientDisconnect
@@ -24,18 +24,18 @@ class RateLimit:
         self._rate_per_s = rate_per_s
         self._burst = max(1.0, _BURST_S * rate_per_s)
         self._clock = clock
-        self._buckets: dict[str | None, tuple[float, float]] = {}
+        self._buckets: dict[Hashable, tuple[float, float]] = {}
 
-    def take(self, caller: str | None) -> None:
+    def take(self, caller: Hashable) -> None:
         """Counts a request, or raises 429."""
         self._spend(caller, 1, needs=1)
 
-    def take_body(self, caller: str | None, size_bytes: int) -> None:
+    def take_body(self, caller: Hashable, size_bytes: int) -> None:
         """Counts a large body too. It may leave the caller in debt, and raises 429 if it is."""
         if size_bytes >= BYTES_A_REQUEST:
             self._spend(caller, size_bytes // BYTES_A_REQUEST, needs=0)
 
-    def _spend(self, caller: str | None, cost: int, needs: int) -> None:
+    def _spend(self, caller: Hashable, cost: int, needs: int) -> None:
         now = self._clock()
         left, at = self._buckets.get(caller, (self._burst, now))
         left = min(self._burst, left + (now - at) * self._rate_per_s)

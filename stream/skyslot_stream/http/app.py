@@ -13,7 +13,7 @@ from fastapi.responses import PlainTextResponse
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
 
 from skyslot_schemas.settings import Airspace
-from skyslot_stream.http import api, page
+from skyslot_stream.http import api_routes, page
 from skyslot_stream.http.access import Access
 from skyslot_stream.http.api_errors import unrouted
 from skyslot_stream.http.connections import connection_limit, limited_protocol
@@ -54,8 +54,8 @@ def build_app(
     """The page, the API, the metrics and the health checks as one application."""
     app = FastAPI(title="Skyslot", version=version("skyslot"), docs_url=None, redoc_url=None)
     app.include_router(page.router(worker, access, tiles))
-    app.include_router(api.router(worker.options.connection, access, rate_per_s))
-    api.describe(app)
+    app.include_router(api_routes.router(worker.options.connection, access, rate_per_s))
+    api_routes.describe(app)
     for status in (404, 405):
         app.exception_handler(status)(unrouted)
 

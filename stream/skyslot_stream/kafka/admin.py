@@ -1,7 +1,7 @@
 """Creating the topics that are missing, and checking the settings of those that exist."""
 
 import asyncio
-from collections.abc import AsyncIterator, Iterable, Mapping
+from collections.abc import AsyncIterator, Collection, Iterable, Mapping
 from contextlib import asynccontextmanager
 from itertools import combinations
 
@@ -68,6 +68,25 @@ async def prepare_topics(
     return counts[topics.requests]
 
 
+async def prepare_decision_topics(
+    connection: Connection, options: TopicOptions, names: Collection[str]
+) -> dict[str, str]:
+    """Creates and checks operators' own decisions topics. Returns each one's fault, if any."""
+    faults = {}
+    async with asyncio.timeout(_APPEAR_S), open_admin(connection) as admin:
+        existing = await _partition_counts(admin)
+        for name in names:
+            try:
+                if name not in existing:
+                    await _create(admin, {name: "decisions"}, options, shares=1)
+                while not (found := await _settings(admin, [name])):
+                    await asyncio.sleep(0.05)
+                _check_settings(name, "decisions", found[name])
+            except SkyslotError as error:
+                faults[name] = str(error)
+    return faults
+
+
 async def find_faults(client: NetworkClient, topics: Topics, partitions: int) -> list[str]:
     """Which of a running service's topics have been deleted, or recreated too small."""
     names = {f"{topics.prefix}.{kind}": _partitions_for(kind, partitions) for kind in TOPIC_KINDS}
@@ -87,7 +106,8 @@ async def delete_topics(connection: Connection) -> None:
     own = [f"{topics.prefix}.{kind}" for kind in TOPIC_KINDS]
     async with open_admin(connection) as admin:
         names = await admin.list_topics()
-        if doomed := [name for name in names if name in own or topics.operator_of(name)]:
+        starts = (f"{topics.plans}.", f"{topics.decisions}.")
+        if doomed := [name for name in names if name in own or name.startswith(starts)]:
             await admin.delete_topics(doomed)
 
 

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, get_args
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Metric, generate_latest
 
 from skyslot_schemas.decisions import Decision, Method, Status
+from skyslot_schemas.lifecycle import Effect, effect_of
+from skyslot_schemas.limits import MAX_ALTERNATIVES
 
 if TYPE_CHECKING:
     from skyslot_resolver.batch import BatchReport
@@ -24,6 +26,15 @@ _DEAD_LETTER_REASONS = (
     "internal_error",
     "wrong_operator",
     "wrong_topic",
+)
+_EVENTS = ("departed", "landed", "late", "contingent")
+_ALERT_REASONS = (
+    "geofence",
+    "late_flight",
+    "contingency",
+    "emergency",
+    "migration",
+    "previous_leg",
 )
 _DELAYS_S = (0, 10, 30, 60, 120, 300, 600, 1200, 1800, 3600, 7200)
 _LATENCIES_S = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
@@ -53,9 +64,26 @@ class Metrics:
         self._fcfs_delay = counter("batch_fcfs_delay_seconds", f"FCFS's delay, {both}")
         self._deviation = counter("fcfs_deviation_seconds", f"Distance from FCFS's delay, {both}")
 
+        estimated = "over approvals that had an estimate."
+        self._rolling_delay = counter("rolling_delay_seconds", f"The approved delay, {estimated}")
+        self._first_estimate_delay = counter(
+            "first_estimate_delay_seconds", f"The delay first estimated, {estimated}"
+        )
+        self._first_estimate_deviation = counter(
+            "first_estimate_deviation_seconds", f"Distance from the first estimate, {estimated}"
+        )
+        self._estimate_changes = counter("estimate_changes", "Estimates after a plan's first.")
+        self._missed_notices = counter("missed_notices", "Approvals published after their notice.")
+        self._reports = counter("reports", "Reports accepted.", "airspace event")
+        self._alerts = counter("alerts", "Alerts published.", "airspace reason")
+        self._alternatives = counter(
+            "chosen_alternatives", "New approvals, by their alternative.", "airspace alternative"
+        )
+
         self.reservations = gauge("reservations", "Approved flights that hold airspace.")
         self.queued = gauge("queued_plans", "Plans that wait for a batch.")
-        self.overdue = gauge("overdue_plans", "Queued plans that should have been decided.")
+        self.provisional = gauge("provisional_plans", "Plans that have an estimate.")
+        self.overdue = gauge("overdue_plans", "Waiting plans that should have been decided.")
         self.owned = gauge("airspace_owned", "1 if this worker decides for the airspace.")
         self.configured = gauge("airspace_configured", "1 for each airspace in force.")
         self.recoveries = counter("recoveries", "Times that this worker loaded the airspace.")
@@ -81,20 +109,49 @@ class Metrics:
             metric.labels(name)
         for status, method in product(get_args(Status), get_args(Method)):
             self._decisions.labels(name, status, method)
-        for outcome in _OUTCOMES:
-            self._batches.labels(name, outcome)
+        for metric, values in (
+            (self._batches, _OUTCOMES),
+            (self._reports, _EVENTS),
+            (self._alerts, _ALERT_REASONS),
+            (self._alternatives, range(MAX_ALTERNATIVES + 1)),
+        ):
+            for value in values:
+                metric.labels(name, value)
 
-    def count_decision(self, decision: Decision) -> None:
-        self._decisions.labels(decision.airspace, decision.status, decision.method).inc()
-        name, delay_s, fcfs_delay_s = decision.airspace, decision.delay_s, decision.fcfs_delay_s
-        if decision.status != "approved" or delay_s is None or decision.repeat:
+    def count_decision(self, decision: Decision, published_at: float) -> None:
+        name, effect = decision.airspace, effect_of(decision)
+        self._decisions.labels(name, decision.status, decision.method).inc()
+        if effect in (Effect.APPROVED, Effect.MOVED) and decision.delay_s is not None:
+            self._delay.labels(name).observe(decision.delay_s)
+        if effect is Effect.APPROVED:
+            self._count_approval(decision, published_at)
+        elif effect in (Effect.REPORTED, Effect.LANDED):
+            self._reports.labels(name, decision.event).inc()
+        elif effect is Effect.ALERTED and decision.reason is not None:
+            self._alerts.labels(name, decision.reason.code).inc()
+        elif effect is Effect.QUEUED and decision.changes_estimate:
+            self._estimate_changes.labels(name).inc()
+
+    def _count_approval(self, approval: Decision, published_at: float) -> None:
+        """Not from the solver's answer, of which a part is dropped if the table has changed."""
+        name, takeoff = approval.airspace, approval.approved_takeoff
+        self._alternatives.labels(name, approval.alternative).inc()
+        # One that was approved on arrival has no `notice_s`: it could have had no more.
+        if takeoff and approval.notice_s is not None:
+            has_missed = takeoff.timestamp() - published_at < approval.notice_s
+            self._missed_notices.labels(name).inc(has_missed)
+        delay_s, compared_s = approval.delay_s, approval.fcfs_delay_s
+        if delay_s is None or compared_s is None:
             return
-        self._delay.labels(name).observe(delay_s)
-        # Not from the solver's answer, of which a part is dropped if the table changed meanwhile.
-        if decision.method == "batch" and fcfs_delay_s is not None:
+        # A first estimate is placed among optimised slots, so it is not what FCFS alone would give.
+        if approval.first_estimate is not None:
+            self._rolling_delay.labels(name).inc(delay_s)
+            self._first_estimate_delay.labels(name).inc(compared_s)
+            self._first_estimate_deviation.labels(name).inc(abs(delay_s - compared_s))
+        elif approval.method == "batch":
             self._batch_delay.labels(name).inc(delay_s)
-            self._fcfs_delay.labels(name).inc(fcfs_delay_s)
-            self._deviation.labels(name).inc(abs(delay_s - fcfs_delay_s))
+            self._fcfs_delay.labels(name).inc(compared_s)
+            self._deviation.labels(name).inc(abs(delay_s - compared_s))
 
     def count_answer(self, airspace: str, latency_s: float) -> None:
         """Observes the latency of a request's first answer."""

@@ -9,7 +9,14 @@ import pytest
 from skyslot import Client, Connection
 from skyslot_stream.kafka.admin import delete_topics
 from tests.service_fixtures import Service
-from tests.skyslot.client.support import AIRSPACES, OPERATORS, VIEWER_TOKEN, Desk, token_of
+from tests.skyslot.client.support import (
+    AIRSPACES,
+    AUTHORITY_TOKEN,
+    OPERATORS,
+    VIEWER_TOKEN,
+    Desk,
+    token_of,
+)
 
 _numbers = itertools.count()
 
@@ -20,6 +27,7 @@ def live(broker, tmp_path_factory):
     (folder / "airspaces.toml").write_text(AIRSPACES)
     tokens = "".join(f'{name} = "{token_of(name)}"\n' for name in OPERATORS)
     tokens = f'[operators]\n{tokens}[viewers]\non-call = "{VIEWER_TOKEN}"\n'
+    tokens += f'[authorities]\ncity = "{AUTHORITY_TOKEN}"\n'
     (folder / "tokens.toml").write_text(tokens)
     connection = Connection(broker, f"test-{uuid.uuid4().hex[:12]}")
     options = ["--tokens-file", folder / "tokens.toml", "--http-rate", 1000]

@@ -5,8 +5,11 @@ import os
 import subprocess
 import sys
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 from tests import builders
+
+ROOT = Path(__file__).parents[3]
 
 # `town` decides at once, `window` every second, and `never` not within any test.
 AIRSPACES = """
@@ -36,8 +39,19 @@ size_m = [2000, 2000, 150]
 mode = "fcfs"
 max_priority = 100
 time_step_s = 1
-"""
+
+[airspace.rolling]
+origin = { lat = 51.0, lng = 16.0 }
+size_m = [20000, 2000, 150]
+mode = "rolling"
+window_s = 1
+solve_s = 1
+max_priority = 100
+operators = { "a rival" = { max_live_plans = 1000 } }
+
+""" + (ROOT / "examples/fleet.toml").read_text()
 OPERATORS = [f"op-{number}" for number in range(80)]
+AUTHORITY_TOKEN = "authority-0123456789abcdef"
 VIEWER_TOKEN = "viewer-0123456789abcdef"
 
 
@@ -77,10 +91,10 @@ class Desk:
         self.operator = OPERATORS[number]
         self.connection = connection
         self.takeoff = ahead(3600)
-        self._x = 2 + 5 * number
+        self.x = 2 + 5 * number
 
     def plan(self, plan_id="A", later_s=0, airspace="town", **fields):
-        fields = {"operator_id": self.operator, "operation": builders.hover(x=self._x)} | fields
+        fields = {"operator_id": self.operator, "operation": builders.hover(x=self.x)} | fields
         takeoff = self.takeoff + timedelta(seconds=later_s)
         return builders.plan(plan_id, airspace=airspace, takeoff=takeoff, **fields)
 
@@ -89,10 +103,10 @@ class Desk:
 
     def geofence(self, for_s=None):
         """Over its column in `town`: for ever, or until `for_s` after its take-off."""
-        west = 50 * self._x + 10
+        west = 50 * self.x + 10
         times = {"end": self.takeoff + timedelta(seconds=for_s)} if for_s else {}
         polygon = builders.rectangle(west, 260, west + 30, 290)
-        return builders.geofence(f"zone-{self._x}", airspace="town", polygon=polygon, **times)
+        return builders.geofence(f"zone-{self.x}", airspace="town", polygon=polygon, **times)
 
     def run(self, *arguments, **options):
         return skyslot(*arguments, connection=self.connection, **options)

@@ -6,7 +6,7 @@ from fastapi import Depends, FastAPI
 
 from skyslot import Connection, SkyslotError
 from skyslot.broker.ports import free_port
-from skyslot_stream.http import api
+from skyslot_stream.http import api_routes
 from skyslot_stream.http.access import Access, AccessDenied, load_tokens
 from skyslot_stream.http.api_limits import RateLimit
 
@@ -19,7 +19,9 @@ ADMITTED = "invalid_json"
 
 def site(tokens=(), host="127.0.0.1", rate_per_s=100):
     app, access = FastAPI(), Access(tokens, host)
-    app.include_router(api.router(Connection(f"127.0.0.1:{free_port()}"), access, rate_per_s))
+    app.include_router(
+        api_routes.router(Connection(f"127.0.0.1:{free_port()}"), access, rate_per_s)
+    )
     app.get("/", dependencies=[Depends(access.require_viewer)])(lambda: "flights")
     return httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url="http://localhost:8080")
 
@@ -60,8 +62,14 @@ async def test_without_tokens_a_public_address_takes_no_write():
     assert (await public.delete("/v1/plans/A?operator_id=a")).json()["code"] == "tokens_needed"
 
 
+async def test_without_tokens_not_even_loopback_changes_a_geofence():
+    for method in ("PUT", "DELETE"):
+        answer = await site().request(method, "/v1/geofences/A", headers=JSON)
+        assert answer.json()["code"] == "tokens_needed"
+
+
 async def test_a_rebound_name_reads_nothing():
-    for path in ("/", "/v1/plans/A?operator_id=a"):
+    for path in ("/", "/v1/plans/A?operator_id=a", "/v1/geofences"):
         assert (await site().get(path, headers={"Host": "other.example"})).status_code == 403
 
 

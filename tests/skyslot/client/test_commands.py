@@ -2,7 +2,7 @@ from datetime import timedelta, timezone
 
 from skyslot import Connection
 from skyslot.broker.ports import free_port
-from skyslot.cli.answers import describe
+from skyslot.cli.sentences import describe
 from skyslot_resolver.engine import Engine
 from skyslot_schemas.base import rfc3339
 from tests import builders

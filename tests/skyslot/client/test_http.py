@@ -1,3 +1,4 @@
+import json
 import socket
 import subprocess
 import sys
@@ -7,7 +8,7 @@ from urllib.parse import quote
 import httpx
 import pytest
 
-from tests.skyslot.client.support import VIEWER_TOKEN, token_of
+from tests.skyslot.client.support import AUTHORITY_TOKEN, VIEWER_TOKEN, token_of
 
 JSON = {"Content-Type": "application/json"}
 
@@ -41,8 +42,8 @@ def test_a_plans_life(http, desk):
     ("method", "path", "status", "code"),
     [
         ("GET", "/plan/A", 404, "unknown_route"),
-        ("POST", "/geofences", 404, "unknown_route"),
-        ("GET", "/plans", 405, "method_not_allowed"),
+        ("POST", "/zones", 404, "unknown_route"),
+        ("GET", "/probes", 405, "method_not_allowed"),
         ("PUT", "/plans/A", 405, "method_not_allowed"),
     ],
 )
@@ -56,6 +57,57 @@ def test_a_wrong_path_or_method_is_an_error_like_any_other(http, method, path, s
 def test_an_undecided_plan_is_accepted_and_permits_nothing(http, desk):
     answer = http.post("/plans?wait_s=0", content=desk.plan(airspace="never").to_json())
     assert (answer.status_code, answer.json()["standing"]) == (202, None)
+
+
+def test_an_estimate_comes_at_once_and_live_plans_in_pages(http, desk):
+    first = http.post("/plans?final=false", content=desk.plan("E", airspace="rolling").to_json())
+    pending = first.json()
+    assert (first.status_code, pending["state"], pending["standing"]) == (202, "provisional", None)
+    assert http.get("/plans/E").json()["estimate"] == pending["estimate"] is not None
+    for name in "ABC":
+        http.post("/plans?final=false", content=desk.plan(name).to_json())
+    ids = {"operator_id": desk.operator, "airspace": "town"}
+    for name, event in (("A", "departed"), ("B", "departed"), ("B", "landed")):
+        answer = http.post("/reports", json=ids | {"plan_id": name, "event": event})
+        assert answer.json()["event"] == event
+    page = http.get("/plans?limit=2").json()
+    rest = http.get("/plans", params={"after": page["cursor"]}).json()
+    assert (page["more"], len(page["plans"]), rest["more"]) == (True, 2, False)
+    assert [(each["plan_id"], each["state"]) for each in page["plans"] + rest["plans"]] == [
+        ("E", "provisional"),
+        ("A", "airborne"),
+        ("C", "approved"),
+    ]
+    assert http.get("/plans?after=nonsense").json()["code"] == "unknown_cursor"
+
+
+def test_only_an_authority_changes_geofences_and_operators_see_only_their_part(live, http, desk):
+    zone = json.loads(desk.geofence().to_json())
+    name, _ = zone.pop("geofence_id"), zone.pop("type")
+    zone |= {"source": "feed", "metadata": {"note": 1}, "exempt_operators": ["a", desk.operator]}
+    path, town = f"/geofences/{name}", {"airspace": "town"}
+
+    def listed(caller):
+        geofences = caller.get("/geofences", params=town).json()["geofences"]
+        shown = ("source", "metadata", "exempt_operators")
+        return [[each[key] for key in shown] for each in geofences if each["geofence_id"] == name]
+
+    with session(live, AUTHORITY_TOKEN) as authority, session(live, VIEWER_TOKEN) as viewer:
+        assert authority.put(path, json=zone).json()["status"] == "approved"
+        for other in (http, viewer):
+            assert other.put(path, json=zone).status_code == 403
+            assert other.delete(path, params=town).status_code == 403
+        assert listed(authority) == [["feed", {"note": 1}, ["a", desk.operator]]]
+        assert listed(http) == [["feed", None, [desk.operator]]]
+        for caller, operators in ((authority, ["a rival"]), (http, [])):
+            named = {each["name"]: each for each in caller.get("/airspaces").json()["airspaces"]}
+            assert list(named["rolling"]["operators"]) == operators
+        assert (
+            authority.put(path, json=zone | {"geofence_id": "x"}).json()["field"] == "geofence_id"
+        )
+        assert authority.post("/plans", content=desk.plan().to_json()).status_code == 403
+        assert authority.delete(path, params=town).json()["status"] == "cancelled"
+        assert listed(http) == []
 
 
 def test_decisions_are_followed_with_a_cursor(http, desk, client):
@@ -77,18 +129,26 @@ def test_decisions_are_followed_with_a_cursor(http, desk, client):
 
 def test_a_token_reaches_only_its_own_plans(live, http, desk, client):
     client.submit(desk.plan(operator_id="victim"))
-    theirs = {"operator_id": "victim", "airspace": "town"}
+    theirs, leg = {"operator_id": "victim", "airspace": "town"}, {"after": {"plan_id": "A"}}
     refused = [
         http.post("/plans", content=desk.plan(operator_id="victim", revision=2).to_json()),
         http.post("/probes", content=desk.plan(operator_id="victim").to_json()),
         http.delete("/plans/A", params=theirs),
         http.get("/plans/A", params=theirs),
         http.get("/decisions", params={"operator_id": "victim"}),
+        http.get("/plans", params=theirs),
+        http.post("/reports", json=theirs | {"plan_id": "A", "event": "departed"}),
+        http.post("/plans", content=desk.plan("B", operator_id="victim", **leg).to_json()),
     ]
-    assert [(r.status_code, r.json()["code"]) for r in refused] == [(403, "wrong_operator")] * 5
+    assert [(r.status_code, r.json()["code"]) for r in refused] == [(403, "wrong_operator")] * 8
+    own = {"operator_id": desk.operator, "airspace": "town", "plan_id": "A", "event": "departed"}
+    assert http.post("/reports", json=own).json()["reason"]["code"] == "unknown_plan"
+    following = http.post("/plans", content=desk.plan("B", **leg).to_json()).json()
+    assert (following["status"], following["reason"]["code"]) == ("rejected", "previous_leg")
     assert http.get("/plans/A").status_code == 404
     assert http.post("/plans", content=desk.geofence().to_json()).json()["field"] == "type"
     assert client.status("victim", "A").standing.revision == 1
+    assert client.status("victim", "A").state == "approved"
     with session(live, VIEWER_TOKEN) as viewer, session(live, "wrong-0123456789abcdef") as stranger:
         assert viewer.post("/plans", content=desk.plan().to_json()).status_code == 403
         assert stranger.get("/plans/A").status_code == 401
@@ -132,4 +192,4 @@ def test_schemathesis_finds_nothing(live, desk, tmp_path):
     )
     done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert "Tested: 5" in done.stdout
+    assert "Tested: 11" in done.stdout

@@ -30,7 +30,7 @@ async def test_live_plans_are_the_same_from_the_table_and_from_decisions(client,
         assert stored[2] == client.status(desk.operator, "B")
         assert stored[2].amendment.status == "rejected"
         assert await collect(listing.plans(desk.operator, "town", ("town", "A"))) == stored[2:]
-        with pytest.raises(InvalidRequest, match="those served are: never, "):
+        with pytest.raises(InvalidRequest, match=r"those served are: .*never, "):
             await collect(listing.plans(desk.operator, "nowhere"))
 
         async def only_decisions(_, topic, **__):

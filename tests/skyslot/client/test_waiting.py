@@ -18,6 +18,9 @@ class Observer:
     def __init__(self):
         self.answers, self.gave_up = [], asyncio.Event()
 
+    def queued(self, decision):
+        self.answers.append(decision.state)
+
     def answered(self, answer):
         self.answers.append(answer.plan_id)
 

@@ -1,4 +1,4 @@
-from skyslot_schemas.requests import Plan
+from skyslot_schemas.requests import Plan, Report
 from skyslot_stream.intake.work import estimate_work
 from tests.stream.outside import plan
 from tests.stream.samples import GIANT, WIDE
@@ -7,6 +7,16 @@ from tests.stream.samples import GIANT, WIDE
 def test_work_goes_by_cells_and_not_only_by_bytes():
     assert estimate_work(Plan(**plan("small", 0)), 200, WIDE) < 1.1
     assert estimate_work(Plan(**plan("giant", 0, operation=GIANT)), 200, WIDE) > 100
+
+
+def test_alternatives_and_a_contingency_are_charged_as_an_operation_is():
+    def work(request):
+        return estimate_work(request, 200, WIDE)
+
+    giant = work(Plan(**plan("giant", 0, operation=GIANT)))
+    assert work(Plan(**plan("small", 0, alternatives=[{"operation": GIANT}]))) >= giant
+    assert work(Report(operator_id="op", plan_id="a", event="contingent", operation=GIANT)) == giant
+    assert work(Report(operator_id="op", plan_id="a", event="landed")) < 1.1
 
 
 def test_long_edges_are_charged_though_they_enclose_few_cells():

@@ -16,6 +16,7 @@ from aiokafka.errors import (
     TransactionalIdAuthorizationFailed,
 )
 
+from skyslot import AsyncClient, SkyslotError
 from skyslot_stream.kafka.connection import Connection
 from skyslot_stream.kafka.reading import open_consumer
 from tests.faults.history import read_all
@@ -47,6 +48,7 @@ def service(secure, tmp_path_factory):
     ) as running:
         for operator in ("op-1", "op-10"):  # The service has made the one that its file names.
             secure.add_operator_topic(operator)
+        wait_until(lambda: len(running.events("topic_created")) == 10, "their decisions topics")
         yield running
 
 
@@ -112,16 +114,31 @@ async def test_an_operator_cannot_file_amend_or_cancel_as_another(ask, user, oth
         plan(other, type="probe"),
         theirs | {"revision": 2},
         cancel(theirs),
+        cancel(theirs, type="report", event="departed"),
+        plan(other, after={"plan_id": theirs["plan_id"]}),
     ):
         assert outcome(await ask(user, request)) == ("dead_letter", "wrong_operator")
     same_id = cancel(theirs, operator_id=user)
     assert outcome(await ask(user, same_id)) == ("rejected", "unknown_plan")
+    own_report = same_id | {"type": "report", "event": "departed"}
+    assert outcome(await ask(user, own_report)) == ("rejected", "unknown_plan")
+    own_leg = plan(user, after={"plan_id": theirs["plan_id"]})
+    assert outcome(await ask(user, own_leg)) == ("rejected", "previous_leg")
     assert (await ask(other, theirs))["standing"] == approval["standing"] is not None
 
 
 @pytest.mark.parametrize(
     "kind",
-    ["plans", "plans.op-10", "geofences", "requests", "occupancy", "decisions", "dead-letters"],
+    [
+        "plans",
+        "plans.op-10",
+        "geofences",
+        "requests",
+        "occupancy",
+        "decisions",
+        "dead-letters",
+        "decisions.op-1",
+    ],
 )
 async def test_an_operator_can_write_to_no_other_topic(ask, kind):
     with pytest.raises(TopicAuthorizationFailedError):
@@ -166,12 +183,21 @@ async def read_one(connection, kind):
         await consumer.stop()
 
 
-async def test_operators_read_decisions_and_nothing_that_holds_a_route(secure, ask):
+async def test_an_operator_reads_its_own_decisions_and_nothing_of_another(secure, ask):
     await ask("op-10", plan("op-10"))
     await ask("op-10", plan("op-10", takeoff="soon"))
-    assert "operation" not in await read_one(secure.connection("op-1"), "decisions")
+    own = await read_one(secure.connection("op-10"), "decisions.op-10")
+    assert (own["operator_id"], "operation" in own) == ("op-10", False)
     assert "original" in await read_one(secure.connection("authority"), "dead-letters")
-    for kind in ("dead-letters", "plans", "plans.op-10", "requests", "occupancy"):
+    for kind in (
+        "decisions",
+        "decisions.op-10",
+        "dead-letters",
+        "plans",
+        "plans.op-10",
+        "requests",
+        "occupancy",
+    ):
         with pytest.raises(TopicAuthorizationFailedError):
             await read_one(secure.connection("op-1"), kind)
 
@@ -195,10 +221,28 @@ def test_an_operators_commands_work_with_just_its_rights(secure, service, tmp_pa
     assert submitted.returncode == 0, submitted.stderr
     status = skyslot("status", filed["plan_id"], *secure.options("op-1"))
     assert "approved" in status.stdout, status.stderr
+    cancelled = skyslot("cancel", filed["plan_id"], "--operator=op-1", *secure.options("op-1"))
+    assert '"status":"cancelled"' in cancelled.stdout, cancelled.stderr
     stolen = skyslot("submit", tmp_path / "plan.jsonl", "--wait", *secure.options("op-10"))
     assert stolen.returncode != 0
     assert "Traceback" not in stolen.stderr
     assert "secret-of" not in str([submitted, status, stolen])
+
+
+async def test_the_client_works_with_just_an_operators_or_the_authoritys_rights(secure, service):
+    filed, since = plan("op-10"), datetime.now(UTC)
+    async with AsyncClient(secure.connection("op-10")) as client:
+        await client.submit(filed)
+        assert (await client.report("op-10", filed["plan_id"], "departed")).state == "airborne"
+        assert await client.status("op-10", filed["plan_id"]) in await client.plans("op-10")
+        assert (await anext(client.follow("op-10", since=since))).plan_id == filed["plan_id"]
+        await client.cancel("op-10", filed["plan_id"])
+        for refused in (client.plans("op-1"), client.status("op-1", "A"), client.geofences()):
+            with pytest.raises(SkyslotError, match="Kafka does not let this user read"):
+                await refused
+    async with AsyncClient(secure.connection("authority")) as client:
+        await client.submit(FENCE | {"geofence_id": "listed", "source": "feed"})
+        assert [each.source for each in await client.geofences()] == ["feed"]
 
 
 def test_a_worker_with_a_wrong_password_says_so_without_showing_it(secure, tmp_path):

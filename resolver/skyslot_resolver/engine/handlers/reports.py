@@ -43,7 +43,7 @@ def report(state: AirspaceState, context: RequestContext, request: Report) -> li
     if request.event == "landed":
         revision.progress = revision.progress or Progress()
         revision.ground(PlanState.LANDED, state.now)
-        landing = announce(state, context, record, revision, "cancelled")
+        landing = announce(state, context, record, revision, "cancelled", event=request.event)
         state.save_plan(key, record)
         return [landing]
     before, last = state.reservations.get(key), revision.decision
@@ -53,7 +53,7 @@ def report(state: AirspaceState, context: RequestContext, request: Report) -> li
     told = _overlapping(state, before) if before and request.event != "contingent" else []
     caught = list(set(_overlapping(state, reservation)) - set(told))
     decisions = _displace(state, caught, Cause(cause, blocking(key)), reservation)
-    fields = takeoff_fields(revision.slot.takeoff, reservation)
+    fields = takeoff_fields(revision.slot.takeoff, reservation) | {"event": request.event}
     fields["reason"] = clipped and Reason(code="clipped", message=clipped)
     decisions.append(announce(state, context, record, revision, "approved", **fields))
     state.save_plan(key, record, [flight])

@@ -1,0 +1,190 @@
+"""A decision in sentences for a pilot: its outcome, which way to fly, and what to do now."""
+
+from datetime import UTC, datetime, timedelta, tzinfo
+
+from skyslot_schemas.base import rfc3339
+from skyslot_schemas.decisions import Blocker, BlockingFlight, DeadLetter, Decision, Standing
+from skyslot_schemas.operations import Area, Linear, Operation
+from skyslot_schemas.plan_state import PlanState
+from skyslot_schemas.requests import Plan
+
+_BLOCKERS_SHOWN = 3
+# An approval for the present takes this long to be read.
+_MOMENT = timedelta(seconds=2)
+_REFUSED = {"cancel": "cancellation of ", "report": "report on "}
+
+
+def describe(
+    answer: Decision | DeadLetter, zone: tzinfo | None = None, plan: Plan | None = None
+) -> list[str]:
+    """An answer as lines, of which the last says what may be flown.
+
+    With the `plan` that it is about, an alternative is described as well as numbered.
+    """
+    if isinstance(answer, DeadLetter):
+        source = answer.source
+        place = f"{source.file}: line {source.line}" if source.file else answer.plan_id
+        return [f"{place or answer.geofence_id}: not accepted: {answer.reason.message}"]
+    if answer.type == "geofence":
+        done = "in force" if answer.request_type == "geofence" else "lifted"
+        outcome = _outcome(answer, zone) if answer.status == "rejected" else done
+        return [f"geofence {answer.geofence_id} in {answer.airspace}: {outcome}"]
+    lines = []
+    if answer.status == "alert":
+        lines.append(f"In its way: {_blockers(answer.blocked_by, len(answer.blocked_by))}")
+    elif answer.blocked_by and answer.status != "cancelled":
+        blockers = _blockers(answer.blocked_by, _BLOCKERS_SHOWN)
+        lines.append(f"In the way of the time asked for: {blockers}")
+    lines += (f"Warning ({each.code}): {each.message}" for each in answer.warnings)
+    for each in answer.passed_over:
+        why = f"{each.reason.code}: {each.reason.message}"
+        lines.append(f"Passed over, as it can never be flown: {_way(each.alternative)} ({why})")
+    if amendment := getattr(answer, "amendment", None):
+        lines.append(f"Revision {amendment.revision}: {_outcome(amendment, zone)}")
+    if answer.request_type != "probe":
+        lines += _how_to_fly(answer, plan)
+        lines.append(permission(answer, zone))
+    return [headline(answer, zone), *(f"  {line}" for line in lines)]
+
+
+def headline(decision: Decision, zone: tzinfo | None = None) -> str:
+    """The plan's name, and the outcome."""
+    revision = f", revision {decision.revision}" if (decision.revision or 1) > 1 else ""
+    subject = _REFUSED.get(decision.request_type or "", "") * (decision.status == "rejected")
+    name = f"{decision.plan_id} ({decision.operator_id} in {decision.airspace}{revision})"
+    if decision.request_type == "report" and decision.repeat:
+        return f"report on {name}: nothing changed, as the plan is {decision.state}"
+    return f"{subject}{name}: {_outcome(decision, zone)}"
+
+
+def permission(decision: Decision, zone: tzinfo | None = None) -> str:
+    """The sentence that tells the pilot what may be flown now."""
+    standing = decision.standing
+    if standing is None:
+        if decision.state is PlanState.PROVISIONAL:
+            return "An estimate is no permission: do not take off before the approval."
+        is_over = decision.status in ("approved", "alert")
+        return f"{'Its time has passed. ' if is_over else ''}Nothing may be flown."
+    if decision.status == "alert":
+        return _alert(decision, standing, zone)
+    if decision.event is not None or decision.state in (PlanState.LATE, PlanState.CONTINGENT):
+        return f"It is in the air, to be down by {clock(standing.ends_at, zone)}."
+    if standing.latest_takeoff < standing.approved_takeoff:
+        return f"Do not take off: revision {standing.revision} has lost its take-off window."
+    times = _times(standing, zone)
+    if _has_closed(decision, standing):
+        return f"Too late to leave now: revision {standing.revision} was to take off {times}."
+    if decision.status == "approved" and decision.revision == standing.revision:
+        return f"Take off {times}."
+    return f"Revision {standing.revision} still stands, unchanged: it takes off {times}."
+
+
+def clock(time: datetime, zone: tzinfo | None = None) -> str:
+    """A time with its UTC offset, in `zone` or else this machine's."""
+    local = time.astimezone(zone)
+    shown = rfc3339(local) if local.utcoffset() == UTC.utcoffset(None) else local.isoformat()
+    return shown.replace("T", " ")
+
+
+def _outcome(decision: Decision, zone: tzinfo | None) -> str:
+    outcome: str = decision.status
+    way = f" on {_way(decision.alternative)}" if decision.alternative else ""
+    if decision.event is not None:
+        outcome = f"reported {decision.event}"
+    elif estimate := decision.estimate:
+        outcome = (
+            f"{'now ' * decision.changes_estimate}estimated{way} to take off at "
+            f"{clock(estimate.takeoff, zone)}, and not after {clock(estimate.not_after, zone)}"
+        )
+        if decision.notice_s is not None:
+            outcome += f"; the approval comes at least {decision.notice_s:g} s before take-off"
+    elif decision.status == "queued" and decision.decide_at:
+        outcome = f"queued until {clock(decision.decide_at, zone)}"
+    elif decision.status == "quoted" and decision.approved_takeoff:
+        takeoff = clock(decision.approved_takeoff, zone)
+        outcome = f"could take off at {takeoff}{way}; nothing is held"
+    elif decision.status == "approved":
+        on_time = ", at the time asked for" if way else " as asked"
+        outcome += way + (
+            f", {decision.delay_s} s later than asked" if decision.delay_s else on_time
+        )
+    if decision.status == "approved" and decision.previous_takeoff:
+        outcome += f", moved from {clock(decision.previous_takeoff, zone)}"
+    if decision.reason is not None:
+        outcome += f" ({decision.reason.code}: {decision.reason.message})"
+    return outcome
+
+
+def _how_to_fly(decision: Decision, plan: Plan | None) -> list[str]:
+    """Which alternative stands, wherever there may be a choice, and where nobody separates it."""
+    if (standing := decision.standing) is None:
+        return []
+    lines, number = [], standing.alternative
+    ways = plan.operations if plan and plan.revision == standing.revision else []
+    is_status = hasattr(decision, "highest_revision")  # It cannot tell whether there was a choice.
+    if number or decision.passed_over or len(ways) > 1 or is_status:
+        detail = _heights(ways[number]) if number < len(ways) else ""
+        warning = ", NOT the plan's own operation" if number else ""
+        lines.append(f"Fly only {_way(number)}{detail}{warning}.")
+    if standing.self_separation:
+        lines.append(f"Keep your own aircraft apart in {', '.join(standing.self_separation)}.")
+    return lines
+
+
+def _way(alternative: int) -> str:
+    return f"alternative {alternative}" if alternative else "the plan's own operation"
+
+
+def _heights(operation: Operation) -> str:
+    if isinstance(operation, Linear):
+        top_m = max(each.alt_m for each in operation.waypoints)
+        return f" (a path at up to {top_m:g} m {operation.altitude_ref})"
+    if isinstance(operation, Area):
+        levels = f"{operation.floor_m:g} to {operation.ceiling_m:g} m {operation.altitude_ref}"
+        return f" (an area from {levels})"
+    return ""
+
+
+def _alert(alert: Decision, standing: Standing, zone: tzinfo | None) -> str:
+    """What to do on the ground and in the air, as the service may not know which it is."""
+    code = alert.reason.code if alert.reason else None
+    in_air = {
+        "geofence": "leave the geofence or land",
+        "previous_leg": "tell whoever flies the leg before it",
+    }.get(code or "", "keep clear of what is in its way, or land")
+    ends = f"Its reservation ends at {clock(standing.ends_at, zone)}."
+    if alert.state in (PlanState.LATE, PlanState.CONTINGENT):
+        return f"{in_air.capitalize()}. {ends}"
+    if _has_closed(alert, standing):
+        return (
+            "DO NOT TAKE OFF. If it is on the ground, cancel it, or amend it with on_ground for a "
+            f"new time. If it is in the air, {in_air}. {ends}"
+        )
+    return (
+        "It is NOT SEPARATED from what is in its way. Amend or cancel it, unless you can keep "
+        f"clear yourself. It may still take off {_times(standing, zone)}."
+    )
+
+
+def _has_closed(decision: Decision, standing: Standing) -> bool:
+    """Whether the take-off window has passed, or an alert has cut it."""
+    if decision.status == "alert" and standing.latest_takeoff <= decision.decided_at:
+        return True
+    return standing.latest_takeoff < max(decision.decided_at, datetime.now(UTC) - _MOMENT)
+
+
+def _times(standing: Standing, zone: tzinfo | None) -> str:
+    times = f"at {clock(standing.approved_takeoff, zone)}"
+    if (late_s := (standing.latest_takeoff - standing.approved_takeoff).total_seconds()) > 0:
+        times += f" or up to {late_s:g} s later"
+    return f"{times}, to be down by {clock(standing.ends_at, zone)}"
+
+
+def _blockers(blockers: list[Blocker], most: int) -> str:
+    names = [
+        f"{each.plan_id} of {each.operator_id}"
+        if isinstance(each, BlockingFlight)
+        else f"geofence {each.geofence_id}"
+        for each in blockers[:most]
+    ]
+    return ", ".join(names) + (" and others" if len(blockers) > len(names) else "")
