@@ -51,6 +51,10 @@ def run(
         )
     if tally.missing:
         remark(f"{tally.missing} that were in force are missing: Kafka no longer keeps them.")
+    if tally.migrations:
+        remark(f"It spans {so_many(tally.migrations, 'migration')}, which a replay will follow.")
+    for name in tally.changed_since:
+        remark(f"Airspace {name} has been migrated since: replay it with the file of that time.")
 
 
 async def _write(recorder: "Recorder", file: TextIO) -> None:

@@ -1,6 +1,7 @@
 """`skyslot replay --speed`: a recording played to a running service."""
 
 import asyncio
+from collections.abc import AsyncIterator
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -9,12 +10,14 @@ from typing import TextIO
 import typer
 
 from skyslot.cli.answers import Printer
-from skyslot.cli.submit import counted, say_totals, submit
+from skyslot.cli.submit import Item, counted, say_totals, submit
+from skyslot.cli.terminal import remark
 from skyslot.files import read_records
 from skyslot.files.outputs import replacing
 from skyslot.replay.recording.rehearsal import paced
 from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.errors import SkyslotError
+from skyslot_schemas.requests import Report
 from skyslot_stream.kafka.connection import DEFAULT_BROKER, Connection
 
 
@@ -45,10 +48,20 @@ def rehearse(file: Path, speed: float, out: Path | None, connection: Connection)
     if connection.broker == "embedded":
         raise SkyslotError("--speed feeds a running service: give the address of its --broker")
     connection = replace(connection, broker=connection.broker or DEFAULT_BROKER)
-    items = counted(paced(read_records(file), speed))
+    items = counted(_warning_of_reports(paced(read_records(file), speed), speed))
     with ExitStack() as stack:
         writer = _Writer(stack.enter_context(replacing(out, inputs=[file])) if out else None)
         totals = asyncio.run(submit(connection, items, writer, wait=True))
     say_totals(totals)
     if totals.unanswered:
         raise typer.Exit(1)
+
+
+async def _warning_of_reports(items: AsyncIterator[Item], speed: float) -> AsyncIterator[Item]:
+    """The same items. Flights keep their own pace, so at any other a report comes out of time."""
+    is_sound = speed == 1
+    async for item in items:
+        if isinstance(item, Report) and not is_sound:
+            is_sound = True
+            remark("The recording has reports. They keep step with their flights only at speed 1.")
+        yield item

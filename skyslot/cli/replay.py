@@ -12,13 +12,15 @@ import typer
 from skyslot.cli import terminal
 from skyslot.cli.kafka_options import kafka_options
 from skyslot.cli.options import Overrides, TilesCredit, TilesUrl
+from skyslot_schemas.base import rfc3339, to_time
 from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.errors import SkyslotError
+from skyslot_schemas.requests import Migration
 from skyslot_schemas.settings import Airspace
 from skyslot_stream.kafka.connection import Connection
 
 if TYPE_CHECKING:
-    from skyslot.replay.in_process import Event
+    from skyslot.replay.in_process import Event, Received
     from skyslot.replay.summary import Summary
     from skyslot_resolver.batch import BatchReport
 
@@ -93,6 +95,8 @@ def run(
             if isinstance(event, Received):
                 requests += 1
                 bar.advance(task)
+                if isinstance(event.request, Migration):
+                    _show_geometry(event, event.request, settings[event.airspace])
             elif isinstance(event, Decision) and decisions_file:
                 decisions_file.write(event.model_dump_json() + "\n")
             elif isinstance(event, DeadLetter):
@@ -131,6 +135,21 @@ def _events(
             totals.resolve_s += time.perf_counter() - started
             yield event
             started = time.perf_counter()
+
+
+def _show_geometry(event: "Received", migration: Migration, own: Airspace) -> None:
+    """Says where a recorded geometry overrides that of the airspace file and of `--set`."""
+    given, recorded = own.geometry(), own.with_geometry(migration.geometry).geometry()
+    changes = [
+        name if name == "sites" else f"{name} {value}, not {given[name]}"
+        for name, value in recorded.items()
+        if value != given[name]
+    ]
+    geometry = f"overrides the file's: {'; '.join(changes)}" if changes else "is the file's"
+    terminal.remark(
+        f"From {rfc3339(to_time(event.submitted_at))}, the recording's geometry for airspace "
+        f"{own.name} {geometry}."
+    )
 
 
 def _show_dead_letter(letter: DeadLetter, number: int) -> None:

@@ -16,7 +16,7 @@ from skyslot.files import read_records
 from skyslot_schemas.decisions import DeadLetter
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
 from skyslot_schemas.parsing import dead_letter, parse_request
-from skyslot_schemas.requests import Plan, Request
+from skyslot_schemas.requests import Migration, Plan, Request
 from skyslot_stream.kafka.connection import Connection
 
 if TYPE_CHECKING:
@@ -80,7 +80,7 @@ async def submit(
     async with Gateway(connection) as gateway:
         submission = Submission(gateway, printer, wait=wait, timeout_s=timeout_s)
         try:
-            await submission.run(printer.noting(items))
+            await submission.run(printer.noting(_without_migrations(items)))
         except SkyslotError:
             if submission.totals.published:
                 remark(
@@ -88,6 +88,20 @@ async def submit(
                 )
             raise
         return submission.totals
+
+
+async def _without_migrations(items: AsyncIterator[Item]) -> AsyncIterator[Item]:
+    """A recording's `migration` lines are for a replay: a service has its own airspace file."""
+    has_said = False
+    async for item in items:
+        if not isinstance(item, Migration):
+            yield item
+        elif not has_said:
+            has_said = True
+            remark(
+                "The recording's `migration` lines are not sent. The service keeps its own "
+                "geometry, and reads `cells` plans by its own grid."
+            )
 
 
 def say_totals(totals: "SubmissionTotals") -> None:

@@ -4,12 +4,12 @@ from collections.abc import AsyncIterator, Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
-from skyslot.replay.recording.in_force import Entry, InForce
+from skyslot.replay.recording.in_force import InForce
+from skyslot.replay.recording.pinning import pinned
+from skyslot.replay.recording.references import find_references, identity_of, previous_leg
 from skyslot.replay.recording.served import Decided, Served
-from skyslot.replay.recording.shift import shifted
 from skyslot_schemas.base import rfc3339
 from skyslot_schemas.lifecycle import Identity
-from skyslot_schemas.limits import HORIZON_S
 from skyslot_schemas.requests import Geofence, Plan, Request
 from skyslot_schemas.settings import Airspace
 
@@ -23,12 +23,16 @@ _CLOCK_SLACK = timedelta(minutes=5)
 class Prelude:
     """The requests behind all that was in force at `start`.
 
-    `cut` is the first request of the recording proper, if there is one.
+    `cut` is the first request of the recording proper, if there is one. `sequences` has the number
+    of each airspace's last decision before it. `as_meant` is applied to each request as filed.
     """
 
     start: datetime
     cut: Served | None
     airspaces: Mapping[str, Airspace]
+    end: datetime | None = None
+    as_meant: Callable[[Request], Request] = lambda request: request
+    sequences: dict[str, int] = field(default_factory=dict)
     requests: list[Request] = field(default_factory=list)
     missing: int = 0
     # Later requests that changed nothing only because of a past that the recording leaves out.
@@ -39,31 +43,41 @@ class Prelude:
     async def gather(
         self, decisions: AsyncIterator[Decided], requests: Callable[[], AsyncIterator[Served]]
     ) -> None:
-        """Fills `requests`, from one pass over the decisions and one over the requests."""
-        in_force = InForce(self.airspaces)
+        """Fills `requests`, from one pass over the decisions and two over the requests."""
+        named = await find_references(requests(), self.cut, (self.start, self.end), self.airspaces)
+        in_force = InForce(self.airspaces, kept=named)
         if (first := await self._fold(decisions, in_force)) is not None:
             self._note_later(first, in_force)
             async for decided in decisions:
                 self._note_later(decided, in_force)
-        in_force.forget_finished(self.start)
+        self.sequences = in_force.sequences
+        in_force.forget_finished(self.start, unless=named)
         wanted = {entry.source: entry for entry in in_force.entries()}
         found: dict[str, Request] = {}
         async for each in requests():
             if each == self.cut:
                 break
             if each.source in wanted and each.submitted_at == wanted[each.source].submitted_at:
-                found[each.source] = each.request()
-        self.missing = len(wanted) - len(found)
-        for source in sorted(found, key=lambda s: (wanted[s].placed_at, wanted[s].sequence)):
-            if not _has_ended(found[source], self.start):
-                self.requests.append(self._pinned(found[source], wanted[source]))
-                self._note_filed(found[source])
+                found[each.source] = self.as_meant(each.request())
+        followed = {
+            previous_leg(each)
+            for each in found.values()
+            if isinstance(each, Plan) and in_force.is_live(identity_of(each), self.start)
+        }
+        in_force.forget_finished(self.start, unless={*filter(None, followed), *named.later})
+        entries = in_force.entries()
+        kept = [(found[each.source], each) for each in entries if each.source in found]
+        self.missing = len(entries) - len(kept)
+        for request in pinned(kept, self.start, self.airspaces):
+            if not _has_ended(request, self.start):
+                self.requests.append(marked(request, self.start))
+                self._note_filed(request)
 
     def keeps(self, each: Served, request: Request) -> bool:
         """Whether a request of the recording proper would mean to a replay what it meant live."""
         if not isinstance(request, Plan) or request.type == "probe":
             return True
-        highest = self._highest_revisions.get(_identity(request), 0)
+        highest = self._highest_revisions.get(identity_of(request), 0)
         if each.source in self._resends or (
             each.source in self._outdated and highest < request.revision
         ):
@@ -108,25 +122,8 @@ class Prelude:
             self._highest_revisions.setdefault(Identity.of(decision), 0)
 
     def _note_filed(self, request: Request) -> None:
-        if isinstance(request, Plan) and (key := _identity(request)) in self._highest_revisions:
+        if isinstance(request, Plan) and (key := identity_of(request)) in self._highest_revisions:
             self._highest_revisions[key] = max(self._highest_revisions[key], request.revision)
-
-    def _pinned(self, request: Request, entry: Entry) -> Request:
-        """The request as it is replayed.
-
-        An approved plan asks for its approved time, and may be moved as far as it could be.
-        """
-        changes: dict[str, object] = {"submitted_at": entry.placed_at}
-        if isinstance(request, Plan) and entry.takeoff is not None:
-            delay = entry.takeoff - request.requested_takeoff
-            airspace = self.airspaces.get(request.airspace or "")
-            limits = [request.max_delay_s, airspace.max_delay_s if airspace else None]
-            if delay and (limits_s := [each for each in limits if each is not None]):
-                changes["max_delay_s"] = max(0.0, min(limits_s) - delay.total_seconds())
-            within_horizon = min(self.start, entry.takeoff - timedelta(seconds=HORIZON_S))
-            changes["submitted_at"] = max(entry.placed_at, within_horizon)
-            request = shifted(request, delay)
-        return marked(request.model_copy(update=changes), self.start)
 
 
 def marked(request: Request, start: datetime) -> Request:
@@ -135,10 +132,6 @@ def marked(request: Request, start: datetime) -> Request:
         return request
     metadata = {**(request.metadata or {}), IN_FORCE_AT: rfc3339(start)}
     return request.model_copy(update={"metadata": metadata})
-
-
-def _identity(plan: Plan) -> Identity:
-    return Identity(plan.airspace or "", plan.operator_id, plan.plan_id)
 
 
 def _has_ended(request: Request, now: datetime) -> bool:

@@ -12,14 +12,15 @@ from skyslot.replay.recording.shift import shifted
 from skyslot_schemas.decisions import DeadLetter
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
 from skyslot_schemas.parsing import dead_letter, parse_request
-from skyslot_schemas.requests import Request
+from skyslot_schemas.requests import Migration, Request
 
 
 async def paced(records: Iterable[Record], speed: float) -> AsyncIterator[Request | DeadLetter]:
     """Each request when it is due, with its times moved to the present.
 
     All flights move by the same amount, so they conflict as they did. A faster pace only files
-    them earlier. What `record` found in force at its start is due at once.
+    them earlier. What `record` found in force at its start is due at once. A migration is
+    passed on as it is, for the sender to leave out.
     """
     began_s = time.time()
     origin_s: float | None = None
@@ -29,6 +30,9 @@ async def paced(records: Iterable[Record], speed: float) -> AsyncIterator[Reques
             request = parse_request(record.raw)
         except InvalidRequest as error:
             yield dead_letter(record.raw, error, record.source)
+            continue
+        if isinstance(request, Migration):
+            yield request
             continue
         if origin_s is None and request.submitted_at is None:
             source = record.source

@@ -1,7 +1,7 @@
 """One partition's requests and decisions, each tied to the input record that it came from."""
 
-from collections.abc import AsyncGenerator
-from dataclasses import dataclass
+from collections.abc import AsyncGenerator, Mapping
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 from skyslot_schemas.base import to_time
@@ -15,10 +15,14 @@ from skyslot_stream.kafka.envelope import Deduplicator, Envelope
 
 @dataclass(frozen=True, slots=True)
 class Served:
-    """A request that the decider served. `source` is its input topic, partition and offset."""
+    """A request that the decider served. `source` is its input topic, partition and offset.
+
+    `offset` is its own in `requests`.
+    """
 
     source: str
     envelope: Envelope
+    offset: int = 0
 
     @property
     def submitted_at(self) -> datetime:
@@ -39,8 +43,13 @@ class Decided:
     written_at: datetime
 
 
-async def served(log: Log, requests: Span) -> AsyncGenerator[Served, None]:
-    """The requests that the decider serves: not those that intake passed on twice."""
+async def served(
+    log: Log, requests: Span, renamed: Mapping[str, str]
+) -> AsyncGenerator[Served, None]:
+    """The requests that the decider serves: not those that intake passed on twice.
+
+    Each is under its airspace's present name, which `renamed` has for each former one.
+    """
     marks = Deduplicator()
     async for record in log.read(requests):
         try:
@@ -48,13 +57,20 @@ async def served(log: Log, requests: Span) -> AsyncGenerator[Served, None]:
         except InvalidRequest:
             continue  # The decider made a dead letter of it.
         origin = envelope.origin
+        if envelope.airspace in renamed:
+            envelope = replace(envelope, airspace=renamed[envelope.airspace])
         if marks.admit(origin):
-            yield Served(f"{origin.topic}/{origin.partition}/{origin.offset}", envelope)
+            source = f"{origin.topic}/{origin.partition}/{origin.offset}"
+            yield Served(source, envelope, record.offset)
 
 
-async def decided(log: Log, decisions: Span) -> AsyncGenerator[Decided, None]:
-    """The decisions in a span, each with its source."""
+async def decided(
+    log: Log, decisions: Span, renamed: Mapping[str, str] | None = None
+) -> AsyncGenerator[Decided, None]:
+    """The decisions in a span, each with its source and under its airspace's present name."""
     async for record in log.read(decisions):
         if (decision := read_decision(record.value)) is not None:
+            if renamed and decision.airspace in renamed:
+                decision = decision.model_copy(update={"airspace": renamed[decision.airspace]})
             source = dict(record.headers).get("source")
             yield Decided(source and source.decode(), decision, to_time(record.timestamp / 1000))

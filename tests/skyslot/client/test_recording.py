@@ -1,4 +1,5 @@
 import asyncio
+import re
 import time
 from datetime import UTC, datetime, timedelta
 
@@ -14,6 +15,7 @@ from skyslot.replay.recording.recorder import Recorder
 from skyslot.replay.recording.rehearsal import paced
 from skyslot_schemas.base import rfc3339
 from skyslot_schemas.decisions import Decision
+from skyslot_schemas.requests import Migration
 from skyslot_stream.gateway.log import Log
 from skyslot_stream.state.catalogue import read_catalogue
 from tests import builders
@@ -189,3 +191,46 @@ async def test_what_was_in_force_is_fed_at_once_and_moves_with_the_rest(tmp_path
         fence, flight = [each async for each in paced(read_records(path), 1)]
     assert timedelta(seconds=150) <= flight.takeoff - began < timedelta(seconds=250)
     assert flight.takeoff - fence.start == fence.end - flight.takeoff == timedelta(seconds=50)
+
+
+async def test_a_rehearsal_moves_every_time_and_starts_after_a_migration_line(tmp_path):
+    def volumes(start_s):
+        ring = {"vertices": builders.rectangle(260, 260, 290, 290)}
+        heights = {"altitude_lower": 0, "altitude_upper": 20}
+        volume = {name: {"value": m, "reference": "AGL"} for name, m in heights.items()}
+        times = {"time_start": builders.at(start_s), "time_end": builders.at(start_s + 30)}
+        times = {name: {"value": value} for name, value in times.items()}
+        return {
+            "kind": "volumes",
+            "volumes": [{"volume": volume | {"outline_polygon": ring}, **times}],
+        }
+
+    start, other = builders.at(0), [{"operation": volumes(100)}]
+    requests = [
+        builders.plan("A", 100, alternatives=other, arrive_by=builders.at(900), submitted_at=start),
+        builders.report("A", "departed", at=builders.at(105), approved_takeoff=builders.at(100)),
+        builders.report("A", "contingent", operation=volumes(120)),
+    ]
+    first = Migration(geometry={"buffer": 6}, submitted_at=start - timedelta(days=9))
+    path = write_lines(tmp_path / "r.jsonl", first, *requests)
+    async with asyncio.timeout(60):
+        _, *fed = [each async for each in paced(read_records(path), 1)]
+    by = fed[0].takeoff - requests[0].takeoff
+
+    def times(request):
+        text = request.model_dump_json(exclude={"submitted_at"})
+        return [datetime.fromisoformat(each) for each in re.findall(r"\d{4}-[\d:T-]+Z", text)]
+
+    assert [len(times(each)) for each in requests] == [4, 2, 2]
+    assert [times(each) for each in fed] == [[t + by for t in times(each)] for each in requests]
+
+
+@pytest.mark.parametrize("command", [("submit", "--wait"), ("replay", "--speed", 1)])
+def test_a_migration_line_is_not_sent_to_a_service(desk, tmp_path, command):
+    now = datetime.now(UTC)
+    migration = Migration(airspace="town", geometry={"buffer": 6}, submitted_at=now)
+    path = write_lines(tmp_path / "r.jsonl", migration, desk.plan(submitted_at=now))
+    done = desk.run(*command, path)
+    assert done.returncode == 0, done.stderr
+    assert "`migration` lines are not sent" in done.stderr
+    assert "Published 1 request" in done.stderr or "approved" in done.stdout.lower()
