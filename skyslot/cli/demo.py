@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from skyslot_stream.runtime.worker import Worker
 
 _STARTING = "Starting Kafka and the service. The first run also fetches Kafka and compiles."
+# Of seeds 1 to 7, the day on which the rolling mode saves the median share.
+_MEDIAN_SEED = 7
 
 
 @kafka_options(
@@ -35,7 +37,9 @@ def run(
         str | None,
         typer.Option(metavar="HOST:PORT", help=f"For --watch.  [default: {DEFAULT_ADDRESS}]"),
     ] = None,
-    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Another day's traffic.")] = 1,
+    seed: Annotated[
+        int, typer.Option(min=0, metavar="N", help="Another day's traffic.")
+    ] = _MEDIAN_SEED,
     *,
     connection: Connection,
 ) -> None:
@@ -52,13 +56,13 @@ def run(
 
 
 def _run_day(connection: Connection, seed: int) -> None:
-    """Resolves the demo's day by FCFS and with the optimiser, and prints both."""
+    """Resolves the demo's day in rolling mode, and again by FCFS, and prints both."""
     from skyslot.demo.day import PRESET, make_day, resolve_day
     from skyslot.replay.in_process import replay
     from skyslot.replay.through_kafka import EMBEDDED, KafkaReplay
     from skyslot.traffic import preset_airspace
 
-    airspace = preset_airspace(PRESET).with_settings(mode="batch")
+    airspace = preset_airspace(PRESET, stream=True)
     in_turn = airspace.with_settings(mode="fcfs")
     terminal.remark(_STARTING)
     with contextlib.ExitStack() as stack:
@@ -75,7 +79,9 @@ def _run_day(connection: Connection, seed: int) -> None:
         day = make_day(seed)
         optimised = resolve_day(day, airspace, optimise)
     fcfs = resolve_day(day, in_turn, partial(replay, airspaces={airspace.name: in_turn}))
-    terminal.say(f"{optimised.summary.totals.plans} plans for one day, optimised {where}:")
+    terminal.say(
+        f"{optimised.summary.totals.plans} plans that arrive through one day, optimised {where}:"
+    )
     _show(fcfs, optimised)
     if not (fcfs.audit.clean and optimised.audit.clean):
         raise typer.Exit(1)
@@ -95,15 +101,13 @@ def _show(fcfs: "DemoResult", optimised: "DemoResult") -> None:
         for title, name in figures.items()
     ]
     rows.append(["Audit", *("clean" if each.audit.clean else "FAILED" for each in both)])
-    terminal.table(["", "First come, first served", "Optimised"], rows)
+    terminal.table(["", "First come, first served", "Rolling"], rows)
     for finding in (*fcfs.audit.findings, *optimised.audit.findings):
         terminal.say(finding.message)
     if before_s := fcfs.summary.totals.total_delay_s:
         saved = 1 - optimised.summary.totals.total_delay_s / before_s
-        proven = all(batch.optimal for batch in optimised.summary.batches)
         terminal.say(
-            f"Optimising saves {saved:.0%} of the delay "
-            f"({'proven optimal' if proven else 'not proven optimal in the time allowed'})."
+            f"The rolling mode saves {saved:.0%} of the delay that FCFS gives the same plans."
         )
     terminal.remark("`skyslot demo --watch` shows a live airspace on a map.")
 

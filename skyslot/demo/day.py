@@ -29,8 +29,8 @@ class DemoResult:
 
 
 def make_day(seed: int) -> list[Record]:
-    """A day of the paper's traffic, as the records of a file."""
-    requests = enumerate(generate(PRESET, seed=seed), 1)
+    """A day of the paper's traffic, filed 1 to 12 hours ahead, as the records of a file."""
+    requests = enumerate(generate(PRESET, seed=seed, stream=True), 1)
     return [Record(request.to_json().encode(), Source(line=line)) for line, request in requests]
 
 

@@ -21,8 +21,8 @@ _LEAD_S = (20, 1200)
 
 
 def live_airspace() -> Airspace:
-    """The live demo's airspace, with windows so short that a batch is seen within seconds."""
-    return preset_airspace(_PRESET).with_settings(window_s=15, urgent_s=120, solve_s=5)
+    """The live demo's rolling airspace, with windows so short that a solve is seen in seconds."""
+    return preset_airspace(_PRESET, stream=True).with_settings(window_s=15, notice_s=60)
 
 
 async def keep_publishing(connection: Connection, seed: int) -> None:

@@ -71,7 +71,7 @@ def assert_optimising_wins(output):
 def test_the_demo_streams_a_day_through_kafka(broker, tmp_path):
     result = subprocess.run([*DEMO, "--broker", broker], capture_output=True, cwd=tmp_path)
     assert result.returncode == 0, result.stderr
-    assert b"200 plans for one day, optimised through Kafka" in result.stdout
+    assert b"200 plans that arrive through one day, optimised through Kafka" in result.stdout
     assert_optimising_wins(result.stdout.decode())
     assert not list(tmp_path.iterdir())
 
