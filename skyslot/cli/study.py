@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from skyslot.cli.options import Overrides
+from skyslot.cli.convert_options import parse_levels_m
+from skyslot.cli.options import LevelCost, LevelsM, Overrides
 from skyslot.cli.terminal import err, progress, remark, say, table
 from skyslot_schemas.errors import SkyslotError
 
@@ -43,25 +44,39 @@ def run(
     overrides: Overrides = None,
     mode: Annotated[
         list[str] | None,
-        typer.Option(metavar="MODE", help="With --plans: batch or hybrid.  [default: both]"),
+        typer.Option(
+            metavar="MODE", help="With --plans: batch, hybrid or rolling.  [default: all]"
+        ),
     ] = None,
     window_s: Annotated[
         list[float] | None,
-        typer.Option(help="With --plans; repeatable.  [default: 1/4, 1 and 4 times its own]"),
+        typer.Option(
+            help="With --plans; repeatable.  [default: 1/4, 1 and 4 times its own; "
+            "in rolling mode, its own]"
+        ),
     ] = None,
     fairness: Annotated[
         list[float] | None,
         typer.Option(help="With --plans; repeatable.  [default: 0, 0.3 and its own]"),
     ] = None,
+    notice_s: Annotated[
+        list[float] | None,
+        typer.Option(help="For rolling mode; repeatable.  [default: 1/4, 1 and 4 times its own]"),
+    ] = None,
+    levels_m: LevelsM = None,
+    level_cost_s: LevelCost = None,
 ) -> None:
     """Run the paper's experiments, or compare policies on a recording of your own."""
     if solve_s is not None and not 0 < solve_s <= 86_400:
         raise SkyslotError(f"--solve-s must be above 0 and at most 86400, not {solve_s:g}")
+    from skyslot.traffic.levels import Levels
+
+    levels = Levels(parse_levels_m(levels_m), level_cost_s)
     if plans is None:
-        if airspaces or overrides or mode or window_s or fairness:
+        if airspaces or overrides or mode or window_s or fairness or notice_s or levels_m:
             raise SkyslotError(
-                "--airspaces, --set, --mode, --window-s and --fairness go with --plans; "
-                "the paper's experiments have their own settings"
+                "--airspaces, --set, --mode, --window-s, --fairness, --notice-s and --levels-m "
+                "go with --plans; the paper's experiments have their own settings"
             )
         from skyslot.study.paper.results import PaperStudy
 
@@ -72,12 +87,19 @@ def run(
     if seeds is not None:
         raise SkyslotError("--seeds is for generated traffic; leave it out with --plans")
     from skyslot.files import load_airspaces
-    from skyslot.study.policies.replays import choose_policies
+    from skyslot.study.policies.choice import choose_policies
     from skyslot.study.policies.results import RecordingStudy
 
     limit = [] if solve_s is None else [f"solve_s={solve_s}"]
     loaded = load_airspaces(airspaces, [*(overrides or ()), *limit])
-    policies = choose_policies(loaded, mode or (), window_s or (), fairness or ())
+    policies = choose_policies(
+        loaded,
+        mode or (),
+        window_s or (),
+        fairness or (),
+        notice_s or (),
+        levels if levels_m else None,
+    )
     with err.status("Reading the recording"):
         study = RecordingStudy(out, plans, loaded, policies)
     _conduct(study)

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 
-from skyslot.study.runs import Run
+from skyslot.study.runs import Fate, Run
 from skyslot.study.stats import jain_index
 
 # A revoked plan is as grounded as a rejected one.
@@ -13,7 +13,11 @@ _REFUSED = ("rejected", "revoked")
 
 @dataclass
 class Share:
-    """Some plans under one policy. `common` ones are approved both by it and by FCFS."""
+    """Some plans under one policy. `common` ones are approved both by it and by FCFS.
+
+    A cost is a delay plus that of the alternative chosen. `most_added_s` is the most by which one
+    common plan costs more than under FCFS, and `later` counts those that cost more at all.
+    """
 
     plans: int = 0
     approved: int = 0
@@ -21,9 +25,12 @@ class Share:
     fcfs_refused: int = 0
     delay_s: int = 0
     max_delay_s: int = 0
-    common_delay_s: int = 0
-    common_fcfs_delay_s: int = 0
+    cost_s: float = 0
+    common_cost_s: float = 0
+    common_fcfs_cost_s: float = 0
     deviation_s: int = 0
+    later: int = 0
+    most_added_s: float = 0
 
     @property
     def mean_delay_s(self) -> float:
@@ -31,17 +38,17 @@ class Share:
 
     @property
     def ratio(self) -> float | None:
-        """The common plans' delay as a share of FCFS's, which no rejection can flatter."""
-        if not self.common_fcfs_delay_s:
+        """The common plans' cost as a share of FCFS's, which no rejection can flatter."""
+        if not self.common_fcfs_cost_s:
             return None
-        return self.common_delay_s / self.common_fcfs_delay_s
+        return self.common_cost_s / self.common_fcfs_cost_s
 
     @property
     def worse_off(self) -> bool:
-        """Whether more are refused than by FCFS, or as many with more delay."""
+        """Whether more are refused than by FCFS, or as many at a greater cost."""
         if self.refused != self.fcfs_refused:
             return self.refused > self.fcfs_refused
-        return self.common_delay_s > self.common_fcfs_delay_s
+        return round(self.common_cost_s - self.common_fcfs_cost_s, 6) > 0
 
 
 class Comparison:
@@ -51,13 +58,13 @@ class Comparison:
         self.run = run
         self.total = Share(fcfs_refused=fcfs.count(*_REFUSED))
         self.operators: dict[str, Share] = defaultdict(Share)
-        baseline_s = fcfs.delays_s()
+        baseline = {fate.key: fate for fate in fcfs.fates if fate.status == "approved"}
         for fate in run.fates:
             for share in self.total, self.operators[fate.operator_id]:
                 share.plans += 1
                 share.refused += fate.status in _REFUSED
                 if fate.status == "approved":
-                    _add_approval(share, fate.delay_s, baseline_s.get(fate.key))
+                    _add_approval(share, fate, baseline.get(fate.key))
         refusals = Counter(fate.operator_id for fate in fcfs.fates if fate.status in _REFUSED)
         for operator_id, count in refusals.items():
             self.operators[operator_id].fcfs_refused = count
@@ -78,11 +85,16 @@ class Comparison:
         return sum(share.worse_off for share in self.operators.values())
 
 
-def _add_approval(share: Share, delay_s: int, fcfs_delay_s: int | None) -> None:
+def _add_approval(share: Share, fate: Fate, fcfs: Fate | None) -> None:
+    cost_s = fate.delay_s + fate.cost_s
     share.approved += 1
-    share.delay_s += delay_s
-    share.max_delay_s = max(share.max_delay_s, delay_s)
-    if fcfs_delay_s is not None:
-        share.common_delay_s += delay_s
-        share.common_fcfs_delay_s += fcfs_delay_s
-        share.deviation_s += abs(delay_s - fcfs_delay_s)
+    share.delay_s += fate.delay_s
+    share.cost_s += cost_s
+    share.max_delay_s = max(share.max_delay_s, fate.delay_s)
+    if fcfs is not None:
+        fcfs_cost_s = fcfs.delay_s + fcfs.cost_s
+        share.common_cost_s += cost_s
+        share.common_fcfs_cost_s += fcfs_cost_s
+        share.deviation_s += abs(fate.delay_s - fcfs.delay_s)
+        share.later += cost_s > fcfs_cost_s
+        share.most_added_s = max(share.most_added_s, cost_s - fcfs_cost_s)

@@ -15,7 +15,10 @@ from skyslot_schemas.settings import Airspace
 
 
 class Fate(NamedTuple):
-    """How a plan ended up. `reuse` is how many earlier plans had the same ids."""
+    """How a plan ended up. `reuse` is how many earlier plans had the same ids.
+
+    `cost_s` is that of the alternative chosen.
+    """
 
     airspace: str
     operator_id: str
@@ -24,6 +27,7 @@ class Fate(NamedTuple):
     status: str
     delay_s: int
     reuse: int = 0
+    cost_s: float = 0
 
     @property
     def key(self) -> tuple[Identity, int]:
@@ -34,8 +38,9 @@ class Fate(NamedTuple):
 class Run(BaseModel):
     """The result of one replay.
 
-    `gap` is the share of the batches' objective that better answers could at most save. `solve_s`
-    is the time that each airspace allowed a window.
+    `gap` is the share of the batches' objective that better answers could at most save. Solves of
+    provisional slots share their plans, so there it is the greatest share of any one. `solve_s` is
+    the time that each airspace allowed a window. `estimates` is how many a provisional plan got.
     """
 
     fates: list[Fate]
@@ -44,6 +49,7 @@ class Run(BaseModel):
     gap: float
     resolve_s: float
     solve_s: dict[str, float] = {}
+    estimates: float | None = None
 
     def could_improve(self, solve_s: Mapping[str, float]) -> bool:
         """Whether it ran out of time, and would have more of it now."""
@@ -74,12 +80,14 @@ def run(received: Iterable[Received | DeadLetter], airspaces: Mapping[str, Airsp
     started = time.perf_counter()
     summary = Summary(replay.run(received, airspaces))
     resolve_s = time.perf_counter() - started
-    objective_s = sum(batch.objective_s for batch in summary.batches)
-    bound_s = sum(batch.bound_s for batch in summary.batches)
-    gap = max(0, 1 - bound_s / objective_s) if objective_s else 0
+    objective_s = sum(batch.objective_s for batch in summary.batches if not batch.provisional)
+    bound_s = sum(batch.bound_s for batch in summary.batches if not batch.provisional)
+    gaps = [batch.gap for batch in summary.batches if batch.provisional]
+    gap = max(0, 1 - bound_s / objective_s if objective_s else 0, *gaps)
+    estimates = summary.estimates
     return Run(
         fates=[
-            Fate(*identity, outcome.kind, outcome.status, outcome.delay_s, reuse)
+            Fate(*identity, outcome.kind, outcome.status, outcome.delay_s, reuse, outcome.cost_s)
             for identity, reuse, outcome in summary.plans()
         ],
         batches=len(summary.batches),
@@ -88,4 +96,5 @@ def run(received: Iterable[Received | DeadLetter], airspaces: Mapping[str, Airsp
         gap=1 if any(batch.failed for batch in summary.batches) else gap,
         resolve_s=resolve_s,
         solve_s=solve_times(airspaces),
+        estimates=estimates.given / estimates.plans if estimates.plans else None,
     )

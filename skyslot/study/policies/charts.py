@@ -7,32 +7,44 @@ from matplotlib.ticker import MaxNLocator
 
 from skyslot.study.charts import COLOURS, Chart, canvas, finish, label_of, style
 from skyslot.study.comparison import Comparison
-from skyslot.study.policies.replays import FCFS, Policy
+from skyslot.study.policies.choice import FCFS, Policy
 
 _MOST_OPERATORS = 12
-_MODE_COLOURS = {"fcfs": COLOURS[0], None: COLOURS[2], "batch": COLOURS[1], "hybrid": COLOURS[3]}
+_MODE_COLOURS = {
+    "fcfs": COLOURS[0],
+    None: COLOURS[2],
+    "batch": COLOURS[1],
+    "hybrid": COLOURS[3],
+    "rolling": COLOURS[4],
+}
 
 
 def policies(compared: Mapping[Policy, Comparison]) -> Chart:
-    """Delay and rejections under each policy."""
-    figure = canvas(8, 1.2 + 0.3 * len(compared))
-    delay, refused = figure.subplots(1, 2, sharey=True, width_ratios=(2, 1))
+    """Total delay, the longest delay and rejections under each policy."""
+    figure = canvas(10, 1.2 + 0.3 * len(compared))
+    delay, longest, refused = figure.subplots(1, 3, sharey=True, width_ratios=(4, 3, 2))
     places, totals = range(len(compared)), [each.total for each in compared.values()]
     colours = [_MODE_COLOURS[policy.mode] for policy in compared]
     bars = delay.barh(places, [total.delay_s for total in totals], color=colours)
     delay.bar_label(bars, fmt="{:,.0f}", padding=3, fontsize=9)
+    bars = longest.barh(places, [total.max_delay_s for total in totals], color=colours)
+    longest.bar_label(bars, fmt="{:,.0f}", padding=3, fontsize=9)
     bars = refused.barh(places, [total.refused for total in totals], color=COLOURS[5])
     refused.bar_label(bars, fmt="{:,.0f}", padding=3, fontsize=9)
     delay.set_yticks(places, _titles(compared))
     delay.invert_yaxis()
-    delay.set_xlim(0, max(1, 1.2 * max(total.delay_s for total in totals)))
+    delay.set_xlim(0, max(1, 1.3 * max(total.delay_s for total in totals)))
+    longest.set_xlim(0, max(1, 1.35 * max(total.max_delay_s for total in totals)))
     refused.set_xlim(0, max(1, 1.25 * max(total.refused for total in totals)))
     refused.xaxis.set_major_locator(MaxNLocator(4, integer=True))
-    delay.xaxis.set_major_locator(MaxNLocator(4))
-    delay.xaxis.set_major_formatter("{x:,.10g}")
-    style(delay, "Total delay of approved flights (s)", "", grid="x")
+    for axes, title in (delay, "Total delay (s)"), (longest, "Longest delay (s)"):
+        axes.xaxis.set_major_locator(MaxNLocator(3))
+        axes.xaxis.set_major_formatter("{x:,.10g}")
+        style(axes, title, "", grid="x")
     style(refused, "Rejected or revoked", "", grid="x")
-    return finish(figure, "policies", "Delay and rejections under each policy")
+    return finish(
+        figure, "policies", "The approved flights' delay, and rejections, under each policy"
+    )
 
 
 def operators(compared: Mapping[Policy, Comparison]) -> Chart:
@@ -42,7 +54,7 @@ def operators(compared: Mapping[Policy, Comparison]) -> Chart:
     shares = [[each.operators[name] for name in names] for each in compared.values()]
     means_s = np.array([[s.mean_delay_s if s.approved else np.nan for s in row] for row in shares])
     most_s = max(1.0, np.nan_to_num(means_s).max())
-    figure = canvas(max(6, 3.2 + 0.62 * len(names)), 2 + 0.3 * len(compared))
+    figure = canvas(max(7, 4.8 + 0.62 * len(names)), 2 + 0.3 * len(compared))
     axes = figure.subplots()
     image = axes.imshow(means_s, cmap="Blues", vmin=0, vmax=most_s, aspect="auto")
     for (row, column), mean_s in np.ndenumerate(means_s):

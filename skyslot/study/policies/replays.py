@@ -2,82 +2,33 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
-
 from skyslot.files import read_records
 from skyslot.replay.in_process import Received, receive
+from skyslot.replay.recording.prelude import IN_FORCE_AT
 from skyslot.study import runs
 from skyslot.study.folder import StudyFolder
+from skyslot.study.policies.choice import Policy
 from skyslot.study.runs import Run
+from skyslot.traffic.levels import Levels
+from skyslot_schemas.decisions import DeadLetter
 from skyslot_schemas.errors import SkyslotError
-from skyslot_schemas.parsing import explain
-from skyslot_schemas.requests import Cancel, Plan
+from skyslot_schemas.requests import Cancel, Migration, Plan, Report
 from skyslot_schemas.settings import Airspace
-
-MODES = ("fcfs", "batch", "hybrid")
-
-
-@dataclass(frozen=True)
-class Policy:
-    """What replaces each airspace's own settings. None leaves one as it is."""
-
-    mode: str | None = None
-    window_s: float | None = None
-    fairness: float | None = None
-
-    @property
-    def title(self) -> str:
-        if self.window_s is None:
-            return "FCFS" if self.mode else "As configured"
-        return f"{self.mode}, {self.window_s:.10g} s, fairness {self.fairness:.10g}"
-
-    def applied(self, airspaces: Mapping[str, Airspace]) -> dict[str, Airspace]:
-        """The airspaces with this policy's settings."""
-        settings = {name: value for name, value in vars(self).items() if value is not None}
-        try:
-            return {name: each.with_settings(**settings) for name, each in airspaces.items()}
-        except ValidationError as error:
-            raise explain(error) from None
-
-
-FCFS, AS_CONFIGURED = Policy("fcfs"), Policy()
-
-
-def choose_policies(
-    airspaces: Mapping[str, Airspace],
-    modes: Sequence[str] = (),
-    windows_s: Sequence[float] = (),
-    fairness: Sequence[float] = (),
-) -> list[Policy]:
-    """FCFS, the settings as they are, and every combination: by default round the first's own."""
-    if unknown := set(modes) - set(MODES):
-        raise SkyslotError(f"--mode is one of {', '.join(MODES)}, not {min(unknown)!r}")
-    own = next(iter(airspaces.values()))
-    windows_s = windows_s or [
-        each for each in (own.window_s / 4, own.window_s, own.window_s * 4) if 0.1 <= each <= 86_400
-    ]
-    policies = [
-        Policy(mode, float(window_s), float(each))
-        for mode in modes or MODES
-        if mode != "fcfs"
-        for window_s in sorted(windows_s or [own.window_s])
-        for each in sorted(fairness or (0, 0.3, own.fairness))
-    ]
-    return list(dict.fromkeys([FCFS, AS_CONFIGURED, *policies]))
 
 
 @dataclass(frozen=True)
 class Recording:
     """A recording's file, its digest, and what it holds.
 
-    `counts` are of plans, amendments, cancellations, dead letters and untimed plans.
+    `counts` are of plans, amendments, cancellations, reports, migrations, dead letters, untimed
+    plans, and plans that can offer the study's levels.
     """
 
     path: Path
@@ -86,7 +37,9 @@ class Recording:
     first_fault: str | None
 
 
-def survey(path: Path, airspaces: Mapping[str, Airspace]) -> Recording:
+def survey(
+    path: Path, airspaces: Mapping[str, Airspace], levels: Levels | None = None
+) -> Recording:
     """Reads a recording once, to count and hash it. It refuses one with no valid plan."""
     if str(path) == "-" or (path.exists() and not (path.is_file() or path.is_dir())):
         raise SkyslotError("--plans is read once for each policy, so it must be a file, not a pipe")
@@ -101,10 +54,13 @@ def survey(path: Path, airspaces: Mapping[str, Airspace]) -> Recording:
         request = event.request
         digest.update(event.raw + b"\n")
         counts["cancellations"] += isinstance(request, Cancel)
+        counts["reports"] += isinstance(request, Report)
+        counts["migrations"] += isinstance(request, Migration)
         if isinstance(request, Plan) and request.type == "plan":
             counts["plans"] += 1
             counts["amendments"] += request.revision > 1
             counts["untimed"] += request.submitted_at is None
+            counts["with_levels"] += _with_levels(event, levels) is not event
     if not counts["plans"]:
         raise SkyslotError(
             f"{path} has no valid plan" + (f"; {first_fault}" if first_fault else "")
@@ -133,9 +89,9 @@ def run_policies(
     by_policy = {}
     for policy, airspaces in policies.items():
         settings = sorted((name, _effective(airspace)) for name, airspace in airspaces.items())
-        name = hashlib.sha256(repr(settings).encode()).hexdigest()[:16]
+        name = hashlib.sha256(repr((settings, policy.levels)).encode()).hexdigest()[:16]
         if name not in done:
-            replay = partial(_replay, recording.path, airspaces)
+            replay = partial(_replay, recording.path, airspaces, policy.levels)
             done[name] = folder.kept(f"runs/{name}.json", runs.solve_times(airspaces), replay)
         by_policy[policy] = done[name]
         advance()
@@ -143,8 +99,22 @@ def run_policies(
 
 
 def _effective(airspace: Airspace) -> tuple[object, ...]:
-    return (airspace.mode, float(airspace.window_s), float(airspace.fairness))
+    timing = airspace.window_s, airspace.fairness, airspace.notice_s
+    return (airspace.mode, *(map(float, timing) if airspace.mode != "fcfs" else ()))
 
 
-def _replay(path: Path, airspaces: Mapping[str, Airspace]) -> Run:
-    return runs.run(receive(read_records(path), airspaces), airspaces)
+def _replay(path: Path, airspaces: Mapping[str, Airspace], levels: Levels | None) -> Run:
+    def events() -> Iterator[Received | DeadLetter]:
+        for event in receive(read_records(path), airspaces):
+            yield _with_levels(event, levels) if isinstance(event, Received) else event
+
+    return runs.run(events(), airspaces)
+
+
+def _with_levels(event: Received, levels: Levels | None) -> Received:
+    """What was in force when the recording started stays as it stood."""
+    plan = event.request
+    if levels is None or not isinstance(plan, Plan) or IN_FORCE_AT in (plan.metadata or {}):
+        return event
+    offering = levels.offered_by(plan)
+    return event if offering is plan else replace(event, request=offering)

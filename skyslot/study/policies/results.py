@@ -3,35 +3,19 @@
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
-from skyslot.study.comparison import Comparison, Share
+from skyslot.study.comparison import Comparison
 from skyslot.study.page import Results, Section
-from skyslot.study.policies import charts
+from skyslot.study.policies import charts, tables
+from skyslot.study.policies.choice import FCFS, Policy
 from skyslot.study.policies.replays import (
-    FCFS,
-    Policy,
     Recording,
     open_folder,
     run_policies,
     survey,
 )
-from skyslot.study.runs import Run
-from skyslot.study.stats import MeanWithInterval
-from skyslot.study.tables import Cell, Figure, ResultTable, UsersText
+from skyslot.study.policies.tables import Compared
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.text import printable
-
-Compared = Mapping[Policy, Comparison]
-
-_SHARE_TITLES = [
-    "Plans",
-    "Approved",
-    "Rejected or revoked",
-    "Total delay (s)",
-    "Mean delay (s)",
-    "Max delay (s)",
-    "Ratio to FCFS, same flights",
-    "Deviation from FCFS (s)",
-]
 
 
 class RecordingStudy:
@@ -43,7 +27,8 @@ class RecordingStudy:
         self.airspaces = airspaces
         self.policies = {policy: policy.applied(airspaces) for policy in policies}
         self.size = len(self.policies)
-        self.recording = survey(plans, airspaces)
+        self.levels = next((policy.levels for policy in policies if policy.levels), None)
+        self.recording = survey(plans, airspaces, self.levels)
         self.folder = open_folder(out, self.recording, airspaces)
 
     def run(self, advance: Callable[[], None]) -> Results:
@@ -52,17 +37,31 @@ class RecordingStudy:
         configured = "; ".join(
             f"{printable(name)} is {each.mode}"
             + (each.mode != "fcfs") * f", {each.window_s:g} s, fairness {each.fairness:g}"
+            + (each.mode == "rolling") * f", notice {each.notice_s:g} s"
             for name, each in self.airspaces.items()
         )
         return Results(
             title=f"Policies compared on {printable(self.recording.path.name)}",
             introduction=(
                 "The recording was replayed under FCFS, under the airspaces' own settings "
-                f"({configured}), and under other modes, windows and degrees of fairness."
+                f"({configured}), and under other modes, windows, notices and degrees of "
+                "fairness. Every comparison with FCFS is with that replay of the plans as recorded."
+                + self._about_levels()
             ),
             warnings=_warnings(self.recording, compared),
-            headline=_headline(compared),
+            headline=tables.headline(compared),
             sections=_sections(compared),
+        )
+
+    def _about_levels(self) -> str:
+        if self.levels is None:
+            return ""
+        counts, cost_s = self.recording.counts, self.levels.cost_s
+        heights = ", ".join(f"{each:g}" for each in self.levels.heights_m)
+        cost = "the time that its climb adds" if cost_s is None else f"{cost_s:g} s"
+        return (
+            f" With “+ levels”, {counts['with_levels']:,} of {counts['plans']:,} plans also offer "
+            f"to fly at {heights} m, each at a cost of {cost}."
         )
 
 
@@ -76,10 +75,22 @@ def _warnings(recording: Recording, compared: Compared) -> list[str]:
         else "The recording has no cancellations or amendments, which would be reactions to the "
         "original policy. Operators may still file differently under another."
     ]
+    if counts["reports"]:
+        warnings.append(
+            f"Recorded reports ({counts['reports']:,}) keep their times, though under another "
+            "policy their flights would have left at others."
+        )
+    if counts["migrations"]:
+        warnings.append("The recording states its own geometry, which overrides the file's.")
+    if any(policy.levels for policy in compared) and not counts["with_levels"]:
+        warnings.append(
+            "No plan can offer the levels: only a path at one height above ground can, "
+            "if it has no alternatives of its own."
+        )
     if any(p.mode == "batch" and (each.total.ratio or 0) > 1 for p, each in compared.items()):
         warnings.append(
             "A batch policy has more delay than FCFS. One cause is a window longer than a plan's "
-            "notice: the plan waits for its end, past its take-off. Hybrid decides those at once."
+            "lead time: the plan waits for its end, past its take-off. Hybrid does not wait."
         )
     if len({each.total.refused for each in compared.values()}) > 1:
         warnings.append(
@@ -111,10 +122,19 @@ def _sections(compared: Compared) -> list[Section]:
             [
                 "A plan counts once, by how it ended up. The ratio to FCFS and the deviation are "
                 "over the flights that both approve, so that rejections do not enter them. A plan "
-                "that is neither approved nor rejected was cancelled."
+                "that is neither approved nor rejected was cancelled. The cost is the delay plus "
+                "that of the alternatives chosen, and the ratio is of costs."
             ],
-            [_policies(compared)],
+            [tables.policies(compared)],
             [charts.policies(compared)],
+        ),
+        Section(
+            "Who pays",
+            [
+                "A lower total can still make some flights wait longer than FCFS would have. In "
+                "rolling mode, crews also pay with a late answer and with estimates that change."
+            ],
+            [tables.who_pays(compared)],
         ),
         Section(
             "Fairness between operators",
@@ -123,85 +143,10 @@ def _sections(compared: Compared) -> list[Section]:
                 "where one of n bears all the delay. An operator is worse off than under FCFS if "
                 "more of its plans are rejected, or as many are and the rest wait longer."
             ],
-            [_fairness(compared)],
+            [tables.fairness(compared)],
             [charts.operators(compared)],
         ),
-        Section("Each operator under each policy", tables=[_operators(compared)], folded=True),
+        Section(
+            "Each operator under each policy", tables=[tables.operators(compared)], folded=True
+        ),
     ]
-
-
-def _figure(value: float | None, run: Run, digits: int = 0) -> Cell:
-    return (
-        None if value is None else Figure(MeanWithInterval(value), digits, proven=not run.unproven)
-    )
-
-
-def _share(share: Share, run: Run) -> list[Cell]:
-    return [
-        share.plans,
-        share.approved,
-        share.refused,
-        _figure(share.delay_s, run),
-        _figure(share.mean_delay_s, run, digits=1),
-        share.max_delay_s,
-        _figure(share.ratio, run, digits=2),
-        share.deviation_s,
-    ]
-
-
-def _proof(run: Run) -> str:
-    if run.unproven:
-        return f"NO for {run.unproven} of {run.batches} batches, gap up to {run.gap:.1%}"
-    return "yes" if run.batches else "no solve"
-
-
-def _headline(compared: Compared) -> ResultTable:
-    rows: list[list[Cell]] = [
-        [
-            policy.title,
-            _figure(each.total.delay_s, each.run),
-            each.total.refused,
-            _figure(each.total.ratio, each.run, digits=2),
-            f"{each.worse_off} of {len(each.operators)}",
-        ]
-        for policy, each in compared.items()
-    ]
-    header = ["Policy", "Delay (s)", "Rejected", "Of FCFS", "Worse off"]
-    return ResultTable("headline", header, rows)
-
-
-def _policies(compared: Compared) -> ResultTable:
-    rows = [[p.title, *_share(c.total, c.run), _proof(c.run)] for p, c in compared.items()]
-    return ResultTable("policies", ["Policy", *_SHARE_TITLES, "Proven optimal"], rows)
-
-
-def _fairness(compared: Compared) -> ResultTable:
-    rows: list[list[Cell]] = [
-        [
-            policy.title,
-            _figure(min(each.means_s, default=None), each.run, digits=1),
-            _figure(max(each.means_s, default=None), each.run, digits=1),
-            _figure(each.evenness if each.means_s else None, each.run, digits=3),
-            each.worse_off,
-            each.total.refused,
-        ]
-        for policy, each in compared.items()
-    ]
-    header = [
-        "Policy",
-        "Least mean delay (s)",
-        "Greatest mean delay (s)",
-        "Jain's index",
-        "Operators worse off",
-        "Rejected or revoked",
-    ]
-    return ResultTable("fairness", header, rows)
-
-
-def _operators(compared: Compared) -> ResultTable:
-    rows = [
-        [UsersText(name), policy.title, *_share(each.operators[name], each.run)]
-        for name in sorted(compared[FCFS].operators)
-        for policy, each in compared.items()
-    ]
-    return ResultTable("operators", ["Operator", "Policy", *_SHARE_TITLES], rows)

@@ -3,7 +3,7 @@ import pytest
 from skyslot.study.comparison import Comparison
 from skyslot.study.runs import Fate, Run
 from skyslot_resolver import optimiser
-from tests.builders import at, cancel, hover, plan
+from tests.builders import at, cancel, hover, linear, plan
 
 AIRSPACE = """
 [airspace.test]
@@ -60,7 +60,7 @@ def test_policies_are_compared_and_ids_stay_text(skyslot, recording, read_csv, t
 def test_it_resumes_with_more_policies_but_not_with_other_input(skyslot, recording, read_csv):
     skyslot(*COMMAND, *BATCH)
     assert "Resumed: 2 runs" in skyslot(*COMMAND, "--solve-s", 20).err
-    assert len(read_csv("out/policies.csv")) == 2 + 2 * 3 * 2
+    assert len(read_csv("out/policies.csv")) == 2 + 3 * 3 * 2
     refused = skyslot(*COMMAND, "--set", "separation_s=30", status=2)
     assert "test.separation_s 60, and this one has 30" in refused.err
     recording.write_bytes(recording.read_bytes().replace(b"short", b"brief"))
@@ -71,6 +71,47 @@ def test_it_resumes_with_more_policies_but_not_with_other_input(skyslot, recordi
 def test_a_window_that_outlasts_the_notice_is_explained(skyslot, recording):
     assert "more delay than FCFS" not in skyslot(*COMMAND, *BATCH).out
     assert "more delay than FCFS" in skyslot(*COMMAND, *BATCH, "--window-s", 7200).out
+
+
+def write_plans(path, *timed):
+    lines = [each.model_copy(update={"submitted_at": at(s)}).to_json() for s, each in timed]
+    path.write_text("\n".join(lines))
+
+
+def test_rolling_is_compared_with_a_real_fcfs_replay_over_notices(skyslot, recording, read_csv):
+    write_plans(
+        recording,
+        (0, plan("long", 3600, hover(600), "survey")),
+        (100, plan("short", 3600, hover(40), "parcels")),
+        (200, plan("late", 4360, hover(40), "parcels")),
+    )
+    notices = "--notice-s", 60, "--notice-s", 3550
+    skyslot(*COMMAND, "--mode", "rolling", "--fairness", 0, *notices)
+    columns = "Policy", "Total delay (s)", "Ratio to FCFS, same flights"
+    assert [[row[name] for name in columns] for row in read_csv("out/policies.csv")][1:] == [
+        ["As configured", "660", "1"],
+        ["rolling, 60 s, fairness 0, notice 60 s", "100", "0.1515"],
+        ["rolling, 60 s, fairness 0, notice 3550 s", "660", "1"],
+    ]
+    _, _, pays, _ = read_csv("out/who-pays.csv")
+    assert list(pays.values())[1:] == ["100", "1", "100", "1.6667"]
+    delays = {
+        row["Operator"]: row["Total delay (s)"] for row in read_csv("out/operators.csv")[2::4]
+    }
+    assert delays == {"parcels": "0", "survey": "100"}
+
+
+def test_levels_are_added_and_their_cost_counts(skyslot, recording, read_csv, tmp_path):
+    east, north = linear((25, 525, 15), (975, 525, 15)), linear((525, 25, 15), (525, 975, 15))
+    plans = [plan("east", 3600, east), plan("north", 3600, north), plan("hover", 9000)]
+    write_plans(recording, *((0, each) for each in plans))
+    skyslot(*COMMAND, "--mode", "fcfs", "--levels-m", "15,135", "--level-cost-s", 8)
+    plain, _, offered, _ = read_csv("out/policies.csv")
+    columns = "Policy", "Total delay (s)", "Total cost (s)"
+    assert [offered[name] for name in columns] == ["FCFS + levels", "0", "8"]
+    ratio = float(offered["Ratio to FCFS, same flights"])
+    assert ratio == pytest.approx(8 / int(plain["Total delay (s)"]), abs=1e-4)
+    assert "2 of 3 plans also offer" in (tmp_path / "out/index.html").read_text(encoding="utf-8")
 
 
 def test_a_failed_solve_is_unproven_with_no_known_gap(skyslot, recording, read_csv, monkeypatch):
@@ -94,9 +135,13 @@ def test_a_rejection_does_not_flatter_the_ratio():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ((*COMMAND, "--mode", "best"), "--mode is one of fcfs, batch, hybrid, not 'best'"),
+        ((*COMMAND, "--mode", "best"), "--mode is one of fcfs, batch, hybrid, rolling, not 'best'"),
         ((*COMMAND, "--window-s", 0), "window_s: "),
         ((*COMMAND, "--fairness", "nan"), "fairness: "),
+        ((*COMMAND, "--notice-s", -1), "notice_s: "),
+        ((*COMMAND, *BATCH, "--notice-s", 60), "a setting of --mode rolling"),
+        ((*COMMAND, "--levels-m", "60,200"), "200 m is outside airspace test"),
+        ((*COMMAND, "--level-cost-s", 5), "needs levels_m"),
         ((*COMMAND, "--seeds", 3), "--seeds is for generated traffic"),
         ((*COMMAND, "--plans", "airspace.toml"), "has no valid plan; line 2: not JSON"),
         ((*COMMAND, "--plans", "missing.jsonl"), "missing.jsonl"),
