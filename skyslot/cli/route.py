@@ -11,7 +11,7 @@ import typer
 from skyslot.cli.kafka_options import kafka_options
 from skyslot.cli.terminal import remark, so_many
 from skyslot_schemas.errors import SkyslotError
-from skyslot_schemas.limits import HORIZON_S, PAST_GRACE_S
+from skyslot_schemas.limits import HORIZON_S, MAX_ALTERNATIVES, PAST_GRACE_S
 from skyslot_stream.kafka.connection import Connection
 
 if TYPE_CHECKING:
@@ -54,6 +54,12 @@ def run(
     max_alt_m: Annotated[
         float | None, typer.Option(help="And at most this high.  [default: the airspace's top]")
     ] = None,
+    alternatives: Annotated[
+        int,
+        typer.Option(
+            min=0, max=MAX_ALTERNATIVES, metavar="N", help="Offer so many other levels and routes."
+        ),
+    ] = 0,
     speed_mps: float = 12,
     climb_mps: float = 3,
     takeoff_window_s: Annotated[
@@ -125,6 +131,12 @@ def run(
     except NoRoute as error:
         remark(f"skyslot: {error}")
         raise typer.Exit(1) from None
+    if alternatives:
+        from skyslot_resolver.routing import with_alternatives
+
+        plan = with_alternatives(router, plan, alternatives, lowest_m, highest_m)
+        if (found := len(plan.alternatives)) < alternatives:
+            remark(f"There is room for only {found} of the {alternatives} alternatives.")
     print(plan.to_json())
 
 

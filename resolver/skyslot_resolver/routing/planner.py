@@ -1,7 +1,7 @@
 """From two places and a take-off time to a plan that no geofence delays."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from skyslot_resolver.geometry.grid import Grid
 from skyslot_resolver.occupancy.flight import make_flight, terms_for
@@ -11,6 +11,7 @@ from skyslot_resolver.routing.space import (
     Box,
     Column,
     FlightTiming,
+    close_columns,
     make_box,
     make_space,
     usable_shape,
@@ -53,16 +54,19 @@ class RoutePlanner:
         conflicts = self._geofences.conflicts(make_flight(self.grid, plan), 0, 0)
         return sorted({geofence.geofence_id for _, _, geofence in conflicts})
 
-    def route(self, plan: Plan, min_alt_m: float, max_alt_m: float) -> Plan:
+    def route(
+        self, plan: Plan, min_alt_m: float, max_alt_m: float, avoid: Collection[Column] = ()
+    ) -> Plan:
         """`plan`, a linear one, with a shortest path from its first waypoint to its last.
 
         It cruises between the two heights above ground, through the centres of cells, and as low
-        as the geofences allow. It never waits for a geofence to end. Raises NoRoute.
+        as the geofences allow. It never waits for a geofence to end, and stays out of the columns
+        in `avoid`. Raises NoRoute.
         """
         path = plan.operation
         assert isinstance(path, Linear)
         self._check_heights(min_alt_m, max_alt_m)
-        box, turns = self._search(plan, path, min_alt_m, max_alt_m)
+        box, turns = self._search(plan, path, min_alt_m, max_alt_m, avoid)
         waypoints = self._waypoints(box, turns, path.waypoints[0], path.waypoints[-1])
         operation = Linear(waypoints=waypoints, speed_mps=path.speed_mps, climb_mps=path.climb_mps)
         routed = plan.model_copy(update={"operation": operation})
@@ -74,7 +78,12 @@ class RoutePlanner:
         return routed
 
     def _search(
-        self, plan: Plan, path: Linear, min_alt_m: float, max_alt_m: float
+        self,
+        plan: Plan,
+        path: Linear,
+        min_alt_m: float,
+        max_alt_m: float,
+        avoid: Collection[Column],
     ) -> tuple[Box, list[tuple[int, int, int]]]:
         """The box searched, and the cells in it at which the shortest path turns."""
         origin = self.grid.place(path.waypoints[0], "the origin")
@@ -95,6 +104,7 @@ class RoutePlanner:
         start_s = box.heights_m[0] / path.climb_mps
         start_s += math.dist(origin, self._centre(start)) / path.speed_mps
         space = make_space(self.grid, box, geofences, timing)
+        close_columns(space, box, avoid)
         turns = shortest_path(space, box.local(start), box.local(goal), start_s)
         if turns is None:
             arrival_s = start_s + math.dist(origin, self._centre(goal)) / path.speed_mps

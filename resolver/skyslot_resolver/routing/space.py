@@ -1,7 +1,7 @@
 """The box of cells that a search may use, and when geofences close each of them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -121,6 +121,13 @@ def make_space(
         speed_um_s=float(timing.speed_mps * UM),
         climb_um_s=float(timing.climb_mps * UM),
     )
+
+
+def close_columns(space: SearchSpace, box: Box, columns: Iterable[Column]) -> None:
+    """Closes these columns of the grid on every level, for all time."""
+    inside = [box.local((x, y)) for x, y in columns if x in box.xs and y in box.ys]
+    xs, ys = np.array(inside, np.int64).reshape(-1, 2).T
+    space.zones[:, xs, ys] = BLOCKED
 
 
 def _touched(geofence: GriddedGeofence, box: Box) -> tuple[int, int, NDArray[np.bool_]]:

@@ -57,6 +57,12 @@ def test_a_routed_plan_is_approved_without_delay(skyslot, zones, tmp_path):
     assert delay_s(skyslot(*ROUTE).out) > 500
 
 
+def test_a_route_offers_alternatives_and_says_if_there_are_too_few(skyslot):
+    assert len(json.loads(skyslot(*ROUTE, "--alternatives", 2).out)["alternatives"]) == 2
+    near = "{lat},{lng}".format(**point(225, 25))
+    assert "only 1 of the 8" in skyslot(*ROUTE, "--to", near, "--alternatives", 8).err
+
+
 def test_no_route_is_one_message_until_the_geofence_is_lifted(skyslot, zones):
     wall = geofence("wall", polygon=rectangle(510, -10, 540, 1010))
     printed = skyslot(*ROUTE, *zones(wall), status=1)
