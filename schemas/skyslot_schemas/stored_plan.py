@@ -99,6 +99,12 @@ class StoredRevision(BaseModel):
     def has_flown(self) -> bool:
         return self.state is PlanState.ENDED or self.grounded_at is not None
 
+    @property
+    def is_refused_amendment(self) -> bool:
+        """Whether it was rejected while another revision stood."""
+        last = self.decision
+        return last.status == "rejected" and last.state not in (None, PlanState.REJECTED)
+
     def state_at(self, now: float) -> PlanState:
         """With no report, a flight counts as airborne once its take-off window has passed."""
         if not self.state.has_approval or (slot := self.slot) is None:
@@ -166,7 +172,9 @@ class StoredPlan(Stored):
     def current(self) -> StoredRevision:
         """The revision whose state is the plan's. A refused amendment changes nothing."""
         flown = (each for each in self.revisions if each.has_flown)
-        return self.approved or next(flown, None) or self.waiting or self.revisions[-1]
+        decisive = (each for each in reversed(self.revisions) if not each.is_refused_amendment)
+        live = self.approved or next(flown, None) or self.waiting
+        return live or next(decisive, self.revisions[-1])
 
     def revision(self, number: int) -> StoredRevision | None:
         return next((each for each in self.revisions if each.number == number), None)

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.builders import at, cancel, cells, hover, plan
+from tests.builders import at, cancel, cells, geofence, hover, plan
 from tests.resolver.engine.driver import Driver, outcome
 
 WEEK_S = 7 * 24 * 3600
@@ -58,6 +58,15 @@ def test_a_refused_amendment_leaves_the_approval_standing():
     assert refused.standing == approved.standing
     assert outcome(driver.ask(plan("b"))) == ("approved", 100)
     assert driver.ask(plan("a")).repeat
+
+
+@pytest.mark.parametrize(("then", "state"), [(cancel("A"), "cancelled"), (geofence(), "revoked")])
+def test_a_refused_amendment_does_not_name_the_plans_last_state(then, state):
+    sky = Driver()
+    sky.ask(plan("A"))
+    assert sky.ask(plan("A", revision=2, priority=500)).status == "rejected"
+    assert sky.send(then)[0].state == state
+    assert sky.ask(plan("A", revision=3, priority=500)).state == "rejected"
 
 
 def test_a_departed_flight_cannot_be_amended_even_after_it_has_ended():
