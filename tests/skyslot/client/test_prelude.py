@@ -153,7 +153,9 @@ def standings(decisions, now):
 
 
 @pytest.mark.parametrize("seed", range(8))
-@pytest.mark.parametrize(("airspace", "requests"), [(AIRSPACE, history), (FLEET, fleet_history)])
+@pytest.mark.parametrize(
+    ("airspace", "requests"), [(AIRSPACE, history), (FLEET, fleet_history)], ids=["plain", "fleet"]
+)
 async def test_the_rest_replays_to_the_same_takeoffs(airspace, requests, seed):
     served, answers, decided = run(airspace, requests(seed))
     for cut in range(1, len(served), 4):
