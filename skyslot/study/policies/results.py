@@ -123,7 +123,8 @@ def _sections(compared: Compared) -> list[Section]:
                 "A plan counts once, by how it ended up. The ratio to FCFS and the deviation are "
                 "over the flights that both approve, so that rejections do not enter them. A plan "
                 "that is neither approved nor rejected was cancelled. The cost is the delay plus "
-                "that of the alternatives chosen, and the ratio is of costs."
+                "that of the alternatives chosen, and the ratio is of costs. A proof is of each "
+                "window's solve, not of the whole recording."
             ],
             [tables.policies(compared)],
             [charts.policies(compared)],
