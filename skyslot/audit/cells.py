@@ -1,13 +1,14 @@
 """Every cell that a plan uses, one row each."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
-from skyslot.audit.ground import Ground, GroundShape, Unflyable
+from skyslot.audit.ground import EDGE_M, Ground, GroundShape, Unflyable
+from skyslot.audit.terrain import Height, Heights
 from skyslot_schemas.limits import MAX_CELLS
 from skyslot_schemas.operations import Area, Cells, Linear, Volumes
 from skyslot_schemas.requests import Plan
@@ -15,8 +16,6 @@ from skyslot_schemas.shapes import Outline
 
 # Rows of x, y, z, and the earliest entry and the latest exit in seconds after take-off.
 Used = NDArray[np.float64]
-
-_EDGE_M = 0.02
 
 
 def used_cells(ground: Ground, plan: Plan, alternative: int = 0) -> Used:
@@ -32,6 +31,8 @@ def used_cells(ground: Ground, plan: Plan, alternative: int = 0) -> Used:
         used[:, 3:] /= 1 + tolerance, 1 - tolerance
         return used
     home_m = operation.home_amsl_m
+    if ground.relief is not None:
+        return _prisms_over_terrain(ground, operation, plan.requested_takeoff.timestamp())
     if isinstance(operation, Area):
         floor_m = ground.heights(operation.floor_m, operation.altitude_ref, home_m)[0]
         ceiling_m = _inside(ground, operation.ceiling_m, operation.altitude_ref, home_m)[1]
@@ -57,34 +58,69 @@ def used_cells(ground: Ground, plan: Plan, alternative: int = 0) -> Used:
 def contingency_cells(ground: Ground, area: Area | Volumes, since: int, route: Used) -> Used:
     """The cells of an area reported at `since` that lie near the route, in seconds of the epoch."""
     reach = GroundShape.round_cells(ground, route[:, :2], ground.airspace.contingency_m)
-    prisms: list[tuple[Outline, tuple[float, str] | None, tuple[float, str], float, float]] = []
-    if isinstance(area, Area):
-        floor = (area.floor_m, area.altitude_ref) if area.floor_m else None
-        ceiling = area.ceiling_m, area.altitude_ref
-        prisms.append((area, floor, ceiling, since, since + area.duration_s))
-    else:
-        for each in area.volumes:
-            lower, upper = each.volume.altitude_lower, each.volume.altitude_upper
-            heights = (lower.value, lower.reference), (upper.value, upper.reference)
-            times = each.time_start.value.timestamp(), each.time_end.value.timestamp()
-            prisms.append((each.volume.outline, *heights, *times))
     found = [np.empty((0, 5))]
-    for outline, low, high, start, end in prisms:
+    for outline, low, high, start, end in _prisms(area, since):
+        if end < since:
+            continue
+        shapes, times = (GroundShape.of(ground, outline), reach), (max(start, since), end)
         try:
+            if ground.relief is not None:
+                heights = Heights(ground, route[route[:, 3] == route[:, 3].min()], area.home_amsl_m)
+                columns = _touched(ground, shapes, 0, 0, *times)
+                found.append(heights.fill(columns, low, high, is_plan=False))
+                continue
             floor_m = ground.heights(*low, area.home_amsl_m)[0] if low else 0
             ceiling_m = ground.heights(*high, area.home_amsl_m)[1]
         except Unflyable:
             floor_m, ceiling_m = 0, ground.airspace.size_m[2]
-        if end >= since:
-            shapes = GroundShape.of(ground, outline), reach
-            found.append(_touched(ground, shapes, floor_m, ceiling_m, max(start, since), end))
+        found.append(_touched(ground, shapes, floor_m, ceiling_m, *times))
+    return np.concatenate(found)
+
+
+def _prisms(
+    area: Area | Volumes, since: float
+) -> Iterator[tuple[Outline, Height | None, Height, float, float]]:
+    """Each outline with its floor, its ceiling and its times. An area starts at `since`."""
+    if isinstance(area, Area):
+        floor = (area.floor_m, area.altitude_ref) if area.floor_m else None
+        yield area, floor, (area.ceiling_m, area.altitude_ref), since, since + area.duration_s
+        return
+    for each in area.volumes:
+        lower, upper = each.volume.altitude_lower, each.volume.altitude_upper
+        heights = (lower.value, lower.reference), (upper.value, upper.reference)
+        times = each.time_start.value.timestamp(), each.time_end.value.timestamp()
+        yield each.volume.outline, *heights, *times
+
+
+def _prisms_over_terrain(ground: Ground, area: Area | Volumes, takeoff: float) -> Used:
+    """Home may be anywhere within the outlines that are in use at take-off, or the first."""
+    prisms: list[tuple[Used, Height | None, Height]] = []
+    count = 0
+    for outline, floor, ceiling, start, end in _prisms(area, takeoff):
+        columns = _prism(ground, outline, 0, 0, start - takeoff, end - takeoff)
+        prisms.append((columns, floor, ceiling))
+        _check_size(count := count + len(columns))
+    first = [prisms[0][0], *(columns[columns[:, 3] == 0] for columns, _, _ in prisms)]
+    heights = Heights(ground, np.concatenate(first), area.home_amsl_m)
+    found, count = [], 0
+    for each in prisms:
+        found.append(heights.fill(*each, is_plan=True))
+        _check_size(count := count + len(found[-1]))
     return np.concatenate(found)
 
 
 def _path(ground: Ground, path: Linear, tolerance: float) -> Used:
     places = ground.metres(path.waypoints)
     _check_within(ground, places)
-    ranges = [_inside(ground, w.alt_m, path.altitude_ref, path.home_amsl_m) for w in path.waypoints]
+    reference, cell_m, heights = path.altitude_ref, ground.airspace.cell_m, None
+    if ground.relief is None or reference == "AGL":
+        ranges = np.array(
+            [_inside(ground, w.alt_m, reference, path.home_amsl_m) for w in path.waypoints]
+        )
+    else:
+        heights = Heights(ground, places[:1] / cell_m[:2], path.home_amsl_m)
+        values_m = np.array([each.alt_m for each in path.waypoints])
+        ranges = heights.waypoints(places / cell_m[:2], values_m, reference)
     pace = np.array([1 / (1 + tolerance), 1 / (1 - tolerance)])
     # A stop is x, y, the lowest and the highest z, and the earliest and the latest time.
     clock = np.array([0.0, path.lag_s])
@@ -103,11 +139,16 @@ def _path(ground: Ground, path: Linear, tolerance: float) -> Used:
     stops.append((*places[-1], *np.maximum(ranges[-1], 0), *clock))
     clock += np.maximum(ranges[-1], 0) / path.climb_mps * pace
     stops.append((*places[-1], 0, 0, *clock))
-    cell_m = ground.airspace.cell_m
     in_cells = np.array(stops) / (*cell_m, cell_m[2], 1, 1)
     in_cells[:, 2:4] = in_cells[:, 2:4].round(9)
     _check_size(np.abs(np.diff(in_cells[:, :3], axis=0)).sum() / 2)
-    return np.concatenate([_leg(ground, start, end) for start, end in pairwise(in_cells)])
+    legs = (
+        heights.leg(start, end, reference)
+        if heights and (start[:2] != end[:2]).any()
+        else _leg(ground, start, end)
+        for start, end in pairwise(in_cells)
+    )
+    return np.concatenate(list(legs))
 
 
 def _leg(ground: Ground, start: NDArray[np.float64], end: NDArray[np.float64]) -> Used:
@@ -174,14 +215,14 @@ def _inside(
     ground: Ground, value_m: float, reference: str, home_m: float | None
 ) -> tuple[float, float]:
     low_m, high_m = ground.heights(value_m, reference, home_m)
-    if low_m > ground.airspace.size_m[2] + _EDGE_M or high_m < -_EDGE_M:
+    if low_m > ground.airspace.size_m[2] + EDGE_M or high_m < -EDGE_M:
         raise Unflyable("it leaves the airspace")
     return low_m, high_m
 
 
 def _check_within(ground: Ground, places_m: NDArray[np.float64]) -> None:
     size_m = np.array(ground.airspace.size_m[:2])
-    if not ((places_m >= -_EDGE_M) & (places_m <= size_m + _EDGE_M)).all():
+    if not ((places_m >= -EDGE_M) & (places_m <= size_m + EDGE_M)).all():
         raise Unflyable("it leaves the airspace")
 
 

@@ -10,6 +10,7 @@ from skyslot.audit.findings import Finding, names, where
 from skyslot.audit.ground import Ground, GroundShape, Unflyable
 from skyslot.audit.history import Closure, Reservation
 from skyslot.audit.layout import Layout
+from skyslot.audit.terrain import Heights
 
 
 def intrusions(layout: Layout, closure: Closure) -> Iterator[Finding]:
@@ -63,6 +64,14 @@ def _fault(layout: Layout, reservation: Reservation, closure: Closure) -> str | 
 def _inside(ground: Ground, closure: Closure, used: Rows) -> Rows:
     """The numbers of the rows whose cell the geofence touches."""
     fence, top_m = closure.geofence, ground.airspace.size_m[2]
+    if ground.relief is not None:
+        rows = np.flatnonzero(GroundShape.of(ground, fence).touches(used[:, 0], used[:, 1]))
+        cells, reference = used[rows, :3].astype(float), fence.altitude_ref
+        low = (fence.floor_m, fence.floor_ref or reference) if fence.floor_m else None
+        high = None if fence.ceiling_m is None else (fence.ceiling_m, reference)
+        return (
+            rows[Heights(ground, cells, None).are_between(cells, low, high)] if len(rows) else rows
+        )
     floor_m, ceiling_m = 0.0, math.inf
     if fence.floor_m:
         floor_m = ground.heights(fence.floor_m, fence.floor_ref or fence.altitude_ref, None)[0]

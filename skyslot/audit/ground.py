@@ -13,6 +13,8 @@ from skyslot_schemas.shapes import Outline, Point
 
 # The audit gives the benefit of the doubt below this, so that rounding raises no false alarm.
 TOLERANCE_M = 1e-5
+# How far outside the airspace a flight may be and still count as inside.
+EDGE_M = 0.02
 
 
 class Unflyable(Exception):
@@ -26,13 +28,18 @@ class Ground:
         self.airspace = airspace
         origin = airspace.origin
         self._projection = Proj(proj="aeqd", lat_0=origin.lat, lon_0=origin.lng, ellps="WGS84")
+        self.relief = None
+        if airspace.terrain is not None:
+            from skyslot.audit.relief import Relief  # rasterio is slow to import.
+
+            self.relief = Relief(airspace, self._projection)
 
     def metres(self, points: Sequence[Point]) -> NDArray[np.float64]:
         """Each point in metres east and north of the origin."""
         return np.column_stack(self._projection([p.lng for p in points], [p.lat for p in points]))
 
     def heights(self, value_m: float, reference: str, home_m: float | None) -> tuple[float, float]:
-        """The least and the greatest height above ground."""
+        """The least and the greatest height above ground, where there is no terrain."""
         ground, geoid_m = self.airspace.ground_amsl_m, self.airspace.geoid_m
         if reference == "AGL" or (reference == "HOME" and ground is None):
             return value_m, value_m
