@@ -17,6 +17,7 @@ BENCHMARKS = {
     "dense": "solver:dense",
     "city": "solver:city",
     "fcfs": "fcfs:run",
+    "terrain": "terrain:run",
     "table": "table:run",
     "throughput": "kafka_throughput:run",
     "latency": "kafka_latency:run",

@@ -41,7 +41,7 @@ _UNITS_M = {
     **dict.fromkeys(("dm", "decimetre", "decimeter"), 0.1),
     **dict.fromkeys(("cm", "centimetre", "centimeter"), 0.01),
 }
-_SET_THE_UNIT = "set the band's unit, as with `gdal_edit -units m` or `-units ft`"
+_SET_THE_UNIT = "set the band's unit, as with `rio edit-info --units m` or `--units ft`"
 _WGS84_RADIUS_M = 6_378_137
 
 

@@ -5,6 +5,7 @@ import skyslot
 from skyslot.cli.main import build_app
 from skyslot.files import load_airspaces
 from skyslot_schemas.errors import SkyslotError
+from tests.builders import linear, plan
 from tests.skyslot.formats.feature_files import feature, ring, volume
 from tests.skyslot.formats.missions import (
     HOME,
@@ -17,6 +18,7 @@ from tests.skyslot.formats.missions import (
     wpl,
 )
 from tests.skyslot.formats.zone_files import ed269
+from tests.terrains import cliff, write_geotiff
 
 
 @pytest.fixture
@@ -100,3 +102,19 @@ def test_a_second_airspace_is_added_unless_it_clashes(tmp_path, one):
         ("local", "approved"),
         ("east", "approved"),
     ]
+
+
+def test_init_with_terrain_is_as_high_as_the_flights_are_above_it(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "settings").mkdir()
+    write_geotiff(tmp_path / "dem.tif", cliff)
+    flight = plan("a", 0, linear((200, 500, 600), (800, 500, 600), altitude_ref="AMSL"))
+    (tmp_path / "a.json").write_text(flight.model_dump_json())
+    with pytest.raises(SkyslotError, match=r"dem\.tif: does not cover"):
+        init("a.json", "--terrain", "dem.tif")
+    init("a.json", "--terrain", "dem.tif", "--margin-m", 100, "--out", "settings/a.toml")
+    assert '\nterrain = "../dem.tif"\n' in (tmp_path / "settings/a.toml").read_text()
+    space = load_airspaces("settings/a.toml")["local"]
+    assert space.size_m[2] == 240
+    decision = skyslot.resolve([flight], space).final("a")
+    assert (decision.status, decision.warnings) == ("approved", [])
