@@ -1,11 +1,11 @@
 """`skyslot report`: saying what happened to an approved flight."""
 
+import json
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from pydantic_core import from_json
 
 from skyslot.cli.answers import FormatOption
 from skyslot.cli.kafka_options import kafka_options
@@ -94,7 +94,13 @@ def _area(
 
 
 def _read(path: Path) -> object:
+    from skyslot.files.text import decode
+    from skyslot.formats.parsing.document import json_faults, parse
+
+    text = decode(path.read_bytes(), str(path))
     try:
-        return from_json(path.read_text(encoding="utf-8-sig"))
-    except ValueError as error:
-        raise SkyslotError(f"{path}: is not JSON in UTF-8: {error}") from None
+        parse(text)  # It refuses a field with two values, of which `loads` would take the last.
+        with json_faults(text):
+            return json.loads(text)
+    except SkyslotError as error:
+        raise SkyslotError(f"{path}: {error}") from None

@@ -110,6 +110,11 @@ def run(
     served, in_force = _airspaces(airspaces, service, connection)
     chosen = AirspaceRegistry(served).locate(wanted)
     _check_admission(wanted, chosen)
+    if airspaces is None and chosen.terrain is not None:
+        remark(
+            "The service gives only its terrain's range, so the route may be longer than needed."
+        )
+        chosen = chosen.with_settings(terrain=None, ground_amsl_m=chosen.ground_range_m)
     router = RoutePlanner(chosen)
     taken: set[str] = set()
     if airspaces is None:
