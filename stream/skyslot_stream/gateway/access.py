@@ -28,18 +28,21 @@ class ReadAccess:
 
         The shared topic is preferred: an operator's own lacks those from before it was created.
         """
-        choices = [self.topics.decisions]
-        if operator_id is not None:
-            choices.append(self.topics.decisions_of(operator_id))
-        elif len(own := self.own_operators()) == 1:
-            choices.append(self.topics.decisions_of(own[0]))
+        shared = self.topics.decisions
         for look_again in (False, True):
-            for topic in choices:
-                if await self.may_read(topic, look_again=look_again):
-                    return topic
+            if await self.may_read(shared, look_again=look_again):
+                return shared
+            visible = self.own_operators()
+            operator = visible[0] if operator_id is None and len(visible) == 1 else operator_id
+            if operator is not None:
+                own = self.topics.decisions_of(operator)
+                if await self.may_read(own, look_again=look_again):
+                    return own
         if self.own_operators():
-            hint = "give the operator's id" if operator_id is None else "check the operator's id"
-            raise SkyslotError(f"Kafka does not let this user read {' or '.join(choices)}: {hint}")
+            raise SkyslotError(
+                f"Kafka does not let this user read {shared}, and it sees only the decisions of "
+                f"{', '.join(self.own_operators())}: give that operator's id"
+            )
         await self._log.require(self.topics.decisions)
         raise NotAllowed(self.topics.decisions)
 

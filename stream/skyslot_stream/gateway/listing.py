@@ -76,7 +76,8 @@ class Listing:
 
         A user who may not read the occupancy topic gets them from the decisions, more slowly.
         """
-        source = self._stored if await self._access.may_read(self._topic) else self._decided
+        has_table = await self._access.may_read(self._topic, look_again=True)
+        source = self._stored if has_table else self._decided
         async for status in source(operator_id, airspace, after):
             if status.state is not None and status.state.is_live:
                 yield status

@@ -18,6 +18,7 @@ async def test_live_plans_are_the_same_from_the_table_and_from_decisions(client,
     client.submit(desk.plan("B", -7200, revision=2))
     async with Gateway(desk.connection) as gateway:
         listing = gateway.listing
+        monkeypatch.setattr(listing, "_decided", None)  # Not even a first call reads decisions.
         assert [each.plan_id for each in await collect(listing.plans(desk.operator))] == ["B"]
         client.submit(desk.plan("A"))
         await gateway.answer(await gateway.send(desk.plan("Q", airspace="never")), final=False)
@@ -36,6 +37,7 @@ async def test_live_plans_are_the_same_from_the_table_and_from_decisions(client,
         async def only_decisions(_, topic, **__):
             return topic.endswith(".decisions")
 
+        monkeypatch.undo()
         monkeypatch.setattr(ReadAccess, "may_read", only_decisions)
         assert await collect(listing.plans(desk.operator)) == stored
         assert await collect(listing.plans(desk.operator, "town", ("town", "A"))) == stored[2:]
