@@ -22,6 +22,7 @@ BENCHMARKS = {
     "throughput": "kafka_throughput:run",
     "latency": "kafka_latency:run",
     "recovery": "kafka_recovery:run",
+    "scaling": "scaling:run",
     "route": "route:run",
     "page": "page:run",
 }

@@ -102,6 +102,11 @@ class StoredGeofence(Stored):
 
     geofence: Geofence
 
+    @classmethod
+    def of(cls, geofence: Geofence) -> "StoredGeofence":
+        """The record, without checking the geofence's polygon a second time."""
+        return cls.model_construct(geofence=geofence)
+
 
 class StoredDisruptions(Stored):
     """When an operator's reports have lately moved other flights.

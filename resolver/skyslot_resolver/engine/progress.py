@@ -80,7 +80,7 @@ def _note_contingency(
     early_s = (
         min(0, progress.departed_at.timestamp() - planned.takeoff) if progress.departed_at else 0
     )
-    new = Contingency(
+    new = Contingency.model_construct(  # The report has been checked, at some cost.
         operation=report.operation,
         since_s=math.floor(state.now),
         until_s=math.ceil(planned.end_s + early_s + airspace.max_late_s),

@@ -33,9 +33,7 @@ def relearn(state: AirspaceState, decision: Decision, request: Request | None) -
     state.sequence = decision.sequence
     if decision.geofence_id is not None:
         if decision.status == "approved" and isinstance(request, Geofence):
-            state.save_geofence(
-                StoredGeofence(geofence=request), grid_geofence(state.grid, request)
-            )
+            state.save_geofence(StoredGeofence.of(request), grid_geofence(state.grid, request))
         elif decision.status == "cancelled":
             state.delete_geofence(decision.geofence_id)
     elif effect_of(decision) is not Effect.NONE and not _changed_nothing(state, decision):

@@ -9,7 +9,7 @@ from skyslot_resolver.airspaces import AirspaceRegistry
 from skyslot_schemas.errors import InvalidRequest
 from skyslot_schemas.parsing import parse_request
 from skyslot_schemas.requests import Migration, OperatorRequest, Request
-from skyslot_stream.intake.work import estimate_work
+from skyslot_stream.intake.work import WorkMeter
 from skyslot_stream.kafka.compat.unpacking import check_unpacked
 from skyslot_stream.kafka.envelope import Envelope, Origin
 from skyslot_stream.kafka.topics import Topics
@@ -33,6 +33,7 @@ class Dispatcher:
     def __init__(self, topics: Topics, catalogue: Catalogue) -> None:
         self.catalogue = catalogue
         self._topics = topics
+        self._meter = WorkMeter()
         self._registry = AirspaceRegistry(catalogue.airspaces, catalogue.renamed)
 
     def route(self, record: ConsumerRecord) -> Dispatched:
@@ -42,7 +43,7 @@ class Dispatcher:
         request = parse_request(record.value or b"")
         self._check_topic(request, record.topic)
         airspace = self._registry.locate(request)
-        work = estimate_work(request, len(raw), airspace)
+        work = self._meter.charge(request, len(raw), airspace)
         return self._address(record, raw, request.type, airspace.name, work)
 
     def _address(

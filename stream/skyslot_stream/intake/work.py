@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from skyslot_schemas.limits import MAX_CELLS
 from skyslot_schemas.operations import Area, Linear, Operation, Volumes
-from skyslot_schemas.requests import Plan, Report, Request
+from skyslot_schemas.requests import OperatorRequest, Plan, Report, Request
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.shapes import Outline
 
@@ -17,9 +17,36 @@ _CELLS_A_UNIT = 1500
 _BYTES_A_UNIT = 4000
 # Projecting a vertex takes as long as so many cells, and a row that an edge crosses as long as one.
 _CELLS_A_VERTEX = 60
+# The plans above this work that were last heard of are remembered.
+_LARGE_WORK = 10
+_MOST_REMEMBERED = 100_000
 
 # A point's latitude and longitude.
 _Degrees = tuple[float, float]
+
+
+class WorkMeter:
+    """Charges each request its own work, or that of the large plan that it is about.
+
+    A small cancellation or report makes the decider load the plan and lay it out again.
+    """
+
+    def __init__(self) -> None:
+        self._large: dict[tuple[str, str, str], float] = {}
+
+    def charge(self, request: Request, size_bytes: int, airspace: Airspace) -> float:
+        work = estimate_work(request, size_bytes, airspace)
+        if not isinstance(request, OperatorRequest):
+            return work
+        key = airspace.name, request.operator_id, request.plan_id
+        stored = self._large.pop(key, 0)
+        adds = isinstance(request, Report) and request.operation is not None
+        work = stored + work if adds else max(stored, work)
+        if work > _LARGE_WORK:
+            self._large[key] = min(work, _MOST_CELLS / _CELLS_A_UNIT)
+            if len(self._large) > _MOST_REMEMBERED:
+                del self._large[next(iter(self._large))]
+        return work
 
 
 def estimate_work(request: Request, size_bytes: int, airspace: Airspace) -> float:

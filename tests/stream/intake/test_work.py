@@ -1,5 +1,5 @@
 from skyslot_schemas.requests import Plan, Report
-from skyslot_stream.intake.work import estimate_work
+from skyslot_stream.intake.work import WorkMeter, estimate_work
 from tests.stream.outside import plan
 from tests.stream.samples import GIANT, WIDE
 
@@ -27,3 +27,19 @@ def test_long_edges_are_charged_though_they_enclose_few_cells():
         return estimate_work(Plan(**plan("comb", 0, operation=area)), 0, WIDE)
 
     assert 30 < work(0.0001) < work(0.1) / 3
+
+
+def test_a_small_request_about_a_large_plan_is_charged_as_that_plan():
+    meter = WorkMeter()
+    giant = meter.charge(Plan(**plan("giant", 0, operation=GIANT)), 200, WIDE)
+
+    def late(plan_id, operator_id="op-1"):
+        report = Report(operator_id=operator_id, plan_id=plan_id, event="late", late_s=1)
+        return meter.charge(report, 0, WIDE)
+
+    assert [late("giant"), late("giant"), late("small"), late("giant", "op-2")] == [
+        giant,
+        giant,
+        1,
+        1,
+    ]

@@ -21,7 +21,7 @@ def add_geofence(
         gridded = grid_geofence(state.grid, geofence)
     except Rejection as rejection:
         return [reject(state, context, geofence, rejection)]
-    state.save_geofence(StoredGeofence(geofence=geofence), gridded)
+    state.save_geofence(StoredGeofence.of(geofence), gridded)
     now_s = math.floor(state.now)
     caught = [
         each
