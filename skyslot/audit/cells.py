@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skyslot.audit.ground import EDGE_M, Ground, GroundShape, Unflyable
+from skyslot.audit.regridding import regridded
 from skyslot.audit.terrain import Height, Heights
 from skyslot_schemas.limits import MAX_CELLS
 from skyslot_schemas.operations import Area, Cells, Linear, Volumes
@@ -26,6 +27,8 @@ def used_cells(ground: Ground, plan: Plan, alternative: int = 0) -> Used:
         return _path(ground, operation, tolerance)
     if isinstance(operation, Cells):
         used = np.array(operation.cells, float)
+        if operation.grid is not None and operation.grid != ground.airspace.cell_grid:
+            used = regridded(ground, operation.grid, used)
         if (used[:, :3] < 0).any() or (used[:, :3] >= ground.airspace.shape).any():
             raise Unflyable("it leaves the airspace")
         used[:, 3:] /= 1 + tolerance, 1 - tolerance

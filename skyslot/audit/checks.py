@@ -3,10 +3,11 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
+from skyslot.audit.eras import Era, during, eras_of, on_their_grids
 from skyslot.audit.findings import AuditReport, Finding
 from skyslot.audit.geofences import intrusions
 from skyslot.audit.ground import Ground
-from skyslot.audit.history import NEVER, History, as_requested
+from skyslot.audit.history import NEVER, History, Reservation, as_requested
 from skyslot.audit.layout import Layout
 from skyslot.audit.legs import broken_turnarounds
 from skyslot.audit.overlaps import overlaps
@@ -29,7 +30,9 @@ def audit(
     `requests` come in the order served, and `decisions` in the order published. `advance` is told
     each share of the work, 1 in all.
     """
-    registry = AirspaceRegistry(airspaces)
+    decisions = None if decisions is None else list(decisions)
+    renamed = _present_names(decisions or ())
+    registry = AirspaceRegistry(airspaces, renamed)
     asked: dict[str, list[Request]] = defaultdict(list)
     for request in requests:
         try:
@@ -38,24 +41,23 @@ def audit(
             continue  # It became a dead letter. An approval of it is found to have no request.
     decided: dict[str, list[Decision]] = defaultdict(list)
     for decision in decisions or ():
-        if decision.airspace not in registry.airspaces:
+        if (name := renamed.get(decision.airspace, decision.airspace)) not in registry.airspaces:
             raise SkyslotError(
                 f"a decision is for airspace {decision.airspace!r}, which is unknown"
             )
-        decided[decision.airspace].append(decision)
+        decided[name].append(decision)
     flights = 0
     found: list[Finding] = []
     for name, airspace in registry.airspaces.items():
-        history = (
-            as_requested(airspace, asked[name])
-            if decisions is None
-            else as_decided(airspace, asked[name], decided[name])
-        )
+        eras = eras_of(airspace, asked[name], decided[name])
+        served = on_their_grids(asked[name], eras)
+        if decisions is None:
+            history, eras = as_requested(airspace, served), [Era(eras[-1].airspace)]
+        else:
+            history = as_decided(airspace, served, decided[name])
         flights += len({each.key for each in history.reservations if each.approved != NEVER})
         found += history.findings
-        found += _check(
-            Ground(airspace), history, lambda share: advance(share / len(registry.airspaces))
-        )
+        found += _check(history, eras, lambda share: advance(share / len(registry.airspaces)))
     return AuditReport(
         flights,
         findings=[each for each in found if each.kind not in ("overlap", "notice")],
@@ -64,11 +66,29 @@ def audit(
     )
 
 
-def _check(ground: Ground, history: History, advance: Callable[[float], None]) -> Iterator[Finding]:
-    """Every check that depends on the airspace's geometry, which they know only as `ground`."""
-    layout = Layout(ground, history.reservations, lambda share: advance(0.3 * share))
-    yield from dict.fromkeys(layout.findings)
-    for closure in history.closures:
-        yield from intrusions(layout, closure)
-    yield from broken_turnarounds(layout)
-    yield from overlaps(layout, lambda share: advance(0.7 * share))
+def _present_names(decisions: Iterable[Decision]) -> dict[str, str]:
+    """The last name of each airspace that was renamed, by each of its earlier ones."""
+    renamed: dict[str, str] = {}
+    for decision in decisions:
+        if (old := decision.renamed_from) is not None and renamed.get(old) != decision.airspace:
+            renamed = {a: decision.airspace if b == old else b for a, b in renamed.items()}
+            renamed[old] = decision.airspace
+    return renamed
+
+
+def _check(
+    history: History, eras: list[Era], advance: Callable[[float], None]
+) -> Iterator[Finding]:
+    """Every check that depends on the airspace's geometry, era by era."""
+    ends: dict[Reservation, float] = {}
+    for era in eras:
+        part = during(history, era, ends)
+        layout = Layout(
+            Ground(era.airspace), part.reservations, lambda s: advance(0.3 * s / len(eras))
+        )
+        yield from dict.fromkeys(layout.findings)
+        for closure in part.closures:
+            yield from intrusions(layout, closure)
+        yield from broken_turnarounds(layout)
+        yield from overlaps(layout, lambda share: advance(0.7 * share / len(eras)))
+        ends |= {each.whole or each: end for each, end in layout.ends.items()}

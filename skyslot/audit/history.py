@@ -91,6 +91,10 @@ class Reservation(Lifetime):
     alerts: list[Alert] = field(default_factory=list)
     progress: Progress | None = None
     grounded_at: float | None = None
+    # For one era's part of a reservation: all of it, and whether it began before that era.
+    whole: "Reservation | None" = None
+    is_migrated: bool = False
+    earlier_end: float = inf
 
     @property
     def key(self) -> PlanKey:

@@ -49,7 +49,10 @@ class Layout:
                 route = self._route(first)
                 rows += (self._lay_out(route, number) for number in numbers)
             except Unflyable as why:
-                self._fault(first, f"cannot be flown: {why}")
+                # A migration may leave out a flight that is over.
+                stood = (reservations[number] for number in numbers)
+                if any(e.grounded_at is None and e.earlier_end >= e.since.time for e in stood):
+                    self._fault(first, f"cannot be flown: {why}")
             advance(1 / len(by_route))
         self.rows: Rows = np.concatenate(rows)
 
@@ -110,6 +113,8 @@ class Layout:
             yield rows
 
     def _check_slot(self, reservation: Reservation, route: _Route) -> None:
+        if reservation.is_migrated:
+            return  # It was checked under the geometry that it was given in.
         deadline = reservation.plan.arrive_by
         if deadline is not None and self.ends[reservation] > deadline.timestamp():
             self._fault(reservation, "ends after its arrive_by")

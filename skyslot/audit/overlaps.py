@@ -64,7 +64,10 @@ def _within_takeoff_gaps(layout: Layout) -> Iterator[_Pair]:
 def _excuse(layout: Layout, older: Reservation, newer: Reservation) -> str | None:
     """Why the rules allow the overlap that `newer` began, if they do."""
     onset = newer.since
-    if not _may_overlap(layout, newer) or max(older.approved, newer.approved) > onset:
+    are_migrated = older.is_migrated and newer.is_migrated
+    if not (are_migrated or _may_overlap(layout, newer)):
+        return None
+    if max(older.approved, newer.approved) > onset:
         return None
     for each in (older, newer):
         if layout.is_over(each, onset.time):

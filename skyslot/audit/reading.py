@@ -64,6 +64,8 @@ class _Reader:
             self._giving_way_since = now
         if decision.type == "geofence":
             self._read_geofence(decision, now)
+        elif own and _is_restated(decision, own):
+            pass
         elif decision.status == "approved" and decision.request_type == "report":
             self._read_report(decision, own)
         elif decision.status == "approved" or decision.estimate is not None:
@@ -210,6 +212,16 @@ class _Reader:
         self.history.findings += (
             Finding("invalid", decision.airspace, (key,), f"{names(key)} {each}") for each in faults
         )
+
+
+def _is_restated(decision: Decision, life: _Life) -> bool:
+    """Whether a migration only gives a slot's decision again."""
+    given, last = decision.estimate or decision.standing, life.last
+    if given is None or decision.status == "alert" or decision.method != "none":
+        return False
+    takeoff = given.takeoff if isinstance(given, Estimate) else given.approved_takeoff
+    is_same = (takeoff.timestamp(), given.alternative) == (last.takeoff, last.alternative)
+    return is_same and decision.reason is not None and decision.reason.code == "migration"
 
 
 def _withdraws(decision: Decision, life: _Life) -> bool:
