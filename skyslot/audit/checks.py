@@ -24,11 +24,13 @@ def audit(
     requests: Iterable[Request],
     decisions: Iterable[Decision] | None = None,
     advance: Callable[[float], None] = lambda share: None,
+    read_terrain: Callable[[Airspace], Airspace] = lambda airspace: airspace,
 ) -> AuditReport:
     """Checks every two slots that ever stood together; without decisions, the plans as asked.
 
     `requests` come in the order served, and `decisions` in the order published. `advance` is told
-    each share of the work, 1 in all.
+    each share of the work, 1 in all. `read_terrain` confirms that the terrain file is the one
+    that a recorded geometry names, where the grid differs.
     """
     decisions = None if decisions is None else list(decisions)
     renamed = _present_names(decisions or ())
@@ -50,6 +52,8 @@ def audit(
     found: list[Finding] = []
     for name, airspace in registry.airspaces.items():
         eras = eras_of(airspace, asked[name], decided[name])
+        for era in eras:
+            era.airspace = read_terrain(era.airspace)
         served = on_their_grids(asked[name], eras)
         if decisions is None:
             history, eras = as_requested(airspace, served), [Era(eras[-1].airspace)]

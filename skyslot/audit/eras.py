@@ -29,7 +29,7 @@ def eras_of(
         if not isinstance(request, Migration):
             has_begun = True
             continue
-        changed = eras[-1].airspace.with_geometry(request.geometry)
+        changed = eras[-1].airspace.with_geometry(request.geometry, airspace.terrain)
         if not has_begun:
             eras[-1].airspace = changed
         elif changed != eras[-1].airspace:
@@ -44,9 +44,10 @@ def on_their_grids(requests: Sequence[Request], eras: list[Era]) -> Iterator[Req
     """The requests, with each `cells` plan naming the grid that was in force at its submission."""
     passed = iter(eras)
     era, has_begun = next(passed), False
+    terrain = next((each.airspace.terrain for each in eras if each.airspace.terrain), None)
     for request in requests:
         if isinstance(request, Migration):
-            if has_begun and era.airspace.with_geometry(request.geometry) != era.airspace:
+            if has_begun and era.airspace.with_geometry(request.geometry, terrain) != era.airspace:
                 era = next(passed)
             continue
         has_begun = True

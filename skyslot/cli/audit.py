@@ -30,6 +30,7 @@ def run(
     """Check flights against each other and the geofences. Exits 1 on any finding."""
     from skyslot.audit import audit
     from skyslot.files import load_airspaces, read_records
+    from skyslot.files.airspaces import with_terrain
     from skyslot.replay.in_process import receive
 
     settings = load_airspaces(airspaces, overrides or ())
@@ -48,6 +49,7 @@ def run(
             requests,
             list(_read_decisions(decisions)) if decisions else None,
             lambda share: bar.advance(task, 100 * share),
+            with_terrain,
         )
     for found in (report.overlaps, report.missed_notices, report.findings):
         shown = found if show_all else found[:_FINDINGS_SHOWN]

@@ -3,6 +3,7 @@ import random
 import numpy as np
 import pytest
 
+from skyslot import resolve
 from skyslot.audit import audit
 from skyslot.audit.cells import used_cells
 from skyslot.audit.ground import Ground
@@ -11,6 +12,7 @@ from skyslot_resolver.geometry.grid import Grid
 from skyslot_resolver.occupancy.flight import make_flight
 from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.errors import SkyslotError
+from skyslot_schemas.requests import Migration
 from tests.builders import airspace, at, cells, geofence, linear, plan, rectangle, report
 from tests.skyslot.audit.runs import Run, shifted
 from tests.terrains import cliff, hill, slope, write_geotiff
@@ -123,3 +125,19 @@ def test_a_terrain_that_is_not_at_hand_is_not_guessed(over_cliff):
     space = with_terrain(airspace(**over_cliff)).with_geometry({"terrain": "0123"})
     with pytest.raises(SkyslotError, match=r"dem.tif \(0123\) of airspace test is not at hand"):
         audit([space], [])
+
+
+def test_a_recording_in_which_the_terrain_is_added_and_then_regridded(over_cliff):
+    now = with_terrain(airspace(**over_cliff))
+    ranged = airspace(ground_amsl_m=[400, 490], **GRID)
+    finer = with_terrain(now.with_settings(cell_m=[25, 25, 10]))
+    requests = []
+    for index, space in enumerate([ranged, finer, now]):
+        path = linear((125, 275, 520), (875, 275, 520), altitude_ref="AMSL")
+        requests.append(Migration(geometry=space.geometry(), submitted_at=at(-900 + 100 * index)))
+        requests.append(plan(str(index), 0, path, submitted_at=at(-850 + 100 * index)))
+    *earlier, last = resolve(requests, now).decisions
+    assert audit([now], requests, [*earlier, last], read_terrain=with_terrain).findings == []
+    early = [*earlier, shifted(last, -10)]
+    findings = audit([now], requests, early, read_terrain=with_terrain).findings
+    assert [each.kind for each in findings] == ["conflict"]
