@@ -53,7 +53,7 @@ class _Reader:
         self._lives: dict[PlanKey, _Life] = {}
         self._closed: dict[str | None, Closure] = {}
         self._giving_way_since = NEVER
-        self._trade_since, self._traders = NEVER, set[PlanKey]()
+        self._trade_since = NEVER
 
     def read(self, decision: Decision) -> None:
         now = self._takes_effect(decision)
@@ -81,13 +81,12 @@ class _Reader:
 
     def _takes_effect(self, decision: Decision) -> Moment:
         """The optimiser's new estimates take effect together, as flights may trade places."""
-        now, key = Moment.of(decision), key_of(decision)
+        now = Moment.of(decision)
         if decision.estimate is None or decision.method != "batch":
             self._trade_since = NEVER
             return now
-        if self._trade_since.time != now.time or key in self._traders:
-            self._trade_since, self._traders = now, set()
-        self._traders.add(key)
+        if self._trade_since.time != now.time:
+            self._trade_since = now
         return self._trade_since
 
     def _read_geofence(self, decision: Decision, now: Moment) -> None:

@@ -62,3 +62,11 @@ def test_an_estimate_gives_way_to_a_geofence_even_past_not_after(end_s, status):
     run = Run(plan("a"), geofence(end_s=end_s), mode="rolling", max_slip_s=10)
     assert run.report.flights == (status == "queued")
     assert "enters geofence" in run.faults(without=[run.find("a", status)])
+
+
+def test_two_solves_at_one_moment_are_one_trade(run):
+    """`long` is moved once on its own, before the solve in which the two swap."""
+    longer, shorter, *approvals = run.decisions[2:]
+    alone = shifted(run.find("long", "queued"), -90)
+    again = [changed(e, sequence=n) for n, e in enumerate([alone, shorter, longer, *approvals], 3)]
+    assert run.faults(*again) == ""
