@@ -14,6 +14,7 @@ from skyslot.broker import LocalBroker
 from skyslot_stream.kafka.connection import Connection
 from skyslot_stream.kafka.envelope import HEADER
 from tests.faults import faults
+from tests.faults.checker import variety
 from tests.faults.history import read_all
 from tests.faults.rig import BROKER_PROPERTIES, Rig
 
@@ -72,12 +73,13 @@ def effects(rig, history):
     def logged(name):
         return [event for worker in rig.every_worker for event in worker.events(name)]
 
-    written = sum(1 for _ in read_all(rig.connection, "decisions", isolation="read_uncommitted"))
+    written = read_all(rig.connection, "decisions", isolation="read_uncommitted")
+    aborted = sum(each.topic().endswith(".decisions") for each in written) - len(history.decisions)
     origins = [dict(each.headers())[HEADER] for each in read_all(rig.connection, "requests")]
     return {
         "recoveries": len(logged("recovered")),
         "writers fenced": sum("Fenced" in e["cause"] for e in logged("partition_interrupted")),
-        "decisions written and then aborted": written - len(history.decisions),
+        "decisions written and then aborted": aborted,
         "requests that intake sent again": len(origins) - len(set(origins)),
         "batches whose solve failed": sum(each["failed"] for each in logged("batch_decided")),
         _UNEXPECTED: sum(len(worker.tracebacks()) for worker in rig.every_worker),
@@ -106,6 +108,7 @@ def main():
     letters = Counter(each["request_id"] for each in history.dead_letters)
     print(f"{len(history.requests):,} requests, {len(history.decisions):,} decisions:")
     print(", ".join(f"{count:,} {status}" for status, count in statuses.most_common()))
+    print(", ".join(f"{count:,} {what}" for what, count in variety(history).items()))
     print(f"{len(letters)} dead letters, and {letters.total() - len(letters)} copies of them.")
     minutes = (time.monotonic() - started_at) / 60
     print(f"No violation after {done.total()} faults in {minutes:.0f} minutes.")

@@ -3,6 +3,7 @@
 import json
 from collections import defaultdict
 from datetime import datetime
+from itertools import pairwise
 
 from skyslot.audit import audit
 from skyslot_schemas.decisions import Decision
@@ -13,17 +14,42 @@ from tests.faults.history import ends_a_wait
 # Kafka's and Java's clocks count whole milliseconds.
 _ROUNDING_S = 0.002
 _MAY_DIFFER_IN_A_REPEAT = {"repeat", "request_id", "request_type", "standing", "state"}
+# A service that answers within a second is neither down nor behind. It may take so many seconds
+# in which it does to work off the approvals that an outage left.
+_PROMPT_S, _CATCH_UP_S = 1, 5
 
 
 def check(history, airspaces):
     """Every violation, as a line that starts with its kind. Each request has its own request_id."""
-    violations = [*_answers(history), *_conflicts(history, airspaces)]
+    yield from _answers(history)
+    yield from _own_topics(history)
     for decisions in _by("airspace", history.decisions).values():
-        violations += _sequence(decisions)
+        yield from _sequence(decisions)
         fresh = [each for each in decisions if not each["repeat"]]
-        for rule in (_waits, _times, _standings, _geofences):
-            violations += rule(fresh)
-    return violations
+        for rule in (_waits, _times, _standings, _estimates, _notices, _geofences):
+            yield from rule(fresh)
+    yield from _conflicts(history, airspaces)
+
+
+def variety(history):
+    """How much of each kind there was to check."""
+    fresh = [each for each in history.decisions if not each["repeat"]]
+    standings = [each["standing"] for each in fresh if each["status"] == "approved"]
+    codes = [each["reason"]["code"] for each in fresh if each["reason"] and each["standing"]]
+    return {
+        "estimates that the optimiser moved": sum(
+            bool(each["estimate"]) and each["method"] == "batch" for each in fresh
+        ),
+        "approvals of an estimate": sum(
+            bool(each["first_estimate"] and each["standing"]) for each in fresh
+        ),
+        "approvals of an alternative": sum(bool(e and e["alternative"]) for e in standings),
+        "approvals in a site": sum(bool(e and e["self_separation"]) for e in standings),
+        **{
+            f"moves and alerts for {code}": codes.count(code)
+            for code in ("previous_leg", "late_flight", "contingency", "emergency", "geofence")
+        },
+    }
 
 
 def _answers(history):
@@ -49,16 +75,19 @@ def _answers(history):
 
 
 def _is_one_answer(request, answers):
-    """A plan may first be queued, and a cancellation may withdraw two revisions."""
+    """A plan may first be queued or estimated, and a cancellation may withdraw two revisions."""
     if len(answers) < 2:
         return True
-    if len(answers) > 2 or any(each["repeat"] for each in answers):
+    if any(each["repeat"] for each in answers):
         return False
-    first, second = answers
     if request["type"] == "cancel":
-        both_cancelled = first["status"] == second["status"] == "cancelled"
-        return both_cancelled and first["revision"] != second["revision"]
-    return first["status"] == "queued" != second["status"]
+        withdrawn = {each["revision"] for each in answers if each["status"] == "cancelled"}
+        return len(withdrawn) == len(answers) == 2
+    return all(
+        first["status"] == "queued"
+        and (second["status"] != "queued" or first["estimate"] not in (None, second["estimate"]))
+        for first, second in pairwise(answers)
+    )
 
 
 def _sequence(decisions):
@@ -80,11 +109,10 @@ def _sequence(decisions):
 def _waits(decisions):
     queued = {}
     for decision in decisions:
-        revision = decision["operator_id"], decision["plan_id"], decision["revision"]
         if decision["status"] == "queued":
-            queued[revision] = decision
+            queued[_revision(decision)] = decision
         elif ends_a_wait(decision):
-            queued.pop(revision, None)
+            queued.pop(_revision(decision), None)
     return [f"unanswered: {_name(each)} is still queued" for each in queued.values()]
 
 
@@ -94,7 +122,8 @@ def _times(decisions):
         if (decided_at := _seconds(decision["decided_at"])) < now:
             yield f"past: the clock ran back at {_name(decision)}"
         now, takeoff = decided_at, decision["approved_takeoff"]
-        if takeoff and decision["status"] != "alert" and _seconds(takeoff) < now:
+        may_have_left = decision["status"] == "alert" or decision["request_type"] == "report"
+        if takeoff and not may_have_left and _seconds(takeoff) < now:
             yield f"past: {_name(decision)} gives a take-off that had gone by"
 
 
@@ -104,11 +133,63 @@ def _standings(decisions):
     for decision in decisions:
         plan = decision["operator_id"], decision["plan_id"]
         before, standing[plan] = standing.get(plan), decision["standing"]
+        if before and decision["status"] == "alert":
+            now = decision["decided_at"]
+            if standing[plan] == before | {"latest_takeoff": now}:
+                before = before | {
+                    "latest_takeoff": min(now, before["latest_takeoff"], key=_seconds)
+                }
         if decision["status"] in ("approved", "cancelled", "revoked") or before == standing[plan]:
             continue
         has_ended = before and _seconds(before["ends_at"]) < _seconds(decision["decided_at"])
         if standing[plan] or not has_ended:
             yield f"forgotten: {_name(decision)} has {standing[plan]} where {before} stood"
+
+
+def _estimates(decisions):
+    """A plan keeps its first estimate, and is approved in its last unless that was lost in time."""
+    last = {}
+    for before, decision in pairwise([None, *decisions]):
+        if decision["status"] != "queued" and not ends_a_wait(decision):
+            continue
+        old = last.pop(_revision(decision), None)
+        if decision["estimate"]:
+            last[_revision(decision)] = decision
+        if old is None or decision["status"] in ("rejected", "cancelled"):
+            continue
+        if decision["first_estimate"] != old["first_estimate"]:
+            yield f"forgotten: {_name(decision)} has lost its first estimate"
+        is_past = _seconds(old["estimate"]["takeoff"]) < _seconds(decision["decided_at"])
+        # The leg before it may have lost its slot, and be approved in the same step.
+        follows = all(before[k] == decision[k] for k in ("decided_at", "operator_id"))
+        is_elsewhere = any(old[k] != decision[k] for k in ("delay_s", "alternative"))
+        if decision["status"] == "approved" and is_elsewhere and not (is_past or follows):
+            yield f"forgotten: {_name(decision)} is not in the slot of {_name(old)}"
+
+
+def _notices(decisions):
+    """Only an outage holds a plan past its notice, and prompt answers show that there is none."""
+    deadlines, prompt = {}, []
+    for decision in decisions:
+        now = _seconds(decision["decided_at"])
+        if estimate := decision["estimate"]:
+            notice_s = _seconds(estimate["not_after"]) - _seconds(decision["decide_at"])
+            deadlines[_revision(decision)] = _seconds(estimate["takeoff"]) - notice_s
+        elif ends_a_wait(decision):
+            deadline = deadlines.pop(_revision(decision), now)
+            if len(prompt) >= _CATCH_UP_S and prompt[-_CATCH_UP_S] > deadline:
+                yield f"late: {_name(decision)} came {now - deadline:.0f} s into its notice"
+        is_prompt = decision["request_id"] and now - _seconds(decision["submitted_at"]) < _PROMPT_S
+        if is_prompt and (not prompt or now >= prompt[-1] + 1):
+            prompt.append(now)
+
+
+def _own_topics(history):
+    """An operator's own topic has exactly its part of the shared one, in each airspace's order."""
+    shared = _by("operator_id", history.decisions)
+    for operator_id, own in history.own_decisions.items():
+        if _by("airspace", own) != _by("airspace", shared.get(operator_id, [])):
+            yield f"copy: the topic of {operator_id} is not its part of the decisions"
 
 
 def _geofences(decisions):
@@ -142,6 +223,10 @@ def _by(field, answers):
     for answer in answers:
         groups[answer[field]].append(answer)
     return dict(groups)
+
+
+def _revision(decision):
+    return decision["operator_id"], decision["plan_id"], decision["revision"]
 
 
 def _name(decision):

@@ -13,8 +13,8 @@ from confluent_kafka.admin import AdminClient, NewTopic
 from skyslot_schemas.stored import Stored, record_key
 from tests.faults import segments
 from tests.faults.history import read_all, read_requests
+from tests.faults.requests import OWN_TOPIC_OPERATOR, WINDOW_S, airspace_file, is_rolling
 from tests.faults.rig import owned
-from tests.faults.traffic import OWN_TOPIC_OPERATOR, WINDOW_S, airspace_file
 from tests.service_fixtures import wait_until
 
 _BURST = 40
@@ -48,7 +48,11 @@ def kill_solver(rig, broker):
     with suppress(psutil.NoSuchProcess):  # The fault before this one may have ended it.
         solver.suspend()
         time.sleep(WINDOW_S)  # Plans that are overdue already may belong to a solved batch.
-        wait_until(lambda: worker.metric("skyslot_overdue_plans") or not owned(worker), "a batch")
+        # No provisional plan is ever overdue for a solve.
+        wait_until(
+            lambda: worker.metric("skyslot_overdue_plans") or all(map(is_rolling, owned(worker))),
+            "a batch",
+        )
         solver.kill()
 
 

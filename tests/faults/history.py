@@ -2,6 +2,7 @@
 
 import json
 import threading
+from collections import defaultdict
 from dataclasses import dataclass, field
 
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, TopicPartition
@@ -9,11 +10,15 @@ from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, TopicPartiti
 
 @dataclass
 class History:
-    """`requests` have their append time as `submitted_at`. Each list is in its topic's order."""
+    """`requests` have their append time as `submitted_at`. Each list is in its topic's order.
+
+    `own_decisions` has the operators' own decisions topics, by operator.
+    """
 
     requests: list[dict] = field(default_factory=list)
     decisions: list[dict] = field(default_factory=list)
     dead_letters: list[dict] = field(default_factory=list)
+    own_decisions: dict[str, list[dict]] = field(default_factory=dict)
 
 
 def open_reader(connection, kinds, **settings):
@@ -66,11 +71,20 @@ def read_requests(connection, *kinds):
 
 
 def read_history(connection):
+    by_operator = defaultdict(list)
+    for record in read_all(connection, "decisions"):
+        by_operator[_owner(connection, record)].append(json.loads(record.value()))
     return History(
         read_requests(connection, "plans", "geofences"),
-        [json.loads(record.value()) for record in read_all(connection, "decisions")],
+        by_operator.pop(None, []),
         [json.loads(record.value()) for record in read_all(connection, "dead-letters")],
+        dict(by_operator),
     )
+
+
+def _owner(connection, record):
+    """The operator whose own decisions topic a record is from, if any."""
+    return record.topic().partition(f"{connection.prefix}.decisions.")[2] or None
 
 
 class Witness:
@@ -80,6 +94,8 @@ class Witness:
         self.decisions = []
         self.answered = set()
         self.queued = set()
+        self.provisional = set()
+        self._connection = connection
         self._consumer, _ = open_reader(connection, ("decisions", "dead-letters"))
         self._ended = threading.Event()
         self._thread = threading.Thread(target=self._follow, daemon=True)
@@ -92,7 +108,8 @@ class Witness:
 
     def _follow(self):
         while not self._ended.is_set():
-            if (record := self._consumer.poll(0.1)) and not record.error():
+            record = self._consumer.poll(0.1)
+            if record and not record.error() and not _owner(self._connection, record):
                 self._note(json.loads(record.value()))
 
     def _note(self, answer):
@@ -102,8 +119,11 @@ class Witness:
             revision = tuple(answer[k] for k in ("airspace", "operator_id", "plan_id", "revision"))
             if answer["status"] == "queued":
                 self.queued.add(revision)
+                if answer["estimate"]:
+                    self.provisional.add(revision)
             elif ends_a_wait(answer):
                 self.queued.discard(revision)
+                self.provisional.discard(revision)
         self.answered.add(answer["request_id"])
 
 

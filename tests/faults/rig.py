@@ -8,7 +8,8 @@ from contextlib import ExitStack, suppress
 from skyslot.files import load_airspaces
 from tests.faults.checker import check
 from tests.faults.history import Witness, read_history
-from tests.faults.traffic import Traffic, airspace_file
+from tests.faults.requests import airspace_file
+from tests.faults.traffic import Traffic
 from tests.service_fixtures import Service, wait_until
 
 BROKER_PROPERTIES = {
@@ -93,6 +94,10 @@ class Rig:
         """Lets the service finish, and checks all that the topics hold. Returns their history."""
         self.traffic.pause()
         with suppress(AssertionError):  # The checker says better what is missing.
+            self._wait_for(lambda: self.traffic.acknowledged - self.witness.answered, "answers")
+            # A provisional plan might wait for minutes. One that the service has lost stays queued.
+            self.traffic.cancel(sorted(each[:3] for each in self.witness.provisional.copy()))
+            self.traffic.pause()
             self._wait_for(
                 lambda: self.traffic.acknowledged - self.witness.answered or self.witness.queued,
                 "the last answers",
@@ -100,7 +105,7 @@ class Rig:
         seen = list(self.witness.decisions)
         history = read_history(self.connection)
         history.requests += self.deleted_requests
-        violations = check(history, load_airspaces(self.file, []))
+        violations = list(check(history, load_airspaces(self.file, [])))
         assert not violations, f"{len(violations)} violations:\n" + "\n".join(violations[:20])
         assert self.traffic.acknowledged == {each["request_id"] for each in history.requests}
         for name in {decision["airspace"] for decision in seen}:

@@ -1,6 +1,5 @@
 """The checker must be able to fail: each test spoils a sound history in one way."""
 
-import copy
 import json
 
 import pytest
@@ -11,15 +10,15 @@ from skyslot_resolver.engine.timeline import Timeline
 from skyslot_schemas.decisions import Decision
 from skyslot_schemas.errors import InvalidRequest
 from skyslot_schemas.parsing import parse_request
-from tests.faults.checker import check
+from tests.faults.checker import check, variety
 from tests.faults.history import History
-from tests.faults.traffic import Requests, airspace_file
+from tests.faults.requests import OWN_TOPIC_OPERATOR, Requests, airspace_file
 
 
 @pytest.fixture(scope="module")
 def airspaces(tmp_path_factory):
     file = tmp_path_factory.mktemp("checker") / "airspaces.toml"
-    file.write_text(airspace_file(1))
+    file.write_text(airspace_file(2))
     return load_airspaces(file, [])
 
 
@@ -27,17 +26,20 @@ def airspaces(tmp_path_factory):
 def sound(airspaces):
     now = 1_900_000_000
     history, requests, events = History(), Requests(seed=3, clock=lambda: now), []
-    timeline = Timeline(Engine(airspaces["a0"]), solve=lambda batch: None)
-    for number in range(200):
-        now += 0.25
-        request = requests.any(1) | {"request_id": f"r{number}"}
+    timelines = {name: Timeline(Engine(e), lambda batch: None) for name, e in airspaces.items()}
+    for number in range(500):
+        now += 0.125
+        request = requests.any(2) | {"request_id": f"r{number}"}
+        timeline = timelines[request["airspace"]]
         history.requests.append(request | {"submitted_at": now})
         try:
             events += timeline.feed(parse_request(json.dumps(request).encode()), now)
         except InvalidRequest:
             history.dead_letters.append({"request_id": request["request_id"]})
-    events += timeline.finish()
+    events += [*timelines["a1"].finish(), *timelines["a0"].finish()]
     history.decisions = [e.model_dump(mode="json") for e in events if isinstance(e, Decision)]
+    own = [each for each in history.decisions if each["operator_id"] == OWN_TOPIC_OPERATOR]
+    history.own_decisions[OWN_TOPIC_OPERATOR] = own
     return history
 
 
@@ -103,16 +105,81 @@ def forget_an_approval(history):
 
 
 def revive_a_geofence(history):
-    lifted = last(history, type="geofence", status="cancelled")["geofence_id"]
-    history.decisions[-1]["blocked_by"] = [{"geofence_id": lifted}]
+    lifted = last(history, type="geofence", status="cancelled", airspace="a0")["geofence_id"]
+    last(history, airspace="a0")["blocked_by"] = [{"geofence_id": lifted}]
 
 
 def fail_inside(history):
     last(history, status="rejected")["reason"]["code"] = "internal_error"
 
 
+def of_estimates(history, status):
+    return [
+        each
+        for each in history.decisions
+        if each["first_estimate"] and each["request_type"] == "plan" and not each["repeat"]
+        if each["status"] == status
+    ]
+
+
+def estimate_again(history):
+    estimate = of_estimates(history, "queued")[0]
+    again = estimate | {"sequence": 10_000}
+    history.decisions.insert(history.decisions.index(estimate), again)
+
+
+def never_approve_an_estimate(history):
+    history.decisions.remove(of_estimates(history, "approved")[-1])
+
+
+def forget_a_first_estimate(history):
+    of_estimates(history, "approved")[0]["first_estimate"] = None
+
+
+def approve_in_another_slot(history):
+    for decision in of_estimates(history, "approved"):
+        decision["delay_s"] += 1
+
+
+def miss_a_notice(history):
+    for decision in of_estimates(history, "queued"):
+        decision["decide_at"] = decision["submitted_at"]
+
+
+def tell_nobody_of_an_overlap(history):
+    for decision in history.decisions:
+        if decision["status"] == "alert":
+            decision["blocked_by"] = [e for e in decision["blocked_by"] if "geofence_id" in e]
+
+
+def widen_a_window_in_an_alert(history):
+    last(history, status="alert")["standing"]["latest_takeoff"] = "2999-01-01T00:00:00Z"
+
+
+def fly_the_plans_own_operation(history):
+    for decision in history.decisions:
+        if decision["standing"]:
+            decision["alternative"] = decision["standing"]["alternative"] = 0
+
+
+def ignore_turnarounds(history):
+    for request in history.requests:
+        if "after" in request:
+            request["after"]["turnaround_s"] += 30
+
+
+def lose_an_operators_copy(history):
+    history.own_decisions[OWN_TOPIC_OPERATOR].pop()
+
+
+def copy_another_operators_decision(history):
+    history.own_decisions[OWN_TOPIC_OPERATOR].append(last(history, operator_id="op-1"))
+
+
 def test_a_sound_history_passes(sound, airspaces):
-    assert check(sound, airspaces) == []
+    assert list(check(sound, airspaces)) == []
+    missing = [what for what, count in variety(sound).items() if not count]
+    assert missing == ["estimates that the optimiser moved"]
 
 
 @pytest.mark.parametrize(
@@ -132,9 +199,20 @@ def test_a_sound_history_passes(sound, airspaces):
         (forget_an_approval, "forgotten"),
         (revive_a_geofence, "forgotten"),
         (fail_inside, "failed"),
+        (estimate_again, "twice: r"),
+        (never_approve_an_estimate, "unanswered"),
+        (forget_a_first_estimate, "forgotten"),
+        (approve_in_another_slot, "forgotten"),
+        (miss_a_notice, "late"),
+        (tell_nobody_of_an_overlap, "conflict"),
+        (widen_a_window_in_an_alert, "forgotten"),
+        (fly_the_plans_own_operation, "conflict"),
+        (ignore_turnarounds, "conflict"),
+        (lose_an_operators_copy, "copy"),
+        (copy_another_operators_decision, "copy"),
     ],
 )
 def test_a_spoilt_history_fails(sound, airspaces, spoil, kind):
-    history = copy.deepcopy(sound)
+    history = History(**json.loads(json.dumps(vars(sound))))
     spoil(history)
-    assert kind in {violation.split(":")[0] for violation in check(history, airspaces)}
+    assert any(violation.startswith(kind) for violation in check(history, airspaces))

@@ -1,136 +1,12 @@
-"""Crowded little airspaces, and a seeded stream of every kind of request for them."""
+"""Sending the stream of requests to Kafka."""
 
 import itertools
 import json
-import random
 import threading
-import time
-from collections import defaultdict, deque
-from datetime import UTC, datetime
 
 from confluent_kafka import Producer
 
-OWN_TOPIC_OPERATOR = "op-2"
-WINDOW_S = 2
-_CELLS = 16
-_CELL_DEGREES = 50 / 111_200
-_SETTINGS = f"""
-size_m = [{50 * _CELLS}, {50 * _CELLS}, 60]
-buffer = 0
-separation_s = 2
-time_step_s = 1
-max_delay_s = 120
-window_s = {WINDOW_S}
-urgent_s = 15
-solve_s = 0.2
-rtta_s = 5
-operators = {{ rescue = {{ max_priority = 100 }}, {OWN_TOPIC_OPERATOR} = {{}} }}
-"""
-
-
-def airspace_file(count):
-    """Airspace `a<n>` lies on the equator, n degrees east."""
-    return "".join(
-        f"[airspace.a{n}]\norigin = {{ lat = 0, lng = {n} }}{_SETTINGS}\n" for n in range(count)
-    )
-
-
-class Requests:
-    """Each method makes a request for airspace number `n`, or None with nothing to change."""
-
-    def __init__(self, seed, clock=time.time):
-        self._clock = clock
-        self._random = random.Random(seed)
-        self._numbers = itertools.count()
-        self._plans = defaultdict(lambda: deque(maxlen=40))
-        self._fences = defaultdict(deque)
-
-    def any(self, airspace_count):
-        weights = {
-            self.plan: 66,
-            self.amendment: 9,
-            self.cancel: 9,
-            self.resend: 5,
-            self.probe: 3,
-            self.rescue: 3,
-            self.geofence: 4,
-            self.nonsense: 1,
-        }
-        (make,) = self._random.choices(list(weights), list(weights.values()))
-        n = self._random.randrange(airspace_count)
-        return make(n) or self.plan(n)
-
-    def plan(self, n, **fields):
-        plan = self.probe(n) | {"type": "plan"} | fields
-        self._plans[n].append(plan)
-        return plan
-
-    def probe(self, n):
-        return {
-            "type": "probe",
-            "airspace": f"a{n}",
-            "operator_id": f"op-{self._random.randint(1, 3)}",
-            "plan_id": f"p{next(self._numbers)}",
-            "revision": 1,
-            "takeoff": self._takeoff(),
-            "operation": self._operation(n),
-        }
-
-    def rescue(self, n):
-        return self.plan(n, operator_id="rescue", priority=100)
-
-    def resend(self, n):
-        return self._random.choice(self._plans[n]) if self._plans[n] else None
-
-    def amendment(self, n):
-        old = self.resend(n)
-        return old and self.plan(
-            n, **old | {"revision": old["revision"] + 1, "takeoff": self._takeoff()}
-        )
-
-    def cancel(self, n):
-        old = self.resend(n)
-        return old and {k: old[k] for k in ("airspace", "operator_id", "plan_id")} | {
-            "type": "cancel"
-        }
-
-    def geofence(self, n):
-        if len(self._fences[n]) > 1:
-            return self._fences[n].popleft() | {"type": "lift_geofence"}
-        fence = {"airspace": f"a{n}", "geofence_id": f"g{next(self._numbers)}"}
-        self._fences[n].append(fence)
-        start_s = self._random.uniform(0, 30)
-        return fence | {
-            "type": "geofence",
-            "circle": self._point(n) | {"radius_m": 20},
-            "start": self._moment(start_s),
-            "end": self._moment(start_s + self._random.uniform(5, 200)),
-        }
-
-    def nonsense(self, n):
-        return self.probe(n) | {"takeoff": "soon"}
-
-    def _moment(self, after_s):
-        return datetime.fromtimestamp(round(self._clock() + after_s, 3), UTC).isoformat()
-
-    def _takeoff(self):
-        """A third are urgent, and some leave so soon that any outage overtakes them."""
-        return self._moment(self._random.uniform(1, 50))
-
-    def _point(self, n):
-        north, east = (self._random.uniform(1, _CELLS - 1) * _CELL_DEGREES for _ in range(2))
-        return {"lat": north, "lng": n + east}
-
-    def _operation(self, n):
-        if self._random.random() < 0.15:
-            waypoints = [self._point(n) | {"alt_m": 20} for _ in range(2)]
-            return {"kind": "linear", "speed_mps": 40, "climb_mps": 10, "waypoints": waypoints}
-        lane, level = self._random.randrange(_CELLS), self._random.randrange(2)
-        path = [(lane, step) for step in range(_CELLS)][:: self._random.choice((1, -1))]
-        if self._random.random() < 0.5:
-            path = [(y, x) for x, y in path]
-        cells = [[x, y, level, second, second + 1] for second, (x, y) in enumerate(path)]
-        return {"kind": "cells", "cells": cells}
+from tests.faults.requests import OWN_TOPIC_OPERATOR, PLAN_FIELDS, Requests
 
 
 class Traffic:
@@ -174,6 +50,12 @@ class Traffic:
         with self._lock:
             for _ in range(count):
                 self._send(self._requests.any(self.airspace_count))
+
+    def cancel(self, plans):
+        """Each plan is its airspace, its operator's id and its own."""
+        with self._lock:
+            for plan in plans:
+                self._send(dict(zip(PLAN_FIELDS, plan, strict=True), type="cancel"))
 
     def pause(self):
         """Returns once Kafka has acknowledged all that was sent."""
