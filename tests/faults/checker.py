@@ -10,6 +10,7 @@ from skyslot_schemas.decisions import Decision
 from skyslot_schemas.errors import InvalidRequest
 from skyslot_schemas.parsing import parse_request
 from tests.faults.history import ends_a_wait
+from tests.faults.requests import OWN_TOPIC_OPERATOR
 
 # Kafka's and Java's clocks count whole milliseconds.
 _ROUNDING_S = 0.002
@@ -187,7 +188,7 @@ def _notices(decisions):
 def _own_topics(history):
     """An operator's own topic has exactly its part of the shared one, in each airspace's order."""
     shared = _by("operator_id", history.decisions)
-    for operator_id, own in history.own_decisions.items():
+    for operator_id, own in ({OWN_TOPIC_OPERATOR: []} | history.own_decisions).items():
         if _by("airspace", own) != _by("airspace", shared.get(operator_id, [])):
             yield f"copy: the topic of {operator_id} is not its part of the decisions"
 
