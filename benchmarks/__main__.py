@@ -1,4 +1,4 @@
-"""python -m benchmarks [NAME...] [--scenario DIR]"""
+"""python -m benchmarks [NAME...] [--scenario DIR] [--baseline DIR]"""
 
 import argparse
 import importlib
@@ -23,6 +23,8 @@ BENCHMARKS = {
     "latency": "kafka_latency:run",
     "recovery": "kafka_recovery:run",
     "scaling": "scaling:run",
+    "cold-start": "kafka_cold_start:run",
+    "rolling-live": "kafka_rolling:run",
     "route": "route:run",
     "page": "page:run",
 }
@@ -43,11 +45,26 @@ def main() -> int:
         help="use this folder's airspace.toml, plans.jsonl.gz and expected.json; may be repeated",
     )
     parser.add_argument("--seed", type=int, default=1, help="of the generated traffic")
+    parser.add_argument(
+        "--baseline",
+        type=lambda text: Path(text).resolve(),
+        metavar="DIR",
+        help="another checkout, which throughput, recovery and cold-start measure as well",
+    )
+    parser.add_argument(
+        "--scale",
+        type=float,
+        default=1,
+        help="a share of the plans of throughput, recovery and rolling-live, for a quick look",
+    )
     arguments = parser.parse_args()
+    if arguments.baseline and not (arguments.baseline / "stream" / "skyslot_stream").is_dir():
+        parser.error(f"--baseline: {arguments.baseline} is no checkout of Skyslot")
     if unknown := [name for name in arguments.names if name not in BENCHMARKS]:
         parser.error(f"there is no benchmark {unknown[0]!r}; choose from {', '.join(BENCHMARKS)}")
     try:
-        options = Options(arguments.seed, [load_scenario(one) for one in arguments.scenario])
+        given = [load_scenario(one) for one in arguments.scenario]
+        options = Options(arguments.seed, given, arguments.baseline, arguments.scale)
         return int(not _run(arguments.names or list(BENCHMARKS), options))
     except SkyslotError as error:
         parser.error(str(error))

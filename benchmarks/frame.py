@@ -49,10 +49,18 @@ class Scenario:
 
 @dataclass(frozen=True)
 class Options:
-    """`given` are the scenario folders that take the place of a benchmark's own traffic."""
+    """`given` are the scenario folders that take the place of a benchmark's own traffic.
+
+    `baseline` is another checkout, to be measured in the same way.
+    """
 
     seed: int
     given: list[Scenario]
+    baseline: Path | None = None
+    scale: float = 1
+
+    def scaled(self, plans: int) -> int:
+        return max(2, round(plans * self.scale))
 
     def scenarios(self, preset: str, days: int = 1, **demand: Any) -> Iterable[Scenario]:
         """The given scenarios, or else `days` samples of `skyslot.traffic.generate`."""

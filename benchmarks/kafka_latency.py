@@ -8,7 +8,8 @@ from collections.abc import Awaitable, Iterator
 import numpy as np
 
 from benchmarks.frame import Line, Options, Scenario
-from benchmarks.service import Service, kafka, repeated, serving
+from benchmarks.serve_process import ServeProcess
+from benchmarks.service import Client, kafka, repeated, serving
 from skyslot_stream.kafka.connection import Connection
 from skyslot_stream.runtime.tasks import run_loop, until_one_ends
 
@@ -35,34 +36,34 @@ async def _measure(connection: Connection, scenario: Scenario) -> Line:
     )
     urgent = iter(repeated(scenario, URGENT_PER_S * 300, after_s=900, tag="urgent-"))
     batch = repeated(scenario, BATCH, after_s=2 * _URGENT_S)
-    async with serving(connection, airspace) as service:
-        await _latencies(service, urgent, asyncio.sleep(_WARM_UP_S))
-        quiet = await _latencies(service, urgent, asyncio.sleep(_QUIET_S))
+    async with serving(connection, airspace) as (server, client):
+        await _latencies(client, urgent, asyncio.sleep(_WARM_UP_S))
+        quiet = await _latencies(client, urgent, asyncio.sleep(_QUIET_S))
 
         await asyncio.sleep(_WINDOW_S - time.time() % _WINDOW_S)
         closes_at = time.time() + _WINDOW_S
-        await asyncio.gather(service.publish(batch), service.read(len(batch)))
+        await client.submit(batch)
         await asyncio.sleep(closes_at - 1 - time.time())
-        busy = await _latencies(service, urgent, _batch_decided(service))
-        size = await service.metric("skyslot_batch_size_sum")
-        failed = await service.metric("skyslot_batches_total", outcome="failed")
+        busy = await _latencies(client, urgent, _batch_decided(server))
+        size = await server.metric("skyslot_batch_size_sum")
+        failed = await server.metric("skyslot_batches_total", outcome="failed")
     return Line(
         f"An urgent plan, publish to decision, at {URGENT_PER_S} a second, from the end of a "
         f"window of {size:,.0f} plans until all are decided{' by FCFS' if failed else ''}",
-        _describe(busy),
-        f"no solve: {_describe(quiet)}",
+        describe(busy),
+        f"no solve: {describe(quiet)}",
         f"p99 under {TARGET_MS} ms",
         bool(np.percentile(busy, 99) < TARGET_MS) and not failed,
     )
 
 
-async def _batch_decided(service: Service) -> None:
-    while await service.metric("skyslot_queued_plans"):
+async def _batch_decided(server: ServeProcess) -> None:
+    while await server.metric("skyslot_queued_plans"):
         await asyncio.sleep(1)
 
 
 async def _latencies(
-    service: Service, plans: Iterator[bytes], during: Awaitable[None]
+    client: Client, plans: Iterator[bytes], during: Awaitable[None]
 ) -> list[float]:
     """In milliseconds. Plans are sent on a fixed schedule, however late the answers are."""
     due_at: dict[str, float] = {}
@@ -74,11 +75,11 @@ async def _latencies(
             due = started + index / URGENT_PER_S
             await asyncio.sleep(due - time.monotonic())
             due_at[json.loads(plan)["plan_id"]] = due
-            await service.producer.send(service.topics.plans, plan)
+            await client.producer.send(client.topics.plans, plan)
         raise TimeoutError("the batch was not decided")
 
     async def read() -> None:
-        async for read_at, decision in service.decisions():
+        async for read_at, decision in client.decisions():
             if due := due_at.pop(str(decision["plan_id"]), None):
                 latencies.append(1000 * (read_at - due))
 
@@ -91,6 +92,6 @@ async def _latencies(
     return latencies
 
 
-def _describe(latencies_ms: list[float]) -> str:
+def describe(latencies_ms: list[float]) -> str:
     median, p99 = np.percentile(latencies_ms, [50, 99])
     return f"median {median:.0f} ms, p99 {p99:.0f} ms, most {max(latencies_ms):.0f} ms"

@@ -3,13 +3,18 @@
 import asyncio
 import time
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import chain
+from pathlib import Path
 
+import psutil
 from aiokafka import AIOKafkaProducer, TopicPartition
 from aiokafka.admin import NewTopic
 
-from benchmarks.frame import Line, Options, Scenario
-from benchmarks.service import Service, city_hour, kafka, read_records, repeated, serving
+from benchmarks.frame import Line, Options
+from benchmarks.serve_process import THIS_CHECKOUT
+from benchmarks.service import beside, city_hour, kafka, read_records, repeated, serving
+from skyslot_schemas.settings import Airspace
 from skyslot_stream.kafka.admin import open_admin
 from skyslot_stream.kafka.connection import Connection
 from skyslot_stream.kafka.reading import open_consumer, partitions_of, read_until
@@ -18,52 +23,94 @@ from skyslot_stream.runtime.tasks import run_loop, until_one_ends
 
 PLANS = 20_000
 TARGET_PER_S = 1000
+TARGET_GAIN = 2
 # The broker's compiler needs these before it runs at its speed.
 _WARM_UP_PLANS = 3000
 _COPIES_A_TRANSACTION = 2000
 
 
+@dataclass(frozen=True)
+class Throughput:
+    per_s: float
+    approved: float
+    cpu_ms: dict[str, float]
+    stored_bytes: dict[str, float]
+
+    def describe_cpu(self) -> str:
+        return ", ".join(f"{name} {ms:.3f} ms" for name, ms in self.cpu_ms.items())
+
+    def describe_bytes(self) -> str:
+        return ", ".join(f"`{name}` {size:,.0f}" for name, size in self.stored_bytes.items())
+
+
 def run(options: Options) -> Iterator[Line]:
     for scenario in city_hour(options):
+        airspace = scenario.airspace.with_settings(mode="fcfs")
+        first, count = options.scaled(_WARM_UP_PLANS), options.scaled(PLANS)
+        plans = repeated(scenario, first + count, after_s=3600)
+        rounds, theirs = (plans[:first], plans[first:]), None
         with kafka() as connection:
-            yield from run_loop(_measure(connection, scenario))
+            copy_per_s = run_loop(_copy_rate(connection, *rounds))
+            ours = run_loop(_measure(connection, airspace, THIS_CHECKOUT, *rounds))
+            if options.baseline is not None:
+                with beside(connection) as other:
+                    theirs = run_loop(_measure(other, airspace, options.baseline, *rounds))
+        what = f"{count:,} plans of {scenario.name} through Kafka, `fcfs`"
+        yield from _lines(what, ours, theirs, copy_per_s)
 
 
-async def _measure(connection: Connection, scenario: Scenario) -> list[Line]:
-    plans = repeated(scenario, _WARM_UP_PLANS + PLANS, after_s=3600)
-    warm_up, timed = plans[:_WARM_UP_PLANS], plans[_WARM_UP_PLANS:]
-    async with serving(connection, scenario.airspace.with_settings(mode="fcfs")) as service:
-        await _rate(service, warm_up)
-        before = [await service.cpu_s(each) for each in ("intake", "decider")]
-        rate = await _rate(service, timed)
-        after = [await service.cpu_s(each) for each in ("intake", "decider")]
-        approved = await service.metric("skyslot_decisions_total", status="approved")
-        stored = await _stored_bytes(connection)
-        copy_rate = await _copy_rate(connection, service.producer, warm_up, timed)
-    intake_ms, decider_ms = (1000 * (b - a) / PLANS for a, b in zip(before, after, strict=True))
-    return [
-        Line(
-            f"{PLANS:,} plans of {scenario.name} through Kafka, `fcfs`",
-            f"{rate:,.0f} a second; {approved / len(plans):.0%} approved",
-            f"a bare transactional copy: {copy_rate:,.0f} a second, {copy_rate / rate:.1f} times",
-            f"{TARGET_PER_S:,} a second",
-            rate >= TARGET_PER_S,
-        ),
-        Line(
-            "Processor time for each plan",
-            f"intake {intake_ms:.2f} ms, decider {decider_ms:.2f} ms",
-            "",
-            "",
-            None,
-        ),
-        Line(
-            "Bytes written to Kafka for each plan",
-            ", ".join(f"`{name}` {size / len(plans):,.0f}" for name, size in stored.items()),
-            "",
-            "",
-            None,
-        ),
-    ]
+def _lines(
+    what: str, ours: Throughput, theirs: Throughput | None, copy_per_s: float
+) -> Iterator[Line]:
+    yield Line(
+        what,
+        f"{ours.per_s:,.0f} a second; {ours.approved:.0%} approved",
+        f"a bare transactional copy: {copy_per_s:,.0f} a second, "
+        f"{copy_per_s / ours.per_s:.1f} times",
+        f"{TARGET_PER_S:,} a second",
+        ours.per_s >= TARGET_PER_S,
+    )
+    if theirs is not None:
+        yield Line(
+            "The same beside the baseline",
+            f"{ours.per_s / theirs.per_s:.2f} times as many",
+            f"{theirs.per_s:,.0f} a second; {theirs.approved:.0%} approved",
+            f"{TARGET_GAIN} times as many",
+            ours.per_s >= TARGET_GAIN * theirs.per_s,
+        )
+    for title, describe in (
+        ("Processor time for each plan", Throughput.describe_cpu),
+        ("Bytes written to Kafka for each plan", Throughput.describe_bytes),
+    ):
+        yield Line(title, describe(ours), describe(theirs) if theirs else "", "", None)
+
+
+async def _measure(
+    connection: Connection,
+    airspace: Airspace,
+    checkout: Path,
+    warm_up: list[bytes],
+    timed: list[bytes],
+) -> Throughput:
+    """From the first send until the last answer has been read."""
+    async with serving(connection, airspace, checkout) as (server, client):
+        await client.submit(warm_up)
+        processes = {name: server.stage(name) for name in ("intake", "decider")}
+        processes["client"] = psutil.Process()
+        if broker := next((e for e in psutil.Process().children(True) if e.name() == "java"), None):
+            processes["broker"] = broker
+        before_s = {name: sum(each.cpu_times()[:2]) for name, each in processes.items()}
+        started = time.perf_counter()
+        await client.submit(timed)
+        per_s = len(timed) / (time.perf_counter() - started)
+        cpu_ms = {
+            name: 1000 * (sum(each.cpu_times()[:2]) - before_s[name]) / len(timed)
+            for name, each in processes.items()
+        }
+        approved = await server.metric("skyslot_decisions_total", status="approved")
+    count = len(warm_up) + len(timed)
+    stored = {name: size / count for name, size in (await _stored_bytes(connection)).items()}
+    return Throughput(per_s, approved / count, cpu_ms, stored)
 
 
 async def _stored_bytes(connection: Connection) -> dict[str, int]:
@@ -80,24 +127,18 @@ async def _stored_bytes(connection: Connection) -> dict[str, int]:
     return sizes
 
 
-async def _rate(service: Service, plans: list[bytes]) -> float:
-    """From the first send until the last answer has been read."""
-    started = time.perf_counter()
-    await asyncio.gather(service.publish(plans), service.read(len(plans)))
-    return len(plans) / (time.perf_counter() - started)
-
-
-async def _copy_rate(
-    connection: Connection, producer: AIOKafkaProducer, warm_up: list[bytes], timed: list[bytes]
-) -> float:
+async def _copy_rate(connection: Connection, warm_up: list[bytes], timed: list[bytes]) -> float:
     source, target = f"{connection.prefix}-copy.plans", f"{connection.prefix}-copy.decisions"
     rates = []
+    producer = AIOKafkaProducer(
+        enable_idempotence=True, max_batch_size=256 * 1024, **connection.client_options()
+    )
 
     async def send(plans: list[bytes]) -> None:
         await asyncio.gather(*[await producer.send(source, plan) for plan in plans])
 
     async def measure() -> None:
-        async with open_consumer(connection) as consumer:
+        async with producer, open_consumer(connection) as consumer:
             consumer.assign([TopicPartition(target, 0)])
             for plans in (warm_up, timed):
                 started = time.perf_counter()

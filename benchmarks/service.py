@@ -6,15 +6,16 @@ import json
 import os
 import time
 from collections.abc import AsyncIterator, Iterable, Iterator
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import AbstractContextManager, asynccontextmanager, contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Any
 
-import psutil
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
-from prometheus_client.parser import text_string_to_metric_families
 
 from benchmarks.frame import Options, Scenario
+from benchmarks.serve_process import THIS_CHECKOUT, ServeProcess, serve_process
 from skyslot.replay.through_kafka import EMBEDDED, scratch_kafka
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.operations import Volumes
@@ -22,10 +23,9 @@ from skyslot_schemas.settings import Airspace
 from skyslot_stream.kafka.connection import Connection
 from skyslot_stream.kafka.reading import open_consumer, partitions_of
 from skyslot_stream.kafka.topics import Topics
-from skyslot_stream.runtime.options import TopicOptions, WorkerOptions
-from skyslot_stream.runtime.worker import Worker
 
 PLANS_AN_HOUR = 1667
+_SILENCE_S = 600
 
 
 @contextmanager
@@ -34,6 +34,11 @@ def kafka() -> Iterator[Connection]:
     broker = os.environ.get("SKYSLOT_TEST_BROKER") or EMBEDDED
     with scratch_kafka(Connection(broker), "bench") as connection:
         yield connection
+
+
+def beside(connection: Connection) -> AbstractContextManager[Connection]:
+    """Other topics on the same broker, which are deleted after the block."""
+    return scratch_kafka(connection, "bench")
 
 
 def city_hour(options: Options) -> Iterable[Scenario]:
@@ -66,60 +71,52 @@ async def read_records(consumer: AIOKafkaConsumer, count: int) -> None:
 
 
 @dataclass
-class Service:
-    worker: Worker
+class Client:
+    """A producer of plans, and a consumer of the decisions that are yet to come."""
+
+    topics: Topics
     producer: AIOKafkaProducer
     consumer: AIOKafkaConsumer
-
-    @property
-    def decider_memory_gib(self) -> float:
-        children = psutil.Process().children()
-        decider = next(each for each in children if "skyslot_stream.decider" in each.cmdline())
-        return decider.memory_info().rss / 2**30
-
-    @property
-    def topics(self) -> Topics:
-        return Topics(self.worker.options.connection.prefix)
 
     async def publish(self, plans: Iterable[bytes]) -> None:
         sends = [await self.producer.send(self.topics.plans, plan) for plan in plans]
         await asyncio.gather(*sends)
 
-    async def read(self, count: int) -> None:
-        await read_records(self.consumer, count)
+    async def submit(self, plans: list[bytes]) -> None:
+        """Publishes the plans, and waits for as many decisions."""
+        await asyncio.gather(self.publish(plans), read_records(self.consumer, len(plans)))
 
-    async def decisions(self) -> AsyncIterator[tuple[float, dict[str, object]]]:
+    async def decisions(self) -> AsyncIterator[tuple[float, dict[str, Any]]]:
         """Each decision, with the time at which it could be read."""
-        while True:
+        silent_s = 0
+        while silent_s < _SILENCE_S:
             polled = await self.consumer.getmany(timeout_ms=1000)
-            read_at = time.monotonic()
+            read_at, silent_s = time.monotonic(), 0 if polled else silent_s + 1
             for records in polled.values():
                 for record in records:
                     yield read_at, json.loads(record.value)
-
-    async def cpu_s(self, process: str) -> float:
-        return await self.metric("skyslot_process_cpu_seconds_total", process=process)
-
-    async def metric(self, name: str, **labels: str) -> float:
-        families = text_string_to_metric_families((await self.worker.metrics()).decode())
-        return sum(
-            sample.value
-            for family in families
-            for sample in family.samples
-            if sample.name == name and labels.items() <= sample.labels.items()
-        )
+        raise TimeoutError(f"no decision came in {_SILENCE_S} s")
 
 
 @asynccontextmanager
-async def serving(connection: Connection, airspace: Airspace) -> AsyncIterator[Service]:
-    """Its consumer reads only the decisions that are yet to come."""
-    options = WorkerOptions(connection, TopicOptions(partitions=1), log_level="warning")
-    worker = Worker({airspace.name: airspace}, options)
-    async with worker.running(), open_consumer(connection) as consumer:
-        places = await partitions_of(consumer, Topics(connection.prefix).decisions)
+async def connected(connection: Connection) -> AsyncIterator[Client]:
+    topics = Topics(connection.prefix)
+    async with open_consumer(connection) as consumer:
+        places = await partitions_of(consumer, topics.decisions)
         consumer.assign(places)
         await consumer.seek_to_end(*places)
         async with AIOKafkaProducer(
             enable_idempotence=True, max_batch_size=256 * 1024, **connection.client_options()
         ) as producer:
-            yield Service(worker, producer, consumer)
+            yield Client(topics, producer, consumer)
+
+
+@asynccontextmanager
+async def serving(
+    connection: Connection, airspace: Airspace, checkout: Path = THIS_CHECKOUT
+) -> AsyncIterator[tuple[ServeProcess, Client]]:
+    """A service that is ready, and its client."""
+    async with serve_process(connection, airspace, checkout) as server:
+        await server.wait_until_ready()
+        async with connected(connection) as client:
+            yield server, client
