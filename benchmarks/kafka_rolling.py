@@ -1,4 +1,4 @@
-"""A live rolling airspace with 8,000 provisional flights: answers during solves, and notice kept."""
+"""A live rolling airspace of 8,000 provisional flights: answers during solves, and notice kept."""
 
 import asyncio
 import json

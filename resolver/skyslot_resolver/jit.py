@@ -8,15 +8,18 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
 
-def _compile(function: Kernel, boundscheck: bool) -> Kernel:
+def _compile(function: Kernel, **options: Any) -> Kernel:
+    # No kernel is called through a C function pointer, and that wrapper takes time to compile.
+    options |= {"nogil": True, "no_cfunc_wrapper": True}
     try:
-        compiled = numba.njit(function, cache=True, nogil=True, boundscheck=boundscheck)
+        compiled = numba.njit(function, cache=True, **options)
     except RuntimeError:  # No folder can be written: compile in every process.
-        compiled = numba.njit(function, nogil=True, boundscheck=boundscheck)
+        compiled = numba.njit(function, **options)
     return cast(Kernel, compiled)
 
 
@@ -28,3 +31,11 @@ def jit(function: Kernel) -> Kernel:
 def unchecked_jit(function: Kernel) -> Kernel:
     """For loops that bounds checks would keep from being vectorised."""
     return _compile(function, boundscheck=False)
+
+
+def inner_jit(function: Kernel) -> Kernel:
+    """For a helper of kernels, which compiles sooner without an entry point for Python.
+
+    Called from Python, it runs as plain Python.
+    """
+    return register_jitable(boundscheck=True, no_cfunc_wrapper=True)(function)

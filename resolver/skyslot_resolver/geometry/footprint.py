@@ -8,10 +8,11 @@ from collections.abc import Collection
 from typing import Any
 
 import numpy as np
+from numba import typeof
 from numba.typed import List
 from numpy.typing import NDArray
 
-from skyslot_resolver.jit import jit
+from skyslot_resolver.jit import inner_jit, jit
 
 # A block of cells, bounds included, used from second t0 to second t1 after the flight's start.
 # `site` is 0, or the number of the operator's own site that the block lies wholly inside.
@@ -31,6 +32,7 @@ MAX_CHUNKS = 16
 MAX_WORK = 4_000_000
 _MAX_LEVELS = 12
 _NO_NODES = np.empty(0, BOX)
+_ITEM_TYPE = typeof((_NO_NODES, 0, 0))  # type: ignore[no-untyped-call]
 
 
 class Footprint:
@@ -103,7 +105,7 @@ class FootprintStore:
     """
 
     def __init__(self) -> None:
-        self.items = _new_items(_NO_NODES)
+        self.items = _new_items()
 
     def put(self, handle: int, footprint: Footprint, base_s: int) -> None:
         """`handle` has been used before, or is the next after those."""
@@ -136,9 +138,8 @@ class FootprintStore:
 
 
 @jit
-def _new_items(nodes: Boxes) -> Items:
-    items: Items = List([(nodes, 0, 0)])
-    items.pop()
+def _new_items() -> Items:
+    items: Items = List.empty_list(_ITEM_TYPE)
     return items
 
 
@@ -176,7 +177,7 @@ def _conflicts_with_each(
     return rows[:count]
 
 
-@jit
+@inner_jit
 def _level_starts(size: int) -> tuple[NDArray[np.int64], int]:
     """Where each level begins in `nodes`, and the root's level."""
     starts = np.zeros(_MAX_LEVELS, np.int64)
@@ -210,7 +211,7 @@ def _grow_tree(boxes: Boxes) -> Boxes:
     return nodes
 
 
-@jit
+@inner_jit
 def _near(a: Any, b: Any, buffer: int) -> bool:
     if a["site"] > 0 and a["site"] == b["site"]:
         return False
@@ -221,7 +222,7 @@ def _near(a: Any, b: Any, buffer: int) -> bool:
     return steps <= (2 if buffer else 0)
 
 
-@jit
+@inner_jit
 def _first_reaching(found: NDArray[np.int64], count: int, value: int) -> int:
     """The first of the sorted intervals that ends at or after `value`."""
     low, high = 0, count
@@ -234,7 +235,7 @@ def _first_reaching(found: NDArray[np.int64], count: int, value: int) -> int:
     return low
 
 
-@jit
+@inner_jit
 def _unite(found: NDArray[np.int64], count: int, at: int, first: int, last: int) -> int:
     """Adds an interval at its place among the sorted ones, and returns their new number."""
     after = at

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skyslot_resolver.geometry.footprint import BOX, Boxes
-from skyslot_resolver.jit import jit
+from skyslot_resolver.jit import inner_jit, jit
 
 # Times are rounded outwards to whole seconds, but not for noise below this.
 NOISE_S = 1e-7
@@ -136,7 +136,7 @@ def extreme_corners(corners: NDArray[np.float64]) -> tuple[int, int, float]:
     return highest, lowest, peak
 
 
-@jit
+@inner_jit
 def _next_crossing(cell: int, start: float, end: float) -> float:
     """The fraction of the leg at which it leaves `cell` on this axis; 2 if it never does."""
     if cell == math.floor(end):
@@ -145,7 +145,7 @@ def _next_crossing(cell: int, start: float, end: float) -> float:
     return min(1.0, (face - start) / (end - start))
 
 
-@jit
+@inner_jit
 def _keep(boxes: Boxes, count: int) -> int:
     """Counts the newest box, or adds its time to the one before if they are the same cells."""
     if count:
