@@ -21,17 +21,23 @@ class PlanState(StrEnum):
     @property
     def is_waiting(self) -> bool:
         """Whether its approval or rejection is still to come."""
-        return self in (PlanState.QUEUED, PlanState.PROVISIONAL)
+        return self in _WAITING
 
     @property
     def is_flying(self) -> bool:
-        return self in (PlanState.AIRBORNE, PlanState.LATE, PlanState.CONTINGENT)
+        return self in _FLYING
 
     @property
     def has_approval(self) -> bool:
         """Whether an approval stands, before take-off or after it."""
-        return self is PlanState.APPROVED or self.is_flying
+        return self in _WITH_APPROVAL
 
     @property
     def is_live(self) -> bool:
-        return self.is_waiting or self.has_approval
+        return self in _LIVE
+
+
+_WAITING = (PlanState.QUEUED, PlanState.PROVISIONAL)
+_FLYING = (PlanState.AIRBORNE, PlanState.LATE, PlanState.CONTINGENT)
+_WITH_APPROVAL = (PlanState.APPROVED, *_FLYING)
+_LIVE = (*_WITH_APPROVAL, *_WAITING)

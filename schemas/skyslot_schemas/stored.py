@@ -4,7 +4,7 @@ A record holds a plan and its approved time, not its cells. Keys are JSON arrays
 the airspace's name and the kind of record.
 """
 
-import json
+from json.encoder import encode_basestring_ascii
 from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -20,7 +20,8 @@ FORMAT = 2
 
 def record_key(airspace: str, kind: str, *ids: str) -> bytes:
     """The Kafka key of a stored record."""
-    return json.dumps([airspace, kind, *ids], separators=(",", ":")).encode()
+    # As `json.dumps` writes a list with no spaces, only faster.
+    return f"[{','.join(map(encode_basestring_ascii, (airspace, kind, *ids)))}]".encode()
 
 
 def split_key(key: bytes) -> list[str]:

@@ -138,10 +138,30 @@ class StoredRevision(BaseModel):
         self.slot.ends_at = min(self.slot.ends_at, to_time(math.ceil(now)))
 
 
-class StoredPlan(Stored):
+class Extent(BaseModel):
+    """The seconds that an approved flight's footprint spans, and its number of boxes.
+
+    It holds only while the airspace has had `migrations` changes of its geometry. A release that
+    makes footprints last longer must not trust an earlier one's.
+    """
+
+    first_s: int
+    last_s: int
+    size: int
+    migrations: int
+
+
+class StoredExtent(Stored):
+    """A plan's record, read only for its extent."""
+
+    extent: Extent | None = None
+
+
+class StoredPlan(StoredExtent):
     """What is remembered of a plan. Its key has the kind `plan`, the operator's id and the plan's.
 
     `revisions` rise, and are at most the approved one, the waiting one and the highest seen.
+    Only a plan with nothing but one approval has an `extent`, by which a recovery may put it off.
     """
 
     revisions: list[StoredRevision]
@@ -157,6 +177,13 @@ class StoredPlan(Stored):
     def approved(self) -> StoredRevision | None:
         """The revision with an approval. It stays so for a while after its end, for reports."""
         return next((each for each in self.revisions if each.state.has_approval), None)
+
+    @property
+    def lone_approval(self) -> StoredRevision | None:
+        """Its only revision, if that is approved and has reported nothing."""
+        only = self.revisions[0] if len(self.revisions) == 1 else None
+        is_plain = only and only.state is PlanState.APPROVED and only.progress is None
+        return only if is_plain else None
 
     @property
     def waiting(self) -> StoredRevision | None:

@@ -100,6 +100,15 @@ class Engine:
         late = sum(each.deadline < now for each in self._state.provisional.soonest_first(now))
         return late + self._state.windows.overdue(now - self.airspace.solve_s)
 
+    def wake_dormant(self, limit: int) -> bool:
+        """Builds so many of the footprints that the recovery put off. True if more are left.
+
+        It changes no answer, and spares a later request the wait.
+        """
+        for key in islice(self._state.dormant.soonest_first(), limit):
+            self._state.wake(key)
+        return bool(self._state.dormant)
+
     def run_in_real_time(self) -> None:
         """Solving and publishing count as instant until this is called.
 

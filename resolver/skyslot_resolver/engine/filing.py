@@ -23,12 +23,13 @@ from skyslot_schemas.requests import Plan
 from skyslot_schemas.stored_plan import StoredPlan, StoredRevision, StoredSlot, Terms
 
 _ENVELOPE = {"type", "airspace", "request_id", "submitted_at"}
+_CANONICAL = json.JSONEncoder(sort_keys=True, separators=(",", ":"), check_circular=False)
 
 
 def digest_of(plan: Plan) -> str:
     """The same for the same content, however it is spelt and whatever fields are added later."""
     content = plan.model_dump(mode="json", exclude=_ENVELOPE, exclude_defaults=True)
-    text = json.dumps(content, sort_keys=True, separators=(",", ":"))
+    text = _CANONICAL.encode(content)
     return hashlib.blake2b(text.encode(), digest_size=16).hexdigest()
 
 

@@ -118,7 +118,7 @@ def _load_plan(
             continue
         if past.cell_grid != state.airspace.cell_grid:
             plan = plan.on_grid(past.cell_grid)
-            revision.content = plan.model_dump_json(exclude_none=True)
+            revision.content = plan.to_json()
         try:
             if revision.state is PlanState.QUEUED or revision.slot is None:
                 make_flights(state.grid, plan, revision.terms, state.sites)

@@ -74,7 +74,7 @@ def _new_revision(state: AirspaceState, decision: Decision, plan: Request | None
         state=PlanState.QUEUED,
         decision=decision,
         terms=terms_for(state.airspace, plan),
-        content=meant.model_dump_json(exclude_none=True),
+        content=meant.to_json(),
     )
 
 

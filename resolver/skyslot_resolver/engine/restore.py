@@ -4,10 +4,8 @@ from collections.abc import Mapping
 
 from skyslot_resolver.engine.migration import MigrationOrder, migrate
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
-from skyslot_resolver.engine.state.records import RecordStore
-from skyslot_resolver.rejection import Rejection
+from skyslot_resolver.engine.state.records import RecordStore, must_fit
 from skyslot_schemas.decisions import Decision
-from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.geometry_guard import check_live_plans, geometry_changes, stored_geometry
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.stored import StoredAirspace, StoredPastGeometry, record_key, split_key
@@ -38,15 +36,17 @@ def restore(
                 next_offset=order.next_offset,
             )
             return state, migrate(state, past, order)
-    for key in records:
-        try:
-            state.derive(key)
-        except Rejection as rejection:
-            _, kind, *ids = split_key(key)
-            raise SkyslotError(
-                f"the stored {kind} {'/'.join(ids)} does not fit the settings of airspace "
-                f"{airspace.name}: {rejection}; restore the settings and withdraw it first"
-            ) from None
+    plans = []
+    for key, value in records.items():
+        _, kind, *ids = split_key(key)
+        if kind == "plan":
+            plans.append((key, (ids[0], ids[1]), value))
+        else:
+            with must_fit(airspace, key):
+                state.derive(key)
+    for key, plan_key, value in plans:
+        with must_fit(airspace, key):
+            state.recover_plan(key, plan_key, value)
     return state, []
 
 

@@ -1,25 +1,30 @@
 """The occupancy table: every flight's reservation, and the geofences."""
 
-from collections.abc import Container, Iterable
+from collections.abc import Callable, Container, Iterable
 
 import numpy as np
 
 from skyslot_resolver.geometry.footprint import BOX, Footprint, FootprintStore
 from skyslot_resolver.occupancy.flight import Flight, PlanKey, Reservation
 from skyslot_resolver.occupancy.geofences import GeofenceIndex, GriddedGeofence
-from skyslot_resolver.occupancy.index import SpaceTimeIndex
+from skyslot_resolver.occupancy.index import BUCKET_S, SpaceTimeIndex
 from skyslot_schemas.settings import Airspace
 
 
 class OccupancyTable:
-    """Reservations and geofences, and the delays of a flight that conflict with them."""
+    """Reservations and geofences, and the delays of a flight that conflict with them.
+
+    `before_search` gets the first and the last second of each search, and may add reservations.
+    """
 
     def __init__(
         self,
         airspace: Airspace,
         reservations: Iterable[Reservation] = (),
         geofences: Iterable[GriddedGeofence] = (),
+        before_search: Callable[[int, int], None] = lambda first_s, last_s: None,
     ) -> None:
+        self._before_search = before_search
         self.airspace = airspace
         self.geofences = GeofenceIndex()
         self._index = SpaceTimeIndex()
@@ -50,7 +55,10 @@ class OccupancyTable:
 
     def during(self, spans: Iterable[list[int]], without: Container[PlanKey]) -> list[Reservation]:
         """Other plans' reservations in the spans of seconds, and some just outside, by take-off."""
-        handles = set().union(*(self._index.during(first_s, last_s) for first_s, last_s in spans))
+        handles: set[int] = set()
+        for first_s, last_s in spans:
+            self._before_search(first_s - BUCKET_S, last_s + BUCKET_S)
+            handles |= self._index.during(first_s, last_s)
         found = (self._reservations[handle] for handle in handles)
         return in_order(each for each in found if each.flight.key not in without)
 
@@ -61,7 +69,7 @@ class OccupancyTable:
             np.array([(west, east, south, north, fence.floor, fence.ceiling, 0, 0, 0)], BOX)
         )
         first_s = max(since_s, int(fence.periods[0, 0]))
-        handles = self._index.near(block, 0, first_s, fence.end_s)
+        handles = self._near(block, 0, first_s, fence.end_s)
         return in_order(self._reservations[handle] for handle in handles)
 
     def conflicts(
@@ -74,7 +82,7 @@ class OccupancyTable:
         buffer, gap_s = self.airspace.buffer, self.airspace.separation_s
         footprint, base_s = flight.footprint, flight.base_s
         earliest_s, latest_s = base_s + least_s, base_s + most_s
-        near = self._index.near(footprint, 2 if buffer else 0, earliest_s - gap_s, latest_s + gap_s)
+        near = self._near(footprint, 2 if buffer else 0, earliest_s - gap_s, latest_s + gap_s)
         conflicts = self._footprints.conflicts(footprint, near, buffer, gap_s, earliest_s, latest_s)
         return [
             (first_s - base_s, last_s - base_s, reservation)
@@ -95,6 +103,10 @@ class OccupancyTable:
             self.geofences.conflicts(flight, delay_s, delay_s)
             or self.conflicts(flight, delay_s, delay_s)
         )
+
+    def _near(self, footprint: Footprint, reach: int, earliest_s: int, latest_s: int) -> set[int]:
+        self._before_search(earliest_s + footprint.start_s, latest_s + footprint.end_s)
+        return self._index.near(footprint, reach, earliest_s, latest_s)
 
 
 def in_order(reservations: Iterable[Reservation]) -> list[Reservation]:

@@ -13,13 +13,14 @@ from skyslot_stream.decider.partition_state import PartitionState
 from skyslot_stream.decider.solvers import Solvers
 from skyslot_stream.intake.work import estimate_work
 from skyslot_stream.kafka.envelope import Envelope
-from skyslot_stream.runtime.tasks import TimeSlicer
+from skyslot_stream.runtime.tasks import TimeSlicer, until_one_ends
 
 _TICK_S = 0.05
 _LONG_WORK = 50
 _SETTLE_REST_S = 0.001
 # Few of a batch's decisions go in one transaction, as an urgent answer may have to wait for it.
 _SETTLE_ROOM = 100
+_WAKE_AT_ONCE = 20
 
 # Returns once fewer than so many decisions wait for a transaction.
 WaitForRoom = Callable[[int], Awaitable[None]]
@@ -80,11 +81,11 @@ class WallClock:
             answer()
 
     async def run(self) -> None:
-        async with asyncio.TaskGroup() as group:
-            group.create_task(self._expire())
-            for name, engine in self._state.engines.items():
-                group.create_task(self._close_windows(engine, self._backlogs[name]))
-                group.create_task(self._approve_due(engine, self._backlogs[name]))
+        work = [self._expire(), self._wake_dormant()]
+        for name, engine in self._state.engines.items():
+            backlog = self._backlogs[name]
+            work += self._close_windows(engine, backlog), self._approve_due(engine, backlog)
+        await until_one_ends(*work)
 
     async def _expire(self) -> None:
         while True:
@@ -94,6 +95,16 @@ class WallClock:
                     engine.advance(now)
                     self._backlogs[name].forget(now)
             await asyncio.sleep(1)
+
+    async def _wake_dormant(self) -> None:
+        """Finishes the recovery between requests, or a geofence might have to do it all."""
+        for engine in self._state.engines.values():
+            has_more = True
+            while has_more:
+                await asyncio.sleep(_SETTLE_REST_S)
+                async with self._state.lock:
+                    has_more = engine.wake_dormant(_WAKE_AT_ONCE)
+        await asyncio.Future()
 
     async def _close_windows(self, engine: Engine, backlog: Backlog) -> None:
         slicer = TimeSlicer(_SETTLE_REST_S)

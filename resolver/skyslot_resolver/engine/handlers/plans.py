@@ -29,7 +29,7 @@ def file_plan(state: AirspaceState, context: RequestContext, plan: Plan) -> list
         filing.check_not_departed()
         plan = state.as_meant(plan, context.submitted_at.timestamp())
         filing.flights, passed_over = admit(state, context, plan, filing.terms)
-        filing.content = plan.model_dump_json(exclude_none=True)
+        filing.content = plan.to_json()
         check_quota(state, filing.flights, len(filing.content))
     except Rejection as rejection:
         return filing.reject(rejection)

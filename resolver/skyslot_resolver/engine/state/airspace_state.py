@@ -10,9 +10,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from skyslot_resolver.engine.batching.windows import Queued, Windows
+from skyslot_resolver.engine.state.dormant import Dormant, DormantFlights, Reservations
 from skyslot_resolver.engine.state.provisional import Provisional, ProvisionalSlots
-from skyslot_resolver.engine.state.records import RecordStore
-from skyslot_resolver.engine.state.reservations import reservation_of
+from skyslot_resolver.engine.state.records import RecordStore, must_fit
+from skyslot_resolver.engine.state.reservations import extent_of, reservation_of
 from skyslot_resolver.engine.state.retention import clear_at, drop_contents, next_change_at
 from skyslot_resolver.engine.state.timers import Timers
 from skyslot_resolver.engine.state.usage import Usage
@@ -38,7 +39,7 @@ from skyslot_schemas.stored import (
     record_key,
     split_key,
 )
-from skyslot_schemas.stored_plan import StoredPlan, StoredRevision
+from skyslot_schemas.stored_plan import StoredExtent, StoredPlan, StoredRevision
 
 # `max_disruptions` counts over this long.
 DISRUPTIONS_S = 3600
@@ -59,8 +60,10 @@ class AirspaceState:
         self.now = 0.0
         self.sequence = 0
         self.store = store
-        self.table = OccupancyTable(airspace)
-        self.reservations: dict[PlanKey, Reservation] = {}
+        self.table = OccupancyTable(airspace, before_search=self._wake_during)
+        self.dormant = DormantFlights()
+        self._awake: dict[PlanKey, Reservation] = {}
+        self.reservations = Reservations(self._awake, self.dormant, self.wake)
         self.windows = Windows()
         self.provisional = ProvisionalSlots(airspace.window_s)
         self.usage = Usage(airspace)
@@ -106,6 +109,10 @@ class AirspaceState:
             record.forget_at = None
         elif record.forget_at is None:
             record.forget_at = self.now + REMEMBER_S
+        record.extent = None
+        if approval := record.lone_approval:
+            flights = [self.planned_flight(key, approval, flights)]
+            record.extent = extent_of(flights[0], approval, len(self._past_geometries))
         stored_key, value = self._key("plan", *key), record.dump()
         self.store.put(stored_key, value)
         self._derive_plan(stored_key, key, record, value, flights)
@@ -145,6 +152,29 @@ class AirspaceState:
         if not later:
             return plan
         return plan.on_grid(min(later, key=lambda each: each.until).cell_grid)
+
+    def recover_plan(self, stored_key: bytes, key: PlanKey, value: bytes) -> None:
+        """Like `derive`, but a flight that is still ahead may lie dormant. Plans come last."""
+        extent = StoredExtent.load(value).extent if b'"extent":' in value else None
+        is_valid = extent is not None and extent.migrations == len(self._past_geometries)
+        if extent is None or not is_valid or extent.first_s <= self.now:
+            self.derive(stored_key)
+            return
+        self.dormant.add(key, Dormant(stored_key, extent.size), extent.first_s, extent.last_s)
+        self.usage.count_plan(key[0], extent.size, +1)
+        self.usage.count_record(key[0], stored_key, value)
+        self._timers.set(stored_key, extent.first_s)
+
+    def wake(self, key: PlanKey) -> None:
+        """Builds the plan's footprint if it is dormant. Raises SkyslotError if it cannot."""
+        if dormant := self.dormant.get(key):
+            with must_fit(self.airspace, dormant.stored_key):
+                self.derive(dormant.stored_key)
+
+    def _wake_during(self, first_s: int, last_s: int) -> None:
+        if self.dormant:
+            for key in self.dormant.during(first_s, last_s):
+                self.wake(key)
 
     def derive(self, stored_key: bytes) -> None:
         """Brings the table and the queues into line with one record of the store."""
@@ -206,6 +236,8 @@ class AirspaceState:
         if holder and (holder is waiting or self.now < clear_at(self.airspace, holder)):
             planned = self.planned_flight(key, holder, (*flights, *new))
             reservation = reservation_of(self.grid, planned, holder)
+        if dormant := self.dormant.pop(key):
+            self.usage.count_plan(key[0], dormant.size, -1)
         self._count(key, -1)
         self._set_reservation(key, reservation, planned)
         self._set_waiting(key, waiting, flights)
@@ -231,14 +263,14 @@ class AirspaceState:
     def _set_reservation(
         self, key: PlanKey, reservation: Reservation | None, planned: Flight | None
     ) -> None:
-        old = self.reservations.get(key)
+        old = self._awake.get(key)
         if old and reservation and old.is_same_as(reservation):
             return
         self._planned.pop(key, None)
         if old is not None:
-            self.table.remove(self.reservations.pop(key))
+            self.table.remove(self._awake.pop(key))
         if reservation is not None:
-            self.reservations[key] = reservation
+            self._awake[key] = reservation
             self.table.add(reservation)
             if planned and planned is not reservation.flight:
                 self._planned[key] = planned
@@ -249,7 +281,7 @@ class AirspaceState:
         """An entry that is unchanged stays the same object, so that a solve of it stays valid."""
         old, new = self.waiting(key), None
         if revision is not None:
-            new = _waiting_entry(revision, flights, self.reservations.get(key))
+            new = _waiting_entry(revision, flights, self._awake.get(key))
         if new == old:
             return
         if isinstance(old, Queued):
@@ -263,7 +295,7 @@ class AirspaceState:
 
     def _flights_of(self, key: PlanKey, *, as_planned: bool = False) -> list[Flight]:
         """The plan's flights that are in memory."""
-        reservation, waiting = self.reservations.get(key), self.waiting(key)
+        reservation, waiting = self._awake.get(key), self.waiting(key)
         flights = list(waiting.flights) if waiting else []
         if reservation is not None and not reservation.provisional:
             flights.append((as_planned and self._planned.get(key)) or reservation.flight)
@@ -271,9 +303,10 @@ class AirspaceState:
 
     def _count(self, key: PlanKey, sign: int) -> None:
         """Enters the plan's flights in its operator's usage and among the legs, or undoes that."""
-        flights = self._flights_of(key)
-        self.usage.count_flights(key[0], flights, sign)
-        reservation = self.reservations.get(key)
+        if not (flights := self._flights_of(key)):
+            return
+        self.usage.count_plan(key[0], sum(each.footprint.size for each in flights), sign)
+        reservation = self._awake.get(key)
         for flight in flights:
             if flight.previous_leg is None:
                 continue

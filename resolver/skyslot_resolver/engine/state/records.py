@@ -1,6 +1,12 @@
 """The stored records in memory, and what has changed in them."""
 
-from collections.abc import MutableMapping
+from collections.abc import Iterator, MutableMapping
+from contextlib import contextmanager
+
+from skyslot_resolver.rejection import Rejection
+from skyslot_schemas.errors import SkyslotError
+from skyslot_schemas.settings import Airspace
+from skyslot_schemas.stored import split_key
 
 
 class RecordStore:
@@ -45,3 +51,16 @@ class RecordStore:
             self._records.pop(key, None)
         else:
             self._records[key] = value
+
+
+@contextmanager
+def must_fit(airspace: Airspace, key: bytes) -> Iterator[None]:
+    """A stored record cannot be rejected, so inside the block that is an error which names it."""
+    try:
+        yield
+    except Rejection as rejection:
+        _, kind, *ids = split_key(key)
+        raise SkyslotError(
+            f"the stored {kind} {'/'.join(ids)} does not fit the settings of airspace "
+            f"{airspace.name}: {rejection}; restore the settings and withdraw it first"
+        ) from None

@@ -9,7 +9,7 @@ from skyslot_resolver.geometry.footprint import Footprint
 from skyslot_resolver.geometry.grid import Grid
 from skyslot_resolver.occupancy.flight import Flight, Reservation
 from skyslot_schemas.plan_state import PlanState
-from skyslot_schemas.stored_plan import Progress, StoredRevision
+from skyslot_schemas.stored_plan import Extent, Progress, StoredRevision
 
 
 def reservation_of(grid: Grid, flight: Flight, revision: StoredRevision) -> Reservation | None:
@@ -33,6 +33,21 @@ def reservation_of(grid: Grid, flight: Flight, revision: StoredRevision) -> Rese
         return None
     flown, grounded = replace(flight, footprint=footprint), revision.grounded_at is not None
     return Reservation(flown, planned.delay_s, pinned=True, grounded=grounded)
+
+
+def extent_of(flight: Flight, approval: StoredRevision, migrations: int) -> Extent | None:
+    """None for a later leg, which the leg before it has to know of and so is never dormant."""
+    assert approval.slot is not None
+    if flight.previous_leg is not None:
+        return None
+    base_s = flight.base_s + round(approval.slot.takeoff.timestamp() - flight.takeoff)
+    footprint = flight.footprint
+    return Extent(
+        first_s=base_s + footprint.start_s,
+        last_s=base_s + footprint.end_s,
+        size=footprint.size,
+        migrations=migrations,
+    )
 
 
 def _as_reported(

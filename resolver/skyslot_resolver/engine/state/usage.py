@@ -1,9 +1,7 @@
 """What each operator uses of its quotas."""
 
 from collections import Counter
-from collections.abc import Iterable
 
-from skyslot_resolver.occupancy.flight import Flight
 from skyslot_schemas.settings import Airspace
 
 # What a record takes in memory beyond its own bytes: its key, its timer and its entry here.
@@ -20,11 +18,10 @@ class Usage:
         self._bytes: Counter[str] = Counter()
         self._sizes: dict[bytes, int] = {}
 
-    def count_flights(self, operator_id: str, flights: Iterable[Flight], sign: int) -> None:
-        """Adds or takes away one plan with these flights, if it has any."""
-        if cells := sum(each.footprint.size for each in flights):
-            _add(self.plans, operator_id, sign)
-            _add(self.cells, operator_id, sign * cells)
+    def count_plan(self, operator_id: str, cells: int, sign: int) -> None:
+        """Adds or takes away one live plan."""
+        _add(self.plans, operator_id, sign)
+        _add(self.cells, operator_id, sign * cells)
 
     def count_record(self, operator_id: str, stored_key: bytes, value: bytes | None) -> None:
         change = -self._sizes.pop(stored_key, 0)
@@ -39,6 +36,7 @@ class Usage:
 
 
 def _add(counter: Counter[str], operator_id: str, change: int) -> None:
-    counter[operator_id] += change
-    if not counter[operator_id]:
-        del counter[operator_id]
+    if total := counter.get(operator_id, 0) + change:
+        counter[operator_id] = total
+    else:
+        counter.pop(operator_id, None)
