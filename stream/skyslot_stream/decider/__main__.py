@@ -14,14 +14,15 @@ _MOST_THREADS = 2000
 async def main(stage: Stage) -> None:
     asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(_MOST_THREADS))
     solvers = Solvers(stage.options.solvers, stage.metrics)
-    if stage.options.expects_batches:
-        solvers.start()
     await until_one_ends(solvers.keep_running(), _decide(stage, solvers))
 
 
 async def _decide(stage: Stage, solvers: Solvers) -> None:
-    # In a thread, so that the solvers start meanwhile, and a first compilation looks like no stall.
+    # In a thread, so that a first compilation looks like no stall.
     await asyncio.to_thread(_warm_up, bool(stage.options.terrains))
+    # Only now, or they would compile the same kernels again, and take the processor from FCFS.
+    if stage.options.expects_batches:
+        solvers.start()
     from skyslot_stream.decider.group import decide
 
     await decide(stage, solvers)

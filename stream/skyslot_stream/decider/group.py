@@ -24,7 +24,7 @@ from skyslot_stream.decider.solvers import Solvers
 from skyslot_stream.kafka.compat.clients import Consumer
 from skyslot_stream.kafka.reading import open_consumer, try_commit
 from skyslot_stream.kafka.topics import Topics
-from skyslot_stream.runtime.stage import Stage
+from skyslot_stream.runtime.stage import SOLVER, Stage
 from skyslot_stream.runtime.tasks import until_one_ends, wait_for_event
 from skyslot_stream.runtime.trusted_time import TrustedTime
 from skyslot_stream.state.catalogue import Follower, follow_catalogue
@@ -126,7 +126,7 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
         elif not all(sessions):
             self._stage.waiting_for = "a recovery"
         elif self._solvers.warming_up and self._stage.waiting_for:
-            self._stage.waiting_for = "its solver"
+            self._stage.waiting_for = SOLVER
         else:
             self._stage.waiting_for = None
 

@@ -29,7 +29,7 @@ class TopicOptions:
 class WorkerOptions:
     """A worker's settings.
 
-    With `expects_batches`, the solvers warm up alongside everything else. `terrains` has the
+    With `expects_batches`, the solvers warm up before the first batch. `terrains` has the
     heights that the worker has read, by airspace: the catalogue has only their digests.
     """
 

@@ -17,6 +17,8 @@ from skyslot_stream.telemetry.logs import configure_logs, get_logger
 from skyslot_stream.telemetry.metrics import Metrics, Samples
 
 Order = Literal["go", "report", "stop"]
+# A decider that waits only for this is not ready, yet serves FCFS already.
+SOLVER = "its solver"
 
 log = get_logger(__name__)
 

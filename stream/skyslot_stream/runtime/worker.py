@@ -13,6 +13,7 @@ from skyslot_stream.kafka.admin import find_faults, prepare_topics
 from skyslot_stream.kafka.cluster import check_cluster
 from skyslot_stream.kafka.topics import Topics
 from skyslot_stream.runtime.options import WorkerOptions
+from skyslot_stream.runtime.stage import SOLVER
 from skyslot_stream.runtime.supervision import Supervised
 from skyslot_stream.runtime.tasks import until_one_ends
 from skyslot_stream.state.catalogue import Follower, follow_catalogue
@@ -106,7 +107,7 @@ class Worker:
 
     async def _watch_stages(self) -> None:
         # Intake starts second: a decider may refuse to serve, and nothing should move until then.
-        while self._decider.report.waiting_for:
+        while self._decider.report.waiting_for not in (None, SOLVER):
             await asyncio.gather(self.obstacles(), asyncio.sleep(0.1))
         self._intake.go()
         while await self.obstacles():
