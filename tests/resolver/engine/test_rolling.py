@@ -3,6 +3,7 @@
 import pytest
 
 from skyslot import resolve
+from skyslot_resolver.batch import Solution
 from skyslot_resolver.engine.batching import rolling
 from tests.builders import EPOCH, at, cancel, geofence, hover, plan
 from tests.resolver.engine.driver import Driver, outcome
@@ -209,3 +210,38 @@ def test_a_replay_runs_on_until_no_plan_is_provisional_and_skips_idle_windows():
         ("approved", 0, at(-300)),
     ]
     assert len(resolution.summary.batches) == 1
+
+
+def test_a_large_group_moves_in_parts_that_each_leave_no_conflict():
+    driver, count = rolling_driver(max_delay_s=10_000), 50
+    driver.ask(plan("gone"))
+    for number in range(count):
+        driver.ask(plan(f"p{number:02}"))
+    driver.ask(cancel("gone"))
+    batch = driver.start(-3540)
+    # Each takes the slot of the one before it, so all are one group.
+    delays_s = [each.slot.delay_s - 100 for each in batch.members]
+    solution = Solution(delays_s, [0] * count, delays_s, 0, 0, 0, optimal=True, solve_s=0)
+    driver.engine.finish_batch(solution, EPOCH - 3540)
+    parts = []
+    while driver.engine.settling:
+        parts += filter(None, [driver.engine.settle(EPOCH - 3540, limit=1)])
+    assert [[each.delay_s for each in part] for part in parts] == [
+        delays_s[:20],
+        delays_s[20:40],
+        delays_s[40:],
+    ]
+
+
+def test_a_long_ring_of_flights_that_trade_places_is_never_cut():
+    driver, count = rolling_driver(max_delay_s=10_000, priority_weights={1: 100}), 50
+    for number in range(count):
+        driver.ask(plan(f"p{number:02}", priority=int(number > 0)))
+    batch = driver.start(-3540)
+    delays_s = [(each.slot.delay_s - 100) % (100 * count) for each in batch.members]
+    solution = Solution(delays_s, [0] * count, delays_s, 0, 0, 0, optimal=True, solve_s=0)
+    driver.engine.finish_batch(solution, EPOCH - 3540)
+    sizes = []
+    while driver.engine.settling:
+        sizes += filter(None, [len(driver.engine.settle(EPOCH - 3540, limit=1))])
+    assert sizes == [count]

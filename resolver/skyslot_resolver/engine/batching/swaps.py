@@ -2,6 +2,7 @@
 
 The solver is not trusted, and requests were served while it ran. So moves are joined into groups
 that depend on each other, and each group is checked against the table and applied whole or not.
+A large group is cut into parts that can each stand alone.
 """
 
 import logging
@@ -22,6 +23,8 @@ log = logging.getLogger(__name__)
 
 # A smaller gain is noise of the arithmetic.
 _LEAST_GAIN = 1e-9
+# A group is cut after about so many moves. A running sum of gains is noisier.
+_PART_MOVES, _LEAST_PART_GAIN = 20, 1e-3
 
 # A plan as the solver saw it, and its new slot; None if the solver's answer for it is not allowed.
 Move = tuple[Provisional, Reservation | None]
@@ -35,19 +38,50 @@ def apply_moves(
     groups: dict[PlanKey, _Group] = {old.key: {old.key: (old, new)} for old, new in moves if new}
     if len(groups) < len(moves):
         yield None
+    # The flights that have to move before each one can, or with it.
+    needs: dict[PlanKey, list[PlanKey]] = {key: [] for key in groups}
     for old, new in moves:
         if new is not None:
             neighbours = [each.flight.key for each in state.table.overlapping(new)]
             for other in (*neighbours, new.flight.previous_leg):
                 if other in groups:
                     _join(groups, old.key, other)
+                    needs[old.key].append(other)
+            if new.flight.previous_leg in needs:
+                needs[new.flight.previous_leg].append(old.key)
             yield []
     for group in {id(each): each for each in groups.values()}.values():
-        try:
-            yield step(state, partial(_apply, state, group, lead_s)) or None
-        except Exception:
-            log.exception("moves in airspace %r could not be applied", state.airspace.name)
-            yield None
+        for part in _parts(state, group, needs):
+            try:
+                yield step(state, partial(_apply, state, part, lead_s)) or None
+            except Exception:
+                log.exception("moves in airspace %r could not be applied", state.airspace.name)
+                yield None
+
+
+def _parts(
+    state: AirspaceState, group: _Group, needs: dict[PlanKey, list[PlanKey]]
+) -> Iterator[_Group]:
+    """A large group in parts, since no request is served while one is applied.
+
+    A part needs no move of a later one, so flights that trade places stay together. Each part
+    lowers the objective by itself, and so does what is left after it.
+    """
+    rest, rest_gain = dict(group), _gain(state, group)
+    part: _Group = {}
+    part_gain = 0.0
+    for first in sorted(group, key=lambda key: (group[key][1].takeoff, key)):
+        wanted = [first]
+        while wanted:
+            if move := rest.pop(key := wanted.pop(), None):
+                part[key], gain = move, _gain(state, {key: move})
+                part_gain, rest_gain = part_gain + gain, rest_gain - gain
+                wanted += needs[key]
+        if len(part) >= _PART_MOVES and min(part_gain, rest_gain) > _LEAST_PART_GAIN:
+            yield part
+            part, part_gain = {}, 0.0
+    if part:
+        yield part
 
 
 def _join(groups: dict[PlanKey, _Group], one: PlanKey, other: PlanKey) -> None:
