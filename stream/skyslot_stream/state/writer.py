@@ -123,8 +123,8 @@ class Writer:
     def _batches(self, records: Sequence[Record], timestamp_ms: int) -> Iterator[Any]:
         batch = None
         for key, value, headers in records:
-            fields = {"key": key, "value": value, "headers": list(headers)}
-            if batch and batch.append(**fields, timestamp=timestamp_ms):
+            listed = list(headers)
+            if batch and batch.append(key=key, value=value, headers=listed, timestamp=timestamp_ms):
                 continue
             if batch:
                 yield batch
@@ -132,7 +132,7 @@ class Writer:
                 batch = self._producer.create_compressed_batch()
             else:
                 batch = self._producer.create_batch()
-            batch.append(**fields, timestamp=timestamp_ms)
+            batch.append(key=key, value=value, headers=listed, timestamp=timestamp_ms)
         yield batch
 
 

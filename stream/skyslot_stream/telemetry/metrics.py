@@ -1,6 +1,7 @@
 """Prometheus metrics. Each process keeps its own, and the worker serves their sum."""
 
 from collections.abc import Iterable, Iterator
+from functools import cache
 from itertools import product
 from typing import TYPE_CHECKING, get_args
 
@@ -48,6 +49,8 @@ class Metrics:
     def __init__(self) -> None:
         self._registry = CollectorRegistry()
         self._by_airspace: list[Counter | Gauge | Histogram] = []
+        # Finding a series by its labels costs more than counting in it, for every decision.
+        self._series = cache(lambda metric, *labels: metric.labels(*labels))
         counter, gauge, histogram = self._counter, self._gauge, self._histogram
 
         self._decisions = counter("decisions", "Decisions published.", "airspace status method")
@@ -120,9 +123,9 @@ class Metrics:
 
     def count_decision(self, decision: Decision, published_at: float) -> None:
         name, effect = decision.airspace, effect_of(decision)
-        self._decisions.labels(name, decision.status, decision.method).inc()
+        self._series(self._decisions, name, decision.status, decision.method).inc()
         if effect in (Effect.APPROVED, Effect.MOVED) and decision.delay_s is not None:
-            self._delay.labels(name).observe(decision.delay_s)
+            self._series(self._delay, name).observe(decision.delay_s)
         if effect is Effect.APPROVED:
             self._count_approval(decision, published_at)
         elif effect in (Effect.REPORTED, Effect.LANDED):
@@ -135,7 +138,7 @@ class Metrics:
     def _count_approval(self, approval: Decision, published_at: float) -> None:
         """Not from the solver's answer, of which a part is dropped if the table has changed."""
         name, takeoff = approval.airspace, approval.approved_takeoff
-        self._alternatives.labels(name, approval.alternative).inc()
+        self._series(self._alternatives, name, approval.alternative).inc()
         # One that was approved on arrival has no `notice_s`: it could have had no more.
         if takeoff and approval.notice_s is not None:
             has_missed = takeoff.timestamp() - published_at < approval.notice_s
@@ -155,7 +158,7 @@ class Metrics:
 
     def count_answer(self, airspace: str, latency_s: float) -> None:
         """Observes the latency of a request's first answer."""
-        self._latency.labels(airspace).observe(max(0, latency_s))
+        self._series(self._latency, airspace).observe(max(0, latency_s))
 
     def count_batch(self, report: "BatchReport") -> None:
         name = report.airspace
