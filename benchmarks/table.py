@@ -54,7 +54,7 @@ def run(options: Options) -> Iterator[Line]:
             full and many.plan_s <= 1.5 * few.plan_s,
         )
         yield Line(
-            "Restoring the engine from its records",
+            "Restoring the engine from its records, with every footprint built",
             f"{many.restore_s:.1f} s: {many.restore_s / few.restore_s:.1f} times",
             f"{beside}: {few.restore_s:.2f} s",
             "At most 12 times, and under 60 s",
@@ -120,5 +120,11 @@ def _end(airspace: Airspace, records: dict[bytes, bytes]) -> dict[bytes, bytes]:
 
 def _restore(airspace: Airspace, records: dict[bytes, bytes]) -> tuple[int, float, float]:
     warm_up()
-    engine, restore_s = timed(lambda: Engine(airspace, records))
+
+    def restore_whole() -> Engine:
+        engine = Engine(airspace, records)
+        engine.wake_dormant(len(records))
+        return engine
+
+    engine, restore_s = timed(restore_whole)
     return engine.reservations, restore_s, _peak_gib()
