@@ -2,7 +2,7 @@
 
 A geofence, a pre-empting plan, an emergency, a late or contingent flight and an earlier leg all
 come through here, as does a migration.
- A flight that can be moved is; any other keeps its reservation and is alerted.
+A flight that can be moved is; any other keeps its reservation and is alerted.
 """
 
 import math

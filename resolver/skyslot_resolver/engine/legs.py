@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.occupancy.flight import Flight, PlanKey
 from skyslot_resolver.rejection import Rejection
+from skyslot_schemas.limits import REMEMBER_S
 
 
 def earliest_takeoff(state: AirspaceState, flight: Flight) -> float:
@@ -22,7 +23,10 @@ def ready_at(state: AirspaceState, leg: Flight) -> float:
         return reservation.end_s + leg.turnaround_s
     record = state.plan(previous)
     if record is None:
-        raise Rejection("previous_leg", f"the leg before it, {previous[1]}, is not known here")
+        # It was known when the leg was filed, so it ended long enough ago to be forgotten.
+        ready = state.now - REMEMBER_S + leg.turnaround_s
+        own = state.reservations.get(leg.key)
+        return min(ready, own.takeoff) if own else ready
     current = record.current
     if current.slot is not None and current.has_departed(state.now):
         return current.slot.ends_at.timestamp() + leg.turnaround_s
@@ -33,8 +37,9 @@ def ready_at(state: AirspaceState, leg: Flight) -> float:
 
 def earlier_legs(state: AirspaceState, flight: Flight) -> Iterator[PlanKey]:
     """The plans before a leg, from the nearest back, as far as they are live."""
-    previous = flight.previous_leg
-    while previous is not None:
+    previous, seen = flight.previous_leg, {flight.key}
+    while previous is not None and previous not in seen:
+        seen.add(previous)
         yield previous
         if reservation := state.reservations.get(previous):
             previous = None if reservation.grounded else reservation.flight.previous_leg
@@ -44,14 +49,21 @@ def earlier_legs(state: AirspaceState, flight: Flight) -> Iterator[PlanKey]:
 
 
 def check_link(state: AirspaceState, flight: Flight) -> None:
-    """Raises Rejection unless the flight can follow the leg that it names."""
+    """Raises Rejection unless the flight can follow the leg that it names.
+
+    Legs can form a ring all the same, as a report may bring back one that had ended.
+    """
     if (previous := flight.previous_leg) is None:
         return
     later: PlanKey | None = flight.key
-    while later is not None and later != previous:
+    followers = set()
+    while later is not None and later not in followers:
+        followers.add(later)
         later = state.next_legs.get(later)
-    if later is not None:
+    if previous in followers:
         raise Rejection("previous_leg", f"it would follow {previous[1]}, and so follow itself")
+    if state.plan(previous) is None:
+        raise Rejection("previous_leg", f"the leg before it, {previous[1]}, is not known here")
     ready_at(state, flight)
     if (taken := state.next_legs.get(previous, flight.key)) != flight.key:
         raise Rejection("previous_leg", f"{previous[1]} has a next leg already, {taken[1]}")

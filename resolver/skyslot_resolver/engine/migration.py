@@ -120,9 +120,9 @@ def _load_plan(
             plan = plan.on_grid(past.cell_grid)
             revision.content = plan.to_json()
         try:
-            if revision.state is PlanState.QUEUED or revision.slot is None:
+            if revision.state.is_waiting:
                 make_flights(state.grid, plan, revision.terms, state.sites)
-            else:
+            if revision.slot is not None:
                 chosen = revision.slot.alternative
                 make_flight(state.grid, plan, revision.terms, state.sites, chosen)
         except Rejection as rejection:

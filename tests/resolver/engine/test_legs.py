@@ -156,3 +156,56 @@ def test_an_approved_leg_never_follows_one_that_is_only_queued(driver, max_delay
     amendment = plan("out", 0, hover(x=15), revision=2, max_delay_s=max_delay_s)
     assert driver.ask(amendment).status == "queued"
     assert told(driver.send(cancel("out", revision=1))) == [("out", "cancelled", None), *expected]
+
+
+def test_a_leg_stands_when_the_one_before_it_has_been_forgotten():
+    day_s = 86400
+    driver = Driver(mode="rolling")
+    driver.ask(plan("out", notice_s=9999))
+    driver.ask(plan("stranger", 10 * day_s, operator_id="other"))
+    assert driver.ask(leg("back", "out", 10 * day_s)).delay_s == 100
+    driver.save(8 * day_s)
+    driver.restart()
+    assert len(driver.start(8 * day_s + 60).members) == 2
+    driver.finish(None)
+    assert told(driver.engine.approve_due(at(10 * day_s - 200).timestamp())) == [
+        ("stranger", "approved", 0),
+        ("back", "approved", 100),
+    ]
+    assert told(driver.send(report("back", "departed"), 10 * day_s + 100)) == [
+        ("back", "approved", 100)
+    ]
+
+
+def test_the_queued_amendment_of_a_landed_flight_still_follows_its_earlier_leg():
+    driver = Driver(mode="batch")
+    driver.ask(plan("b"))
+    driver.start(-3540)
+    driver.finish([0])
+    driver.ask(plan("a", 500, hover(x=15)), -10)
+    driver.ask(leg("b", "a", 900, revision=2))
+    driver.ask(report("b", "departed"))
+    driver.ask(report("b", "landed"), -5)
+    assert told(driver.send(cancel("a")))[1:] == [("b", "rejected", "previous_leg")]
+    assert driver.start(0) is None
+
+
+def test_a_ring_of_legs_that_a_report_has_closed_can_be_amended(driver):
+    driver.ask(leg("out", "back", 300, revision=2, on_ground=True), 200)
+    driver.send(report("back", "late", late_s=150))
+    urgent = driver.airspace.preempt_priority
+    driver.restart(max_priority=urgent)
+    driver.ask(plan("other", 250, hover(x=15)))
+    assert driver.send(leg("out", "other", 300, revision=3))[0].delay_s == 10
+    pre_empting = driver.ask(leg("third", "back", 900, priority=urgent))
+    assert outcome(pre_empting) == ("approved", 0)
+
+
+@pytest.mark.parametrize("name", ["another", "second"])
+def test_a_leg_that_a_report_brings_back_leaves_a_newer_one_its_turnaround(driver, name):
+    driver.ask(leg(name, "out", 600), 200)
+    driver.send(report("back", "late", late_s=150))
+    if name == "another":
+        driver.restart()
+    moved = driver.send(report("out", "late", late_s=900))[-1]
+    assert (moved.plan_id, moved.approved_takeoff) == (name, at(960))

@@ -159,3 +159,11 @@ def test_a_replay_follows_the_geometry_of_its_recording():
     assert [(each.plan_id, each.delay_s) for each in decisions] == [("a", 0), ("b", 50), ("b", 100)]
     with pytest.raises(SkyslotError, match="mode is no part of an airspace's geometry"):
         resolve([Migration(geometry={"mode": "batch"})], airspace())
+
+
+def test_a_provisional_plan_whose_alternatives_together_grow_too_large_is_rejected():
+    driver = Driver(mode="rolling", size_m=[5000, 5000, 150])
+    polygon = rectangle(100, 100, 4900, 4900)
+    area = {"kind": "area", "polygon": polygon, "ceiling_m": 140, "duration_s": 60}
+    driver.ask(plan("a", 0, area, alternatives=[{"operation": area}] * 3))
+    assert told(migrate(driver, cell_m=[12, 12, 30])) == [("a", "rejected", "migration")]

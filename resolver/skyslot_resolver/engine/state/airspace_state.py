@@ -308,12 +308,16 @@ class AirspaceState:
         self.usage.count_plan(key[0], sum(each.footprint.size for each in flights), sign)
         reservation = self._awake.get(key)
         for flight in flights:
-            if flight.previous_leg is None:
+            if (previous := flight.previous_leg) is None:
                 continue
-            if sign < 0 and self.next_legs.get(flight.previous_leg) == key:
-                del self.next_legs[flight.previous_leg]
-            elif sign > 0 and not (reservation and reservation.grounded):
-                self.next_legs[flight.previous_leg] = key
+            if sign < 0:
+                if self.next_legs.get(previous) == key:
+                    del self.next_legs[previous]
+            elif not (reservation and reservation.pinned and reservation.flight is flight):
+                self.next_legs[previous] = key
+            elif not reservation.grounded:
+                # A report may bring back a leg that had ended. One filed since keeps the link.
+                self.next_legs.setdefault(previous, key)
 
     def _derive_geofence(
         self, stored_key: bytes, geofence_id: str, gridded: GriddedGeofence | None
