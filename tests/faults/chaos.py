@@ -20,7 +20,7 @@ from tests.faults.rig import BROKER_PROPERTIES, Rig
 
 # Each fault's share of 200.
 SHARES = {
-    faults.kill_worker: 45,
+    faults.kill_worker: 37,
     faults.kill_decider: 30,
     faults.kill_intake: 28,
     faults.kill_solver: 16,
@@ -32,6 +32,7 @@ SHARES = {
     faults.service_outage: 5,
     faults.add_airspace: 4,
     faults.change_geometry: 4,
+    faults.migrate: 8,
     faults.long_broker_outage: 1,
 }
 _OVERLAP = 0.25

@@ -6,9 +6,11 @@ from datetime import datetime
 from itertools import pairwise
 
 from skyslot.audit import audit
+from skyslot_schemas.base import rfc3339, to_time
 from skyslot_schemas.decisions import Decision
 from skyslot_schemas.errors import InvalidRequest
 from skyslot_schemas.parsing import parse_request
+from skyslot_schemas.requests import Migration
 from tests.faults.history import ends_a_wait
 from tests.faults.requests import OWN_TOPIC_OPERATOR
 
@@ -27,7 +29,10 @@ def check(history, airspaces):
     for decisions in _by("airspace", history.decisions).values():
         yield from _sequence(decisions)
         fresh = [each for each in decisions if not each["repeat"]]
-        for rule in (_waits, _times, _standings, _estimates, _notices, _geofences):
+        yield from _standings(
+            fresh, {rfc3339(to_time(e["until"])) for e in history.past_geometries}
+        )
+        for rule in (_waits, _times, _estimates, _notices, _geofences):
             yield from rule(fresh)
     yield from _conflicts(history, airspaces)
 
@@ -48,7 +53,14 @@ def variety(history):
         "approvals in a site": sum(bool(e and e["self_separation"]) for e in standings),
         **{
             f"moves and alerts for {code}": codes.count(code)
-            for code in ("previous_leg", "late_flight", "contingency", "emergency", "geofence")
+            for code in (
+                "previous_leg",
+                "late_flight",
+                "contingency",
+                "emergency",
+                "geofence",
+                "migration",
+            )
         },
     }
 
@@ -88,6 +100,7 @@ def _is_one_answer(request, answers):
         first["status"] == "queued"
         and (second["status"] != "queued" or first["estimate"] not in (None, second["estimate"]))
         for first, second in pairwise(answers)
+        if not (_is_for_migration(second) and first["status"] == "queued")
     )
 
 
@@ -124,17 +137,21 @@ def _times(decisions):
             yield f"past: the clock ran back at {_name(decision)}"
         now, takeoff = decided_at, decision["approved_takeoff"]
         may_have_left = decision["status"] == "alert" or decision["request_type"] == "report"
+        may_have_left |= _is_for_migration(decision) and not decision["previous_takeoff"]
         if takeoff and not may_have_left and _seconds(takeoff) < now:
             yield f"past: {_name(decision)} gives a take-off that had gone by"
 
 
-def _standings(decisions):
+def _standings(decisions, migrated_at):
     """An approval changes only by a decision that says so. A lost table would show here."""
     standing = {}
     for decision in decisions:
         plan = decision["operator_id"], decision["plan_id"]
         before, standing[plan] = standing.get(plan), decision["standing"]
-        if before and decision["status"] == "alert":
+        if before and standing[plan] and decision["status"] == "alert":
+            # A migration gives an alert again if the flight's sites or its end have changed.
+            if decision["decided_at"] in migrated_at:
+                before = before | {k: standing[plan][k] for k in ("self_separation", "ends_at")}
             now = decision["decided_at"]
             if standing[plan] == before | {"latest_takeoff": now}:
                 before = before | {
@@ -206,15 +223,33 @@ def _geofences(decisions):
 
 
 def _conflicts(history, airspaces):
-    in_order = sorted(history.requests, key=lambda request: request["submitted_at"])
+    requests = [*_migrations(history, airspaces), *filter(None, map(_parsed, history.requests))]
+    in_order = sorted(requests, key=lambda request: request.submitted_at)
     decisions = [Decision.model_validate_json(json.dumps(each)) for each in history.decisions]
-    report = audit(airspaces, filter(None, map(_parsed, in_order)), decisions)
+    report = audit(airspaces, in_order, decisions)
     return [f"{each.kind}: in {each.airspace}, {each.message}" for each in report.findings]
+
+
+def _migrations(history, airspaces):
+    """Each geometry from its start, as in a recording. Only the occupancy topic has these."""
+    for name, past in _by("name", history.past_geometries).items():
+        starts = [0, *(each["until"] for each in past)]
+        geometries = [*(each["geometry"] for each in past), airspaces[name].geometry()]
+        for start, geometry in zip(starts, geometries, strict=True):
+            yield Migration(airspace=name, submitted_at=to_time(start), geometry=geometry)
+
+
+def _is_for_migration(decision):
+    return bool(decision["reason"]) and decision["reason"]["code"] == "migration"
 
 
 def _parsed(request):
     try:
-        return parse_request(json.dumps(request | {"submitted_at": None}).encode())
+        return parse_request(
+            json.dumps(
+                request | {"submitted_at": rfc3339(to_time(request["submitted_at"]))}
+            ).encode()
+        )
     except InvalidRequest:
         return None
 

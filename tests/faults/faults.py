@@ -164,6 +164,30 @@ def change_geometry(rig, broker, change=None):
     assert "Traceback" not in refused.log
 
 
+def migrate(rig, broker):
+    """All airspaces go to another grid and separation, and back. Each time an owner is killed."""
+    changed = rig.directory / "migrated.toml"
+    text = rig.file.read_text()
+    changed.write_text(text.replace("separation_s = 2", "separation_s = 4\ncell_m = [40, 40, 30]"))
+    rig.wait_until_ready()
+    for file in (changed, rig.file):
+        decider = _child(rig.an_owner(), "decider")
+        newcomer = rig.start_worker(file, "--migrate")
+
+        def has_registered(worker=newcomer):
+            assert worker.process.poll() is None, (
+                f"the migration was refused:\n{worker.log[-3000:]}"
+            )
+            return worker.events("airspaces_registered")
+
+        wait_until(has_registered, "the new geometry")
+        rig.dawdle(1.2)  # An owner hears of it within a second, and then migrates.
+        with suppress(psutil.NoSuchProcess):
+            decider.kill()
+        newcomer.stop()
+        rig.wait_until_served()
+
+
 GEOMETRY_CHANGES = [
     ("separation_s = 2", "separation_s = 3", "separation_s"),
     ("buffer = 0", "buffer = 0\ncell_m = [25, 25, 30]", "cell_m"),

@@ -19,6 +19,7 @@ class History:
     decisions: list[dict] = field(default_factory=list)
     dead_letters: list[dict] = field(default_factory=list)
     own_decisions: dict[str, list[dict]] = field(default_factory=dict)
+    past_geometries: list[dict] = field(default_factory=list)
 
 
 def open_reader(connection, kinds, **settings):
@@ -79,6 +80,11 @@ def read_history(connection):
         by_operator.pop(None, []),
         [json.loads(record.value()) for record in read_all(connection, "dead-letters")],
         dict(by_operator),
+        [
+            json.loads(record.value())
+            for record in read_all(connection, "occupancy")
+            if json.loads(record.key())[1] == "past_geometry"
+        ],
     )
 
 

@@ -59,10 +59,14 @@ class Rig:
     def __exit__(self, *_):
         self._exits.close()
 
-    def start_worker(self, file):
+    def start_worker(self, file, *options):
         log_file = self.directory / f"worker-{len(self.every_worker)}.log"
         worker = Service(
-            file, self.connection.broker, self.connection.prefix, log_file, self.options
+            file,
+            self.connection.broker,
+            self.connection.prefix,
+            log_file,
+            [*self.options, *options],
         )
         self.every_worker.append(worker)
         self._exits.callback(_end, worker)

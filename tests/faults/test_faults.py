@@ -63,6 +63,17 @@ def test_another_geometry_is_refused(rig, kafka, change):
     rig.wait_until_served()
 
 
+def test_a_migration_whose_owner_is_killed_loses_nothing(rig, kafka):
+    faults.migrate(rig, kafka)
+    history = rig.verify()
+    assert sorted(each["name"] for each in history.past_geometries) == sorted(
+        ["a0", "a1", "a2"] * 2
+    )
+    assert any(
+        each["reason"]["code"] == "migration" for each in history.decisions if each["reason"]
+    )
+
+
 def test_a_worker_leaves_and_another_joins_with_a_new_airspace(rig, kafka):
     faults.add_airspace(rig, kafka)
     rig.traffic.burst(100)
