@@ -80,8 +80,7 @@ def load_tokens(path: Path | None = None) -> list[Token]:
 
 def _read(path: Path) -> str:
     try:
-        raw = path.read_bytes()
-        return raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        return path.read_text(encoding="utf-8-sig")
     except OSError as error:
         raise SkyslotError(f"{path}: {error.strerror}") from None
     except UnicodeDecodeError:

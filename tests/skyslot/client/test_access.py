@@ -139,7 +139,9 @@ def test_a_bad_tokens_file_is_named_and_not_quoted(tmp_path, text, cause):
     assert SECRET not in str(error.value)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-def test_a_tokens_file_as_windows_saves_it(tmp_path, encoding):
-    (tmp_path / "tokens.toml").write_text(TOKENS, encoding, newline="\r\n")
+def test_a_tokens_file_is_utf8_and_its_encoding_is_never_guessed(tmp_path):
+    (tmp_path / "tokens.toml").write_text(TOKENS, "utf-8-sig", newline="\r\n")
     assert [token.holder for token in load_tokens(tmp_path / "tokens.toml")] == ["a", "b", "c"]
+    (tmp_path / "tokens.toml").write_text(TOKENS, "utf-16")
+    with pytest.raises(SkyslotError, match="is not UTF-8 text"):
+        load_tokens(tmp_path / "tokens.toml")
