@@ -195,6 +195,10 @@ class Airspace(Input):
         """The lowest and the highest ground: the terrain's, or else `ground_amsl_m`."""
         return self.terrain.range_m if self.terrain else self.ground_amsl_m
 
+    def without_terrain(self) -> Self:
+        """A copy for a reader who lacks the heights: its ground is anywhere in their range."""
+        return self.model_copy(update={"terrain": None, "ground_amsl_m": self.ground_range_m})
+
     @property
     def cell_grid(self) -> CellGrid:
         return CellGrid(origin=self.origin, cell_m=self.cell_m)

@@ -1,6 +1,5 @@
 """Showing decisions: sentences on a terminal, JSON Lines anywhere else."""
 
-import json
 import sys
 from collections.abc import AsyncIterator
 from datetime import datetime, tzinfo
@@ -10,7 +9,7 @@ from typing import Annotated
 import typer
 
 from skyslot.cli.sentences import clock, describe, headline, permission
-from skyslot.cli.terminal import remark, say
+from skyslot.cli.terminal import print_json, remark, say
 from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.requests import Plan, Request
@@ -43,9 +42,7 @@ def show(
 ) -> None:
     """Prints one answer. Text gives times in `zone`, by default this machine's."""
     if is_json(style):
-        line = answer.model_dump_json()
-        # JSON leaves some characters unescaped that a terminal acts on.
-        print(line if line.isprintable() else json.dumps(json.loads(line)), flush=True)
+        print_json(answer.model_dump_json())
     else:
         for line in describe(answer, zone, plan):
             say(line)

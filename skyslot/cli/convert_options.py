@@ -52,6 +52,7 @@ _OPTIONS: list[tuple[str, Any, str | None, str]] = [
     ("as_geofence", bool, None, "Read GeoJSON, KML, CSV or ASTM areas as geofences, not flights."),
     ("close_conditional", bool, None, "Close CONDITIONAL zones too."),
     ("exempt", list[str], "ID", "An operator who may enter the geofences. Repeatable."),
+    ("exempt_plan", list[str], "OPERATOR/PLAN", "A plan that may enter them. Repeatable."),
     ("radius_m", float, "M", "The radius of a circle round each point that has none."),
     (
         "property",
@@ -83,7 +84,7 @@ def _conversion(**given: Any) -> "Options":
     from skyslot.formats import Options
 
     given["levels_m"] = parse_levels_m(given.get("levels_m"))
-    for name in ("exempt", "property", "skip"):
+    for name in ("exempt", "exempt_plan", "property", "skip"):
         given[name] = tuple(given.get(name) or ())
     for name in {"vehicle", "autopilot", "finish"} & {name for name in given if given[name]}:
         given[name] = given[name].lower().replace("_", "-")

@@ -10,7 +10,7 @@ import typer
 from skyslot.cli.terminal import remark
 from skyslot_schemas.errors import SkyslotError
 
-# Each name is a module of this package with a function `run`.
+# Each name is a module of this package whose `run` is a function, or a group of subcommands.
 COMMANDS = (
     "demo",
     "init",
@@ -23,6 +23,7 @@ COMMANDS = (
     "cancel",
     "report",
     "convert",
+    "zones",
     "record",
     "replay",
     "audit",
@@ -55,7 +56,11 @@ def build_app(arguments: list[str]) -> typer.Typer:
     )
     app.callback()(_root)
     for name in arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS:
-        app.command(name)(importlib.import_module(f"skyslot.cli.{name}").run)
+        run = importlib.import_module(f"skyslot.cli.{name}").run
+        if isinstance(run, typer.Typer):
+            app.add_typer(run, name=name)
+        else:
+            app.command(name)(run)
     return app
 
 

@@ -1,5 +1,6 @@
 """Output for people. Results go to standard output; progress and remarks to standard error."""
 
+import json
 from collections.abc import Iterable, Sequence
 
 from rich import box
@@ -17,6 +18,11 @@ err = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr
 def say(line: str) -> None:
     """Prints a result on standard output, with control characters escaped."""
     out.print(printable(line))
+
+
+def print_json(line: str) -> None:
+    """Prints a line of JSON, which leaves some characters unescaped that a terminal acts on."""
+    print(line if line.isprintable() else json.dumps(json.loads(line)), flush=True)
 
 
 def remark(line: str) -> None:

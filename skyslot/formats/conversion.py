@@ -56,12 +56,15 @@ class Conversion:
     format: str
 
 
-def convert(path: FilePath, options: Options | None = None) -> Conversion:
+def convert(
+    path: FilePath, options: Options | None = None, *, stem: str | None = None
+) -> Conversion:
     """The requests that a file stands for. Its format is known by its content, not its name.
 
-    Raises SkyslotError, naming the place, for a file that cannot be read or bounded.
+    Ids that the file lacks are made from `stem`, by default the file's name. Raises SkyslotError,
+    naming the place, for a file that cannot be read or bounded.
     """
-    reading, name = Reading(options or Options(), _stem(path)), display_name(path)
+    reading, name = Reading(options or Options(), stem or _stem(path)), display_name(path)
     content = read_bytes(path, _MAX_FILE_BYTES)
     if content.startswith(kml.ZIP_MAGIC):
         with at(name):

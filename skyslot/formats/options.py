@@ -54,6 +54,7 @@ class Options:
     skip: tuple[str, ...] = ()
     levels_m: tuple[float, ...] = ()
     notice_s: float | None = None
+    exempt_plan: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for name in ("alt_m", *_POSITIVE, *_NOT_NEGATIVE):
@@ -64,6 +65,9 @@ class Options:
                 raise SkyslotError(f"{flag(name)}: {value:g} is not above 0")
             if value is not None and name in _NOT_NEGATIVE and value < 0:
                 raise SkyslotError(f"{flag(name)}: {value:g} is below 0")
+        for each in self.exempt_plan:
+            if not all(each.partition("/")):
+                raise SkyslotError(f"--exempt-plan {each}: write OPERATOR/PLAN, as in survey/S3")
         if (self.speed_tolerance or 0) >= 1:
             raise SkyslotError("--speed-tolerance is a fraction below 1, such as 0.2")
         for name, choices in (

@@ -44,6 +44,12 @@ class Overrides:
         changes: Fields = {"airspace": options.airspace}
         if isinstance(request, Geofence) and options.exempt:
             changes["exempt_operators"] = [*request.exempt_operators, *options.exempt]
+        if isinstance(request, Geofence) and options.exempt_plan:
+            pairs = (each.split("/", 1) for each in options.exempt_plan)
+            changes["exempt_plans"] = [
+                *(each.model_dump() for each in request.exempt_plans),
+                *({"operator_id": owner, "plan_id": plan_id} for owner, plan_id in pairs),
+            ]
         if isinstance(request, OperatorRequest):
             self._plan_id = self._plan_id or request.plan_id
             if options.plan_id is not None and request.plan_id != self._plan_id:

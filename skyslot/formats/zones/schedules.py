@@ -16,6 +16,9 @@ from skyslot_schemas.errors import SkyslotError
 
 Period = tuple[datetime, datetime]
 
+# In a geofence's `metadata`: when its listed hours run out, after which it is closed all day.
+LISTED_UNTIL = "skyslot_listed_until"
+
 _ALWAYS: Period = EARLIEST, LATEST
 _DAY = timedelta(days=1)
 _LISTED = timedelta(days=400)
@@ -42,12 +45,16 @@ def active_fields(listed: Node, place: Place, reading: Reading) -> Fields | None
             if not isinstance(rule.value, dict):
                 raise rule.fault(f"{values.shown(rule.value)} is not a period with days or hours")
             doubts.note_members(rule, _RULE_KEYS, reading)
-    found = [each for entry in entries for each in _periods(entry, place, reading)]
+    run_out: list[datetime] = []
+    found = [each for entry in entries for each in _periods(entry, place, reading, run_out)]
     periods = _merged(found if entries else [_ALWAYS])
     if not periods:
         return None
     if len(periods) > 1:
-        return {"periods": [{"start": rfc3339(a), "end": rfc3339(b)} for a, b in periods]}
+        return {
+            "periods": [{"start": rfc3339(a), "end": rfc3339(b)} for a, b in periods],
+            "metadata": {LISTED_UNTIL: rfc3339(min(run_out))} if run_out else None,
+        }
     return {
         name: None if moment in _ALWAYS else rfc3339(moment)
         for name, moment in zip(("start", "end"), periods[0], strict=True)
@@ -63,8 +70,13 @@ def _all_rules(entry: Node) -> list[Node]:
     return [*entry["schedule"].each(), *entry["dailyPeriod"].each()]
 
 
-def _periods(entry: Node, place: Place, reading: Reading) -> Iterator[Period]:
-    """The periods in which one entry of a zone's applicability holds."""
+def _periods(
+    entry: Node, place: Place, reading: Reading, run_out: list[datetime]
+) -> Iterator[Period]:
+    """The periods in which one entry of a zone's applicability holds.
+
+    If its hours are not listed to its end, the time at which they stop is added to `run_out`.
+    """
     if entry["permanent"].is_true(False):
         yield _ALWAYS
         return
@@ -80,6 +92,8 @@ def _periods(entry: Node, place: Place, reading: Reading) -> Iterator[Period]:
         yield start, end
         return
     first, last = _listed_dates(start, end, reading)
+    if last < end:
+        run_out.append(last)
     # Outside the dates that are listed the zone is closed throughout, never open by omission.
     yield from ((start, first), (last, end))
     for rule in rules:
@@ -102,7 +116,7 @@ def _listed_dates(start: datetime, end: datetime, reading: Reading) -> Period:
     if last < end:
         reading.assume(
             f"a schedule is listed up to {last.date()}, and its zone is closed all day after "
-            "that; convert the file again before then"
+            "that; sync or convert the file again before then"
         )
     return first, last
 

@@ -1,0 +1,1 @@
+"""Keeping a running service's geofences equal to a zone file."""
