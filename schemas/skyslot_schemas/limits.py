@@ -7,6 +7,8 @@ MAX_VERTICES = 10_000
 MAX_FLIGHT_S = 24 * 3600
 MAX_CELLS = 2_000_000
 HORIZON_S = 30 * 24 * 3600
+# No plan is live this long after a decision: the horizon, the longest delay, flight and lateness.
+LONGEST_LIFE_S = 2 * HORIZON_S + 3 * MAX_FLIGHT_S
 PAST_GRACE_S = 5
 MAX_BATCH = 20_000
 MAX_ALTERNATIVES = 8

@@ -15,6 +15,7 @@ from skyslot_stream.decider.operator_topics import OperatorTopics
 from skyslot_stream.decider.partition_state import Outbox, PartitionState
 from skyslot_stream.decider.solvers import Solvers
 from skyslot_stream.kafka.compat.clients import Consumer
+from skyslot_stream.kafka.decision_index import Indexer, geometry_digest
 from skyslot_stream.kafka.envelope import Envelope, source_key
 from skyslot_stream.kafka.topics import Topics
 from skyslot_stream.runtime.stage import Stage
@@ -73,6 +74,8 @@ class Session:
         self._taken = asyncio.Event()
         self._committing = asyncio.Lock()
         self._bytes = 0
+        airspaces = (each.airspace for each in state.placements.values())
+        self._indexer = Indexer(geometry_digest(airspaces))
         time_source = shared.stage.options.time_source
         self._clock = time_source.clock(state, shared.solvers, self._wait_for_room, writer.now)
 
@@ -195,14 +198,17 @@ class Session:
             (source_key(letter.source), letter.model_dump_json().encode(), ())
             for letter in outbox.dead_letters
         ]
-        await self._writer.commit(
+        decisions = TopicPartition(self._topics.decisions, self._place.partition)
+        offsets = await self._writer.commit(
             {
-                TopicPartition(self._topics.decisions, self._place.partition): outbox.records,
+                decisions: self._indexer.with_block(outbox.records),
                 TopicPartition(self._topics.dead_letters, 0): letters,
                 self._writer.table: outbox.table,
                 **self._shared.operator_topics.copies(outbox.decisions, outbox.records),
             }
         )
+        if outbox.decisions:
+            self._indexer.add(outbox.decisions, offsets[decisions])
         self._shared.on_commit(self._place.partition, outbox.next_offset)
 
     def _count(self, outbox: Outbox) -> None:

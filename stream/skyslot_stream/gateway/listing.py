@@ -10,7 +10,7 @@ from pydantic_core import to_json
 
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
 from skyslot_schemas.lifecycle import Identity, PlanDecisions
-from skyslot_schemas.limits import HORIZON_S, MAX_FLIGHT_S
+from skyslot_schemas.limits import LONGEST_LIFE_S
 from skyslot_schemas.requests import Geofence
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.stored import StoredGeofence, record_key, split_key
@@ -25,8 +25,6 @@ from skyslot_stream.state.catalogue import CATALOGUE_KEY, Catalogue
 
 _CATALOGUE = slice(CATALOGUE_PARTITION, CATALOGUE_PARTITION + 1)
 _TABLES = slice(CATALOGUE_PARTITION + 1, None)
-# No plan is live this long after a decision: the horizon, the longest delay, flight and lateness.
-_LONGEST_LIFE_S = 2 * HORIZON_S + 3 * MAX_FLIGHT_S
 _BETWEEN_YIELDS = 200
 
 # An airspace's name, and the id of a plan or a geofence in it. Listings are in this order.
@@ -99,7 +97,7 @@ class Listing:
         plans: defaultdict[Identity, PlanDecisions] = defaultdict(PlanDecisions)
         now = datetime.now(UTC)
         for span in await self._log.spans(await self._access.decisions_topic(operator_id)):
-            start = await self._log.offset_at(span, now.timestamp() - _LONGEST_LIFE_S)
+            start = await self._log.offset_at(span, now.timestamp() - LONGEST_LIFE_S)
             async for record in self._log.read(replace(span, start=start), to_json(operator_id)):
                 decision = read_decision(record.value)
                 if decision is not None and decision.operator_id == operator_id:

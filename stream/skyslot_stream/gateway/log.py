@@ -105,12 +105,15 @@ class Log:
         return span.stop if offset < 0 else min(offset, span.stop)
 
     async def read(
-        self, span: Span, containing: bytes = b""
+        self, span: Span, containing: bytes = b"", fetch_bytes: int = _FETCH_BYTES
     ) -> AsyncGenerator[ConsumerRecord, None]:
-        """The span's records in order; with `containing`, only those whose value has it."""
+        """The span's records in order; with `containing`, only those whose value has it.
+
+        A fetch brings `fetch_bytes`, or one whole batch if that is more.
+        """
         offset = span.start
         while offset < span.stop:
-            records, offset = await self._fetch(span.partition, offset, containing)
+            records, offset = await self._fetch(span.partition, offset, containing, fetch_bytes)
             for record in records:
                 if record.offset < span.stop:
                     yield record
@@ -123,9 +126,9 @@ class Log:
         return await self._ask(list_offset, partition, timestamp_ms)
 
     async def _fetch(
-        self, partition: TopicPartition, offset: int, containing: bytes
+        self, partition: TopicPartition, offset: int, containing: bytes, max_bytes: int
     ) -> tuple[list[ConsumerRecord], int]:
-        request = partial(fetch, max_bytes=_FETCH_BYTES, max_wait_ms=100, containing=containing)
+        request = partial(fetch, max_bytes=max_bytes, max_wait_ms=100, containing=containing)
         try:
             return await self._ask(request, partition, offset)
         except errors.OffsetOutOfRangeError:

@@ -68,7 +68,7 @@ class Writer:
     async def commit(
         self, records: Mapping[TopicPartition, Sequence[Record]]
     ) -> dict[TopicPartition, int]:
-        """Writes all or nothing. Returns the offset of each partition's last batch."""
+        """Writes all or nothing. Returns the offset of each partition's last record."""
         async with self._in_transaction:
             return await self._commit(records, round(self._clock.now() * 1000))
 
@@ -117,7 +117,7 @@ class Writer:
                 sent = await self._producer.send_batch(
                     batch, place.topic, partition=place.partition
                 )
-                offset = (await sent).offset
+                offset = (await sent).offset + batch.record_count() - 1
         return offset
 
     def _batches(self, records: Sequence[Record], timestamp_ms: int) -> Iterator[Any]:
