@@ -25,6 +25,7 @@ BENCHMARKS = {
     "scaling": "scaling:run",
     "cold-start": "kafka_cold_start:run",
     "rolling-live": "kafka_rolling:run",
+    "history": "history:run",
     "route": "route:run",
     "page": "page:run",
 }

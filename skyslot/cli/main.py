@@ -24,6 +24,7 @@ COMMANDS = (
     "report",
     "convert",
     "zones",
+    "history",
     "record",
     "replay",
     "audit",

@@ -1,0 +1,128 @@
+"""What one question of history costs, on a short topic and a long one."""
+
+import random
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
+
+from aiokafka import TopicPartition
+
+from benchmarks.frame import Line, Options
+from benchmarks.service import kafka
+from skyslot.history.query import flights_at
+from skyslot_schemas.decisions import Decision, Standing
+from skyslot_stream.kafka.admin import delete_topics, prepare_topics
+from skyslot_stream.kafka.connection import Connection
+from skyslot_stream.kafka.decision_index import Indexer
+from skyslot_stream.kafka.topics import Topics
+from skyslot_stream.runtime.options import TopicOptions
+from skyslot_stream.runtime.tasks import run_loop
+from skyslot_stream.runtime.trusted_time import TrustedTime
+from skyslot_stream.state.writer import Record, take_over
+
+SHORT_DAYS, LONG_DAYS = 65, 195
+FLIGHTS_A_DAY = 2000
+TRANSACTIONS_A_DAY = 10
+REPEATS = 3
+TARGET_RATIO = 1.5
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Of one question, in the asking process."""
+
+    days: int
+    flights: int
+    cpu_s: float
+
+    def __str__(self) -> str:
+        count = self.days * FLIGHTS_A_DAY
+        return f"{self.flights} flights of {count:,} in {self.days} days: {self.cpu_s:.2f} s of CPU"
+
+
+class _SetTime(TrustedTime):
+    at = 0.0
+
+    def now(self) -> float:
+        return self.at
+
+
+def run(options: Options) -> Iterator[Line]:
+    with kafka() as connection:
+        short, long, unindexed = (
+            run_loop(_measure(connection, days, options.seed, indexed=indexed))
+            for days, indexed in ((SHORT_DAYS, True), (LONG_DAYS, True), (SHORT_DAYS, False))
+        )
+    what = "The flights of this time yesterday, a tenth booked up to 29 days ahead"
+    holds = long.cpu_s <= TARGET_RATIO * short.cpu_s
+    yield Line(what, str(long), str(short), f"at most {TARGET_RATIO} times", holds)
+    holds = short.flights == unindexed.flights
+    yield Line(
+        "The same, beside a topic with no index",
+        str(short),
+        str(unindexed),
+        "the same flights",
+        holds,
+    )
+
+
+async def _measure(shared: Connection, days: int, seed: int, *, indexed: bool) -> Cost:
+    connection = replace(shared, prefix=f"{shared.prefix}-{days}-{indexed}")
+    # Its days are still to come, since Kafka stamps transaction markers with the real time.
+    ahead = {"decisions": {"message.timestamp.after.max.ms": str(2 * days * 86_400_000)}}
+    await prepare_topics(connection, TopicOptions(partitions=1, overrides=ahead), {})
+    try:
+        end = datetime.now(UTC).replace(microsecond=0) + timedelta(days=days)
+        await _fill(connection, end, days, seed, Indexer(0) if indexed else None)
+        costs = []
+        for _ in range(REPEATS):
+            began_s = time.process_time()
+            history = await flights_at(connection, end - timedelta(days=1))
+            costs.append(Cost(days, len(history.flights), time.process_time() - began_s))
+        return sorted(costs, key=lambda each: each.cpu_s)[REPEATS // 2]
+    finally:
+        await delete_topics(connection)
+
+
+async def _fill(
+    connection: Connection, end: datetime, days: int, seed: int, indexer: Indexer | None
+) -> None:
+    """Writes approvals as a decider does. Every topic has the same ones in its last days."""
+    place, clock = TopicPartition(Topics(connection.prefix).decisions, 0), _SetTime()
+    async with take_over(connection, 1, clock) as writer:
+        for number in range(-days * TRANSACTIONS_A_DAY, 0):
+            now, chance = (
+                end + timedelta(days=number / TRANSACTIONS_A_DAY),
+                random.Random(seed - number),
+            )
+            clock.at, count = now.timestamp(), FLIGHTS_A_DAY // TRANSACTIONS_A_DAY
+            decisions = [_approval(f"{number}-{n}", now, chance) for n in range(count)]
+            records: list[Record] = [(b"city", e.model_dump_json().encode(), ()) for e in decisions]
+            offsets = await writer.commit(
+                {place: indexer.with_block(records) if indexer else records}
+            )
+            if indexer:
+                indexer.add(decisions, offsets[place])
+
+
+def _approval(plan_id: str, now: datetime, chance: random.Random) -> Decision:
+    lead = timedelta(days=29) if chance.random() < 0.1 else timedelta(hours=2)
+    takeoff = now + chance.random() * lead
+    ends_at = takeoff + timedelta(minutes=15)
+    return Decision(
+        airspace="city",
+        sequence=1,
+        operator_id="parcels",
+        plan_id=plan_id,
+        revision=1,
+        request_type="plan",
+        status="approved",
+        submitted_at=now,
+        decided_at=now,
+        requested_takeoff=takeoff,
+        approved_takeoff=takeoff,
+        standing=Standing(
+            revision=1, approved_takeoff=takeoff, latest_takeoff=takeoff, ends_at=ends_at
+        ),
+    )

@@ -1,0 +1,137 @@
+"""`skyslot history`: who was approved to be in the air at some time, and why they waited."""
+
+import asyncio
+import re
+import sys
+from datetime import UTC, datetime, timedelta, tzinfo
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from skyslot.cli.kafka_options import kafka_options
+from skyslot.cli.sentences import clock
+from skyslot.cli.terminal import print_json, remark, say, so_many
+from skyslot_schemas.errors import SkyslotError
+from skyslot_schemas.shapes import Circle
+from skyslot_stream.kafka.connection import Connection
+
+if TYPE_CHECKING:
+    from skyslot.history.query import History
+
+_DAYS = {"yesterday": -1, "today": 0, "tomorrow": 1}
+_TIME_OF_DAY = re.compile(rf"(?:({'|'.join(_DAYS)}),?\s+(?:at\s+)?)?(\d\d?:\d\d.*)", re.IGNORECASE)
+
+
+class Style(StrEnum):
+    """How flights are printed."""
+
+    text = "text"
+    json = "json"
+    csv = "csv"
+
+
+@kafka_options()
+def run(
+    at: Annotated[
+        str,
+        typer.Option(
+            metavar="T", help='now, +2h, 14:05, "yesterday 14:05" or "2030-06-03 14:05+02:00".'
+        ),
+    ],
+    near: Annotated[
+        str | None, typer.Option(metavar="LAT,LNG", help="Only flights that were near here.")
+    ] = None,
+    radius_m: Annotated[
+        float | None, typer.Option(metavar="R", help="How near, over the ground.")
+    ] = None,
+    timezone: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="For times that have no offset.")
+    ] = None,
+    style: Annotated[
+        Style | None,
+        typer.Option("--format", help="By default text on a terminal, and otherwise JSON Lines."),
+    ] = None,
+    *,
+    connection: Connection,
+) -> None:
+    """Print the flights approved to be in the air at a time, past or to come, and why they waited.
+
+    Exits 1 if Kafka no longer keeps all that the answer needs.
+    """
+    from skyslot.formats.parsing import times
+    from skyslot.history.query import flights_at
+    from skyslot.history.wording import as_csv, describe
+
+    zone = times.zone(timezone) if timezone else None
+    time, circle = _time(at, zone), _circle(near, radius_m)
+    history = asyncio.run(flights_at(connection, time, circle))
+    if style == Style.csv:
+        sys.stdout.buffer.write(as_csv(history.flights))
+    elif style == Style.json or (style is None and not sys.stdout.isatty()):
+        for flight in history.flights:
+            print_json(flight.model_dump_json())
+    else:
+        for flight in history.flights:
+            for line in describe(flight, time, lambda each: clock(each, zone)):
+                say(line)
+    where = f" within {circle.radius_m:g} m of {circle.lat},{circle.lng}" if circle else ""
+    remark(f"{so_many(len(history.flights), 'flight')}{where} at {clock(time, zone)}.")
+    if gaps := _gaps(history, time, zone):
+        for gap in gaps:
+            remark(gap)
+        raise typer.Exit(1)
+
+
+def _gaps(history: "History", time: datetime, zone: tzinfo | None) -> list[str]:
+    """What retention has taken from the answer."""
+    gaps = []
+    if (since := history.kept_since) is not None:
+        lost = (
+            "That time cannot be answered"
+            if time < since
+            else "Any flight approved before then is missing"
+        )
+        gaps.append(f"Kafka keeps decisions only from {clock(since, zone)}. {lost}.")
+    if unknown := sum(each.position == "unknown" for each in history.flights):
+        gaps.append(
+            f"Listed although they may have been elsewhere: {unknown}. Their routes cannot be "
+            "rebuilt from the requests that Kafka still keeps."
+        )
+    return gaps
+
+
+def _time(text: str, zone: tzinfo | None) -> datetime:
+    """A time of day is in `zone`, or else in this machine's."""
+    from dateutil import tz
+
+    from skyslot.formats.parsing import times
+    from skyslot.formats.reading import at
+
+    now = datetime.now(UTC)
+    if text.strip().lower() == "now":
+        return now
+    with at("--at"):
+        if (found := _TIME_OF_DAY.fullmatch(text.strip())) is None or re.search(r" \d{4}", text):
+            return times.typed(text, zone)
+        time_of_day, offset = times.split_offset(found[2])
+        local = offset or zone or tz.tzlocal()
+        day = now.astimezone(local).date() + timedelta(days=_DAYS[(found[1] or "today").lower()])
+        return times.moment(f"{day} {time_of_day}", local)
+
+
+def _circle(near: str | None, radius_m: float | None) -> Circle | None:
+    from skyslot.formats.parsing import values
+    from skyslot.formats.reading import at
+
+    if near is None and radius_m is None:
+        return None
+    if near is None or radius_m is None:
+        raise SkyslotError("--near LAT,LNG and --radius-m R go together")
+    if not 0.001 <= radius_m <= 1e6:
+        raise SkyslotError(f"--radius-m: {radius_m:g} is not between 0.001 and 1,000,000")
+    with at("--near"):
+        if len(parts := near.split(",")) != 2:
+            raise SkyslotError("write LAT,LNG, as in 47.378,8.540")
+        place = values.place(*(values.number(each, decimal=".") for each in parts))
+    return Circle(lat=place.lat, lng=place.lng, radius_m=radius_m)

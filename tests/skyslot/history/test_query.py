@@ -1,0 +1,185 @@
+"""Who was there: through moves, reports, migrations, restarts and retention."""
+
+import csv
+import io
+import random
+
+import pytest
+from aiokafka import TopicPartition
+from aiokafka.admin import RecordsToDelete
+
+from skyslot.history.query import flights_at
+from skyslot.history.wording import as_csv, describe
+from skyslot_schemas.base import rfc3339
+from skyslot_schemas.errors import SkyslotError
+from skyslot_schemas.shapes import Circle
+from skyslot_stream.gateway.log import Log
+from skyslot_stream.kafka.admin import open_admin
+from tests.builders import cancel, geofence, hover, linear, point, rectangle, report
+from tests.skyslot.history.past import DAY, at, plan
+
+EASTWARD = linear((25, 725, 10), (975, 725, 10), speed_mps=5)
+
+
+async def test_it_follows_moves_cancellations_amendments_and_the_chosen_alternative(past):
+    await past.start(mode="fcfs")
+    await past.send(-29 * DAY, plan("early", 0, hover(100)))
+    (waited,) = await past.send(-600, plan("=wait", 0, hover(100)))
+    await past.send(
+        -590, plan("other", 0, hover(100), alternatives=[{"operation": hover(100, x=15)}])
+    )
+    await past.send(-580, plan("gone", 0, hover(x=10, y=10)), plan("amended", 0, hover(x=10, y=15)))
+    await past.send(-570, plan("moved", 0, hover(100, x=15, y=15)))
+    await past.send(-500, cancel("gone"), plan("amended", 9000, hover(x=10, y=15), revision=2))
+    await past.send(-400, geofence(polygon=rectangle(760, 760, 790, 790), end=at(150)))
+    await past.send(50, report("early", "landed"))
+
+    first = await past.flights(20)
+    assert set(first) == {"early", "other"}
+    assert (first["early"].state, first["early"].state_now) == ("airborne", "landed")
+    assert [each.state for each in first["early"].later] == ["landed"]
+    assert set(await past.flights(20, 275, 275)) == {"early"}
+    assert (await past.flights(20, 775, 275))["other"].position == "near"
+    assert set(await past.flights(60)) == {"other"}
+
+    then = await past.flights(200)
+    assert set(then) == {"=wait", "moved"}
+    assert (then["=wait"].decision, then["=wait"].state_now) == (waited, "ended")
+    assert "  Waited 160 s for early of op" in describe(then["=wait"], at(200), rfc3339)
+    assert (then["moved"].decision.previous_takeoff, then["moved"].decision.reason.code) == (
+        at(0),
+        "geofence",
+    )
+    rows = list(csv.DictReader(io.StringIO(as_csv(list(then.values())).decode())))
+    assert [(row["plan_id"], row["delay_s"], row["blocked_by"]) for row in rows] == [
+        ("moved", "150", "geofence zone"),
+        ("'=wait", "160", "early of op"),
+    ]
+    with pytest.raises(SkyslotError, match="with lat and lng swapped"):
+        await flights_at(past.connection, at(20), Circle(lat=16.005, lng=48.005, radius_m=10))
+
+
+async def test_reports_move_a_flight_in_time_and_space(past):
+    await past.start(-3600, mode="rolling")
+    await past.send(-3000, plan("path", 0, EASTWARD), plan("soon", 300, hover(x=15, y=2)))
+    assert await past.flights(100) == {}, "an estimate is no approval"
+    await past.approve_due(-300)
+    await past.approve_due(0)
+    assert set(await past.flights(100, 510, 725)) == {"path"}
+    assert await past.flights(100, 25, 725) == await past.flights(100, 975, 725) == {}
+
+    await past.send(150, report("soon", "departed", at=at(120)))
+    assert (await past.flights(130, 775, 125))["soon"].reported_later
+    assert "soon" not in await past.flights(310)
+
+    await past.send(260, report("path", "late", late_s=200))
+    late = (await past.flights(250, 975, 725))["path"]
+    assert (late.state, late.reported_later, late.position) == ("ended", True, "near")
+    area = {
+        "kind": "area",
+        "polygon": rectangle(860, 860, 940, 940),
+        "ceiling_m": 50,
+        "duration_s": 300,
+    }
+    await past.send(280, report("path", "contingent", operation=area))
+    assert await past.flights(270, 900, 900) == {}
+    there = (await past.flights(500, 900, 900))["path"]
+    assert (there.state, there.reported_later, there.position) == ("contingent", False, "near")
+
+
+async def test_a_cells_plan_keeps_the_grid_and_the_name_of_its_time(past):
+    await past.start(-1000)
+    await past.send(-900, plan("before"), plan("across", 2000))
+    for number in range(8):
+        await past.send(100 + number, plan(f"filler-{number}", DAY, hover(x=15, y=15)))
+    assert set(await past.flights(20, 275, 275)) == {"before"}
+    await past.start(1000, cell_m=[100, 100, 30])
+    await past.send(1100, plan("after", 2000))
+    await past.start(1500, name="city")
+    await past.send(2030, cancel("across"))
+    await past.start(5000, name="region", cell_m=[25, 25, 30])
+
+    assert (await past.flights(20, 275, 275))["before"].airspace == "test"
+    assert await past.flights(20, 550, 550) == await past.flights(20, 137, 137) == {}
+    (across,) = (await past.flights(2020, 275, 275)).values()
+    assert (across.plan_id, across.airspace, across.state_now) == ("across", "city", "cancelled")
+    assert (across.decision.airspace, across.decision.request_type) == ("test", "plan")
+    assert set(await past.flights(2020, 550, 550)) == set(await past.flights(2035)) == {"after"}
+
+
+async def test_a_changed_speed_tolerance_widens_the_answer_and_says_so(past):
+    await past.start(-1000, speed_tolerance=0.5)
+    await past.send(-900, plan("path", 0, EASTWARD))
+    await past.start(1000, speed_tolerance=0)
+    assert (await past.flights(300, 900, 725))["path"].position == "perhaps_near"
+
+
+async def test_the_index_finds_what_every_decision_would_and_reads_few(past, monkeypatch):
+    chance, standings = random.Random(1), {}
+    for number in range(150):
+        if number % 50 == 0:
+            await past.start(indexed=number > 0, max_delay_s=30 * DAY)
+        now_s = (number - 150) * DAY // 6
+        takeoff_s = chance.choice([now_s + 3600, chance.randrange(3000)])
+        cell = {"x": 3 * (number % 7), "y": 3 * (number // 7 % 7)}
+        requests = [plan(f"p{number}", takeoff_s, hover(600, **cell))]
+        requests += [cancel(f"p{chance.randrange(number + 1)}")] * (number % 4 == 0)
+        requests += [plan(f"q{number}-{n}", now_s + 9000, type="probe") for n in range(20)]
+        for each in await past.send(now_s, *requests):
+            if each.request_type != "probe":
+                standings[each.plan_id] = each.standing
+
+    read, whole = [], Log.read
+
+    async def counted(log, *arguments, **options):
+        async for record in whole(log, *arguments, **options):
+            read.append(record)
+            yield record
+
+    monkeypatch.setattr(Log, "read", counted)
+    for time_s in (300, 1500, 3200):
+        read.clear()
+        wanted = {
+            n for n, s in standings.items() if s and s.approved_takeoff <= at(time_s) <= s.ends_at
+        }
+        assert wanted
+        assert set(await past.flights(time_s)) == wanted
+        # Of 3,200: the third with no index, and a little at the end of each run of blocks.
+        assert len(read) < 2400
+
+
+async def test_markers_of_a_broker_whose_clock_is_ahead_hide_no_decision(past):
+    long_ago_s = -110 * DAY
+    await past.start(long_ago_s)
+    for number in range(3):
+        await past.send(
+            long_ago_s + number, plan(f"p{number}", long_ago_s + 60, hover(x=5 * number))
+        )
+    assert set(await past.flights(long_ago_s + 70)) == {"p0", "p1", "p2"}
+    assert set(await past.flights(long_ago_s + 70, 525, 275)) == {"p2"}
+
+
+async def expire(past, topic, offset):
+    async with open_admin(past.connection) as admin:
+        await admin.delete_records({TopicPartition(topic, 0): RecordsToDelete(offset)})
+
+
+async def test_it_says_what_retention_has_removed(past):
+    await past.start()
+    await past.send(-65 * DAY, plan("ancient", -64 * DAY))
+    await past.send(-64 * DAY, plan("old", -63 * DAY))
+    await past.send(-20 * DAY, plan("booked"))
+    await past.send(-600, plan("recent", 0, hover(x=15)))
+    await expire(past, past.topics.decisions, 2)
+    assert set(await past.flights(20)) == {"booked", "recent"}
+
+    await expire(past, past.topics.requests, 6)
+    positions = {name: each.position for name, each in (await past.flights(20, 775, 275)).items()}
+    assert positions == {"booked": "unknown", "recent": "near"}
+
+    await expire(past, past.topics.decisions, 6)
+    history = await flights_at(past.connection, at(20), Circle(**point(775, 275), radius_m=900))
+    assert ([each.plan_id for each in history.flights], history.kept_since) == (
+        ["recent"],
+        at(-600),
+    )
