@@ -16,6 +16,8 @@ BENCHMARKS = {
     "fair-proof": "solver:fair_proof",
     "dense": "solver:dense",
     "city": "solver:city",
+    "rolling": "rolling:streams",
+    "window": "rolling:window",
     "fcfs": "fcfs:run",
     "terrain": "terrain:run",
     "table": "table:run",

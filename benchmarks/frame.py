@@ -1,15 +1,22 @@
 """What every benchmark is given, and what it gives back."""
 
 import json
+import multiprocessing
+import resource
+import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
 from skyslot.files import load_airspaces, read_records
 from skyslot.replay.in_process import Received, receive
+from skyslot.replay.summary import Summary
 from skyslot.traffic import generate, preset_airspace
+from skyslot_resolver.engine import Engine
+from skyslot_resolver.engine.timeline import Solver, Timeline
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.requests import Plan, Request
 from skyslot_schemas.settings import Airspace
@@ -74,7 +81,8 @@ Benchmark = Callable[[Options], Iterable[Line]]
 def make_scenario(preset: str, seed: int, **demand: Any) -> Scenario:
     requests: list[Request] = list(generate(preset, seed=seed, **demand))
     plans = sum(isinstance(request, Plan) for request in requests)
-    return Scenario(f"{preset}-{plans}, seed {seed}", preset_airspace(preset), requests)
+    airspace = preset_airspace(preset, demand.get("stream", False))
+    return Scenario(f"{preset}-{plans}, seed {seed}", airspace, requests)
 
 
 def load_scenario(folder: Path) -> Scenario:
@@ -110,3 +118,27 @@ def timed(work: Callable[[], Result], repeats: int = 1) -> tuple[Result, float]:
         result = work()
         seconds.append(time.perf_counter() - started)
     return result, sorted(seconds)[repeats // 2]
+
+
+def replay(scenario: Scenario, solve: Solver) -> Summary:
+    """The scenario through an engine on its own clock, with this solver."""
+    timeline, summary = Timeline(Engine(scenario.airspace), solve), Summary()
+    for received in scenario.received():
+        for event in (received, *timeline.feed(received.request, received.submitted_at)):
+            summary.add(event)
+    for event in timeline.finish():
+        summary.add(event)
+    return summary
+
+
+def in_new_process(work: Callable[..., Result], *arguments: Any) -> Result:
+    """For work whose peak of memory is measured."""
+    # A child of the small fork server starts with no peak of memory inherited from this process.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as process:
+        return process.submit(work, *arguments).result()
+
+
+def peak_gib() -> float:
+    """The most memory that this process has had resident."""
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (2**30 if sys.platform == "darwin" else 2**20)

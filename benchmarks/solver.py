@@ -8,12 +8,11 @@ from functools import partial
 from itertools import product
 
 from benchmarks.baselines import annealing, milp
-from benchmarks.frame import Line, Options, Scenario, make_scenario, timed
+from benchmarks.frame import Line, Options, Scenario, make_scenario, replay, timed
 from skyslot.replay.summary import Summary
 from skyslot_resolver import optimiser
 from skyslot_resolver.batch import Batch, Member, Solution
-from skyslot_resolver.engine import Engine
-from skyslot_resolver.engine.timeline import Solver, Timeline
+from skyslot_resolver.engine.timeline import Solver
 from skyslot_resolver.geometry.grid import Grid
 from skyslot_resolver.occupancy.flight import make_flight
 from skyslot_resolver.occupancy.geofences import grid_geofence
@@ -160,10 +159,4 @@ def _hybrid(scenario: Scenario, solve_s: float, solve: Solver) -> Summary:
             return None
 
     airspace = scenario.airspace.with_settings(mode="hybrid", fairness=0, solve_s=solve_s)
-    timeline, summary = Timeline(Engine(airspace), or_fail), Summary()
-    for received in scenario.received():
-        for event in (received, *timeline.feed(received.request, received.submitted_at)):
-            summary.add(event)
-    for event in timeline.finish():
-        summary.add(event)
-    return summary
+    return replay(replace(scenario, airspace=airspace), or_fail)

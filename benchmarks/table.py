@@ -1,22 +1,15 @@
 """100,000 live flights in the engine beside 10,000: the same traffic, repeated for longer."""
 
-import multiprocessing
-import resource
-import sys
 import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import timedelta
-from typing import Any, TypeVar
 
-from benchmarks.frame import Line, Options, timed
+from benchmarks.frame import Line, Options, in_new_process, peak_gib, timed
 from skyslot_resolver.engine import Engine
 from skyslot_resolver.engine.warmup import warm_up
 from skyslot_schemas.requests import Plan
 from skyslot_schemas.settings import Airspace
-
-Result = TypeVar("Result")
 
 FEW, MANY = 10_000, 100_000
 TIMED_PLANS = 2000
@@ -70,24 +63,13 @@ def run(options: Options) -> Iterator[Line]:
 
 
 def _measure(airspace: Airspace, plans: list[Plan], count: int) -> Figures:
-    records, plan_s, filled_gib = _in_new_process(_fill, airspace, plans, count)
-    restores = sorted(_in_new_process(_restore, airspace, records) for _ in range(RESTORES))
+    records, plan_s, filled_gib = in_new_process(_fill, airspace, plans, count)
+    restores = sorted(in_new_process(_restore, airspace, records) for _ in range(RESTORES))
     live, restore_s, restored_gib = restores[RESTORES // 2]
-    ended = _in_new_process(_end, airspace, records)
-    _, ended_restore_s, ended_gib = _in_new_process(_restore, airspace, ended)
-    peak_gib = max(filled_gib, restored_gib)
-    return Figures(live, plan_s, restore_s, peak_gib, ended_restore_s, ended_gib)
-
-
-def _in_new_process(work: Callable[..., Result], *arguments: Any) -> Result:
-    # A child of the small fork server starts with no peak of memory inherited from this process.
-    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as process:
-        return process.submit(work, *arguments).result()
-
-
-def _peak_gib() -> float:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak / (2**30 if sys.platform == "darwin" else 2**20)
+    ended = in_new_process(_end, airspace, records)
+    _, ended_restore_s, ended_gib = in_new_process(_restore, airspace, ended)
+    most_gib = max(filled_gib, restored_gib)
+    return Figures(live, plan_s, restore_s, most_gib, ended_restore_s, ended_gib)
 
 
 def _fill(
@@ -108,7 +90,7 @@ def _fill(
         drained = engine.drain_changes()
         spent_s += (time.perf_counter() - started) * (number % every == 0)
         records.update({key: value for key, value in drained.items() if value is not None})
-    return records, spent_s / TIMED_PLANS, _peak_gib()
+    return records, spent_s / TIMED_PLANS, peak_gib()
 
 
 def _end(airspace: Airspace, records: dict[bytes, bytes]) -> dict[bytes, bytes]:
@@ -127,4 +109,4 @@ def _restore(airspace: Airspace, records: dict[bytes, bytes]) -> tuple[int, floa
         return engine
 
     engine, restore_s = timed(restore_whole)
-    return engine.reservations, restore_s, _peak_gib()
+    return engine.reservations, restore_s, peak_gib()

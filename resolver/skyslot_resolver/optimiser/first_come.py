@@ -2,10 +2,11 @@
 
 import math
 import time
+from dataclasses import replace
 
 from skyslot_resolver.batch import Batch
-from skyslot_resolver.fcfs import first_slot
-from skyslot_resolver.occupancy.flight import Reservation
+from skyslot_resolver.fcfs import best_slot
+from skyslot_resolver.occupancy.flight import Flight, Reservation
 from skyslot_resolver.occupancy.table import OccupancyTable
 from skyslot_resolver.optimiser.clock import OutOfTime
 from skyslot_resolver.optimiser.model.legs import Legs
@@ -26,18 +27,17 @@ def first_come(batch: Batch, deadline: float) -> list[Reservation | None]:
     slots: list[Reservation | None] = [None] * len(batch.members)
     for index, member in enumerate(batch.members):
         check_clock()
-        best, best_s = None, math.inf
-        for flight in member.flights:
-            after_s, before_s = legs.range_s(index, flight, slots)
-            least_s = math.ceil(max(member.least_delay_s, after_s) / step_s) * step_s
-            if least_s + flight.cost_s >= best_s:
-                continue
-            delay_s = first_slot(table, flight, least_s).delay_s
-            if delay_s is None or delay_s > min(member.max_delay_s, before_s):
-                continue
-            if delay_s + flight.cost_s < best_s:
-                best, best_s = Reservation(flight, delay_s), delay_s + flight.cost_s
-        if best is not None:
-            slots[index] = best
-            table.add(best)
+        after_s = legs.least_delay_s(index, member.flights[0], slots)
+        least_s = math.ceil(max(member.least_delay_s, after_s) / step_s) * step_s
+        flights = [
+            _limited(flight, min(member.max_delay_s, legs.max_delay_s(index, flight, slots)))
+            for flight in member.flights
+        ]
+        if (slot := best_slot(table, flights, least_s)).delay_s is not None:
+            slots[index] = reservation = Reservation(slot.flight, slot.delay_s)
+            table.add(reservation)
     return slots
+
+
+def _limited(flight: Flight, most_s: int) -> Flight:
+    return flight if flight.max_delay_s <= most_s else replace(flight, max_delay_s=most_s)

@@ -49,7 +49,7 @@ def search(problem: Problem, widen: Widen, pool: Executor, deadline: float) -> S
     """Improve on FCFS. `widen` gives the problem with farther horizons, if it can by a deadline."""
     state = Search(problem, widen, pool)
     proofs_end = part_way(PROOF_SHARE, deadline)
-    state.anneal_first(problem, proofs_end)
+    state.anneal_first(proofs_end)
     state.form_groups()
     state.prove(proofs_end)
     state.use_the_rest(deadline)
@@ -69,10 +69,11 @@ class Search:
         self.groups: dict[int, Group] = {}
         self.given_up: set[int] = set()
 
-    def anneal_first(self, problem: Problem, deadline: float) -> None:
-        """Anneal by the costs of `problem`, for a fixed amount of work."""
+    def anneal_first(self, deadline: float) -> None:
+        """Anneal for a fixed amount of work, so that a proven answer repeats."""
+        problem = self.problem
         degrees = np.diff(problem.conflicts_at)
-        waiting = self._waiting()[problem.plan]
+        waiting = self.waiting()[problem.plan]
         work = min(FIRST_WORK * int((degrees + 10)[waiting].sum()), MAX_FIRST_WORK)
         focus = np.flatnonzero(problem.any_flight(degrees > 0)[problem.plan])
         seeds, delays = range(FIRST_SEEDS) if work and len(focus) else (), self.delays
@@ -83,7 +84,7 @@ class Search:
     def form_groups(self) -> None:
         """Join each waiting plan with those in its way. A group's first bound is its ideal cost."""
         problem = self.problem
-        self.labels = label_by_blockers(problem, self.delays, self.ideal, self._waiting())
+        self.labels = label_by_blockers(problem, self.delays, self.ideal, self.waiting())
         order = np.argsort(self.labels, kind="stable")
         labels, starts = np.unique(self.labels[order], return_index=True)
         alone = first_choices(problem, self.ideal)
@@ -127,9 +128,10 @@ class Search:
     def waiting_by_label(self) -> Ints:
         """How many plans of each group are not in an ideal slot."""
         labels = self.labels[self.problem.flights_at[:-1]]
-        return np.bincount(labels[self._waiting()], minlength=self.problem.size)
+        return np.bincount(labels[self.waiting()], minlength=self.problem.size)
 
-    def _waiting(self) -> Flags:
+    def waiting(self) -> Flags:
+        """Whether each plan could be in a better slot if it were alone."""
         return waiting_plans(self.problem, self.delays, self.ideal)
 
     def _rejections(self, delays: Ints) -> Ints:

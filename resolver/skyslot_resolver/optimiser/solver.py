@@ -11,9 +11,10 @@ from skyslot_resolver.batch import Batch, Solution
 from skyslot_resolver.occupancy.flight import Reservation
 from skyslot_resolver.optimiser.clock import part_way, thread_count
 from skyslot_resolver.optimiser.first_come import first_come
-from skyslot_resolver.optimiser.model.build import Builder
+from skyslot_resolver.optimiser.model.build import MAX_EDGES, Builder
 from skyslot_resolver.optimiser.model.cache import kept_graph
 from skyslot_resolver.optimiser.model.domains import Domains, objective_s
+from skyslot_resolver.optimiser.model.front import FrontBuilder
 from skyslot_resolver.optimiser.model.graph import ConflictGraph
 from skyslot_resolver.optimiser.model.problem import NOT_FLOWN, Ints, Problem
 from skyslot_resolver.optimiser.repair import repair
@@ -23,8 +24,8 @@ from skyslot_resolver.optimiser.search import SearchResult, Widen, search
 SEARCH_SHARE = 0.97
 BUILD_SHARE = 0.6
 PART_SIZE = 500
-# A window models as many provisional plans as have this many conflict intervals.
-WINDOW_EDGES = 1_000_000
+# A window models as many provisional plans as have this many conflict intervals a second.
+WINDOW_EDGES = 200_000
 WINDOW_BUILD_SHARE = 0.4
 # With rounded costs, an answer this close to its bound is as optimal as a float can tell.
 ROUNDING = 1e-9
@@ -76,10 +77,10 @@ class _Solver:
     def place_queued(self, search: SearchMethod, deadline: float) -> None:
         if self.proven:
             return
-        graph = ConflictGraph(self.batch.airspace)
-        builder = self._builder(np.arange(len(self.slots)), graph)
+        given = self.batch, self.domains, self.slots, ConflictGraph(self.batch.airspace), self.pool
+        builder = Builder(*given, np.arange(len(self.slots)))
         if problem := builder.build(part_way(BUILD_SHARE, deadline)):
-            self._adopt(builder, search(problem, builder.build, self.pool, deadline))
+            self._adopt(builder, search(problem, builder.build, self.pool, deadline), is_whole=True)
             return
         # It is too large to model at once, so take runs of plans that leave at about one time.
         order = np.argsort(self._seconds(self.start), kind="stable")
@@ -87,22 +88,29 @@ class _Solver:
         for done, part in enumerate(parts):
             if time.monotonic() > deadline:
                 return
-            builder = self._builder(part, graph)
+            builder = Builder(*given, part)
             if problem := builder.build(deadline):
                 ends = part_way(1 / (len(parts) - done), deadline)
-                self._adopt(builder, search(problem, builder.build, self.pool, ends))
+                self._adopt(
+                    builder, search(problem, builder.build, self.pool, ends), is_whole=False
+                )
 
     def improve_provisional(self, deadline: float) -> None:
         """Takes the plans that are soonest firm or could leave soonest, if it cannot take all."""
-        if self.proven or self.domains.off_step.all():
+        batch, domains = self.batch, self.domains
+        if self.proven or domains.off_step.all():
             return
-        by_time = np.argsort(np.argsort(self._seconds(self.domains.least), kind="stable"))
+        by_time = np.argsort(np.argsort(self._seconds(domains.least), kind="stable"))
         order = np.argsort(np.minimum(by_time, np.arange(len(by_time))), kind="stable")
-        with kept_graph(self.batch.airspace) as graph:
-            builder = self._builder(order[~self.domains.off_step[order]], graph)
+        max_edges = int(min(WINDOW_EDGES * batch.solve_s, MAX_EDGES / 2))
+        with kept_graph(batch.airspace) as graph:
+            members = order[~domains.off_step[order]]
+            builder = FrontBuilder(batch, domains, self.slots, graph, self.pool, members)
             built_by = part_way(WINDOW_BUILD_SHARE, deadline)
-            if problem := builder.build_foremost(WINDOW_EDGES, built_by, deadline):
-                self._adopt(builder, repair(problem, builder.build, self.pool, deadline))
+            if problem := builder.build_front(max_edges, built_by, deadline):
+                widen = None if builder.exhausted else builder.build
+                result = repair(problem, widen, self.pool, batch.solve_s, deadline)
+                self._adopt(builder, result, is_whole=widen is not None)
 
     def _seconds(self, delays: Ints) -> Ints:
         """When each member would leave at the greatest of its flights' delays."""
@@ -110,20 +118,18 @@ class _Solver:
         bases_s: Ints = np.array([member.flights[0].base_s for member in self.batch.members])
         return bases_s + steps * self.step_s
 
-    def _builder(self, members: Ints, graph: ConflictGraph) -> Builder:
-        return Builder(self.batch, self.domains, self.slots, members, graph, self.pool)
-
-    def _adopt(self, builder: Builder, result: SearchResult) -> None:
+    def _adopt(self, builder: Builder, result: SearchResult, is_whole: bool) -> None:
+        """A bound that took some members for fixed says nothing of the batch, and is dropped."""
         domains, flights = self.domains, self.domains.flights_of(builder.members)
-        changed = (result.delays != builder.start[flights]) & (result.delays != NOT_FLOWN)
-        for member in np.setdiff1d(builder.members, domains.plan[flights[result.delays >= 0]]):
+        flown = result.delays != NOT_FLOWN
+        for member in np.setdiff1d(builder.members, domains.plan[flights[flown]]):
             self.slots[member] = None
+        changed = flown & (result.delays != builder.start[flights])
         for flight, delay in zip(flights[changed], result.delays[changed].tolist(), strict=True):
             self.slots[domains.plan[flight]] = Reservation(
                 domains.flights[flight], delay * self.step_s
             )
-        # A bound that took some members for fixed says nothing of the whole batch.
-        if len(builder.members) == len(self.slots):
+        if is_whole:
             self.bound, self.proven = result.bound, result.proven
 
     def solution(self) -> Solution:

@@ -1,13 +1,15 @@
 """Simulated annealing: the search that finds good answers. It proves nothing."""
 
+import math
 import time
+from dataclasses import dataclass
 
 import numpy as np
 
 from skyslot_resolver.optimiser.heuristic.moves import WORK, run, start_walk
 from skyslot_resolver.optimiser.model.problem import NOT_FLOWN, Flags, Ints, Problem
 
-# Work counts rows read, about a nanosecond each. The clock is read between slices.
+# Work counts rows read, a few nanoseconds each. The clock is read between slices.
 SLICE_WORK = 2_000_000
 LEAST_SLICES = 16
 
@@ -16,30 +18,54 @@ HOT = 0.5
 COLD = 0.08
 
 
+@dataclass(frozen=True)
+class Cooling:
+    """A geometric cooling schedule, from `hot` to `fall` times that, over so much `work`.
+
+    It repeats exactly, but is cut off at the `deadline`. One that `keeps_time` cools faster where
+    it must to end by then.
+    """
+
+    hot: float
+    fall: float
+    work: float
+    deadline: float
+    keeps_time: bool
+
+
 def anneal(
     problem: Problem, delays: Ints, focus: Ints, seed: int, work: int | None, deadline: float
 ) -> Ints:
-    """The best schedule met while cooling from `delays`, which is free of conflicts.
-
-    Each move starts from a flight in `focus`. Cooling takes `work`, and then repeats exactly, or
-    without `work` takes until the deadline.
-    """
+    """The best schedule met at the usual temperatures, in `work` or else until the deadline."""
     if not len(problem.conflicts):
         return first_choices(problem, ideal_delays(problem))
+    scale = typical_cost(problem)
+    cooling = Cooling(scale * HOT, COLD / HOT, work or math.inf, deadline, work is None)
+    return cool(problem, delays, focus, seed, cooling)[0]
+
+
+def cool(
+    problem: Problem, delays: Ints, focus: Ints, seed: int, cooling: Cooling
+) -> tuple[Ints, Ints]:
+    """The best and the last schedule of a walk from `delays`, which is free of conflicts.
+
+    Each move starts from a flight in `focus`.
+    """
     walk = start_walk(problem, delays, seed * 2654435761 % 2147483646 + 1)
     best = delays.copy()
     behind = np.zeros(3, np.int64)
     stale, is_stale = np.empty(problem.size, np.int64), np.zeros(problem.size, np.bool_)
-    scale = typical_cost(problem)
-    slice_work = SLICE_WORK if work is None else min(SLICE_WORK, work // LEAST_SLICES + 1)
+    slice_work = int(min(SLICE_WORK, cooling.work / LEAST_SLICES + 1))
     started = time.monotonic()
-    while (now := time.monotonic()) < deadline:
-        done = (now - started) / (deadline - started) if work is None else walk.counts[WORK] / work
+    while (now := time.monotonic()) < cooling.deadline:
+        done = walk.counts[WORK] / cooling.work
+        if cooling.keeps_time:
+            done = max(done, (now - started) / (cooling.deadline - started))
         if done >= 1:
             break
-        temperature = scale * HOT * (COLD / HOT) ** done
+        temperature = cooling.hot * cooling.fall**done
         run(problem, walk, focus, temperature, slice_work, best, behind, stale, is_stale)
-    return best
+    return best, walk.delays
 
 
 def ideal_delays(problem: Problem) -> Ints:

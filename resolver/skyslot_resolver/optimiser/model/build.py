@@ -37,9 +37,9 @@ class Builder:
         batch: Batch,
         domains: Domains,
         slots: Placement,
-        members: Ints,
         graph: ConflictGraph,
         pool: Executor,
+        members: Ints,
     ) -> None:
         self.batch, self.domains, self.slots, self.graph, self.pool = (
             batch,
@@ -52,75 +52,62 @@ class Builder:
         self.members = members
         self.start = domains.schedule(slots, self.step_s)
         waits = (self.start - domains.least)[domains.flights_of(members)]
-        waits = np.append(waits[waits > 0], 1)
+        self.waits = waits = np.append(waits[waits > 0], 1)
         usual = 2 * waits.max() if len(members) <= SMALL_BATCH else np.percentile(waits, 75)
         self.margin = int(usual) + 4
+        self.horizon = np.zeros_like(self.start)
         self.exhausted = False
 
     def build(self, deadline: float) -> Problem | None:
         """None, from then on, if the problem is too large for memory or for the clock."""
         if self.exhausted:
             return None
-        horizon = self._horizons(self.margin)
+        self.horizon = horizon = np.maximum(self.horizon, self._horizons(self.margin))
         self.margin *= WIDENING
-        problem = None
-        if len(self._cover(horizon, horizon, MAX_EDGES, deadline, whole=True)) == len(self.members):
-            problem = self._problem(horizon, deadline)
+        flights, problem = self.domains.flights_of(self.members), None
+        if self._retain(flights, self.members, deadline):
+            self._extend(flights, horizon, horizon, MAX_EDGES, deadline)
+            if (self._known() >= horizon)[flights].all():
+                problem = self._problem(horizon, deadline)
         self.exhausted = problem is None
         return problem
 
-    def build_foremost(self, max_edges: int, built_by: float, deadline: float) -> Problem | None:
-        """Keeps only as many of the first `members` as fit in about `max_edges` and in the time.
+    def _horizons(self, margin: int, wait: Ints | int = 0) -> Ints:
+        """For each flight, `margin` past the last delay that could cost less than the slot does.
 
-        They enter the graph with horizon to spare, so that a small move does not outgrow it.
+        Where there is a `wait`, it is also at least so far past the flight's least delay.
         """
-        domains, graph = self.domains, self.graph
-        horizon, ample = self._horizons(self.margin), self._horizons(self.margin * 3 // 2)
-        self.margin *= WIDENING
-        handles = graph.find(domains.flights)
-        degrees = graph.degrees(handles)
-        degrees[handles < 0] = degrees.sum() // max(1, (handles >= 0).sum())
-        degrees = np.add.reduceat(degrees, domains.flights_at[:-1])
-        fits = np.cumsum(degrees[self.members]) <= 2 * max_edges
-        self.members = self.members[: max(1, fits.sum())]
-        self.members = self._cover(horizon, ample, 2 * max_edges, built_by, whole=False)
-        return self._problem(horizon, deadline) if len(self.members) else None
-
-    def _horizons(self, margin: int) -> Ints:
-        """For each flight, `margin` past the last delay that could cost less than the slot does."""
         domains, costs, firsts = self.domains, self.domains.costs, self.domains.flights_at[:-1]
         delay = np.maximum.reduceat(self.start, firsts)[domains.plan]
         delay = np.maximum(delay, np.where(costs.deviation_cost > 0, domains.fcfs, 0))
         paid = np.add.reduceat(costs.fixed_cost * (self.start != NOT_FLOWN), firsts)[domains.plan]
         saved = np.maximum(paid - costs.fixed_cost, 0)
         horizon = delay + -(-saved // np.maximum(costs.delay_cost, 1)) + margin
+        horizon = np.maximum(horizon, np.where(wait, domains.least + wait, 0))
         horizon = np.where(
             domains.fcfs == NOT_FLOWN, domains.most, np.minimum(horizon, domains.most)
         )
         return np.maximum(horizon, np.maximum(self.start, 0))
 
-    def _cover(
-        self, horizon: Ints, ample: Ints, max_edges: int, deadline: float, whole: bool
-    ) -> Ints:
-        """Brings the graph up to date, and returns the members that are in it up to `horizon`.
+    def _known(self) -> Ints:
+        """Each flight's horizon in the graph, or −1."""
+        return self.graph.horizons(self.graph.find(self.domains.flights))
 
-        Unless only the `whole` will do, a member that is not in it yet first enters as fixed.
-        """
-        domains, graph, firsts = self.domains, self.graph, self.domains.flights_at[:-1]
-        handles = graph.find(domains.flights)
-        is_known = np.logical_and.reduceat(graph.horizons(handles) >= horizon, firsts)
-        known, missing = self.members[is_known[self.members]], self.members[~is_known[self.members]]
-        obstacles = self._obstacles(self.members if whole else known)
-        obstacle_handles = graph.find(obstacles)
-        graph.retain(np.concatenate((handles[domains.flights_of(known)], obstacle_handles)))
-        new = [obstacles[index] for index in np.flatnonzero(obstacle_handles < 0).tolist()]
-        if graph.add(new, [0] * len(new), self.pool, deadline, MAX_EDGES) < len(new):
-            return self.members[:0]
-        at = domains.flights_at.tolist()
-        flights = [one for each in missing.tolist() for one in range(at[each], at[each + 1])]
-        vertices = [domains.flights[one] for one in flights]
-        added = graph.add(vertices, ample[flights].tolist(), self.pool, deadline, max_edges)
-        return self.members[~np.isin(self.members, domains.plan[flights[added:]])]
+    def _retain(self, flights: Ints, movable: Ints, deadline: float) -> bool:
+        """Leaves only these flights and all obstacles in the graph. False if some do not get in."""
+        graph, obstacles = self.graph, self._obstacles(movable)
+        handles = graph.find(obstacles)
+        graph.retain(np.concatenate((graph.find(self.domains.flights)[flights], handles)))
+        new = [obstacles[index] for index in np.flatnonzero(handles < 0).tolist()]
+        return graph.add(new, [0] * len(new), self.pool, deadline, MAX_EDGES) == len(new)
+
+    def _extend(
+        self, flights: Ints, wanted: Ints, horizon: Ints, max_edges: int, deadline: float
+    ) -> None:
+        """Enters the flights that fall short of `wanted` up to `horizon`, in order."""
+        short = flights[(self._known() < wanted)[flights]]
+        vertices = [self.domains.flights[one] for one in short.tolist()]
+        self.graph.add(vertices, horizon[short].tolist(), self.pool, deadline, max_edges)
 
     def _obstacles(self, movable: Ints) -> list[Vertex]:
         """The batch's reservations, and the slots of the members that are not `movable`."""
@@ -130,14 +117,14 @@ class Builder:
         return list(dict.fromkeys((each.flight, each.delay_s) for each in held))
 
     def _problem(self, horizons: Ints, deadline: float) -> Problem | None:
+        """The members' problem, in which a flight with a horizon of −1 cannot be flown."""
         domains, graph, costs = self.domains, self.graph, self.domains.costs
         flights = domains.flights_of(self.members)
-        horizon, start = horizons[flights], self.start[flights]
-        roles = np.full(graph.capacity, intervals.IGNORED)
+        horizon, start = np.maximum(horizons[flights], 0), self.start[flights]
+        # The last role is that of the handle −1.
+        roles = np.full(graph.capacity + 1, intervals.IGNORED)
         roles[graph.find(self._obstacles(self.members))] = intervals.OBSTACLE
-        roles[graph.find(domains.flights[one] for one in flights.tolist())] = np.arange(
-            len(flights)
-        )
+        roles[graph.find(domains.flights)[flights]] = np.arange(len(flights))
         conflicts, blocked = intervals.split(graph.edges, roles, horizon)
         turnarounds, turnaround_limits = self._turnarounds(flights, horizon)
         if len(turnarounds):
@@ -147,7 +134,11 @@ class Builder:
             fenced += row
             if len(fenced) > 3 * MAX_FORBIDDEN or time.monotonic() > deadline:
                 return None
-        limits = self._limits(flights), turnaround_limits, np.array(fenced, int).reshape(-1, 3)
+        limits = (
+            self._limits(flights, horizons),
+            turnaround_limits,
+            np.array(fenced, int).reshape(-1, 3),
+        )
         forbidden = _sparing(np.concatenate((blocked, *limits)), start)
         is_first = np.diff(domains.plan[flights], prepend=-1) != 0
         return Problem(
@@ -165,11 +156,13 @@ class Builder:
             *intervals.conflict_lists(conflicts, horizon),
         )
 
-    def _limits(self, flights: Ints) -> Ints:
+    def _limits(self, flights: Ints, horizons: Ints) -> Ints:
         """Forbidden intervals below and above each flight's range."""
         numbers, far = np.arange(len(flights)), np.full(len(flights), _FAR)
         below = np.column_stack((numbers, -far, self.domains.least[flights] - 1))
-        above = np.column_stack((numbers, self.domains.most[flights] + 1, far))
+        above = np.column_stack(
+            (numbers, np.minimum(self.domains.most, horizons)[flights] + 1, far)
+        )
         return np.concatenate((below, above))
 
     def _geofences(self, flights: Ints, horizon: Ints) -> Iterator[tuple[int, int, int]]:

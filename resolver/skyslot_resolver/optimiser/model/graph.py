@@ -8,12 +8,13 @@ import time
 from collections import deque
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor, Future
-from itertools import count, pairwise
+from itertools import chain, count, pairwise
 
 import numpy as np
 
 from skyslot_resolver.geometry.footprint import FootprintStore
 from skyslot_resolver.occupancy.flight import Flight, PlanKey
+from skyslot_resolver.optimiser.clock import thread_count
 from skyslot_resolver.optimiser.model import pairs
 from skyslot_resolver.optimiser.model.pairs import FIXED, HORIZON, Rules
 from skyslot_resolver.optimiser.model.problem import Ints, Rows
@@ -21,7 +22,6 @@ from skyslot_schemas.settings import Airspace
 
 # One task adds vertices of about this many boxes, so that the clock is read often.
 TASK_BOXES = 4_000
-MAX_PENDING = 8
 
 # A flight that may take any delay up to a horizon, or one that is fixed at a delay in seconds.
 # Flights never change and are compared by identity, so a plan id that is used again is new here.
@@ -40,6 +40,7 @@ class ConflictGraph:
         self.handles: dict[Vertex, int] = {}
         self.edges: Rows = np.empty((0, 4), np.int32)
         self._columns: Ints = np.empty((0, pairs.COLUMNS), np.int64)
+        self._chunks = np.empty((0, *pairs.CHUNK_SHAPE), np.int32)
         self._footprints = FootprintStore()
         self._spare_handles: list[int] = []
         self._plans: dict[PlanKey, int] = {}
@@ -68,11 +69,7 @@ class ConflictGraph:
         kept[handles] = True
         is_kept = kept.tolist()
         dropped = [vertex for vertex, handle in self.handles.items() if not is_kept[handle]]
-        for vertex in dropped:
-            self._spare_handles.append(self.handles.pop(vertex))
-            self._footprints.drop(self._spare_handles[-1])
-        if dropped:
-            self.edges = self.edges[: pairs.keep_edges(self.edges, kept)]
+        self._drop([self.handles.pop(vertex) for vertex in dropped])
         if len(self._plans) > 4 * len(self.handles):
             flights = [_placed(vertex)[0] for vertex in self.handles]
             keys = {key for each in flights for key in (each.key, each.previous_leg) if key}
@@ -86,50 +83,72 @@ class ConflictGraph:
         deadline: float,
         max_edges: int,
     ) -> int:
-        """Adds new vertices in order while the time and `max_edges` allow, and returns how many."""
+        """Adds vertices in order while the time and `max_edges` allow, and returns how many.
+
+        One that is there already gets its new horizon, or else keeps its old one.
+        """
         if not vertices:
             return 0
-        known = len(self.handles)
-        self._enter(vertices, horizons)
-        handles = np.fromiter(self.handles.values(), np.int64)
-        table = pairs.Vertices.of(handles, self._columns[handles])
+        known, replaced = len(self.handles), self.find(vertices)
+        new = self._enter(vertices, horizons)
+        handles = np.fromiter(chain(self.handles.values(), new), np.int64)
+        until = np.full(self.capacity + 1, len(handles))
+        until[replaced] = np.arange(known, len(handles))
+        table = pairs.Vertices.of(handles, self._columns[handles], until[handles], self._chunks)
         boxes = np.cumsum([_placed(vertex)[0].footprint.size + 20 for vertex in vertices])
         ends = np.append(np.flatnonzero(np.diff(boxes // TASK_BOXES)) + 1, len(vertices)) + known
-        tasks = deque(pairwise([known, *ends.tolist()]))
+        done = self._compare(table, [known, *ends.tolist()], pool, deadline, max_edges) - known
+        self.handles.update(zip(vertices[:done], new, strict=False))
+        self._drop([*(old for old in replaced[:done].tolist() if old >= 0), *new[done:]])
+        return done
+
+    def _compare(
+        self, table: pairs.Vertices, ends: list[int], pool: Executor, deadline: float, most: int
+    ) -> int:
+        """Finds the edges of one run of vertices after another, and returns where it stopped."""
+        tasks = deque(pairwise(ends))
         pending: deque[tuple[int, Future[Rows]]] = deque()
-        found, room, done = [self.edges], max_edges - len(self.edges), known
-        while (tasks or pending) and time.monotonic() < deadline:
-            while tasks and len(pending) < MAX_PENDING:
+        found, room, done = [self.edges], most - len(self.edges), ends[0]
+        while (tasks or pending) and time.monotonic() < deadline and room >= 0:
+            while tasks and len(pending) < 2 * thread_count():
                 first, end = tasks.popleft()
                 arguments = table, self._footprints.items, first, end, self.rules, room
                 pending.append((end, pool.submit(pairs.compare, *arguments)))
             end, task = pending.popleft()
-            if (room := room - len(task.result())) < 0:
-                break
-            found.append(task.result())
-            done = end
+            if (room := room - len(task.result())) >= 0:
+                found.append(task.result())
+                done = end
         for task in [task for _, task in pending if not task.cancel()]:
             task.result()  # It reads footprints that are about to be dropped.
         self.edges = np.concatenate(found)
-        if done < len(handles):
-            self.retain(handles[:done])
-        return done - known
+        return done
 
-    def _enter(self, vertices: Sequence[Vertex], horizons: Sequence[int]) -> None:
-        handles, rows = [], []
-        for vertex, horizon in zip(vertices, horizons, strict=True):
+    def _enter(self, vertices: Sequence[Vertex], horizons: Sequence[int]) -> list[int]:
+        """Stores each vertex under a spare handle, with no edges yet."""
+        if (missing := len(vertices) - len(self._spare_handles)) > 0:
+            self._spare_handles[:0] = reversed(range(self.capacity, self.capacity + missing))
+            self._columns = np.pad(self._columns, ((0, missing), (0, 0)))
+            self._chunks = np.pad(self._chunks, ((0, missing), (0, 0), (0, 0)))
+        handles, rows = [self._spare_handles.pop() for _ in vertices], []
+        for handle, vertex, horizon in zip(handles, vertices, horizons, strict=True):
             flight, delay_s = _placed(vertex)
-            handle = self._spare_handles.pop() if self._spare_handles else len(self.handles)
-            self.handles[vertex] = handle
             self._footprints.put(handle, flight.footprint, flight.base_s + delay_s)
+            pairs.put_chunks(self._chunks, handle, flight.footprint.chunks)
             previous = self._number(flight.previous_leg) if flight.previous_leg else -1
             plans = self._number(flight.key), previous
             rows.append(pairs.row(flight.footprint, flight.base_s + delay_s, horizon, *plans))
-            handles.append(handle)
-        if (missing := max(handles) + 1 - self.capacity) > 0:
-            self._columns = np.pad(self._columns, ((0, missing), (0, 0)))
         self._columns[handles] = rows
         self._columns[handles, FIXED] = [isinstance(vertex, tuple) for vertex in vertices]
+        return handles
+
+    def _drop(self, handles: list[int]) -> None:
+        if handles:
+            for handle in handles:
+                self._footprints.drop(handle)
+            self._spare_handles += handles
+            kept = np.ones(self.capacity, np.bool_)
+            kept[handles] = False
+            self.edges = self.edges[: pairs.keep_edges(self.edges, kept)]
 
     def _number(self, key: PlanKey) -> int:
         return self._plans.setdefault(key, next(self._plan_numbers))

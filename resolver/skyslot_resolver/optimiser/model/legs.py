@@ -4,7 +4,8 @@ import math
 from collections.abc import Sequence
 
 from skyslot_resolver.batch import Member
-from skyslot_resolver.occupancy.flight import Flight, Reservation
+from skyslot_resolver.occupancy.flight import Flight
+from skyslot_resolver.optimiser.model.domains import Placement
 
 
 def least_lag_s(earlier: Flight, later: Flight) -> int:
@@ -28,16 +29,12 @@ class Legs:
         }
         self.previous = {after: before for before, after in self.next.items()}
 
-    def __contains__(self, member: int) -> bool:
-        return member in self.next or member in self.previous
+    def least_delay_s(self, member: int, flight: Flight, slots: Placement) -> int:
+        """The least delay that the previous leg's slot leaves to this member's flight."""
+        slot = slots[self.previous[member]] if member in self.previous else None
+        return slot.delay_s + least_lag_s(slot.flight, flight) if slot else 0
 
-    def range_s(
-        self, member: int, flight: Flight, slots: Sequence[Reservation | None]
-    ) -> tuple[float, float]:
-        """The least and the greatest delay that the other legs' slots leave to this flight."""
-        least_s, most_s = -math.inf, math.inf
-        if member in self.previous and (slot := slots[self.previous[member]]):
-            least_s = slot.delay_s + least_lag_s(slot.flight, flight)
-        if member in self.next and (slot := slots[self.next[member]]):
-            most_s = slot.delay_s - least_lag_s(flight, slot.flight)
-        return least_s, most_s
+    def max_delay_s(self, member: int, flight: Flight, slots: Placement) -> int:
+        """The greatest delay that the next leg's slot leaves to it."""
+        slot = slots[self.next[member]] if member in self.next else None
+        return slot.delay_s - least_lag_s(flight, slot.flight) if slot else flight.max_delay_s
