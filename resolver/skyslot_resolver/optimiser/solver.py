@@ -11,7 +11,7 @@ from skyslot_resolver.batch import Batch, Solution
 from skyslot_resolver.occupancy.flight import Reservation
 from skyslot_resolver.optimiser.clock import part_way, thread_count
 from skyslot_resolver.optimiser.first_come import first_come
-from skyslot_resolver.optimiser.model.build import MAX_EDGES, Builder
+from skyslot_resolver.optimiser.model.build import Builder
 from skyslot_resolver.optimiser.model.cache import kept_graph
 from skyslot_resolver.optimiser.model.domains import Domains, objective_s
 from skyslot_resolver.optimiser.model.front import FrontBuilder
@@ -26,7 +26,7 @@ BUILD_SHARE = 0.6
 PART_SIZE = 500
 # A window models as many provisional plans as have this many conflict intervals a second.
 WINDOW_EDGES = 200_000
-WINDOW_BUILD_SHARE = 0.4
+WINDOW_BUILD_SHARE = 0.5
 # With rounded costs, an answer this close to its bound is as optimal as a float can tell.
 ROUNDING = 1e-9
 
@@ -102,7 +102,7 @@ class _Solver:
             return
         by_time = np.argsort(np.argsort(self._seconds(domains.least), kind="stable"))
         order = np.argsort(np.minimum(by_time, np.arange(len(by_time))), kind="stable")
-        max_edges = int(min(WINDOW_EDGES * batch.solve_s, MAX_EDGES / 2))
+        max_edges = int(WINDOW_EDGES * batch.solve_s)
         with kept_graph(batch.airspace) as graph:
             members = order[~domains.off_step[order]]
             builder = FrontBuilder(batch, domains, self.slots, graph, self.pool, members)

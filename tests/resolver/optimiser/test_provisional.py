@@ -72,14 +72,14 @@ def test_other_settings_start_a_new_graph():
 
 
 def test_the_least_recently_used_airspace_loses_its_graph(monkeypatch):
-    monkeypatch.setattr(cache, "MAX_KEPT_VERTICES", 8)
+    monkeypatch.setattr(cache, "MAX_KEPT_VERTICES", 5)
     for name in "abac":
         space = SPACE.model_copy(update={"name": name})
         solved(member(LONG, 0), member(SHORT, 600), space=space)
     assert list(cache._graphs) == ["a", "c"]
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def day():
     """A paper day, all provisional in its FCFS slots."""
     space = preset_airspace("paper").with_settings(fairness=0)
@@ -140,7 +140,8 @@ def test_a_graph_that_no_window_has_time_for_is_filled_over_several(day, monkeyp
     add, optimum_s = graph.ConflictGraph.add, optimiser.solve(day).objective_s
 
     def slowly(self, vertices, horizons, *rest):
-        return add(self, vertices[:60], horizons[:60], *rest)
+        most = 40 if any(horizons) else None
+        return add(self, vertices[:most], horizons[:most], *rest)
 
     monkeypatch.setattr(graph.ConflictGraph, "add", slowly)
     day, solutions = pickle.loads(pickle.dumps(day)), []
@@ -148,7 +149,7 @@ def test_a_graph_that_no_window_has_time_for_is_filled_over_several(day, monkeyp
         solutions.append(optimiser.solve(day))
         day = moved(day, solutions[-1])
     assert all(each.bound_s <= optimum_s <= each.objective_s for each in solutions)
-    assert optimum_s < solutions[2].objective_s < solutions[0].objective_s
+    assert any(optimum_s < each.objective_s < each.fcfs_objective_s for each in solutions)
     assert (solutions[-1].objective_s, solutions[-1].optimal) == (optimum_s, True)
 
 

@@ -65,7 +65,8 @@ class Builder:
         self.horizon = horizon = np.maximum(self.horizon, self._horizons(self.margin))
         self.margin *= WIDENING
         flights, problem = self.domains.flights_of(self.members), None
-        if self._retain(flights, self.members, deadline):
+        self._retain(flights, self.members)
+        if self._add_obstacles(self.members, deadline):
             self._extend(flights, horizon, horizon, MAX_EDGES, deadline)
             if (self._known() >= horizon)[flights].all():
                 problem = self._problem(horizon, deadline)
@@ -93,13 +94,20 @@ class Builder:
         """Each flight's horizon in the graph, or −1."""
         return self.graph.horizons(self.graph.find(self.domains.flights))
 
-    def _retain(self, flights: Ints, movable: Ints, deadline: float) -> bool:
-        """Leaves only these flights and all obstacles in the graph. False if some do not get in."""
-        graph, obstacles = self.graph, self._obstacles(movable)
-        handles = graph.find(obstacles)
-        graph.retain(np.concatenate((graph.find(self.domains.flights)[flights], handles)))
-        new = [obstacles[index] for index in np.flatnonzero(handles < 0).tolist()]
-        return graph.add(new, [0] * len(new), self.pool, deadline, MAX_EDGES) == len(new)
+    def _in_graph(self) -> Ints:
+        """The flights that are flown, at a delay that their vertex reaches."""
+        return np.flatnonzero((self.start != NOT_FLOWN) & (self.start <= self._known()))
+
+    def _retain(self, flights: Ints, modelled: Ints) -> None:
+        """Leaves only these flights in the graph, and the obstacles for these members."""
+        graph = self.graph
+        own, obstacles = graph.find(self.domains.flights), graph.find(self._obstacles(modelled))
+        graph.retain(np.concatenate((own[flights], obstacles)))
+
+    def _add_obstacles(self, modelled: Ints, deadline: float) -> bool:
+        """Whether all got into the graph."""
+        new = [each for each in self._obstacles(modelled) if each not in self.graph.handles]
+        return self.graph.add(new, [0] * len(new), self.pool, deadline, MAX_EDGES) == len(new)
 
     def _extend(
         self, flights: Ints, wanted: Ints, horizon: Ints, max_edges: int, deadline: float
@@ -109,10 +117,10 @@ class Builder:
         vertices = [self.domains.flights[one] for one in short.tolist()]
         self.graph.add(vertices, horizon[short].tolist(), self.pool, deadline, max_edges)
 
-    def _obstacles(self, movable: Ints) -> list[Vertex]:
-        """The batch's reservations, and the slots of the members that are not `movable`."""
-        moves = set(movable.tolist())
-        slots = [slot for index, slot in enumerate(self.slots) if slot and index not in moves]
+    def _obstacles(self, modelled: Ints) -> list[Vertex]:
+        """The batch's reservations, and the slots of the members that are not `modelled`."""
+        others = set(modelled.tolist())
+        slots = [slot for index, slot in enumerate(self.slots) if slot and index not in others]
         held = (*self.batch.reservations, *slots)
         return list(dict.fromkeys((each.flight, each.delay_s) for each in held))
 
@@ -123,9 +131,13 @@ class Builder:
         horizon, start = np.maximum(horizons[flights], 0), self.start[flights]
         # The last role is that of the handle −1.
         roles = np.full(graph.capacity + 1, intervals.IGNORED)
-        roles[graph.find(self._obstacles(self.members))] = intervals.OBSTACLE
-        roles[graph.find(domains.flights)[flights]] = np.arange(len(flights))
-        conflicts, blocked = intervals.split(graph.edges, roles, horizon)
+        delays, handles = np.zeros_like(roles), graph.find(domains.flights)
+        flown = self._in_graph()
+        roles[graph.find(self._obstacles(domains.plan[flown]))] = intervals.OBSTACLE
+        roles[handles[flown]], delays[handles[flown]] = intervals.OBSTACLE, self.start[flown]
+        own = np.where(horizons[flights] < 0, -1, handles[flights])
+        roles[own], delays[own] = np.arange(len(flights)), 0
+        conflicts, blocked = intervals.split(graph.edges, roles, delays, horizon)
         turnarounds, turnaround_limits = self._turnarounds(flights, horizon)
         if len(turnarounds):
             conflicts = np.concatenate((conflicts, turnarounds))
@@ -201,7 +213,8 @@ class Builder:
             for earlier, later in product(choices(before), choices(after)):
                 lag_s = least_lag_s(earlier[1], later[1]) + earlier[2] - later[2]
                 edges.append((later[0], earlier[0], -_FAR, (lag_s - 1) // step_s))
-        return intervals.split(np.array(edges, np.int32).reshape(-1, 4), roles, horizon)
+        rows = np.array(edges, np.int32).reshape(-1, 4)
+        return intervals.split(rows, roles, np.zeros_like(roles), horizon)
 
 
 def _sparing(forbidden: Ints, start: Ints) -> Ints:

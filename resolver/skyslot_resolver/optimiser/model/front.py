@@ -2,15 +2,19 @@
 
 import numpy as np
 
-from skyslot_resolver.optimiser.model.build import WIDENING, Builder
+from skyslot_resolver.optimiser.clock import part_way
+from skyslot_resolver.optimiser.model.build import MAX_EDGES, WIDENING, Builder
 from skyslot_resolver.optimiser.model.problem import NOT_FLOWN, Ints, Problem
 
 # A flight enters the graph with so much more margin, so that a small move does not outgrow it.
-SPARE = 1.5
+SPARE = 1.3
 # A flight that blocks many does best to go to the end of its queue, so it may wait this long.
 QUEUE_PERCENTILE = 98
 # The alternatives that are not flown are modelled for a front this many times as short.
 ALTERNATIVES_BEHIND = 4
+# The graph keeps flights beyond the front too, so that no pair is compared twice.
+GRAPH_EDGES = MAX_EDGES // 2
+SLOTS_SHARE = 0.5
 
 
 class FrontBuilder(Builder):
@@ -25,19 +29,25 @@ class FrontBuilder(Builder):
             self._horizons(int(SPARE * self.margin), (SPARE * wait).astype(int)),
         )
         self.margin, self.horizon = self.margin * WIDENING, wanted
-        flights = self._front(max_edges)
-        # There may be no time for a new member, so its slot first enters as an obstacle.
-        if not self._retain(flights, self._movable(flights), deadline):
+        kept, flights = self._fronts(GRAPH_EDGES, min(max_edges, GRAPH_EDGES))
+        self._retain(kept, self.domains.plan[np.intersect1d(kept, self._in_graph())])
+        # First each slot, which is in the others' way. One that there is no time for stays fixed.
+        slots_by = part_way(SLOTS_SHARE, built_by)
+        first = np.where(np.isin(np.arange(len(wanted)), flights), ample, self.start)
+        self._extend(kept, self.start, first, MAX_EDGES, slots_by)
+        if not self._add_obstacles(self.domains.plan[self._in_graph()], deadline):
             return None
         # Most of the gain lies in times, so the flights that are flown come before all others.
         flights = flights[np.argsort(~is_flown[flights], kind="stable")]
-        self._extend(flights, wanted, ample, 2 * max_edges, built_by)
-        known = self._known()
-        self.members, self.exhausted = self._movable(flights), bool((known < wanted).any())
-        return self._problem(np.minimum(wanted, known), deadline) if len(self.members) else None
+        self._extend(flights, wanted, ample, MAX_EDGES, built_by)
+        horizon = np.full_like(wanted, -1)
+        horizon[flights] = np.minimum(wanted, self._known())[flights]
+        self.members = self.domains.plan[is_flown & (self.start <= horizon)]
+        self.exhausted = bool((horizon < wanted).any())
+        return self._problem(horizon, deadline) if len(self.members) else None
 
-    def _front(self, max_edges: int) -> Ints:
-        """The most urgent flights that have about `max_edges` between them, in order."""
+    def _fronts(self, *max_edges: int) -> list[Ints]:
+        """For each number of edges, the most urgent flights that have about so many, in order."""
         domains, graph = self.domains, self.graph
         ranks = np.zeros(len(self.slots), np.int64)
         ranks[self.members] = np.arange(1, len(self.members) + 1)
@@ -46,9 +56,5 @@ class FrontBuilder(Builder):
         handles = graph.find(domains.flights)[flights]
         degrees = graph.degrees(handles)
         degrees[handles < 0] = degrees.sum() // max(1, (handles >= 0).sum())
-        return flights[: max(1, (np.cumsum(degrees) <= 2 * max_edges).sum())]
-
-    def _movable(self, flights: Ints) -> Ints:
-        """The members that fly one of these flights, and whose slot the graph reaches."""
-        start = self.start[flights]
-        return self.domains.plan[flights[(start != NOT_FLOWN) & (self._known()[flights] >= start)]]
+        edges = np.cumsum(degrees) // 2
+        return [flights[: max(1, (edges <= most).sum())] for most in max_edges]

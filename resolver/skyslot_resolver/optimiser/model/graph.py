@@ -8,7 +8,7 @@ import time
 from collections import deque
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor, Future
-from itertools import chain, count, pairwise
+from itertools import count, pairwise
 
 import numpy as np
 
@@ -16,12 +16,13 @@ from skyslot_resolver.geometry.footprint import FootprintStore
 from skyslot_resolver.occupancy.flight import Flight, PlanKey
 from skyslot_resolver.optimiser.clock import thread_count
 from skyslot_resolver.optimiser.model import pairs
-from skyslot_resolver.optimiser.model.pairs import FIXED, HORIZON, Rules
+from skyslot_resolver.optimiser.model.pairs import HORIZON, Rules
 from skyslot_resolver.optimiser.model.problem import Ints, Rows
 from skyslot_schemas.settings import Airspace
 
 # One task adds vertices of about this many boxes, so that the clock is read often.
 TASK_BOXES = 4_000
+FIRST_LOT = 250
 
 # A flight that may take any delay up to a horizon, or one that is fixed at a delay in seconds.
 # Flights never change and are compared by identity, so a plan id that is used again is new here.
@@ -33,6 +34,7 @@ class ConflictGraph:
 
     The two conflict if one's delay less other's lies in it, where a fixed vertex counts as having
     no delay. Rows are complete up to both horizons, and there are none between fixed vertices.
+    An interval may be in several pieces.
     """
 
     def __init__(self, airspace: Airspace) -> None:
@@ -69,7 +71,12 @@ class ConflictGraph:
         kept[handles] = True
         is_kept = kept.tolist()
         dropped = [vertex for vertex, handle in self.handles.items() if not is_kept[handle]]
-        self._drop([self.handles.pop(vertex) for vertex in dropped])
+        for handle in map(self.handles.pop, dropped):
+            self._footprints.drop(handle)
+            self._columns[handle, HORIZON] = -1
+            self._spare_handles.append(handle)
+        if dropped:
+            self.edges = self.edges[: pairs.keep_edges(self.edges, kept)]
         if len(self._plans) > 4 * len(self.handles):
             flights = [_placed(vertex)[0] for vertex in self.handles]
             keys = {key for each in flights for key in (each.key, each.previous_leg) if key}
@@ -83,36 +90,47 @@ class ConflictGraph:
         deadline: float,
         max_edges: int,
     ) -> int:
-        """Adds vertices in order while the time and `max_edges` allow, and returns how many.
+        """Takes vertices to these horizons, in order, and returns for how many it had the room.
 
-        One that is there already gets its new horizon, or else keeps its old one.
+        One that is there already is compared only for the delays past its old horizon.
         """
-        if not vertices:
-            return 0
-        known, replaced = len(self.handles), self.find(vertices)
-        new = self._enter(vertices, horizons)
-        handles = np.fromiter(chain(self.handles.values(), new), np.int64)
-        until = np.full(self.capacity + 1, len(handles))
-        until[replaced] = np.arange(known, len(handles))
-        table = pairs.Vertices.of(handles, self._columns[handles], until[handles], self._chunks)
+        # In growing lots, so that few are stored for nothing when the time runs out.
+        done = end = 0
+        while done == end < len(vertices) and time.monotonic() < deadline:
+            end = min(2 * end + FIRST_LOT, len(vertices))
+            done += self._add(vertices[done:end], horizons[done:end], pool, deadline, max_edges)
+        return done
+
+    def _add(
+        self,
+        vertices: Sequence[Vertex],
+        horizons: Sequence[int],
+        pool: Executor,
+        deadline: float,
+        max_edges: int,
+    ) -> int:
+        self._enter([vertex for vertex in vertices if vertex not in self.handles])
+        handles, new_horizons = self.find(vertices), np.array(horizons)
+        update = pairs.Update.of(handles, new_horizons, self._columns, self._chunks)
         boxes = np.cumsum([_placed(vertex)[0].footprint.size + 20 for vertex in vertices])
-        ends = np.append(np.flatnonzero(np.diff(boxes // TASK_BOXES)) + 1, len(vertices)) + known
-        done = self._compare(table, [known, *ends.tolist()], pool, deadline, max_edges) - known
-        self.handles.update(zip(vertices[:done], new, strict=False))
-        self._drop([*(old for old in replaced[:done].tolist() if old >= 0), *new[done:]])
+        ends = np.append(np.flatnonzero(np.diff(boxes // TASK_BOXES)) + 1, len(vertices))
+        done = self._compare(update, [0, *ends.tolist()], pool, deadline, max_edges)
+        self._columns[handles[:done], HORIZON] = new_horizons[:done]
+        if done < len(vertices):
+            self.retain(np.flatnonzero(self._columns[:, HORIZON] >= 0))
         return done
 
     def _compare(
-        self, table: pairs.Vertices, ends: list[int], pool: Executor, deadline: float, most: int
+        self, update: pairs.Update, ends: list[int], pool: Executor, deadline: float, most: int
     ) -> int:
-        """Finds the edges of one run of vertices after another, and returns where it stopped."""
+        """Finds the edges of one run of turns after another, and returns where it stopped."""
         tasks = deque(pairwise(ends))
         pending: deque[tuple[int, Future[Rows]]] = deque()
         found, room, done = [self.edges], most - len(self.edges), ends[0]
         while (tasks or pending) and time.monotonic() < deadline and room >= 0:
             while tasks and len(pending) < 2 * thread_count():
                 first, end = tasks.popleft()
-                arguments = table, self._footprints.items, first, end, self.rules, room
+                arguments = update, self._footprints.items, first, end, self.rules, room
                 pending.append((end, pool.submit(pairs.compare, *arguments)))
             end, task = pending.popleft()
             if (room := room - len(task.result())) >= 0:
@@ -123,32 +141,21 @@ class ConflictGraph:
         self.edges = np.concatenate(found)
         return done
 
-    def _enter(self, vertices: Sequence[Vertex], horizons: Sequence[int]) -> list[int]:
-        """Stores each vertex under a spare handle, with no edges yet."""
+    def _enter(self, vertices: Sequence[Vertex]) -> None:
+        """Stores each vertex under a spare handle, with no horizon yet."""
         if (missing := len(vertices) - len(self._spare_handles)) > 0:
             self._spare_handles[:0] = reversed(range(self.capacity, self.capacity + missing))
             self._columns = np.pad(self._columns, ((0, missing), (0, 0)))
             self._chunks = np.pad(self._chunks, ((0, missing), (0, 0), (0, 0)))
-        handles, rows = [self._spare_handles.pop() for _ in vertices], []
-        for handle, vertex, horizon in zip(handles, vertices, horizons, strict=True):
+        for vertex in vertices:
+            handle = self.handles[vertex] = self._spare_handles.pop()
             flight, delay_s = _placed(vertex)
-            self._footprints.put(handle, flight.footprint, flight.base_s + delay_s)
-            pairs.put_chunks(self._chunks, handle, flight.footprint.chunks)
+            footprint, base_s = flight.footprint, flight.base_s + delay_s
+            self._footprints.put(handle, footprint, base_s)
+            pairs.put_chunks(self._chunks, handle, footprint.chunks)
             previous = self._number(flight.previous_leg) if flight.previous_leg else -1
             plans = self._number(flight.key), previous
-            rows.append(pairs.row(flight.footprint, flight.base_s + delay_s, horizon, *plans))
-        self._columns[handles] = rows
-        self._columns[handles, FIXED] = [isinstance(vertex, tuple) for vertex in vertices]
-        return handles
-
-    def _drop(self, handles: list[int]) -> None:
-        if handles:
-            for handle in handles:
-                self._footprints.drop(handle)
-            self._spare_handles += handles
-            kept = np.ones(self.capacity, np.bool_)
-            kept[handles] = False
-            self.edges = self.edges[: pairs.keep_edges(self.edges, kept)]
+            self._columns[handle] = pairs.row(footprint, base_s, *plans, vertex is not flight)
 
     def _number(self, key: PlanKey) -> int:
         return self._plans.setdefault(key, next(self._plan_numbers))

@@ -14,18 +14,24 @@ from skyslot_resolver.optimiser.model.problem import Ints, Rows
 OBSTACLE, IGNORED = -1, -2
 
 
-def split(edges: Rows, roles: Ints, horizon: Ints) -> tuple[Rows, Rows]:
-    """Rows (one, other, first, last) between flights, and (flight, first, last) from obstacles."""
+def split(edges: Rows, roles: Ints, delays: Ints, horizon: Ints) -> tuple[Rows, Rows]:
+    """Rows (one, other, first, last) between flights, and (flight, first, last) from obstacles.
+
+    `roles` and `delays` are by vertex: an obstacle stays at its delay, and the others' are 0.
+    """
     conflicts, forbidden = np.empty_like(edges), np.empty((len(edges), 3), np.int32)
-    conflict_count, forbidden_count = _split(edges, roles, horizon, conflicts, forbidden)
+    conflict_count, forbidden_count = _split(edges, roles, delays, horizon, conflicts, forbidden)
     return conflicts[:conflict_count], forbidden[:forbidden_count]
 
 
 def conflict_lists(rows: Rows, horizon: Ints) -> tuple[Ints, Rows]:
     """A problem's `conflicts_at` and `conflicts`, from the rows that `split` gives."""
     size, ranks = len(horizon), np.argsort(np.argsort(horizon, kind="stable"))
-    rows = _sorted_by(_sorted_by(rows, 1, np.arange(size)), 0, ranks)
-    return _by_flight(rows, size)
+    farthest = int(horizon.max())
+    rows = _sorted_by(rows, rows[:, 2].astype(np.int64) + farthest, 2 * farthest + 1)
+    rows = _sorted_by(rows, rows[:, 1].astype(np.int64), size)
+    rows = _sorted_by(rows, ranks[rows[:, 0]], size)
+    return _by_flight(rows[: _unite(rows)], size)
 
 
 def forbidden_lists(rows: Ints, horizon: Ints) -> tuple[Ints, Rows]:
@@ -41,7 +47,7 @@ def forbidden_lists(rows: Ints, horizon: Ints) -> tuple[Ints, Rows]:
 
 @unchecked_jit
 def _split(
-    edges: Rows, roles: Ints, horizon: Ints, conflicts: Rows, forbidden: Rows
+    edges: Rows, roles: Ints, delays: Ints, horizon: Ints, conflicts: Rows, forbidden: Rows
 ) -> tuple[int, int]:
     conflict_count = forbidden_count = 0
     for edge in range(len(edges)):
@@ -50,7 +56,8 @@ def _split(
             continue
         ours = horizon[one] if one >= 0 else -1
         theirs = horizon[other] if other >= 0 else -1
-        first, last = edges[edge, 2], edges[edge, 3]
+        shift = delays[edges[edge, 1]] - delays[edges[edge, 0]]
+        first, last = edges[edge, 2] + shift, edges[edge, 3] + shift
         # The flight with the farther horizon comes first, and an obstacle second.
         if ours < theirs or (ours == theirs and one < other):
             one, other, ours, theirs, first, last = other, one, theirs, ours, -last, -first
@@ -68,27 +75,34 @@ def _split(
 
 
 @unchecked_jit
-def _sorted_by(rows: Rows, column: int, ranks: Ints) -> Rows:
-    """A stable counting sort by the rank of one column's flight. A pair's own intervals rise."""
-    places, result = np.zeros(len(ranks) + 1, np.int64), np.empty_like(rows)
+def _sorted_by(rows: Rows, keys: Ints, size: int) -> Rows:
+    """A stable counting sort, by keys from 0 to `size` − 1."""
+    places, result = np.zeros(size + 1, np.int64), np.empty_like(rows)
+    for key in keys:
+        places[key + 1] += 1
+    for key in range(size):
+        places[key + 1] += places[key]
     for row in range(len(rows)):
-        places[ranks[rows[row, column]] + 1] += 1
-    for rank in range(len(ranks)):
-        places[rank + 1] += places[rank]
-    for row in range(len(rows)):
-        rank, one, other = ranks[rows[row, column]], rows[row, 0], rows[row, 1]
-        at, places[rank] = places[rank], places[rank] + 1
-        # A pair's rows arrive together, but falling if the edges had it the other way round.
-        earlier = row - 1
-        while earlier >= 0 and rows[earlier, 0] == one and rows[earlier, 1] == other:
-            if result[at - 1, 2] < rows[row, 2]:
-                break
-            result[at, 0], result[at, 1] = one, other
-            result[at, 2], result[at, 3] = result[at - 1, 2], result[at - 1, 3]
-            at, earlier = at - 1, earlier - 1
-        result[at, 0], result[at, 1] = one, other
-        result[at, 2], result[at, 3] = rows[row, 2], rows[row, 3]
+        for column in range(4):
+            result[places[keys[row]], column] = rows[row, column]
+        places[keys[row]] += 1
     return result
+
+
+@unchecked_jit
+def _unite(rows: Rows) -> int:
+    """Joins each pair's sorted intervals where they touch, and counts the rows that are left."""
+    count = 0
+    for row in range(len(rows)):
+        last = count - 1
+        is_same_pair = count > 0 and rows[last, 0] == rows[row, 0] and rows[last, 1] == rows[row, 1]
+        if is_same_pair and rows[row, 2] <= rows[last, 3] + 1:
+            rows[last, 3] = max(rows[last, 3], rows[row, 3])
+            continue
+        for column in range(4):
+            rows[count, column] = rows[row, column]
+        count += 1
+    return count
 
 
 @jit

@@ -31,48 +31,55 @@ class Rules(NamedTuple):
         return cls(airspace.buffer, airspace.separation_s, airspace.time_step_s)
 
 
-class Vertices(NamedTuple):
-    """Vertices in the order of their entry, column by column. `movable` are those not fixed.
+class Update(NamedTuple):
+    """Vertices that take turns to get a new horizon, with all vertices' columns by handle.
 
-    One that is entered again, with a farther horizon, counts only `until` its successor's place.
+    `horizons[0]` is each one's horizon before its turn, or −1 if it is not in the graph, and
+    `horizons[1]` after it. `movable` are the handles that are not fixed.
     """
 
     handles: Ints
+    turns: Ints
+    horizons: Ints
     columns: Ints
     movable: Ints
-    until: Ints
     chunks: Chunks
 
     @classmethod
-    def of(cls, handles: Ints, rows: Ints, until: Ints, chunks: Chunks) -> "Vertices":
-        movable = np.flatnonzero(rows[:, FIXED] == 0)
-        return cls(handles, np.ascontiguousarray(rows.T), movable, until, chunks)
+    def of(cls, handles: Ints, horizons: Ints, rows: Ints, chunks: Chunks) -> "Update":
+        turns, both = np.zeros(len(rows), np.int64), np.tile(rows[:, HORIZON], (2, 1))
+        turns[handles], both[1, handles] = np.arange(len(handles)), horizons
+        movable = np.flatnonzero((rows[:, FIXED] == 0) & (both[1] >= 0))
+        return cls(handles, turns, both, np.ascontiguousarray(rows.T), movable, chunks)
 
 
-def row(footprint: Footprint, base_s: int, horizon: int, plan: int, previous: int) -> list[int]:
-    """A vertex's columns, as if it were not fixed."""
+def row(footprint: Footprint, base_s: int, plan: int, previous: int, is_fixed: bool) -> list[int]:
+    """The columns of a vertex that has no edges yet."""
     start_s, end_s = base_s + footprint.start_s, base_s + footprint.end_s
-    return [*footprint.nodes.item(-1)[:4], start_s, end_s, base_s, horizon, plan, previous, 0]
+    return [*footprint.nodes.item(-1)[:4], start_s, end_s, base_s, -1, plan, previous, is_fixed]
 
 
 @unchecked_jit
-def _candidates(vertices: Vertices, one: int, rules: Rules, found: Ints) -> int:
-    """Lists the earlier vertices whose bounding boxes can meet this one's, and counts them."""
-    table, cells, count = vertices.columns, 2 if rules.buffer else 0, 0
+def _candidates(update: Update, turn: int, rules: Rules, found: Ints) -> int:
+    """Lists the vertices whose bounding boxes this turn's can newly meet, and counts them.
+
+    Each row of `found` is a handle, and the least difference of delays that is not known yet.
+    """
+    table, one, cells, count = update.columns, update.handles[turn], 2 if rules.buffer else 0, 0
     west, east = table[WEST, one] - cells, table[EAST, one] + cells
     south, north = table[SOUTH, one] - cells, table[NORTH, one] + cells
     start_s = table[START_S, one] - rules.separation_s
-    end_s = table[END_S, one] + table[HORIZON, one] * rules.step_s + rules.separation_s
-    is_fixed = table[FIXED, one]
-    for index in range(len(vertices.movable) if is_fixed else one):
-        other = vertices.movable[index] if is_fixed else index
-        if other >= one:
-            break
-        found[count] = other
+    end_s = table[END_S, one] + update.horizons[1, one] * rules.step_s + rules.separation_s
+    known, is_fixed = update.horizons[0, one], table[FIXED, one]
+    for index in range(len(update.movable) if is_fixed else len(update.turns)):
+        other = update.movable[index] if is_fixed else index
+        horizon = update.horizons[int(update.turns[other] < turn), other]
+        least = known + 1 if known >= 0 else -horizon
+        found[count, 0], found[count, 1] = other, least
         count += (
-            (one < vertices.until[other])
+            (horizon >= 0)
             & (table[START_S, other] <= end_s)
-            & (table[END_S, other] + table[HORIZON, other] * rules.step_s >= start_s)
+            & (table[END_S, other] >= start_s + least * rules.step_s)
             & (table[WEST, other] <= east)
             & (table[EAST, other] >= west)
             & (table[SOUTH, other] <= north)
@@ -124,27 +131,29 @@ def _can_meet(chunks: Chunks, a: int, b: int, rules: Rules, least_s: int, most_s
 
 @jit
 def compare(
-    vertices: Vertices, footprints: Items, start: int, end: int, rules: Rules, most: int
+    update: Update, footprints: Items, start: int, end: int, rules: Rules, most: int
 ) -> Rows:
-    """The edges from the vertices `start` to `end` − 1 to earlier ones: `most` + 1 at the most.
+    """The edges that the turns `start` to `end` − 1 add: `most` + 1 at the most.
 
     A plan never conflicts with itself, nor with the leg before or after it.
     """
-    handles, table, (buffer, separation_s, step_s) = vertices.handles, vertices.columns, rules
-    rows, count, near = np.empty((64, 4), np.int32), 0, np.empty(end, np.int64)
-    for one in range(start, end):
-        nodes, size, _ = footprints[handles[one]]
+    table, (buffer, separation_s, step_s) = update.columns, rules
+    rows, count = np.empty((64, 4), np.int32), 0
+    near = np.empty((len(update.turns), 2), np.int64)
+    for turn in range(start, end):
+        one = update.handles[turn]
+        nodes, size, _ = footprints[one]
         plan, previous = table[PLAN, one], table[PREVIOUS_LEG, one]
-        for index in range(_candidates(vertices, one, rules, near)):
-            other = near[index]
+        for index in range(_candidates(update, turn, rules, near)):
+            other = near[index, 0]
             if table[PLAN, other] in (plan, previous) or table[PREVIOUS_LEG, other] == plan:
                 continue
             lead_s, before = table[BASE_S, one] - table[BASE_S, other], count
-            least_s = lead_s - table[HORIZON, other] * step_s
-            most_s = lead_s + table[HORIZON, one] * step_s
-            if not _can_meet(vertices.chunks, handles[one], handles[other], rules, least_s, most_s):
+            least_s = lead_s + near[index, 1] * step_s
+            most_s = lead_s + update.horizons[1, one] * step_s
+            if not _can_meet(update.chunks, one, other, rules, least_s, most_s):
                 continue
-            other_nodes, other_size, _ = footprints[handles[other]]
+            other_nodes, other_size, _ = footprints[other]
             found = conflict_kernel(
                 nodes, size, other_nodes, other_size, buffer, separation_s, least_s, most_s
             )
@@ -162,7 +171,7 @@ def compare(
                     return rows[:count]
                 if count == len(rows):
                     rows = np.concatenate((rows, rows))
-                rows[count, 0], rows[count, 1] = handles[one], handles[other]
+                rows[count, 0], rows[count, 1] = one, other
                 rows[count, 2], rows[count, 3] = first, last
                 count += 1
     return rows[:count].copy()
