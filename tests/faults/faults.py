@@ -131,15 +131,16 @@ def recover_after_compaction(rig, broker):
         decider.kill()
 
 
-def recreate_input_topic(rig, broker):
+def recreate_input_topic(rig, broker, kind=None, away_s=0):
     """What it held is answered first: requests that nobody has read go with their topic."""
-    kind = rig.random.choice(["geofences", f"plans.{OWN_TOPIC_OPERATOR}", "plans"])
+    kind = kind or rig.random.choice(["geofences", f"plans.{OWN_TOPIC_OPERATOR}", "plans"])
     topic = f"{rig.connection.prefix}.{kind}"
     rig.traffic.pause()
     wait_until(lambda: rig.traffic.acknowledged <= rig.witness.answered, "answers")
     held = read_requests(rig.connection, kind)
     admin = AdminClient({"bootstrap.servers": rig.connection.broker, "log_level": 0})
     admin.delete_topics([topic])[topic].result()
+    time.sleep(away_s)
     rig.dawdle(3)
     new = NewTopic(topic, 1, config={"message.timestamp.type": "LogAppendTime"})
     with suppress(KafkaException):  # A worker that is starting may have created it.

@@ -5,6 +5,7 @@ import pytest
 from skyslot.broker import LocalBroker
 from skyslot_stream.kafka.connection import Connection
 from tests.faults import faults
+from tests.faults.requests import OWN_TOPIC_OPERATOR
 from tests.faults.rig import BROKER_PROPERTIES, Rig
 from tests.service_fixtures import wait_until
 
@@ -45,7 +46,6 @@ def test_a_batch_whose_solver_is_killed_is_placed_by_fcfs(rig, kafka):
     "fault",
     [
         faults.kill_intake,
-        faults.recreate_input_topic,
         faults.kill_broker,
         faults.recover_after_compaction,
         faults.kill_worker,
@@ -53,6 +53,13 @@ def test_a_batch_whose_solver_is_killed_is_placed_by_fcfs(rig, kafka):
 )
 def test_the_guarantees_hold_after(rig, kafka, fault):
     fault(rig, kafka)
+    rig.wait_until_served()
+    rig.verify()
+
+
+def test_an_operators_decisions_are_copied_while_its_input_topic_is_away(rig, kafka):
+    rig.traffic.burst(300)
+    faults.recreate_input_topic(rig, kafka, f"plans.{OWN_TOPIC_OPERATOR}", away_s=6)
     rig.wait_until_served()
     rig.verify()
 

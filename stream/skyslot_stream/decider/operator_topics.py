@@ -59,7 +59,10 @@ class OperatorTopics:
         async with asyncio.timeout(_LOOK_S):
             names = (await self._client.fetch_all_metadata()).topics()
         operators = {each for name in names if (each := self._topics.operator_of(name))}
-        whole = {each for each in operators if self._topics.decisions_of(each) in names}
+        # An input topic may be away for a while, and its operator's plans are still decided on.
+        start = self._topics.decisions_of("")
+        whole = {name.removeprefix(start) for name in names if name.startswith(start)}
+        operators |= whole
         # Only a topic that is missed twice is gone: a broker may not yet have heard of a new one.
         self._ready -= self._missed - whole
         self._missed = self._ready - whole

@@ -75,7 +75,7 @@ class Topics:
         return topic
 
     def decisions_of(self, operator_id: str) -> str:
-        """The copy of an operator's decisions. It exists only beside the operator's input topic."""
+        """The copy of an operator's decisions. It is created beside the operator's input topic."""
         return f"{self.decisions}.{operator_id}"
 
     def operator_of(self, topic: str) -> str | None:
