@@ -19,6 +19,7 @@ from skyslot_resolver.engine.giving_way import (
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.engine.turnarounds import keep_turnarounds
 from skyslot_resolver.fcfs import name_blockers
+from skyslot_resolver.geometry.contingency import reaches_outside
 from skyslot_resolver.occupancy.flight import PlanKey, Reservation, make_flight, make_flights
 from skyslot_resolver.occupancy.table import OccupancyTable, in_order
 from skyslot_resolver.rejection import Rejection
@@ -125,6 +126,7 @@ def _load_plan(
             if revision.slot is not None:
                 chosen = revision.slot.alternative
                 make_flight(state.grid, plan, revision.terms, state.sites, chosen)
+            _check_contingencies(state, revision, past)
         except Rejection as rejection:
             decisions += _withdraw(state, record, revision, rejection, order)
     if record.dump() != before:
@@ -132,6 +134,19 @@ def _load_plan(
     else:
         state.derive(stored_key)
     return decisions + list(_restate(state, key, record, past))
+
+
+def _check_contingencies(
+    state: AirspaceState, revision: StoredRevision, past: StoredPastGeometry
+) -> None:
+    """Raises Rejection if the airspace's sides have moved, and a contingency passes them."""
+    if revision.progress is None or not revision.state.has_approval:
+        return
+    geometry = state.airspace.geometry()
+    if any(past.geometry[name] != geometry[name] for name in ("origin", "size_m")) and any(
+        reaches_outside(state.grid, each, state.now) for each in revision.progress.contingencies
+    ):
+        raise Rejection("outside_airspace", "its contingency reaches outside the airspace")
 
 
 def _withdraw(

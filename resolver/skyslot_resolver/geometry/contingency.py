@@ -79,6 +79,14 @@ def contingency_boxes(
     return np.concatenate(found, dtype=BOX), is_clipped
 
 
+def reaches_outside(grid: Grid, contingency: Contingency, now: float) -> bool:
+    """Whether a part of it that has not ended lies beyond the airspace's sides."""
+    return any(
+        now <= min(each.last_s, contingency.until_s) and not _is_within(grid, each.outline)
+        for each in _prisms(contingency.operation, contingency.since_s)
+    )
+
+
 def _prisms(operation: Area | Volumes, since_s: int) -> Iterator[_Prism]:
     if isinstance(operation, Area):
         reference = operation.altitude_ref

@@ -167,3 +167,16 @@ def test_a_provisional_plan_whose_alternatives_together_grow_too_large_is_reject
     area = {"kind": "area", "polygon": polygon, "ceiling_m": 140, "duration_s": 60}
     driver.ask(plan("a", 0, area, alternatives=[{"operation": area}] * 3))
     assert told(migrate(driver, cell_m=[12, 12, 30])) == [("a", "rejected", "migration")]
+
+
+def test_a_migration_that_leaves_a_contingency_outside_is_refused_until_that_ends():
+    driver = Driver()
+    driver.ask(plan("a", 0, hover(900)))
+    polygon = rectangle(600, 200, 900, 400)
+    area = {"kind": "area", "polygon": polygon, "ceiling_m": 100, "duration_s": 600}
+    driver.ask(report("a", "contingent", operation=area), 10)
+    assert migrate(driver, size_m=[950, 1000, 150]) == []
+    with pytest.raises(SkyslotError, match="its contingency reaches outside"):
+        migrate(driver, **SMALLER)
+    driver.save(611)
+    assert migrate(driver, **SMALLER) == []

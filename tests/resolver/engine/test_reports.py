@@ -3,7 +3,7 @@
 import pytest
 from pydantic import ValidationError
 
-from tests.builders import at, geofence, hover, plan, point, report
+from tests.builders import at, cells, geofence, hover, plan, point, report
 from tests.resolver.engine.driver import Driver, outcome
 
 
@@ -213,3 +213,18 @@ def test_a_provisional_flight_gives_way_to_the_separation_after_a_flight_that_is
     moved, answer = driver.send(report("a", "late", late_s=20), now_s=70)
     assert (moved.plan_id, *outcome(moved)) == ("b", "queued", "late_flight")
     assert (moved.estimate.takeoff, answer.state) == (at(120), "ended")
+
+
+@pytest.mark.parametrize(
+    ("obstacle", "latest_s"),
+    [
+        (geofence(start_s=200), 5),
+        (plan("cannot move", 0, cells((5, 5, 0, 210, 250)), "other"), 5),
+        (plan("moves", 210, operator_id="other"), 100),
+    ],
+)
+def test_a_late_flight_on_the_ground_may_not_take_off_into_anything(obstacle, latest_s):
+    driver = flying()
+    driver.ask(obstacle)
+    last = driver.send(report("a", "late", late_s=100), 5)[-1]
+    assert (last.plan_id, last.standing.latest_takeoff) == ("a", at(latest_s))

@@ -58,7 +58,7 @@ def report(state: AirspaceState, context: RequestContext, request: Report) -> li
     decisions.append(announce(state, context, record, revision, "approved", **fields))
     state.save_plan(key, record, [flight])
     reason = last.reason if last.status == "alert" and last.reason and not caught else cause
-    return decisions + _alerts_in_force(state, key, reason)
+    return decisions + _alerts_in_force(state, key, reason, {each.flight.key for each in caught})
 
 
 def _reported_revision(
@@ -94,8 +94,14 @@ def _displace(
     return give_way(state, caught, cause, reporter, moves_approvals=moves_approvals)
 
 
-def _alerts_in_force(state: AirspaceState, key: PlanKey, reason: Reason) -> list[Decision]:
-    """So that an approval is never the last word on a flight with something in its way."""
+def _alerts_in_force(
+    state: AirspaceState, key: PlanKey, reason: Reason, caught: set[PlanKey]
+) -> list[Decision]:
+    """So that an approval is never the last word on a flight with something in its way.
+
+    It may have reported from the ground. It then stays there, if a geofence is in its way or one
+    of the flights that this report has `caught`.
+    """
     own = state.reservations.get(key)
     if own is None or not is_in_use(state, own):
         return []
@@ -107,4 +113,5 @@ def _alerts_in_force(state: AirspaceState, key: PlanKey, reason: Reason) -> list
     if own.flight.previous_leg and (broken := broken_turnaround(state, own)):
         reason = reason if blockers else broken
         blockers.append(blocking(own.flight.previous_leg))
-    return alert(state, key, reason, blockers)
+    ends_window = bool(geofences) or any(each.flight.key in caught for each in flights)
+    return alert(state, key, reason, blockers, ends_window=ends_window)
