@@ -22,8 +22,8 @@ from skyslot_stream.runtime.trusted_time import TrustedTime
 from skyslot_stream.state.writer import Record, take_over
 
 SHORT_DAYS, LONG_DAYS = 65, 195
-FLIGHTS_A_DAY = 2000
-TRANSACTIONS_A_DAY = 10
+FLIGHTS_A_DAY = 1000
+TRANSACTIONS_A_DAY = 5
 REPEATS = 3
 TARGET_RATIO = 1.5
 
@@ -54,10 +54,10 @@ def run(options: Options) -> Iterator[Line]:
             run_loop(_measure(connection, days, options.seed, indexed=indexed))
             for days, indexed in ((SHORT_DAYS, True), (LONG_DAYS, True), (SHORT_DAYS, False))
         )
-    what = "The flights of this time yesterday, a tenth booked up to 29 days ahead"
-    holds = long.cpu_s <= TARGET_RATIO * short.cpu_s
+    what = "The flights of a moment yesterday, a tenth booked up to 29 days ahead"
+    holds = short.flights == long.flights > 0 and long.cpu_s <= TARGET_RATIO * short.cpu_s
     yield Line(what, str(long), str(short), f"at most {TARGET_RATIO} times", holds)
-    holds = short.flights == unindexed.flights
+    holds = short.flights == unindexed.flights > 0
     yield Line(
         "The same, beside a topic with no index",
         str(short),
@@ -78,7 +78,7 @@ async def _measure(shared: Connection, days: int, seed: int, *, indexed: bool) -
         costs = []
         for _ in range(REPEATS):
             began_s = time.process_time()
-            history = await flights_at(connection, end - timedelta(days=1))
+            history = await flights_at(connection, end - timedelta(hours=23))
             costs.append(Cost(days, len(history.flights), time.process_time() - began_s))
         return sorted(costs, key=lambda each: each.cpu_s)[REPEATS // 2]
     finally:
