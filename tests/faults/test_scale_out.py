@@ -52,6 +52,8 @@ def shares(rig):
 
 def assert_every_worker_shows_every_airspace(rig):
     """Against the decisions topic, once that has passed the checker. Returns one approval."""
+    rig.traffic.pause()
+    rig.traffic.rescue_all()  # A rolling airspace may have only estimates so far.
     decisions = rig.verify(resume=False).decisions
     for airspace in sorted(AIRSPACES):
         own = [d for d in decisions if d["airspace"] == airspace and d["type"] == "plan"]

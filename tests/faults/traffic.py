@@ -46,6 +46,12 @@ class Traffic:
                 for operator in ("op-1", OWN_TOPIC_OPERATOR)
             }
 
+    def rescue_all(self):
+        """A plan for each airspace that is decided at once, in any mode."""
+        with self._lock:
+            for n in range(self.airspace_count):
+                self._send(self._requests.plan(n, operator_id="rescue", priority=100))
+
     def burst(self, count):
         with self._lock:
             for _ in range(count):
