@@ -149,14 +149,14 @@ class _Line:
     async def receive(self) -> None:
         """Waits for the worker's next records.
 
-        A solve may take any time, so only a worker that stays unready ends the wait.
+        A solve may take any time, so only the time that the worker is unready counts.
         """
         unready_s = 0
         while not (polled := await self.consumer.getmany(timeout_ms=1000)):
             if self.running.done():
                 self.running.result()
             obstacles = await self.worker.obstacles()
-            unready_s = unready_s + 1 if obstacles else 0
+            unready_s += bool(obstacles)
             if unready_s > _UNREADY_S:
                 raise SkyslotError(f"the replay has stalled: {'; '.join(obstacles)}")
         for records in polled.values():

@@ -204,7 +204,7 @@ class Session:
                 decisions: self._indexer.with_block(outbox.records),
                 TopicPartition(self._topics.dead_letters, 0): letters,
                 self._writer.table: outbox.table,
-                **self._shared.operator_topics.copies(outbox.decisions, outbox.records),
+                **self._shared.operator_topics.copies(outbox.decisions, outbox.decision_records),
             }
         )
         if outbox.decisions:

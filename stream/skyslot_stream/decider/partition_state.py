@@ -29,10 +29,12 @@ class Checkpoint(Stored):
 class Outbox:
     """What the next transaction produces.
 
-    `answers` has the airspace and submission time of each request answered.
+    `answers` has the airspace and submission time of each request answered. `records` go to the
+    decisions topic: the `decision_records`, between which a replay puts marks of its own.
     """
 
     decisions: list[Decision] = field(default_factory=list)
+    decision_records: list[Record] = field(default_factory=list)
     records: list[Record] = field(default_factory=list)
     answers: list[tuple[str, float]] = field(default_factory=list)
     dead_letters: list[DeadLetter] = field(default_factory=list)
@@ -112,4 +114,5 @@ class PartitionState:
         for decision in decisions:
             value = decision.__pydantic_serializer__.to_json(decision)
             self.outbox.decisions.append(decision)
-            self.outbox.records.append((decision.airspace.encode(), value, headers))
+            self.outbox.decision_records.append((decision.airspace.encode(), value, headers))
+            self.outbox.records.append(self.outbox.decision_records[-1])
