@@ -209,3 +209,10 @@ def test_a_leg_that_a_report_brings_back_leaves_a_newer_one_its_turnaround(drive
         driver.restart()
     moved = driver.send(report("out", "late", late_s=900))[-1]
     assert (moved.plan_id, moved.approved_takeoff) == (name, at(960))
+
+
+def test_a_leg_that_leaves_while_the_one_before_is_in_the_air_is_alerted(driver):
+    early = driver.send(report("back", "departed"), now_s=20)
+    assert told(early) == [("back", "approved", 60), ("back", "alert", "previous_leg")]
+    driver.ask(report("out", "landed"))
+    assert len(driver.send(report("back", "late", late_s=5))) == 1

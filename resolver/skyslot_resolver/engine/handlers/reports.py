@@ -110,8 +110,18 @@ def _alerts_in_force(
     blockers = name_blockers(flights, geofences, None)
     if geofences and not flights and reason.code != "geofence":
         reason = _IN_GEOFENCE
-    if own.flight.previous_leg and (broken := broken_turnaround(state, own)):
+    if own.flight.previous_leg and (broken := _clash_with_previous_leg(state, own)):
         reason = reason if blockers else broken
         blockers.append(blocking(own.flight.previous_leg))
     ends_window = bool(geofences) or any(each.flight.key in caught for each in flights)
     return alert(state, key, reason, blockers, ends_window=ends_window)
+
+
+def _clash_with_previous_leg(state: AirspaceState, leg: Reservation) -> Reason | None:
+    """Legs are not tested for conflicts, so one that has left early is checked here."""
+    assert leg.flight.previous_leg is not None
+    previous = state.reservations.get(leg.flight.previous_leg)
+    left_s = leg.base_s + leg.flight.footprint.start_s
+    if previous is not None and is_in_use(state, previous) and left_s < previous.end_s:
+        return Reason(code="previous_leg", message="the leg before it has not landed")
+    return broken_turnaround(state, leg)
