@@ -17,7 +17,7 @@ from skyslot_schemas.stored import FORMAT, Stored, format_of
 _PRESENT_FORMAT = b'{"format":%d,' % FORMAT
 
 
-class Terms(BaseModel):
+class Terms(BaseModel, frozen=True):
     """The margins and the notice that a plan was filed with, since the airspace's may change."""
 
     takeoff_window_s: float = 0

@@ -74,7 +74,8 @@ class Locator:
         decisions, terms = [each.decision for each in hold.decided], terms_for(state.airspace, plan)
         approvals = (e.standing for e in decisions if effect_of(e) is Effect.APPROVED)
         if (first := next(approvals, None)) is not None:
-            terms.takeoff_window_s = (first.latest_takeoff - first.approved_takeoff).total_seconds()
+            window_s = (first.latest_takeoff - first.approved_takeoff).total_seconds()
+            terms = terms.model_copy(update={"takeoff_window_s": window_s})
         standing, key = hold.standing, (plan.operator_id, plan.plan_id)
         takeoff = standing.approved_takeoff
         revision = StoredRevision(

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 from skyslot_resolver.geometry.footprint import Footprint
 from skyslot_resolver.geometry.grid import EDGE_M, Grid
@@ -83,9 +84,13 @@ class Reservation:
         return all(getattr(self, name) == getattr(other, name) for name in self.__slots__)
 
 
+# Nearly all plans have the same terms.
+_shared_terms = lru_cache(maxsize=64)(Terms)
+
+
 def terms_for(airspace: Airspace, plan: Plan) -> Terms:
     """A new plan's margins and notice: it can only raise the airspace's."""
-    return Terms(
+    return _shared_terms(
         takeoff_window_s=max(airspace.takeoff_window_s, plan.takeoff_window_s or 0),
         speed_tolerance=max(airspace.speed_tolerance, plan.speed_tolerance or 0),
         notice_s=airspace.notice_for(plan.operator_id, plan.notice_s),

@@ -1,6 +1,7 @@
 """The decider's process, which a worker starts."""
 
 import asyncio
+import gc
 from concurrent.futures import ThreadPoolExecutor
 
 from skyslot_stream.decider.solvers import Solvers
@@ -12,6 +13,8 @@ _MOST_THREADS = 2000
 
 
 async def main(stage: Stage) -> None:
+    # A full collection walks all of the compiler's objects, and later every live flight.
+    gc.set_threshold(20_000, 5, 2**30)
     asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(_MOST_THREADS))
     solvers = Solvers(stage.options.solvers, stage.metrics)
     await until_one_ends(solvers.keep_running(), _decide(stage, solvers))

@@ -37,9 +37,8 @@ async def decide(stage: Stage, solvers: Solvers) -> None:
     """Runs the decider until its process is told to stop."""
     connection = stage.options.connection
     await stage.wait_to_start()
-    # A full collection walks every live flight, for seconds when there are many.
+    gc.collect()  # What compiling has left.
     gc.freeze()
-    gc.set_threshold(20_000, 5, 2**30)
     topics = Topics(connection.prefix)
     options = stage.options.group_options(topics.decider_group)
     async with (
