@@ -7,6 +7,7 @@ from skyslot.formats.mission.autopilot import Autopilot
 from skyslot.formats.mission.firmware import PX4
 from skyslot.formats.mission.mavlink import LANDINGS, PASSIVE, POSITIONED, TAKEOFFS, Command, Item
 from skyslot.formats.reading import at
+from skyslot_schemas.errors import SkyslotError
 
 _CONDITIONS = (
     Command.CONDITION_DELAY,
@@ -86,9 +87,11 @@ def fly(autopilot: Autopilot) -> None:
 def _take(autopilot: Autopilot, item: Item) -> None:
     """Carries out one item."""
     if item.is_at_zero and autopilot.candidates == (PX4,):
+        raise SkyslotError("is at 0,0, and PX4 would head for 0° N, 0° E; give it a position")
+    if item.is_at_zero and autopilot.is_px4:
         autopilot.reading.assume(
-            f"{item}, at 0,0, is where the aircraft is by then; give it a position before you "
-            "fly, as PX4 would head for 0° N, 0° E"
+            f"{item}, at 0,0, is where the aircraft is by then, as ArduPilot reads it; do not fly "
+            "this file with PX4, which would head for 0° N, 0° E (--autopilot)"
         )
     # ArduPilot ignores this flag, so only a ground station's own file counts against it.
     if not item.continues and (autopilot.is_px4 or autopilot.mission.firmware):

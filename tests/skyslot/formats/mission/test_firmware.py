@@ -42,9 +42,12 @@ def test_the_option_replaces_the_files_autopilot(one, refusal):
     assert "one of ardupilot, px4" in refusal(qgc(*items), autopilot="inav")
 
 
-def test_a_position_of_0_0_gets_a_warning_under_px4(read):
-    said = read(qgc(takeoff(), waypoint(*A), land(), firmwareType=PX4)).assumptions
-    assert any("item 3 (LAND), at 0,0" in each for each in said)
+def test_a_position_of_0_0_is_refused_under_px4_and_warned_of_under_either(read, refusal):
+    items = [takeoff(), waypoint(*A), land()]
+    assert "item 3 (LAND): is at 0,0" in refusal(qgc(*items, firmwareType=PX4))
+    assert "item 3 (LAND): is at 0,0" in refusal(wpl(*items), speed_mps=5, autopilot="px4")
+    said = read(wpl(*items), speed_mps=5).assumptions
+    assert any("do not fly this file with PX4" in each for each in said)
 
 
 def test_a_wpl_item_that_waits_for_the_pilot_does_so_only_under_px4(one, refusal):

@@ -25,7 +25,7 @@ def test_a_jump_for_ever_that_only_skips_ahead_is_no_loop(one):
 
 
 def test_a_loop_that_lands_on_its_way_round_ends_there(one, refusal):
-    items = [takeoff(), waypoint(*A), land(), waypoint(*B), jump(2, -1)]
+    items = [takeoff(), waypoint(*A), land(A[:2]), waypoint(*B), jump(2, -1)]
     assert route(one(qgc(*items))) == [ABOVE_HOME, A]
     assert "repeats without end" in refusal(qgc(*items, firmwareType=PX4))
 

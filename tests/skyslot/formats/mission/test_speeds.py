@@ -43,7 +43,7 @@ def test_speed_changes_apply_onward_and_delays_add_up(one):
     ids=["ArduCopter's own", "PX4's own", "-1 on PX4", "-2 on ArduCopter", "vertical on PX4"],
 )
 def test_every_speed_that_the_autopilot_may_choose_is_held(one, changes, mission, speeds_mps):
-    held = Held(one(qgc(takeoff(), *changes, waypoint(*FAR), land(), **mission)))
+    held = Held(one(qgc(takeoff(), *changes, waypoint(*FAR), land(FAR[:2]), **mission)))
     assert all(held.has(*FAR, 25 + 2400 / each) for each in speeds_mps)
     assert not held.has(*FAR, 2400 / max(speeds_mps))
 

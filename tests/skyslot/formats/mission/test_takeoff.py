@@ -32,7 +32,7 @@ def test_a_second_takeoff_holds_the_ground_in_between(one):
 
 
 def test_a_takeoff_position_is_flown_to_by_px4_ignored_by_ardupilot_and_either_if_unknown(one):
-    items = [item(22, (2000, 2300), 50), waypoint(2400, 2000), land()]
+    items = [item(22, (2000, 2300), 50), waypoint(2400, 2000), land((2400, 2000))]
     assert route(one(qgc(*items, firmwareType=PX4)))[1] == (2000, 2300, 50)
     assert route(one(qgc(*items)))[1] == (2400, 2000, 50)
     held = Held(one(wpl(*items), speed_mps=5), COARSE)
@@ -80,7 +80,7 @@ def test_a_takeoff_in_the_air_never_lowers_arducopter_and_is_a_waypoint_to_px4(o
 
 
 def test_a_takeoff_in_the_air_is_skipped_by_a_px4_wing_and_flown_straight_ahead_by_arduplane(one):
-    items = [takeoff(30), waypoint(2000, 3000, 30), item(22, alt_m=120), land(HOME)]
+    items = [takeoff(30), waypoint(2000, 3000, 30), item(22, (2000, 3000), 120), land(HOME)]
     assert Held(one(qgc(*items, **WING)), COARSE).has(2000, 3900, 119)
     skipped = Held(one(qgc(*items, **WING, firmwareType=PX4)), COARSE)
     assert skipped.has(2000, 2600, 30)
