@@ -1,5 +1,6 @@
 """The ways in which Kafka's tools and other languages' serialisers write the same request."""
 
+import re
 from functools import cache
 from typing import Any
 
@@ -11,6 +12,8 @@ _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 # Schema Registry's wire format: a zero byte, then the schema's id in four.
 REGISTRY_MAGIC = b"\0"
 _REGISTRY_PREFIX_BYTES = 5
+# The brace and quote after it tell a prefix from the zero bytes of UTF-16 and UTF-32.
+_PREFIX_OF_LINE = re.compile(rb'^\0.{4}(?=\{\s*")', re.MULTILINE | re.DOTALL)
 _CONNECT_ENVELOPE = {"schema", "payload"}
 
 
@@ -19,6 +22,11 @@ def without_prefix(raw: bytes) -> bytes:
     if raw.startswith(REGISTRY_MAGIC):
         return raw[_REGISTRY_PREFIX_BYTES:]
     return raw.removeprefix(_BYTE_ORDER_MARK)
+
+
+def without_line_prefixes(content: bytes) -> bytes:
+    """A file of requests, one a line, without Schema Registry's prefix on any of them."""
+    return _PREFIX_OF_LINE.sub(b"", content)
 
 
 def without_envelope(document: Any) -> Any:

@@ -20,15 +20,14 @@ from skyslot.formats.readers import (
 from skyslot.formats.reading import Draft, Fields, Reading, at
 from skyslot.formats.zones import doubts
 from skyslot_schemas.base import rfc3339
+from skyslot_schemas.dialects import without_line_prefixes
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.limits import MAX_FLIGHT_S
 from skyslot_schemas.operations import Linear, Volumes
 from skyslot_schemas.requests import Plan, Request
 
 _MAX_FILE_BYTES = 64 * MIB
-# Each of these becomes an object in memory, many times its size in the file.
 _MAX_NAME = 100
-# Lines that come along when a file is annotated, or copied from a web page.
 # Options that only some files have a use for.
 _FILLING = (
     *("alt_m", "altitude_ref", "speed_mps", "climb_mps", "vehicle", "home", "finish"),
@@ -70,7 +69,7 @@ def convert(
         with at(name):
             unpacked = wpml.unpack(content, _MAX_FILE_BYTES)
             content = unpacked or kml.unzip(content, _MAX_FILE_BYTES, reading)
-    text = decode(content, name)
+    text = decode(without_line_prefixes(content), name)
     with at(name):
         try:
             file_format, drafts = detection.read(text, reading)

@@ -8,6 +8,7 @@ from typing import Any
 from skyslot.formats.parsing import document
 from skyslot.formats.reading import Draft, Reading
 from skyslot_schemas.base import rfc3339
+from skyslot_schemas.dialects import without_envelope
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.requests import REQUEST_TYPES
 
@@ -20,7 +21,7 @@ def starts_with_request(text: str) -> bool:
         first, _ = json.JSONDecoder().raw_decode(text, _skip(text, 0))
     except (ValueError, RecursionError):
         return False
-    first = first[0] if isinstance(first, list) and first else first
+    first = without_envelope(first[0] if isinstance(first, list) and first else first)
     if not isinstance(first, dict):
         return False
     return "operation" in first or any(first.get("type") == kind for kind in REQUEST_TYPES)
@@ -29,7 +30,8 @@ def starts_with_request(text: str) -> bool:
 def read(text: str, reading: Reading) -> list[Draft]:
     """The requests as they stand, with `--takeoff` for a plan that has no time."""
     drafts = []
-    for place, fields in _objects(text):
+    for place, value in _objects(text):
+        fields = without_envelope(value)
         if not isinstance(fields, dict):
             raise SkyslotError(f"{place}: a request is one JSON object")
         operation = fields.get("operation")
