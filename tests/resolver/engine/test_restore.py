@@ -1,8 +1,9 @@
 import pytest
 
 from skyslot_resolver.engine import Engine, filing
+from skyslot_schemas import shapes
 from skyslot_schemas.errors import SkyslotError
-from tests.builders import EPOCH, at, geofence, plan
+from tests.builders import EPOCH, at, cancel, geofence, plan, rectangle
 from tests.resolver.engine.driver import Driver, outcome
 
 
@@ -88,3 +89,17 @@ def test_a_failure_on_one_plan_of_a_batch_spares_the_others(monkeypatch):
     )
     outcomes = [outcome(each) for each in driver.finish([0, 100])]
     assert outcomes == [("rejected", "internal_error"), ("approved", 100)]
+
+
+def test_stored_polygons_are_not_checked_again(monkeypatch):
+    driver = Driver()
+    area = {"kind": "area", "polygon": rectangle(0, 0, 90, 90), "ceiling_m": 50, "duration_s": 60}
+    driver.ask(plan("area", operation=area))
+    driver.ask(geofence(polygon=rectangle(900, 900, 950, 950)))
+    checked = []
+    monkeypatch.setattr(shapes, "is_intricate", checked.append)
+    driver.restart()
+    assert driver.ask(cancel("area")).status == "cancelled"
+    assert checked == []
+    plan("new", operation=area)
+    assert len(checked) == 1
