@@ -56,7 +56,9 @@ class Scenario:
 
 @dataclass(frozen=True)
 class Options:
-    """`given` are the scenario folders that take the place of a benchmark's own traffic.
+    """What every benchmark is run with.
+
+    `given` are the scenario folders that take the place of a benchmark's own traffic.
 
     `baseline` is another checkout, to be measured in the same way.
     """

@@ -30,7 +30,7 @@ TARGET_RATIO = 1.5
 
 @dataclass(frozen=True)
 class Cost:
-    """Of one question, in the asking process."""
+    """The cost of one question, in the asking process."""
 
     days: int
     flights: int

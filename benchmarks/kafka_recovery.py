@@ -22,7 +22,10 @@ _IDLE = 0.05
 
 @dataclass(frozen=True)
 class Recovery:
-    """`seconds` pass until it serves. Memory is read when it has nothing left to do."""
+    """The cost of one worker's recovery.
+
+    `seconds` pass until it serves. Memory is read when it has nothing left to do.
+    """
 
     flights: float
     seconds: float

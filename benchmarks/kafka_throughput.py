@@ -31,6 +31,8 @@ _COPIES_A_TRANSACTION = 2000
 
 @dataclass(frozen=True)
 class Throughput:
+    """One run's plans a second, with the CPU time and storage that they took."""
+
     per_s: float
     approved: float
     cpu_ms: dict[str, float]

@@ -28,6 +28,8 @@ _PACKAGE_FOLDERS = (".", "stream", "resolver", "schemas")
 
 @dataclass
 class ServeProcess:
+    """A running `skyslot serve`, and a client of its HTTP port."""
+
     process: asyncio.subprocess.Process
     http: httpx.AsyncClient
 

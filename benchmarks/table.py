@@ -18,6 +18,8 @@ RESTORES = 3
 
 @dataclass(frozen=True)
 class Figures:
+    """The time and memory that a table of `live` flights takes."""
+
     live: int
     plan_s: float
     restore_s: float

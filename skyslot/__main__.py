@@ -1,3 +1,5 @@
+"""`python -m skyslot`: the command line."""
+
 from skyslot.cli.main import main
 
 if __name__ == "__main__":

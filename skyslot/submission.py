@@ -29,6 +29,8 @@ class Observer(Protocol):
 
 @dataclass
 class SubmissionTotals:
+    """Counts of a submission's requests, by their answers."""
+
     published: int = 0
     granted: int = 0
     refused: int = 0
@@ -40,7 +42,9 @@ class SubmissionTotals:
 
 
 class Submission:
-    """With `wait`, the observer gets every final answer, in the order of the requests.
+    """Publishes requests, and tells an observer of their answers.
+
+    With `wait`, the observer gets every final answer, in the order of the requests.
 
     The exception is a plan with an estimate. Its approval may be hours away, so it holds up no
     other answer, and is told when it comes. If an approval is changed before the last answer

@@ -30,7 +30,10 @@ Terms = Callable[[Span], list[tuple[Any, int]]]
 
 @dataclass(frozen=True)
 class Answer:
-    """`objective_s` is None unless it is proven. `solver_s` leaves out building the model."""
+    """The result of one solve.
+
+    `objective_s` is None unless it is proven. `solver_s` leaves out building the model.
+    """
 
     objective_s: float | None
     solver_s: float

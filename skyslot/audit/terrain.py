@@ -13,7 +13,7 @@ Height = tuple[float, str]
 
 
 class Heights:
-    """Those of one flight or geofence. Its home is in one of the columns `start`.
+    """The heights of one flight or geofence, whose home is in one of the columns `start`.
 
     Columns are rows that begin with x and y. Rows of cells are as in cells.py.
     """

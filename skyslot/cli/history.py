@@ -17,7 +17,7 @@ from skyslot_schemas.shapes import Circle
 from skyslot_stream.kafka.connection import Connection
 
 if TYPE_CHECKING:
-    from skyslot.history.query import History
+    from skyslot.history.query import FlightHistory
 
 _DAYS = {"yesterday": -1, "today": 0, "tomorrow": 1}
 _TIME_OF_DAY = re.compile(rf"(?:({'|'.join(_DAYS)}),?\s+(?:at\s+)?)?(\d\d?:\d\d.*)", re.IGNORECASE)
@@ -83,7 +83,7 @@ def run(
         raise typer.Exit(1)
 
 
-def _gaps(history: "History", time: datetime, zone: tzinfo | None) -> list[str]:
+def _gaps(history: "FlightHistory", time: datetime, zone: tzinfo | None) -> list[str]:
     """What retention has taken from the answer."""
     gaps = []
     if (since := history.kept_since) is not None:

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from skyslot.formats import Options
     from skyslot.zones.difference import Difference
     from skyslot.zones.feed import Feed
-    from skyslot.zones.sync import Outcome
+    from skyslot.zones.sync import SyncOutcome
 
 run = typer.Typer(
     no_args_is_help=True, help="Keep geofences equal to a zone file, or list those in force."
@@ -127,7 +127,7 @@ async def _read(connection: Connection, airspace: str | None) -> _InForce:
         return _InForce(await gateway.listing.airspaces(), geofences)
 
 
-async def _apply(connection: Connection, difference: "Difference") -> "Outcome":
+async def _apply(connection: Connection, difference: "Difference") -> "SyncOutcome":
     from skyslot.zones.sync import apply
     from skyslot_stream.gateway.gateway import Gateway
 
@@ -174,7 +174,7 @@ def _confirm(source: str, difference: "Difference") -> None:
         raise SkyslotError("nothing was changed")
 
 
-def _report(outcome: "Outcome") -> None:
+def _report(outcome: "SyncOutcome") -> None:
     for failure in outcome.failures:
         remark(f"Refused: {failure}")
     if outcome.outside:

@@ -34,7 +34,7 @@ class FlightAt(Output):
 
 
 @dataclass(frozen=True)
-class Hold:
+class Stage:
     """One stage of a revision's reservation: its decisions, of which the last has its standing."""
 
     decided: list[Decided]
@@ -52,12 +52,12 @@ class Candidate:
     """A plan's decisions, and the stages at which its reservation covered the moment."""
 
     decided: list[Decided]
-    holds: list[Hold]
+    stages: list[Stage]
 
-    def flight(self, hold: Hold, at: datetime, now: datetime) -> FlightAt:
+    def flight(self, stage: Stage, at: datetime, now: datetime) -> FlightAt:
         decisions = [each.decision for each in self.decided]
         earlier = [each for each in decisions if each.decided_at <= at]
-        own = [each.decision for each in hold.decided]
+        own = [each.decision for each in stage.decided]
         # Retention may have left only its reports and alerts.
         given = next((each for each in reversed(own) if _gives_takeoff(each)), own[0])
         causes = (e.blocked_by for e in reversed(own[: own.index(given) + 1]) if e.blocked_by)
@@ -66,8 +66,8 @@ class Candidate:
             operator_id=given.operator_id or "",
             plan_id=given.plan_id or "",
             state=_state(earlier or own, at),
-            standing=hold.standing,
-            reported_later=hold.is_later,
+            standing=stage.standing,
+            reported_later=stage.is_later,
             blocked_by=next(causes, []) if given.delay_s else [],
             decision=given,
             earlier=earlier,
@@ -81,14 +81,18 @@ def candidates(decided: Iterable[Decided], at: datetime) -> Iterator[Candidate]:
     for plan in _plans(decided):
         count = sum(each.decision.decided_at <= at for each in plan)
         reports = [n for n in range(count, len(plan)) if _is_report(plan[n].decision)]
-        holds = [
-            Hold([e for e in plan[: n + 1] if e.decision.revision == standing.revision], n >= count)
+        stages = [
+            Stage(
+                [e for e in plan[: n + 1] if e.decision.revision == standing.revision], n >= count
+            )
             for n in [count - 1, *reports]
             if n >= 0 and (standing := plan[n].decision.standing) is not None
             if _covers(standing, plan[n].decision.state, at)
         ]
-        if holds := [each for each in holds if each.decided and each.decided[-1].decision.standing]:
-            yield Candidate(plan, holds)
+        if stages := [
+            each for each in stages if each.decided and each.decided[-1].decision.standing
+        ]:
+            yield Candidate(plan, stages)
 
 
 def _plans(decided: Iterable[Decided]) -> list[list[Decided]]:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime
 
-from skyslot.history.flights import Hold, Position
+from skyslot.history.flights import Position, Stage
 from skyslot.history.geometries import GeometryHistory
 from skyslot.replay.recording.served import Decided
 from skyslot_resolver.engine.progress import note_report
@@ -21,15 +21,15 @@ from skyslot_schemas.shapes import Circle
 from skyslot_schemas.stored_plan import StoredRevision, StoredSlot
 
 
-def answers(hold: Hold) -> list[Decided]:
-    """The decisions that answered the requests behind a hold: its plan, and then its reports."""
-    filing = (e for e in hold.decided if e.source and e.decision.request_type == "plan")
-    reports = (e for e in hold.decided if effect_of(e.decision) is Effect.REPORTED)
-    return [next(filing, replace(hold.decided[0], source=None)), *reports]
+def answers(stage: Stage) -> list[Decided]:
+    """The decisions that answered the requests behind a stage: its plan, and then its reports."""
+    filing = (e for e in stage.decided if e.source and e.decision.request_type == "plan")
+    reports = (e for e in stage.decided if effect_of(e.decision) is Effect.REPORTED)
+    return [next(filing, replace(stage.decided[0], source=None)), *reports]
 
 
 class Locator:
-    """Places holds against one circle at one moment."""
+    """Places stages against one circle at one moment."""
 
     def __init__(
         self,
@@ -43,13 +43,13 @@ class Locator:
         self._geometries = geometries
         self._filings = filings
 
-    def position(self, hold: Hold) -> Position | None:
+    def position(self, stage: Stage) -> Position | None:
         """None if it was surely elsewhere."""
-        last = hold.decided[-1].decision
+        last = stage.decided[-1].decision
         name, named_at = last.airspace, last.decided_at
-        plan, *reports = (self._filings.get(each.source or "") for each in answers(hold))
+        plan, *reports = (self._filings.get(each.source or "") for each in answers(stage))
         then = self._geometries.at(name, named_at, self._at)
-        when_filed = self._geometries.at(name, named_at, answers(hold)[0].decision.submitted_at)
+        when_filed = self._geometries.at(name, named_at, answers(stage)[0].decision.submitted_at)
         if then is None or when_filed is None:
             return "unknown"
         # Sites change who conflicts, and not where a flight is.
@@ -61,22 +61,23 @@ class Locator:
         if when_filed.cell_grid != then.cell_grid:
             plan = plan.on_grid(when_filed.cell_grid)
         try:
-            reservation = self._rebuilt(state, plan, hold)
+            reservation = self._rebuilt(state, plan, stage)
         except Rejection:
             return "unknown"
         # Its end differs only if a setting has changed since, or the ground's heights are needed.
-        doubt_s = math.ceil(abs(reservation.end_s - hold.standing.ends_at.timestamp()))
+        doubt_s = math.ceil(abs(reservation.end_s - stage.standing.ends_at.timestamp()))
         if not self._is_near(state.grid, reservation, doubt_s):
             return None
         return "perhaps_near" if doubt_s else "near"
 
-    def _rebuilt(self, state: AirspaceState, plan: Plan, hold: Hold) -> Reservation:
-        decisions, terms = [each.decision for each in hold.decided], terms_for(state.airspace, plan)
+    def _rebuilt(self, state: AirspaceState, plan: Plan, stage: Stage) -> Reservation:
+        decisions = [each.decision for each in stage.decided]
+        terms = terms_for(state.airspace, plan)
         approvals = (e.standing for e in decisions if effect_of(e) is Effect.APPROVED)
         if (first := next(approvals, None)) is not None:
             window_s = (first.latest_takeoff - first.approved_takeoff).total_seconds()
             terms = terms.model_copy(update={"takeoff_window_s": window_s})
-        standing, key = hold.standing, (plan.operator_id, plan.plan_id)
+        standing, key = stage.standing, (plan.operator_id, plan.plan_id)
         takeoff = standing.approved_takeoff
         revision = StoredRevision(
             number=standing.revision,
@@ -94,7 +95,7 @@ class Locator:
         )
         flight = state.planned_flight(key, revision)
         reservation = Reservation(flight, round(takeoff.timestamp() - flight.takeoff))
-        for answer in answers(hold)[1:]:
+        for answer in answers(stage)[1:]:
             report, decision = self._filings[answer.source or ""], answer.decision
             assert isinstance(report, Report)
             state.now = decision.decided_at.timestamp()

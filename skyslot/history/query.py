@@ -17,7 +17,7 @@ from skyslot_stream.state.catalogue import Catalogue, read_catalogue
 
 
 @dataclass
-class History:
+class FlightHistory:
     """The flights by take-off. `kept_since` is set if retention may have removed some."""
 
     flights: list[FlightAt] = field(default_factory=list)
@@ -26,9 +26,9 @@ class History:
 
 async def flights_at(
     connection: Connection, at: datetime, near: Circle | None = None, now: datetime | None = None
-) -> History:
+) -> FlightHistory:
     """The flights approved to be in the air at a time: all of them, or those near a place."""
-    history, now = History(), now or datetime.now(UTC)
+    history, now = FlightHistory(), now or datetime.now(UTC)
     async with Log(connection) as log:
         for span in await log.spans(Topics(connection.prefix).decisions):
             found = await search(log, span, at)
@@ -36,7 +36,7 @@ async def flights_at(
                 history.kept_since = max(found.kept_since, history.kept_since or found.kept_since)
             plans = list(candidates(found.decided, at))
             if near is None:
-                history.flights += [each.flight(each.holds[0], at, now) for each in plans]
+                history.flights += [each.flight(each.stages[0], at, now) for each in plans]
             elif plans:
                 history.flights += await _Nearby(connection, log, span, at, now).of(
                     plans, found, near
@@ -61,7 +61,7 @@ class _Nearby:
         from skyslot.history.positions import Locator, answers
 
         topics, number = Topics(self.connection.prefix), self.decisions.partition.partition
-        wanted = [answer for each in plans for hold in each.holds for answer in answers(hold)]
+        wanted = [answer for each in plans for stage in each.stages for answer in answers(stage)]
         filings = await read_filings(
             self.log, (await self.log.spans(topics.requests))[number], wanted
         )
@@ -69,9 +69,9 @@ class _Nearby:
         locator = Locator(near, self.at, await self._geometries(found, since), filings)
         flights = []
         for plan in plans:
-            for hold in plan.holds:
-                if (position := locator.position(hold)) is not None:
-                    flight = plan.flight(hold, self.at, self.now)
+            for stage in plan.stages:
+                if (position := locator.position(stage)) is not None:
+                    flight = plan.flight(stage, self.at, self.now)
                     flights.append(flight.model_copy(update={"position": position}))
                     break
         return flights

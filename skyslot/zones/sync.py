@@ -10,7 +10,7 @@ from skyslot_stream.gateway.gateway import Gateway
 
 
 @dataclass
-class Outcome:
+class SyncOutcome:
     """What the service refused, and how far the sync came.
 
     `outside` counts the zones that only the service could tell to miss their airspace.
@@ -21,13 +21,13 @@ class Outcome:
     has_lifted: bool = False
 
 
-async def apply(gateway: Gateway, difference: Difference) -> Outcome:
+async def apply(gateway: Gateway, difference: Difference) -> SyncOutcome:
     """Files bridges, then additions and changes, and then lifts.
 
     Each stage starts only when all of the one before is in force. Raises SkyslotError if the
     service does not answer, which also leaves the later stages undone.
     """
-    outcome = Outcome()
+    outcome = SyncOutcome()
     copies = bridges(difference.filings)
     await _send(gateway, copies, outcome)
     if outcome.failures:
@@ -44,7 +44,7 @@ async def apply(gateway: Gateway, difference: Difference) -> Outcome:
 
 
 async def _send(
-    gateway: Gateway, requests: Iterable[Geofence | LiftGeofence], outcome: Outcome
+    gateway: Gateway, requests: Iterable[Geofence | LiftGeofence], outcome: SyncOutcome
 ) -> list[Geofence]:
     """Awaits every answer, and notes the failures. Returns the geofences that lie outside."""
     tickets = [await gateway.send(each) for each in requests]

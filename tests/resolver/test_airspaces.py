@@ -4,7 +4,7 @@ from skyslot_resolver.airspaces import AirspaceRegistry
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
 from tests.builders import airspace, cancel, geofence, linear, plan, point, rectangle
 
-ATLAS = AirspaceRegistry([airspace(name="west"), airspace(name="east", origin=point(1101, 0))])
+REGISTRY = AirspaceRegistry([airspace(name="west"), airspace(name="east", origin=point(1101, 0))])
 
 
 @pytest.mark.parametrize(("x_m", "says"), [(1098, "97.8 m apart"), (500, "overlap")])
@@ -22,7 +22,7 @@ def test_airspaces_lie_two_cells_apart(x_m, says):
     ],
 )
 def test_a_request_is_placed_by_name_or_by_position(request_, name):
-    assert ATLAS.locate(request_).name == name
+    assert REGISTRY.locate(request_).name == name
 
 
 @pytest.mark.parametrize(
@@ -36,4 +36,4 @@ def test_a_request_is_placed_by_name_or_by_position(request_, name):
 )
 def test_a_request_for_no_one_airspace(request_, says):
     with pytest.raises(InvalidRequest, match=says):
-        ATLAS.locate(request_)
+        REGISTRY.locate(request_)

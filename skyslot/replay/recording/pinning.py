@@ -15,7 +15,7 @@ from skyslot_schemas.settings import Airspace
 
 
 @dataclass(eq=False)
-class _Line:
+class _PinnedLine:
     """A request on its way into the prelude. `depth` counts the legs that it was put behind."""
 
     request: Request
@@ -32,7 +32,7 @@ def pinned(
     in_force: Iterable[tuple[Request, Entry]], start: datetime, airspaces: Mapping[str, Airspace]
 ) -> list[Request]:
     """The requests as they are replayed, in order."""
-    lines = [_Line(*each) for each in in_force]
+    lines = [_PinnedLine(*each) for each in in_force]
     _follow_earlier_legs(lines)
     return [
         _pinned(each.request, each.entry, start, airspaces.get(each.request.airspace or ""))
@@ -40,15 +40,15 @@ def pinned(
     ]
 
 
-def _follow_earlier_legs(lines: list[_Line]) -> None:
+def _follow_earlier_legs(lines: list[_PinnedLine]) -> None:
     """Puts each leg behind the one before it, which may have been moved or amended since."""
-    plans: dict[Identity, _Line] = {}
+    plans: dict[Identity, _PinnedLine] = {}
     for line in lines:
         if isinstance(plan := line.request, Plan) and (
             line.entry.takeoff or identity_of(plan) not in plans
         ):
             plans[identity_of(plan)] = line
-    done: set[_Line] = set()
+    done: set[_PinnedLine] = set()
     for last in lines:
         chain, leg = [], last
         while leg not in done and (previous := previous_leg(leg.request)):
@@ -59,7 +59,7 @@ def _follow_earlier_legs(lines: list[_Line]) -> None:
             _follow(leg, before)
 
 
-def _follow(leg: _Line, before: _Line | None) -> None:
+def _follow(leg: _PinnedLine, before: _PinnedLine | None) -> None:
     """A leg stands alone if the one before it is not in force, or no longer leaves first."""
     own, takeoff = leg.entry, leg.entry.takeoff
     if before is None or (takeoff and not (before.entry.takeoff or takeoff) < takeoff):

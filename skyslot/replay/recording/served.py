@@ -50,7 +50,7 @@ async def served(
 
     Each is under its airspace's present name, which `renamed` has for each former one.
     """
-    marks = Deduplicator()
+    deduplicator = Deduplicator()
     async for record in log.read(requests):
         try:
             envelope = Envelope.of(record)
@@ -59,7 +59,7 @@ async def served(
         origin = envelope.origin
         if envelope.airspace in renamed:
             envelope = replace(envelope, airspace=renamed[envelope.airspace])
-        if marks.admit(origin):
+        if deduplicator.admit(origin):
             source = f"{origin.topic}/{origin.partition}/{origin.offset}"
             yield Served(source, envelope, record.offset)
 

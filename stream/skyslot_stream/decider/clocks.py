@@ -27,7 +27,10 @@ WaitForRoom = Callable[[int], Awaitable[None]]
 
 
 class Now(Protocol):
-    """`TrustedTime.checked`. It may wait, and raises if Kafka fails meanwhile."""
+    """A source of the present time, such as `TrustedTime.checked`.
+
+    It may wait, and raises if Kafka fails meanwhile.
+    """
 
     async def __call__(self, appended_at: float = 0) -> float: ...
 

@@ -85,7 +85,7 @@ class _Solver:
 
 
 class Solvers:
-    """Batches of several airspaces take turns at a fixed number of processes."""
+    """A fixed pool of solver processes, at which the airspaces' batches take turns."""
 
     def __init__(self, count: int, metrics: Metrics) -> None:
         self._all = [_Solver(metrics) for _ in range(count)]

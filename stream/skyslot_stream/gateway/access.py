@@ -6,7 +6,10 @@ from skyslot_stream.kafka.topics import Topics
 
 
 class ReadAccess:
-    """Finds out by trying. A topic that could be read once is not tried again."""
+    """Which topics this user may read, found by trying.
+
+    A topic that could be read once is not tried again.
+    """
 
     def __init__(self, log: Log, topics: Topics) -> None:
         self.topics = topics

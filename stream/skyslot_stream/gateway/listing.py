@@ -33,7 +33,10 @@ START: Place = ("", "")
 
 
 class Listing:
-    """Reads the compacted occupancy topic, so its cost follows what is live and not the past."""
+    """Lists what is in force.
+
+    It reads the compacted occupancy topic, so its cost follows what is live and not the past.
+    """
 
     def __init__(self, log: Log, access: ReadAccess) -> None:
         self._log = log

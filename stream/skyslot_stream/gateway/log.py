@@ -39,7 +39,7 @@ class NoService(SkyslotError):
 
 
 class NotAllowed(SkyslotError):
-    """This user may see a topic and not read it."""
+    """The refusal of a topic that this user may see and not read."""
 
     def __init__(self, topic: str) -> None:
         super().__init__(f"Kafka does not let this user read {topic}")

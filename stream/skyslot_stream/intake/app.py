@@ -108,7 +108,7 @@ class Intake:
     async def _forward(self, batches: faust.StreamT[RecordBatch]) -> None:
         async for batch in batches:
             try:
-                skipped = await self._continuity.skipped_from(batch.lane.place, batch.records)
+                skipped = await self._continuity.skipped_from(batch.source.place, batch.records)
                 if skipped is None:
                     await self._forward_batch(batch)
                 else:
@@ -117,7 +117,7 @@ class Intake:
                 self._stage.crash(error)
 
     async def _forward_batch(self, batch: RecordBatch) -> None:
-        lane, slicer = batch.lane, TimeSlicer()
+        source, slicer = batch.source, TimeSlicer()
         sends: list[asyncio.Future[Any]] = []
         reasons: list[str] = []
         next_offset = None
@@ -129,15 +129,15 @@ class Intake:
                 # The pacer charges only for requests, and refusing this one took time too.
                 await asyncio.sleep(_REST * (time.thread_time() - began_at))
             if isinstance(routed, Dispatched):
-                await self._wait_turn(lane, routed.partition)
-            if not lane.is_open:
+                await self._wait_turn(source, routed.partition)
+            if not source.is_open:
                 break
             if isinstance(routed, Dispatched):
-                sends.append(await self._send_request(lane, record, routed))
+                sends.append(await self._send_request(source, record, routed))
             else:
                 sends.append(await self._send_dead_letter(record, routed))
                 reasons.append(routed.code)
-            lane.unsent, next_offset = lane.unsent - 1, record.offset + 1
+            source.unsent, next_offset = source.unsent - 1, record.offset + 1
             await slicer.yield_if_due()
         for sent in sends:
             await sent
@@ -162,24 +162,24 @@ class Intake:
         await self._follower.refresh()  # Another worker may just have added the airspace.
         return await self._route(record, refreshed=True)
 
-    async def _wait_turn(self, lane: InputPartition, partition: int) -> None:
+    async def _wait_turn(self, source: InputPartition, partition: int) -> None:
         """Applies back-pressure to everything but geofences, which go first."""
-        if lane.place.topic == self._topics.geofences:
+        if source.place.topic == self._topics.geofences:
             return
-        await self._pacer.wait_turn(lane, partition, may_overtake=self._has_several_partitions)
+        await self._pacer.wait_turn(source, partition, may_overtake=self._has_several_partitions)
         while self._source.has_geofences_on_their_way:
             await asyncio.sleep(0.002)
 
     async def _send_request(
-        self, lane: InputPartition, record: ConsumerRecord, routed: Dispatched
+        self, source: InputPartition, record: ConsumerRecord, routed: Dispatched
     ) -> "asyncio.Future[Any]":
         envelope = routed.envelope
         key, topic = envelope.airspace.encode(), self._topics.requests
         sent = await self._send(
             record, topic, routed.partition, key, envelope.raw, envelope.headers
         )
-        if lane.place.topic != self._topics.geofences:
-            self._pacer.add(lane, routed.partition, sent, routed.work)
+        if source.place.topic != self._topics.geofences:
+            self._pacer.add(source, routed.partition, sent, routed.work)
         return sent
 
     async def _send_dead_letter(

@@ -49,7 +49,7 @@ class InputPartition:
 class RecordBatch:
     """The records that one poll gave for one input partition."""
 
-    lane: InputPartition
+    source: InputPartition
     records: list[ConsumerRecord]
 
 
@@ -68,8 +68,8 @@ class InputReader(ConsumerRebalanceListener):  # type: ignore[misc]
         self._consumer = consumer
         self._offsets = offsets
         self._hand_over = hand_over
-        self._lanes: dict[TopicPartition, InputPartition] = {}
-        self._lane_freed = asyncio.Event()
+        self._sources: dict[TopicPartition, InputPartition] = {}
+        self._source_freed = asyncio.Event()
         self._commit_soon = asyncio.Event()
 
     async def run(self) -> None:
@@ -80,55 +80,57 @@ class InputReader(ConsumerRebalanceListener):  # type: ignore[misc]
 
     @property
     def has_geofences_on_their_way(self) -> bool:
-        lanes = self._lanes.values()
-        return any(lane.is_busy and lane.place.topic == self._topics.geofences for lane in lanes)
+        sources = self._sources.values()
+        return any(
+            source.is_busy and source.place.topic == self._topics.geofences for source in sources
+        )
 
     def acknowledge(self, batch: RecordBatch, next_offset: int | None, *, at_once: bool) -> None:
         """Kafka has every record of the batch before `next_offset`."""
-        batch.lane.delivered = next_offset or batch.lane.delivered
-        batch.lane.is_busy = False
-        self._lane_freed.set()
+        batch.source.delivered = next_offset or batch.source.delivered
+        batch.source.is_busy = False
+        self._source_freed.set()
         if at_once:
             self._commit_soon.set()
 
     def rewind(self, batch: RecordBatch, offset: int) -> None:
         """Drops the batch, and fetches again from an earlier offset of a recreated topic."""
-        lane = batch.lane
-        log.warning("topic_recreated", topic=lane.place.topic, offset=offset)
-        if lane.is_open:
+        source = batch.source
+        log.warning("topic_recreated", topic=source.place.topic, offset=offset)
+        if source.is_open:
             with suppress(IllegalStateError, AssertionError):  # A rebalance has just begun.
-                self._consumer.seek(lane.place, offset)
-        lane.delivered, lane.unsent = offset, 0
+                self._consumer.seek(source.place, offset)
+        source.delivered, source.unsent = offset, 0
         self.acknowledge(batch, None, at_once=True)
 
     async def on_partitions_revoked(self, _: Iterable[TopicPartition]) -> None:
-        lanes = list(self._lanes.values())
-        for lane in lanes:
-            lane.is_open = False
+        sources = list(self._sources.values())
+        for source in sources:
+            source.is_open = False
         with suppress(TimeoutError):
             async with asyncio.timeout(_DRAIN_S):
-                while any(lane.is_busy for lane in lanes):
+                while any(source.is_busy for source in sources):
                     await asyncio.sleep(0.01)
                 await self._commit()
-        self._lanes = {}
+        self._sources = {}
 
     def on_partitions_assigned(self, assigned: Iterable[TopicPartition]) -> None:
         # No record can be fetched between the assignment and this call. aiokafka starts each
         # partition again from its committed offset, even one that stays here.
-        self._lanes = {place: InputPartition(place) for place in assigned}
-        self._lane_freed.set()
+        self._sources = {place: InputPartition(place) for place in assigned}
+        self._source_freed.set()
         self._stage.waiting_for = None
-        log.info("inputs_assigned", topics=sorted({place.topic for place in self._lanes}))
+        log.info("inputs_assigned", topics=sorted({place.topic for place in self._sources}))
 
     async def _fetch(self) -> None:
         while True:
-            self._lane_freed.clear()
-            await until_one_ends(self._fetch_for_free_lanes(), self._lane_freed.wait())
+            self._source_freed.clear()
+            await until_one_ends(self._fetch_for_free_sources(), self._source_freed.wait())
 
-    async def _fetch_for_free_lanes(self) -> None:
+    async def _fetch_for_free_sources(self) -> None:
         """It may be cancelled: nothing is awaited between taking records and handing them over."""
         while True:
-            free = [place for place, lane in self._lanes.items() if not lane.is_busy]
+            free = [place for place, source in self._sources.items() if not source.is_busy]
             try:
                 # To name no partition is to ask for all, yet a member has to poll.
                 polled = await self._consumer.getmany(
@@ -139,10 +141,10 @@ class InputReader(ConsumerRebalanceListener):  # type: ignore[misc]
                 await asyncio.sleep(1)
                 continue
             for place, records in polled.items():
-                # A lane that has closed is read again, by whoever is assigned it next.
-                if (lane := self._lanes.get(place)) and lane.is_open:
-                    lane.is_busy, lane.unsent = True, len(records)
-                    self._hand_over(RecordBatch(lane, records))
+                # A partition that has closed is read again, by whoever is assigned it next.
+                if (source := self._sources.get(place)) and source.is_open:
+                    source.is_busy, source.unsent = True, len(records)
+                    self._hand_over(RecordBatch(source, records))
 
     async def _keep_committing(self) -> None:
         while True:
@@ -152,22 +154,24 @@ class InputReader(ConsumerRebalanceListener):  # type: ignore[misc]
             # aiokafka asserts that a partition is still assigned.
             with suppress(TimeoutError, AssertionError, KafkaError):
                 async with asyncio.timeout(_COMMIT_S):
-                    lags = [await self._lag(lane) for lane in list(self._lanes.values())]
+                    lags = [await self._lag(source) for source in list(self._sources.values())]
                 self._stage.metrics.lag.set(sum(lags))
 
     async def _commit(self) -> None:
         due = {
-            lane: lane.delivered
-            for lane in self._lanes.values()
-            if lane.delivered is not None and lane.delivered != lane.committed
+            source: source.delivered
+            for source in self._sources.values()
+            if source.delivered is not None and source.delivered != source.committed
         }
-        if due and await try_commit(self._consumer, {lane.place: at for lane, at in due.items()}):
-            for lane, offset in due.items():
-                lane.committed = offset
+        if due and await try_commit(
+            self._consumer, {source.place: at for source, at in due.items()}
+        ):
+            for source, offset in due.items():
+                source.committed = offset
 
-    async def _lag(self, lane: InputPartition) -> int:
+    async def _lag(self, source: InputPartition) -> int:
         # Fetches bring word of the end, and one that is held back makes none.
-        end = await self._offsets.end(lane.place) if lane.is_busy else 0
-        position: int = await self._consumer.position(lane.place)
-        end = max(end, self._consumer.highwater(lane.place) or 0)
-        return max(0, end - position) + lane.unsent
+        end = await self._offsets.end(source.place) if source.is_busy else 0
+        position: int = await self._consumer.position(source.place)
+        end = max(end, self._consumer.highwater(source.place) or 0)
+        return max(0, end - position) + source.unsent

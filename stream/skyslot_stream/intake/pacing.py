@@ -46,36 +46,38 @@ class Pacer:
         self._polls: dict[int, asyncio.Future[None]] = {}
 
     def add(
-        self, lane: InputPartition, partition: int, sent: "asyncio.Future[Any]", work: float
+        self, source: InputPartition, partition: int, sent: "asyncio.Future[Any]", work: float
     ) -> None:
         """Counts a produced request against its input's share."""
-        ahead = self._ahead.setdefault(partition, {}).setdefault(lane, _Ahead())
+        ahead = self._ahead.setdefault(partition, {}).setdefault(source, _Ahead())
         ahead.sends.append((sent, work))
         ahead.work += work
 
-    async def wait_turn(self, lane: InputPartition, partition: int, *, may_overtake: bool) -> None:
+    async def wait_turn(
+        self, source: InputPartition, partition: int, *, may_overtake: bool
+    ) -> None:
         """Returns once this input is within its share of the allowance.
 
         With `may_overtake`, a partition that has stalled does not hold up other airspaces.
         """
-        while lane.is_open and self._is_over(lane, partition):
+        while source.is_open and self._is_over(source, partition):
             if partition not in self._polls or self._polls[partition].done():
                 self._polls[partition] = asyncio.ensure_future(self._poll(partition))
             await asyncio.shield(self._polls[partition])
             if may_overtake and time.monotonic() - self._moved[partition][1] > _STALL_S:
-                self._ahead[partition].pop(lane, None)
+                self._ahead[partition].pop(source, None)
 
-    def _is_over(self, lane: InputPartition, partition: int) -> bool:
-        lanes = self._ahead.get(partition, {})
-        return lane in lanes and lanes[lane].work >= ALLOWANCE / len(lanes)
+    def _is_over(self, source: InputPartition, partition: int) -> bool:
+        sources = self._ahead.get(partition, {})
+        return source in sources and sources[source].work >= ALLOWANCE / len(sources)
 
     async def _poll(self, partition: int) -> None:
         await asyncio.sleep(_POLL_S)
         checkpoint = await self._read_checkpoint(partition)
         if partition not in self._moved or self._moved[partition][0] != checkpoint:
             self._moved[partition] = (checkpoint, time.monotonic())
-        lanes = self._ahead[partition]
-        for lane, ahead in list(lanes.items()):
+        sources = self._ahead[partition]
+        for source, ahead in list(sources.items()):
             ahead.drop_served(checkpoint or 0)
             if not ahead.sends:
-                del lanes[lane]
+                del sources[source]

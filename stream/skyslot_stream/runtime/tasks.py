@@ -1,4 +1,4 @@
-"""Small asyncio helpers."""
+"""Small tools for asyncio tasks."""
 
 import asyncio
 import sys

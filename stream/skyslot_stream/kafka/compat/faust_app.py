@@ -29,6 +29,8 @@ class BareApp(faust.App):
     logger = logging.getLogger("faust")
 
     class BootStrategy(faust.App.BootStrategy):  # type: ignore[misc, valid-type]
+        """The services that Faust starts: its producer and the agents."""
+
         def server(self) -> Iterable[ServiceT]:
             return [*self.kafka_producer(), *self.agents()]
 

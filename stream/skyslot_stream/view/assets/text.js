@@ -1,4 +1,4 @@
-// Helpers that build elements and put numbers and times into words.
+// Functions that build elements and put numbers and times into words.
 // Users' text reaches the page only as text nodes. None is given to Plotly, which reads tags.
 
 const byId = (id) => document.getElementById(id);
