@@ -48,7 +48,7 @@ def test_workers_serve_together_only_with_the_same_terrain(serve, outside, tmp_p
     outside.send(plan("a", 0, operation=ACROSS))
     assert outside.finals("a")[0]["status"] == "approved"
 
-    hilly = file_with("hill.tif", hill)
+    hilly = file_with("hill.tif", lambda x_m, y_m: hill(x_m, y_m) + 100)
     refused = serve(hilly, wait=False)
     assert refused.wait_exit() == 2
     said = " ".join(refused.log.split())
