@@ -7,7 +7,10 @@ from skyslot_schemas.errors import SkyslotError
 
 
 class Rejection(SkyslotError):
-    """Raised wherever a rule says no, and turned into a `rejected` decision."""
+    """A rule's refusal of a request.
+
+    Raised wherever a rule says no, and turned into a `rejected` decision.
+    """
 
     def __init__(
         self,

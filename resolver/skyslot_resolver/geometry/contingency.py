@@ -29,8 +29,11 @@ _Height = tuple[float, AltitudeRef]
 
 
 @dataclass(frozen=True)
-class _Prism:
-    """With no `floor` it reaches the ground. Its times are seconds since the epoch."""
+class _ReportedPrism:
+    """A part of a contingency: an outline between two heights and two times.
+
+    With no `floor` it reaches the ground. Its times are seconds since the epoch.
+    """
 
     outline: Outline
     floor: _Height | None
@@ -87,16 +90,16 @@ def reaches_outside(grid: Grid, contingency: Contingency, now: float) -> bool:
     )
 
 
-def _prisms(operation: Area | Volumes, since_s: int) -> Iterator[_Prism]:
+def _prisms(operation: Area | Volumes, since_s: int) -> Iterator[_ReportedPrism]:
     if isinstance(operation, Area):
         reference = operation.altitude_ref
         floor = (operation.floor_m, reference) if operation.floor_m else None
         last_s = since_s + math.ceil(operation.duration_s)
-        yield _Prism(operation, floor, (operation.ceiling_m, reference), since_s, last_s)
+        yield _ReportedPrism(operation, floor, (operation.ceiling_m, reference), since_s, last_s)
         return
     for each in operation.volumes:
         lower, upper = each.volume.altitude_lower, each.volume.altitude_upper
-        yield _Prism(
+        yield _ReportedPrism(
             each.volume.outline,
             (lower.value, lower.reference),
             (upper.value, upper.reference),
@@ -105,7 +108,7 @@ def _prisms(operation: Area | Volumes, since_s: int) -> Iterator[_Prism]:
         )
 
 
-def _levels(altimeter: Altimeter, prism: _Prism, runs: Runs) -> tuple[Runs, Levels]:
+def _levels(altimeter: Altimeter, prism: _ReportedPrism, runs: Runs) -> tuple[Runs, Levels]:
     """A floor above its ceiling is taken for the two exchanged."""
     floor = altimeter.read(*prism.floor) if prism.floor else GROUND
     ceiling = altimeter.read(*prism.ceiling)

@@ -260,7 +260,7 @@ def conflict_kernel(
     They come as sorted, disjoint [first, last] intervals of whole seconds. It descends both trees
     together, skipping pairs of nodes that can add no conflict.
 
-    Past MAX_WORK it takes the remaining nodes for solid: that can only ban more, never less.
+    Past MAX_WORK it takes the remaining nodes for solid: that can only block more, never less.
     """
     a_starts, a_top = _level_starts(a_size)
     b_starts, b_top = _level_starts(b_size)

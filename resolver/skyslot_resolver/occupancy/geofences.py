@@ -25,7 +25,9 @@ _UNIFORM = np.empty((0, 2), np.int64)
 
 @dataclass(frozen=True, eq=False)
 class GriddedGeofence:
-    """`runs` of cells on the levels `floor` to `ceiling`, closed in the seconds of `periods`.
+    """A geofence as cells of the grid.
+
+    `runs` of cells on the levels `floor` to `ceiling`, closed in the seconds of `periods`.
 
     A period is a row of its first and its last closed second since the epoch. Over terrain,
     `levels` may give each run a floor and a ceiling of its own, within those two.

@@ -38,7 +38,10 @@ Widen = Callable[[float], Problem | None]
 
 @dataclass(frozen=True)
 class SearchResult:
-    """`bound` is below the cost of every schedule that rejects as few plans as `delays`."""
+    """The search's best schedule, and its lower bound.
+
+    `bound` is below the cost of every schedule that rejects as few plans as `delays`.
+    """
 
     delays: Ints
     bound: int

@@ -22,7 +22,10 @@ FLIGHT, FIRST, LAST, LOW, HIGH, NEW_LOW, NEW_HIGH, OVERLAP = range(8)
 
 
 class Cliques(NamedTuple):
-    """Clique c is the rows (flight, first, last) of `runs[runs_at[c]:runs_at[c + 1]]`."""
+    """Sets of slots of which at most one can be taken.
+
+    Clique c is the rows (flight, first, last) of `runs[runs_at[c]:runs_at[c + 1]]`.
+    """
 
     runs_at: Ints
     runs: Rows

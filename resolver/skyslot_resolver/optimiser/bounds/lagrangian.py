@@ -22,7 +22,10 @@ MEMORY = 0.95
 
 
 class Slots(NamedTuple):
-    """Flight i's delay d costs `costs[at[i] + d]`. Its last slot stands for all later ones too."""
+    """Every flight's possible delays, each with its cost.
+
+    Flight i's delay d costs `costs[at[i] + d]`. Its last slot stands for all later ones too.
+    """
 
     flights_at: Ints
     at: Ints

@@ -22,7 +22,10 @@ class Verdict:
 
 @dataclass(frozen=True)
 class Budget:
-    """`effort` is in CP-SAT's deterministic seconds; `deadline` is on the monotonic clock."""
+    """How much CP-SAT may spend on one question.
+
+    `effort` is in CP-SAT's deterministic seconds; `deadline` is on the monotonic clock.
+    """
 
     effort: float
     deadline: float

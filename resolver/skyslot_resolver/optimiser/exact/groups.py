@@ -28,7 +28,9 @@ MAX_MODEL_CONFLICTS = 20_000
 
 @dataclass(frozen=True)
 class Group:
-    """No schedule scores less than `bound` on these plans' flights, or costs less than `floor`.
+    """Plans that are solved together, with their lower bounds.
+
+    No schedule scores less than `bound` on these plans' flights, or costs less than `floor`.
 
     The two differ where rejecting more plans than `bound` does could save cost.
     """

@@ -18,7 +18,9 @@ Placement = Sequence[Reservation | None]
 
 @dataclass(frozen=True)
 class Domains:
-    """Columns by flight, named as in `Problem`. A flight may move from `least` to `most` steps.
+    """The delays that each flight of a batch may take.
+
+    Columns by flight, named as in `Problem`. A flight may move from `least` to `most` steps.
 
     A member is `off_step`, and stays where it is, if its slot or its first estimate is between two
     steps. A change of `time_step_s` leaves such plans.

@@ -18,7 +18,10 @@ SLOTS_SHARE = 0.5
 
 
 class FrontBuilder(Builder):
-    """Its `members` come most urgent first, and `build_front` keeps those that it could model."""
+    """A builder that models only a batch's most urgent plans.
+
+    Its `members` come most urgent first, and `build_front` keeps those that it could model.
+    """
 
     def build_front(self, max_edges: int, built_by: float, deadline: float) -> Problem | None:
         """Models what fits in about `max_edges` and in the time. If not all, it is `exhausted`."""

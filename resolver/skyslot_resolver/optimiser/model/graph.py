@@ -30,7 +30,9 @@ Vertex = Flight | tuple[Flight, int]
 
 
 class ConflictGraph:
-    """`edges` has rows (one, other, first, last) of two vertices' handles and an interval of steps.
+    """The pairs of flights that can conflict, kept from one window to the next.
+
+    `edges` has rows (one, other, first, last) of two vertices' handles and an interval of steps.
 
     The two conflict if one's delay less other's lies in it, where a fixed vertex counts as having
     no delay. Rows are complete up to both horizons, and there are none between fixed vertices.
