@@ -244,14 +244,16 @@ def _bounds(origin: Place, discs: list[tuple[Place, float]]) -> tuple[float, flo
 def _check_references(extent: Extent, landscape: Landscape) -> None:
     """Refuses heights that could not be read."""
     tops_m = extent.tops_m
-    lacking = []
+    lacking, or_else = [], ""
     if not (landscape.ground_amsl_m or landscape.terrain) and tops_m.keys() & {"AMSL", "W84"}:
-        lacking.append("--ground-amsl-m LOWEST,HIGHEST (or --terrain FILE)")
+        lacking.append("--ground-amsl-m LOWEST,HIGHEST")
+        or_else = ". --terrain FILE gives the ground too"
     if landscape.geoid_m is None and "W84" in tops_m:
         lacking.append("--geoid-m M")
     if lacking:
         reference = "W84" if "W84" in tops_m else "AMSL"
-        raise SkyslotError(f"the files have {reference} heights; give {' and '.join(lacking)}")
+        options = " and ".join(lacking)
+        raise SkyslotError(f"the files have {reference} heights; give {options}{or_else}")
 
 
 def _top_m(extent: Extent, landscape: Landscape) -> float:
