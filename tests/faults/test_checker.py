@@ -179,7 +179,8 @@ def copy_another_operators_decision(history):
 def test_a_sound_history_passes(sound, airspaces):
     assert list(check(sound, airspaces)) == []
     missing = [what for what, count in variety(sound).items() if not count]
-    assert missing == ["estimates that the optimiser moved"]
+    # This history has no optimiser and one geometry.
+    assert missing == ["estimates that the optimiser moved", "moves and alerts for migration"]
 
 
 @pytest.mark.parametrize(
