@@ -1,8 +1,10 @@
 # Needs only Python 3.11 to 3.14 and make. Everything else is installed into .venv.
 PYTHON ?= python3
 BIN := .venv/bin
+# Tests through Kafka mostly wait, so three processes suit even two cores.
+WORKERS ?= 3
 
-.PHONY: demo install test tools lint bench chaos fuzz schemas
+.PHONY: demo install test tools kernels lint bench chaos fuzz schemas
 
 demo: install
 	$(BIN)/skyslot demo
@@ -10,8 +12,12 @@ demo: install
 install: .venv/.installed
 
 test: | $(BIN)/pip
-	@$(MAKE) --no-print-directory --jobs=2 lint tools
-	$(BIN)/python -m pytest $(ARGS)
+	@$(MAKE) --no-print-directory --jobs=3 lint tools kernels
+	$(BIN)/python -m pytest --numprocesses=$(WORKERS) --dist=loadfile $(ARGS)
+
+# Compiled once here, and not by each test process and service at the same time.
+kernels: .venv/.installed-dev
+	$(BIN)/python -m tests.kernels
 
 tools: | $(BIN)/pip
 	$(BIN)/python -m tests.tools
