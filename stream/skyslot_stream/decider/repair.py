@@ -72,7 +72,10 @@ class _Partition:
             since = replace(self._decisions, start=start)
             names = {decision.airspace async for decision, _ in self._lost(since, headers)}
             placements = self._placements(names, headers)
-            state = PartitionState(placements, table, 0)
+            terrains = {
+                name: each.terrain for name, each in self._airspaces.items() if each.terrain
+            }
+            state = PartitionState(placements, table, 0, terrains)
             lost = await self._roll_forward(state, self._lost(since, headers), requests)
             await self._add_to_catalogue(
                 placements, partitions=len(await self._log.spans(requests.partition.topic))

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 
+from tests.builders import linear
 from tests.service_fixtures import wait_until
 from tests.stream.outside import (
     NORTH,
@@ -12,6 +13,15 @@ from tests.stream.outside import (
     plan,
     write_airspaces,
 )
+from tests.terrains import hill, write_geotiff
+
+HILLY = """
+[airspace.hilly]
+origin = { lat = 48.0, lng = 16.0 }
+size_m = [1000, 1000, 150]
+terrain = "hill.tif"
+mode = "fcfs"
+"""
 
 
 def copy_of_table(outside):
@@ -24,6 +34,13 @@ def restore(outside, copy):
     later = {(each.partition(), each.key()): None for each in outside.records("occupancy")}
     for (partition, key), value in (later | {each[:2]: each[2] for each in copy}).items():
         outside.send(value, topic="occupancy", partition=partition, key=key)
+
+
+def repair(airspaces, broker, prefix):
+    """The lines that the command prints."""
+    options = ["--airspaces", airspaces, "--broker", broker, "--prefix", prefix]
+    command = [sys.executable, "-m", "skyslot", "repair", *options]
+    return subprocess.check_output(command, text=True).splitlines()
 
 
 def test_an_old_copy_is_noticed_and_repaired(serve, outside, broker, prefix, tmp_path):
@@ -48,9 +65,7 @@ def test_an_old_copy_is_noticed_and_repaired(serve, outside, broker, prefix, tmp
         assert "it is an old copy" in refused.log
     assert not [each for each in outside.read("decisions") if each["plan_id"].startswith("next")]
 
-    options = ["--airspaces", both, "--broker", broker, "--prefix", prefix]
-    said = subprocess.check_output([sys.executable, "-m", "skyslot", "repair", *options], text=True)
-    assert said.splitlines() == [
+    assert repair(both, broker, prefix) == [
         "north: the table had lost 1 decision, and is repaired",
         "south: the table had lost 2 decisions, and is repaired",
     ]
@@ -60,3 +75,20 @@ def test_an_old_copy_is_noticed_and_repaired(serve, outside, broker, prefix, tmp
     decisions = outside.read("decisions")
     assert sum(each["repeat"] for each in decisions) == 1
     assert_no_gap_or_repeat([each for each in decisions if not each["repeat"]])
+
+
+def test_an_airspace_with_terrain_is_repaired(serve, outside, broker, prefix, tmp_path):
+    write_geotiff(tmp_path / "hill.tif", hill)
+    hilly = write_airspaces(tmp_path, HILLY)
+    across = {"airspace": "hilly", "operation": linear((100, 500, 50), (900, 500, 50))}
+    service = serve(hilly, "--partitions", "1")
+    outside.ask(plan("before", 0, **across))
+    copy = copy_of_table(outside)
+    outside.ask(plan("lost", 0, **across))
+    service.stop()
+    wait_until(lambda: any(b'"lost"' in each.key() for each in outside.records("occupancy")))
+    restore(outside, copy)
+
+    assert repair(hilly, broker, prefix) == [
+        "hilly: the table had lost 1 decision, and is repaired"
+    ]
