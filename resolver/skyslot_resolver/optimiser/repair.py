@@ -10,6 +10,7 @@ import numpy as np
 from skyslot_resolver.optimiser.clock import part_way
 from skyslot_resolver.optimiser.heuristic.anneal import Cooling, cool, first_choices, typical_cost
 from skyslot_resolver.optimiser.heuristic.components import best_of_both
+from skyslot_resolver.optimiser.heuristic.moves import CAREFUL
 from skyslot_resolver.optimiser.model.problem import NOT_FLOWN, Flags, Problem
 from skyslot_resolver.optimiser.search import MAX_WAITING, Search, SearchResult, Widen
 
@@ -21,7 +22,7 @@ PROOF_WAITING = 150
 PROOF_SHARE = 0.8
 # In a long queue an exchange costs far more than a conflict does. So the first temperature is at
 # least this share of what a plan pays for waiting, and the last is this share of that.
-HEAT = 0.3
+HEAT = 0.35
 FALL = 0.05
 
 
@@ -55,8 +56,7 @@ def _anneal(state: Search, waiting: Flags, work: int, deadline: float, keeps_tim
     hot = max(typical_cost(problem) / 2, HEAT * excess[problem.plan[waiting]].mean())
     can_move = waiting | (np.diff(problem.conflicts_at) > 0)
     focus = np.flatnonzero(problem.any_flight(can_move)[problem.plan])
+    cooling = Cooling(hot, FALL, work, deadline, keeps_time, CAREFUL)
     # A large schedule is seldom at its best everywhere at once, so the last one counts too.
-    for found in cool(
-        problem, problem.start, focus, 0, Cooling(hot, FALL, work, deadline, keeps_time)
-    ):
+    for found in cool(problem, problem.start, focus, 0, cooling):
         state.delays = best_of_both(problem, state.delays, found)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skyslot_resolver.optimiser.heuristic.moves import WORK, run, start_walk
+from skyslot_resolver.optimiser.heuristic.moves import BOLD, WORK, Neighbourhood, run, start_walk
 from skyslot_resolver.optimiser.model.problem import NOT_FLOWN, Flags, Ints, Problem
 
 # Work counts rows read, a few nanoseconds each. The clock is read between slices.
@@ -31,6 +31,7 @@ class Cooling:
     work: float
     deadline: float
     keeps_time: bool
+    neighbourhood: Neighbourhood = BOLD
 
 
 def anneal(
@@ -51,7 +52,7 @@ def cool(
 
     Each move starts from a flight in `focus`.
     """
-    walk = start_walk(problem, delays, seed * 2654435761 % 2147483646 + 1)
+    walk = start_walk(problem, delays, seed * 2654435761 % 2147483646 + 1, cooling.neighbourhood)
     best = delays.copy()
     behind = np.zeros(3, np.int64)
     stale, is_stale = np.empty(problem.size, np.int64), np.zeros(problem.size, np.bool_)

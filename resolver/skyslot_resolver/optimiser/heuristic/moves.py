@@ -13,19 +13,34 @@ from skyslot_resolver.jit import unchecked_jit
 from skyslot_resolver.optimiser.model.problem import NOT_FLOWN, Flags, Ints, Problem, Rows
 
 # Places in `Walk.counts`.
-RANDOM, WORK, MOVED, WAITING, NEAR = range(5)
+RANDOM, WORK, MOVED, WAITING = range(4)
 
 MAX_MOVED = 48
 MAX_EJECTED = 4
 MAX_FORCED = 3
-SLOTS_TRIED = 2
 MAX_COST_TO_REPAIR = 4.0
 _NEVER = 2**62
+
+
+class Neighbourhood(NamedTuple):
+    """How bold a move is. It forces the least blocked of `slots_tried` random slots.
+
+    An ejected flight that has a free slot forces a better one in its turn once in `chain_odds`.
+    """
+
+    slots_tried: int
+    chain_odds: int
+
+
+BOLD = Neighbourhood(slots_tried=2, chain_odds=8)
+# Where there is time for only a few moves a flight, more of these succeed.
+CAREFUL = Neighbourhood(slots_tried=16, chain_odds=64)
 
 
 class Walk(NamedTuple):
     """A schedule that is free of conflicts between moves, and the scratch space of a move."""
 
+    neighbourhood: Neighbourhood
     delays: Ints
     flown: Ints  # each plan's chosen flight, or its last if it has no slot
     cheapest: Ints  # each flight's cheapest delay were it alone
@@ -38,14 +53,17 @@ class Walk(NamedTuple):
     taken: NDArray[np.uint64]  # a bit for each delay
 
 
-def start_walk(problem: Problem, delays: Ints, seed: int) -> Walk:
+def start_walk(
+    problem: Problem, delays: Ints, seed: int, neighbourhood: Neighbourhood = BOLD
+) -> Walk:
     """A walk from this schedule. `seed` is from 1 to 2³¹ − 2."""
     walk = Walk(
+        neighbourhood=neighbourhood,
         delays=np.full(problem.size, NOT_FLOWN),
         flown=problem.flights_at[:-1].copy(),
         cheapest=np.empty(problem.size, np.int64),
         ideal=np.empty(problem.size, np.int64),
-        counts=np.array([seed, 0, 0, 0, 0]),
+        counts=np.array([seed, 0, 0, 0]),
         moved=np.empty(MAX_MOVED + 1, np.int64),
         was=np.empty(MAX_MOVED + 1, np.int64),
         waiting=np.empty(MAX_MOVED, np.int64),
@@ -226,7 +244,7 @@ def _force(problem: Problem, walk: Walk, flight: int, limit: int) -> bool:
     """Give the flight a delay up to `limit` that few others are in the way of, and eject them."""
     near, count = walk.near, _find_near(problem, walk, flight, limit)
     chosen, fewest = NOT_FLOWN, MAX_EJECTED + 1
-    for _ in range(SLOTS_TRIED):
+    for _ in range(walk.neighbourhood.slots_tried):
         # A slot worth having is the flight's cheapest, or directly follows another flight.
         pick = draw(walk, count + 1)
         delay = walk.cheapest[flight] if pick == count else near[pick, 2] + 1
@@ -260,7 +278,9 @@ def _put_back(problem: Problem, walk: Walk) -> bool:
         flight, delay = _cheapest_slot(problem, walk, walk.waiting[pick])
         walk.counts[WAITING] -= 1
         walk.waiting[pick] = walk.waiting[walk.counts[WAITING]]
-        if forced < MAX_FORCED and (delay == NOT_FLOWN or draw(walk, 8) == 0):
+        if forced < MAX_FORCED and (
+            delay == NOT_FLOWN or draw(walk, walk.neighbourhood.chain_odds) == 0
+        ):
             forced += 1
             if _force(problem, walk, flight, _worth_up_to(problem, flight, flight, delay)):
                 continue
