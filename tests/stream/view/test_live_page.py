@@ -181,11 +181,14 @@ def test_a_cursor_into_other_kafka_data_starts_over_although_that_data_is_longer
         assert producer.flush(120) == 0
 
     async def ask(feed, cursor=None, generation=None, **_):
-        for _ in range(50):  # Its client may still know the old topic's leaders.
-            with contextlib.suppress(SkyslotError):
-                answer = await feed.ask(Question(AIRSPACE, [TOWN], cursor, generation))
-                return json.loads(gzip.decompress(answer))
-        raise TimeoutError
+        async with asyncio.timeout(120):
+            while True:
+                with contextlib.suppress(SkyslotError):  # Its client may know the old leaders.
+                    answer = await feed.ask(Question(AIRSPACE, [TOWN], cursor, generation))
+                    update = json.loads(gzip.decompress(answer))
+                    if not update["more"]:
+                        return update
+                await asyncio.sleep(0.2)
 
     async def before_and_after():
         with contextlib.closing(ViewFeed(connection)) as feed:
