@@ -17,7 +17,7 @@ def ask(monkeypatch, *options, answer=None):
 
     async def flights_at(_, at, near):
         asked.append(at)
-        return answer or query.History()
+        return answer or query.FlightHistory()
 
     monkeypatch.setattr(query, "flights_at", flights_at)
     arguments = ["history", *options]
@@ -46,7 +46,7 @@ def test_an_unclear_question_is_refused(monkeypatch, options, message):
 
 
 def test_an_answer_that_retention_has_cut_is_no_success(monkeypatch):
-    cut = query.History(kept_since=datetime(2030, 6, 3, tzinfo=UTC))
+    cut = query.FlightHistory(kept_since=datetime(2030, 6, 3, tzinfo=UTC))
     _, result = ask(monkeypatch, "--at", "2030-06-01T00:00Z", answer=cut)
     assert result.exit_code == 1
     assert "That time cannot be answered" in result.output
