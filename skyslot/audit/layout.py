@@ -118,6 +118,8 @@ class Layout:
         deadline = reservation.plan.arrive_by
         if deadline is not None and self.ends[reservation] > deadline.timestamp():
             self._fault(reservation, "ends after its arrive_by")
+        if reservation.until < reservation.approved:
+            return  # An estimate here, whose approval names the sites of a later geometry.
         for site in route.sites:
             if reservation.sites is not None and site.site_id not in reservation.sites:
                 self._fault(reservation, f"is not told to keep itself apart in site {site.site_id}")

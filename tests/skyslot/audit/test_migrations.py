@@ -52,6 +52,15 @@ def test_a_cells_plan_is_where_it_was_on_the_ground():
     assert kinds(requests, unaware) == ["conflict"]
 
 
+def test_an_estimate_need_not_name_a_site_that_is_gone_by_its_approval():
+    site = {"site_id": "s", "operator_id": "op", "polygon": rectangle(190, 190, 410, 410)}
+    space = airspace(buffer=0, mode="rolling", sites=[site])
+    requests = [sent(plan("a", 0, hover(x=5, y=5)), -900), migration(-800, sites=[])]
+    decisions = resolve(requests, space).decisions
+    assert [each.status for each in decisions] == ["queued", "queued", "approved"]
+    assert kinds(requests, decisions, space) == []
+
+
 def test_decisions_under_an_old_name_count_as_the_same_airspace():
     requests = [sent(plan(name, airspace="test"), -900) for name in "ab"]
     first, second = (resolve([each], SPACE).decisions[0] for each in requests)
