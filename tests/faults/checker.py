@@ -137,7 +137,7 @@ def _times(decisions):
             yield f"past: the clock ran back at {_name(decision)}"
         now, takeoff = decided_at, decision["approved_takeoff"]
         may_have_left = decision["status"] == "alert" or decision["request_type"] == "report"
-        may_have_left |= _is_for_migration(decision) and not decision["previous_takeoff"]
+        may_have_left |= _is_given_again(decision)
         if takeoff and not may_have_left and _seconds(takeoff) < now:
             yield f"past: {_name(decision)} gives a take-off that had gone by"
 
@@ -218,6 +218,8 @@ def _geofences(decisions):
             lifted.add(decision["geofence_id"])
         elif decision["type"] == "geofence":
             lifted.discard(decision["geofence_id"])
+        if _is_given_again(decision):
+            continue  # It names what was in the way when it was first given.
         if lifted & {blocker.get("geofence_id") for blocker in decision["blocked_by"]}:
             yield f"forgotten: {_name(decision)} is blocked by a geofence that was lifted"
 
@@ -241,6 +243,12 @@ def _migrations(history, airspaces):
 
 def _is_for_migration(decision):
     return bool(decision["reason"]) and decision["reason"]["code"] == "migration"
+
+
+def _is_given_again(decision):
+    """By a migration, for a flight that keeps its take-off."""
+    is_kept = decision["status"] == "approved" and not decision["previous_takeoff"]
+    return is_kept and _is_for_migration(decision)
 
 
 def _parsed(request):
