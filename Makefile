@@ -17,6 +17,7 @@ test: | $(BIN)/pip
 
 # Compiled once here, and not by each test process and service at the same time.
 kernels: .venv/.installed-dev
+	$(BIN)/python -m compileall -q skyslot stream resolver schemas
 	$(BIN)/python -m tests.kernels
 
 tools: | $(BIN)/pip
