@@ -26,13 +26,13 @@ def check(history, airspaces):
     """Every violation, as a line that starts with its kind. Each request has its own request_id."""
     yield from _answers(history)
     yield from _own_topics(history)
+    migrated_at = {rfc3339(to_time(each["until"])) for each in history.past_geometries}
     for decisions in _by("airspace", history.decisions).values():
         yield from _sequence(decisions)
         fresh = [each for each in decisions if not each["repeat"]]
-        yield from _standings(
-            fresh, {rfc3339(to_time(e["until"])) for e in history.past_geometries}
-        )
-        for rule in (_waits, _times, _estimates, _notices, _geofences):
+        yield from _standings(fresh, migrated_at)
+        yield from forgotten_lifts(fresh, migrated_at)
+        for rule in (_waits, _times, _estimates, _notices):
             yield from rule(fresh)
     yield from _conflicts(history, airspaces)
 
@@ -210,17 +210,23 @@ def _own_topics(history):
             yield f"copy: the topic of {operator_id} is not its part of the decisions"
 
 
-def _geofences(decisions):
-    """A lost tombstone would bring a lifted geofence back."""
-    lifted = set()
+def forgotten_lifts(decisions, migrated_at):
+    """A lost tombstone would bring a lifted geofence back.
+
+    A migration gives a decision again word for word, with what was in the way when it was made.
+    """
+    lifted, named = set(), defaultdict(list)
     for decision in decisions:
         if decision["type"] == "geofence" and decision["status"] == "cancelled":
             lifted.add(decision["geofence_id"])
         elif decision["type"] == "geofence":
             lifted.discard(decision["geofence_id"])
-        if _is_given_again(decision):
-            continue  # It names what was in the way when it was first given.
-        if lifted & {blocker.get("geofence_id") for blocker in decision["blocked_by"]}:
+        blockers, earlier = decision["blocked_by"], named[_revision(decision)]
+        is_copy = decision["method"] == "none" and blockers in earlier
+        earlier.append(blockers)
+        if is_copy and decision["decided_at"] in migrated_at:
+            continue
+        if lifted & {blocker.get("geofence_id") for blocker in blockers}:
             yield f"forgotten: {_name(decision)} is blocked by a geofence that was lifted"
 
 

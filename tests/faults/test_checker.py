@@ -10,7 +10,7 @@ from skyslot_resolver.engine.timeline import Timeline
 from skyslot_schemas.decisions import Decision
 from skyslot_schemas.errors import InvalidRequest
 from skyslot_schemas.parsing import parse_request
-from tests.faults.checker import check, variety
+from tests.faults.checker import check, forgotten_lifts, variety
 from tests.faults.history import History
 from tests.faults.requests import OWN_TOPIC_OPERATOR, Requests, airspace_file
 
@@ -217,3 +217,15 @@ def test_a_spoilt_history_fails(sound, airspaces, spoil, kind):
     history = History(**json.loads(json.dumps(vars(sound))))
     spoil(history)
     assert any(violation.startswith(kind) for violation in check(history, airspaces))
+
+
+@pytest.mark.parametrize("status", ["approved", "queued", "alert"])
+def test_only_a_migrations_copy_may_name_a_lifted_geofence(sound, status):
+    lift = last(sound, type="geofence", status="cancelled")
+    blocked = {"status": status, "blocked_by": [{"geofence_id": lift["geofence_id"]}]}
+    first = last(sound, status="approved") | blocked
+    copy, at = first | {"method": "none"}, {first["decided_at"]}
+    assert not list(forgotten_lifts([first, lift, copy], at))
+    assert list(forgotten_lifts([first, lift, copy], set()))
+    assert list(forgotten_lifts([first, lift, copy | {"method": "fcfs"}], at))
+    assert list(forgotten_lifts([first | {"blocked_by": []}, lift, copy], at))
