@@ -1,4 +1,4 @@
-"""Offset lookups on the input topics. aiokafka's own could auto-create a deleted topic."""
+"""Offset lookups on the input topics. aiokafka's own would wait for a deleted topic."""
 
 import asyncio
 

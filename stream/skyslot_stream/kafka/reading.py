@@ -47,10 +47,7 @@ async def close_client(stopping: Any, client: Any) -> None:
 
 
 async def partitions_of(consumer: Consumer, *topics: str) -> list[TopicPartition]:
-    """Every partition of these topics.
-
-    Asks for all topics, since asking for a missing one by name may create it.
-    """
+    """Every partition of these topics."""
     cluster = await consumer.client.fetch_all_metadata()
     found = []
     for topic in topics:

@@ -30,6 +30,7 @@ class NetworkClient(AIOKafkaClient):  # type: ignore[misc]
 
     # Set once the broker has forgotten this client's transactional id.
     has_expired = False
+    only_reads = False
 
     async def send(self, node_id: Any, request: Any, **options: Any) -> Any:
         response = await super().send(node_id, request, **options)
@@ -57,17 +58,29 @@ class NetworkClient(AIOKafkaClient):  # type: ignore[misc]
         except KafkaConnectionError:  # During the login.
             self.force_metadata_update()
             return None
+        if link and self.only_reads:
+            link.__class__ = _ReadingConnection
         if link and link._writer is not None and link._writer.is_closing():
             link.close(reason=CloseReason.CONNECTION_BROKEN)  # So `send` raises its own error.
         return link
 
 
+class _ReadingConnection(AIOKafkaConnection):  # type: ignore[misc]
+    """A consumer's connection. aiokafka's own lets the broker create a topic that was deleted."""
+
+    def send(self, request: Any, expect_response: bool = True) -> Any:
+        if isinstance(request, MetadataRequest):
+            request._allow_auto_topic_creation = False
+        return super().send(request, expect_response)
+
+
 class Consumer(AIOKafkaConsumer):  # type: ignore[misc]
-    """A consumer that outlives a lost socket and an empty transaction marker."""
+    """A consumer that creates no topic, and outlives a lost socket and an empty marker."""
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
         self.client: NetworkClient = repair(self._client)
+        self.client.only_reads = True
 
     async def start(self) -> None:
         await super().start()

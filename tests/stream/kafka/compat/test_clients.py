@@ -88,6 +88,15 @@ async def test_an_emptied_transaction_marker_stops_aiokafkas_consumer_but_not_ou
             await own.getone()
 
 
+async def test_aiokafkas_consumer_creates_a_missing_topic_but_not_ours(connection):
+    ours, own = f"{connection.prefix}.ours", f"{connection.prefix}.own"
+    async with open_consumer(connection) as consumer:
+        await consumer.client.add_topic(ours)
+        async with AIOKafkaConsumer(own, **connection.client_options()):
+            topics = await consumer.topics()
+    assert (ours in topics, own in topics) == (False, True)
+
+
 def test_the_client_leaves_the_host_programs_aiokafka_alone():
     program = """
 import sys, aiokafka, aiokafka.admin
