@@ -73,9 +73,12 @@ class Plan(BaseRequest):
     speed_tolerance: Tolerance | None = Field(None, description="Can only raise the airspace's.")
     operation: Operation
     metadata: dict[str, Any] | None = Field(None, description="Kept, and never read.")
-    alternatives: Annotated[
-        list[Alternative], Field(max_length=MAX_ALTERNATIVES, fail_fast=True)
-    ] = []
+    alternatives: list[Alternative] = Field(
+        default_factory=list,  # Quicker than the deep copy of a default.
+        max_length=MAX_ALTERNATIVES,
+        fail_fast=True,
+        json_schema_extra={"default": []},
+    )
     notice_s: Annotated[Seconds, Field(le=1e9)] | None = Field(
         None, description="How long before take-off it is approved. Can only raise the airspace's."
     )

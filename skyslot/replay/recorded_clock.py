@@ -6,7 +6,7 @@ last record that each request gave. With these, its reader restores the order of
 
 import asyncio
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, cast
 
 from skyslot.replay.recorded_time import END_OF_REPLAY
@@ -37,6 +37,9 @@ class RecordedClock:
 
         self._state = state
         self._timelines = {name: _Timeline(each, solve) for name, each in state.engines.items()}
+
+    def prepare(self, envelopes: Sequence[Envelope]) -> None:
+        pass
 
     async def serve(self, envelope: Envelope) -> None:
         timeline, key = self._timelines[envelope.airspace], envelope.airspace.encode()

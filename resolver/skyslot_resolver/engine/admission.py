@@ -5,20 +5,20 @@ from collections.abc import Sequence
 from skyslot_resolver.engine.decisions import RequestContext
 from skyslot_resolver.engine.legs import check_link
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
+from skyslot_resolver.engine.state.drafts import Draft
 from skyslot_resolver.fcfs import first_slot
-from skyslot_resolver.occupancy.flight import Flight, make_flights
+from skyslot_resolver.occupancy.flight import Flight
 from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.base import rfc3339
 from skyslot_schemas.decisions import PassedOver, Reason
 from skyslot_schemas.limits import HORIZON_S, PAST_GRACE_S
-from skyslot_schemas.requests import Plan
-from skyslot_schemas.stored_plan import Terms
 
 
 def admit(
-    state: AirspaceState, context: RequestContext, plan: Plan, terms: Terms
+    state: AirspaceState, context: RequestContext, draft: Draft
 ) -> tuple[tuple[Flight, ...], list[PassedOver]]:
     """The plan's flights and the alternatives passed over. The cheap checks come first."""
+    plan = draft.plan
     allowed = state.airspace.limit("max_priority", plan.operator_id)
     if plan.priority > allowed:
         raise Rejection(
@@ -32,11 +32,11 @@ def admit(
         )
     if takeoff.timestamp() - state.now > HORIZON_S:
         raise Rejection("beyond_horizon", f"take-off {rfc3339(takeoff)} is over 30 days ahead")
-    flights, passed_over = make_flights(state.grid, plan, terms, state.sites)
+    flights, passed_over = draft.flights()
     check_link(state, flights[0])
     if plan.alternatives and state.table.geofences:
-        passed_over += filter(None, (_closed_throughout(state, each) for each in flights))
-        passed_over.sort(key=lambda each: each.alternative)
+        closed = filter(None, (_closed_throughout(state, each) for each in flights))
+        passed_over = sorted([*passed_over, *closed], key=lambda each: each.alternative)
     return flights, passed_over
 
 

@@ -1,7 +1,7 @@
 """The engine: requests and moments in, decisions and changed records out."""
 
 import logging
-from collections.abc import Callable, Mapping, MutableMapping
+from collections.abc import Callable, Iterable, Mapping, MutableMapping
 from functools import partial
 from itertools import islice
 
@@ -20,7 +20,7 @@ from skyslot_resolver.engine.state.records import RecordStore
 from skyslot_resolver.engine.turnarounds import step
 from skyslot_resolver.rejection import internal_error
 from skyslot_schemas.decisions import Decision
-from skyslot_schemas.requests import Migration, OperatorRequest, Request
+from skyslot_schemas.requests import Migration, OperatorRequest, Plan, Request
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.stored import StoredAirspace, record_key
 
@@ -120,6 +120,10 @@ class Engine:
         """Lets time pass. It closes no window: `start_batch` does."""
         # Messages and stored records keep times to the microsecond, and so must the rules.
         self._state.advance(round(now, 6))
+
+    def prepare(self, plans: Iterable[Plan]) -> None:
+        """Does part of the work for small plans that come next. It changes no answer."""
+        self._state.drafts.prepare(plans)
 
     def handle(self, request: Request, submitted_at: float, now: float) -> list[Decision]:
         """Serves one request. One that makes the engine fail is rejected and changes nothing."""

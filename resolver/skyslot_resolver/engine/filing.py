@@ -1,7 +1,5 @@
 """One revision of a plan on its way to a decision, and the ways that it can end up stored."""
 
-import hashlib
-import json
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,23 +12,14 @@ from skyslot_resolver.engine.decisions import (
     reject,
 )
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
-from skyslot_resolver.occupancy.flight import Flight, PlanKey, Reservation, terms_for
+from skyslot_resolver.engine.state.drafts import Draft
+from skyslot_resolver.occupancy.flight import Flight, PlanKey, Reservation
 from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.base import to_time
 from skyslot_schemas.decisions import Decision, Reason
 from skyslot_schemas.plan_state import PlanState
 from skyslot_schemas.requests import Plan
 from skyslot_schemas.stored_plan import StoredPlan, StoredRevision, StoredSlot, Terms
-
-_ENVELOPE = {"type", "airspace", "request_id", "submitted_at"}
-_CANONICAL = json.JSONEncoder(sort_keys=True, separators=(",", ":"), check_circular=False)
-
-
-def digest_of(plan: Plan) -> str:
-    """The same for the same content, however it is spelt and whatever fields are added later."""
-    content = plan.model_dump(mode="json", exclude=_ENVELOPE, exclude_defaults=True)
-    text = _CANONICAL.encode(content)
-    return hashlib.blake2b(text.encode(), digest_size=16).hexdigest()
 
 
 @dataclass(slots=True)
@@ -49,11 +38,12 @@ class Filing:
     flights: tuple[Flight, ...] = ()
 
     @classmethod
-    def of_new(cls, state: AirspaceState, context: RequestContext, plan: Plan) -> "Filing":
+    def of_new(cls, state: AirspaceState, context: RequestContext, draft: Draft) -> "Filing":
         """It has no `flights` until the plan is admitted."""
-        key, terms = (plan.operator_id, plan.plan_id), terms_for(state.airspace, plan)
+        plan = draft.plan
+        key = plan.operator_id, plan.plan_id
         record = state.plan(key) or StoredPlan(revisions=[])
-        return cls(state, context, key, record, plan, plan.revision, digest_of(plan), terms)
+        return cls(state, context, key, record, plan, plan.revision, draft.digest(), draft.terms)
 
     @classmethod
     def of_waiting(cls, state: AirspaceState, key: PlanKey) -> "Filing":

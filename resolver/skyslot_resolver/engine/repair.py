@@ -5,10 +5,9 @@ Nothing is decided here. Each decision is taken as given, and its request suppli
 
 from datetime import timedelta
 
-from skyslot_resolver.engine.filing import digest_of
 from skyslot_resolver.engine.progress import note_report
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
-from skyslot_resolver.occupancy.flight import PlanKey, terms_for
+from skyslot_resolver.occupancy.flight import PlanKey
 from skyslot_resolver.occupancy.geofences import grid_geofence
 from skyslot_schemas.base import to_time
 from skyslot_schemas.decisions import Decision
@@ -67,14 +66,14 @@ def _relearn_plan(state: AirspaceState, decision: Decision, request: Request | N
 def _new_revision(state: AirspaceState, decision: Decision, plan: Request | None) -> StoredRevision:
     if not isinstance(plan, Plan) or (plan.operator_id, plan.plan_id) != _key(decision):
         raise _cannot(decision, "its plan is neither in the table nor among the requests")
-    meant = state.as_meant(plan, decision.submitted_at.timestamp())
+    draft = state.drafts.take(plan)
     return StoredRevision(
         number=plan.revision,
-        digest=digest_of(plan),
+        digest=draft.digest(),
         state=PlanState.QUEUED,
         decision=decision,
-        terms=terms_for(state.airspace, plan),
-        content=meant.to_json(),
+        terms=draft.terms,
+        content=state.as_meant(draft, decision.submitted_at).content(),
     )
 
 

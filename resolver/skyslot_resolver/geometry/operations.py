@@ -108,7 +108,8 @@ def _linear(altimeter: Altimeter, path: Linear, timing: Timing, count: CellCount
         early_s = timing.fraction_s + held_s + least_s / faster
         late_s = timing.fraction_s + held_s + most_s / slower + behind_s
         if ground is None:
-            low, high = snap(low_m / height_m), snap(high_m / height_m)
+            low = snap(low_m / height_m)
+            high = low if high_m == low_m else snap(high_m / height_m)
         else:
             low, high = low_m + highest_m, high_m + lowest_m
         corners.append((x_m / width_m, y_m / depth_m, low, high, early_s, late_s))

@@ -1,22 +1,23 @@
 """What drives a partition's engines: the wall clock, or in a replay the recorded times."""
 
 import asyncio
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
+from contextlib import suppress
 from typing import Protocol
 
 from skyslot_resolver.batch import Batch
 from skyslot_resolver.engine import Engine
+from skyslot_schemas.errors import InvalidRequest
 from skyslot_schemas.requests import Geofence, Plan, Report, Request
 from skyslot_schemas.settings import Airspace
 from skyslot_stream.decider.backlog import Backlog
 from skyslot_stream.decider.partition_state import PartitionState
 from skyslot_stream.decider.solvers import Solvers
-from skyslot_stream.intake.work import estimate_work
-from skyslot_stream.kafka.envelope import Envelope
+from skyslot_stream.kafka.envelope import Envelope, Origin
 from skyslot_stream.runtime.tasks import TimeSlicer, until_one_ends
 
 _TICK_S = 0.05
-_LONG_WORK = 50
+_SMALL_WORK, _LONG_WORK = 5, 50
 _SETTLE_REST_S = 0.001
 # Few of a batch's decisions go in one transaction, as an urgent answer may have to wait for it.
 _SETTLE_ROOM = 100
@@ -37,6 +38,9 @@ class Now(Protocol):
 
 class Clock(Protocol):
     """What tells a partition's engines the time, and hands them their requests."""
+
+    def prepare(self, envelopes: Sequence[Envelope]) -> None:
+        """May do part of the work for the requests that come next. The caller holds the lock."""
 
     async def serve(self, envelope: Envelope) -> None:
         """Decides one request.
@@ -67,6 +71,16 @@ class WallClock:
             window_s = engine.airspace.window_s
             self._backlogs[name] = Backlog(window_s, state.recovered_at, has_queue=has_queue)
 
+    def prepare(self, envelopes: Sequence[Envelope]) -> None:
+        plans: dict[str, list[Plan]] = {name: [] for name in self._state.engines}
+        for each in envelopes:
+            if each.airspace in plans and each.origin.costs_at_most(_SMALL_WORK):
+                with suppress(InvalidRequest):  # It is raised again in its turn.
+                    if isinstance(request := each.request(), Plan):
+                        plans[each.airspace].append(request)
+        for name, engine in self._state.engines.items():
+            engine.prepare(plans[name])
+
     async def serve(self, envelope: Envelope) -> None:
         engine, origin = self._state.engines[envelope.airspace], envelope.origin
         now = await self._now(origin.appended_at)
@@ -78,7 +92,7 @@ class WallClock:
         def answer() -> None:
             self._state.answer(engine.handle(request, submitted_at, now), origin)
 
-        if _may_take_long(request, len(envelope.raw), engine.airspace):
+        if _may_take_long(request, origin, engine.airspace):
             await asyncio.to_thread(answer)
         else:
             answer()
@@ -144,7 +158,7 @@ class WallClock:
                 await asyncio.sleep(_TICK_S if engine.provisional else 10 * _TICK_S)
 
 
-def _may_take_long(request: Request, size_bytes: int, airspace: Airspace) -> bool:
+def _may_take_long(request: Request, origin: Origin, airspace: Airspace) -> bool:
     """Whether to serve the request in a thread.
 
     Moving thousands of flights outlasts a session and a transaction.
@@ -153,7 +167,7 @@ def _may_take_long(request: Request, size_bytes: int, airspace: Airspace) -> boo
     next, which would start on the same request.
     """
     if isinstance(request, Plan) and request.priority < airspace.preempt_priority:
-        return estimate_work(request, size_bytes, airspace) > _LONG_WORK
+        return not origin.costs_at_most(_LONG_WORK)
     return isinstance(request, Plan | Geofence | Report)
 
 

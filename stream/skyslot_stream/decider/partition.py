@@ -25,6 +25,7 @@ from skyslot_stream.state.catalogue import Follower
 from skyslot_stream.state.writer import Writer
 from skyslot_stream.telemetry.logs import get_logger
 
+_MOST_RECORDS = 100
 _MOST_DECISIONS = 400
 _MOST_BYTES = 4 * 2**20
 _BACKLOG = 20
@@ -122,10 +123,14 @@ class Session:
     async def _serve(self) -> None:
         slicer = TimeSlicer()
         while True:
-            for record in await self._poll():
+            records = await self._poll()
+            envelopes = [_envelope_of(record) for record in records]
+            async with self._state.lock:
+                self._clock.prepare([each for each in envelopes if isinstance(each, Envelope)])
+            for record, envelope in zip(records, envelopes, strict=True):
                 # No transaction may mark a request as served and leave its answer to the next.
                 async with self._state.lock:
-                    await self._serve_one(record)
+                    await self._serve_one(record, envelope)
                     self._state.next_offset = record.offset + 1
                 self._bytes += record.serialized_value_size
                 await self._wait_for_room(_MOST_DECISIONS)
@@ -133,7 +138,7 @@ class Session:
 
     async def _poll(self) -> list[ConsumerRecord]:
         try:
-            polled = await self._consumer.getmany(timeout_ms=1000, max_records=200)
+            polled = await self._consumer.getmany(timeout_ms=1000, max_records=_MOST_RECORDS)
         except OffsetOutOfRangeError:
             lost = (
                 f"{self._place.topic} partition {self._place.partition} has no offset "
@@ -148,10 +153,12 @@ class Session:
             return []
         return list(polled.get(self._place, ()))
 
-    async def _serve_one(self, record: ConsumerRecord) -> None:
-        envelope = None
+    async def _serve_one(self, record: ConsumerRecord, envelope: Envelope | InvalidRequest) -> None:
+        if isinstance(envelope, InvalidRequest):
+            here = Source(topic=record.topic, partition=record.partition, offset=record.offset)
+            self._state.outbox.dead_letters.append(dead_letter(record.value or b"", envelope, here))
+            return
         try:
-            envelope = Envelope.of(record)
             if (name := self._state.renamed.get(envelope.airspace)) is not None:
                 envelope = replace(envelope, airspace=name)
             placement = self._state.placements.get(envelope.airspace)
@@ -166,9 +173,8 @@ class Session:
                 raise InvalidRequest("unknown_airspace", "it is no longer served", "airspace")
             await self._clock.serve(envelope)
         except InvalidRequest as error:
-            here = Source(topic=record.topic, partition=record.partition, offset=record.offset)
-            source = envelope.origin.source if envelope else here
-            self._state.outbox.dead_letters.append(dead_letter(record.value or b"", error, source))
+            letter = dead_letter(envelope.raw, error, envelope.origin.source)
+            self._state.outbox.dead_letters.append(letter)
 
     async def _wait_for_room(self, decisions: int) -> None:
         self._filled.set()
@@ -231,3 +237,10 @@ class Session:
             self._metrics.queued.labels(name).set(engine.queued)
             self._metrics.provisional.labels(name).set(engine.provisional)
             self._metrics.overdue.labels(name).set(engine.overdue(self._shared.time.now()))
+
+
+def _envelope_of(record: ConsumerRecord) -> Envelope | InvalidRequest:
+    try:
+        return Envelope.of(record)
+    except InvalidRequest as error:
+        return error

@@ -123,9 +123,10 @@ class Intake:
         next_offset = None
         self._warn_of_create_time(batch.records[0])
         for record in batch.records:
-            began_at = time.thread_time()
+            is_large = len(record.value or b"") > _LARGE_BYTES
+            began_at = time.thread_time() if is_large else 0
             routed = await self._route(record, refreshed=_NO_AIRSPACE in reasons)
-            if not isinstance(routed, Dispatched) and len(record.value or b"") > _LARGE_BYTES:
+            if is_large and not isinstance(routed, Dispatched):
                 # The pacer charges only for requests, and refusing this one took time too.
                 await asyncio.sleep(_REST * (time.thread_time() - began_at))
             if isinstance(routed, Dispatched):

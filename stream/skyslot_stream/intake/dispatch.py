@@ -56,6 +56,7 @@ class Dispatcher:
             offset=record.offset,
             timestamp_ms=record.timestamp,
             submitted_at=self._submission_time(record),
+            work=round(work, 1),
         )
         return Dispatched(
             Envelope(airspace, raw, origin), self.catalogue.partition_of(airspace), work

@@ -5,7 +5,7 @@ says where it came from and when.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 from skyslot_schemas.decisions import Source
@@ -25,6 +25,7 @@ class Origin(Stored):
     """The input record that a request came from, and its submission time.
 
     `timestamp_ms` is the source record's own. With its offset, it tells a resend apart.
+    `work` is what intake expects it to cost, in small plans; format 1 does not say.
     """
 
     type: str
@@ -33,6 +34,10 @@ class Origin(Stored):
     offset: int
     timestamp_ms: int
     submitted_at: float
+    work: float | None = None
+
+    def costs_at_most(self, work: float) -> bool:
+        return self.work is not None and self.work <= work
 
     @property
     def appended_at(self) -> float:
@@ -44,13 +49,14 @@ class Origin(Stored):
         return Source(topic=self.topic, partition=self.partition, offset=self.offset)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Envelope:
     """A request as `requests` holds it: its airspace, its bytes and its origin."""
 
     airspace: str
     raw: bytes
     origin: Origin
+    _request: Request | None = field(default=None, compare=False, repr=False)
 
     @classmethod
     def of(cls, record: Any) -> Self:
@@ -66,7 +72,9 @@ class Envelope:
 
     def request(self) -> Request:
         """The request, whose own `airspace` and `submitted_at` may be missing or untrue."""
-        return parse_checked(self.raw, self.origin.type)
+        if self._request is None:
+            self._request = parse_checked(self.raw, self.origin.type)
+        return self._request
 
 
 class HighWaterMark(Stored):

@@ -15,21 +15,21 @@ from skyslot_resolver.engine.decisions import (
 from skyslot_resolver.engine.filing import Filing
 from skyslot_resolver.engine.placement import find_slot, place, yielding
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
-from skyslot_resolver.occupancy.flight import terms_for
 from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.decisions import Decision
 from skyslot_schemas.requests import Plan
 
 
 def file_plan(state: AirspaceState, context: RequestContext, plan: Plan) -> list[Decision]:
-    filing = Filing.of_new(state, context, plan)
+    draft = state.drafts.take(plan)
+    filing = Filing.of_new(state, context, draft)
     if filing.record.revisions and plan.revision <= filing.record.revisions[-1].number:
         return [_answer_again(filing, plan)]
     try:
         filing.check_not_departed()
-        plan = state.as_meant(plan, context.submitted_at.timestamp())
-        filing.flights, passed_over = admit(state, context, plan, filing.terms)
-        filing.content = plan.to_json()
+        draft = state.as_meant(draft, context.submitted_at)
+        filing.flights, passed_over = admit(state, context, draft)
+        filing.content = draft.content()
         check_quota(state, filing.flights, len(filing.content))
     except Rejection as rejection:
         return filing.reject(rejection)
@@ -43,9 +43,9 @@ def file_plan(state: AirspaceState, context: RequestContext, plan: Plan) -> list
 def probe(state: AirspaceState, context: RequestContext, plan: Plan) -> list[Decision]:
     """Quotes the slot that FCFS would give now, and reserves nothing."""
     record = state.plan((plan.operator_id, plan.plan_id))
-    plan = state.as_meant(plan, context.submitted_at.timestamp())
+    draft = state.as_meant(state.drafts.take(plan), context.submitted_at)
     try:
-        flights, passed_over = admit(state, context, plan, terms_for(state.airspace, plan))
+        flights, passed_over = admit(state, context, draft)
         yields = yielding(state, flights[0], plan.accept_overlap)
         reservation, blocked_by = find_slot(state, flights, yields)
     except Rejection as rejection:

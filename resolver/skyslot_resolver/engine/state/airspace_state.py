@@ -8,9 +8,11 @@ import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from datetime import datetime
 
 from skyslot_resolver.engine.batching.windows import Queued, Windows
 from skyslot_resolver.engine.state.dormant import Dormant, DormantFlights, Reservations
+from skyslot_resolver.engine.state.drafts import Draft, Drafts
 from skyslot_resolver.engine.state.provisional import Provisional, ProvisionalSlots
 from skyslot_resolver.engine.state.records import RecordStore, must_fit
 from skyslot_resolver.engine.state.reservations import extent_of, reservation_of
@@ -30,7 +32,6 @@ from skyslot_resolver.occupancy.geofences import FOREVER_S, GriddedGeofence, gri
 from skyslot_resolver.occupancy.table import OccupancyTable
 from skyslot_schemas.limits import REMEMBER_S
 from skyslot_schemas.plan_state import PlanState
-from skyslot_schemas.requests import Plan
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.stored import (
     StoredDisruptions,
@@ -57,6 +58,7 @@ class AirspaceState:
         self.grid = Grid(airspace)
         _ = self.grid.ground  # Without its terrain's heights, nothing may be served.
         self.sites = Sites(self.grid)
+        self.drafts = Drafts(self.grid, self.sites)
         self.now = 0.0
         self.sequence = 0
         self.store = store
@@ -146,12 +148,13 @@ class AirspaceState:
         self.store.put(stored_key, past.dump())
         self.derive(stored_key)
 
-    def as_meant(self, plan: Plan, submitted_at: float) -> Plan:
+    def as_meant(self, draft: Draft, submitted_at: datetime) -> Draft:
         """A plan that was on its way during a migration numbers its cells by the old grid."""
-        later = [each for each in self._past_geometries if each.until > submitted_at]
+        later = [each for each in self._past_geometries if each.until > submitted_at.timestamp()]
         if not later:
-            return plan
-        return plan.on_grid(min(later, key=lambda each: each.until).cell_grid)
+            return draft
+        grid = min(later, key=lambda each: each.until).cell_grid
+        return self.drafts.take(draft.plan.on_grid(grid))
 
     def recover_plan(self, stored_key: bytes, key: PlanKey, value: bytes) -> None:
         """Like `derive`, but a flight that is still ahead may lie dormant. Plans come last."""

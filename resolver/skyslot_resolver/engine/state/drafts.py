@@ -1,0 +1,72 @@
+"""What follows from a plan alone: its digest, its stored text and its flights.
+
+None of it depends on other plans, so it can be worked out for many before the first is served.
+One step at a time for all of them takes half as long, as its code stays in the processor's cache.
+"""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from contextlib import suppress
+
+from skyslot_resolver.geometry.grid import Grid
+from skyslot_resolver.geometry.sites import Sites
+from skyslot_resolver.occupancy.flight import Flight, make_flights, terms_for
+from skyslot_schemas.decisions import PassedOver
+from skyslot_schemas.requests import Plan
+
+_ENVELOPE = {"type", "airspace", "request_id", "submitted_at"}
+_CANONICAL = json.JSONEncoder(sort_keys=True, separators=(",", ":"), check_circular=False)
+
+
+def digest_of(plan: Plan) -> str:
+    """The same for the same content, however it is spelt and whatever fields are added later."""
+    content = plan.model_dump(mode="json", exclude=_ENVELOPE, exclude_defaults=True)
+    text = _CANONICAL.encode(content)
+    return hashlib.blake2b(text.encode(), digest_size=16).hexdigest()
+
+
+class Draft:
+    """A plan that has not been served yet. Each part is worked out once, when first asked for."""
+
+    __slots__ = ("_content", "_digest", "_flights", "_grid", "_sites", "plan", "terms")
+
+    def __init__(self, grid: Grid, sites: Sites, plan: Plan) -> None:
+        self._grid, self._sites = grid, sites
+        self.plan, self.terms = plan, terms_for(grid.airspace, plan)
+        self._digest = self._content = ""
+        self._flights: tuple[tuple[Flight, ...], list[PassedOver]] | None = None
+
+    def digest(self) -> str:
+        self._digest = self._digest or digest_of(self.plan)
+        return self._digest
+
+    def content(self) -> str:
+        self._content = self._content or self.plan.to_json()
+        return self._content
+
+    def flights(self) -> tuple[tuple[Flight, ...], list[PassedOver]]:
+        """As `make_flights` gives them. Raises Rejection."""
+        if self._flights is None:
+            self._flights = make_flights(self._grid, self.plan, self.terms, self._sites)
+        return self._flights
+
+
+class Drafts:
+    """The drafts of the plans that are about to be served."""
+
+    def __init__(self, grid: Grid, sites: Sites) -> None:
+        self._grid, self._sites = grid, sites
+        # By the plan's `id`, which no other object can have while its draft holds it.
+        self._ready: dict[int, Draft] = {}
+
+    def prepare(self, plans: Iterable[Plan]) -> None:
+        """Replaces those prepared before. A step that fails here fails again, when it counts."""
+        self._ready = {id(plan): Draft(self._grid, self._sites, plan) for plan in plans}
+        for step in (Draft.digest, Draft.content, Draft.flights):
+            for draft in self._ready.values():
+                with suppress(Exception):
+                    step(draft)
+
+    def take(self, plan: Plan) -> Draft:
+        return self._ready.pop(id(plan), None) or Draft(self._grid, self._sites, plan)
