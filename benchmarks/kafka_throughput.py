@@ -22,6 +22,7 @@ from skyslot_stream.kafka.topics import Topics
 from skyslot_stream.runtime.tasks import run_loop, until_one_ends
 
 PLANS = 20_000
+REPEATS = 3
 TARGET_PER_S = 1000
 TARGET_GAIN = 2
 # The broker's compiler needs these before it runs at its speed.
@@ -50,15 +51,23 @@ def run(options: Options) -> Iterator[Line]:
         airspace = scenario.airspace.with_settings(mode="fcfs")
         first, count = options.scaled(_WARM_UP_PLANS), options.scaled(PLANS)
         plans = repeated(scenario, first + count, after_s=3600)
-        rounds, theirs = (plans[:first], plans[first:]), None
+        rounds = plans[:first], plans[first:]
+        ours: list[Throughput] = []
+        theirs: list[Throughput] = []
         with kafka() as connection:
             copy_per_s = run_loop(_copy_rate(connection, *rounds))
-            ours = run_loop(_measure(connection, airspace, THIS_CHECKOUT, *rounds))
-            if options.baseline is not None:
-                with beside(connection) as other:
-                    theirs = run_loop(_measure(other, airspace, options.baseline, *rounds))
+            # In turns, as the broker is slowest for whoever comes first.
+            for _ in range(REPEATS):
+                for checkout, runs in ((THIS_CHECKOUT, ours), (options.baseline, theirs)):
+                    if checkout is not None:
+                        with beside(connection) as other:
+                            runs.append(run_loop(_measure(other, airspace, checkout, *rounds)))
         what = f"{count:,} plans of {scenario.name} through Kafka, `fcfs`"
-        yield from _lines(what, ours, theirs, copy_per_s)
+        yield from _lines(what, _median(ours), _median(theirs) if theirs else None, copy_per_s)
+
+
+def _median(runs: list[Throughput]) -> Throughput:
+    return sorted(runs, key=lambda each: each.per_s)[len(runs) // 2]
 
 
 def _lines(
