@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from skyslot.files.stream import MIB, FilePath, display_name, read_pieces
 from skyslot.files.text import END_OF_FILE, as_utf8
 from skyslot_schemas.decisions import Source
+from skyslot_schemas.dialects import REGISTRY_MAGIC, without_line_prefixes
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.limits import MAX_REQUEST_BYTES
 
@@ -16,6 +17,8 @@ _ENDLESS_BLANK_BYTES = 16 * MIB
 _BLANK = b" \t\r\n" + END_OF_FILE.encode()
 # Enough to tell that a line is too long, even once its byte-order mark is dropped.
 _SLACK_BYTES = 8
+# The prefix and the brace after it, with the quote that confirms them still to come.
+_PARTIAL_PREFIX_BYTES = 6
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,7 +39,8 @@ def read_records(path: FilePath, limit_bytes: int = MAX_REQUEST_BYTES) -> Iterat
 
 def _records(pieces: Iterator[bytes], name: str, limit_bytes: int) -> Iterator[Record]:
     opening: bytes | None = None
-    for number, line in _lines(as_utf8(pieces, name), name, limit_bytes + _SLACK_BYTES):
+    text = _without_prefixes(as_utf8(pieces, name))
+    for number, line in _lines(text, name, limit_bytes + _SLACK_BYTES):
         if len(line) < limit_bytes + _SLACK_BYTES:
             # Files that were joined end to end have a mark on later lines too.
             line = line.removeprefix(codecs.BOM_UTF8).strip(_BLANK)
@@ -49,6 +53,18 @@ def _records(pieces: Iterator[bytes], name: str, limit_bytes: int) -> Iterator[R
             )
         opening = line if opening is None else b""
         yield Record(line, Source(file=name, line=number))
+
+
+def _without_prefixes(pieces: Iterator[bytes]) -> Iterator[bytes]:
+    """Schema Registry's prefix goes before lines are cut, as an id may have a line feed's byte."""
+    held = b""
+    for piece in pieces:
+        text = without_line_prefixes(held + piece)
+        # A prefix can straddle two pieces.
+        cut = text.find(REGISTRY_MAGIC, -_PARTIAL_PREFIX_BYTES)
+        text, held = (text, b"") if cut < 0 else (text[:cut], text[cut:])
+        yield text
+    yield held
 
 
 def _lines(pieces: Iterator[bytes], name: str, keep_bytes: int) -> Iterator[tuple[int, bytes]]:

@@ -140,3 +140,12 @@ def test_a_line_on_a_pipe_is_served_before_the_next_is_written(monkeypatch, enco
     pipe = SimpleNamespace(read=lambda size: unread.pop())
     monkeypatch.setattr(sys, "stdin", SimpleNamespace(buffer=pipe))
     assert next(read_records("-")).raw == '{"type": "é"}'.encode()
+
+
+@pytest.mark.parametrize("schema_id", [1, 10, 13, 0x0A0A, 0x0D0A, 100_106])
+@pytest.mark.parametrize("piece_bytes", [1, 3, 1000])
+def test_a_schema_registry_id_breaks_no_line(lines, monkeypatch, schema_id, piece_bytes):
+    monkeypatch.setattr("skyslot.files.stream._PIECE_BYTES", piece_bytes)
+    prefix = schema_id.to_bytes(5)
+    found = lines(prefix + b'{"a": 1}\n' + prefix + b'{"b": 2}\n')
+    assert found == [(1, b'{"a": 1}'), (2, b'{"b": 2}')]
