@@ -12,6 +12,9 @@ from skyslot_schemas.settings import Airspace
 from skyslot_schemas.stored import StoredAirspace, record_key, split_key
 from skyslot_schemas.stored_plan import StoredPlan
 
+# With any of these, the same terrain file gives other heights and so another digest.
+_TERRAIN_LAYOUT = {"origin", "size_m", "cell_m", "terrain_error_m"}
+
 
 def stored_geometry(header: StoredAirspace) -> dict[str, Any]:
     """The geometry that the records were written under. A setting it lacks had its default."""
@@ -24,11 +27,10 @@ def stored_geometry(header: StoredAirspace) -> dict[str, Any]:
 def geometry_changes(header: StoredAirspace, airspace: Airspace) -> list[str]:
     """Each difference from the stored geometry, as "buffer from 26 to 6"."""
     old, new = stored_geometry(header), airspace.geometry()
-    return [
-        f"{key} from {old.get(key)} to {new.get(key)}"
-        for key in old | new
-        if old.get(key) != new.get(key)
-    ]
+    changed = [key for key in old | new if old.get(key) != new.get(key)]
+    if old["terrain"] and new["terrain"] and _TERRAIN_LAYOUT.intersection(changed):
+        changed = [key for key in changed if key != "terrain"]
+    return [f"{key} from {old.get(key)} to {new.get(key)}" for key in changed]
 
 
 def check_live_plans(
