@@ -1,4 +1,4 @@
-"""A flight as the paper has it: every cell that it holds, buffers included."""
+"""A flight as the paper has it: every cell that it reserves, buffers included."""
 
 from itertools import product
 
@@ -13,10 +13,10 @@ Ints = NDArray[np.int64]
 _TIME_BITS = 20
 
 
-def held_cells(airspace: Airspace, flight: Flight) -> tuple[Ints, Ints, Ints]:
-    """Each hold's cell number, its start, and when its separation ends, in seconds from `base_s`.
+def reserved_cells(airspace: Airspace, flight: Flight) -> tuple[Ints, Ints, Ints]:
+    """Each reserved span's cell, start, and end of separation, in seconds from `base_s`.
 
-    Holds of one cell that overlap are joined.
+    Spans of one cell that overlap are joined.
     """
     _, depth, height = (size + 2 for size in airspace.shape)
     boxes = flight.footprint.boxes
@@ -30,7 +30,7 @@ def held_cells(airspace: Airspace, flight: Flight) -> tuple[Ints, Ints, Ints]:
     x, y = np.divmod(column, rows[box])
     used = ((x0[box] + x + 1) * depth + y0[box] + y + 1) * height + z0[box] + z + 1
     around = np.array([(x * depth + y) * height + z for x, y, z in _buffer(airspace.buffer)])
-    # With the cell above the time in one number, one sort and one running maximum join the holds.
+    # With the cell above the time in one number, one sort and one running maximum join the spans.
     cells = (used + around[:, None]) << _TIME_BITS
     zero_s = flight.footprint.start_s
     starts = (cells + (t0[box] - zero_s)).ravel()

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from ortools.linear_solver import pywraplp
 
-from benchmarks.baselines.cells import held_cells
+from benchmarks.baselines.cells import reserved_cells
 from skyslot_resolver.batch import Batch
 from skyslot_resolver.occupancy.table import OccupancyTable
 
@@ -116,12 +116,12 @@ def _left_by(solver: Any, costs: Costs) -> Terms:
 
 
 def _separation_rows(batch: Batch, top: int) -> Iterator[tuple[Span, ...]]:
-    """For a cell and a moment, the steps of each flight that would hold it then."""
+    """For a cell and a moment, the steps of each flight that would reserve it then."""
     visits: dict[int, list[Span]] = defaultdict(list)
     step_s = batch.airspace.time_step_s
     for number, member in enumerate(batch.members):
         (flight,) = member.flights
-        cells, starts, ends = (column.tolist() for column in held_cells(batch.airspace, flight))
+        cells, starts, ends = (column.tolist() for column in reserved_cells(batch.airspace, flight))
         for cell, start, end in zip(cells, starts, ends, strict=True):
             visits[cell].append((number, flight.base_s + start, flight.base_s + end))
     shifts = np.arange(top + 1)[:, None] * step_s

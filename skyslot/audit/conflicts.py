@@ -1,4 +1,4 @@
-"""The conflict rule: two flights hold one cell, and too little time lies between their holds."""
+"""The conflict rule: two flights reserve one cell, with too little time between the two."""
 
 from collections.abc import Callable, Iterator
 from itertools import product
@@ -31,16 +31,16 @@ def conflicts(
     seen: set[tuple[int, int]] = set()
     for west, east in zip(wests, np.r_[wests[1:], airspace.shape[0]], strict=True):
         slab = used[x.searchsorted(west - 1) : x.searchsorted(east + 1)]
-        held = _held(airspace, slab, west, east)
-        for one, other, cell, second in _too_close(held, lifetimes, airspace.separation_s):
+        spans = _reserved(airspace, slab, west, east)
+        for one, other, cell, second in _too_close(spans, lifetimes, airspace.separation_s):
             if (one, other) not in seen:
                 seen.add((one, other))
                 yield one, other, tuple(map(int, np.unravel_index(cell, airspace.shape))), second
         advance(1 / len(wests))
 
 
-def _held(airspace: Airspace, used: Rows, west: int, east: int) -> tuple[Rows, ...]:
-    """Cell, start, end, flight and site of each hold from `west` to `east`, by cell and start."""
+def _reserved(airspace: Airspace, used: Rows, west: int, east: int) -> tuple[Rows, ...]:
+    """Cell, start, end, flight and site of each reserved span from `west` to `east`, in order."""
     _, ny, nz = airspace.shape
     most_steps = {0: 0, 6: 1, 26: 3}[airspace.buffer]
     cells, rows = [], []
@@ -56,7 +56,7 @@ def _held(airspace: Airspace, used: Rows, west: int, east: int) -> tuple[Rows, .
     start, end, flight, site = (used[row, column] for column in range(3, 7))
     if not len(cell):
         return cell, start, end, flight, site
-    # A flight holds a cell once for each neighbour that it uses: join those that follow on.
+    # A flight reserves a cell once for each neighbour that it uses: join those that follow on.
     follows = (cell[1:] == cell[:-1]) & (flight[1:] == flight[:-1]) & (start[1:] <= end[:-1])
     firsts = np.flatnonzero(np.r_[True, ~follows | (site[1:] != site[:-1])])
     ends = np.maximum.reduceat(end, firsts)
@@ -64,10 +64,10 @@ def _held(airspace: Airspace, used: Rows, west: int, east: int) -> tuple[Rows, .
 
 
 def _too_close(
-    held: tuple[Rows, ...], lifetimes: NDArray[np.float64], separation_s: int
+    spans: tuple[Rows, ...], lifetimes: NDArray[np.float64], separation_s: int
 ) -> Iterator[tuple[int, int, int, int]]:
-    """Compares each hold with the next in its cell, then the one after, while any is too close."""
-    cell, start, end, flight, site = held
+    """Compares each span with the next in its cell, then the one after, while any is too close."""
+    cell, start, end, flight, site = spans
     since, until = lifetimes.T
     earlier = np.arange(len(cell))
     for ahead in range(1, len(cell)):
