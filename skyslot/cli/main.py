@@ -1,6 +1,7 @@
 """The entry point. A subcommand's module is imported only when it is run, for a quick start."""
 
 import errno
+import gc
 import importlib
 import sys
 from importlib.metadata import version
@@ -67,6 +68,7 @@ def build_app(arguments: list[str]) -> typer.Typer:
 
 def main() -> None:
     """Runs the command line. A refusal is one line on standard error, and status 2."""
+    gc.set_threshold(20_000)  # At Python's default, collecting takes a quarter of the start.
     try:
         build_app(sys.argv[1:])(prog_name="skyslot")
     except SkyslotError as error:

@@ -3,19 +3,24 @@
 A cell includes its lower faces and not its upper ones, except at the airspace's own edge.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from skyslot_resolver.geometry import projection
-from skyslot_resolver.geometry.terrain import Ground, Range
 from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.base import AltitudeRef
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.shapes import Point
+
+if TYPE_CHECKING:
+    from skyslot_resolver.geometry.terrain import Ground, Range
 
 # Coordinates are rounded when written, so a point meant for the edge may miss it by this much.
 EDGE_M = 0.01
@@ -33,6 +38,9 @@ class Grid:
     @cached_property
     def ground(self) -> Ground | None:
         """The terrain, if it has any. Raises SkyslotError if the heights are not at hand."""
+        # Only here, so that whoever merely places points need not load the compiler.
+        from skyslot_resolver.geometry.terrain import Ground
+
         return Ground(self.airspace) if self.airspace.terrain else None
 
     def project(self, lat: float, lng: float) -> tuple[float, float]:

@@ -5,6 +5,7 @@ import gc
 from concurrent.futures import ThreadPoolExecutor
 
 from skyslot_stream.decider.solvers import Solvers
+from skyslot_stream.runtime.processes import YOUNG_OBJECTS
 from skyslot_stream.runtime.stage import Stage
 from skyslot_stream.runtime.tasks import until_one_ends
 
@@ -14,7 +15,7 @@ _MOST_THREADS = 2000
 
 async def main(stage: Stage) -> None:
     # A full collection walks all of the compiler's objects, and later every live flight.
-    gc.set_threshold(20_000, 5, 2**30)
+    gc.set_threshold(YOUNG_OBJECTS, 5, 2**30)
     asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(_MOST_THREADS))
     solvers = Solvers(stage.options.solvers, stage.metrics)
     await until_one_ends(solvers.keep_running(), _decide(stage, solvers))

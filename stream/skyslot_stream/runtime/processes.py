@@ -2,6 +2,7 @@
 
 import asyncio
 import ctypes
+import gc
 import os
 import pickle
 import signal
@@ -13,6 +14,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any, Self
 
+# Between two garbage collections. At Python's default, they take a quarter of a process's start.
+YOUNG_OBJECTS = 20_000
 _PR_SET_PDEATHSIG = 1
 _LENGTH_BYTES = 8
 
@@ -90,6 +93,7 @@ class Parent:
     """
 
     def __init__(self) -> None:
+        gc.set_threshold(YOUNG_OBJECTS)
         descriptor, parent_pid = map(int, sys.argv[1:3])
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, signal.SIG_IGN)
