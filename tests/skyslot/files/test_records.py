@@ -64,8 +64,8 @@ def test_a_long_line_is_cut_off_and_the_next_is_served(lines, pack):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (gzip.compress(TEXT.encode())[:-12], "cut short"),
-        (gzip.compress(TEXT.encode())[:-8] + bytes(8), "damaged"),
+        (gzip.compress(TEXT.encode(), mtime=0)[:-12], "cut short"),
+        (gzip.compress(TEXT.encode(), mtime=0)[:-8] + bytes(8), "damaged"),
         (TEXT.encode("utf-16")[:-1], "UTF-16"),
         (b'[\n  {"a": 1}\n]', "skyslot convert"),
     ],
