@@ -69,7 +69,7 @@ class SpaceTimeIndex:
             if width_s > self._bucket_s:
                 # Every query meets these, so most rows should go by one test against the root.
                 root = footprint.nodes[-1:]
-                rows = _apart(columns, count, width_s, root, reach, early_s, late_s) >= 0
+                rows = _are_near(columns, count, width_s, root, reach, early_s, late_s) > 0
                 columns, count = columns[:, :count].compress(rows, axis=1), int(rows.sum())
             found = _scan(columns, count, width_s, chunks, reach, early_s, late_s)
             handles.update(found.tolist())
@@ -143,16 +143,16 @@ def _scan(
     late_s: int,
 ) -> NDArray[np.int32]:
     """The handle of each row that is near any of the chunks."""
-    apart, found = _apart(columns, count, bucket_s, chunks, reach, early_s, late_s), 0
+    rows, found = _are_near(columns, count, bucket_s, chunks, reach, early_s, late_s), 0
     for row in range(count):
-        if apart[row] >= 0:
-            apart[found] = columns[_HANDLE, row]
+        if rows[row]:
+            rows[found] = columns[_HANDLE, row]
             found += 1
-    return apart[:found]
+    return rows[:found]
 
 
 @unchecked_jit
-def _apart(
+def _are_near(
     columns: NDArray[np.int32],
     count: int,
     bucket_s: int,
@@ -161,9 +161,9 @@ def _apart(
     early_s: int,
     late_s: int,
 ) -> NDArray[np.int32]:
-    """A number for each row, which is negative if the row is apart from all of the chunks."""
-    # A row is apart from a box if any of eight differences is negative, and so is their bitwise or.
-    apart = np.full(count, -1, np.int32)
+    """For each row, 1 if it is near any of the chunks, and else 0."""
+    # With 32 bits throughout and no branch, eight rows are compared at once.
+    is_near = np.zeros(count, np.int32)
     x0, x1, y0, y1 = columns[0], columns[1], columns[2], columns[3]
     z0, z1, t0, t1 = columns[4], columns[5], columns[6], columns[7]
     for box in chunks:
@@ -175,7 +175,7 @@ def _apart(
         south, north = np.int32(box["y0"] - reach), np.int32(box["y1"] + reach)
         low, high = np.int32(box["z0"] - reach), np.int32(box["z1"] + reach)
         for row in range(count):
-            flat = (east - x0[row]) | (x1[row] - west) | (north - y0[row]) | (y1[row] - south)
-            rest = (high - z0[row]) | (z1[row] - low) | (last - t0[row]) | (t1[row] - first)
-            apart[row] &= np.int32(flat | rest)
-    return apart
+            flat = (x0[row] <= east) & (x1[row] >= west) & (y0[row] <= north) & (y1[row] >= south)
+            rest = (z0[row] <= high) & (z1[row] >= low) & (t0[row] <= last) & (t1[row] >= first)
+            is_near[row] |= flat & rest
+    return is_near
