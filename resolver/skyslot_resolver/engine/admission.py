@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from skyslot_resolver.engine.decisions import RequestContext
 from skyslot_resolver.engine.legs import check_link
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
-from skyslot_resolver.engine.state.drafts import Draft
+from skyslot_resolver.engine.state.preparation import PreparedPlan
 from skyslot_resolver.fcfs import first_slot
 from skyslot_resolver.occupancy.flight import Flight
 from skyslot_resolver.rejection import Rejection
@@ -15,10 +15,10 @@ from skyslot_schemas.limits import HORIZON_S, PAST_GRACE_S
 
 
 def admit(
-    state: AirspaceState, context: RequestContext, draft: Draft
+    state: AirspaceState, context: RequestContext, prepared: PreparedPlan
 ) -> tuple[tuple[Flight, ...], list[PassedOver]]:
     """The plan's flights and the alternatives passed over. The cheap checks come first."""
-    plan = draft.plan
+    plan = prepared.plan
     allowed = state.airspace.limit("max_priority", plan.operator_id)
     if plan.priority > allowed:
         raise Rejection(
@@ -32,7 +32,7 @@ def admit(
         )
     if takeoff.timestamp() - state.now > HORIZON_S:
         raise Rejection("beyond_horizon", f"take-off {rfc3339(takeoff)} is over 30 days ahead")
-    flights, passed_over = draft.flights()
+    flights, passed_over = prepared.flights()
     check_link(state, flights[0])
     if plan.alternatives and state.table.geofences:
         closed = filter(None, (_closed_throughout(state, each) for each in flights))

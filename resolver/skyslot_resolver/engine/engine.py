@@ -123,7 +123,7 @@ class Engine:
 
     def prepare(self, plans: Iterable[Plan]) -> None:
         """Does part of the work for small plans that come next. It changes no answer."""
-        self._state.drafts.prepare(plans)
+        self._state.preparation.prepare(plans)
 
     def handle(self, request: Request, submitted_at: float, now: float) -> list[Decision]:
         """Serves one request. One that makes the engine fail is rejected and changes nothing."""

@@ -12,7 +12,7 @@ from skyslot_resolver.engine.decisions import (
     reject,
 )
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
-from skyslot_resolver.engine.state.drafts import Draft
+from skyslot_resolver.engine.state.preparation import PreparedPlan
 from skyslot_resolver.occupancy.flight import Flight, PlanKey, Reservation
 from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.base import to_time
@@ -38,12 +38,16 @@ class Filing:
     flights: tuple[Flight, ...] = ()
 
     @classmethod
-    def of_new(cls, state: AirspaceState, context: RequestContext, draft: Draft) -> "Filing":
+    def of_new(
+        cls, state: AirspaceState, context: RequestContext, prepared: PreparedPlan
+    ) -> "Filing":
         """It has no `flights` until the plan is admitted."""
-        plan = draft.plan
+        plan = prepared.plan
         key = plan.operator_id, plan.plan_id
         record = state.plan(key) or StoredPlan(revisions=[])
-        return cls(state, context, key, record, plan, plan.revision, draft.digest(), draft.terms)
+        return cls(
+            state, context, key, record, plan, plan.revision, prepared.digest(), prepared.terms
+        )
 
     @classmethod
     def of_waiting(cls, state: AirspaceState, key: PlanKey) -> "Filing":

@@ -66,14 +66,14 @@ def _relearn_plan(state: AirspaceState, decision: Decision, request: Request | N
 def _new_revision(state: AirspaceState, decision: Decision, plan: Request | None) -> StoredRevision:
     if not isinstance(plan, Plan) or (plan.operator_id, plan.plan_id) != _key(decision):
         raise _cannot(decision, "its plan is neither in the table nor among the requests")
-    draft = state.drafts.take(plan)
+    prepared = state.preparation.take(plan)
     return StoredRevision(
         number=plan.revision,
-        digest=draft.digest(),
+        digest=prepared.digest(),
         state=PlanState.QUEUED,
         decision=decision,
-        terms=draft.terms,
-        content=state.as_meant(draft, decision.submitted_at).content(),
+        terms=prepared.terms,
+        content=state.as_meant(prepared, decision.submitted_at).content(),
     )
 
 

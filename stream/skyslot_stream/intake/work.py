@@ -71,7 +71,11 @@ def _estimate_cells(operation: Operation, airspace: Airspace) -> float:
             _prism(each.outline, each.altitude_upper.value - each.altitude_lower.value, airspace)
             for each in (each.volume for each in operation.volumes)
         )
-    return len(operation.cells)
+    if operation.grid is None:
+        return len(operation.cells)
+    # A cell of another grid covers several of the airspace's.
+    axes = zip(operation.grid.cell_m, airspace.cell_m, airspace.shape, strict=True)
+    return len(operation.cells) * math.prod(min(n, 1 + theirs / ours) for theirs, ours, n in axes)
 
 
 def _prism(outline: Outline, height_m: float, airspace: Airspace) -> float:

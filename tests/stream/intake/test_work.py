@@ -43,3 +43,9 @@ def test_a_small_request_about_a_large_plan_is_charged_as_that_plan():
         1,
         1,
     ]
+
+
+def test_a_cell_of_a_coarser_grid_is_charged_as_all_that_it_covers():
+    grid = {"origin": {"lat": 0, "lng": 0}, "cell_m": [20, 20_000, 10]}
+    cells = {"kind": "cells", "cells": [[x, 0, 0, 0, 1] for x in range(1000)], "grid": grid}
+    assert estimate_work(Plan(**plan("strips", 0, operation=cells)), 0, WIDE) > 100

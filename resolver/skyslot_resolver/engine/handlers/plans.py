@@ -21,15 +21,15 @@ from skyslot_schemas.requests import Plan
 
 
 def file_plan(state: AirspaceState, context: RequestContext, plan: Plan) -> list[Decision]:
-    draft = state.drafts.take(plan)
-    filing = Filing.of_new(state, context, draft)
+    prepared = state.preparation.take(plan)
+    filing = Filing.of_new(state, context, prepared)
     if filing.record.revisions and plan.revision <= filing.record.revisions[-1].number:
         return [_answer_again(filing, plan)]
     try:
         filing.check_not_departed()
-        draft = state.as_meant(draft, context.submitted_at)
-        filing.flights, passed_over = admit(state, context, draft)
-        filing.content = draft.content()
+        prepared = state.as_meant(prepared, context.submitted_at)
+        filing.flights, passed_over = admit(state, context, prepared)
+        filing.content = prepared.content()
         check_quota(state, filing.flights, len(filing.content))
     except Rejection as rejection:
         return filing.reject(rejection)
@@ -43,9 +43,9 @@ def file_plan(state: AirspaceState, context: RequestContext, plan: Plan) -> list
 def probe(state: AirspaceState, context: RequestContext, plan: Plan) -> list[Decision]:
     """Quotes the slot that FCFS would give now, and reserves nothing."""
     record = state.plan((plan.operator_id, plan.plan_id))
-    draft = state.as_meant(state.drafts.take(plan), context.submitted_at)
+    prepared = state.as_meant(state.preparation.take(plan), context.submitted_at)
     try:
-        flights, passed_over = admit(state, context, draft)
+        flights, passed_over = admit(state, context, prepared)
         yields = yielding(state, flights[0], plan.accept_overlap)
         reservation, blocked_by = find_slot(state, flights, yields)
     except Rejection as rejection:

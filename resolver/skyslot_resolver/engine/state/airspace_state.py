@@ -12,7 +12,7 @@ from datetime import datetime
 
 from skyslot_resolver.engine.batching.windows import Queued, Windows
 from skyslot_resolver.engine.state.dormant import Dormant, DormantFlights, Reservations
-from skyslot_resolver.engine.state.drafts import Draft, Drafts
+from skyslot_resolver.engine.state.preparation import Preparation, PreparedPlan
 from skyslot_resolver.engine.state.provisional import Provisional, ProvisionalSlots
 from skyslot_resolver.engine.state.records import RecordStore, must_fit
 from skyslot_resolver.engine.state.reservations import extent_of, reservation_of
@@ -58,7 +58,7 @@ class AirspaceState:
         self.grid = Grid(airspace)
         _ = self.grid.ground  # Without its terrain's heights, nothing may be served.
         self.sites = Sites(self.grid)
-        self.drafts = Drafts(self.grid, self.sites)
+        self.preparation = Preparation(self.grid, self.sites)
         self.now = 0.0
         self.sequence = 0
         self.store = store
@@ -148,13 +148,13 @@ class AirspaceState:
         self.store.put(stored_key, past.dump())
         self.derive(stored_key)
 
-    def as_meant(self, draft: Draft, submitted_at: datetime) -> Draft:
+    def as_meant(self, prepared: PreparedPlan, submitted_at: datetime) -> PreparedPlan:
         """A plan that was on its way during a migration numbers its cells by the old grid."""
         later = [each for each in self._past_geometries if each.until > submitted_at.timestamp()]
         if not later:
-            return draft
+            return prepared
         grid = min(later, key=lambda each: each.until).cell_grid
-        return self.drafts.take(draft.plan.on_grid(grid))
+        return self.preparation.take(prepared.plan.on_grid(grid))
 
     def recover_plan(self, stored_key: bytes, key: PlanKey, value: bytes) -> None:
         """Like `derive`, but a flight that is still ahead may lie dormant. Plans come last."""

@@ -6,8 +6,10 @@ One step at a time for all of them takes half as long, as its code stays in the 
 
 import hashlib
 import json
+import time
 from collections.abc import Iterable
 from contextlib import suppress
+from itertools import product
 
 from skyslot_resolver.geometry.grid import Grid
 from skyslot_resolver.geometry.sites import Sites
@@ -15,6 +17,8 @@ from skyslot_resolver.occupancy.flight import Flight, make_flights, terms_for
 from skyslot_schemas.decisions import PassedOver
 from skyslot_schemas.requests import Plan
 
+# Preparing stops after so long, which bounds its memory too, however large the plans turn out.
+MOST_S = 0.04
 _ENVELOPE = {"type", "airspace", "request_id", "submitted_at"}
 _CANONICAL = json.JSONEncoder(sort_keys=True, separators=(",", ":"), check_circular=False)
 
@@ -26,7 +30,7 @@ def digest_of(plan: Plan) -> str:
     return hashlib.blake2b(text.encode(), digest_size=16).hexdigest()
 
 
-class Draft:
+class PreparedPlan:
     """A plan that has not been served yet. Each part is worked out once, when first asked for."""
 
     __slots__ = ("_content", "_digest", "_flights", "_grid", "_sites", "plan", "terms")
@@ -52,21 +56,24 @@ class Draft:
         return self._flights
 
 
-class Drafts:
-    """The drafts of the plans that are about to be served."""
+class Preparation:
+    """The plans that are about to be served."""
 
     def __init__(self, grid: Grid, sites: Sites) -> None:
         self._grid, self._sites = grid, sites
-        # By the plan's `id`, which no other object can have while its draft holds it.
-        self._ready: dict[int, Draft] = {}
+        # By the plan's `id`, which no other object can have while it is kept here.
+        self._ready: dict[int, PreparedPlan] = {}
 
     def prepare(self, plans: Iterable[Plan]) -> None:
         """Replaces those prepared before. A step that fails here fails again, when it counts."""
-        self._ready = {id(plan): Draft(self._grid, self._sites, plan) for plan in plans}
-        for step in (Draft.digest, Draft.content, Draft.flights):
-            for draft in self._ready.values():
-                with suppress(Exception):
-                    step(draft)
+        self._ready = {id(plan): PreparedPlan(self._grid, self._sites, plan) for plan in plans}
+        deadline = time.monotonic() + MOST_S
+        steps = PreparedPlan.digest, PreparedPlan.content, PreparedPlan.flights
+        for step, prepared in product(steps, self._ready.values()):
+            if time.monotonic() > deadline:
+                return
+            with suppress(Exception):
+                step(prepared)
 
-    def take(self, plan: Plan) -> Draft:
-        return self._ready.pop(id(plan), None) or Draft(self._grid, self._sites, plan)
+    def take(self, plan: Plan) -> PreparedPlan:
+        return self._ready.pop(id(plan), None) or PreparedPlan(self._grid, self._sites, plan)
