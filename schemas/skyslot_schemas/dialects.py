@@ -14,7 +14,7 @@ REGISTRY_MAGIC = b"\0"
 _REGISTRY_PREFIX_BYTES = 5
 # The brace and quote after it tell a prefix from the zero bytes of UTF-16 and UTF-32.
 # A line ending's byte counts as part of an id only below 2²⁴, or a short line might pass for one.
-_PREFIX_OF_LINE = re.compile(rb'^\0(?:\0.{3}|[^\r\n]{4})(?=\{\s*")', re.MULTILINE | re.DOTALL)
+_PREFIX_OF_LINE = re.compile(rb'\0(?<![^\r\n]\0)(?:\0.{3}|[^\r\n]{4})(?=\{\s*")', re.DOTALL)
 _CONNECT_ENVELOPE = {"schema", "payload"}
 
 

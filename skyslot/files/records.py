@@ -17,8 +17,8 @@ _ENDLESS_BLANK_BYTES = 16 * MIB
 _BLANK = b" \t\r\n" + END_OF_FILE.encode()
 # Enough to tell that a line is too long, even once its byte-order mark is dropped.
 _SLACK_BYTES = 8
-# The prefix and the brace after it, with the quote that confirms them still to come.
-_PARTIAL_PREFIX_BYTES = 6
+# The prefix, the brace and some spaces, with the quote that confirms them still to come.
+_PARTIAL_PREFIX_BYTES = 64
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,12 +57,14 @@ def _records(pieces: Iterator[bytes], name: str, limit_bytes: int) -> Iterator[R
 
 def _without_prefixes(pieces: Iterator[bytes]) -> Iterator[bytes]:
     """Schema Registry's prefix goes before lines are cut, as an id may have a line feed's byte."""
-    held = b""
+    before, held = b"\n", b""
     for piece in pieces:
-        text = without_line_prefixes(held + piece)
+        text = without_line_prefixes(before + held + piece)[1:]
         # A prefix can straddle two pieces.
         cut = text.find(REGISTRY_MAGIC, -_PARTIAL_PREFIX_BYTES)
         text, held = (text, b"") if cut < 0 else (text[:cut], text[cut:])
+        if text:
+            before = b"\n" if text.endswith((b"\r", b"\n")) else b" "
         yield text
     yield held
 

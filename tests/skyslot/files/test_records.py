@@ -147,5 +147,6 @@ def test_a_line_on_a_pipe_is_served_before_the_next_is_written(monkeypatch, enco
 def test_a_schema_registry_id_breaks_no_line(lines, monkeypatch, schema_id, piece_bytes):
     monkeypatch.setattr("skyslot.files.stream._PIECE_BYTES", piece_bytes)
     prefix = schema_id.to_bytes(5)
-    found = lines(prefix + b'{"a": 1}\n' + prefix + b'{"b": 2}\n')
-    assert found == [(1, b'{"a": 1}'), (2, b'{"b": 2}')]
+    corrupt = b'{"x":\0\0abc{"y":1}}'
+    found = lines(prefix + b'{"a": 1}\r' + prefix + b'{ "b": 2}\n' + corrupt)
+    assert found == [(1, b'{"a": 1}'), (2, b'{ "b": 2}'), (3, corrupt)]
