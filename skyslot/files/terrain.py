@@ -6,9 +6,9 @@ from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
-from pyproj import Proj
 
 from skyslot.files.geotiff import Floats, GeoTiff, open_geotiff
+from skyslot_resolver.geometry.projection import unproject_all
 from skyslot_resolver.jit import jit
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.limits import MAX_TERRAIN_COLUMNS
@@ -54,7 +54,6 @@ def _resample(geotiff: GeoTiff, airspace: Airspace) -> GroundHeights:
             f"limit is {MAX_TERRAIN_COLUMNS // 10**6} million; give it a larger cell_m"
         )
     origin = airspace.origin
-    plane = Proj(proj="aeqd", lat_0=origin.lat, lon_0=origin.lng, ellps="WGS84")
     edges_m = [
         np.minimum(np.arange(count + 1) * cell_m, size_m)
         for count, cell_m, size_m in zip((nx, ny), airspace.cell_m, airspace.size_m, strict=False)
@@ -64,7 +63,8 @@ def _resample(geotiff: GeoTiff, airspace: Airspace) -> GroundHeights:
         x_m, y_m = np.meshgrid(
             edges_m[0][xs.start : xs.stop + 1], edges_m[1][ys.start : ys.stop + 1]
         )
-        low_m, high_m = _tile(geotiff, *plane(x_m, y_m, inverse=True), airspace.name)
+        lat, lng = unproject_all(origin.lat, origin.lng, x_m, y_m)
+        low_m, high_m = _tile(geotiff, lng, lat, airspace.name)
         tile = np.s_[ys.start : ys.stop, xs.start : xs.stop]
         # Adding 0 makes -0 into 0, which has other bytes for the digest.
         lowest_m[tile] = np.floor((low_m - airspace.terrain_error_m) / _STEP_M) * _STEP_M + 0

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+from numpy.typing import NDArray
 from pyproj import Geod
 
 _WGS84 = Geod(ellps="WGS84")
@@ -18,4 +20,13 @@ def unproject(centre_lat: float, centre_lng: float, x_m: float, y_m: float) -> t
     """The latitude and longitude of the place so many metres east and north of the centre."""
     azimuth = math.degrees(math.atan2(x_m, y_m))
     lng, lat, _ = _WGS84.fwd(centre_lng, centre_lat, azimuth, math.hypot(x_m, y_m))
+    return lat, lng
+
+
+def unproject_all(
+    centre_lat: float, centre_lng: float, x_m: NDArray[np.float64], y_m: NDArray[np.float64]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """As `unproject`, for arrays of one shape."""
+    centre = np.full(x_m.shape, centre_lng), np.full(x_m.shape, centre_lat)
+    lng, lat, _ = _WGS84.fwd(*centre, np.degrees(np.arctan2(x_m, y_m)), np.hypot(x_m, y_m))
     return lat, lng
