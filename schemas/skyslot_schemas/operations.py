@@ -53,7 +53,7 @@ class Linear(Heights):
     speed_mps: Speed
     climb_mps: Speed = 3
     lag_s: TakeoffWindow = Field(
-        0, description="How far it may fall behind the path's times. Added to every hold's end."
+        0, description="How far it may fall behind the path's times, in leaving each cell."
     )
 
 
