@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -111,7 +111,8 @@ def run(
             f"{display_name(file)} has no valid request, "
             f"only {terminal.so_many(dead_letters, 'dead letter')}"
         )
-    show_summary(totals)
+    stdout_is_taken = any(str(path) in ("-", "/dev/stdout") for path in (out, summary, report))
+    show_summary(totals, terminal.remark if stdout_is_taken else terminal.say)
 
 
 def _events(
@@ -159,24 +160,24 @@ def _show_dead_letter(letter: DeadLetter, number: int) -> None:
         terminal.remark("Further dead letters are counted, not shown.")
 
 
-def show_summary(summary: "Summary") -> None:
+def show_summary(summary: "Summary", say: Callable[[str], None] = terminal.say) -> None:
     """Prints a replay's totals."""
     totals = summary.totals
     others = {"cancelled": totals.cancelled, "revoked": totals.revoked}
-    terminal.say(
+    say(
         f"{terminal.so_many(totals.plans, 'plan')}: "
         f"{totals.approved:,} approved, {totals.rejected:,} rejected"
         + "".join(f", {count:,} {name}" for name, count in others.items() if count)
         + f"; {terminal.so_many(totals.dead_letters, 'dead letter')}"
     )
-    terminal.say(
+    say(
         f"{totals.delayed:,} delayed, by {totals.total_delay_s:,} s in all "
         f"and {totals.max_delay_s:,} s at most"
     )
     if totals.total_cost_s != totals.total_delay_s:
-        terminal.say(f"With the cost of the alternatives chosen, {totals.total_cost_s:,.0f} s")
+        say(f"With the cost of the alternatives chosen, {totals.total_cost_s:,.0f} s")
     if batches := [batch for batch in summary.batches if not batch.provisional]:
-        terminal.say(
+        say(
             f"Batches: {_solves(batches, 'left to FCFS')}; "
             f"objective {sum(batch.objective_s for batch in batches):,.0f} s, "
             f"lower bound {sum(batch.bound_s for batch in batches):,.0f} s, "
@@ -184,15 +185,15 @@ def show_summary(summary: "Summary") -> None:
         )
     # The same plan is in many of these, so their objectives do not add up.
     if batches := [batch for batch in summary.batches if batch.provisional]:
-        terminal.say(f"Solves of provisional slots: {_solves(batches, 'failed')}")
+        say(f"Solves of provisional slots: {_solves(batches, 'failed')}")
     if (estimates := summary.estimates).plans:
-        terminal.say(
+        say(
             f"Estimates: {estimates.given:,} for {terminal.so_many(estimates.plans, 'plan')}, "
             f"or {estimates.given / estimates.plans:.2f} a plan; those approved wait "
             f"{estimates.approved_delay_s:,} s, against {estimates.first_delay_s:,} s at first"
         )
         terminal.remark("First estimates are not FCFS: for that, replay with --set mode=fcfs.")
-    terminal.say(f"Resolved in {summary.resolve_s:.2f} s")
+    say(f"Resolved in {summary.resolve_s:.2f} s")
 
 
 def _solves(batches: list["BatchReport"], if_failed: str) -> str:

@@ -121,3 +121,13 @@ def test_resolve_takes_dictionaries_and_names_a_bad_one():
     assert (resolution.final("a").delay_s, resolution.summary.totals.total_delay_s) == (100, 100)
     with pytest.raises(skyslot.SkyslotError, match=r"requests\[1\]: takeoff"):
         skyslot.resolve([good, good | {"takeoff": "noon"}], airspace())
+
+
+@pytest.mark.parametrize("option", ["--out", "--summary"])
+def test_a_result_on_standard_output_has_it_to_itself(folder, option):
+    replay = ["replay", "plans.jsonl", "--airspaces", "a.toml"]
+    printed = run(folder, *replay, option, "-")
+    documents = printed.stdout.splitlines() if option == "--out" else [printed.stdout]
+    assert documents
+    assert all(json.loads(each) for each in documents)
+    assert "4 plans: 2 approved" in printed.stderr
