@@ -20,7 +20,12 @@ END_OF_FILE = "\x1a"
 
 def decode(content: bytes, name: str) -> str:
     """A whole file's text, with no byte-order mark and every line ending a line feed."""
-    text = str(_readings(content)[0]).lstrip("\ufeff").rstrip(END_OF_FILE + "\0")
+    readings = _readings(content)
+    best = readings[0]
+    if best.encoding not in _WIDE:
+        # Rare characters can make a code page look likelier, but no text is UTF-8 by chance.
+        best = next((each for each in readings if each.encoding == "utf_8"), best)
+    text = str(best).lstrip("\ufeff").rstrip(END_OF_FILE + "\0")
     if "\0" in text:
         raise SkyslotError(f"{name}: is not a text file")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -11,6 +11,12 @@ def test_names_survive_each_encoding(name, encoding):
     assert decode(text.replace("\n", "\r\n").encode(encoding), "f") == text
 
 
+def test_utf8_with_rare_characters_is_not_taken_for_a_code_page():
+    feature = '{"type": "Feature", "properties": {"name": "撅悼蛔串撅悼蛔串撅悼蛔"}}'
+    text = f'{{"type": "FeatureCollection", "features": [{feature}]}}\n'
+    assert decode(text.encode(), "f") == text
+
+
 def test_another_code_page_keeps_its_numbers():
     text = decode("name,lat,lng\nŤaháky,48.2,16.3\n".encode("cp1250"), "f")
     assert text.endswith("ky,48.2,16.3\n")
