@@ -13,7 +13,7 @@ install: .venv/.installed
 
 test: | $(BIN)/pip
 	@$(MAKE) --no-print-directory --jobs=3 lint tools kernels
-	$(BIN)/python -m pytest --numprocesses=$(WORKERS) --dist=loadfile --no-loadscope-reorder $(ARGS)
+	$(BIN)/python -m pytest --numprocesses=$(WORKERS) --dist=loadgroup --no-loadscope-reorder $(ARGS)
 
 # Compiled once here, and not by each test process and service at the same time.
 kernels: .venv/.installed-dev
