@@ -1,8 +1,10 @@
 # Needs only Python 3.11 to 3.14 and make. Everything else is installed into .venv.
 PYTHON ?= python3
 BIN := .venv/bin
-# Tests through Kafka mostly wait, so three processes suit even two cores.
-WORKERS ?= 3
+# A test through Kafka runs several processes, so more of these than cores only slow each other.
+WORKERS ?= 2
+# Each module is compiled when a test first needs it, and not again by every service that starts.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo install test tools kernels lint bench chaos fuzz schemas
 
@@ -17,7 +19,6 @@ test: | $(BIN)/pip
 
 # Compiled once here, and not by each test process and service at the same time.
 kernels: .venv/.installed-dev
-	$(BIN)/python -m compileall -q skyslot stream resolver schemas
 	$(BIN)/python -m tests.kernels
 
 tools: | $(BIN)/pip
@@ -55,5 +56,5 @@ $(BIN)/pip:
 
 .venv/.installed-dev: pyproject.toml | $(BIN)/pip
 	@echo "Installing Skyslot and its test tools into .venv; the first time takes a few minutes."
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[dev]'
 	@touch $@ .venv/.installed

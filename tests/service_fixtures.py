@@ -22,10 +22,11 @@ DEFAULTS = {"SKYSLOT_PARTITIONS": "2"}
 
 def wait_until(condition, what="the condition", timeout_s=PATIENCE_S):
     """Returns the first true value of `condition()`."""
-    deadline = time.monotonic() + timeout_s
+    deadline, pause_s = time.monotonic() + timeout_s, 0.05
     while not (value := condition()):
         assert time.monotonic() < deadline, f"waited {timeout_s} s for {what}"
-        time.sleep(0.05)
+        time.sleep(pause_s)
+        pause_s = min(1.1 * pause_s, 0.3)  # Asking takes the processor from what is awaited.
     return value
 
 

@@ -24,6 +24,8 @@ from skyslot_stream.telemetry.metrics import Metrics
 
 _STALLED_S = 60
 _CONTACT_S = 5
+# Each report takes time from the stage that is starting.
+_STARTING_S = 0.2
 _NO_CONTACT = "Kafka does not answer"
 
 log = get_logger(__name__)
@@ -108,10 +110,10 @@ class Worker:
     async def _watch_stages(self) -> None:
         # Intake starts second: a decider may refuse to serve, and nothing should move until then.
         while self._decider.report.waiting_for not in (None, SOLVER):
-            await asyncio.gather(self.obstacles(), asyncio.sleep(0.1))
+            await asyncio.gather(self.obstacles(), asyncio.sleep(_STARTING_S))
         self._intake.go()
         while await self.obstacles():
-            await asyncio.sleep(0.05)
+            await asyncio.sleep(_STARTING_S)
         log.info("ready", airspaces=list(self.airspaces), broker=self.options.connection.broker)
         self.started.set()
         while True:
