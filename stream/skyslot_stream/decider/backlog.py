@@ -30,6 +30,9 @@ class Backlog:
         self._hold_until[math.floor(submitted_at / self._window_s) + 1] = now + wait_s
         if submitted_at < self._recovered_at:
             self._catching_up_until = max(self._catching_up_until, now + wait_s)
+        elif now - submitted_at < _MOST_WAIT_S:
+            # Intake is running. To wait on would let one recovery after another starve approvals.
+            self._first_wait_s = 0
 
     def is_catching_up(self, now: float) -> bool:
         """Whether requests from before the recovery may still come. They are served first."""

@@ -28,3 +28,11 @@ def test_after_a_recovery_approvals_wait_for_the_requests_from_before_it_and_no_
     assert [backlog.is_catching_up(now) for now in (1013.4, 1013.6)] == [True, False]
     backlog.note(submitted_at=999, now=1030)
     assert not backlog.is_catching_up(1030)
+
+
+def test_a_prompt_request_ends_the_wait_for_intake_but_not_for_older_requests():
+    backlog = Backlog(60, recovered_at=1000, has_queue=True)
+    assert backlog.is_catching_up(1001)
+    backlog.note(submitted_at=999, now=1001.1)
+    backlog.note(submitted_at=1001, now=1001.2)
+    assert [backlog.is_catching_up(now) for now in (1002, 1002.2)] == [True, False]
