@@ -17,6 +17,8 @@ from skyslot_stream.runtime.tasks import run_loop
 TARGET_SHARE = 1 / 3
 # In `hybrid`, the default, a plan that leaves so soon is urgent.
 _TAKEOFF_S = 240
+# Release 0.1.0 demands room for larger records.
+_TOPICS = TopicOptions(partitions=1, overrides={"occupancy": {"max.message.bytes": "8454144"}})
 
 
 def run(options: Options) -> Iterator[Line]:
@@ -48,7 +50,7 @@ async def _first_answer_s(
 ) -> float:
     """The plan waits in its topic. Numba's cache is an empty folder."""
     airspace = scenario.airspace.with_settings(mode=mode, urgent_s=2 * _TAKEOFF_S)
-    await prepare_topics(connection, TopicOptions(partitions=1), {airspace.name: airspace})
+    await prepare_topics(connection, _TOPICS, {airspace.name: airspace})
     async with connected(connection) as client:
         (plan,) = repeated(scenario, 1, after_s=_TAKEOFF_S)
         await client.publish([plan])
