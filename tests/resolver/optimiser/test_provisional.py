@@ -167,3 +167,17 @@ def test_a_batch_too_large_for_a_proof_or_one_model_is_improved_early(day, monke
     assert solution.solve_s < day.solve_s / 4
     if limit == "model":
         assert solution.delays_s[-30:] == [each.slot.delay_s for each in day.members[-30:]]
+
+
+def test_with_no_room_for_all_alternatives_every_plan_can_go_back_to_its_first(day, monkeypatch):
+    def flying_its_last(each):
+        others = [replace(each.flights[0], alternative=k, cost_s=10_000) for k in (1, 2)]
+        slot = replace(each.slot, flight=others[-1])
+        return replace(each, flights=(each.flights[0], *others), slot=slot)
+
+    day = replace(day, members=[*map(flying_its_last, day.members)])
+    monkeypatch.setattr(repair, "PROOF_WAITING", 0)
+    optimiser.solve(day)
+    edges = len(cache._graphs[day.airspace.name].edges)
+    monkeypatch.setattr(solver, "WINDOW_EDGES", 0.8 * edges / day.solve_s)
+    assert set(optimiser.solve(day).alternatives) == {0}
