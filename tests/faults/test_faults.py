@@ -96,6 +96,7 @@ def test_plans_that_waited_out_an_outage_are_delayed(rig, kafka):
         each
         for each in rig.witness.decisions[before:]
         if each["status"] == "approved" and each["type"] == "plan" and not each["repeat"]
+        if each["request_type"] != "report"  # Its acceptance repeats a take-off that was flown.
         if each["requested_takeoff"] < each["decided_at"]
     ]
     assert overtaken
