@@ -15,10 +15,9 @@ from skyslot_schemas.decisions import Decision, Standing
 from skyslot_stream.kafka.admin import delete_topics, prepare_topics
 from skyslot_stream.kafka.connection import Connection
 from skyslot_stream.kafka.decision_index import Indexer
-from skyslot_stream.kafka.topics import Topics
-from skyslot_stream.runtime.options import TopicOptions
+from skyslot_stream.kafka.topics import TopicOptions, Topics
 from skyslot_stream.runtime.tasks import run_loop
-from skyslot_stream.runtime.trusted_time import TrustedTime
+from skyslot_stream.state.trusted_time import TrustedTime
 from skyslot_stream.state.writer import Record, take_over
 
 SHORT_DAYS, LONG_DAYS = 65, 195

@@ -11,7 +11,7 @@ from benchmarks.service import beside, city_hour, connected, kafka, repeated
 from skyslot_schemas.errors import SkyslotError
 from skyslot_stream.kafka.admin import prepare_topics
 from skyslot_stream.kafka.connection import Connection
-from skyslot_stream.runtime.options import TopicOptions
+from skyslot_stream.kafka.topics import TopicOptions
 from skyslot_stream.runtime.tasks import run_loop
 
 TARGET_SHARE = 1 / 3

@@ -16,9 +16,8 @@ from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.lifecycle import Identity, PlanDecisions
 from skyslot_schemas.requests import Plan
 from skyslot_stream.gateway.access import ReadAccess
-from skyslot_stream.gateway.feed import read_decision
-from skyslot_stream.gateway.log import Log
 from skyslot_stream.kafka.connection import Connection
+from skyslot_stream.kafka.log import Log, read_decision
 from skyslot_stream.kafka.topics import Topics
 
 # A warning must not hold up a flight, so the search goes back only as far as it gets in this time.

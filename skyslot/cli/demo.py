@@ -128,7 +128,8 @@ def _watch(connection: Connection, listener: socket.socket, seed: int) -> None:
     from skyslot.replay.through_kafka import scratch_kafka
     from skyslot_stream.http.access import Access, load_tokens
     from skyslot_stream.http.app import serve
-    from skyslot_stream.runtime.options import DEFAULT_HTTP_RATE, TopicOptions, WorkerOptions
+    from skyslot_stream.kafka.topics import TopicOptions
+    from skyslot_stream.runtime.options import DEFAULT_HTTP_RATE, WorkerOptions
     from skyslot_stream.telemetry.logs import configure_logs
 
     async def fly(worker: "Worker") -> None:

@@ -26,7 +26,7 @@ def run(
     from aiokafka.errors import KafkaError
 
     from skyslot.files import load_airspaces
-    from skyslot_stream.decider.repair import repair
+    from skyslot_stream.decider.table_repair import repair
 
     served = load_airspaces(airspaces, settings or [])
     try:

@@ -17,8 +17,8 @@ from skyslot.cli.options import TilesCredit, TilesUrl
 from skyslot_schemas.errors import SkyslotError
 from skyslot_stream.http.listener import DEFAULT_ADDRESS, listen, url_of
 from skyslot_stream.kafka.connection import Connection
-from skyslot_stream.kafka.topics import TOPIC_KINDS
-from skyslot_stream.runtime.options import DEFAULT_HTTP_RATE, TopicOptions, WorkerOptions
+from skyslot_stream.kafka.topics import TOPIC_KINDS, TopicOptions
+from skyslot_stream.runtime.options import DEFAULT_HTTP_RATE, WorkerOptions
 
 _Watch = Callable[[object], Awaitable[None]]
 

@@ -7,8 +7,8 @@ from dataclasses import replace
 from skyslot.replay.recording.served import Decided
 from skyslot_schemas.errors import InvalidRequest
 from skyslot_schemas.requests import Request
-from skyslot_stream.gateway.log import Log, Span
 from skyslot_stream.kafka.envelope import Envelope, source_key
+from skyslot_stream.kafka.log import Log, Span
 
 # A request's record has its submission time, unless its topic lacks `LogAppendTime`.
 _SLACKS_S = 0.001, 300

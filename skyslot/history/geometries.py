@@ -6,7 +6,7 @@ from datetime import datetime
 
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.stored import StoredPastGeometry, split_key
-from skyslot_stream.gateway.log import Log, Span
+from skyslot_stream.kafka.log import Log, Span
 
 _CLOCK_SLACK_S = 300
 

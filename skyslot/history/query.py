@@ -9,9 +9,9 @@ from skyslot.history.geometries import GeometryHistory, read_past
 from skyslot.history.search import Found, offset_after, search
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.shapes import Circle
-from skyslot_stream.gateway.log import Log, Span
 from skyslot_stream.kafka.connection import Connection
 from skyslot_stream.kafka.decision_index import geometry_digest
+from skyslot_stream.kafka.log import Log, Span
 from skyslot_stream.kafka.topics import Topics, table_partition
 from skyslot_stream.state.catalogue import Catalogue, read_catalogue
 

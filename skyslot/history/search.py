@@ -13,9 +13,8 @@ from numpy.typing import NDArray
 from skyslot.replay.recording.served import Decided
 from skyslot_schemas.base import to_time
 from skyslot_schemas.limits import LONGEST_LIFE_S, MAX_FLIGHT_S
-from skyslot_stream.gateway.feed import read_decision
-from skyslot_stream.gateway.log import Log, Span
 from skyslot_stream.kafka.decision_index import BLOCK_OFFSETS, ENTRY, Block, entry
+from skyslot_stream.kafka.log import Log, Span, read_decision
 
 # A flight that is in the air has had its last report within this long: its duration and lateness.
 _AFTERMATH_S = 4 * MAX_FLIGHT_S

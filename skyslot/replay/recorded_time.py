@@ -9,11 +9,10 @@ from aiokafka import ConsumerRecord
 from skyslot_schemas.requests import Request
 from skyslot_stream.intake.dispatch import Dispatched, Dispatcher
 from skyslot_stream.kafka.topics import Topics
-from skyslot_stream.runtime.time_source import TimeSource
 from skyslot_stream.state.catalogue import Catalogue
 
 if TYPE_CHECKING:
-    from skyslot_stream.decider.clocks import Clock, Now, WaitForRoom
+    from skyslot_stream.decider.clocks import Clock
     from skyslot_stream.decider.partition_state import PartitionState
     from skyslot_stream.decider.solvers import Solvers
 
@@ -23,21 +22,16 @@ SUBMITTED_AT = "submitted-at"
 END_OF_REPLAY = "end_of_replay"
 
 
-class RecordedTime(TimeSource):
+class RecordedTime:
     """Time that passes only with the requests of a recording."""
 
     def dispatcher(self, topics: Topics, catalogue: Catalogue) -> Dispatcher:
         return _RecordedDispatcher(topics, catalogue)
 
-    def clock(
-        self, state: PartitionState, solvers: Solvers, wait_for_room: WaitForRoom, now: Now
-    ) -> Clock:
+    def clock(self, state: PartitionState, solvers: Solvers) -> Clock:
         from skyslot.replay.recorded_clock import RecordedClock
 
         return RecordedClock(state, solvers)
-
-    def recovery_time(self, now: float) -> float:
-        return 0
 
 
 class _RecordedDispatcher(Dispatcher):

@@ -22,8 +22,8 @@ from skyslot_stream.kafka.admin import delete_topics
 from skyslot_stream.kafka.compat.clients import Consumer, Producer
 from skyslot_stream.kafka.connection import Connection
 from skyslot_stream.kafka.reading import close_client, open_consumer, partitions_of
-from skyslot_stream.kafka.topics import Topics
-from skyslot_stream.runtime.options import TopicOptions, WorkerOptions
+from skyslot_stream.kafka.topics import TopicOptions, Topics
+from skyslot_stream.runtime.options import WorkerOptions
 from skyslot_stream.runtime.worker import Worker
 
 if TYPE_CHECKING:
@@ -178,7 +178,7 @@ class _Line:
 @asynccontextmanager
 async def _open(connection: Connection, airspaces: Mapping[str, Airspace]) -> AsyncIterator[_Line]:
     topics = TopicOptions(partitions=min(len(airspaces), 8), retention_days=1)
-    options = WorkerOptions(connection, topics, log_level="error", time_source=RecordedTime())
+    options = WorkerOptions(connection, topics, log_level="error", replay=RecordedTime())
     worker = Worker(airspaces, options)
     async with worker.running() as running, open_consumer(connection) as consumer:
         consumer.assign(await partitions_of(consumer, Topics(connection.prefix).decisions))

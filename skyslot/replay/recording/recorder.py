@@ -14,8 +14,8 @@ from skyslot.replay.recording.prelude import Prelude, marked
 from skyslot.replay.recording.served import Served, decided, served
 from skyslot_schemas.requests import Geofence, Request
 from skyslot_schemas.stored import StoredGeofence, record_key, split_key
-from skyslot_stream.gateway.log import Log, Span
 from skyslot_stream.kafka.connection import Connection
+from skyslot_stream.kafka.log import Log, Span
 from skyslot_stream.kafka.topics import Topics, table_partition
 from skyslot_stream.state.catalogue import Catalogue, read_catalogue
 

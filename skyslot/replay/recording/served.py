@@ -8,9 +8,8 @@ from skyslot_schemas.base import to_time
 from skyslot_schemas.decisions import Decision
 from skyslot_schemas.errors import InvalidRequest
 from skyslot_schemas.requests import Request
-from skyslot_stream.gateway.feed import read_decision
-from skyslot_stream.gateway.log import Log, Span
 from skyslot_stream.kafka.envelope import Deduplicator, Envelope
+from skyslot_stream.kafka.log import Log, Span, read_decision
 
 
 @dataclass(frozen=True, slots=True)

@@ -26,8 +26,8 @@ from skyslot_stream.kafka.reading import open_consumer, try_commit
 from skyslot_stream.kafka.topics import Topics
 from skyslot_stream.runtime.stage import SOLVER, Stage
 from skyslot_stream.runtime.tasks import until_one_ends, wait_for_event
-from skyslot_stream.runtime.trusted_time import TrustedTime
 from skyslot_stream.state.catalogue import Follower, follow_catalogue
+from skyslot_stream.state.trusted_time import TrustedTime
 
 _STEP_S = 0.05
 _FULL_COLLECTION_S = 3600
@@ -45,10 +45,10 @@ async def decide(stage: Stage, solvers: Solvers) -> None:
         follow_catalogue(connection) as follower,
         open_consumer(connection, auto_offset_reset="latest", **options) as consumer,
     ):
-        await Member(stage, follower, consumer, solvers).run()
+        await GroupMember(stage, follower, consumer, solvers).run()
 
 
-class Member(ConsumerRebalanceListener):  # type: ignore[misc]
+class GroupMember(ConsumerRebalanceListener):  # type: ignore[misc]
     """This worker's membership of the decider's consumer group.
 
     A partition that a rebalance leaves here is served throughout, with no recovery.

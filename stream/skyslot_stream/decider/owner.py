@@ -16,8 +16,8 @@ from skyslot_schemas.decisions import Decision
 from skyslot_schemas.errors import SkyslotError
 from skyslot_stream.decider.partition import Session, SettingsChanged, Shared
 from skyslot_stream.decider.partition_state import CHECKPOINT_KEY, PartitionState
-from skyslot_stream.gateway.log import Log, NoService
 from skyslot_stream.kafka.connection import BrokerUnavailable
+from skyslot_stream.kafka.log import Log, NoService
 from skyslot_stream.kafka.reading import open_consumer
 from skyslot_stream.kafka.topics import Topics, table_partition
 from skyslot_stream.state.staleness import last_decision, staleness
@@ -123,7 +123,7 @@ class Owner:
                 raise behind
             raise TableLost(f"{writer.table.topic} is empty, yet requests have been served")
         placements = catalogue.placed_on(self._place.partition)
-        now = self._options.time_source.recovery_time(await writer.now())
+        now = 0 if self._options.replay else await writer.now()
         # In a thread, so that heartbeats and the other partitions go on.
         return await asyncio.to_thread(
             PartitionState, placements, table, now, self._options.terrains

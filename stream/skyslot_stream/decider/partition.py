@@ -11,6 +11,7 @@ from aiokafka.errors import OffsetOutOfRangeError
 from skyslot_schemas.decisions import Source
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
 from skyslot_schemas.parsing import dead_letter
+from skyslot_stream.decider.clocks import Clock, WallClock
 from skyslot_stream.decider.operator_topics import OperatorTopics
 from skyslot_stream.decider.partition_state import Outbox, PartitionState
 from skyslot_stream.decider.solvers import Solvers
@@ -20,8 +21,8 @@ from skyslot_stream.kafka.envelope import Envelope, source_key
 from skyslot_stream.kafka.topics import Topics
 from skyslot_stream.runtime.stage import Stage
 from skyslot_stream.runtime.tasks import TimeSlicer, until_one_ends, wait_for_event
-from skyslot_stream.runtime.trusted_time import TrustedTime
 from skyslot_stream.state.catalogue import Follower
+from skyslot_stream.state.trusted_time import TrustedTime
 from skyslot_stream.state.writer import Writer
 from skyslot_stream.telemetry.logs import get_logger
 
@@ -77,8 +78,12 @@ class Session:
         self._bytes = 0
         airspaces = (each.airspace for each in state.placements.values())
         self._indexer = Indexer(geometry_digest(airspaces))
-        time_source = shared.stage.options.time_source
-        self._clock = time_source.clock(state, shared.solvers, self._wait_for_room, writer.now)
+        replay = shared.stage.options.replay
+        self._clock: Clock = (
+            replay.clock(state, shared.solvers)
+            if replay
+            else WallClock(state, shared.solvers, self._wait_for_room, writer.now)
+        )
 
     @property
     def lag(self) -> int:

@@ -1,7 +1,7 @@
 """Which of the service's topics this Kafka user may read."""
 
 from skyslot_schemas.errors import SkyslotError
-from skyslot_stream.gateway.log import Log, NotAllowed
+from skyslot_stream.kafka.log import Log, NotAllowed
 from skyslot_stream.kafka.topics import Topics
 
 

@@ -9,13 +9,13 @@ from datetime import datetime
 from weakref import WeakValueDictionary
 
 from aiokafka import ConsumerRecord
-from pydantic import Field, ValidationError
+from pydantic import Field
 from pydantic_core import to_json
 
 from skyslot_schemas.base import Output
 from skyslot_schemas.decisions import Decision
 from skyslot_schemas.errors import InvalidRequest
-from skyslot_stream.gateway.log import Log, Span
+from skyslot_stream.kafka.log import Log, Span, read_decision
 
 CURSOR_PATTERN = r"^[0-9]{1,18}(-[0-9]{1,18})*$"
 _MOST_DECISIONS = 500
@@ -35,14 +35,6 @@ class DecisionPage(Output):
     decisions: list[Decision] = Field(description="In order for each airspace.")
     cursor: str = Field(description="Pass it as `after` to get what follows.")
     more: bool = Field(description="Whether there is more to read already.")
-
-
-def read_decision(value: bytes | None) -> Decision | None:
-    """The decision in a record; None for a type that this release does not know."""
-    try:
-        return Decision.model_validate_json(value or b"")
-    except ValidationError:
-        return None
 
 
 class DecisionFeed:

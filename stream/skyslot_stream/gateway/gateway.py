@@ -18,11 +18,11 @@ from skyslot_stream.gateway.feed import DecisionFeed
 from skyslot_stream.gateway.history import PlanHistory, PlanQuery, Progress
 from skyslot_stream.gateway.listener import Listener
 from skyslot_stream.gateway.listing import Listing
-from skyslot_stream.gateway.log import PATIENCE_S, Log
 from skyslot_stream.gateway.publisher import Publisher
 from skyslot_stream.gateway.status import PlanStatus
 from skyslot_stream.gateway.tickets import Answer, Ticket, Tickets
 from skyslot_stream.kafka.connection import Connection
+from skyslot_stream.kafka.log import PATIENCE_S, Log
 from skyslot_stream.kafka.topics import Topics
 
 # With no time-out given: how long the service may be silent, and be late with a window.

@@ -11,9 +11,8 @@ from aiokafka import TopicPartition
 from pydantic_core import from_json, to_json
 
 from skyslot_schemas.decisions import Decision
-from skyslot_stream.gateway.feed import read_decision
-from skyslot_stream.gateway.log import Log, Span
 from skyslot_stream.gateway.status import PlanStatus, StatusBuilder
+from skyslot_stream.kafka.log import Log, Span, read_decision
 
 # An index is kept for each run of this many offsets: about one fetch of decisions.
 _PAGE = 1024

@@ -16,10 +16,9 @@ from skyslot_schemas.settings import Airspace
 from skyslot_schemas.stored import StoredGeofence, record_key, split_key
 from skyslot_schemas.stored_plan import StoredPlan
 from skyslot_stream.gateway.access import ReadAccess
-from skyslot_stream.gateway.feed import read_decision
-from skyslot_stream.gateway.log import Log
 from skyslot_stream.gateway.records import RecordCache
 from skyslot_stream.gateway.status import PlanStatus, status_of_decisions, status_of_record
+from skyslot_stream.kafka.log import Log, read_decision
 from skyslot_stream.kafka.topics import CATALOGUE_PARTITION
 from skyslot_stream.state.catalogue import CATALOGUE_KEY, Catalogue
 

@@ -9,9 +9,9 @@ from aiokafka import errors
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
 from skyslot_schemas.limits import MAX_REQUEST_BYTES
 from skyslot_schemas.requests import OperatorRequest, Request
-from skyslot_stream.gateway.log import PATIENCE_S, Log
 from skyslot_stream.kafka.compat.clients import Producer
 from skyslot_stream.kafka.connection import BrokerUnavailable, Connection
+from skyslot_stream.kafka.log import PATIENCE_S, Log
 from skyslot_stream.kafka.reading import close_client
 from skyslot_stream.kafka.topics import Topics
 

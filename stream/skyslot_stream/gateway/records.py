@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from aiokafka import TopicPartition
 
-from skyslot_stream.gateway.log import Log, Span
+from skyslot_stream.kafka.log import Log, Span
 
 # After this long it starts afresh, as compaction may have removed a tombstone that it has not read.
 _STALE_S = 600

@@ -14,7 +14,7 @@ from skyslot_schemas.decisions import Source
 from skyslot_schemas.errors import InvalidRequest
 from skyslot_schemas.parsing import dead_letter
 from skyslot_stream.intake.continuity import Continuity
-from skyslot_stream.intake.dispatch import LOG_APPEND_TIME, Dispatched
+from skyslot_stream.intake.dispatch import LOG_APPEND_TIME, Dispatched, Dispatcher
 from skyslot_stream.intake.input_reader import InputPartition, InputReader, RecordBatch
 from skyslot_stream.intake.offsets import Offsets
 from skyslot_stream.intake.pacing import Pacer
@@ -224,7 +224,8 @@ class Intake:
 
     def _use_catalogue(self) -> None:
         catalogue = self._follower.catalogue
-        self._dispatcher = self._stage.options.time_source.dispatcher(self._topics, catalogue)
+        replay = self._stage.options.replay
+        self._dispatcher = (replay.dispatcher if replay else Dispatcher)(self._topics, catalogue)
         self._has_several_partitions = len({*map(catalogue.partition_of, catalogue.airspaces)}) > 1
 
     def _warn_of_create_time(self, record: ConsumerRecord) -> None:

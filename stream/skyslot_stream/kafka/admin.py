@@ -15,8 +15,7 @@ from skyslot_schemas.settings import Airspace
 from skyslot_stream.kafka.compat.clients import AdminClient, NetworkClient
 from skyslot_stream.kafka.compat.protocol import count_partitions
 from skyslot_stream.kafka.connection import Connection
-from skyslot_stream.kafka.topics import TOPIC_KINDS, Topics
-from skyslot_stream.runtime.options import TopicOptions
+from skyslot_stream.kafka.topics import TOPIC_KINDS, TopicOptions, Topics
 from skyslot_stream.telemetry.logs import get_logger
 
 # Kafka's default. It has room for the largest request, and for a dead letter with every byte

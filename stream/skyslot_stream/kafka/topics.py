@@ -1,7 +1,7 @@
 """The names of Skyslot's topics, consumer groups and transactional ids."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from skyslot_schemas.errors import SkyslotError
 
@@ -82,3 +82,19 @@ class Topics:
         """The operator that a topic belongs to, if it belongs to one."""
         start = f"{self.plans}."
         return topic.removeprefix(start) if topic.startswith(start) else None
+
+
+@dataclass(frozen=True)
+class TopicOptions:
+    """How missing topics are created. Topics that exist are checked, and never changed.
+
+    Without `replication`, it is 3 or the number of brokers if that is less. `overrides` maps a
+    topic's name after the prefix, such as `occupancy`, to Kafka's settings for it.
+    """
+
+    partitions: int = 8
+    replication: int | None = None
+    min_insync_replicas: int | None = None
+    retention_days: int = 90
+    overrides: dict[str, dict[str, str]] = field(default_factory=dict)
+    operators: tuple[str, ...] = ()

@@ -1,28 +1,28 @@
 """How a worker runs. These travel to its child processes."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Protocol
 
 from skyslot_schemas.terrain import Terrain
 from skyslot_stream.kafka.connection import Connection
-from skyslot_stream.runtime.time_source import TimeSource
+from skyslot_stream.kafka.topics import TopicOptions, Topics
+
+if TYPE_CHECKING:  # It imports aiokafka, which `skyslot --help` does not need.
+    from skyslot_stream.state.catalogue import Catalogue
 
 DEFAULT_HTTP_RATE = 20
 
 
-@dataclass(frozen=True)
-class TopicOptions:
-    """How missing topics are created. Topics that exist are checked, and never changed.
+class ReplayTime(Protocol):
+    """Runs a worker on a recording's times, in place of the broker's clock."""
 
-    Without `replication`, it is 3 or the number of brokers if that is less. `overrides` maps a
-    topic's name after the prefix, such as `occupancy`, to Kafka's settings for it.
-    """
+    def dispatcher(self, topics: Topics, catalogue: Catalogue) -> Any:
+        """Builds the replacement for intake's `Dispatcher`."""
 
-    partitions: int = 8
-    replication: int | None = None
-    min_insync_replicas: int | None = None
-    retention_days: int = 90
-    overrides: dict[str, dict[str, str]] = field(default_factory=dict)
-    operators: tuple[str, ...] = ()
+    def clock(self, state: Any, solvers: Any) -> Any:
+        """Builds the replacement for the decider's `WallClock`."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class WorkerOptions:
     solvers: int = 1
     accept_lost_requests: bool = False
     log_level: str = "info"
-    time_source: TimeSource = field(default_factory=TimeSource)
+    replay: ReplayTime | None = None
     expects_batches: bool = False
     migrate: bool = False
     terrains: dict[str, Terrain] = field(default_factory=dict)

@@ -1,4 +1,4 @@
-"""A worker: this supervising process, with intake and the decider as its children."""
+"""A worker: this supervising process, with a child process for each stage."""
 
 import asyncio
 from collections.abc import AsyncIterator, Mapping
@@ -31,8 +31,19 @@ _NO_CONTACT = "Kafka does not answer"
 log = get_logger(__name__)
 
 
+def _stages(airspaces: Mapping[str, Airspace], options: WorkerOptions) -> dict[str, WorkerOptions]:
+    """The processes to run, the decider first, each with the options that it is sent.
+
+    The process NAME is `python -m skyslot_stream.NAME`, whose `__main__` calls `Stage(NAME).run`.
+    """
+    return {
+        "decider": options,
+        "intake": replace(options, terrains={}),
+    }
+
+
 class Worker:
-    """Prepares the topics, supervises the two stages, and reports their health."""
+    """Prepares the topics, supervises the stages, and reports their health."""
 
     def __init__(self, airspaces: Mapping[str, Airspace], options: WorkerOptions) -> None:
         options = replace(
@@ -45,9 +56,11 @@ class Worker:
         self.started = asyncio.Event()
         self.stopping = asyncio.Event()
         self._metrics = Metrics()
-        self._intake = Supervised("intake", replace(options, terrains={}), self._metrics)
-        self._decider = Supervised("decider", options, self._metrics)
-        self._stages = (self._decider, self._intake)
+        self._stages = [
+            Supervised(name, stage_options, self._metrics)
+            for name, stage_options in _stages(airspaces, options).items()
+        ]
+        self._decider = self._stages[0]
         self._kafka_faults = [_NO_CONTACT]
         self._configure(airspaces)
 
@@ -108,10 +121,11 @@ class Worker:
         await asyncio.gather(self._follow_catalogue(), self._watch_stages())
 
     async def _watch_stages(self) -> None:
-        # Intake starts second: a decider may refuse to serve, and nothing should move until then.
+        # The decider starts first, so that nothing is consumed if it refuses to serve.
         while self._decider.report.waiting_for not in (None, SOLVER):
             await asyncio.gather(self.obstacles(), asyncio.sleep(_STARTING_S))
-        self._intake.go()
+        for stage in self._stages[1:]:
+            stage.go()
         while await self.obstacles():
             await asyncio.sleep(_STARTING_S)
         log.info("ready", airspaces=list(self.airspaces), broker=self.options.connection.broker)

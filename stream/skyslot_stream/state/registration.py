@@ -10,8 +10,8 @@ from aiokafka.errors import KafkaError
 
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.settings import Airspace
-from skyslot_stream.gateway.log import Log
 from skyslot_stream.kafka.connection import Connection
+from skyslot_stream.kafka.log import Log
 from skyslot_stream.kafka.reading import open_consumer, partitions_of
 from skyslot_stream.kafka.topics import CATALOGUE_PARTITION, Topics
 from skyslot_stream.state.catalogue import CATALOGUE_KEY, Catalogue, Placement, read_catalogue

@@ -6,8 +6,7 @@ from dataclasses import replace
 from skyslot_schemas.decisions import Decision
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.stored import StoredAirspace, record_key
-from skyslot_stream.gateway.feed import read_decision
-from skyslot_stream.gateway.log import Log, Span
+from skyslot_stream.kafka.log import Log, Span, read_decision
 
 _FIRST_STEP = 16
 _LONGEST_STEP = 4096

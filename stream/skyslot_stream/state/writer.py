@@ -17,7 +17,7 @@ from skyslot_stream.kafka.compat.protocol import fetch_marker_time
 from skyslot_stream.kafka.connection import Connection
 from skyslot_stream.kafka.reading import close_client, open_consumer, read_until
 from skyslot_stream.kafka.topics import Topics
-from skyslot_stream.runtime.trusted_time import TrustedTime
+from skyslot_stream.state.trusted_time import TrustedTime
 
 # A key, a value or a tombstone, and headers.
 Record = tuple[bytes, bytes | None, Sequence[tuple[str, bytes]]]

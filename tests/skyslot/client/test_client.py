@@ -8,7 +8,7 @@ import pytest
 from skyslot import AsyncClient, Client, Connection, NoAnswer, SkyslotError
 from skyslot.broker.ports import free_port
 from skyslot_schemas.errors import InvalidRequest
-from skyslot_stream.gateway.log import Log
+from skyslot_stream.kafka.log import Log
 from tests import builders
 from tests.skyslot.client.support import ahead
 

@@ -3,7 +3,7 @@ from collections import Counter
 
 from skyslot import AsyncClient
 from skyslot.replay.recording.served import decided
-from skyslot_stream.gateway.log import Log
+from skyslot_stream.kafka.log import Log
 from tests import builders
 from tests.service_fixtures import wait_until
 

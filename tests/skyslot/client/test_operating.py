@@ -11,8 +11,8 @@ from aiokafka.admin import NewTopic
 from skyslot import AsyncClient, NoAnswer, PreviousLeg
 from skyslot.submission import Submission, SubmissionTotals
 from skyslot_stream.gateway.gateway import Gateway
-from skyslot_stream.gateway.log import Log
 from skyslot_stream.kafka.admin import open_admin
+from skyslot_stream.kafka.log import Log
 from tests import builders
 from tests.service_fixtures import wait_until
 from tests.skyslot.client.support import ROOT, ahead, json_lines, skyslot, token_of, write_lines

@@ -16,7 +16,7 @@ from skyslot.replay.recording.rehearsal import paced
 from skyslot_schemas.base import rfc3339
 from skyslot_schemas.decisions import Decision
 from skyslot_schemas.requests import Migration
-from skyslot_stream.gateway.log import Log
+from skyslot_stream.kafka.log import Log
 from skyslot_stream.state.catalogue import read_catalogue
 from tests import builders
 from tests.service_fixtures import wait_until

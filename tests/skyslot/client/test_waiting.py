@@ -9,7 +9,7 @@ from skyslot_resolver.engine import Engine
 from skyslot_stream.gateway import gateway
 from skyslot_stream.gateway.approvals import Approvals
 from skyslot_stream.gateway.feed import DecisionFeed
-from skyslot_stream.gateway.log import Log
+from skyslot_stream.kafka.log import Log
 from tests import builders
 from tests.builders import EPOCH
 

@@ -12,8 +12,7 @@ from skyslot_stream.decider.partition_state import PartitionState
 from skyslot_stream.kafka.admin import delete_topics, prepare_topics
 from skyslot_stream.kafka.decision_index import Indexer, geometry_digest
 from skyslot_stream.kafka.envelope import Envelope, Origin
-from skyslot_stream.kafka.topics import TOPIC_KINDS, Topics
-from skyslot_stream.runtime.options import TopicOptions
+from skyslot_stream.kafka.topics import TOPIC_KINDS, TopicOptions, Topics
 from skyslot_stream.state.catalogue import CATALOGUE_KEY, Catalogue, Placement
 from skyslot_stream.state.writer import take_over
 from tests import builders

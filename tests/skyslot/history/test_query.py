@@ -13,8 +13,8 @@ from skyslot.history.wording import as_csv, describe
 from skyslot_schemas.base import rfc3339
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.shapes import Circle
-from skyslot_stream.gateway.log import Log
 from skyslot_stream.kafka.admin import open_admin
+from skyslot_stream.kafka.log import Log
 from tests.builders import cancel, geofence, hover, linear, point, rectangle, report
 from tests.skyslot.history.past import DAY, at, plan
 

@@ -9,7 +9,7 @@ from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from skyslot_schemas.decisions import Decision
 from skyslot_stream.gateway.feed import DecisionFeed
 from skyslot_stream.gateway.history import PlanHistory, PlanQuery
-from skyslot_stream.gateway.log import Log
+from skyslot_stream.kafka.log import Log
 from tests.builders import T0
 
 COUNT = 12_000

@@ -13,7 +13,7 @@ from skyslot_stream.kafka.admin import delete_topics, prepare_topics
 from skyslot_stream.kafka.cluster import check_cluster
 from skyslot_stream.kafka.compat.clients import AdminClient
 from skyslot_stream.kafka.connection import Connection
-from skyslot_stream.runtime.options import TopicOptions
+from skyslot_stream.kafka.topics import TopicOptions
 
 # What MSK Serverless lets a topic set.
 EDITABLE = {"cleanup.policy", "max.message.bytes", "message.timestamp.type", "retention.ms"}

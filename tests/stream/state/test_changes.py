@@ -9,7 +9,7 @@ from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.requests import Geofence, Plan
 from skyslot_schemas.settings import Airspace
 from skyslot_stream.kafka.admin import delete_topics, prepare_topics
-from skyslot_stream.runtime.options import TopicOptions
+from skyslot_stream.kafka.topics import TopicOptions
 from skyslot_stream.state.catalogue import read_catalogue
 from skyslot_stream.state.registration import register
 from skyslot_stream.state.writer import take_over

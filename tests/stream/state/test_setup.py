@@ -12,7 +12,7 @@ from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.settings import Airspace
 from skyslot_stream.http.listener import listen
 from skyslot_stream.kafka.admin import delete_topics, prepare_topics
-from skyslot_stream.runtime.options import TopicOptions
+from skyslot_stream.kafka.topics import TopicOptions
 from skyslot_stream.state.catalogue import Catalogue, read_catalogue
 from skyslot_stream.state.registration import register, revise
 from tests.service_fixtures import wait_until

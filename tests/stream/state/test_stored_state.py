@@ -15,7 +15,7 @@ from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.parsing import parse_request
 from skyslot_schemas.stored import FORMAT
 from skyslot_stream.kafka.admin import prepare_topics
-from skyslot_stream.runtime.options import TopicOptions
+from skyslot_stream.kafka.topics import TopicOptions
 from skyslot_stream.state.catalogue import CATALOGUE_KEY, read_catalogue
 from tests.service_fixtures import wait_until
 from tests.stream.outside import plan

@@ -8,7 +8,7 @@ from aiokafka import TopicPartition
 
 from skyslot_schemas.limits import MAX_STORED_BYTES
 from skyslot_stream.kafka.admin import delete_topics, prepare_topics
-from skyslot_stream.runtime.options import TopicOptions
+from skyslot_stream.kafka.topics import TopicOptions
 from skyslot_stream.state.writer import TransactionalIdExpired, take_over
 
 

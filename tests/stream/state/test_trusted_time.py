@@ -2,8 +2,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from skyslot_stream.runtime import trusted_time
-from skyslot_stream.runtime.trusted_time import CONFIRM_S, TrustedTime
+from skyslot_stream.state import trusted_time
+from skyslot_stream.state.trusted_time import CONFIRM_S, TrustedTime
 
 START, HOUR, YEAR = 2e9, 3600, 365 * 86_400
 

@@ -11,10 +11,9 @@ from skyslot_schemas.requests import Request
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.stored import StoredAirspace, record_key
 from skyslot_stream.decider.partition_state import PartitionState
-from skyslot_stream.gateway.feed import read_decision
-from skyslot_stream.gateway.log import Log, Span
 from skyslot_stream.kafka.connection import Connection
 from skyslot_stream.kafka.envelope import Envelope, source_key
+from skyslot_stream.kafka.log import Log, Span, read_decision
 from skyslot_stream.kafka.topics import CATALOGUE_PARTITION, Topics, table_partition
 from skyslot_stream.state.catalogue import CATALOGUE_KEY, Catalogue, Placement, read_catalogue
 from skyslot_stream.state.staleness import last_decision, staleness

@@ -11,7 +11,9 @@ from functools import partial
 from typing import Any, Self, TypeVar
 
 from aiokafka import ConsumerRecord, TopicPartition, errors
+from pydantic import ValidationError
 
+from skyslot_schemas.decisions import Decision
 from skyslot_schemas.errors import SkyslotError
 from skyslot_stream.kafka.compat.clients import NetworkClient
 from skyslot_stream.kafka.compat.protocol import EARLIEST, LATEST, fetch, leader_of, list_offset
@@ -157,3 +159,11 @@ class Log:
 
     def _unavailable(self, error: Exception) -> BrokerUnavailable:
         return BrokerUnavailable(f"cannot read from Kafka at {self._connection.broker}: {error}")
+
+
+def read_decision(value: bytes | None) -> Decision | None:
+    """The decision in a record; None for a type that this release does not know."""
+    try:
+        return Decision.model_validate_json(value or b"")
+    except ValidationError:
+        return None
