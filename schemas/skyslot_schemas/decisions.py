@@ -1,7 +1,7 @@
 """What Skyslot answers."""
 
 from datetime import datetime
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import Field
 
@@ -10,6 +10,23 @@ from skyslot_schemas.plan_state import PlanState
 
 Status = Literal["queued", "approved", "rejected", "cancelled", "revoked", "alert", "quoted"]
 Method = Literal["fcfs", "batch", "none"]
+Kind = Literal[
+    "queued",
+    "estimated",
+    "approved",
+    "moved",
+    "restored",
+    "reported",
+    "alerted",
+    "cleared",
+    "landed",
+    "cancelled",
+    "rejected",
+    "revoked",
+    "quoted",
+    "geofence_added",
+    "geofence_lifted",
+]
 
 
 class Reason(Output):
@@ -65,10 +82,24 @@ class PassedOver(Output):
     reason: Reason
 
 
-class Decision(Output):
-    """The answer to a request, or news of a change to an approval.
+def _kind_of_stored(fields: dict[str, Any]) -> str:
+    """The kind of a decision that was stored in format 1 or 2, which had no `kind`."""
+    status: str = fields.get("status", "")
+    if fields.get("type") == "geofence":
+        return {"approved": "geofence_added", "cancelled": "geofence_lifted"}.get(status, status)
+    if status == "alert":
+        return "alerted"
+    if fields.get("estimate"):
+        return "estimated"
+    if fields.get("event"):
+        return "landed" if fields["event"] == "landed" else "reported"
+    return "moved" if status == "approved" and fields.get("previous_takeoff") else status
 
-    `status` answers the request. `standing` says what may be flown, and null means nothing.
+
+class Decision(Output):
+    """The answer to a request, or news of a change to a plan.
+
+    `kind` says what happened. `standing` says what may be flown, and null means nothing.
     """
 
     type: Literal["plan", "geofence"] = "plan"
@@ -123,6 +154,9 @@ class Decision(Output):
     renamed_from: str | None = Field(
         default=None,
         description="The airspace's old name, if the request or the last decision had that.",
+    )
+    kind: Kind | str = Field(
+        default_factory=_kind_of_stored, description="What happened. Expect new kinds."
     )
 
     @property
