@@ -45,6 +45,8 @@ Length = Annotated[Number, Field(ge=0.1, le=1_000_000)]
 Speed = Annotated[Number, Field(ge=0.001, le=1000)]
 TakeoffWindow = Annotated[Number, Field(ge=0, le=MAX_FLIGHT_S)]
 Tolerance = Annotated[Number, Field(ge=0, lt=1)]
+# Metres sideways, and metres in height.
+Buffer = tuple[Annotated[Number, Field(ge=0, le=10_000)], Annotated[Number, Field(ge=0, le=10_000)]]
 AltitudeRef = Literal["AGL", "AMSL", "W84", "HOME"]
 
 

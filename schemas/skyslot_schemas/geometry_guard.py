@@ -21,7 +21,10 @@ def stored_geometry(header: StoredAirspace) -> dict[str, Any]:
     bare = Airspace.model_validate(
         {"name": "defaults", "origin": {"lat": 0, "lng": 0}, "size_m": (1, 1, 1)}
     )
-    return bare.geometry() | header.geometry
+    geometry = bare.geometry() | header.geometry
+    if "buffer_m" in geometry:
+        del geometry["buffer"]
+    return geometry
 
 
 def geometry_changes(header: StoredAirspace, airspace: Airspace) -> list[str]:

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, StrictBool, model_validator
 
 from skyslot_schemas.base import (
+    Buffer,
     Height,
     Id,
     Input,
@@ -71,6 +72,9 @@ class Plan(BaseRequest):
         None, description="Can only raise the airspace's."
     )
     speed_tolerance: Tolerance | None = Field(None, description="Can only raise the airspace's.")
+    buffer_m: Buffer | None = Field(
+        None, description="Sideways and in height. Can only raise the airspace's."
+    )
     operation: Operation
     metadata: dict[str, Any] | None = Field(None, description="Kept, and never read.")
     alternatives: list[Alternative] = Field(

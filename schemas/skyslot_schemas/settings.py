@@ -4,9 +4,16 @@ import math
 from collections import Counter
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import (
+    Field,
+    SerializerFunctionWrapHandler,
+    StrictBool,
+    model_serializer,
+    model_validator,
+)
 
 from skyslot_schemas.base import (
+    Buffer,
     Height,
     Id,
     Input,
@@ -35,6 +42,7 @@ GEOMETRY_SETTINGS = (
     "size_m",
     "cell_m",
     "buffer",
+    "buffer_m",
     "separation_s",
     "ground_amsl_m",
     "geoid_m",
@@ -45,7 +53,7 @@ GEOMETRY_SETTINGS = (
 
 
 class OperatorLimits(Input):
-    """One operator's exceptions to the airspace's limits."""
+    """One operator's exceptions to the airspace's limits and margins."""
 
     max_priority: Whole | None = None
     max_live_plans: Count | None = None
@@ -53,6 +61,9 @@ class OperatorLimits(Input):
     max_stored_bytes: Bytes | None = None
     max_disruptions: Count | None = None
     notice_s: Duration | None = Field(None, description="Can only raise the airspace's.")
+    buffer_m: Buffer | None = Field(None, description="May be lower than the airspace's.")
+    takeoff_window_s: TakeoffWindow | None = Field(None, description="May be lower too.")
+    speed_tolerance: Tolerance | None = Field(None, description="May be lower too.")
 
 
 class Site(Outline):
@@ -68,19 +79,29 @@ class Site(Outline):
     )
 
 
+Margin = Literal["buffer_m", "takeoff_window_s", "speed_tolerance"]
 OperatorLimit = Literal[
     "max_priority", "max_live_plans", "max_live_cells", "max_stored_bytes", "max_disruptions"
 ]
 
 
 class Airspace(Input):
-    """A box of grid cells and the rules for sharing it."""
+    """A box of airspace and the rules for sharing it.
+
+    With `buffer_m` its flights are separated in metres, and otherwise in whole cells by `buffer`.
+    """
 
     name: Id
     origin: Point = Field(description="The south-west corner.")
     size_m: tuple[Length, Length, Length] = Field(description="East, north, up.")
     cell_m: tuple[Length, Length, Length] = (50.0, 50.0, 30.0)
     buffer: Literal[0, 6, 26] = 26
+    buffer_m: Buffer | None = Field(
+        None, description="What a flight reserves sideways and in height. It replaces `buffer`."
+    )
+    geofence_buffer: StrictBool = Field(
+        True, description="Whether a flight's buffer must stay out of geofences too."
+    )
     separation_s: Step = 60
     time_step_s: Step = 10
     max_delay_s: Annotated[Whole, Field(ge=0, le=HORIZON_S)] = 7200
@@ -128,6 +149,22 @@ class Airspace(Input):
         return self
 
     @model_validator(mode="after")
+    def _check_buffer(self) -> Self:
+        if self.buffer_m is not None and "buffer" in self.model_fields_set:
+            raise ValueError("buffer_m: takes the place of buffer, so give only one of the two")
+        for operator_id, own in self.operators.items():
+            if own.buffer_m is not None and self.buffer_m is None:
+                raise ValueError(f"operators: the buffer_m of {operator_id} needs the airspace's")
+        return self
+
+    @model_serializer(mode="wrap")
+    def _with_one_buffer(self, dump: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
+        """Writes only the buffer that applies. A return type would replace the JSON schema."""
+        settings = dump(self)
+        settings.pop("buffer_m" if self.buffer_m is None else "buffer", None)
+        return settings
+
+    @model_validator(mode="after")
     def _check_sites(self) -> Self:
         for site_id, count in Counter(site.site_id for site in self.sites).items():
             if count > 1:
@@ -156,6 +193,11 @@ class Airspace(Input):
     def limit(self, name: OperatorLimit, operator_id: str) -> int:
         """The operator's own value of a limit, or else the airspace's."""
         own: int | None = getattr(self.operators.get(operator_id), name, None)
+        return getattr(self, name) if own is None else own
+
+    def margin(self, name: Margin, operator_id: str) -> Any:
+        """The operator's own value of a margin, or else the airspace's. A plan can raise it."""
+        own = getattr(self.operators.get(operator_id), name, None)
         return getattr(self, name) if own is None else own
 
     def notice_for(self, operator_id: str, asked_s: float | None) -> float:
@@ -225,5 +267,12 @@ class Airspace(Input):
             raise SkyslotError(f"airspace {self.name} cannot take a geometry: {error}") from None
 
     def with_settings(self, **settings: Any) -> Self:
-        """A checked copy with some settings changed."""
-        return self.model_validate({**self.model_dump(), "terrain": self.terrain, **settings})
+        """A checked copy with some settings changed. Either kind of buffer replaces the other."""
+        kept = self.model_dump() | {"terrain": self.terrain}
+        if settings.get("buffer_m") is not None:
+            kept.pop("buffer", None)
+        elif "buffer" in settings:
+            kept.pop("buffer_m", None)
+            for own in kept["operators"].values():
+                own["buffer_m"] = None
+        return self.model_validate(kept | settings)

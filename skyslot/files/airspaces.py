@@ -126,6 +126,8 @@ def _apply(override: str, tables: dict[str, TomlTable], file: str) -> list[tuple
             if not isinstance(table, dict):
                 raise SkyslotError(f"--set {override}: {part} has no parts to set")
         table[path[-1]] = _value(text)
+        if path in (["buffer"], ["buffer_m"]):
+            table.pop("buffer_m" if path == ["buffer"] else "buffer", None)
     return [(name, path[0]) for name in names]
 
 
