@@ -3,19 +3,24 @@ PYTHON ?= python3
 BIN := .venv/bin
 # A test through Kafka runs several processes, so more of these than cores only slow each other.
 WORKERS ?= 2
+PYTEST = $(BIN)/python -m pytest --numprocesses=$(WORKERS) --dist=loadgroup --no-loadscope-reorder
 # Each module is compiled when a test first needs it, and not again by every service that starts.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo install test tools kernels lint bench chaos fuzz schemas
+.PHONY: demo install quick test tools kernels lint bench chaos fuzz schemas
 
 demo: install
 	$(BIN)/skyslot demo
 
 install: .venv/.installed
 
+quick: | $(BIN)/pip
+	@$(MAKE) --no-print-directory --jobs=2 lint kernels
+	$(PYTEST) -m "not slow" $(ARGS)
+
 test: | $(BIN)/pip
 	@$(MAKE) --no-print-directory --jobs=3 lint tools kernels
-	$(BIN)/python -m pytest --numprocesses=$(WORKERS) --dist=loadgroup --no-loadscope-reorder $(ARGS)
+	$(PYTEST) $(ARGS)
 
 # Compiled once here, and not by each test process and service at the same time.
 kernels: .venv/.installed-dev

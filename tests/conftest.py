@@ -25,8 +25,26 @@ _GROUPS = {
     "tests/skyslot/client/": "client",
 }
 
+# `make quick` leaves out every test that uses one of these fixtures, or is in one of these places.
+_SLOW_FIXTURES = {"broker", "secure", "browser"}
+_SLOW_PLACES = (
+    "tests/deploy/",
+    "tests/faults/test_faults.py",
+    "tests/faults/test_scale_out.py",
+    "tests/skyslot/broker/test_local.py",
+    "tests/stream/kafka/test_cluster.py",
+    "tests/stream/test_kafka_replay.py",
+    "tests/test_tools.py",
+)
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "slow: needs a broker, a browser or much time")
+
 
 def pytest_itemcollected(item):
+    if _SLOW_FIXTURES & set(item.fixturenames) or item.nodeid.startswith(_SLOW_PLACES):
+        item.add_marker(pytest.mark.slow)
     file = item.nodeid.partition("::")[0]
     group = next((name for start, name in _GROUPS.items() if file.startswith(start)), file)
     item.add_marker(pytest.mark.xdist_group(group))

@@ -1,27 +1,25 @@
 """Kafka's jars: pinned by SHA-256, and downloaded once into the user's cache."""
 
-import hashlib
+import logging
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import shutil
+from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
-from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
+import pooch
+import requests
 from filelock import FileLock
 from platformdirs import user_cache_path
 from rich.console import Console
-from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn, TransferSpeedColumn
+from rich.progress import track
+from tenacity import retry, stop_after_attempt
 
 from skyslot.broker.maven import Repository, find_repository, local_repository
 from skyslot_schemas.errors import SkyslotError
-
-if TYPE_CHECKING:
-    import httpx
-
-_ATTEMPTS = 3
 
 
 @dataclass(frozen=True)
@@ -43,7 +41,7 @@ class Jar:
         return "/".join([*self.group.split("."), self.artifact, self.version, self.name])
 
     def is_at(self, path: Path) -> bool:
-        return path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == self.sha256
+        return path.is_file() and pooch.file_hash(path) == self.sha256
 
 
 def pinned_jars() -> list[Jar]:
@@ -79,76 +77,39 @@ def fetch(jars: Sequence[Jar], directory: Path) -> list[Path]:
 
 
 def _fetch_all(jars: Sequence[Jar], directory: Path) -> None:
-    import httpx
-
     repository = find_repository()
-    total_bytes = sum(jar.size_bytes for jar in jars)
+    total_mb = sum(jar.size_bytes for jar in jars) / 1e6
     console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
-    console.print(f"Fetching Apache Kafka ({total_bytes / 1e6:.0f} MB) into {directory}, once.")
-    columns = TextColumn("Kafka"), BarColumn(), DownloadColumn(), TransferSpeedColumn()
-    with (
-        Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar,
-        httpx.Client(auth=repository.login, follow_redirects=True, timeout=30) as client,
+    console.print(f"Fetching Apache Kafka ({total_mb:.0f} MB) into {directory}, once.")
+    pooch.get_logger().setLevel(logging.WARNING)
+    for jar in track(
+        jars, "Kafka", console=console, transient=True, disable=not console.is_terminal
     ):
-        task = bar.add_task("", total=total_bytes)
-        done_bytes = 0
-
-        def show(received_bytes: int) -> None:
-            bar.update(task, completed=done_bytes + received_bytes)
-
-        for jar in jars:
-            _fetch_one(jar, directory, repository, client, show)
-            done_bytes += jar.size_bytes
-
-
-def _fetch_one(
-    jar: Jar,
-    directory: Path,
-    repository: Repository,
-    client: "httpx.Client",
-    show: Callable[[int], None],
-) -> None:
-    import httpx
-
-    if jar.is_at(copy := local_repository() / jar.repository_path):
-        _store(jar, [copy.read_bytes()], directory, show)
-        return
-    url = f"{repository.url}/{jar.repository_path}"
-    for _ in range(_ATTEMPTS):
+        copy = local_repository() / jar.repository_path
+        url = copy.as_uri() if jar.is_at(copy) else f"{repository.url}/{jar.repository_path}"
         try:
-            if _store(jar, _chunks(url, client), directory, show):
-                return
-            cause = "its SHA-256 is not the pinned one"
-        except httpx.HTTPStatusError as error:
-            cause = f"HTTP {error.response.status_code} {error.response.reason_phrase}"
-        except (httpx.HTTPError, httpx.InvalidURL, FileNotFoundError) as error:
-            cause = str(error) or type(error).__name__
-    raise SkyslotError(
-        f"cannot download {url}: {cause}. "
-        "Set SKYSLOT_MAVEN_MIRROR to a mirror of Maven Central, or use --broker with a Kafka "
-        "of your own"
+            _download(jar, url, directory, repository)
+        except (requests.RequestException, FileNotFoundError, ValueError) as error:
+            raise SkyslotError(
+                f"cannot download {url}: {error}. Set SKYSLOT_MAVEN_MIRROR to a mirror of Maven "
+                "Central, or use --broker with a Kafka of your own"
+            ) from None
+
+
+@retry(stop=stop_after_attempt(3), reraise=True)
+def _download(jar: Jar, url: str, directory: Path, repository: Repository) -> None:
+    """Raises ValueError, and keeps nothing, if the content is not the pinned one."""
+    authorities = os.environ.get("SSL_CERT_FILE") or True
+    over_http = pooch.HTTPDownloader(auth=repository.login, verify=authorities)
+    pooch.retrieve(
+        url,
+        jar.sha256,
+        jar.name,
+        directory,
+        downloader=_copy if url.startswith("file:") else over_http,
     )
 
 
-def _chunks(url: str, client: "httpx.Client") -> Iterator[bytes]:
-    if url.startswith("file:"):
-        yield Path(url2pathname(urlsplit(url).path)).read_bytes()
-        return
-    with client.stream("GET", url) as response:
-        yield from response.raise_for_status().iter_bytes()
-
-
-def _store(jar: Jar, chunks: Iterable[bytes], directory: Path, show: Callable[[int], None]) -> bool:
-    """Whether the content is the pinned one. Only then does it get the jar's name."""
-    content = bytearray()
-    for chunk in chunks:
-        content += chunk
-        if len(content) > jar.size_bytes:
-            return False
-        show(len(content))
-    if hashlib.sha256(content).hexdigest() != jar.sha256:
-        return False
-    partial = directory / f"{jar.name}.part"
-    partial.write_bytes(content)
-    partial.replace(directory / jar.name)
-    return True
+def _copy(url: str, target: str, _: object) -> None:
+    """A pooch downloader for `file:` URLs."""
+    shutil.copyfile(url2pathname(urlsplit(url).path), target)

@@ -14,8 +14,8 @@ from skyslot_stream.kafka.connection import (
     DEFAULT_PREFIX,
     SASL_MECHANISMS,
     Connection,
-    read_secret,
 )
+from skyslot_stream.kafka.secrets import read_secret
 
 # Name, type, default, placeholder, help. No option takes a password: `ps` would show it.
 _OPTIONS: list[tuple[str, Any, Any, str | None, str]] = [

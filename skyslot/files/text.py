@@ -1,58 +1,53 @@
-"""Text in the encodings and line endings that editors and spreadsheets write."""
+"""Turning a file's or a stream's bytes into text. chardet names the encoding."""
 
 import codecs
-import math
 from collections.abc import Iterator
 
-from charset_normalizer import CharsetMatches, from_bytes
+import chardet
 
 from skyslot.files.stream import peek
+from skyslot_schemas.dialects import without_line_prefixes
 from skyslot_schemas.errors import SkyslotError
 
-_WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be"]
-# cp1252 is what Windows calls ANSI. Another code page changes names only, never a number.
-_ENCODINGS = ["ascii", "utf_8", *_WIDE, "cp1252", "latin_1"]
-# So much of any request is ASCII, and waiting for it does not hold back a live pipe.
-_OPENING_BYTES = 8
+_UNICODE = [
+    f"utf-{form}" for form in ("8", "8-sig", "16", "16-le", "16-be", "32", "32-le", "32-be")
+]
+# Reading another code page as one of these changes names, but no number.
+_CODE_PAGES = ["cp1252", "iso8859-1"]
+# Shorter than any request, so waiting for this much does not hold back a live pipe.
+_OPENING_BYTES = 24
 # DOS programs end a file with Ctrl-Z.
 END_OF_FILE = "\x1a"
 
 
 def decode(content: bytes, name: str) -> str:
     """A whole file's text, with no byte-order mark and every line ending a line feed."""
-    readings = _readings(content)
-    best = readings[0]
-    if best.encoding not in _WIDE:
-        # Rare characters can make a code page look likelier, but no text is UTF-8 by chance.
-        best = next((each for each in readings if each.encoding == "utf_8"), best)
-    text = str(best).lstrip("\ufeff").rstrip(END_OF_FILE + "\0")
-    if "\0" in text:
-        raise SkyslotError(f"{name}: is not a text file")
+    try:
+        text = content.decode(_encoding(content, _CODE_PAGES))
+    except UnicodeDecodeError:
+        raise SkyslotError(f"{name}: is not a text file; save it as UTF-8") from None
+    text = text.lstrip("\ufeff").rstrip(END_OF_FILE + "\0")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def as_utf8(pieces: Iterator[bytes], name: str) -> Iterator[bytes]:
-    """A stream with UTF-16 or UTF-32 recoded. Other bytes pass, so that one bad line stays one."""
+    """A stream recoded to UTF-8. An invalid UTF-8 byte passes, so that it spoils only its line."""
     head, pieces = peek(pieces, _OPENING_BYTES)
-    in_ascii = (each.encoding for each in _readings(head[:_OPENING_BYTES]) if str(each).isascii())
-    if (encoding := next(in_ascii, "utf_8")) not in _WIDE:
-        yield from pieces
-        return
+    encoding = _encoding(without_line_prefixes(head), ["utf-8"])
     try:
-        yield from map(str.encode, codecs.iterdecode(pieces, encoding))
-    except UnicodeDecodeError as error:
-        shown = encoding.upper().replace("_", "-")
-        raise SkyslotError(f"{name}: starts as {shown} text, but has {error.reason}") from None
+        for text in codecs.iterdecode(pieces, encoding, "surrogateescape"):
+            yield text.encode(errors="surrogateescape")
+    except UnicodeError:
+        raise SkyslotError(f"{name}: starts as {encoding.upper()} text, but is damaged") from None
 
 
-def _readings(content: bytes) -> CharsetMatches:
-    """The ways to read some bytes, likeliest first. Latin-1 reads any, so there always is one."""
-    # These files are mostly numbers and brackets, so none is refused for being unlike prose.
-    # An XML declaration is not believed, as editors leave it when they change the encoding.
-    return from_bytes(
+def _encoding(content: bytes, others: list[str]) -> str:
+    """The Unicode encoding that the bytes are in, or else one of `others`."""
+    found = chardet.detect(
         content,
-        cp_isolation=_ENCODINGS,
-        threshold=math.inf,
-        language_threshold=1,
-        preemptive_behaviour=False,
+        max_bytes=len(content) + 1,
+        include_encodings=[*_UNICODE, *others],
+        no_match_encoding=others[-1],
     )
+    # chardet names none for bytes with control characters, such as Schema Registry's prefix.
+    return found["encoding"] or "utf-8"

@@ -9,7 +9,7 @@ import json
 from collections.abc import Iterator, Sequence
 from typing import Any, cast
 
-from skyslot.replay.recorded_time import END_OF_REPLAY
+from skyslot.replay.marks import END_OF_REPLAY
 from skyslot_resolver.batch import Batch, BatchReport, Solution
 from skyslot_resolver.engine.timeline import Timeline
 from skyslot_schemas.decisions import Decision

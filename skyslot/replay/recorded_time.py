@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from aiokafka import ConsumerRecord
 
+from skyslot.replay.marks import END_OF_REPLAY, SUBMITTED_AT
 from skyslot_schemas.requests import Request
 from skyslot_stream.intake.dispatch import Dispatched, Dispatcher
 from skyslot_stream.kafka.topics import Topics
@@ -15,11 +16,6 @@ if TYPE_CHECKING:
     from skyslot_stream.decider.clocks import Clock
     from skyslot_stream.decider.partition_state import PartitionState
     from skyslot_stream.decider.solvers import Solvers
-
-# The header that holds a request's recorded submission time.
-SUBMITTED_AT = "submitted-at"
-# In place of a request's type: the recording has no more for this airspace.
-END_OF_REPLAY = "end_of_replay"
 
 
 class RecordedTime:

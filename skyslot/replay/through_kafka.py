@@ -14,7 +14,8 @@ from aiokafka.errors import KafkaError
 
 from skyslot.files import Record
 from skyslot.replay.in_process import Received, receive
-from skyslot.replay.recorded_time import SUBMITTED_AT, RecordedTime
+from skyslot.replay.marks import SUBMITTED_AT
+from skyslot.replay.recorded_time import RecordedTime
 from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.settings import Airspace

@@ -4,9 +4,8 @@ import math
 import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 
-import numpy as np
+from scipy.special import stdtrit
 
 
 @dataclass(frozen=True)
@@ -29,16 +28,8 @@ def estimate(samples: Sequence[float]) -> MeanWithInterval:
     if len(samples) == 1:
         return MeanWithInterval(samples[0])
     error = statistics.stdev(samples) / math.sqrt(len(samples))
-    return MeanWithInterval(statistics.fmean(samples), _student_95(len(samples) - 1) * error)
-
-
-@cache
-def _student_95(freedom: int) -> float:
-    """The t that holds 95% of Student's distribution between -t and t."""
-    # With t = sqrt(freedom) × tan(angle), the angle's density is cos(angle) ** (freedom - 1).
-    edges = np.linspace(0, math.pi / 2, 100_001)
-    mass = np.cumsum(np.cos((edges[:-1] + edges[1:]) / 2) ** (freedom - 1))
-    return math.sqrt(freedom) * math.tan(np.interp(0.95 * mass[-1], mass, edges[1:]))
+    margin = float(stdtrit(len(samples) - 1, 0.975)) * error
+    return MeanWithInterval(statistics.fmean(samples), margin)
 
 
 def jain_index(values: Sequence[float]) -> float:

@@ -44,7 +44,6 @@ def python() -> Surface:
     instances = {
         "skyslot.InvalidRequest": skyslot.InvalidRequest("code", "message"),
         "skyslot.NoAnswer": skyslot.NoAnswer(plan("a"), "a", None),
-        "skyslot.broker.LocalBroker": skyslot.broker.LocalBroker(port=1),
     }
     for owner, instance in instances.items():
         surface[owner] |= {name: ["attribute"] for name in vars(instance) if name[0] != "_"}
@@ -176,6 +175,7 @@ def messages() -> Surface:
     requests = {
         "plan": skyslot.Plan,
         "cancel": skyslot.Cancel,
+        "report": skyslot.Report,
         "geofence": skyslot.Geofence,
         "lift_geofence": skyslot.LiftGeofence,
     }
@@ -272,6 +272,7 @@ def topics() -> Surface:
             "requests": [names.requests],
             "occupancy": [names.occupancy],
             "decisions": [names.decisions],
+            "decisions of op-1": [names.decisions_of("op-1")],
             "dead letters": [names.dead_letters],
         },
         "consumer groups": {"intake": [names.intake_group], "decider": [names.decider_group]},

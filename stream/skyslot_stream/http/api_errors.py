@@ -30,7 +30,7 @@ _MEANINGS = {
 _HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
 
 
-class Problem(Output):
+class ErrorBody(Output):
     """The body of an error response."""
 
     code: str
@@ -41,13 +41,13 @@ class Problem(Output):
 def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
     """The OpenAPI entries for these errors, and for those that any route can give."""
     return {
-        status: {"model": Problem, "description": _MEANINGS[status]}
+        status: {"model": ErrorBody, "description": _MEANINGS[status]}
         for status in sorted({401, 403, 422, 429, 503, *statuses})
     }
 
 
-class ProblemRoute(APIRoute):
-    """A route that answers every error with a `Problem`, and lets nothing be cached."""
+class ErrorRoute(APIRoute):
+    """A route that answers every error with an `ErrorBody`, and lets nothing be cached."""
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
@@ -69,7 +69,7 @@ class ProblemRoute(APIRoute):
 
 
 async def unrouted(request: Request, error: HTTPException) -> Response:
-    """The `Problem` for a wrong path or method, which reaches no `ProblemRoute`."""
+    """The `ErrorBody` for a wrong path or method, which reaches no `ErrorRoute`."""
     if request.url.path.split("/")[1:2] != ["v1"]:
         return await http_exception_handler(request, error)
     code = "method_not_allowed" if error.status_code == 405 else "unknown_route"
@@ -84,16 +84,16 @@ def _respond(
     headers = None
     if isinstance(error, AccessDenied):
         status, headers = error.status_code, error.headers
-        problem = Problem(code=error.code, message=error.detail)
+        problem = ErrorBody(code=error.code, message=error.detail)
     elif isinstance(error, RequestValidationError):
         fault = error.errors()[0]
         status, field = 422, str(fault["loc"][-1])
-        problem = Problem(code="invalid_request", message=f"{field}: {fault['msg']}", field=field)
+        problem = ErrorBody(code="invalid_request", message=f"{field}: {fault['msg']}", field=field)
     elif isinstance(error, InvalidRequest):
         status = 413 if (error.code, error.field) == ("too_large", None) else 422
-        problem = Problem(code=error.code, message=_whole(str(error)), field=_whole(error.field))
+        problem = ErrorBody(code=error.code, message=_whole(str(error)), field=_whole(error.field))
     else:
-        status, problem = 503, Problem(code="unavailable", message=str(error))
+        status, problem = 503, ErrorBody(code="unavailable", message=str(error))
     response = Response(problem.model_dump_json(), status, headers, "application/json")
     if request.method != "GET":
         # Else the server would go on reading a body that nobody wants.

@@ -3,49 +3,56 @@
 import asyncio
 import math
 import time
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
+from typing import NoReturn
 
 from fastapi import Request
+from limits import RateLimitItemPerSecond
+from limits.storage import MemoryStorage
+from limits.strategies import FixedWindowRateLimiter
 from starlette.requests import ClientDisconnect
 
 from skyslot_schemas.limits import MAX_REQUEST_BYTES
 from skyslot_stream.http.access import AccessDenied
 
-_BURST_S = 5
+_WINDOW_S = 5
 _BODY_S = 30
 # Checking a body takes time, so each stretch of this length counts as one more request.
 BYTES_A_REQUEST = 32 * 1024
 
 
 class RateLimit:
-    """A token bucket for each caller, which holds five seconds of requests."""
+    """Allows each caller five seconds' worth of requests in each window of five seconds."""
 
-    def __init__(self, rate_per_s: float, clock: Callable[[], float] = time.monotonic) -> None:
+    def __init__(self, rate_per_s: float) -> None:
         self._rate_per_s = rate_per_s
-        self._burst = max(1.0, _BURST_S * rate_per_s)
-        self._clock = clock
-        self._buckets: dict[Hashable, tuple[float, float]] = {}
+        self._window_s = max(_WINDOW_S, math.ceil(1 / rate_per_s))
+        self._limit = RateLimitItemPerSecond(round(rate_per_s * self._window_s), self._window_s)
+        self._limiter = FixedWindowRateLimiter(MemoryStorage())
 
     def take(self, caller: Hashable) -> None:
         """Counts a request, or raises 429."""
-        self._spend(caller, 1, needs=1)
+        if not self._limiter.hit(self._limit, repr(caller)):
+            self._refuse(repr(caller))
 
     def take_body(self, caller: Hashable, size_bytes: int) -> None:
-        """Counts a large body too. It may leave the caller in debt, and raises 429 if it is."""
-        if size_bytes >= BYTES_A_REQUEST:
-            self._spend(caller, size_bytes // BYTES_A_REQUEST, needs=0)
+        """Counts a large body as further requests. Raises 429 if the caller was over already."""
+        if cost := size_bytes // BYTES_A_REQUEST:
+            if not self._limiter.test(self._limit, repr(caller), cost=0):
+                self._refuse(repr(caller))
+            self._limiter.hit(self._limit, repr(caller), cost=cost)
 
-    def _spend(self, caller: Hashable, cost: int, needs: int) -> None:
-        now = self._clock()
-        left, at = self._buckets.get(caller, (self._burst, now))
-        left = min(self._burst, left + (now - at) * self._rate_per_s)
-        if left < needs:
-            retry_s = math.ceil((1 - left) / self._rate_per_s)
-            message = f"over {self._rate_per_s:g} requests a second"
-            if left < 0:
-                message += f", counting one more for each {BYTES_A_REQUEST // 1024} KiB of a body"
-            raise AccessDenied(429, "too_many_requests", message, {"Retry-After": str(retry_s)})
-        self._buckets[caller] = (left - cost, now)
+    def _refuse(self, key: str) -> NoReturn:
+        wait_s = self._limiter.get_window_stats(self._limit, key).reset_time - time.time()
+        if wait_s > self._window_s:  # The wall clock was set back, which must lock nobody out.
+            self._limiter.clear(self._limit, key)
+            wait_s = 0
+        message = (
+            f"over {self._rate_per_s:g} requests a second, counting one more for each "
+            f"{BYTES_A_REQUEST // 1024} KiB of a body"
+        )
+        retry_after = {"Retry-After": str(max(1, math.ceil(wait_s)))}
+        raise AccessDenied(429, "too_many_requests", message, retry_after)
 
 
 async def read_body(request: Request) -> bytes:

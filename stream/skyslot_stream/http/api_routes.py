@@ -9,7 +9,7 @@ from skyslot_schemas.decisions import Decision
 from skyslot_schemas.requests import Geofence, Plan, Report
 from skyslot_stream.http.access import Access
 from skyslot_stream.http.api import Api, Pending
-from skyslot_stream.http.api_errors import ProblemRoute, problems
+from skyslot_stream.http.api_errors import ErrorRoute, problems
 from skyslot_stream.kafka.connection import Connection
 
 _ANSWERS: dict[int | str, dict[str, Any]] = {
@@ -25,7 +25,7 @@ def router(connection: Connection, access: Access, rate_per_s: float) -> APIRout
     scheme = [Depends(HTTPBearer(auto_error=False))] if access.needs_token else []
     routes = APIRouter(
         prefix="/v1",
-        route_class=ProblemRoute,
+        route_class=ErrorRoute,
         lifespan=api.lifespan,
         dependencies=scheme,
         generate_unique_id_function=lambda route: route.name,

@@ -19,7 +19,7 @@ from skyslot_stream.intake.input_reader import InputPartition, InputReader, Reco
 from skyslot_stream.intake.offsets import Offsets
 from skyslot_stream.intake.pacing import Pacer
 from skyslot_stream.kafka.compat.clients import Consumer
-from skyslot_stream.kafka.compat.faust_app import BareApp
+from skyslot_stream.kafka.compat.faust_app import BareApp, faust_options
 from skyslot_stream.kafka.compat.unpacking import guard_unpacking
 from skyslot_stream.kafka.envelope import source_key
 from skyslot_stream.kafka.reading import open_consumer
@@ -88,7 +88,7 @@ class Intake:
             producer_max_batch_size=BATCH_BYTES,
             producer_max_request_size=2**20,
             producer_request_timeout=40,
-            **stage.options.connection.faust_options(),
+            **faust_options(stage.options.connection.client_options()),
         )
         self._batches: asyncio.Queue[RecordBatch] = asyncio.Queue()
         self._channel = self._app.channel()

@@ -5,13 +5,10 @@ import re
 import ssl
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from skyslot_schemas.errors import SkyslotError
 from skyslot_stream.kafka.tls import broker_context
-
-if TYPE_CHECKING:
-    from faust.types.auth import CredentialsT
 
 DEFAULT_BROKER = "127.0.0.1:9092"
 DEFAULT_PREFIX = "skyslot"
@@ -107,13 +104,6 @@ class Connection:
         """Keyword arguments for aiokafka's producer, consumer and admin client."""
         return {"bootstrap_servers": self.servers, **self.security_options()}
 
-    def faust_options(self) -> dict[str, Any]:
-        """Keyword arguments for `faust.App`."""
-        return {
-            "broker": [f"kafka://{server}" for server in self.servers],
-            "broker_credentials": self._faust_credentials(),
-        }
-
     async def check(self, timeout_s: float = 10) -> None:
         """Logs in to one broker, or raises `BrokerUnavailable` with the cause.
 
@@ -121,8 +111,9 @@ class Connection:
         """
         from skyslot_stream.kafka.login import try_login
 
+        options = self.security_options()
         attempts = [
-            asyncio.ensure_future(try_login(self, host, port, timeout_s))
+            asyncio.ensure_future(try_login(host, port, timeout_s, options, self.tls_ca_file))
             for host, port in self._addresses()
         ]
         causes: list[str] = []
@@ -165,12 +156,19 @@ class Connection:
         transport = "SSL" if self.uses_tls else "PLAINTEXT"
         options = {"security_protocol": transport, "ssl_context": self._ssl_context()}
         if self.uses_oauth:
-            from skyslot_stream.kafka.oauth import token_provider
+            from skyslot_stream.kafka.oauth import Grant, TokenProvider
 
+            source = self.sasl_token_file or Grant(
+                str(self.sasl_token_url),
+                str(self.sasl_username),
+                str(self.sasl_password),
+                self.sasl_scope,
+                self.tls_ca_file,
+            )
             return options | {
                 "security_protocol": "SASL_SSL",
                 "sasl_mechanism": self.sasl_mechanism,
-                "sasl_oauth_token_provider": token_provider(self),
+                "sasl_oauth_token_provider": TokenProvider(source, self.extensions),
             }
         if not self.sasl_username:
             return options
@@ -181,37 +179,9 @@ class Connection:
             "sasl_plain_password": self.sasl_password,
         }
 
-    def _faust_credentials(self) -> "CredentialsT | None":
-        from faust.auth import OAuthCredentials, SASLCredentials, SSLCredentials
-
-        context = self._ssl_context()
-        if provider := self.security_options().get("sasl_oauth_token_provider"):
-            return OAuthCredentials(oauth_cb=provider, ssl_context=context)
-        if self.sasl_username:
-            return SASLCredentials(
-                username=self.sasl_username,
-                password=self.sasl_password,
-                ssl_context=context,
-                mechanism=self.sasl_mechanism,
-            )
-        return SSLCredentials(context) if context else None
-
     def _ssl_context(self) -> ssl.SSLContext | None:
         if not self.uses_tls:
             return None
         return broker_context(
             self.tls_ca_file, self.tls_cert_file, self.tls_key_file, self.tls_key_password
         )
-
-
-def read_secret(path: Path) -> str:
-    """A UTF-8 file's text, less the byte-order mark and the line end that editors add."""
-    try:
-        secret = path.read_bytes().decode("utf-8-sig").strip("\r\n")
-    except OSError as error:
-        raise SkyslotError(f"{path}: {error.strerror}") from None
-    except UnicodeDecodeError:
-        raise SkyslotError(f"{path}: a password file must be UTF-8 text") from None
-    if not secret or "\n" in secret:
-        raise SkyslotError(f"{path}: a password file holds the password alone, on one line")
-    return secret

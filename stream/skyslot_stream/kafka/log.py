@@ -12,6 +12,7 @@ from typing import Any, Self, TypeVar
 
 from aiokafka import ConsumerRecord, TopicPartition, errors
 from pydantic import ValidationError
+from tenacity import AsyncRetrying, retry_if_exception, stop_after_delay, wait_fixed
 
 from skyslot_schemas.decisions import Decision
 from skyslot_schemas.errors import SkyslotError
@@ -142,23 +143,34 @@ class Log:
         self, request: Callable[..., Awaitable[T]], partition: TopicPartition, *more: Any
     ) -> T:
         """The leader's answer for one partition, through a change of leader if need be."""
-        give_up_at = asyncio.get_running_loop().time() + PATIENCE_S
-        while True:
-            try:
-                leader = leader_of(self._client, partition)
-                return await request(self._client, leader, partition, *more)
-            except errors.TopicAuthorizationFailedError:
-                raise NotAllowed(partition.topic) from None
-            except errors.OffsetOutOfRangeError:
-                raise
-            except errors.KafkaError as error:
-                if asyncio.get_running_loop().time() > give_up_at:
-                    raise self._unavailable(error) from None
-            await asyncio.sleep(0.25)
-            await self._client.force_metadata_update()
+        retrying = AsyncRetrying(
+            retry=retry_if_exception(_may_pass),
+            stop=stop_after_delay(PATIENCE_S),
+            wait=wait_fixed(0.25),
+            reraise=True,
+        )
+        try:
+            async for attempt in retrying:
+                with attempt:
+                    if attempt.retry_state.attempt_number > 1:
+                        await self._client.force_metadata_update()
+                    leader = leader_of(self._client, partition)
+                    answer = await request(self._client, leader, partition, *more)
+        except errors.TopicAuthorizationFailedError:
+            raise NotAllowed(partition.topic) from None
+        except errors.OffsetOutOfRangeError:
+            raise
+        except errors.KafkaError as error:
+            raise self._unavailable(error) from None
+        return answer
 
     def _unavailable(self, error: Exception) -> BrokerUnavailable:
         return BrokerUnavailable(f"cannot read from Kafka at {self._connection.broker}: {error}")
+
+
+def _may_pass(error: BaseException) -> bool:
+    lasting = errors.TopicAuthorizationFailedError, errors.OffsetOutOfRangeError
+    return isinstance(error, errors.KafkaError) and not isinstance(error, lasting)
 
 
 def read_decision(value: bytes | None) -> Decision | None:

@@ -1,4 +1,4 @@
-"""What intake's and the decider's processes share: taking orders, reporting and ending."""
+"""The frame of each child process of a worker: it takes orders, reports its health and ends."""
 
 import asyncio
 import os
@@ -7,6 +7,8 @@ import time
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 from typing import Literal, NoReturn
+
+from tenacity import AsyncRetrying, RetryCallState, retry_if_exception_type, wait_fixed
 
 from skyslot_schemas.errors import SkyslotError
 from skyslot_stream.kafka.connection import BrokerUnavailable
@@ -37,7 +39,7 @@ class StageStatus:
 
 
 class Stage:
-    """The runtime of intake's or the decider's process.
+    """One of a worker's child processes, such as intake or the decider, as its own code sees it.
 
     A thread answers the supervisor, so that it gets metrics while the event loop is busy.
     """
@@ -75,12 +77,12 @@ class Stage:
         """Returns when the supervisor says so and a broker answers."""
         await self._go.wait()
         self.waiting_for = "Kafka"
-        while True:
-            try:
-                return await self.options.connection.check()
-            except BrokerUnavailable as error:
-                log.warning("waiting_for_kafka", cause=str(error))
-                await asyncio.sleep(2)
+        retrying = AsyncRetrying(
+            retry=retry_if_exception_type(BrokerUnavailable),
+            wait=wait_fixed(2),
+            before_sleep=_log_waiting,
+        )
+        await retrying(self.options.connection.check)
 
     async def _listen(self) -> None:
         loop = asyncio.get_running_loop()
@@ -102,3 +104,7 @@ class Stage:
         self.metrics.cpu.labels(self._name).inc(max(0, self._cpu_s - before_s))
         stalled_s = time.monotonic() - self._beat_at
         self._parent.send(StageStatus(self.waiting_for, stalled_s, self.metrics.samples(), refusal))
+
+
+def _log_waiting(attempt: RetryCallState) -> None:
+    log.warning("waiting_for_kafka", cause=str(attempt.outcome and attempt.outcome.exception()))

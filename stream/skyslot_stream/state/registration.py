@@ -1,12 +1,16 @@
 """Putting a starting worker's airspaces in force, unless that would be unsafe."""
 
-import asyncio
-import random
 import time
 from collections import Counter
 from collections.abc import Mapping
 
 from aiokafka.errors import KafkaError
+from tenacity import (
+    AsyncRetrying,
+    retry_if_exception_type,
+    stop_after_attempt,
+    wait_random_exponential,
+)
 
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.settings import Airspace
@@ -36,14 +40,13 @@ async def register(
 
     Workers that start together fence one another, and the one that lost tries again.
     """
-    for attempt in range(1, _ATTEMPTS + 1):
-        try:
-            return await _register(connection, airspaces, partitions, migrate)
-        except (KafkaError, TimeoutError):
-            if attempt == _ATTEMPTS:
-                raise
-            await asyncio.sleep(random.uniform(0, 0.4 * attempt))
-    return None
+    retrying = AsyncRetrying(
+        retry=retry_if_exception_type((KafkaError, TimeoutError)),
+        stop=stop_after_attempt(_ATTEMPTS),
+        wait=wait_random_exponential(0.4, max=3),
+        reraise=True,
+    )
+    await retrying(_register, connection, airspaces, partitions, migrate)
 
 
 def revise(

@@ -65,7 +65,7 @@ def test_a_failed_download_is_tried_again(mirror, tmp_path):
 
 @pytest.mark.parametrize(
     ("answer", "cause"),
-    [((200, CONTENT[::-1]), "SHA-256"), ((200, CONTENT * 2), "SHA-256"), ((404, b""), "HTTP 404")],
+    [((200, CONTENT[::-1]), "SHA256"), ((200, CONTENT * 2), "SHA256"), ((404, b""), "404")],
     ids=["altered", "too long", "missing"],
 )
 def test_a_wrong_download_is_refused_and_not_kept(mirror, tmp_path, answer, cause):

@@ -136,10 +136,10 @@ def test_a_first_line_that_is_not_text_spoils_only_itself(lines, bad):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-le", "utf-16-be", "utf-32-le"])
 @pytest.mark.parametrize("before", ["", "\r\n\r\n", "    "])
 def test_a_line_on_a_pipe_is_served_before_the_next_is_written(monkeypatch, encoding, before):
-    unread = [f'{before}{{"type": "é"}}\n'.encode(encoding)]
+    unread = [f'{before}{{"type": "lift", "id": "é"}}\n'.encode(encoding)]
     pipe = SimpleNamespace(read=lambda size: unread.pop())
     monkeypatch.setattr(sys, "stdin", SimpleNamespace(buffer=pipe))
-    assert next(read_records("-")).raw == '{"type": "é"}'.encode()
+    assert next(read_records("-")).raw == '{"type": "lift", "id": "é"}'.encode()
 
 
 @pytest.mark.parametrize("schema_id", [1, 10, 13, 0x0A0A, 0x0D0A, 100_106])

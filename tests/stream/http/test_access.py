@@ -91,14 +91,16 @@ async def test_one_operators_flood_does_not_limit_another(tokens):
     assert 0 < int(second.headers["Retry-After"]) <= 100
 
 
-def test_the_rate_limit_allows_a_burst_and_refills():
-    now = [0.0]
-    limit = RateLimit(2, lambda: now[0])
-    for now[0], allowed in [(0, 10), (1, 2), (1000, 10)]:
+def test_the_rate_limit_allows_a_burst_and_refills_even_if_the_clock_is_set_back(monkeypatch):
+    now = [10_000.0]
+    monkeypatch.setattr("time.time", lambda: now[0])
+    limit = RateLimit(2)
+    for now[0], allowed in [(10_000, 10), (10_004, 0), (10_006, 10), (6000, 0), (6001, 10)]:
         for _ in range(allowed):
             limit.take("a")
         with pytest.raises(AccessDenied):
             limit.take("a")
+        limit.take("b")
 
 
 async def test_large_bodies_use_up_the_rate_of_their_sender():

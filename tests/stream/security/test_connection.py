@@ -12,7 +12,9 @@ from typer.testing import CliRunner
 from skyslot.broker.ports import free_port
 from skyslot.cli.kafka_options import kafka_options
 from skyslot_schemas.errors import SkyslotError
-from skyslot_stream.kafka.connection import BrokerUnavailable, Connection, read_secret
+from skyslot_stream.kafka.compat.faust_app import faust_options
+from skyslot_stream.kafka.connection import BrokerUnavailable, Connection
+from skyslot_stream.kafka.secrets import read_secret
 from tests.stream.security.secure_kafka import KEY_PASSWORD
 
 NO_LOGIN = {"sasl_username": None, "sasl_password": None}
@@ -51,7 +53,7 @@ def test_options_come_before_variables_and_a_file_before_a_password(tmp_path):
 def test_secrets_reach_another_process_but_no_repr():
     connection = Connection(sasl_username="me", sasl_password="hunter2", tls_key_password="hunter3")
     assert pickle.loads(pickle.dumps(connection)) == connection
-    assert "hunter" not in repr(connection) + repr(connection.faust_options())
+    assert "hunter" not in repr(connection) + repr(faust_options(connection.client_options()))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])

@@ -1,6 +1,7 @@
 """aiokafka's clients, repaired in subclasses so that a host program's own are left alone."""
 
 import asyncio
+import logging
 from collections import OrderedDict
 from collections.abc import Iterator, Sized
 from contextlib import contextmanager
@@ -55,6 +56,12 @@ class NetworkClient(AIOKafkaClient):  # type: ignore[misc]
         try:
             with _noticing_loss():
                 link = await super()._get_conn(node_id, **options)
+                if (
+                    link
+                    and self._sasl_mechanism == "OAUTHBEARER"
+                    and not await self._token_was_taken(link)
+                ):
+                    return None
         except KafkaConnectionError:  # During the login.
             self.force_metadata_update()
             return None
@@ -63,6 +70,16 @@ class NetworkClient(AIOKafkaClient):  # type: ignore[misc]
         if link and link._writer is not None and link._writer.is_closing():
             link.close(reason=CloseReason.CONNECTION_BROKEN)  # So `send` raises its own error.
         return link
+
+    async def _token_was_taken(self, link: Any) -> bool:
+        """Whether the broker took a new connection's token. If not, the connection is closed."""
+        if not getattr(link, "is_logged_in", False):
+            link.is_logged_in = bool((await link.send(MetadataRequest([]))).brokers)
+            if not link.is_logged_in:
+                logging.getLogger("aiokafka").error("the broker refused the OAuth token")
+                self._sasl_oauth_token_provider.on_refusal()
+                link.close(reason=CloseReason.AUTH_FAILURE)
+        return bool(link.is_logged_in)
 
 
 class _ReadingConnection(AIOKafkaConnection):  # type: ignore[misc]

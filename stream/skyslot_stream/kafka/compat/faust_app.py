@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import faust
+from faust.auth import OAuthCredentials, SASLCredentials, SSLCredentials
 from faust.transport.drivers import aiokafka as driver
 from mode import ServiceT
 
@@ -43,3 +44,20 @@ class BareApp(faust.App):
         self.finalize()
 
     async def on_started(self) -> None: ...
+
+
+def faust_options(client_options: Mapping[str, Any]) -> dict[str, Any]:
+    """The `faust.App` arguments that match `Connection.client_options()`."""
+    context = client_options["ssl_context"]
+    credentials: Any = SSLCredentials(context) if context else None
+    if provider := client_options.get("sasl_oauth_token_provider"):
+        credentials = OAuthCredentials(oauth_cb=provider, ssl_context=context)
+    elif username := client_options.get("sasl_plain_username"):
+        credentials = SASLCredentials(
+            username=username,
+            password=client_options["sasl_plain_password"],
+            ssl_context=context,
+            mechanism=client_options["sasl_mechanism"],
+        )
+    servers = [f"kafka://{server}" for server in client_options["bootstrap_servers"]]
+    return {"broker": servers, "broker_credentials": credentials}
