@@ -1,8 +1,9 @@
 """ASTM F3548-21's Volume4D, in the standard's own words."""
 
-from typing import Literal, Self
+from collections.abc import Sequence
+from typing import Annotated, Literal, Self
 
-from pydantic import ValidationInfo, model_validator
+from pydantic import Field, ValidationInfo, model_validator
 
 from skyslot_schemas.base import (
     TRUSTED,
@@ -14,6 +15,10 @@ from skyslot_schemas.base import (
     check_order,
 )
 from skyslot_schemas.shapes import Circle, Outline, Point, Radius, Ring, check_polygon
+
+MAX_GROUND_PLACES = 4
+# A height, its reference, and its `ground_at`.
+Altitude = tuple[float, AltitudeRef, Sequence[Circle]]
 
 
 class AstmTime(Input):
@@ -29,6 +34,21 @@ class AstmAltitude(Input):
     value: Height
     reference: AltitudeRef
     units: Literal["M"] = "M"
+    ground_at: Annotated[list[Circle], Field(max_length=MAX_GROUND_PLACES)] | None = Field(
+        None,
+        description="Not in the standard. A HOME height counts from the ground anywhere in these "
+        "circles, or from home_amsl_m. An AGL height may be off by as much as those differ.",
+    )
+
+    @model_validator(mode="after")
+    def _check_ground_at(self) -> Self:
+        if self.ground_at and self.reference not in ("HOME", "AGL"):
+            raise ValueError(f"ground_at: needs reference HOME or AGL, not {self.reference}")
+        return self
+
+    @property
+    def parts(self) -> Altitude:
+        return self.value, self.reference, self.ground_at or ()
 
 
 class AstmRadius(Input):

@@ -55,6 +55,9 @@ class Linear(Heights):
     lag_s: TakeoffWindow = Field(
         0, description="How far it may fall behind the path's times, in leaving each cell."
     )
+    slanted_climb: Annotated[bool, Field(strict=True)] | None = Field(
+        None, description="It may leave the first waypoint at any height, from the ground up."
+    )
 
 
 class Area(Outline, Heights):

@@ -48,8 +48,8 @@ def used_cells(ground: Ground, plan: Plan, alternative: int = 0) -> Used:
         prism = _prism(
             ground,
             each.volume.outline,
-            ground.heights(lower.value, lower.reference, home_m)[0],
-            _inside(ground, upper.value, upper.reference, home_m)[1],
+            ground.heights(*_without_terrain(lower.parts, home_m))[0],
+            _inside(ground, *_without_terrain(upper.parts, home_m))[1],
             (each.time_start.value - takeoff).total_seconds(),
             (each.time_end.value - takeoff).total_seconds(),
         )
@@ -72,12 +72,17 @@ def contingency_cells(ground: Ground, area: Area | Volumes, since: int, route: U
                 columns = _touched(ground, shapes, 0, 0, *times)
                 found.append(heights.fill(columns, low, high, is_plan=False))
                 continue
-            floor_m = ground.heights(*low, area.home_amsl_m)[0] if low else 0
-            ceiling_m = ground.heights(*high, area.home_amsl_m)[1]
+            floor_m = ground.heights(*_without_terrain(low, area.home_amsl_m))[0] if low else 0
+            ceiling_m = ground.heights(*_without_terrain(high, area.home_amsl_m))[1]
         except Unflyable:
             floor_m, ceiling_m = 0, ground.airspace.size_m[2]
         found.append(_touched(ground, shapes, floor_m, ceiling_m, *times))
     return np.concatenate(found)
+
+
+def _without_terrain(height: Height, home_m: float | None) -> tuple[float, str, float | None]:
+    """A height and its home. With no terrain, `ground_at` is as unknown as a home can be."""
+    return (height[0], "HOME", None) if any(height[2:]) else (height[0], height[1], home_m)
 
 
 def _prisms(
@@ -90,9 +95,8 @@ def _prisms(
         return
     for each in area.volumes:
         lower, upper = each.volume.altitude_lower, each.volume.altitude_upper
-        heights = (lower.value, lower.reference), (upper.value, upper.reference)
         times = each.time_start.value.timestamp(), each.time_end.value.timestamp()
-        yield each.volume.outline, *heights, *times
+        yield each.volume.outline, lower.parts, upper.parts, *times
 
 
 def _prisms_over_terrain(ground: Ground, area: Area | Volumes, takeoff: float) -> Used:
@@ -124,6 +128,8 @@ def _path(ground: Ground, path: Linear, tolerance: float) -> Used:
         heights = Heights(ground, places[:1] / cell_m[:2], path.home_amsl_m)
         values_m = np.array([each.alt_m for each in path.waypoints])
         ranges = heights.waypoints(places / cell_m[:2], values_m, reference)
+    if path.slanted_climb:
+        ranges[0, 0] = min(0, ranges[0, 0])
     pace = np.array([1 / (1 + tolerance), 1 / (1 - tolerance)])
     # A stop is x, y, the lowest and the highest z, and the earliest and the latest time.
     clock = np.array([0.0, path.lag_s])
@@ -134,7 +140,9 @@ def _path(ground: Ground, path: Linear, tolerance: float) -> Used:
     for index, waypoint in enumerate(path.waypoints):
         if index:
             climb_s = abs(waypoint.alt_m - path.waypoints[index - 1].alt_m) / path.climb_mps
-            clock += max(math.dist(places[index - 1], places[index]) / speed_mps, climb_s) * pace
+            level_s = math.dist(places[index - 1], places[index]) / speed_mps
+            least_climb_s = 0 if index == 1 and path.slanted_climb else climb_s
+            clock += np.maximum(level_s, (least_climb_s, climb_s)) * pace
         stops.append((*places[index], *ranges[index], *clock))
         clock += waypoint.hold_s
         stops.append((*places[index], *ranges[index], *clock))
@@ -145,13 +153,15 @@ def _path(ground: Ground, path: Linear, tolerance: float) -> Used:
     in_cells = np.array(stops) / (*cell_m, cell_m[2], 1, 1)
     in_cells[:, 2:4] = in_cells[:, 2:4].round(9)
     _check_size(np.abs(np.diff(in_cells[:, :3], axis=0)).sum() / 2)
-    legs = (
-        heights.leg(start, end, reference)
-        if heights and (start[:2] != end[:2]).any()
-        else _leg(ground, start, end)
-        for start, end in pairwise(in_cells)
-    )
-    return np.concatenate(list(legs))
+    legs = []
+    is_slanted = bool(path.slanted_climb) and (places[0] != places[:2]).any()
+    for start, end in pairwise(in_cells):
+        if heights is None or (start[:2] == end[:2]).all():
+            legs.append(_leg(ground, start, end))
+        else:
+            legs.append((heights.wedge if is_slanted else heights.leg)(start, end, reference))
+            is_slanted = False
+    return np.concatenate(legs)
 
 
 def _leg(ground: Ground, start: NDArray[np.float64], end: NDArray[np.float64]) -> Used:

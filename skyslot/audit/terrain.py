@@ -1,5 +1,7 @@
 """Heights over terrain, where each column of cells has its own ground."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -7,9 +9,11 @@ from numpy.typing import NDArray
 
 from skyslot.audit.ground import EDGE_M, Ground, Unflyable
 from skyslot_schemas.limits import MAX_CELLS
+from skyslot_schemas.shapes import Circle
 
 Floats = NDArray[np.float64]
-Height = tuple[float, str]
+# A value and its reference. The limit of a volume has its `ground_at` too.
+Height = tuple[float, str] | tuple[float, str, Sequence[Circle]]
 
 
 class Heights:
@@ -21,13 +25,21 @@ class Heights:
     def __init__(self, ground: Ground, start: Floats, home_m: float | None) -> None:
         assert ground.relief is not None
         self._airspace, self._relief = ground.airspace, ground.relief
+        self._metres = ground.metres
         self._start, self._home_m = self._columns(start), home_m
 
-    def over(self, columns: Floats, value_m: float | Floats, reference: str) -> Floats:
+    def over(
+        self,
+        columns: Floats,
+        value_m: float | Floats,
+        reference: str,
+        ground_at: Sequence[Circle] = (),
+    ) -> Floats:
         """The least and the greatest height above the ground of each column, as two rows."""
+        low_m, high_m = self._ground_at_m(ground_at) if ground_at else self._zero_m(reference)
         if reference == "AGL":
-            return np.full((2, len(columns)), value_m)
-        low_m, high_m = self._zero_m(reference)
+            doubt_m = np.array([[low_m - high_m], [high_m - low_m]])
+            return np.full((2, len(columns)), value_m) + doubt_m
         lowest_m, highest_m = self._relief.under(*self._columns(columns))
         return np.stack([value_m + low_m - highest_m, value_m + high_m - lowest_m])
 
@@ -36,6 +48,18 @@ class Heights:
         heights_m = self.over(columns, values_m, reference)
         self._check(columns, heights_m, reference)
         return heights_m.T
+
+    def wedge(self, start: Floats, end: Floats, reference: str) -> Floats:
+        """The cells of a slanted climb: those of lines from each level at `start` up to `end`."""
+        line, doubt = start.copy(), self.over(start[None], 0, reference)[:, 0]
+        span = (doubt[1] - doubt[0]) / self._airspace.cell_m[2]
+        line[2] = line[3] - span
+        found = [self.leg(line, end, reference)]
+        for low in np.arange(start[2], line[2]):
+            line[2:4] = low, low + span
+            with suppress(Unflyable):  # Only the top line has to clear the ground.
+                found.append(self.leg(line, end, reference))
+        return np.concatenate(found)
 
     def leg(self, start: Floats, end: Floats, reference: str) -> Floats:
         """The cells between two stops, on a line that is straight above sea level.
@@ -74,7 +98,8 @@ class Heights:
     ) -> Floats:
         """Rows of cells, each repeated for its levels. Only a plan has to stay inside."""
         ceiling_m = self.over(columns, *ceiling)
-        if is_plan and len(columns):
+        # The service reads all the ground of `ground_at`, and so may find more heights possible.
+        if is_plan and len(columns) and not any(ceiling[2:]):
             highest = [ceiling_m[0].argmax()]
             self._check(columns[highest], ceiling_m[:, highest], ceiling[1], within=columns)
         floor_m = self.over(columns, *floor)[0] if floor else np.zeros(len(columns))
@@ -117,11 +142,18 @@ class Heights:
                     "it leaves the airspace" if high_m > 0 else "it is under the ground"
                 )
 
+    def _ground_at_m(self, circles: Sequence[Circle]) -> tuple[float, float]:
+        """The range of home's stated height and of the ground at the circles' centres."""
+        centres = self._columns(self._metres(circles) / self._airspace.cell_m[:2])
+        found_m = np.concatenate(self._relief.under(*centres)).tolist()
+        found_m += [] if self._home_m is None else [self._home_m]
+        return min(found_m), max(found_m)
+
     def _zero_m(self, reference: str) -> tuple[float, float]:
         """How far above sea level a height of 0 may be."""
         if reference == "HOME":
             return self._home_range_m
-        if reference == "AMSL":
+        if reference in ("AMSL", "AGL"):
             return 0, 0
         if self._airspace.geoid_m is None:
             raise Unflyable("its W84 heights cannot be read here")

@@ -16,7 +16,7 @@ from skyslot_resolver.geometry.operations import boxes_of_runs
 from skyslot_resolver.geometry.raster import EdgeRows, Runs, rasterise
 from skyslot_resolver.geometry.runs import cut, places_in_groups, unite
 from skyslot_resolver.rejection import Rejection
-from skyslot_schemas.base import AltitudeRef
+from skyslot_schemas.astm import Altitude
 from skyslot_schemas.operations import Area, Volumes
 from skyslot_schemas.shapes import Outline
 from skyslot_schemas.stored_plan import Contingency
@@ -24,8 +24,6 @@ from skyslot_schemas.stored_plan import Contingency
 _MAX_BOXES = 100_000
 # The route is taken more coarsely until widening it gives no more runs than this.
 _MAX_ROUTE_RUNS = 500_000
-
-_Height = tuple[float, AltitudeRef]
 
 
 @dataclass(frozen=True)
@@ -36,8 +34,8 @@ class _ReportedPrism:
     """
 
     outline: Outline
-    floor: _Height | None
-    ceiling: _Height
+    floor: Altitude | None
+    ceiling: Altitude
     first_s: int
     last_s: int
 
@@ -93,16 +91,17 @@ def reaches_outside(grid: Grid, contingency: Contingency, now: float) -> bool:
 def _prisms(operation: Area | Volumes, since_s: int) -> Iterator[_ReportedPrism]:
     if isinstance(operation, Area):
         reference = operation.altitude_ref
-        floor = (operation.floor_m, reference) if operation.floor_m else None
+        floor = (operation.floor_m, reference, ()) if operation.floor_m else None
         last_s = since_s + math.ceil(operation.duration_s)
-        yield _ReportedPrism(operation, floor, (operation.ceiling_m, reference), since_s, last_s)
+        ceiling = operation.ceiling_m, reference, ()
+        yield _ReportedPrism(operation, floor, ceiling, since_s, last_s)
         return
     for each in operation.volumes:
         lower, upper = each.volume.altitude_lower, each.volume.altitude_upper
         yield _ReportedPrism(
             each.volume.outline,
-            (lower.value, lower.reference),
-            (upper.value, upper.reference),
+            lower.parts,
+            upper.parts,
             math.floor(each.time_start.value.timestamp()),
             math.ceil(each.time_end.value.timestamp()),
         )

@@ -3,6 +3,8 @@
 Without terrain a height has the same levels everywhere. With it, each column has its own.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,6 +13,8 @@ from skyslot_resolver.geometry.raster import Runs
 from skyslot_resolver.geometry.terrain import Limit, Range
 from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.base import AltitudeRef
+from skyslot_schemas.limits import MAX_CELLS
+from skyslot_schemas.shapes import Circle
 
 # One floor and ceiling level for all runs, or an array of each with an entry for every run.
 Levels = tuple[int, int] | NDArray[np.int64]
@@ -28,14 +32,62 @@ class Altimeter:
         self.start_m: Range | None = None
         self.highest_m = 0.0
         self._home_amsl_m = home_amsl_m
+        self._ground_in: dict[Circle, Range] = {}
+        self._columns_read = 0
 
-    def read(self, height_m: float, reference: AltitudeRef) -> Limit:
-        """Above sea level if the ground under it matters, and otherwise above the ground."""
+    def read(
+        self, height_m: float, reference: AltitudeRef, ground_at: Sequence[Circle] = ()
+    ) -> Limit:
+        """A height as a limit: above sea level if the ground under it matters, else above ground.
+
+        `ground_at` is that of an ASTM altitude.
+        """
         grid = self.grid
+        if ground_at:
+            return self._read_from_ground_at(height_m, reference, ground_at)
         if reference == "AGL" or grid.ground is None:
             return Limit(*grid.above_ground(height_m, reference, self._home_amsl_m))
         low_m, high_m = grid.zero_amsl_m(reference, self._home_amsl_m, self.start_m)
         return Limit(height_m + low_m, height_m + high_m, is_above_sea=True)
+
+    def _read_from_ground_at(
+        self, height_m: float, reference: AltitudeRef, circles: Sequence[Circle]
+    ) -> Limit:
+        """A height that depends on the ground in some circles."""
+        grid, home_m = self.grid, self._home_amsl_m
+        if grid.ground is None:
+            # The ground there may be any in the airspace, like that of an unknown home.
+            found = [*grid.above_ground(height_m, "HOME")]
+            if home_m is not None and grid.airspace.ground_range_m is not None:
+                found += grid.above_ground(height_m + home_m, "AMSL")
+            return Limit(min(found), max(found))
+        found = [each for circle in circles for each in self._ground_within(circle)]
+        found += [] if home_m is None else [home_m]
+        low_m, high_m = min(found), max(found)
+        if reference == "AGL":
+            return Limit(height_m - (high_m - low_m), height_m + (high_m - low_m))
+        return Limit(height_m + low_m, height_m + high_m, is_above_sea=True)
+
+    def _ground_within(self, circle: Circle) -> Range:
+        """The lowest and highest terrain in a circle. Past a bound on work, the airspace's."""
+        ground, anywhere_m = self.grid.ground, self.grid.airspace.ground_range_m
+        assert ground is not None
+        assert anywhere_m is not None
+        if circle not in self._ground_in:
+            x_m, y_m = self.grid.place(circle, "ground_at")
+            x, y = (
+                slice(
+                    max(0, int((centre_m - circle.radius_m - EDGE_M) // cell_m)),
+                    int((centre_m + circle.radius_m + EDGE_M) // cell_m) + 1,
+                )
+                for centre_m, cell_m in zip((x_m, y_m), self.grid.cell_m, strict=False)
+            )
+            lowest_m, highest_m = ground.lowest_m[y, x], ground.highest_m[y, x]
+            self._columns_read += lowest_m.size
+            if self._columns_read > MAX_CELLS:
+                return anywhere_m
+            self._ground_in[circle] = float(lowest_m.min()), float(highest_m.max())
+        return self._ground_in[circle]
 
     def check(
         self, low_m: float, high_m: float, what: str, height_m: float, reference: AltitudeRef

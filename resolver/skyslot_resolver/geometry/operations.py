@@ -23,7 +23,7 @@ from skyslot_resolver.geometry.trace import (
     trace,
 )
 from skyslot_resolver.rejection import Rejection
-from skyslot_schemas.base import AltitudeRef
+from skyslot_schemas.astm import Altitude
 from skyslot_schemas.limits import MAX_CELLS, MAX_FLIGHT_S
 from skyslot_schemas.operations import Area, Cells, Linear, Operation, Volumes
 from skyslot_schemas.shapes import Outline
@@ -42,8 +42,8 @@ class _Prism(NamedTuple):
     """An area, or one volume. With no `floor` it reaches the ground."""
 
     outline: Outline
-    floor: tuple[float, AltitudeRef] | None
-    ceiling: tuple[float, AltitudeRef]
+    floor: Altitude | None
+    ceiling: Altitude
     ceiling_name: str
     span_s: tuple[float, float]
 
@@ -130,13 +130,16 @@ def _linear(altimeter: Altimeter, path: Linear, timing: Timing, count: CellCount
         altimeter.check(low_m, high_m, what, waypoint.alt_m, reference)
         if index == 0:
             reach(x_m, y_m, 0, 0)
+            if path.slanted_climb:
+                low_m = min(0, low_m)
             least_s, most_s = max(0, low_m) / path.climb_mps, max(0, high_m) / path.climb_mps
             if low_m < 0:
                 reach(x_m, y_m, 0, high_m)
         else:
             level_s = math.hypot(x_m - last[0], y_m - last[1]) / speed_mps
             leg_s = max(level_s, abs(waypoint.alt_m - last[2]) / path.climb_mps)
-            least_s, most_s = least_s + leg_s, most_s + leg_s
+            least_s += level_s if index == 1 and path.slanted_climb else leg_s
+            most_s += leg_s
         reach(x_m, y_m, low_m, high_m)
         if waypoint.hold_s:
             held_s += waypoint.hold_s
@@ -180,8 +183,9 @@ def _area(altimeter: Altimeter, area: Area, timing: Timing, count: CellCount) ->
     reference = area.altitude_ref
     if reference == "HOME":
         _start_within(altimeter, [area])
-    floor = (area.floor_m, reference) if area.floor_m else None
-    prism = _Prism(area, floor, (area.ceiling_m, reference), "ceiling_m", (0, area.duration_s))
+    floor = (area.floor_m, reference, ()) if area.floor_m else None
+    ceiling = area.ceiling_m, reference, ()
+    prism = _Prism(area, floor, ceiling, "ceiling_m", (0, area.duration_s))
     return _prism(altimeter, prism, timing, count)
 
 
@@ -195,9 +199,8 @@ def _volumes(altimeter: Altimeter, volumes: Volumes, timing: Timing, count: Cell
             (each.time_start.value - takeoff).total_seconds(),
             (each.time_end.value - takeoff).total_seconds(),
         )
-        limits = (lower.value, lower.reference), (upper.value, upper.reference)
         what = f"volumes[{index}].altitude_upper"
-        prisms.append(_Prism(each.volume.outline, *limits, what, span_s))
+        prisms.append(_Prism(each.volume.outline, lower.parts, upper.parts, what, span_s))
     if any(limit and limit[1] == "HOME" for each in prisms for limit in (each.floor, each.ceiling)):
         first = (each for each in prisms if each is prisms[0] or each.span_s[0] == 0)
         _start_within(altimeter, (each.outline for each in first))
@@ -225,7 +228,7 @@ def _prism(altimeter: Altimeter, prism: _Prism, timing: Timing, count: CellCount
     counted = 0
     if floor.is_above_sea or ceiling.is_above_sea:
         count.add(counted := _count_cells(runs, (0, 0)))
-    altimeter.check(*altimeter.at_highest(ceiling, runs), prism.ceiling_name, *prism.ceiling)
+    altimeter.check(*altimeter.at_highest(ceiling, runs), prism.ceiling_name, *prism.ceiling[:2])
     if prism.floor and altimeter.is_inverted(floor, ceiling, runs):
         raise Rejection(
             "invalid_heights",
