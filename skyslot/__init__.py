@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from skyslot_schemas.errors import InvalidRequest, SkyslotError
     from skyslot_schemas.operations import Area, Cells, Linear, Volumes, Waypoint
     from skyslot_schemas.plan_state import PlanState
+    from skyslot_schemas.positions import Position
     from skyslot_schemas.requests import (
         Alternative,
         Cancel,
@@ -49,6 +50,7 @@ _HOMES = {
     ),
     "skyslot_schemas.settings": ("Airspace", "Site"),
     "skyslot_schemas.plan_state": ("PlanState",),
+    "skyslot_schemas.positions": ("Position",),
     "skyslot_schemas.shapes": ("Circle", "Point"),
     "skyslot_stream.kafka.connection": ("Connection",),
 }
@@ -57,8 +59,8 @@ __all__ = [
     "Airspace", "Alternative", "Area", "AsyncClient", "Cancel", "Cells", "Circle", "Client",
     "Connection", "DeadLetter", "Decision", "Estimate", "ExemptPlan", "Geofence", "InvalidRequest",
     "LiftGeofence", "Linear", "NoAnswer", "Period", "Plan", "PlanState", "PlanStatus", "Point",
-    "PreviousLeg", "Report", "Resolution", "Site", "SkyslotError", "Standing", "Volumes",
-    "Waypoint", "approved_operation", "load_airspaces", "resolve",
+    "Position", "PreviousLeg", "Report", "Resolution", "Site", "SkyslotError", "Standing",
+    "Volumes", "Waypoint", "approved_operation", "load_airspaces", "resolve",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

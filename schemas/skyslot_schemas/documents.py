@@ -10,6 +10,7 @@ from pydantic import BaseModel, TypeAdapter
 from pydantic.json_schema import JsonSchemaMode, models_json_schema
 
 from skyslot_schemas.decisions import DeadLetter, Decision
+from skyslot_schemas.positions import Position
 from skyslot_schemas.requests import Cancel, Geofence, LiftGeofence, Plan, Report, Request
 from skyslot_schemas.settings import Airspace
 
@@ -31,6 +32,14 @@ _CHANNELS: list[tuple[str, str, str, list[type[BaseModel]], str]] = [
         [Plan, Cancel, Report],
         "From one operator, for use with ACLs. Another operator's id is a dead letter.",
     ),
+    ("positions", "positions", "receive", [Position], "From any operator. Trusts `operator_id`."),
+    (
+        "operatorPositions",
+        "positions.{operator_id}",
+        "receive",
+        [Position],
+        "From one operator, for use with ACLs. Another operator's id is a dead letter.",
+    ),
     ("geofences", "geofences", "receive", [Geofence, LiftGeofence], "From the authority."),
     ("decisions", "decisions", "send", [Decision], "Read with `isolation.level=read_committed`."),
     ("deadLetters", "dead-letters", "send", [DeadLetter], "Records that are no valid request."),
@@ -41,6 +50,7 @@ def documents() -> dict[str, dict[str, Any]]:
     """Each document by its file's name."""
     return {
         "request.schema.json": _DIALECT | TypeAdapter(Request).json_schema(),
+        "position.schema.json": _DIALECT | Position.model_json_schema(),
         "decision.schema.json": _DIALECT | Decision.model_json_schema(mode="serialization"),
         "dead-letter.schema.json": _DIALECT | DeadLetter.model_json_schema(mode="serialization"),
         "airspaces.schema.json": _DIALECT | _airspace_file(),

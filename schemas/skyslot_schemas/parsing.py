@@ -12,10 +12,12 @@ from skyslot_schemas.decisions import DeadLetter, Reason, Source
 from skyslot_schemas.dialects import REGISTRY_MAGIC, plain, without_envelope, without_prefix
 from skyslot_schemas.errors import InvalidRequest
 from skyslot_schemas.limits import MAX_DEPTH, MAX_ID_LENGTH, MAX_ORIGINAL_BYTES, MAX_REQUEST_BYTES
+from skyslot_schemas.positions import MAX_POSITION_BYTES, Position
 from skyslot_schemas.requests import REQUEST_TYPES, Request
 
 _ID_FIELDS = ("airspace", "operator_id", "plan_id", "geofence_id", "request_id")
 _KINDS = ("linear", "area", "volumes", "cells")
+_MESSAGE_TYPES: dict[str, type[Request | Position]] = {**REQUEST_TYPES, "position": Position}
 
 
 def parse_request(raw: bytes, implied: dict[str, str] | None = None) -> Request:
@@ -23,7 +25,29 @@ def parse_request(raw: bytes, implied: dict[str, str] | None = None) -> Request:
 
     It may leave out the `implied` fields.
     """
-    return _parse(raw, None, implied)
+    return _only_request(_parse(raw, None, implied))
+
+
+def parse_message(raw: bytes) -> Request | Position:
+    """Reads one line of a file, in which positions stand among the requests."""
+    return _parse(raw, None)
+
+
+def parse_position(raw: bytes, implied: dict[str, str] | None = None) -> Position:
+    """Reads one position, which may leave out its `type`. Raises InvalidRequest otherwise."""
+    if len(raw) > MAX_POSITION_BYTES:
+        raise InvalidRequest("too_large", f"the position is over {MAX_POSITION_BYTES} bytes")
+    message = _parse(raw, None, implied, default_type="position")
+    if not isinstance(message, Position):
+        raise InvalidRequest("invalid_request", f"a {message.type} is not a position", "type")
+    return message
+
+
+def _only_request(message: Request | Position) -> Request:
+    if isinstance(message, Position):
+        hint = "a position is no request; send it to the positions topic or to /v1/positions"
+        raise InvalidRequest("invalid_request", hint, "type")
+    return message
 
 
 def parse_checked(raw: bytes, kind: str) -> Request:
@@ -31,10 +55,12 @@ def parse_checked(raw: bytes, kind: str) -> Request:
     try:
         return REQUEST_TYPES[kind].model_validate_json(raw, context=TRUSTED)
     except ValidationError:
-        return _parse(raw, TRUSTED)
+        return _only_request(_parse(raw, TRUSTED))
 
 
-def _parse(raw: bytes, context: object, implied: dict[str, str] | None = None) -> Request:
+def _parse(
+    raw: bytes, context: object, implied: dict[str, str] | None = None, default_type: str = "plan"
+) -> Request | Position:
     text = without_prefix(raw)
     outer = _read_json(text, is_framed=raw.startswith(REGISTRY_MAGIC))
     document = without_envelope(outer)
@@ -43,11 +69,11 @@ def _parse(raw: bytes, context: object, implied: dict[str, str] | None = None) -
     if implied:
         document = document | {k: v for k, v in implied.items() if document.get(k) is None}
         text = json.dumps(document).encode()
-    kind = "plan" if document.get("type") is None else document["type"]
-    if not isinstance(kind, str) or kind not in REQUEST_TYPES:
-        known = ", ".join(REQUEST_TYPES)
+    kind = default_type if document.get("type") is None else document["type"]
+    if not isinstance(kind, str) or kind not in _MESSAGE_TYPES:
+        known = ", ".join(_MESSAGE_TYPES)
         raise InvalidRequest("invalid_request", f"{str(kind)[:40]!r} is none of {known}", "type")
-    validate = REQUEST_TYPES[kind].model_validate_json
+    validate = _MESSAGE_TYPES[kind].model_validate_json
     try:
         try:
             return validate(text, context=context)

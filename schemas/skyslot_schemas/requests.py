@@ -173,7 +173,10 @@ class Report(BaseRequest):
     type: Literal["report"] = "report"
     operator_id: Id
     plan_id: Id
-    event: Literal["departed", "landed", "late", "contingent"]
+    event: Literal["departed", "landed", "late", "contingent", "no_position"]
+    source: Literal["operator", "monitor"] = Field(
+        "operator", description="`monitor` if Skyslot filed it from the aircraft's positions."
+    )
     at: Time | None = Field(None, description="When it left; at the latest, the submission.")
     approved_takeoff: Time | None = Field(None, description="The approval that it left on.")
     late_s: Seconds | None = Field(None, description="How much later than approved it will end.")
@@ -189,6 +192,8 @@ class Report(BaseRequest):
                 raise ValueError(f"{name}: belongs to the event {event}, not to {self.event}")
             if is_required and not is_given and self.event == event:
                 raise ValueError(f"{name}: the event {event} needs it")
+        if self.event == "no_position" and self.source != "monitor":
+            raise ValueError("event: only the monitor reports no_position")
         return self
 
 

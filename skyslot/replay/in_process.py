@@ -11,7 +11,8 @@ from skyslot.replay.scratch import Scratch
 from skyslot_resolver.airspaces import AirspaceRegistry
 from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.errors import InvalidRequest
-from skyslot_schemas.parsing import dead_letter, parse_request
+from skyslot_schemas.parsing import dead_letter, parse_message
+from skyslot_schemas.positions import Position
 from skyslot_schemas.requests import Plan, Request
 from skyslot_schemas.settings import Airspace
 
@@ -49,7 +50,9 @@ def receive(
     clock = 0.0
     for record in records:
         try:
-            request = parse_request(record.raw)
+            request = parse_message(record.raw)
+            if isinstance(request, Position):
+                continue
             airspace = registry.locate(request)
         except InvalidRequest as error:
             yield dead_letter(record.raw, error, record.source)
