@@ -16,10 +16,9 @@ from skyslot_schemas.parsing import parse_request
 from skyslot_schemas.requests import Geofence, Plan, Request
 from skyslot_schemas.settings import Airspace
 from skyslot_stream.gateway.gateway import Gateway, NoAnswer
-from skyslot_stream.gateway.history import PlanQuery
-from skyslot_stream.gateway.status import PlanStatus
 from skyslot_stream.gateway.tickets import as_error
 from skyslot_stream.kafka.connection import DEFAULT_BROKER, Connection
+from skyslot_stream.projection.status import PlanQuery, PlanStatus
 
 __all__ = ["AsyncClient", "Client", "NoAnswer", "PlanStatus", "approved_operation"]
 

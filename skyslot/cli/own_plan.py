@@ -63,7 +63,7 @@ async def _send(
 
 async def _find_airspace(gateway: "Gateway", request: Cancel | Report) -> str | None:
     """Where the plan is live, or else where it last changed. None leaves it to the service."""
-    from skyslot_stream.gateway.history import PlanQuery
+    from skyslot_stream.projection.status import PlanQuery
 
     with suppress(SkyslotError):  # An operator may not be allowed to list the airspaces.
         if len(await gateway.listing.airspaces()) == 1:

@@ -14,7 +14,7 @@ from skyslot.cli.terminal import remark, so_many, table
 from skyslot_stream.kafka.connection import Connection
 
 if TYPE_CHECKING:
-    from skyslot_stream.gateway.status import PlanStatus
+    from skyslot_stream.projection.status import PlanStatus
 
 
 @kafka_options()

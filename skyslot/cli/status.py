@@ -11,7 +11,7 @@ from skyslot.cli.terminal import as_text, progress, remark
 from skyslot_stream.kafka.connection import Connection
 
 if TYPE_CHECKING:
-    from skyslot_stream.gateway.history import PlanQuery
+    from skyslot_stream.projection.status import PlanQuery
 
 
 @kafka_options()
@@ -31,7 +31,7 @@ def run(
     connection: Connection,
 ) -> None:
     """Print a plan's current decision, after any move or revocation. Exits 1 if it has none."""
-    from skyslot_stream.gateway.history import PlanQuery
+    from skyslot_stream.projection.status import PlanQuery
 
     plan_id, operator = as_text(plan_id), operator and as_text(operator)
     if not asyncio.run(_show(connection, PlanQuery(plan_id, operator or None, airspace), style)):
@@ -52,9 +52,9 @@ async def _show(connection: Connection, query: "PlanQuery", style: Format | None
                 bar.update(task, completed=done, total=total)
 
             if query.operator_id is None:
-                found = [each async for each in (await gateway.history(None)).find(query, report)]
+                found = await gateway.statuses.every(query, report)
             else:
-                found = list(filter(None, [await gateway.status(query, report)]))
+                found = list(filter(None, [await gateway.statuses.latest(query, report)]))
     for status in found:
         show(status, style)
     if len(found) > 1:

@@ -15,8 +15,6 @@ _OF_A_PLAN = (
     *("revision", "priority", "max_delay_s", "notice_s"),
     *("takeoff_window_s", "speed_tolerance"),
 )
-# Written only where a request has them, as a service of an earlier release does not know them.
-_OPT_IN = {"alternatives", "on_ground", "accept_overlap", "exempt_plans"}
 
 
 class Overrides:
@@ -35,8 +33,7 @@ class Overrides:
         changes = {key: value for key, value in self._changes(request).items() if value is not None}
         if not changes:
             return request
-        unused = _OPT_IN - request.model_fields_set
-        fields = request.model_dump(mode="json", exclude_none=True, exclude=unused)
+        fields = request.model_dump(mode="json", exclude_none=True, exclude_unset=True)
         return checked({**fields, **changes})
 
     def _changes(self, request: Request) -> Fields:

@@ -11,8 +11,8 @@ from pydantic_core import from_json, to_json
 from skyslot.replay.in_process import Received
 from skyslot.replay.scratch import Scratch
 from skyslot_schemas.decisions import DeadLetter, Decision
-from skyslot_schemas.lifecycle import Effect, Identity, Life, effect_of
 from skyslot_schemas.requests import Plan
+from skyslot_stream.projection.plans import GIVES_TAKEOFF, Identity, Life
 
 if TYPE_CHECKING:
     from skyslot.replay.in_process import Event
@@ -182,7 +182,7 @@ class Summary:
             before, old = Life(), None
         self._estimates += decision.status == "queued" and decision.estimate is not None
         new = old
-        if _changes_outcome(effect_of(decision), before, life, old):
+        if _changes_outcome(decision.kind, before, life, old):
             new = _outcome(decision, kind, old)
             self._counts[new] += 1
             if old is not None:
@@ -198,7 +198,7 @@ def _load(value: bytes) -> tuple[Life, Outcome]:
 
 def _outcome(decision: Decision, kind: str, old: Outcome | None) -> Outcome:
     first_delay_s = decision.fcfs_delay_s if decision.first_estimate else None
-    if old and effect_of(decision) is Effect.REPORTED:
+    if old and decision.kind == "reported":
         first_delay_s = old.first_delay_s
     return Outcome(
         operator_id=decision.operator_id or "",
@@ -212,13 +212,13 @@ def _outcome(decision: Decision, kind: str, old: Outcome | None) -> Outcome:
     )
 
 
-def _changes_outcome(effect: Effect, before: Life, life: Life, old: Outcome | None) -> bool:
+def _changes_outcome(kind: str, before: Life, life: Life, old: Outcome | None) -> bool:
     """Whether the plan now counts by this decision, and no longer by an earlier one."""
     # A report restates the approval: perhaps one that it left on just as that was moved or revoked.
-    if effect in (Effect.APPROVED, Effect.MOVED, Effect.REPORTED):
+    if kind in (*GIVES_TAKEOFF, "reported"):
         return True
-    if life.approved is not None or effect in (Effect.ALERTED, Effect.LANDED):
+    if life.approved is not None or kind in ("alerted", "cleared", "landed"):
         return False  # Whatever becomes of an amendment, the approval stands or was flown.
-    if effect is Effect.REJECTED and before.approved is None:
+    if kind == "rejected" and before.approved is None:
         return old is None or old.status in ("queued", "rejected")
     return True

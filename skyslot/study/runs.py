@@ -10,8 +10,8 @@ from skyslot.replay import in_process as replay
 from skyslot.replay.in_process import Received
 from skyslot.replay.summary import Summary
 from skyslot_schemas.decisions import DeadLetter
-from skyslot_schemas.lifecycle import Identity
 from skyslot_schemas.settings import Airspace
+from skyslot_stream.projection.plans import Identity
 
 
 class Fate(NamedTuple):

@@ -12,18 +12,18 @@ from skyslot_schemas.base import rfc3339
 from skyslot_schemas.decisions import Decision
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.requests import Request
-from skyslot_stream.gateway.access import ReadAccess
 from skyslot_stream.gateway.approvals import Approvals
 from skyslot_stream.gateway.feed import DecisionFeed
-from skyslot_stream.gateway.history import PlanHistory, PlanQuery, Progress
 from skyslot_stream.gateway.listener import Listener
-from skyslot_stream.gateway.listing import Listing
 from skyslot_stream.gateway.publisher import Publisher
-from skyslot_stream.gateway.status import PlanStatus
 from skyslot_stream.gateway.tickets import Answer, Ticket, Tickets
 from skyslot_stream.kafka.connection import Connection
 from skyslot_stream.kafka.log import PATIENCE_S, Log
 from skyslot_stream.kafka.topics import Topics
+from skyslot_stream.projection.access import ReadAccess
+from skyslot_stream.projection.clock import ReadTime
+from skyslot_stream.projection.listing import Listing
+from skyslot_stream.projection.status import PlanQuery, PlanStatus, Statuses
 
 # With no time-out given: how long the service may be silent, and be late with a window.
 SILENCE_S = 60
@@ -58,19 +58,18 @@ class NoAnswer(SkyslotError, TimeoutError):
 class Gateway:
     """A connection to a running service, for `async with`.
 
-    A long-lived one is `indexed`: see `PlanHistory`.
+    A worker's own gateway is given the worker's `trusted` time.
     """
 
-    def __init__(self, connection: Connection, *, indexed: bool = False) -> None:
-        self._indexed = indexed
+    def __init__(self, connection: Connection, trusted: ReadTime | None = None) -> None:
         self._log = Log(connection)
         self._access = ReadAccess(self._log, Topics(connection.prefix))
         self._tickets = Tickets()
         self._publisher = Publisher(connection, self._log)
         self._listener = Listener(connection, self._log, self._access, self._tickets)
-        self._histories: dict[str, PlanHistory] = {}
         self._feeds: dict[str, DecisionFeed] = {}
-        self.listing = Listing(self._log, self._access)
+        self.statuses = Statuses(self._log, self._access, trusted)
+        self.listing = Listing(self._log, self._access, self.statuses, trusted)
 
     async def __aenter__(self) -> Self:
         await self._log.__aenter__()
@@ -79,22 +78,17 @@ class Gateway:
     async def __aexit__(self, *_: object) -> None:
         self._tickets.fail_all(SkyslotError("the connection was closed"))
         await asyncio.gather(self._listener.stop(), self._publisher.close())
+        self.statuses.close()
         await self._log.__aexit__()
 
-    async def history(self, operator_id: str | None) -> PlanHistory:
-        """The search of the topic in which this user can read the operator's decisions."""
-        topic = await self._access.decisions_topic(operator_id)
-        unread = PlanHistory(self._log, topic, indexed=self._indexed)
-        return self._histories.setdefault(topic, unread)
-
     async def feed(self, operator_id: str) -> DecisionFeed:
-        """The pages of that topic."""
+        """The pages of the topic in which this user can read the operator's decisions."""
         topic = await self._access.decisions_topic(operator_id)
         return self._feeds.setdefault(topic, DecisionFeed(self._log, topic))
 
-    async def status(self, query: PlanQuery, progress: Progress | None = None) -> PlanStatus | None:
+    async def status(self, query: PlanQuery) -> PlanStatus | None:
         """Of the plans that fit, the one that changed last."""
-        return await (await self.history(query.operator_id)).latest(query, progress)
+        return await self.statuses.latest(query)
 
     def watch_estimates(self, on_estimate: Callable[[Decision], None]) -> None:
         """From now on, tells of each estimate for a plan whose answer this gateway awaits."""

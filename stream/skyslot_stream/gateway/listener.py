@@ -9,12 +9,12 @@ from pydantic import ValidationError
 
 from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.errors import SkyslotError
-from skyslot_stream.gateway.access import ReadAccess
 from skyslot_stream.gateway.tickets import Tickets
 from skyslot_stream.kafka.connection import Connection
 from skyslot_stream.kafka.log import Log
 from skyslot_stream.kafka.reading import open_consumer
 from skyslot_stream.kafka.topics import Topics
+from skyslot_stream.projection.access import ReadAccess
 
 
 class Listener:

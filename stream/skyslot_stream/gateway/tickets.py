@@ -6,9 +6,9 @@ from typing import TypeAlias
 
 from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.errors import InvalidRequest
-from skyslot_schemas.lifecycle import Life
 from skyslot_schemas.requests import Migration, OperatorRequest, Plan, Report, Request
 from skyslot_stream.gateway.approvals import Approvals
+from skyslot_stream.projection.plans import Life
 
 Answer: TypeAlias = Decision | DeadLetter
 

@@ -20,8 +20,6 @@ from skyslot_schemas.plan_state import PlanState
 from skyslot_schemas.requests import Cancel, Geofence, LiftGeofence, Plan, Report
 from skyslot_stream.gateway.feed import CURSOR_PATTERN, DecisionPage
 from skyslot_stream.gateway.gateway import Gateway, NoAnswer
-from skyslot_stream.gateway.history import PlanQuery
-from skyslot_stream.gateway.status import PlanStatus
 from skyslot_stream.gateway.tickets import as_error
 from skyslot_stream.http.access import Access, AccessDenied, Role
 from skyslot_stream.http.api_limits import BYTES_A_REQUEST, RateLimit, read_body
@@ -34,6 +32,8 @@ from skyslot_stream.http.api_listings import (
     plan_page,
 )
 from skyslot_stream.kafka.connection import Connection
+from skyslot_stream.projection.clock import ReadTime
+from skyslot_stream.projection.status import PlanQuery, PlanStatus
 
 T = TypeVar("T", bound=requests.BaseRequest)
 _ID: dict[str, Any] = {"min_length": 1, "max_length": MAX_ID_LENGTH}
@@ -82,7 +82,10 @@ class Pending(Output):
 class Api:
     """The handlers of the routes. Kafka is first reached when one is called."""
 
-    def __init__(self, connection: Connection, access: Access, rate_per_s: float) -> None:
+    def __init__(
+        self, connection: Connection, access: Access, rate_per_s: float, trusted: ReadTime
+    ) -> None:
+        self._trusted = trusted
         self._connection = connection
         self._access = access
         self._rate = RateLimit(rate_per_s)
@@ -251,7 +254,7 @@ class Api:
     async def _opened(self) -> Gateway:
         async with self._opening:
             if self._gateway is None:
-                gateway = Gateway(self._connection, indexed=True)
+                gateway = Gateway(self._connection, self._trusted)
                 self._gateway = await self._stack.enter_async_context(gateway)
             return self._gateway
 

@@ -12,8 +12,8 @@ from skyslot_schemas.base import Output
 from skyslot_schemas.errors import InvalidRequest
 from skyslot_schemas.requests import Geofence
 from skyslot_schemas.settings import Airspace
-from skyslot_stream.gateway.listing import START, Listing, Place
-from skyslot_stream.gateway.status import PlanStatus
+from skyslot_stream.projection.listing import START, Listing, Place
+from skyslot_stream.projection.status import PlanStatus
 
 T = TypeVar("T", bound=BaseModel)
 # A page ends with the item that takes it past this.

@@ -11,6 +11,7 @@ from skyslot_stream.http.access import Access
 from skyslot_stream.http.api import Api, Pending
 from skyslot_stream.http.api_errors import ErrorRoute, problems
 from skyslot_stream.kafka.connection import Connection
+from skyslot_stream.projection.clock import ReadTime
 
 _ANSWERS: dict[int | str, dict[str, Any]] = {
     200: {"model": Decision, "description": "The decision. Only `standing` may be flown."},
@@ -18,9 +19,11 @@ _ANSWERS: dict[int | str, dict[str, Any]] = {
 }
 
 
-def router(connection: Connection, access: Access, rate_per_s: float) -> APIRouter:
+def router(
+    connection: Connection, access: Access, rate_per_s: float, trusted: ReadTime
+) -> APIRouter:
     """The routes under /v1, grouped by who may call them."""
-    api = Api(connection, access, rate_per_s)
+    api = Api(connection, access, rate_per_s, trusted)
     # HTTPBearer only tells OpenAPI about the token; the `admit` dependencies check it.
     scheme = [Depends(HTTPBearer(auto_error=False))] if access.needs_token else []
     routes = APIRouter(

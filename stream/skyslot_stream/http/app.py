@@ -20,6 +20,7 @@ from skyslot_stream.http.connections import connection_limit, limited_protocol
 from skyslot_stream.runtime.options import WorkerOptions
 from skyslot_stream.runtime.tasks import run_loop, until_one_ends
 from skyslot_stream.runtime.worker import Worker
+from skyslot_stream.state.worker_time import WorkerTime
 from skyslot_stream.view.tiles import Tiles
 
 
@@ -53,8 +54,9 @@ def build_app(
 ) -> FastAPI:
     """The page, the API, the metrics and the health checks as one application."""
     app = FastAPI(title="Skyslot", version=version("skyslot"), docs_url=None, redoc_url=None)
-    app.include_router(page.router(worker, access, tiles))
-    app.include_router(api_routes.router(worker.options.connection, access, rate_per_s))
+    trusted = WorkerTime(worker.options.connection).now
+    app.include_router(page.router(worker, access, trusted, tiles))
+    app.include_router(api_routes.router(worker.options.connection, access, rate_per_s, trusted))
     api_routes.describe(app)
     for status in (404, 405):
         app.exception_handler(status)(unrouted)

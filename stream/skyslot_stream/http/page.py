@@ -13,6 +13,7 @@ from fastapi.routing import APIRoute
 
 from skyslot_schemas.errors import SkyslotError
 from skyslot_stream.http.access import Access, AccessDenied
+from skyslot_stream.projection.clock import ReadTime
 from skyslot_stream.runtime.worker import Worker
 from skyslot_stream.view.document import (
     LIBRARY_PATH,
@@ -58,7 +59,9 @@ def _html(document: Document, status: int = 200) -> Response:
     return HTMLResponse(document.html, status, _HEADERS | {"Content-Security-Policy": policy})
 
 
-def router(worker: Worker, access: Access, tiles: Tiles | None = None) -> APIRouter:
+def router(
+    worker: Worker, access: Access, trusted: ReadTime, tiles: Tiles | None = None
+) -> APIRouter:
     """The page, its chart library and its updates, for those who may view them."""
     feed = ViewFeed(worker.options.connection)
     document = cache(live_page)
@@ -97,7 +100,8 @@ def router(worker: Worker, access: Access, tiles: Tiles | None = None) -> APIRou
         if chosen is None:
             raise AccessDenied(404, "unknown_airspace", "the service has no such airspace")
         try:
-            body = await feed.ask(Question(chosen, list(airspaces), cursor, generation))
+            question = Question(chosen, list(airspaces), await trusted(), cursor, generation)
+            body = await feed.ask(question)
         except SkyslotError as error:
             raise AccessDenied(503, "unavailable", str(error)) from None
         headers = _HEADERS | {"Content-Encoding": "gzip"}

@@ -80,9 +80,10 @@ class Writer:
 
     async def now(self, appended_at: float = 0) -> float:
         """The time to decide by: `TrustedTime.checked`, against this partition's leader."""
-        return await self._clock.checked(self._read_broker_time, appended_at)
+        return await self._clock.checked(self.read_broker_time, appended_at)
 
-    async def _read_broker_time(self) -> float:
+    async def read_broker_time(self) -> float:
+        """Commits an empty record, and returns the time with which the broker marks that."""
         async with self._in_transaction:
             end = await self._commit_barrier()
             async with asyncio.timeout(_STEP_S):
@@ -138,12 +139,15 @@ class Writer:
 
 @asynccontextmanager
 async def take_over(
-    connection: Connection, partition: int, clock: TrustedTime | None = None
+    connection: Connection, partition: int, clock: TrustedTime | None = None, name: str = ""
 ) -> AsyncIterator[Writer]:
-    """A new writer. It fences the last one, whose open transaction the broker aborts."""
+    """A new writer. It fences the last one, whose open transaction the broker aborts.
+
+    One with a `name` is not the partition's writer, and fences only writers of that name.
+    """
     producer = Producer(
         client_id="skyslot",
-        transactional_id=Topics(connection.prefix).writer_id(partition),
+        transactional_id=Topics(connection.prefix).writer_id(partition) + name,
         max_batch_size=BATCH_BYTES,
         retry_backoff_ms=50,
         transaction_timeout_ms=TRANSACTION_TIMEOUT_S * 1000,

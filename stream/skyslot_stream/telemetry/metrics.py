@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, get_args
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Metric, generate_latest
 
 from skyslot_schemas.decisions import Decision, Method, Status
-from skyslot_schemas.lifecycle import Effect, effect_of
 from skyslot_schemas.limits import MAX_ALTERNATIVES
 
 if TYPE_CHECKING:
@@ -122,17 +121,19 @@ class Metrics:
                 metric.labels(name, value)
 
     def count_decision(self, decision: Decision, published_at: float) -> None:
-        name, effect = decision.airspace, effect_of(decision)
+        name, kind = decision.airspace, decision.kind
         self._series(self._decisions, name, decision.status, decision.method).inc()
-        if effect in (Effect.APPROVED, Effect.MOVED) and decision.delay_s is not None:
+        if decision.repeat:
+            return
+        if kind in ("approved", "moved", "restored") and decision.delay_s is not None:
             self._series(self._delay, name).observe(decision.delay_s)
-        if effect is Effect.APPROVED:
+        if kind == "approved" and decision.request_type == "plan":
             self._count_approval(decision, published_at)
-        elif effect in (Effect.REPORTED, Effect.LANDED):
+        elif kind in ("reported", "landed"):
             self._reports.labels(name, decision.event).inc()
-        elif effect is Effect.ALERTED and decision.reason is not None:
+        elif kind == "alerted" and decision.reason is not None:
             self._alerts.labels(name, decision.reason.code).inc()
-        elif effect is Effect.QUEUED and decision.changes_estimate:
+        elif kind == "estimated" and decision.changes_estimate:
             self._estimate_changes.labels(name).inc()
 
     def _count_approval(self, approval: Decision, published_at: float) -> None:

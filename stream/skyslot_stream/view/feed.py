@@ -17,11 +17,13 @@ _ANSWER_S = 120
 class Question:
     """A page's request for what has changed in an airspace since `cursor`.
 
-    The cursor counts only in the `generation` of Kafka's data that it came from.
+    `now` is the worker's trusted time. The cursor counts only in the `generation` of Kafka's data
+    that it came from.
     """
 
     airspace: Airspace
     airspaces: list[str]
+    now: float
     cursor: int | None
     generation: str | None = None
 

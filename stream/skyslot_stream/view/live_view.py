@@ -67,6 +67,9 @@ class LiveView:
             entry = _Entry(offset, flight, None if flight.decide_at else over_at)
         self._entries[key] = entry
 
+    def clear(self) -> None:
+        self._entries.clear()
+
     def forget(self, now: float) -> None:
         """Drops what has been over for longer than the page looks back."""
         self._entries = {

@@ -3,156 +3,128 @@
 import asyncio
 import gzip
 import os
-import time
 import zlib
 from collections import Counter
-from collections.abc import Callable
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, aclosing
 from dataclasses import replace
 
-from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
-from aiokafka.errors import KafkaError
+from aiokafka import ConsumerRecord
 
 from skyslot_schemas.errors import SkyslotError
 from skyslot_stream.kafka.connection import Connection
-from skyslot_stream.kafka.reading import open_consumer, read_until
+from skyslot_stream.kafka.log import Log
 from skyslot_stream.kafka.topics import CATALOGUE_PARTITION, Topics, table_partition
+from skyslot_stream.projection.table import LatestValues, TableFollower
 from skyslot_stream.runtime.processes import Parent
 from skyslot_stream.runtime.tasks import run_loop
-from skyslot_stream.state.catalogue import read_catalogue
+from skyslot_stream.state.catalogue import CATALOGUE_KEY, Catalogue
 from skyslot_stream.telemetry.logs import configure_logs
 from skyslot_stream.view.feed import Question
 from skyslot_stream.view.live_view import HISTORY_S, LiveView
 
 _READ_S = 2
-_KAFKA_S = 15
+_KAFKA_S = 20
 _FORGET_EVERY_S = 60
 
 
-class _Follower:
-    """One airspace's live view, and the place that it has reached in the occupancy topic.
+class _Service:
+    """The live views of a service's airspaces, for one generation of Kafka's data."""
 
-    It also counts the recent dead letters, by the minute in which they were written.
-    """
-
-    def __init__(
-        self, view: LiveView, consumer: AIOKafkaConsumer, topics: Topics, partition: int
-    ) -> None:
-        self.view = view
-        self.closing = AsyncExitStack()
-        self._consumer = consumer
-        self._table = TopicPartition(topics.occupancy, partition)
-        self._catalogue = TopicPartition(topics.occupancy, CATALOGUE_PARTITION)
-        self._letters = TopicPartition(topics.dead_letters, 0)
+    def __init__(self, log: Log, topics: Topics, generation: str) -> None:
+        self.generation = generation
+        self._log = log
+        self._topics = topics
+        self._catalogue = LatestValues(log, CATALOGUE_KEY)
+        self._views: dict[str, tuple[LiveView, TableFollower]] = {}
         self._letters_by_minute: Counter[int] = Counter()
-        self._generation: str | None = None
+        self._next_letter = 0
         self._forgot_at = 0.0
-
-    async def start(self) -> None:
-        """Goes to the start of the table, and to the oldest dead letter that the page covers."""
-        self._consumer.assign([self._table, self._letters])
-        self._generation = await self._read_generation()
-        since_ms = round((time.time() - HISTORY_S) * 1000)
-        end = (await self._consumer.end_offsets([self._letters]))[self._letters]
-        oldest = (await self._consumer.offsets_for_times({self._letters: since_ms}))[self._letters]
-        self._consumer.seek(self._letters, oldest.offset if oldest else end)
-
-    async def is_current(self) -> bool:
-        """Whether Kafka still holds the data that it has been reading."""
-        async with asyncio.timeout(_KAFKA_S):
-            read_to = await self._consumer.position(self._table)
-            end = (await self._consumer.end_offsets([self._table]))[self._table]
-            return read_to <= end and await self._read_generation() == self._generation
 
     async def answer(self, question: Question) -> bytes:
         """The update asked for, as gzipped JSON, after reading on for a few seconds at most."""
-        read_to, end = await self._read_on(self._table, self._apply)
-        await self._read_on(self._letters, self._count_letter)
-        now = time.time()
-        if read_to < end or now - self._forgot_at > _FORGET_EVERY_S:
+        airspace, now = question.airspace, question.now
+        view, follower = self._view_of(question)
+        partition = await self._partition_of(airspace.name)
+        await follower.follow(self._topics.occupancy, slice(partition, partition + 1), _READ_S)
+        [span] = follower.spans
+        read_to = follower.next_offsets[span.partition]
+        if read_to < span.stop or now - self._forgot_at > _FORGET_EVERY_S:
             self._forgot_at = now
-            self.view.forget(now)
-            for minute in [each for each in self._letters_by_minute if each * 60 < now - HISTORY_S]:
-                del self._letters_by_minute[minute]
-        cursor = question.cursor if question.generation == self._generation else None
+            for each, _ in self._views.values():
+                each.forget(now)
+        generation = f"{self.generation}-{zlib.crc32(airspace.model_dump_json().encode())}"
+        cursor = question.cursor if question.generation == generation else None
         update = replace(
-            self.view.update(cursor, read_to, end, question.airspaces, now),
-            generation=self._generation,
-            dead_letters=self._letters_by_minute.total(),
+            view.update(cursor, read_to, span.stop, question.airspaces, now),
+            generation=generation,
+            dead_letters=await self._count_dead_letters(now),
         )
         return gzip.compress(update.to_json(), compresslevel=1)
 
-    async def _read_generation(self) -> str:
-        """What tells this data from any other: the time of the catalogue's oldest record.
+    def _view_of(self, question: Question) -> tuple[LiveView, TableFollower]:
+        """The airspace's view, which starts afresh when its settings have changed."""
+        airspace = question.airspace
+        if airspace.name not in self._views or self._views[airspace.name][0].airspace != airspace:
+            view = LiveView(airspace)
 
-        The settings count too. Compaction changes it now and then, at the cost of a fresh start.
-        """
-        oldest = (await self._consumer.offsets_for_times({self._catalogue: 0}))[self._catalogue]
-        settings = zlib.crc32(self.view.airspace.model_dump_json().encode())
-        return f"{oldest.timestamp if oldest else 0}-{settings}"
+            def take(record: ConsumerRecord) -> None:
+                view.apply(record.key, record.value, record.offset, record.timestamp / 1000)
 
-    async def _read_on(
-        self, place: TopicPartition, take: Callable[[ConsumerRecord], None]
-    ) -> tuple[int, int]:
-        """Reads a partition for a while, and returns the offset reached and that of its end."""
-        clock = asyncio.get_running_loop().time
-        async with asyncio.timeout(_KAFKA_S) as patience:
-            ends = await self._consumer.end_offsets([place])
-            enough_at = clock() + _READ_S
-            async for records in read_until(self._consumer, ends):
-                for each in records:
-                    take(each)
-                patience.reschedule(clock() + _KAFKA_S)
-                if clock() > enough_at:
-                    break
-            read_to = await self._consumer.position(place)
-        return read_to, max(read_to, ends[place])
+            self._views[airspace.name] = view, TableFollower(self._log, take, view.clear)
+        return self._views[airspace.name]
 
-    def _apply(self, record: ConsumerRecord) -> None:
-        self.view.apply(record.key, record.value, record.offset, record.timestamp / 1000)
-
-    def _count_letter(self, record: ConsumerRecord) -> None:
-        self._letters_by_minute[record.timestamp // 60_000] += 1
-
-
-async def _open(connection: Connection, question: Question) -> _Follower:
-    """A follower at the start of the partition that holds the question's airspace."""
-    async with asyncio.timeout(_KAFKA_S), AsyncExitStack() as stack:
-        catalogue = await read_catalogue(connection)
-        if question.airspace.name not in catalogue.placements:
+    async def _partition_of(self, name: str) -> int:
+        only = slice(CATALOGUE_PARTITION, CATALOGUE_PARTITION + 1)
+        value = (await self._catalogue.read(self._topics.occupancy, only)).get(CATALOGUE_KEY)
+        if value is None or name not in (catalogue := Catalogue.load(value)).placements:
             raise SkyslotError("the service is still starting")
-        partition = table_partition(catalogue.partition_of(question.airspace.name))
-        # Offsets are asked for on the connection that fetches, so behind any fetch that is waiting.
-        consumer = await stack.enter_async_context(open_consumer(connection, fetch_max_wait_ms=100))
-        topics = Topics(connection.prefix)
-        follower = _Follower(LiveView(question.airspace), consumer, topics, partition)
-        await follower.start()
-        follower.closing = stack.pop_all()
-        return follower
+        return table_partition(catalogue.partition_of(name))
+
+    async def _count_dead_letters(self, now: float) -> int:
+        """The dead letters of the time that the page covers, counted by the minute."""
+        span, since = (await self._log.spans(self._topics.dead_letters))[0], now - HISTORY_S
+        start = max(self._next_letter, await self._log.offset_at(span, since))
+        async for record in self._log.read(replace(span, start=start)):
+            self._letters_by_minute[record.timestamp // 60_000] += 1
+            self._next_letter = record.offset + 1
+        self._next_letter = span.stop
+        for minute in [each for each in self._letters_by_minute if each * 60 < since]:
+            del self._letters_by_minute[minute]
+        return self._letters_by_minute.total()
+
+
+async def _read_generation(log: Log, topics: Topics) -> str:
+    """What tells Kafka's present data from any other: the time of the oldest catalogue record.
+
+    Compaction changes it now and then, at the cost of a fresh start.
+    """
+    span = (await log.spans(topics.occupancy))[CATALOGUE_PARTITION]
+    async with aclosing(log.read(span, fetch_bytes=1)) as records:
+        async for record in records:
+            if record.key == CATALOGUE_KEY:
+                return str(record.timestamp)
+    return ""
 
 
 async def _serve(parent: Parent, connection: Connection) -> None:
     """Answers the worker's questions in turn, each with an update or an error."""
-    followers: dict[str, _Follower] = {}
-    while True:
-        question: Question = await asyncio.to_thread(parent.receive)
-        name = question.airspace.name
-        try:
-            known = followers.get(name)
-            if known and not (
-                known.view.airspace == question.airspace and await known.is_current()
-            ):
-                await followers.pop(name).closing.aclose()
-            if name not in followers:
-                followers[name] = await _open(connection, question)
-            parent.send(await followers[name].answer(question))
-        except (KafkaError, TimeoutError):
-            parent.send(SkyslotError("Kafka does not answer"))
-        except SkyslotError as error:
-            # Part of a batch may be unread, so this view can never be whole.
-            if name in followers:
-                await followers.pop(name).closing.aclose()
-            parent.send(SkyslotError(str(error)))
+    topics = Topics(connection.prefix)
+    log: Log | None = None
+    service: _Service | None = None
+    async with AsyncExitStack() as stack:
+        while True:
+            question: Question = await asyncio.to_thread(parent.receive)
+            try:
+                async with asyncio.timeout(_KAFKA_S):
+                    log = log or await stack.enter_async_context(Log(connection))
+                    generation = await _read_generation(log, topics)
+                    if service is None or service.generation != generation:
+                        service = _Service(log, topics, generation)
+                    parent.send(await service.answer(question))
+            except TimeoutError:
+                parent.send(SkyslotError("Kafka does not answer"))
+            except SkyslotError as error:
+                parent.send(SkyslotError(str(error)))
 
 
 def main() -> None:

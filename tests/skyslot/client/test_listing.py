@@ -3,8 +3,8 @@
 import pytest
 
 from skyslot import InvalidRequest, LiftGeofence
-from skyslot_stream.gateway.access import ReadAccess
 from skyslot_stream.gateway.gateway import Gateway
+from skyslot_stream.projection.access import ReadAccess
 
 
 async def collect(items):
@@ -18,7 +18,9 @@ async def test_live_plans_are_the_same_from_the_table_and_from_decisions(client,
     client.submit(desk.plan("B", -7200, revision=2))
     async with Gateway(desk.connection) as gateway:
         listing = gateway.listing
-        monkeypatch.setattr(listing, "_decided", None)  # Not even a first call reads decisions.
+        monkeypatch.setattr(
+            gateway.statuses, "live", None
+        )  # Not even a first call reads decisions.
         assert [each.plan_id for each in await collect(listing.plans(desk.operator))] == ["B"]
         client.submit(desk.plan("A"))
         await gateway.answer(await gateway.send(desk.plan("Q", airspace="never")), final=False)

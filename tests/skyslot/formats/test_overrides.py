@@ -12,8 +12,8 @@ def test_takeoff_moves_a_plans_alternatives_and_deadline_with_it(one):
     assert (moved.arrive_by, moved.alternatives[0].cost_s) == (at(4200), 5)
 
 
-def test_options_add_no_field_that_an_earlier_service_would_refuse(one):
+def test_options_add_only_their_own_fields(one):
     plan = one([volume(60, 90)], takeoff=T0, priority=3)
     assert json.loads(plan.to_json()).keys() == {
-        *("type", "operator_id", "plan_id", "revision", "priority", "takeoff", "operation")
+        *("type", "operator_id", "plan_id", "priority", "takeoff", "operation")
     }

@@ -9,6 +9,7 @@ from skyslot.broker.ports import free_port
 from skyslot_stream.http import api_routes
 from skyslot_stream.http.access import Access, AccessDenied, load_tokens
 from skyslot_stream.http.api_limits import RateLimit
+from skyslot_stream.state.worker_time import WorkerTime
 
 SECRET, OTHER, VIEWER = "secret-0123456789", "other-0123456789ab", "viewer-0123456789"
 TOKENS = f'[operators]\na = ["{SECRET}"]\nb = "{OTHER}"\n[viewers]\nc = "{VIEWER}"\n'
@@ -19,8 +20,9 @@ ADMITTED = "invalid_json"
 
 def site(tokens=(), host="127.0.0.1", rate_per_s=100):
     app, access = FastAPI(), Access(tokens, host)
+    connection = Connection(f"127.0.0.1:{free_port()}")
     app.include_router(
-        api_routes.router(Connection(f"127.0.0.1:{free_port()}"), access, rate_per_s)
+        api_routes.router(connection, access, rate_per_s, WorkerTime(connection).now)
     )
     app.get("/", dependencies=[Depends(access.require_viewer)])(lambda: "flights")
     return httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url="http://localhost:8080")

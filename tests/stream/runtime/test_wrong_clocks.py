@@ -46,8 +46,17 @@ def test_a_wrong_wall_clock_changes_no_answer(serve, outside, tmp_path):
     [amendment] = [each for each in outside.read("decisions") if each["revision"] == 2]
     assert amendment["reason"]["code"] == "already_departed"
 
+    # HTTP and the page go by the trusted time too.
+    brief = plan("brief", 15, takeoff=datetime.now(UTC).isoformat())
+    brief["operation"] = {"kind": "cells", "cells": [[15, 15, 0, 0, 1]]}
+    ends_at = datetime.fromisoformat(outside.ask(brief)[0]["standing"]["ends_at"])
+    wait_until(lambda: datetime.now(UTC) > ends_at + timedelta(seconds=1))
+    over = service.get("/v1/plans/brief?operator_id=" + brief["operator_id"]).json()
+    assert (over["state"], over["standing"]) == ("ended", None)
     set_clock(YEAR)
     await_skew(YEAR)
+    page = service.get("/view/updates").json()
+    assert "first" in [each["plan_id"] for each in page["flights"]]
     assert outside.ask(plan("second", 0))[0]["delay_s"] == SLOT_S
     for topic in ("requests", "decisions"):
         records = wait_until(lambda topic=topic: outside.records(topic), topic)

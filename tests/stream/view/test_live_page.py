@@ -141,7 +141,7 @@ def test_a_feed_outside_the_worker_goes_on_from_its_cursor_and_ends_when_idle(se
         feed = ViewFeed(connection, idle_s=0.2)
         try:
             served = (await read_catalogue(connection)).airspaces[TOWN]
-            answer = await feed.ask(Question(served, [TOWN], cursor, generation))
+            answer = await feed.ask(Question(served, [TOWN], time.time(), cursor, generation))
             pid = feed.pid
             while feed.pid:
                 await asyncio.sleep(0.05)
@@ -184,7 +184,9 @@ def test_a_cursor_into_other_kafka_data_starts_over_although_that_data_is_longer
         async with asyncio.timeout(120):
             while True:
                 with contextlib.suppress(SkyslotError):  # Its client may know the old leaders.
-                    answer = await feed.ask(Question(AIRSPACE, [TOWN], cursor, generation))
+                    answer = await feed.ask(
+                        Question(AIRSPACE, [TOWN], time.time(), cursor, generation)
+                    )
                     update = json.loads(gzip.decompress(answer))
                     if not update["more"]:
                         return update
@@ -211,9 +213,9 @@ def test_missing_topics_are_named(connection):
     async def ask():
         feed = ViewFeed(Connection(connection.broker, "absent"))
         try:
-            await feed.ask(Question(AIRSPACE, [TOWN], None))
+            await feed.ask(Question(AIRSPACE, [TOWN], time.time(), None))
         finally:
             feed.close()
 
-    with pytest.raises(SkyslotError, match=r"absent\.occupancy does not exist"):
+    with pytest.raises(SkyslotError, match=r"has no topic absent\.occupancy"):
         in_own_loop(ask())

@@ -1,16 +1,14 @@
 from skyslot_resolver.engine import Engine
-from skyslot_stream.gateway.status import StatusBuilder
+from skyslot_stream.projection.plans import Decided, plan_logs
+from skyslot_stream.projection.status import status_of_log
 from tests.builders import EPOCH, airspace, at, geofence, plan
 
 
 def status_after(*requests, now_s=0, **settings):
-    engine, builder = Engine(airspace(**settings)), StatusBuilder()
+    engine = Engine(airspace(**settings))
     decisions = [each for request in requests for each in engine.handle(request, EPOCH, EPOCH)]
-    for decision in reversed(decisions):
-        if decision.plan_id == "a":
-            builder.add_older(decision, is_immediate=True)
-    assert builder.complete
-    return builder.status(at(now_s))
+    [log] = plan_logs(Decided(each) for each in decisions if each.plan_id == "a")
+    return status_of_log(log, at(now_s))
 
 
 def test_an_estimate_that_another_request_moved_hides_no_higher_revision():

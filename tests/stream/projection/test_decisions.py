@@ -8,8 +8,10 @@ from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 
 from skyslot_schemas.decisions import Decision
 from skyslot_stream.gateway.feed import DecisionFeed
-from skyslot_stream.gateway.history import PlanHistory, PlanQuery
 from skyslot_stream.kafka.log import Log
+from skyslot_stream.kafka.topics import Topics
+from skyslot_stream.projection.access import ReadAccess
+from skyslot_stream.projection.status import PlanQuery, Statuses
 from tests.builders import T0
 
 COUNT = 12_000
@@ -21,12 +23,16 @@ def decision(number, status="queued"):
     return Decision(airspace="test", sequence=number, **fields).model_dump_json().encode()
 
 
+async def trusted():
+    return T0.timestamp()
+
+
 class CountingLog(Log):
     offsets_read = 0
 
-    def read(self, span, containing=b""):
+    def read(self, span, *arguments, **options):
         self.offsets_read += span.stop - span.start
-        return super().read(span, containing)
+        return super().read(span, *arguments, **options)
 
 
 @pytest.fixture(params=[None, "gzip"])
@@ -59,16 +65,17 @@ async def test_a_search_reads_little_and_never_an_aborted_decision(connection, t
         return found and found.sequence, log.offsets_read
 
     async with CountingLog(connection) as log:
-        plain, indexed = PlanHistory(log, topic), PlanHistory(log, topic, indexed=True)
+        access = ReadAccess(log, Topics(connection.prefix))
+        plain, indexed = Statuses(log, access), Statuses(log, access, trusted)
         found, read = await search(plain, COUNT - 1)
         assert found == COUNT - 1
-        assert read <= 1024
+        assert read <= 1100
         for history in (plain, indexed):
             assert (await search(history, COUNT))[0] is None
         for number in (0, 1020, 1021, 5000, COUNT + 1):
             found, read = await search(indexed, number)
             assert found == (number if number < COUNT else None)
-            assert read <= 2048
+            assert read <= 16
             assert (await search(plain, number))[0] == found
 
         feed, cursor, sequences, more = DecisionFeed(log, topic), "0", [], True

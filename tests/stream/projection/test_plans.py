@@ -1,17 +1,9 @@
-"""The reducer, fed by the engine's own decisions."""
+"""What the engine's own decisions add up to."""
 
 import pytest
 
 from skyslot import resolve
-from skyslot_schemas.lifecycle import (
-    Effect,
-    Identity,
-    Life,
-    LivePlans,
-    PlanDecisions,
-    effect_of,
-    state_at,
-)
+from skyslot_stream.projection.plans import Life, state_at
 from tests.builders import airspace, at, cancel, geofence, plan, rectangle, report
 
 
@@ -21,7 +13,7 @@ def decisions(*timed, **settings):
 
 
 def story(*timed, has_state=True, **settings):
-    """After each decision that changed the plan: the effect, the state, and the live revisions.
+    """After each decision that changed the plan: its kind, the state, and the live revisions.
 
     Unless `has_state`, the decisions are as the first release wrote them, with no `state`.
     """
@@ -30,7 +22,7 @@ def story(*timed, has_state=True, **settings):
         read = decision if has_state else decision.model_copy(update={"state": None})
         before, life = life, life.after(read)
         if life is not before:
-            steps.append((effect_of(decision), life.state, life.approved, life.waiting))
+            steps.append((decision.kind, life.state, life.approved, life.waiting))
     return steps
 
 
@@ -42,11 +34,11 @@ def test_an_approval_stands_while_an_amendment_waits_and_is_withdrawn():
         (90, cancel("a")),
         mode="batch",
     ) == [
-        (Effect.QUEUED, "queued", None, 1),
-        (Effect.APPROVED, "approved", 1, None),
-        (Effect.QUEUED, "approved", 1, 2),
-        (Effect.CANCELLED, "approved", 1, None),
-        (Effect.CANCELLED, "cancelled", None, None),
+        ("queued", "queued", None, 1),
+        ("approved", "approved", 1, None),
+        ("queued", "approved", 1, 2),
+        ("cancelled", "approved", 1, None),
+        ("cancelled", "cancelled", None, None),
     ]
 
 
@@ -58,10 +50,10 @@ def test_a_provisional_plan_waits_through_its_estimates_and_a_refused_amendment(
         (21, report("a", "departed")),
         mode="rolling",
     ) == [
-        (Effect.QUEUED, "provisional", None, 1),
-        (Effect.QUEUED, "provisional", None, 1),
-        (Effect.REJECTED, "provisional", None, 1),
-        (Effect.APPROVED, "approved", 1, None),
+        ("estimated", "provisional", None, 1),
+        ("estimated", "provisional", None, 1),
+        ("rejected", "provisional", None, 1),
+        ("approved", "approved", 1, None),
     ]
 
 
@@ -75,17 +67,17 @@ def test_reports_take_a_flight_from_departure_to_landing():
         (130, report("a", "landed")),
         (140, plan("a", 900, revision=2)),
     )[1:] == [
-        (Effect.REPORTED, "airborne", 1, None),
-        (Effect.REPORTED, "late", 1, None),
-        (Effect.REPORTED, "contingent", 1, None),
-        (Effect.LANDED, "landed", None, None),
-        (Effect.REJECTED, "landed", None, None),
+        ("reported", "airborne", 1, None),
+        ("reported", "late", 1, None),
+        ("reported", "contingent", 1, None),
+        ("landed", "landed", None, None),
+        ("rejected", "landed", None, None),
     ]
 
 
 def test_a_report_that_shows_a_flight_to_be_over_leaves_it_flown():
     early = report("a", "departed", at=at(10))
-    assert story((0, plan("a", 100)), (90, early))[1] == (Effect.REPORTED, "ended", 1, None)
+    assert story((0, plan("a", 100)), (90, early))[1] == ("reported", "ended", 1, None)
 
 
 def test_an_amendment_on_the_ground_gives_up_the_approval_even_if_refused():
@@ -93,19 +85,19 @@ def test_an_amendment_on_the_ground_gives_up_the_approval_even_if_refused():
         amendment = plan("a", takeoff_s, revision=2, on_ground=True)
         return story((0, plan("a", 100)), (110, amendment))[1:]
 
-    assert amended(200) == [(Effect.APPROVED, "approved", 2, None)]
+    assert amended(200) == [("approved", "approved", 2, None)]
     assert amended(0) == [
-        (Effect.GIVEN_UP, "cancelled", None, None),
-        (Effect.REJECTED, "rejected", None, None),
+        ("cancelled", "cancelled", None, None),
+        ("rejected", "rejected", None, None),
     ]
 
 
 def test_a_revoked_flight_that_has_left_after_all_is_approved_again():
     left = report("a", "departed", approved_takeoff=at(100))
     assert story((0, plan("a", 100)), (99, geofence()), (101, left))[1:] == [
-        (Effect.REVOKED, "revoked", None, None),
-        (Effect.REPORTED, "airborne", 1, None),
-        (Effect.ALERTED, "airborne", 1, None),
+        ("revoked", "revoked", None, None),
+        ("reported", "airborne", 1, None),
+        ("alerted", "airborne", 1, None),
     ]
 
 
@@ -133,46 +125,24 @@ def test_probes_resends_and_refused_cancellations_change_nothing():
         (3, plan("a", 901)),
         (4, plan("a", 0, type="probe")),
         (5, cancel("a", revision=7)),
-    ) == [(Effect.APPROVED, "approved", 1, None)]
+    ) == [("approved", "approved", 1, None)]
 
 
 def test_geofences_move_alert_and_revoke():
     assert story((0, plan("a", 100)), (1, geofence(end_s=200)), (2, geofence())) == [
-        (Effect.APPROVED, "approved", 1, None),
-        (Effect.MOVED, "approved", 1, None),
-        (Effect.REVOKED, "revoked", None, None),
+        ("approved", "approved", 1, None),
+        ("moved", "approved", 1, None),
+        ("revoked", "revoked", None, None),
     ]
-    assert story((0, plan("a", 100)), (110, geofence()))[1] == (Effect.ALERTED, "airborne", 1, None)
+    assert story((0, plan("a", 100)), (110, geofence()))[1] == ("alerted", "airborne", 1, None)
 
 
 def test_a_refused_amendment_leaves_a_flight_flown_and_a_queued_plan_queued():
     late = story((0, plan("a", 100)), (500, plan("a", 600, revision=2)))
-    assert late[1] == (Effect.REJECTED, "ended", 1, None)
+    assert late[1] == ("rejected", "ended", 1, None)
     early = story((0, plan("a", 900)), (20, plan("a", 0, revision=2)), mode="batch")
-    assert early[1] == (Effect.REJECTED, "queued", None, 1)
+    assert early[1] == ("rejected", "queued", None, 1)
 
 
 def test_a_cancellation_just_after_the_flights_end_still_cancels_it():
     assert story((0, plan("a", 100)), (150, cancel("a")))[1][1:] == ("cancelled", None, None)
-
-
-def test_an_approval_replaces_the_decisions_on_lower_revisions():
-    kept = PlanDecisions()
-    for decision in decisions(
-        (0, plan("a", 900)), (1, plan("a", 950, revision=2)), (20, plan("a", 0, revision=3))
-    ):
-        kept.add(decision)
-    assert {n: each.status for n, each in kept.by_revision.items()} == {
-        2: "approved",
-        3: "rejected",
-    }
-
-
-def test_finished_plans_are_swept_and_live_ones_kept():
-    ends = LivePlans(lambda ends_at, now: ends_at < now)
-    ends.put(Identity("test", "op", "long"), at(10_000), at(0))
-    for second in range(5000):
-        ends.put(Identity("test", "op", str(second)), at(second), at(second))
-    assert len(ends) <= 1024
-    ends.sweep(at(4999))
-    assert [each.plan_id for each in ends] == ["long", "4999"]
