@@ -151,6 +151,9 @@ class Decision(Output):
         default=None, description="The plan's notice, with an estimate and the approval after it."
     )
     event: str | None = Field(default=None, description="That of the report that it accepts.")
+    sent_to: list[str] | None = Field(
+        default=None, description="Every airspace that answers this request, if several do."
+    )
     renamed_from: str | None = Field(
         default=None,
         description="The airspace's old name, if the request or the last decision had that.",

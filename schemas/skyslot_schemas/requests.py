@@ -232,6 +232,9 @@ class Geofence(BaseRequest, Outline):
     metadata: dict[str, Any] | None = Field(None, description="Kept, and never read.")
     exempt_plans: Annotated[list[ExemptPlan], Field(fail_fast=True)] = []
     source: Id | None = Field(None, description="The name of the feed that it came from.")
+    only_here: StrictBool = Field(
+        False, description="Apply it only in `airspace`, and not in every one that it touches."
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -260,6 +263,7 @@ class LiftGeofence(BaseRequest):
 
     type: Literal["lift_geofence"] = "lift_geofence"
     geofence_id: Id
+    only_here: StrictBool = Field(False, description="Lift it only in `airspace`.")
 
 
 class Migration(BaseRequest):
