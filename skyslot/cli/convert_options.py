@@ -50,7 +50,12 @@ _OPTIONS: list[tuple[str, Any, str | None, str]] = [
     ("as_area", bool, None, "Reserve the area round a whole mission, in place of its route."),
     ("duration_s", float, "S", "How long an area is used."),
     ("as_geofence", bool, None, "Read GeoJSON, KML, CSV or ASTM areas as geofences, not flights."),
-    ("close_conditional", bool, None, "Close CONDITIONAL zones too."),
+    (
+        "close_conditional",
+        bool,
+        None,
+        "Whether CONDITIONAL zones are closed to all but those exempted.",
+    ),
     ("exempt", list[str], "ID", "An operator who may enter the geofences. Repeatable."),
     ("exempt_plan", list[str], "OPERATOR/PLAN", "A plan that may enter them. Repeatable."),
     ("radius_m", float, "M", "The radius of a circle round each point that has none."),
@@ -108,10 +113,13 @@ def show_assumptions(file: str, conversion: "Conversion") -> None:
 
 
 def _parameter(name: str, kind: Any, metavar: str | None, text: str) -> inspect.Parameter:
-    option = typer.Option("--" + name.replace("_", "-"), metavar=metavar, help=text)
+    flag, is_on = "--" + name.replace("_", "-"), name == "close_conditional"
+    option = typer.Option(
+        f"{flag}/--open-conditional" if is_on else flag, metavar=metavar, help=text
+    )
     return inspect.Parameter(
         name,
         inspect.Parameter.KEYWORD_ONLY,
-        default=False if kind is bool else None,
+        default=is_on if kind is bool else None,
         annotation=Annotated[kind if kind is bool else kind | None, option],
     )

@@ -32,7 +32,7 @@ _MAX_NAME = 100
 _FILLING = (
     *("alt_m", "altitude_ref", "speed_mps", "climb_mps", "vehicle", "home", "finish"),
     "autopilot",
-    *("return_alt_m", "as_area", "duration_s", "as_geofence", "close_conditional"),
+    *("return_alt_m", "as_area", "duration_s", "as_geofence"),
     *("radius_m", "property", "skip", "levels_m"),
 )
 
@@ -67,6 +67,7 @@ def convert(
     content = read_bytes(path, _MAX_FILE_BYTES)
     if content.startswith(kml.ZIP_MAGIC):
         with at(name):
+            content = kml.without_outer_zip(content, _MAX_FILE_BYTES, reading)
             unpacked = wpml.unpack(content, _MAX_FILE_BYTES)
             content = unpacked or kml.unzip(content, _MAX_FILE_BYTES, reading)
     text = decode(without_line_prefixes(content), name)

@@ -19,6 +19,7 @@ from skyslot.formats.readers import (
     wpml,
 )
 from skyslot.formats.reading import Draft, Reading
+from skyslot.formats.zones import paging
 from skyslot_schemas.errors import SkyslotError
 
 OWN_FORMAT = "Skyslot requests"
@@ -77,6 +78,7 @@ def read(text: str, reading: Reading) -> tuple[str, list[Draft]]:
 def _read_document(root: Node, syntax: str, reading: Reading) -> tuple[str, list[Draft]]:
     if root["groundStation"] or root["mission"]["items"] or root["plannedHomePosition"]:
         return "QGroundControl plan", qgc.read(root, reading)
+    paging.refuse_page(root, reading)
     is_geojson = any(each["type"].word() in geojson.TYPES for each in root.each())
     # A country's zones are too many to search for anything else.
     may_be_flights = not is_geojson and not root.first("features", "UASZoneList")

@@ -47,7 +47,7 @@ class Options:
     as_area: bool = False
     duration_s: float | None = None
     as_geofence: bool = False
-    close_conditional: bool = False
+    close_conditional: bool = True
     exempt: tuple[str, ...] = ()
     radius_m: float | None = None
     property: tuple[str, ...] = ()

@@ -14,6 +14,8 @@ from skyslot_schemas.errors import SkyslotError
 _LAT, _LNG = ("lat", "latitude"), ("lng", "lon", "long", "longitude")
 _FROM, _TO = ("from", "origin", "start"), ("to", "destination", "dest", "end")
 _HEIGHTS = ("alt", "altitude", "height", "ceiling")
+_SIDES, _UNITS = ("floor", "ceiling"), ("unit", "units", "uom")
+_REFERENCES = ("ref", "reference", "datum")
 _HOLDS = ("hold", "hover", "loiter", "wait", "dwell", "pause", "stay")
 _NAMES: dict[str, tuple[str, ...]] = {
     "plan_id": ("planid", "flightid", "flight", "plan"),
@@ -29,8 +31,10 @@ _NAMES: dict[str, tuple[str, ...]] = {
     "date": ("date",),
     "time": ("time", "datetime"),
     "altitude_ref": ("altituderef", "altitudereference", "altref", "reference", "datum"),
-    "unit": ("unit", "units", "uom"),
-    "height_unit": tuple(a + b for a in _HEIGHTS for b in ("unit", "units", "uom")),
+    "unit": _UNITS,
+    "height_unit": tuple(a + b for a in ("alt", "altitude", "height") for b in _UNITS),
+    **{f"{side}_unit": tuple(side + each for each in _UNITS) for side in _SIDES},
+    **{f"{side}_ref": tuple(side + each for each in _REFERENCES) for side in _SIDES},
     "radius_unit": ("radiusunit", "radiusunits", "radiusuom"),
     "lat": _LAT,
     "lng": _LNG,
@@ -55,6 +59,23 @@ _MEASURES: dict[str, tuple[Units, tuple[str, ...]]] = {
     "max_delay_s": (DURATION, ("maxdelay",)),
     "takeoff_window_s": (DURATION, ("takeoffwindow",)),
 }
+# The properties that may give a length's unit, in the order in which they count.
+_OWN_UNITS = {
+    "alt_m": ("ceiling_unit", "height_unit"),
+    "floor_m": ("floor_unit", "height_unit", "ceiling_unit"),
+    "radius_m": ("radius_unit",),
+    "curve_m": ("height_unit",),
+}
+# Spaces that look like a plain one, and characters that look like nothing.
+_ODD_SPACES = {
+    **dict.fromkeys((0xA0, *range(0x2000, 0x200B), 0x202F, 0x205F, 0x3000), " "),
+    **dict.fromkeys((0xAD, 0x200B, 0x2060, 0xFEFF)),
+}
+
+
+def plain_spaces(text: str) -> str:
+    """Text as it looks, so that a no-break space cannot make two ids of one."""
+    return text.translate(_ODD_SPACES).strip()
 
 
 class Meaning(NamedTuple):
@@ -149,10 +170,13 @@ class Properties:
                 other[values.Name(heading)] = value
             elif meant.name in found and not _agree(found[meant.name][::2], (meant, value)):
                 if meant.name != "name":
-                    raise SkyslotError(
-                        f"{found[meant.name][1]} and {heading} disagree; "
-                        "leave one out with --property NAME=ignore"
-                    )
+                    remedy = "leave one out with --property NAME=ignore"
+                    if meant.name in ("unit", "height_unit", "altitude_ref"):
+                        remedy = (
+                            "give each limit its own, as in --property NAME=floor_unit,"
+                            f" ceiling_unit, floor_ref or ceiling_ref; otherwise {remedy}"
+                        )
+                    raise SkyslotError(f"{found[meant.name][1]} and {heading} disagree; {remedy}")
             else:
                 found[meant.name] = meant, heading, value
         return cls(found, other, decimal)
@@ -161,7 +185,7 @@ class Properties:
         return name in self.found
 
     def text(self, name: str) -> str | None:
-        return str(self.found[name][2]).strip() if name in self else None
+        return plain_spaces(str(self.found[name][2])) if name in self else None
 
     def whole(self, name: str) -> int | None:
         if name not in self:
@@ -176,7 +200,7 @@ class Properties:
         meant, heading, value = self.found[name]
         units, factor = _MEASURES[name][0], meant.factor
         with at(heading):
-            own_unit = self.text("radius_unit" if name == "radius_m" else "height_unit")
+            own_unit = next(filter(None, map(self.text, _OWN_UNITS.get(name, ()))), None)
             if factor is None and units is LENGTH and (unit := own_unit or self.text("unit")):
                 factor = values.unit(unit, LENGTH)
             return values.quantity(value, units, factor or 1, self.decimal)
@@ -191,9 +215,12 @@ class Properties:
 
     def reference(self) -> str | None:
         """The height reference that a value or a heading states."""
+        own = [self.text(f"{side}_ref") for side in _SIDES if f"{side}_ref" in self]
+        stated: set[str | None] = set(map(values.reference, own))
         if "altitude_ref" in self:
-            return values.reference(self.text("altitude_ref"))
-        stated = {meant.reference for meant, _, _ in self.found.values()} - {None}
+            stated.add(values.reference(self.text("altitude_ref")))
+        else:
+            stated |= {meant.reference for meant, _, _ in self.found.values()} - {None}
         if len(stated) > 1:
             raise SkyslotError("the floor and the ceiling have different references")
         return stated.pop() if stated else None

@@ -4,7 +4,7 @@ import re
 
 from skyslot.formats.parsing import values
 from skyslot.formats.parsing.document import Node
-from skyslot.formats.parsing.properties import Properties, renamed
+from skyslot.formats.parsing.properties import Properties, plain_spaces, renamed
 from skyslot.formats.readers import geojson
 from skyslot.formats.reading import Draft, Reading, at
 from skyslot.formats.zones import doubts, drawn
@@ -48,7 +48,8 @@ def read(document: Node, reading: Reading) -> list[Draft]:
     drafts = []
     for number, node in enumerate(geojson.members(document), 1):
         facts, label = node["properties"], f"feature {number}"
-        name = facts.first("globalid", "objectid").text().removesuffix(".0") or str(number)
+        name = plain_spaces(facts.first("globalid", "objectid").text())
+        name = name.removesuffix(".0") or str(number)
         if reading.skips(label, name):
             continue
         with at(label):

@@ -27,7 +27,7 @@ def read(table: CsvTable, reading: Reading) -> list[Draft]:
         first = rows[0][1]
         name = first.text("plan_id")
         feature = Feature(f"flight {name}" if name else f"line {rows[0][0]}", _shared(rows))
-        vertices = [vertex for row in rows for vertex in _vertices(row)]
+        vertices = [vertex for row in rows for vertex in _vertices(row, reading)]
         _check_order(rows)
         if any(_is_circle(row, reading) for _, row in rows):
             if len(vertices) > 1:
@@ -113,13 +113,15 @@ def _shared(rows: list[Row]) -> Properties:
     return Properties(found, first.other, first.decimal)
 
 
-def _vertices(numbered: Row) -> list[Vertex]:
+def _vertices(numbered: Row, reading: Reading) -> list[Vertex]:
     line, row = numbered
     with at(f"line {line}"):
         places = [row.place("from_" if "from_lat" in row or "from_lng" in row else "")]
         if "to_lat" in row or "to_lng" in row or "from_lat" in row:
             places.append(row.place("to_"))
-        height_m, speed_mps = row.measure("alt_m"), row.measure("speed_mps")
+        # A zone's height may be such as UNL, and is read with its other properties.
+        height_m = None if reading.options.as_geofence else row.measure("alt_m")
+        speed_mps = row.measure("speed_mps")
         holds_s = [*([0.0] * (len(places) - 1)), row.measure("hold_s") or 0]
         return [
             Vertex(place, height_m, hold_s, speed_mps, f"line {line}")

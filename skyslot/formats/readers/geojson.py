@@ -7,7 +7,7 @@ from skyslot.formats.parsing.document import Node
 from skyslot.formats.parsing.properties import Properties
 from skyslot.formats.reading import Draft, Reading, at
 from skyslot.formats.shapes import Feature, Vertex
-from skyslot.formats.zones import doubts
+from skyslot.formats.zones import doubts, paging
 
 GEOMETRIES = ("point", "linestring", "polygon")
 TYPES = (
@@ -20,29 +20,23 @@ _OWN_MEMBERS = frozenset(
     ("type", "id", "bbox", "crs", "properties", "geometry", "geometries", "coordinates")
 )
 # What map servers add to a collection.
-_COLLECTION_MEMBERS = frozenset(
-    ("features", "totalfeatures", "numbermatched", "numberreturned", "timestamp", "links")
-) | {"exceededtransferlimit", "xycoordinateresolution", "metadata"}
+_COLLECTION_MEMBERS = {"features", "timestamp", "links", "xycoordinateresolution", "metadata"}
 
 
 def read(document: Node, reading: Reading) -> list[Draft]:
     """A flight or a geofence for each feature."""
     check_collection(document)
     if reading.options.as_geofence and document["features"]:
-        doubts.note_members(document, _OWN_MEMBERS | _COLLECTION_MEMBERS, reading)
+        pages = {name for name, _ in document.items() if paging.is_paging(name)}
+        doubts.note_members(document, _OWN_MEMBERS | _COLLECTION_MEMBERS | pages, reading)
     return features.drafts(list(described(members(document), reading)), reading)
 
 
 def check_collection(document: Node) -> None:
-    """Refuses a collection that is not in degrees, or that says that it is not whole."""
+    """Refuses a collection that is not in degrees."""
     system = document["crs"]["properties"]["name"]
     if system and not system.word().endswith(("crs84", "4326", "4979", "4258")):
         raise system.fault(f"is {system.text()[:60]}; save the file in WGS84 degrees (EPSG:4326)")
-    for node in (document, document["properties"]):
-        if node["exceededTransferLimit"].is_true(False):
-            raise node["exceededTransferLimit"].fault(
-                "the server left features out; ask it for a smaller area, or for every page"
-            )
 
 
 def described(nodes: list[Node], reading: Reading) -> Iterator[Feature]:

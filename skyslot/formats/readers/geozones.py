@@ -1,15 +1,17 @@
 """UAS geographical zones in EUROCAE's ED-269 and ED-318, as geofences."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 
 from skyslot.formats.parsing import values
 from skyslot.formats.parsing.document import Node
+from skyslot.formats.parsing.properties import plain_spaces
 from skyslot.formats.parsing.values import LENGTH, Place
 from skyslot.formats.readers import geojson
 from skyslot.formats.reading import Draft, Fields, Reading, at
 from skyslot.formats.shapes import circle_fields
-from skyslot.formats.zones import doubts, masks, schedules
+from skyslot.formats.zones import doubts, limits, masks, schedules
 from skyslot_schemas.errors import SkyslotError
 
 _CLOSED = ("prohibited", "reqauthorisation", "reqauthorization")
@@ -64,7 +66,7 @@ def read(zones: list[Node], reading: Reading) -> list[Draft]:
         is_ed269 = (standard(zone) or usual) == "ED-269"
         is_feature = not is_ed269 or bool(zone["properties"] and not zone["restriction"])
         facts = zone["properties"] if is_feature else zone
-        name = facts["identifier"].text()
+        name = plain_spaces(facts["identifier"].text())
         label = f"zone {name[:60] or number}"
         if reading.skips(name, label):
             continue
@@ -96,7 +98,7 @@ def _say_left_open(names: dict[str, list[str]], reading: Reading) -> None:
         more = " and others" if len(conditional) > _NAMES_SHOWN else ""
         reading.assume(
             f"pilots keep to the conditions of {', '.join(conditional[:_NAMES_SHOWN])}{more} "
-            "themselves (--close-conditional)"
+            "themselves, and are not told of them (--open-conditional)"
         )
 
 
@@ -110,7 +112,13 @@ def _closes(restriction: Node, reading: Reading) -> bool:
         )
     if kind.startswith("req"):
         reading.assume("zones that need authorisation are closed; --exempt lets an operator in")
-    return kind in _CLOSED or (kind == "conditional" and reading.option("close_conditional"))
+    if kind == "conditional" and reading.option("close_conditional"):
+        reading.assume(
+            "conditional zones are closed; --exempt lets an operator in, --skip ID opens one, and "
+            "--open-conditional opens all"
+        )
+        return True
+    return kind in _CLOSED
 
 
 def _ed269(zone: Node, reading: Reading) -> Iterator[Fields]:
@@ -135,18 +143,16 @@ def _ed269_feature(feature: Node, reading: Reading) -> Iterator[Fields]:
 
 def _ed269_layer(layer: Node, shape: Node, reading: Reading) -> Iterator[Fields]:
     is_circle = shape["type"].word() == "circle"
-    if is_circle or layer["lowerLimit"] or layer["upperLimit"]:
-        factor = _factor(layer["uomDimensions"])
-    else:
+    if not (layer["lowerLimit"] or layer["upperLimit"]):
         reading.assume("a zone with no limits is closed at every height")
-        factor = 1
     heights = _heights(
         (layer["lowerLimit"], layer["lowerVerticalReference"]),
         (layer["upperLimit"], layer["upperVerticalReference"]),
-        factor,
+        layer["uomDimensions"],
         reading,
     )
     if is_circle:
+        factor = layer["uomDimensions"].read(lambda name: values.unit(name, LENGTH))
         if factor != 1:
             reading.assume("a circle's radius is in feet where the zone's heights are")
         centre = shape.first("center", "centre", "coordinates").lng_lat()
@@ -168,7 +174,7 @@ def _ed318(zone: Node, reading: Reading) -> Iterator[Fields]:
         heights = _heights(
             (layer["lower"], layer["lowerReference"]),
             (layer["upper"], layer["upperReference"]),
-            _factor(layer["uom"]) if layer["uom"] else 1,
+            layer["uom"] or Node("m"),
             reading,
         )
         for outline in _outlines(kind, coordinates, geometries, reading):
@@ -194,23 +200,22 @@ def _anchor(outline: Fields) -> Place:
     return Place(point["lat"], point["lng"])
 
 
-def _factor(unit: Node) -> float:
-    return unit.read(lambda name: values.unit(name, LENGTH))
-
-
 def _heights(
-    lower: tuple[Node, Node], upper: tuple[Node, Node], factor: float, reading: Reading
+    lower: tuple[Node, Node], upper: tuple[Node, Node], unit: Node, reading: Reading
 ) -> Fields:
     """A geofence's floor and ceiling. Each of `lower` and `upper` is a limit and its reference."""
-    floor, ceiling = lower[0].number(0), upper[0].number(_UNLIMITED)
-    if floor == ceiling == 0:
-        reading.assume("a zone whose limits are both 0 is closed at every height")
-        ceiling = _UNLIMITED
-    floor_ref = lower[1].read(values.reference) if floor else None
-    ceiling_ref = upper[1].read(values.reference) if ceiling < _UNLIMITED else None
-    return {
-        "floor_m": round(floor * factor, 6),
-        "ceiling_m": round(ceiling * factor, 6) if ceiling_ref else None,
-        "altitude_ref": ceiling_ref or floor_ref or "AGL",
-        "floor_ref": floor_ref if ceiling_ref not in (None, floor_ref) else None,
-    }
+    floor = _limit(*lower, unit) if lower[0] else limits.Limit(0)
+    ceiling = _limit(*upper, unit) if upper[0] else limits.Limit(math.inf)
+    return limits.fields(floor, ceiling, reading)
+
+
+def _limit(value: Node, reference: Node, unit: Node) -> limits.Limit:
+    """One limit, which needs its unit and reference unless it is the ground or unlimited."""
+    if value.read(lambda each: limits.read(each, None)).height_m >= _UNLIMITED:
+        return limits.Limit(math.inf)
+    limit = value.read(lambda each: limits.read(each, unit.text() or None, reference.value))
+    if not limit.has_unit:
+        raise unit.fault("is missing")
+    if limit.needs_reference:
+        raise reference.fault("is missing")
+    return limit

@@ -10,7 +10,7 @@ from xml.parsers import expat
 
 from skyslot.formats import features
 from skyslot.formats.parsing import values
-from skyslot.formats.parsing.properties import Properties
+from skyslot.formats.parsing.properties import Properties, plain_spaces
 from skyslot.formats.reading import Draft, Reading, at
 from skyslot.formats.shapes import Feature, Vertex
 from skyslot_schemas.errors import SkyslotError
@@ -27,6 +27,22 @@ _TIMES = {"begin": "start", "when": "start", "end": "end"}
 def unzip(content: bytes, limit_bytes: int, reading: Reading) -> bytes:
     """The main KML file. Nothing else is unpacked, and nothing is written to disk."""
     return _unzip(content, limit_bytes, lambda members: _main_file(members, reading)) or b""
+
+
+def without_outer_zip(content: bytes, limit_bytes: int, reading: Reading) -> bytes:
+    """The KMZ that a zip file holds, as portals and mail programs pack it; else the content."""
+
+    def only_kmz(members: list[zipfile.ZipInfo]) -> zipfile.ZipInfo | None:
+        found = _with_suffix(members, (".kml", ".kmz"), reading)
+        is_kmz = [each.filename.lower().endswith(".kmz") for each in found]
+        has_main_file = not all(is_kmz) and not reading.options.as_geofence
+        if not any(is_kmz) or has_main_file:
+            return None
+        if len(found) > 1:
+            raise _several(found)
+        return found[0]
+
+    return _unzip(content, limit_bytes, only_kmz) or content
 
 
 def unzip_named(content: bytes, limit_bytes: int, name: str) -> bytes | None:
@@ -69,20 +85,33 @@ def _main_file(members: list[zipfile.ZipInfo], reading: Reading) -> zipfile.ZipI
     names = [member.filename.lower() for member in members]
     if "xl/workbook.xml" in names or "content.xml" in names:
         raise SkyslotError("is a spreadsheet; save it as CSV")
+    if not (found := _with_suffix(members, (".kml",), reading)):
+        raise SkyslotError("is a zip file with no KML file in it")
+    if reading.options.as_geofence and len(found) > 1:
+        raise _several(found)
+    return found[0]
+
+
+def _with_suffix(
+    members: list[zipfile.ZipInfo], suffixes: tuple[str, ...], reading: Reading
+) -> list[zipfile.ZipInfo]:
+    """The files of these types that are not skipped: doc.kml first, then those at the top."""
     found = [
         member
-        for member, name in zip(members, names, strict=True)
-        if name.endswith(".kml") and not name.startswith("__macosx/") and not reading.skips(name)
+        for member in members
+        if (name := member.filename.lower()).endswith(suffixes)
+        if not name.startswith("__macosx/") and not reading.skips(name)
     ]
-    if not found:
-        raise SkyslotError("is a zip file with no KML file in it")
-    found.sort(key=lambda each: (each.filename.lower() != "doc.kml", "/" in each.filename))
-    if reading.options.as_geofence and len(found) > 1:
-        raise SkyslotError(
-            f"holds {len(found)} KML files, and only one is read; unpack it and convert each, "
-            f'or give --skip "{found[1].filename[:80]}"'
-        )
-    return found[0]
+    return sorted(
+        found, key=lambda each: (each.filename.lower() != "doc.kml", "/" in each.filename)
+    )
+
+
+def _several(found: list[zipfile.ZipInfo]) -> SkyslotError:
+    return SkyslotError(
+        f"holds {len(found)} KML files, and only one is read; unpack it and convert each, "
+        f'or give --skip "{found[1].filename[:80]}"'
+    )
 
 
 def read(text: str, reading: Reading) -> list[Draft]:
@@ -92,7 +121,7 @@ def read(text: str, reading: Reading) -> list[Draft]:
         raise SkyslotError("links to other files, which are not fetched; save their places in it")
     found = []
     for number, (placemark, inherited) in enumerate(_placemarks(root), 1):
-        name = _text(placemark, "name")
+        name = plain_spaces(_text(placemark, "name"))
         label = f"placemark {number}" + (f" ({name[:60]})" if name else "")
         if reading.skips(label, name):
             continue

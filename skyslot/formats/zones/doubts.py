@@ -90,7 +90,8 @@ def refuse(reading: Reading) -> None:
         "these properties are not understood, and may change where, when or how high a zone "
         f"applies: {'; '.join(reading.doubts[name] for name in names)}"
         f"{f'; and {more} more' if more else ''}. Give --property NAME=MEANING for each, where "
-        "MEANING is such as radius_m, floor_m, ceiling_ft, start or end; or, if none matters, "
+        "MEANING is such as radius_m, floor_m, ceiling_ft_amsl, floor_unit, start or end; "
+        "or, if none matters, "
         f"--property {','.join(name[:60] for name in names)}=ignore"
     )
 

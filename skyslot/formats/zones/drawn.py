@@ -6,7 +6,7 @@ from skyslot.formats.options import MissingOption
 from skyslot.formats.parsing.properties import Properties
 from skyslot.formats.reading import Draft, Fields, Reading
 from skyslot.formats.shapes import Feature, circle_fields
-from skyslot.formats.zones import doubts, masks
+from skyslot.formats.zones import doubts, heights, masks
 from skyslot_schemas.base import rfc3339
 from skyslot_schemas.errors import SkyslotError
 
@@ -19,7 +19,7 @@ def geofences(feature: Feature, reading: Reading) -> list[Draft]:
     shared = {
         "type": "geofence",
         "airspace": feature.properties.text("airspace"),
-        **_heights(feature, reading),
+        **heights.of(feature, reading),
         **_times(feature.properties, reading),
     }
     # The same id replaces a geofence, and many files have an "Untitled Polygon" or an id of 1.
@@ -71,7 +71,8 @@ def _has_lone_point(feature: Feature) -> bool:
 def _note_doubts(feature: Feature, reading: Reading) -> None:
     """Notes the unknown properties, and the known ones that say nothing certain here."""
     properties = feature.properties
-    doubts.note(properties.other.items(), feature.label, reading)
+    unread = [each for each in properties.other.items() if not heights.is_read(each[0])]
+    doubts.note(unread, feature.label, reading)
     unsure = []
     if not feature.points and "radius_m" in properties:
         if properties.found["radius_m"][1] in reading.renamed.values():
@@ -86,42 +87,6 @@ def _note_doubts(feature: Feature, reading: Reading) -> None:
         if name in properties:
             _, heading, value = properties.found[name]
             doubts.add(heading, value, feature.label, reading)
-
-
-def _heights(feature: Feature, reading: Reading) -> Fields:
-    properties = feature.properties
-    floor_m, ceiling_m = properties.measure("floor_m"), properties.measure("alt_m")
-    if ceiling_m and floor_m is None:
-        _check_ceiling(properties, reading)
-    # GeoJSON's third number is most often the ground's, which would leave a geofence no height.
-    from_vertices = ceiling_m is None and bool(feature.highest_m) and feature.reference != "W84"
-    if from_vertices:
-        reading.assume("an area reaches from the ground to its highest vertex")
-        ceiling_m = feature.highest_m
-    elif ceiling_m is None:
-        ceiling_m = reading.option("alt_m")
-    reference = feature.height_reference(reading, from_vertices)
-    if ceiling_m is None or ceiling_m == (floor_m or 0) == 0:
-        ceiling_m = None
-        reading.assume("a geofence with no height reaches the top of the airspace (--alt-m)")
-    return {"floor_m": floor_m or 0, "ceiling_m": ceiling_m, "altitude_ref": reference}
-
-
-def _check_ceiling(properties: Properties, reading: Reading) -> None:
-    """A height with no floor may be the top of a zone, or the highest that a flight may go."""
-    meant, heading, _ = properties.found["alt_m"]
-    is_settled = heading in reading.renamed.values()
-    if not is_settled and heading.lower() == "ceiling" and "unit" in properties:
-        raise SkyslotError(
-            f"{heading} may be the top of the zone or, as in the FAA's maps, the highest that a "
-            f"flight may go; give --property {heading}=alt to close what is below it, or "
-            f"--property {heading}=floor to close what is above"
-        )
-    if not is_settled and not (heading.lower().endswith("_m") and meant.factor):
-        reading.assume(
-            f"a zone is closed from the ground up to its {heading}; if flights must stay below "
-            f"that instead, give --property {heading}=floor_m or floor_ft"
-        )
 
 
 def _times(properties: Properties, reading: Reading) -> Fields:

@@ -45,10 +45,9 @@ def test_a_zone_with_no_identifier_is_still_a_zone(one):
 
 def test_only_restrictions_that_close_airspace_become_geofences(read, refusal):
     for kind in ("CONDITIONAL", "NO_RESTRICTION", "USPACE"):
-        conversion = read(ed318(polygon(SQUARE), kind))
+        conversion = read(ed318(polygon(SQUARE), kind), close_conditional=False)
         assert conversion.requests == []
         assert f"1 {kind}" in conversion.assumptions[0]
-    assert len(read(ed269(restriction="CONDITIONAL"), close_conditional=True).requests) == 1
     assert "zone Z1: features[0].restriction: 'MAYBE'" in refusal(ed269(restriction="MAYBE"))
 
 
@@ -81,5 +80,10 @@ def test_zones_are_found_under_any_key(read, refusal):
     assert "zone 2: " in refusal({"geozones": [*zones, {"name": "faulty"}]})
 
 
-def test_conditional_zones_that_stay_open_are_named(read):
-    assert "Z1 themselves (--close-conditional)" in read(ed269(None, "CONDITIONAL")).assumptions[1]
+def test_a_conditional_zone_is_closed_unless_the_authority_opens_it(read, one):
+    for zone in ed269(None, "CONDITIONAL"), ed318(polygon(SQUARE), "CONDITIONAL"):
+        assert one(zone, exempt=("rescue",)).exempt_operators == ["rescue"]
+        assert read(zone, skip=("Z1",)).requests == []
+    opened = read(ed269(None, "CONDITIONAL"), close_conditional=False)
+    assert opened.requests == []
+    assert "conditions of Z1 themselves" in opened.assumptions[1]

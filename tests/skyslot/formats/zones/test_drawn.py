@@ -65,7 +65,7 @@ def test_a_unit_in_a_property_of_its_own_is_read(one, refusal):
 
 def test_a_collection_that_its_server_cut_short_is_refused(refusal):
     content = {"type": "FeatureCollection", "features": [AREA], "exceededTransferLimit": True}
-    assert "the server left features out" in refusal(content, as_geofence=True)
+    assert "one page of a feed" in refusal(content, as_geofence=True)
 
 
 @pytest.mark.parametrize(
@@ -88,3 +88,12 @@ def test_no_file_of_a_kmz_is_passed_over(one, refusal):
     content = zipped({"north.kml": text, "South.kml": text})
     assert '--skip "South.kml"' in refusal(content, as_geofence=True)
     assert one(content, as_geofence=True, skip=("South.kml",)).polygon
+
+
+def test_a_kmz_in_a_zip_is_read_and_never_passed_over(one, refusal):
+    text = kml(f"<Placemark><Polygon>{RING}</Polygon></Placemark>")
+    kmz = zipped({"doc.kml": text})
+    packed = {"May/zones.KMZ": kmz, "__MACOSX/May/._zones.KMZ": "", "readme.txt": "Zones"}
+    assert one(zipped(packed), as_geofence=True).polygon
+    for other in {"June.kmz": kmz}, {"doc.kml": text}:
+        assert '--skip "May/zones.KMZ"' in refusal(zipped(packed | other), as_geofence=True)
