@@ -131,7 +131,7 @@ class Airspace(Input):
     max_disruptions: Count = 3
     max_stored_bytes: Bytes = 2 * 2**30
     terrain: TerrainSetting | None = Field(
-        None, description="A GeoTIFF of ground heights above sea level."
+        None, description="GeoTIFFs of ground heights above sea level."
     )
     terrain_error_m: Annotated[Number, Field(ge=0, le=1000)] = 5
 
@@ -262,7 +262,8 @@ class Airspace(Input):
             changed = self.with_settings(**geometry | {"terrain": own})
             if own.digest == digest and changed.ground_heights:
                 return changed
-            return changed.with_settings(terrain={"file": own.file, "digest": digest})
+            unread = {"files": own.files, "sea": own.sea, "digest": digest}
+            return changed.with_settings(terrain=unread)
         except ValueError as error:
             raise SkyslotError(f"airspace {self.name} cannot take a geometry: {error}") from None
 

@@ -1,5 +1,6 @@
 """`skyslot init`: an airspace file that fits some missions."""
 
+import json
 import os
 import sys
 import tomllib
@@ -51,8 +52,12 @@ def run(
         float, typer.Option(min=0, max=100_000, metavar="M", help="Room on every side.")
     ] = 1000,
     terrain: Annotated[
-        str | None,
-        typer.Option(metavar="FILE", help="A GeoTIFF of the ground's heights above sea level."),
+        list[str] | None,
+        typer.Option(
+            metavar="FILE",
+            help="A GeoTIFF of the ground's heights above sea level, or a folder of them. "
+            "Repeatable. Or the whole setting, as a TOML table.",
+        ),
     ] = None,
     ground_amsl_m: Annotated[
         str | None,
@@ -87,7 +92,7 @@ def run(
         raise SkyslotError("--name: has a character that cannot be printed")
     flights = [plan for file, listed in outlines for plan in _flights(file, conversion, listed)]
     folder = Path(out).parent
-    landscape = Landscape(_ground(ground_amsl_m), geoid_m, _seen_from(folder, terrain), folder)
+    landscape = Landscape(_ground(ground_amsl_m), geoid_m, _terrain(folder, terrain), folder)
     table = airspace_table(requests, name, margin_m, landscape, flights)
     airspace = airspace_of(table)
     size, cell = (" × ".join(f"{m:g}" for m in each) for each in (airspace.size_m, airspace.cell_m))
@@ -105,13 +110,46 @@ def run(
         )
 
 
-def _seen_from(folder: Path, terrain: str | None) -> str | None:
-    """The terrain's path as the airspace file in `folder` has to give it."""
-    if terrain is None:
+def _terrain(folder: Path, given: list[str] | None) -> str | None:
+    """The TOML of the `terrain` setting, for an airspace file in `folder`."""
+    from pydantic import ValidationError
+
+    from skyslot_schemas.parsing import explain
+    from skyslot_schemas.terrain import Terrain
+
+    if not given:
         return None
-    if not Path(terrain).is_file():
+    try:
+        is_table = len(given) == 1 and given[0].lstrip().startswith(("{", "["))
+        setting = tomllib.loads(f"terrain = {given[0]}")["terrain"] if is_table else given
+        table = Terrain.model_validate(setting).model_dump(
+            include={"files", "sea"}, exclude_defaults=True
+        )
+    except ValidationError as error:
+        raise SkyslotError(f"--terrain: {explain(error)}") from None
+    except tomllib.TOMLDecodeError as error:
+        raise SkyslotError(f"--terrain: is not TOML: {error}") from None
+    files = [each | {"file": _seen_from(folder, each["file"])} for each in table["files"]]
+    files = [each if len(each) > 1 else each["file"] for each in files]
+    if "sea" in table:
+        return _toml({"files": files, "sea": table["sea"]})
+    return _toml(files if len(files) > 1 else files[0])
+
+
+def _toml(value: object) -> str:
+    """A value as TOML on one line."""
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{key} = {_toml(each)}' for key, each in value.items())} }}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_toml, value))}]"
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else repr(value)
+
+
+def _seen_from(folder: Path, terrain: str) -> str:
+    """A terrain file's path as the airspace file in `folder` has to give it."""
+    if not Path(terrain).exists():
         raise SkyslotError(f"--terrain: there is no file {terrain}")
-    path = Path(terrain).parent.resolve() / Path(terrain).name
+    path = Path(os.path.normpath(Path(terrain).parent.resolve() / Path(terrain).name))
     with suppress(ValueError):  # It is on another drive.
         if not os.path.isabs(terrain) or path.is_relative_to(folder.resolve()):
             path = Path(os.path.relpath(path, folder.resolve()))

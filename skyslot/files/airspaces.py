@@ -51,8 +51,11 @@ def with_terrain(airspace: Airspace, folder: Path | None = None) -> Airspace:
         return airspace
     from skyslot.files.terrain import read_terrain
 
-    file = str(Path(folder or "", airspace.terrain.file).absolute())
-    located = airspace.terrain.model_copy(update={"file": file})
+    files = tuple(
+        each.model_copy(update={"file": str(Path(folder or "", each.file).absolute())})
+        for each in airspace.terrain.files
+    )
+    located = airspace.terrain.model_copy(update={"files": files})
     return read_terrain(airspace.with_settings(terrain=located))
 
 

@@ -43,7 +43,7 @@ class Extent:
 
 @dataclass(frozen=True)
 class Landscape:
-    """What is known of the ground. The path of `terrain` counts from `folder`."""
+    """What is known of the ground. `terrain` is TOML, whose paths count from `folder`."""
 
     ground_amsl_m: tuple[float, float] | None = None
     geoid_m: float | None = None
@@ -116,7 +116,7 @@ def _table(
     landscape: Landscape,
 ) -> str:
     ground_amsl_m, geoid_m = landscape.ground_amsl_m, landscape.geoid_m
-    terrain = json.dumps(landscape.terrain or "FILE.tif", ensure_ascii=False)
+    terrain = landscape.terrain or '"FILE.tif"'
     key = name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)
     # No figures are suggested, as a guess that somebody uncomments would be unsafe.
     ground = ", ".join(f"{each:g}" for each in ground_amsl_m or ()) or "LOWEST, HIGHEST"

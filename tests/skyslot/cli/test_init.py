@@ -110,7 +110,7 @@ def test_init_with_terrain_is_as_high_as_the_flights_are_above_it(tmp_path, monk
     write_geotiff(tmp_path / "dem.tif", cliff)
     flight = plan("a", 0, linear((200, 500, 600), (800, 500, 600), altitude_ref="AMSL"))
     (tmp_path / "a.json").write_text(flight.model_dump_json())
-    with pytest.raises(SkyslotError, match=r"dem\.tif: does not cover"):
+    with pytest.raises(SkyslotError, match=r"dem\.tif: has no data"):
         init("a.json", "--terrain", "dem.tif")
     init("a.json", "--terrain", "dem.tif", "--margin-m", 100, "--out", "settings/a.toml")
     assert '\nterrain = "../dem.tif"\n' in (tmp_path / "settings/a.toml").read_text()
@@ -118,3 +118,7 @@ def test_init_with_terrain_is_as_high_as_the_flights_are_above_it(tmp_path, monk
     assert space.size_m[2] == 240
     decision = skyslot.resolve([flight], space).final("a")
     assert (decision.status, decision.warnings) == ("approved", [])
+    sea = "sea = [{ south = 47.0, west = 15.0, north = 49.0, east = 17.0 }]"
+    table = f'{{ files = [{{ file = ".", unit = "m" }}], {sea} }}'
+    init("a.json", "--terrain", table, "--out", "settings/coast.toml")
+    assert table.replace('"."', '".."') in (tmp_path / "settings/coast.toml").read_text()

@@ -7,7 +7,7 @@ import pytest
 import rasterio
 
 import skyslot
-from skyslot.files import load_airspaces, terrain
+from skyslot.files import load_airspaces, mosaic, terrain
 from skyslot.files.airspaces import with_terrain
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.settings import Airspace
@@ -36,8 +36,8 @@ def test_a_column_takes_in_its_neighbours_and_the_error(read):
 
 @pytest.mark.parametrize("pixel", [1, 10])
 def test_one_pixel_is_enough_to_raise_nine_columns(read, monkeypatch, pixel):
-    monkeypatch.setattr(terrain, "_TILE_COLUMNS", 7)
-    monkeypatch.setattr(terrain, "_TILE_PIXELS", 300)
+    monkeypatch.setattr(terrain, "_MESH_COLUMNS", 7)
+    monkeypatch.setattr(mosaic, "_PIECE_PIXELS", 300)
 
     def mast(x_m, y_m):
         return 400 + 60 * ((x_m // pixel == 350 // pixel) & (y_m // pixel == 699 // pixel))
@@ -98,8 +98,8 @@ def test_units_scale_and_offset(read, stored, profile):
         ({"crs": "+proj=utm +zone=33 +ellps=bessel"}, "no way is known from WGS84"),
         ({"count": 3}, "has 3 bands"),
         ({"dtype": "uint8"}, "looks like a picture"),
-        ({"extent_m": (-100, 900)}, "does not cover the ground near lat 48.0"),
-        ({"extent_m": (5000, 6000)}, "does not cover the ground"),
+        ({"extent_m": (-100, 900)}, "has no data near lat 48.0"),
+        ({"extent_m": (5000, 6000)}, "has no data"),
     ],
 )
 def test_what_is_unclear_is_refused(read, profile, fault):
@@ -117,7 +117,7 @@ def test_a_file_of_just_the_airspace_is_enough(read):
         (-9999, {"nodata": -9999}, "has no data near lat 48.0047., lng 16.0043."),
         (0, {"nodata": 0, "dtype": "int16"}, "has no data"),
         (np.nan, {}, "has no data"),
-        (-32768, {"dtype": "int16"}, "is its no-data value or its unit not set"),
+        (-32768, {"dtype": "int16"}, "height of -32768 m near lat 48.004.*nodata ="),
     ],
 )
 def test_a_hole_is_refused_only_inside_the_airspace(read, value, profile, fault):
