@@ -31,11 +31,14 @@ def run(
     from skyslot.audit import audit
     from skyslot.files import load_airspaces, read_records
     from skyslot.files.airspaces import with_terrain
-    from skyslot.replay.in_process import receive
+    from skyslot.replay.monitoring import with_monitor_reports
+    from skyslot.replay.reading import read_messages
 
     settings = load_airspaces(airspaces, overrides or ())
     requests = []
-    for event in receive(read_records(plans), settings):
+    decided = list(_read_decisions(decisions)) if decisions else None
+    messages = read_messages(read_records(plans), settings)
+    for event in with_monitor_reports(messages, settings, decided or []):
         if isinstance(event, DeadLetter):
             terminal.remark(f"Not checked, line {event.source.line}: {event.reason.message}")
         else:
@@ -47,7 +50,7 @@ def run(
         report = audit(
             settings,
             requests,
-            list(_read_decisions(decisions)) if decisions else None,
+            decided,
             lambda share: bar.advance(task, 100 * share),
             with_terrain,
         )

@@ -2,5 +2,5 @@
 
 # The header that holds a request's recorded submission time.
 SUBMITTED_AT = "submitted-at"
-# In place of a request's type: the recording has no more for this airspace.
-END_OF_REPLAY = "end_of_replay"
+# In place of a request's type: only time has passed. The time 0 ends the airspace's replay.
+NO_REQUEST = "no_request"

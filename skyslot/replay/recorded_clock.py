@@ -9,7 +9,7 @@ import json
 from collections.abc import Iterator, Sequence
 from typing import Any, cast
 
-from skyslot.replay.marks import END_OF_REPLAY
+from skyslot.replay.marks import NO_REQUEST
 from skyslot_resolver.batch import Batch, BatchReport, Solution
 from skyslot_resolver.engine.timeline import Timeline
 from skyslot_schemas.decisions import Decision
@@ -43,8 +43,9 @@ class RecordedClock:
 
     async def serve(self, envelope: Envelope) -> None:
         timeline, key = self._timelines[envelope.airspace], envelope.airspace.encode()
-        if envelope.origin.type == END_OF_REPLAY:
-            steps = timeline.finish()
+        if envelope.origin.type == NO_REQUEST:
+            now_s = envelope.origin.submitted_at
+            steps = timeline.close_windows(now_s) if now_s else timeline.finish()
         else:
             steps = timeline.feed(envelope.request(), envelope.origin.submitted_at)
         for step in steps:

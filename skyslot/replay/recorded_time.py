@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from aiokafka import ConsumerRecord
 
-from skyslot.replay.marks import END_OF_REPLAY, SUBMITTED_AT
+from skyslot.replay.marks import NO_REQUEST, SUBMITTED_AT
 from skyslot_schemas.requests import Request
 from skyslot_stream.intake.dispatch import Dispatched, Dispatcher
 from skyslot_stream.kafka.topics import Topics
@@ -31,11 +31,12 @@ class RecordedTime:
 
 
 class _RecordedDispatcher(Dispatcher):
-    """A replay has all its requests on one topic, for their order, and an empty record ends it."""
+    """A replay has all its requests on one topic, for their order, and an empty record has a time."""
 
     def route(self, record: ConsumerRecord) -> Dispatched:
         if record.value == b"":
-            return self._address(record, b"", END_OF_REPLAY, record.key.decode(), 0)
+            now_s = self._submission_time(record)
+            return self._address(record, b"", NO_REQUEST, record.key.decode(), now_s)
         return super().route(record)
 
     def _check_topic(self, request: Request, topic: str) -> None:

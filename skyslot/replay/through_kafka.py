@@ -13,8 +13,9 @@ from aiokafka import ConsumerRecord
 from aiokafka.errors import KafkaError
 
 from skyslot.files import Record
-from skyslot.replay.in_process import Received, receive
 from skyslot.replay.marks import SUBMITTED_AT
+from skyslot.replay.monitoring import MonitoredReplay
+from skyslot.replay.reading import Received, read_messages
 from skyslot.replay.recorded_time import RecordedTime
 from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.errors import SkyslotError
@@ -64,6 +65,10 @@ class KafkaReplay:
     def __init__(self, connection: Connection, airspaces: Mapping[str, Airspace]) -> None:
         self._connection = connection
         self._airspaces = airspaces
+        # What has yet to be sent, and what has been sent but not answered.
+        self._chunk: list[Received | DeadLetter] = []
+        self._chunk_bytes = 0
+        self._pending: deque[Received | DeadLetter] = deque()
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -80,20 +85,40 @@ class KafkaReplay:
 
     def replay(self, records: Iterable[Record]) -> Iterator["Event"]:
         """The events of `skyslot.replay.replay`, in the same order."""
-        incoming = receive(records, self._airspaces)
-        pending: deque[Received | DeadLetter] = deque()
-        while chunk := _next_chunk(incoming):
-            self._run(self._line.send([each for each in chunk if isinstance(each, Received)]))
-            yield from self._answers(pending)  # The chunk before, while this one is served.
-            pending += chunk
-        self._run(self._line.send_ends(self._airspaces))
-        yield from self._answers(pending)
+        return MonitoredReplay(self._airspaces, self).run(read_messages(records, self._airspaces))
+
+    def serve(self, message: Received | DeadLetter) -> Iterator["Event"]:
+        """Sends the requests in chunks, and answers each chunk while the next is served."""
+        self._chunk.append(message)
+        self._chunk_bytes += len(message.raw if isinstance(message, Received) else message.original)
+        if len(self._chunk) >= _AHEAD_RECORDS or self._chunk_bytes >= _AHEAD_BYTES:
+            yield from self._send_chunk()
+
+    def advance(self, airspace: str, now_s: float) -> Iterator["Event"]:
+        yield from self.flush()
+        self._run(self._line.send_times([airspace], now_s))
+        yield from self._outcome(airspace)
+
+    def flush(self) -> Iterator["Event"]:
+        if self._chunk:
+            yield from self._send_chunk()
+        yield from self._answers()
+
+    def finish(self) -> Iterator["Event"]:
+        yield from self.flush()
+        self._run(self._line.send_times(self._airspaces, 0))
         for name in self._airspaces:
             yield from self._outcome(name)
 
-    def _answers(self, pending: deque[Received | DeadLetter]) -> Iterator["Event"]:
-        while pending:
-            yield (event := pending.popleft())
+    def _send_chunk(self) -> Iterator["Event"]:
+        chunk, self._chunk, self._chunk_bytes = self._chunk, [], 0
+        self._run(self._line.send([each for each in chunk if isinstance(each, Received)]))
+        yield from self._answers()
+        self._pending += chunk
+
+    def _answers(self) -> Iterator["Event"]:
+        while self._pending:
+            yield (event := self._pending.popleft())
             if isinstance(event, Received):
                 yield from self._outcome(event.airspace)
 
@@ -121,16 +146,6 @@ class KafkaReplay:
             raise SkyslotError(f"the replay lost its connection to Kafka: {error!r}") from None
 
 
-def _next_chunk(incoming: Iterator[Received | DeadLetter]) -> list[Received | DeadLetter]:
-    chunk, size = [], 0
-    for event in incoming:
-        chunk.append(event)
-        size += len(event.raw if isinstance(event, Received) else event.original)
-        if len(chunk) >= _AHEAD_RECORDS or size >= _AHEAD_BYTES:
-            break
-    return chunk
-
-
 @dataclasses.dataclass
 class _Line:
     """The link to the worker: requests to it, and each airspace's records back."""
@@ -144,8 +159,9 @@ class _Line:
     async def send(self, requests: list[Received]) -> None:
         await self._send((each.airspace, each.raw, each.submitted_at) for each in requests)
 
-    async def send_ends(self, airspaces: Iterable[str]) -> None:
-        await self._send((name, b"", 0) for name in airspaces)
+    async def send_times(self, airspaces: Iterable[str], now_s: float) -> None:
+        """Moves the airspaces' clocks on with no request. The time 0 ends the replay."""
+        await self._send((name, b"", now_s) for name in airspaces)
 
     async def receive(self) -> None:
         """Waits for the worker's next records.

@@ -1,0 +1,346 @@
+"""The monitor's rules for one flight: which reports its positions, or their absence, call for."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from skyslot_resolver.monitor.approval import Approval
+from skyslot_resolver.monitor.clock import SenderClock
+from skyslot_resolver.monitor.phases import LiftOff, TouchDown, distance_m, is_low, rise_m
+from skyslot_resolver.monitor.route import Fix, Match
+from skyslot_schemas.base import to_time
+from skyslot_schemas.decisions import Decision
+from skyslot_schemas.operations import Area
+from skyslot_schemas.plan_state import PlanState
+from skyslot_schemas.positions import Position
+from skyslot_schemas.requests import Report
+from skyslot_schemas.shapes import Circle
+
+# A deviation, a delay or a return to the route counts once it has lasted this long.
+CONFIRM_S = 2
+SILENCE_S = 30
+# A contingency holds what the aircraft can reach in `REACH_S`, at `REACH_FACTOR` times its speed.
+REACH_S = 30
+REACH_FACTOR = 1.5
+RENEW_S = 10
+# The old route stays held for this long after a diversion.
+_DIVERSION_S = 60
+# A flight is reported late this long before it would overrun, and asks for this much to spare.
+_WARNING_S = 8
+_SPARE_S = 10
+_PACE_S = 3
+# No aircraft is faster than this. The allowance covers times that bunch.
+_FASTEST_MPS, _ALLOWANCE_M = 100, 100
+# A fix that is further away than this is believed only once it has persisted for longer.
+_FAR_JUMP_M, _FAR_JUMP_S = 2000, 10
+
+
+@dataclass(slots=True)
+class Track:
+    """All that the monitor has learnt from one flight's positions. It is saved for a restart.
+
+    Times are in seconds since the epoch, and a field named `..._since_s` is None while its
+    condition does not hold. `flown_s` and `conformed_s` add up the time in the air, and the part
+    of it that was spent within the reservation as it was approved.
+    """
+
+    clock: SenderClock = field(default_factory=SenderClock)
+    lift_off: LiftOff = field(default_factory=LiftOff)
+    touch_down: TouchDown = field(default_factory=TouchDown)
+    last: Fix | None = None
+    far_since_s: float | None = None
+    heard_s: float = 0
+    is_silent: bool = False
+    departed_s: float | None = None
+    is_flying: bool = False
+    revision: int = 0
+    progress_s: float = 0
+    skipping_since_s: float | None = None
+    outside_since_s: float | None = None
+    inside_since_s: float | None = None
+    behind_since_s: float | None = None
+    # The segment, time and due time from which the pace is measured, and the pace.
+    pace_from: tuple[int, float, float] | None = None
+    pace: float = 1
+    speed_from: Fix | None = None
+    speed_mps: float = 0
+    asked_late_s: float = 0
+    # When the contingency was last reported; None if there is none.
+    contingent_s: float | None = None
+    flown_s: float = 0
+    conformed_s: float = 0
+
+
+class Watch:
+    """Follows one flight. Each method that takes a time returns the reports that are due."""
+
+    def __init__(self, approval: Approval, track: Track | None = None) -> None:
+        self.approval = approval
+        self.track = track or Track()
+        self._diverted_from: Approval | None = None
+        self._was_rerouted = False
+        self._state: PlanState | None = None
+        # The end of the route as it is now held, with any lateness; None before an approval.
+        self._ends_s: float | None = None
+
+    @property
+    def over_s(self) -> float:
+        """When reports on the flight are no longer served."""
+        approval = self.approval
+        ends_s = self._ends_s or approval.takeoff_s + approval.window_s + approval.route.end_s
+        ends_s = max(ends_s, self.track.heard_s if self.track.is_flying else 0)
+        return ends_s + approval.grid.airspace.max_late_s
+
+    def approve(self, approval: Approval) -> None:
+        """Takes a new take-off or a new route."""
+        old = self.approval
+        if (old.plan.revision, old.alternative) != (approval.plan.revision, approval.alternative):
+            self._was_rerouted = True
+            self._diverted_from = old if approval.is_diversion else None
+        self.approval, self._ends_s = approval, None
+
+    def note(self, decision: Decision) -> None:
+        """Takes the plan's state, and how late the flight may now be, from any decision on it."""
+        self._state, track = decision.state, self.track
+        if decision.standing is not None:
+            # A contingency may outlast the route, and then says nothing about its times.
+            if decision.state is not PlanState.CONTINGENT or self._ends_s is None:
+                self._ends_s = decision.standing.ends_at.timestamp()
+                track.asked_late_s = 0 if decision.event == "late" else track.asked_late_s
+        elif decision.state is PlanState.LANDED and track.is_flying:
+            self._land()
+
+    def position(self, position: Position, now_s: float) -> list[Report]:
+        """`now_s` is when the position was received."""
+        track, last = self.track, self.track.last
+        if (fix := self._believe(position, now_s)) is None:
+            return []
+        track.last, track.heard_s, track.is_silent = fix, now_s, False
+        reports: list[Report] = []
+        if not track.is_flying:
+            reports += self._departure(fix)
+            if not track.is_flying:
+                return reports
+            last = None
+        is_jump = last is not None and _is_jump(last, fix, _ALLOWANCE_M)
+        self._measure_speed(fix, is_jump=is_jump)
+        match = self._follow(fix, is_jump=is_jump)
+        if last is not None and not fix.on_ground:
+            self._count(fix, fix.time_s - last.time_s, match)
+        if self._has_landed(fix, last):
+            self._land()
+            return [*reports, self._report("landed")]
+        if match is not None:
+            reports += self._lateness(fix, match)
+        return reports + self._contingency(now_s)
+
+    def advance(self, now_s: float) -> list[Report]:
+        """Renews a contingency, and notices silence."""
+        track = self.track
+        if not track.is_flying or self._state is PlanState.ENDED or now_s > self.over_s:
+            return []
+        reports = self._contingency(now_s)
+        if not track.is_silent and now_s >= track.heard_s + SILENCE_S:
+            track.is_silent = True
+            reports.append(self._report("no_position"))
+        return reports
+
+    @property
+    def due_s(self) -> float:
+        """When `advance` may next have a report, if no position comes first."""
+        track = self.track
+        silent_s = math.inf if track.is_silent else track.heard_s + SILENCE_S
+        due_s = min(silent_s, (track.contingent_s or math.inf) + RENEW_S)
+        is_over = not track.is_flying or self._state is PlanState.ENDED or due_s > self.over_s
+        return math.inf if is_over else due_s
+
+    def _believe(self, position: Position, now_s: float) -> Fix | None:
+        """The position as a fix, unless it is a zero fix, out of order, or an impossible jump."""
+        track, last = self.track, self.track.last
+        if abs(position.lat) < 1e-3 > abs(position.lng):
+            return None
+        time_s = track.clock.correct(position.at.timestamp(), now_s)
+        if last is not None and time_s < last.time_s:
+            return None
+        x_m, y_m = self.approval.grid.project(position.lat, position.lng)
+        fix = Fix(time_s, x_m, y_m, position.alt_m, position.altitude_ref, position.on_ground)
+        if last is not None and _is_jump(last, fix, _FAR_JUMP_M):
+            track.far_since_s = track.far_since_s or time_s
+            if time_s - track.far_since_s < _FAR_JUMP_S:
+                return None
+        track.far_since_s = None
+        return fix
+
+    def _departure(self, fix: Fix) -> list[Report]:
+        approval, track = self.approval, self.track
+        is_due = track.departed_s is None and fix.time_s >= approval.takeoff_s - CONFIRM_S
+        is_due |= track.departed_s is not None and fix.on_ground is False
+        left_s = track.lift_off.time_s(fix, approval.route.heights, is_due=is_due)
+        if left_s is None:
+            return []
+        is_first, track.is_flying = track.departed_s is None, True
+        track.departed_s = left_s if is_first else track.departed_s
+        if self._state is not None and self._state.is_flying and not is_first:
+            return []
+        # An aircraft that leaves off its time may be flying an earlier approval. If the report
+        # names none, every route that the plan has had is held.
+        is_on_time = 0 <= left_s - approval.takeoff_s <= approval.window_s
+        is_known = approval.standing is not None and (is_on_time or not self._was_rerouted)
+        named = {"approved_takeoff": approval.takeoff} if is_known else {}
+        return [self._report("departed", at=to_time(round(left_s, 3)), **named)]
+
+    def _reached_s(self, approval: Approval, fix: Fix) -> float:
+        """How far along its route the flight may be. Some way ahead, separation still holds."""
+        left_s = approval.takeoff_s
+        if not approval.is_diversion and self.track.departed_s is not None:
+            left_s = min(left_s, self.track.departed_s)
+        return fix.time_s - left_s + max(CONFIRM_S + 1, approval.grid.airspace.separation_s / 2)
+
+    def _follow(self, fix: Fix, *, is_jump: bool) -> Match | None:
+        """Moves the flight along its route, and starts or ends a contingency."""
+        approval, track, time_s = self.approval, self.track, fix.time_s
+        if track.revision != approval.plan.revision:
+            track.revision, track.progress_s, track.pace_from = approval.plan.revision, 0, None
+        match = approval.route.match(fix, track.progress_s, self._reached_s(approval, fix))
+        if match is None and not self._is_on_old_route(fix):
+            track.inside_since_s = track.skipping_since_s = track.behind_since_s = None
+            # Wild fixes that disagree with each other are noise, however long they last.
+            if is_jump or track.outside_since_s is None:
+                track.outside_since_s = time_s
+            if track.contingent_s is None and time_s - track.outside_since_s >= CONFIRM_S:
+                track.contingent_s = time_s - RENEW_S
+            return None
+        track.outside_since_s, track.inside_since_s = None, track.inside_since_s or time_s
+        if time_s - track.inside_since_s >= CONFIRM_S:
+            track.contingent_s = None
+        if match is not None:
+            # A stray fix may fall on a later part of the route, so a skip has to be confirmed.
+            is_skip = match.progress_s - track.progress_s > _WARNING_S
+            track.skipping_since_s = (track.skipping_since_s or time_s) if is_skip else None
+            if time_s - (track.skipping_since_s or -math.inf) >= CONFIRM_S:
+                track.progress_s, track.skipping_since_s = match.progress_s, None
+        return match
+
+    def _is_on_old_route(self, fix: Fix) -> bool:
+        old = self._diverted_from
+        if old is None or fix.time_s > self.approval.takeoff_s + _DIVERSION_S:
+            return False
+        return old.route.match(fix, 0, self._reached_s(old, fix)) is not None
+
+    def _measure_speed(self, fix: Fix, *, is_jump: bool) -> None:
+        """Measures over several seconds, because times that bunch imply impossible speeds."""
+        track, start = self.track, self.track.speed_from
+        if start is None or is_jump:
+            track.speed_from = fix
+        elif (seconds := fix.time_s - start.time_s) >= CONFIRM_S:
+            track.speed_mps = min(distance_m(start, fix) / seconds, _FASTEST_MPS)
+            track.speed_from = fix
+
+    def _count(self, fix: Fix, seconds: float, match: Match | None) -> None:
+        """Silence counts as flight time that is not shown to conform."""
+        approval, track = self.approval, self.track
+        track.flown_s += seconds
+        if match is not None and seconds < SILENCE_S:
+            since_s = fix.time_s - approval.takeoff_s
+            is_on_time = (
+                match.progress_s - CONFIRM_S <= since_s <= match.latest_s + approval.window_s
+            )
+            track.conformed_s += seconds * is_on_time
+
+    def _has_landed(self, fix: Fix, last: Fix | None) -> bool:
+        approval, track = self.approval, self.track
+        route = approval.route
+        if not track.touch_down.is_down(fix, last, route.heights):
+            return False
+        if route.is_stop(fix, track.progress_s):
+            return False
+        if track.contingent_s is not None or self._state is PlanState.CONTINGENT:
+            return True
+        return route.is_flown(fix, track.progress_s, self._reached_s(approval, fix))
+
+    def _land(self) -> None:
+        """Goes on watching, since an aircraft that takes off again must be protected again."""
+        track = self.track
+        track.is_flying, track.lift_off, track.touch_down = False, LiftOff(), TouchDown()
+        track.contingent_s = track.outside_since_s = track.behind_since_s = None
+        self._state = PlanState.LANDED
+
+    def _lateness(self, fix: Fix, match: Match) -> list[Report]:
+        approval, track = self.approval, self.track
+        route, window_s = approval.route, approval.window_s
+        self._measure_pace(fix, match)
+        held_s = (
+            window_s if self._ends_s is None else self._ends_s - approval.takeoff_s - route.end_s
+        )
+        behind_s = fix.time_s - approval.takeoff_s - match.latest_s
+        slack_s = max(held_s, track.asked_late_s and window_s + track.asked_late_s) - behind_s
+        # In an area nothing shows the pace, but an aircraft that is still up has to come down.
+        is_ending = match.segment is None and match.latest_s >= route.end_s and not fix.on_ground
+        pace = 0 if is_ending and self._needs_s_to_land(fix) > slack_s else track.pace
+        if slack_s >= _WARNING_S * max(0.0, 1 - pace) or self._may_have_landed(fix):
+            track.behind_since_s = None
+            return []
+        track.behind_since_s = track.behind_since_s or fix.time_s
+        most_s = approval.grid.airspace.max_late_s
+        if fix.time_s - track.behind_since_s < CONFIRM_S or behind_s + slack_s >= window_s + most_s:
+            return []
+        # At its present pace it loses this much more by the end. If it has stopped, nobody knows.
+        loss_s = (route.end_s - match.latest_s) * max(0.0, 1 / pace - 1) if pace > 0.3 else 60
+        needed_s = max(behind_s + min(loss_s, 300), behind_s + slack_s) + _SPARE_S - window_s
+        track.asked_late_s, track.behind_since_s = min(max(math.ceil(needed_s), 1), most_s), None
+        return [self._report("late", late_s=track.asked_late_s)]
+
+    def _may_have_landed(self, fix: Fix) -> bool:
+        """If it has not, the engine finds it overdue, and goes on protecting it."""
+        route, track = self.approval.route, self.track
+        is_down = is_low(fix, route.heights) if fix.on_ground is None else fix.on_ground
+        return is_down and route.is_flown(
+            fix, track.progress_s, self._reached_s(self.approval, fix)
+        )
+
+    def _needs_s_to_land(self, fix: Fix) -> float:
+        route = self.approval.route
+        height_m = fix.alt_m if fix.altitude_ref == "HOME" else fix.height(route.heights, "AGL")[0]
+        return height_m / (REACH_FACTOR * route.climb_mps)
+
+    def _measure_pace(self, fix: Fix, match: Match) -> None:
+        """The pace is the aircraft's speed along one segment, as a share of the slowest allowed."""
+        track, start = self.track, self.track.pace_from
+        if match.segment is None:
+            track.pace_from, track.pace = None, 1
+        elif start is None or start[0] != match.segment:
+            track.pace_from, track.pace = (match.segment, fix.time_s, match.due_s), 1
+        elif (seconds := fix.time_s - start[1]) >= _PACE_S:
+            track.pace = max(0.0, (match.due_s - start[2]) / seconds)
+            track.pace_from = match.segment, fix.time_s, match.due_s
+
+    def _contingency(self, now_s: float) -> list[Report]:
+        """A circle round the last fix, which grows for as long as no newer one comes."""
+        approval, track, fix = self.approval, self.track, self.track.last
+        if track.contingent_s is None or fix is None or now_s < track.contingent_s + RENEW_S:
+            return []
+        track.contingent_s, route, grid = now_s, approval.route, approval.grid
+        reach_s = REACH_FACTOR * (now_s - fix.time_s + REACH_S)
+        radius_m = max(route.top_speed_mps, track.speed_mps) * reach_s
+        height_m = route.heights.convert(fix.alt_m, fix.altitude_ref, "AGL", fix.x_m, fix.y_m)[1]
+        lat, lng = grid.unproject(fix.x_m, fix.y_m)
+        area = Area(
+            circle=Circle(
+                lat=round(lat, 7), lng=round(lng, 7), radius_m=math.ceil(min(radius_m, 1e6))
+            ),
+            ceiling_m=min(
+                math.ceil(min(max(height_m, 0) + route.climb_mps * reach_s, 1e6)), grid.size_m[2]
+            ),
+            duration_s=REACH_S,
+        )
+        return [self._report("contingent", operation=area)]
+
+    def _report(self, event: str, **fields: Any) -> Report:
+        plan, airspace = self.approval.plan, self.approval.grid.airspace
+        ids = {"airspace": airspace.name, "operator_id": plan.operator_id, "plan_id": plan.plan_id}
+        return Report.model_validate({**ids, "event": event, "source": "monitor", **fields})
+
+
+def _is_jump(last: Fix, fix: Fix, allowance_m: float) -> bool:
+    moved_m = max(distance_m(last, fix), abs(rise_m(last, fix)))
+    return moved_m > _FASTEST_MPS * (fix.time_s - last.time_s) + allowance_m
