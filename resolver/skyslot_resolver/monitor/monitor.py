@@ -161,7 +161,7 @@ class Monitor:
         self, key: FlightKey, decision: Decision, watch: Watch | None
     ) -> Approval | None:
         """The approval or the estimate in a decision, if it is not the one that is watched."""
-        standing, old = decision.standing, watch and watch.approval
+        standing, old = decision.standing, watch.approval if watch else None
         if standing is not None:
             slot = standing.revision, standing.alternative, standing.approved_takeoff
         elif decision.estimate is not None and decision.revision is not None:
