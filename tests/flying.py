@@ -27,7 +27,7 @@ def position(time_s, x_m, y_m, alt_m, plan_id="a", operator_id="op", **fields):
 
 
 def fly(corners, first_s=None, last_s=None, *, says_on_ground=True, **fields):
-    """A position each second along corners of (time, x, y, height), and at rest before and after."""
+    """A position each second along corners of (time, x, y, height), at rest before and after."""
     times, *axes = np.array(corners, float).T
     first_s = int(times[0]) - 10 if first_s is None else first_s
     last_s = int(times[-1]) + 10 if last_s is None else last_s

@@ -31,7 +31,7 @@ class RecordedTime:
 
 
 class _RecordedDispatcher(Dispatcher):
-    """A replay has all its requests on one topic, for their order, and an empty record has a time."""
+    """A replay keeps its requests in order on one topic. An empty record only gives the time."""
 
     def route(self, record: ConsumerRecord) -> Dispatched:
         if record.value == b"":
