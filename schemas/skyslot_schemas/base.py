@@ -3,21 +3,30 @@
 import re
 from datetime import UTC, datetime
 from typing import Annotated, Literal
+from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from skyslot_schemas.limits import MAX_FLIGHT_S, MAX_ID_LENGTH
 
-_RFC_3339 = re.compile(r"\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d:\d\d(\.\d+)?([Zz]|[+-]\d\d:\d\d)", re.ASCII)
+# RFC 3339, and what Java makes of it: no seconds, an offset with no colon, a zone's name after it.
+_TIME = re.compile(
+    r"(\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?([Zz]|[+-]\d\d(?::?\d\d)?))"
+    r"(?:\[([\w/+:-]{1,64})\])?",
+    re.ASCII,
+)
 EARLIEST = datetime(1000, 1, 1, tzinfo=UTC)
 LATEST = datetime(9000, 1, 1, tzinfo=UTC)
 # A validation `context` for what Skyslot has checked before: the costly checks do not run again.
 TRUSTED = object()
 
 
-def _to_utc(value: object) -> datetime:
-    if isinstance(value, str) and _RFC_3339.fullmatch(value):
-        value = datetime.fromisoformat(value.upper())
+def to_utc(value: object) -> datetime:
+    """A time with an offset, in UTC. Raises ValueError for anything else."""
+    if isinstance(value, str) and (found := _TIME.fullmatch(value)):
+        value = datetime.fromisoformat(found[1].upper())
+        if found[3] and found[2] not in "Zz":
+            _check_zone(value, found[3])
     if not isinstance(value, datetime) or value.utcoffset() is None:
         raise ValueError(
             f"{str(value)[:40]!r} is not an RFC 3339 time with an offset, "
@@ -25,6 +34,16 @@ def _to_utc(value: object) -> datetime:
         )
     # "9999-12-31" is a common way to write "for ever", and would overflow once shifted.
     return min(max(value, EARLIEST), LATEST).astimezone(UTC)
+
+
+def _check_zone(time: datetime, name: str) -> None:
+    """Refuses an offset that the named zone does not have then, as either might be meant."""
+    try:
+        local = time.astimezone(ZoneInfo(name))
+    except (KeyError, ValueError, OSError, OverflowError):
+        return  # Java also has names such as UTC+02:00, which say no more than the offset.
+    if local.utcoffset() != time.utcoffset():
+        raise ValueError(f"{time.isoformat()} has another offset than {name}, which has {local:%z}")
 
 
 def to_time(epoch_s: float) -> datetime:
@@ -35,7 +54,7 @@ def rfc3339(time: datetime) -> str:
     return time.astimezone(UTC).isoformat().replace("+00:00", "Z")
 
 
-Time = Annotated[datetime, BeforeValidator(_to_utc)]
+Time = Annotated[datetime, BeforeValidator(to_utc)]
 Id = Annotated[str, Field(strict=True, min_length=1, max_length=MAX_ID_LENGTH)]
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Whole = Annotated[int, Field(strict=True, ge=-(2**31), lt=2**31)]

@@ -198,10 +198,17 @@ def _append(path: Path, table: str, airspace: "Airspace") -> None:
 
 def _outlines(file: str, options: "Options", as_area: bool = True) -> "list[Request]":
     """A file's requests, good only for where they go: whatever else it lacks gets a stand-in."""
-    from skyslot.formats.conversion import STAND_INS, convert
+    from skyslot.formats.conversion import LATE_STAND_INS, STAND_INS, convert
+    from skyslot.formats.options import MissingOption
 
     lacking = {name: value for name, value in STAND_INS.items() if getattr(options, name) is None}
-    return convert(file, replace(options, operator="-", as_area=as_area, **lacking)).requests
+    options = replace(options, operator="-", as_area=as_area, **lacking)
+    try:
+        return convert(file, options).requests
+    except MissingOption as lack:
+        if lack.name not in LATE_STAND_INS or not Path(file).is_file():
+            raise
+        return convert(file, replace(options, **{lack.name: LATE_STAND_INS[lack.name]})).requests
 
 
 def _flights(file: str, options: "Options", outlines: "list[Request]") -> "list[Plan]":

@@ -44,6 +44,8 @@ STAND_INS: Fields = {
     "speed_mps": 20,
     "duration_s": MAX_FLIGHT_S,
 }
+# Stand-ins for use only once a file has asked for them, as these options overrule a file.
+LATE_STAND_INS: Fields = {"vehicle": "multirotor", "finish": "return"}
 
 
 @dataclass(frozen=True)
@@ -87,9 +89,10 @@ def convert(
 def _with_other_lacks(first: MissingOption, text: str, options: Options) -> SkyslotError:
     """One refusal for all that a file lacks, found by reading it again with stand-ins."""
     lacks = {first.name: str(first)}
-    while lacks.keys() <= STAND_INS.keys():
+    known = STAND_INS | LATE_STAND_INS
+    while lacks.keys() <= known.keys():
         try:
-            stand_ins = {name: STAND_INS[name] for name in lacks}
+            stand_ins = {name: known[name] for name in lacks}
             detection.read(text, Reading(replace(options, **stand_ins)))
         except MissingOption as lack:
             if lack.name not in lacks:

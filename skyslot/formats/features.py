@@ -3,10 +3,13 @@
 import math
 from datetime import timedelta
 
-from skyslot.formats.mission.finish import finish
-from skyslot.formats.mission.reserve import Datum, altitude, reserve, volume
-from skyslot.formats.mission.track import Range, Track
+from skyslot.formats.mission.baseline import Baseline
+from skyslot.formats.mission.finish import Return, finish
+from skyslot.formats.mission.reserve import reserve
+from skyslot.formats.mission.segments import Range
+from skyslot.formats.mission.track import Datum, Track
 from skyslot.formats.mission.vehicle import vehicle
+from skyslot.formats.mission.volumes import altitude, volume
 from skyslot.formats.parsing.properties import Properties
 from skyslot.formats.parsing.times import ordered
 from skyslot.formats.plane import XY
@@ -77,14 +80,15 @@ def _line(feature: Feature, reading: Reading) -> Fields:
     climbs_mps = tuple(filter(None, [properties.measure("climb_mps")]))
     if any(each <= 0 for each in climbs_mps):
         raise SkyslotError(f"the climb rate {climbs_mps[0]:g} is not above 0")
-    kind = reading.option("vehicle") or "multirotor"
+    if not (kind := reading.option("vehicle")):
+        kind = "multirotor"
+        reading.assume("a line is flown exactly as it is drawn, as a multirotor can (--vehicle)")
     lowest_m = min(heights_m) - _USUAL_CLIMB_M if ground_m is None else ground_m
-    track = Track(
-        home, vehicle(reading, kind, climbs_mps), reading.options.landing_below_m, lowest_m
-    )
+    datum, aircraft = Datum(reference, home_amsl_m), vehicle(reading, kind, climbs_mps)
+    track = Track(home, datum, aircraft, reading.options.landing_below_m, lowest_m)
     track.knows_ground = ground_m is not None
     speed_mps = _follow(track, vertices, heights_m, properties.measure("speed_mps"), reading)
-    finish(track, reading, "land", Range(speed_mps, speed_mps), _RETURN_M)
+    finish(track, reading, "land", Return(Range(speed_mps, speed_mps), _RETURN_M))
     takeoff = reading.takeoff(properties.time("start", reading))
     stated_s = _stated_duration_s(properties, reading)
     if stated_s is not None and stated_s < track.now.times_s.low:
@@ -94,7 +98,7 @@ def _line(feature: Feature, reading: Reading) -> Fields:
         track.wait(0, stated_s - track.now.times_s.high)
         if not track.is_exact:
             raise SkyslotError("has more time than its speed needs; remove its end or duration")
-    return reserve(track, Datum(reference, home_amsl_m), reading, takeoff)
+    return reserve(track, reading, takeoff)
 
 
 def _height_m(vertex: Vertex, has_heights: bool, properties: Properties, reading: Reading) -> float:
@@ -115,6 +119,7 @@ def _follow(
     points = [track.now.xy, *(track.plane.xy(vertex.place) for vertex in vertices)]
     if track.vehicle.kind == "fixed-wing":
         track.launch(heights_m[0], speed_mps)
+        track.change_reference(track.datum.reference)
     else:
         track.lift_off(heights_m[0])
         track.wingborne = track.vehicle.kind == "vtol"
@@ -124,6 +129,7 @@ def _follow(
         if points[index + 1] != points[index] or height_m != track.height_m:
             stop = bool(vertex.hold_s) or _is_sharp(points[index : index + 3])
             track.fly(points[index + 1], height_m, speed_mps, stop)
+            track.count_from(Baseline.of(track.datum.reference))
         if vertex.hold_s:
             track.wait(vertex.hold_s, vertex.hold_s)
         speed_mps = vertex.speed_mps or speed_mps

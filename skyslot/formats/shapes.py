@@ -4,7 +4,7 @@ import itertools
 import math
 from dataclasses import dataclass, field
 
-from skyslot.formats.mission.reserve import ring
+from skyslot.formats.mission.volumes import ring
 from skyslot.formats.parsing.properties import Properties
 from skyslot.formats.parsing.values import Place
 from skyslot.formats.reading import Fields, Reading

@@ -73,3 +73,34 @@ def test_a_polygon_that_was_checked_is_not_checked_again():
     with pytest.raises(InvalidRequest, match="edges cross"):
         parse_request(raw)
     assert len(parse_checked(raw, "geofence").polygon) == 4
+
+
+@pytest.mark.parametrize(
+    "time",
+    [
+        "2030-06-03T08:00Z",
+        "2030-06-03T10:00+02:00",
+        "2030-06-03T10:00:00.000+0200",
+        "2030-06-03T10:00:00+02",
+        "2030-06-03T10:00:00.000000000+02:00[Europe/Vienna]",
+        "2030-06-03T08:00Z[UTC]",
+        "2030-06-03T10:00+02:00[UTC+02:00]",
+    ],
+)
+def test_times_as_java_writes_them(time):
+    raw = written(takeoff=time)
+    assert parse_request(raw) == parse_checked(raw, "plan") == PLAN
+
+
+@pytest.mark.parametrize(
+    ("time", "says"),
+    [
+        ("2030-06-03T10:00+01:00[Europe/Vienna]", "another offset than Europe/Vienna"),
+        ("2030-06-03T10:00[Europe/Vienna]", "with an offset"),
+        ("2030-06-03T10:00", "with an offset"),
+        (1906704000000, "with an offset"),
+    ],
+)
+def test_a_time_that_could_mean_two_moments_is_refused(time, says):
+    with pytest.raises(InvalidRequest, match=says):
+        parse_request(written(takeoff=time))

@@ -8,8 +8,9 @@ from skyslot.formats.mission.firmware import PX4, VTOL_ACCEPTANCE_M
 from skyslot.formats.mission.mavlink import FRAMES, TAKEOFFS, Command, Item, Mission, unroll
 from skyslot.formats.mission.momentum import Momentum
 from skyslot.formats.mission.reserve import AS_AREA
+from skyslot.formats.mission.segments import Range
 from skyslot.formats.mission.speeds import Speeds
-from skyslot.formats.mission.track import Range, Track
+from skyslot.formats.mission.track import Track
 from skyslot.formats.options import MissingOption
 from skyslot.formats.plane import XY
 from skyslot.formats.reading import Reading
@@ -46,6 +47,7 @@ class Autopilot:
         # The direction and pace at which it left its last waypoint, which shape a spline.
         self.tangent = spline.STILL
         self.follows_terrain = False
+        self.may_climb_on_slant = not (self.is_px4 or self.is_arduplane)
         self.awaits_condition = False
         self.is_told_to_hover = False
         self.default_circle_m = _CIRCLE_RADIUS_M
@@ -100,8 +102,10 @@ class Autopilot:
         self.track.slowest_mps = min(self.track.slowest_mps, speeds_mps.low)
         return speeds_mps
 
-    def leg_speed_mps(self, xy: XY, further_m: float = 0, slowest_mps: float = math.inf) -> float:
-        """The top speed for a leg to `xy`. What the lowest would cost is allowed for first."""
+    def segment_speed_mps(
+        self, xy: XY, further_m: float = 0, slowest_mps: float = math.inf
+    ) -> float:
+        """The top speed for a segment to `xy`. What the lowest would cost is allowed for first."""
         track, (low_mps, high_mps) = self.track, self.speeds_mps()
         if (low_mps := min(low_mps, slowest_mps)) < high_mps:
             offset_m = track.now.radius_m + math.pi * track.turn_diameter_m(high_mps)
@@ -114,6 +118,13 @@ class Autopilot:
         x, y, height_m = after or self.position
         xy = (x, y) if item.place is None else self.track.plane.xy(item.place)
         return xy, height_m if item.height_m is None else item.height_m
+
+    def use_reference_of(self, item: Item) -> None:
+        """Prepares the move to an item. One with no height keeps the present one, in its frame."""
+        if item.height_m is not None or (item.place and item.reference == "AGL"):
+            self.track.change_reference(item.reference)
+        elif item.place and self.track.airborne:
+            self.track.leave_terrain(self.target(item)[0])
 
     def leave_ground(self, item: Item) -> None:
         """Takes off to the item's height, unless the aircraft is in the air."""
@@ -130,7 +141,9 @@ class Autopilot:
         if track.vehicle.kind == "fixed-wing":
             self.reading.assume("it is launched in any direction, and climbs at least 1 m in 10")
             run_m = abs(height_m - track.height_m) / vehicle.CLIMB_SLOPE
-            track.launch(height_m, self.leg_speed_mps(track.now.xy, run_m))
+            track.launch(height_m, self.segment_speed_mps(track.now.xy, run_m))
+            if item.command not in TAKEOFFS:
+                self.use_reference_of(item)
         elif heads_off or item.height_m is None:
             track.lift_off(track.height_m)
             track.climb_between(track.now.heights_m.including(height_m))
@@ -145,13 +158,13 @@ class Autopilot:
         if self.is_arduplane and not track.wingborne:
             # A hovering QuadPlane's height lags behind, and it goes on from well short of a place.
             heights_m = track.now.heights_m.including(height_m)
-            track.fly_between(xy, heights_m, self.leg_speed_mps(xy))
+            track.fly_between(xy, heights_m, self.segment_speed_mps(xy))
             track.height_m = height_m
             self.reach_within(VTOL_ACCEPTANCE_M[self.firmware])
         elif xy == track.now.xy and not (track.wingborne or track.now.radius_m):
             track.climb(height_m)
         else:
-            self.momentum.fly(xy, height_m, self.leg_speed_mps(xy))
+            self.momentum.fly(xy, height_m, self.segment_speed_mps(xy))
         # ArduCopter counts a hold in whole seconds.
         passes_through = item.command == Command.WAYPOINT and item.params[0] < 1
         self.tangent = spline.difference(self.position, start) if passes_through else spline.STILL

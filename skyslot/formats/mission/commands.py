@@ -4,8 +4,10 @@ from collections.abc import Callable
 
 from skyslot.formats.mission import landing, loiters, navigation, takeoff
 from skyslot.formats.mission.autopilot import Autopilot
+from skyslot.formats.mission.baseline import Baseline
 from skyslot.formats.mission.firmware import PX4
 from skyslot.formats.mission.mavlink import LANDINGS, PASSIVE, POSITIONED, TAKEOFFS, Command, Item
+from skyslot.formats.mission.slant import allow_slanted_climb
 from skyslot.formats.reading import at
 from skyslot_schemas.errors import SkyslotError
 
@@ -99,25 +101,46 @@ def _take(autopilot: Autopilot, item: Item) -> None:
     if item.command in POSITIONED or item.command in _CONDITIONS:
         autopilot.awaits_condition = item.command in _CONDITIONS
     if action := _ACTIONS.get(item.command):
-        action(autopilot, item)
+        is_move = item.command in POSITIONED and item.command not in LANDINGS
+        (_move if is_move else action)(autopilot, item)
     elif item.command not in PASSIVE:
         autopilot.require_area(f"command {item.command} is not known, and may move the aircraft")
         autopilot.reading.assume(f"{item}, command {item.command}, stays within the mission's area")
+
+
+def _move(autopilot: Autopilot, item: Item) -> None:
+    """Carries out an item with a position or a height, in that item's height reference."""
+    track = autopilot.track
+    is_takeoff = item.command in TAKEOFFS
+    # These may end at the height that the aircraft had, or at one that a launch gave it.
+    may_keep_height = item.command == Command.PAYLOAD_PLACE or (
+        is_takeoff and (track.airborne or track.vehicle.kind == "fixed-wing")
+    )
+    autopilot.use_reference_of(item)
+    _ACTIONS[item.command](autopilot, item)
+    if item.height_m is not None and not may_keep_height:
+        track.count_from(Baseline.of(item.reference))
+    if autopilot.may_climb_on_slant and not is_takeoff:
+        autopilot.may_climb_on_slant = False
+        if item.height_m is not None and not track.has_landed:
+            allow_slanted_climb(track)
 
 
 def _include_everything(autopilot: Autopilot) -> None:
     """Adds the items not reached to the area, as a pilot who ends a loop may skip to any."""
     track, items = autopilot.track, autopilot.mission.items
     track.wingborne = track.vehicle.kind != "multirotor"
-    speeds_mps = [leg.speed_mps or 0 for leg in track.legs]
+    speeds_mps = [segment.speed_mps or 0 for segment in track.segments]
     speeds_mps += [each.params[1] for each in items if each.command == Command.CHANGE_SPEED]
     turn_diameter_m = track.turn_diameter_m(max(speeds_mps, default=0))
     for item in items:
         xy = (0, 0) if item.place is None else track.plane.xy(item.place)
         top_m = max(item.height_m or track.ground_m, item.scan.high_m if item.scan else -1e9)
-        track.include(xy, _reach_m(item) + turn_diameter_m if item.place else 0, top_m)
+        reference = track.datum.reference if item.height_m is None else item.reference
+        track.include(xy, _reach_m(item) + turn_diameter_m if item.place else 0, top_m, reference)
+    reference = track.datum.reference.replace("AGL", "HOME")
     for place, above_m in autopilot.mission.rally_points:
-        track.include(track.plane.xy(place), turn_diameter_m, track.ground_m + above_m)
+        track.include(track.plane.xy(place), turn_diameter_m, track.ground_m + above_m, reference)
 
 
 def _reach_m(item: Item) -> float:

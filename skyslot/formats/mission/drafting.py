@@ -13,10 +13,11 @@ from skyslot.formats.mission.mavlink import (
     Item,
     Mission,
 )
-from skyslot.formats.mission.reserve import Datum, reserve
-from skyslot.formats.mission.track import Track
+from skyslot.formats.mission.reserve import reserve
+from skyslot.formats.mission.track import Datum, Track
 from skyslot.formats.mission.union import union
 from skyslot.formats.mission.vehicle import vehicle
+from skyslot.formats.options import MissingOption
 from skyslot.formats.reading import Draft, Reading
 from skyslot_schemas.errors import SkyslotError
 
@@ -34,7 +35,7 @@ def plan(mission: Mission, reading: Reading) -> Draft:
     datum = _datum([each for items in read_as.values() for each in items], mission, reading)
     autopilots, refusals = [], {}
     for name, items in read_as.items():
-        flown = replace(mission, items=[_in_datum(each, datum, mission, reading) for each in items])
+        flown = replace(mission, items=[_in_datum(each, datum) for each in items])
         try:
             track = _empty_track(flown, kind, datum, reading)
             autopilots.append(Autopilot(flown, track, reading, name, candidates))
@@ -50,7 +51,7 @@ def plan(mission: Mission, reading: Reading) -> Draft:
         )
     track = union([each.track for each in autopilots])
     is_timed = all(each.is_timed for each in autopilots)
-    return Draft(reserve(track, datum, reading, reading.takeoff(), is_timed))
+    return Draft(reserve(track, reading, reading.takeoff(), is_timed))
 
 
 def _empty_track(mission: Mission, kind: str, datum: Datum, reading: Reading) -> Track:
@@ -65,7 +66,7 @@ def _empty_track(mission: Mission, kind: str, datum: Datum, reading: Reading) ->
     )
     ground_m = (datum.home_amsl_m or 0) if datum.reference == "AMSL" else 0
     aircraft = vehicle(reading, kind, climbs_mps)
-    return Track(mission.home, aircraft, reading.options.landing_below_m, ground_m)
+    return Track(mission.home, datum, aircraft, reading.options.landing_below_m, ground_m)
 
 
 def _with_home(mission: Mission, reading: Reading) -> Mission:
@@ -92,53 +93,45 @@ def _kind(mission: Mission, reading: Reading) -> str:
     if commands & {Command.VTOL_TAKEOFF, Command.VTOL_LAND, Command.VTOL_TRANSITION}:
         reading.assume("the aircraft is a VTOL, going by its commands (--vehicle)")
         return "vtol"
-    for each in mission.items:
-        pitched = each.command == Command.TAKEOFF and each.params[0] > 0
-        if pitched or each.command == Command.LAND_START:
-            raise SkyslotError(
-                f"{each}: suggests a fixed wing, but the file does not name its aircraft; "
-                "give --vehicle fixed-wing or --vehicle multirotor"
-            )
-    reading.assume("the aircraft is a multirotor; the file does not say (--vehicle)")
-    return "multirotor"
+    if Command.SPLINE_WAYPOINT in commands:
+        reading.assume("the aircraft is a multirotor, as no other flies splines (--vehicle)")
+        return "multirotor"
+    raise MissingOption(
+        "vehicle",
+        "the file does not say whether its aircraft is a multirotor, a fixed-wing or a vtol",
+        "--vehicle multirotor",
+    )
 
 
 def _datum(items: list[Item], mission: Mission, reading: Reading) -> Datum:
-    """The one reference in which all the items' heights are held."""
-    home_m = mission.home_amsl_m
-    flown = [each for each in items if each.height_m is not None]
-    forced = reading.altitude_ref()
-    if forced == "W84":
+    """The reference of the mission's heights. A mixture is computed in metres above home."""
+    if reading.altitude_ref() == "W84":
         raise SkyslotError("a mission's heights are AGL, AMSL or HOME, never W84")
-    references = {forced or FRAMES[each.frame] for each in flown} or {"HOME"}
-    if above_sea := [each for each in flown if (forced or FRAMES[each.frame]) == "AMSL"]:
+    flown = [each for each in items if each.height_m is not None]
+    if above_sea := [each for each in flown if each.reference == "AMSL"]:
         # Later items may lie in a valley below home. The first cannot.
-        _check_above_home(above_sea[0], home_m)
-    if len(references) == 1:
-        (reference,) = references
-        if reference == "HOME":
-            reading.assume(
-                "heights are above home; an airspace with no ground_amsl_m takes the ground as flat"
-            )
-        return Datum(reference, home_m)
-    # Heights above home are held over the whole range of the ground, so they cover terrain's too.
-    reading.assume(f"heights mix {' and '.join(sorted(references))}; all are held as above home")
-    # A level leg may start above any ground, not only home's.
-    return Datum("HOME", None if "AGL" in references else home_m)
+        _check_above_home(above_sea[0], mission.home_amsl_m)
+    references = {each.reference for each in flown}
+    references |= {"AGL" for each in items if each.place and each.reference == "AGL"}
+    return Datum(references.pop() if len(references) == 1 else "HOME", mission.home_amsl_m)
 
 
-def _in_datum(item: Item, datum: Datum, mission: Mission, reading: Reading) -> Item:
-    """The item with its heights in the datum's reference."""
-    if reading.altitude_ref() or datum.reference == "AMSL" or FRAMES.get(item.frame) != "AMSL":
+def _in_datum(item: Item, datum: Datum) -> Item:
+    """The item with a height above sea level as metres above home, if the mission mixes them."""
+    if datum.reference == "AMSL" or item.reference != "AMSL":
         return item
-    home_m = mission.home_amsl_m or 0
+    home_m = datum.home_amsl_m or 0
     height_m = None if item.height_m is None else item.height_m - home_m
     return replace(item, height_m=height_m, landing_m=item.landing_m and item.landing_m - home_m)
 
 
 def _as_flown(item: Item, autopilot: str, kind: str, reading: Reading) -> Item:
-    """The item without a height that the autopilot does not fly to."""
-    item = replace(item, written_m=item.height_m)
+    """The item with its reference, and without a height that the autopilot does not fly to."""
+    reference = reading.altitude_ref() or FRAMES.get(item.frame, "HOME")
+    if reference == "AGL" and item.command in LANDINGS:
+        # The option says what the heights mean. It does not make an approach follow the terrain.
+        reference = "AGL" if FRAMES.get(item.frame) == "AGL" else "HOME"
+    item = replace(item, written_m=item.height_m, reference=reference)
     is_ardupilot = autopilot == firmware.ARDUPILOT
     if item.command in LANDINGS:
         spirals = item.has_spiral_approach and is_ardupilot and kind == "vtol" and item.height_m

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from skyslot.formats.mission.mavlink import FRAMES, Command, Item, Mission
-from skyslot.formats.mission.track import Range
+from skyslot.formats.mission.segments import Range
 from skyslot.formats.reading import Reading
 
 ARDUPILOT, PX4 = "ardupilot", "px4"

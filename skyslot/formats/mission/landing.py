@@ -4,10 +4,13 @@ import math
 
 from skyslot.formats.mission import firmware, spline, vehicle
 from skyslot.formats.mission.autopilot import Autopilot
-from skyslot.formats.mission.finish import finish, land_here, return_home
-from skyslot.formats.mission.mavlink import FRAMES, Command, Item
+from skyslot.formats.mission.baseline import Baseline
+from skyslot.formats.mission.finish import Return, finish, land_here, return_home
+from skyslot.formats.mission.mavlink import Command, Item
+from skyslot.formats.mission.segments import Range
 from skyslot.formats.mission.takeoff import change_mode
-from skyslot.formats.mission.track import Range
+from skyslot.formats.mission.track import Track
+from skyslot.formats.plane import XY
 
 _PAYLOAD_MPS = 0.5
 # What PX4 takes for the start of a landing sequence.
@@ -25,17 +28,24 @@ def land(autopilot: Autopilot, item: Item) -> None:
     elif track.wingborne or autopilot.is_arduplane:
         _vtol_approach(autopilot, item)
     else:
-        track.leaves_terrain |= item.place is not None and FRAMES[item.frame] != "AGL"
+        autopilot.use_reference_of(item)
         _level_approach(autopilot, item)
     land_here(track, autopilot.speeds_mps() if track.wingborne else Range(0, 0))
+
+
+def _head_straight_for(track: Track, xy: XY) -> None:
+    """Prepares a wing's or a VTOL's approach, which ends at a height above the ground at `xy`."""
+    track.leave_terrain(xy)
+    if track.now.baseline.places:
+        track.count_from(track.now.baseline | Baseline.ground_at(xy))
 
 
 def _glide(autopilot: Autopilot, item: Item) -> None:
     """A fixed wing's final approach, on which it slows towards its least airspeed."""
     track, xy = autopilot.track, autopilot.target(item)[0]
     least_mps = autopilot.speeds.defaults(on_the_wing=True).limits_mps.low
-    track.leaves_terrain = True
-    track.fly(xy, track.ground_m, autopilot.leg_speed_mps(xy, slowest_mps=least_mps))
+    _head_straight_for(track, xy)
+    track.fly(xy, track.ground_m, autopilot.segment_speed_mps(xy, slowest_mps=least_mps))
 
 
 def _level_approach(autopilot: Autopilot, item: Item) -> None:
@@ -44,23 +54,27 @@ def _level_approach(autopilot: Autopilot, item: Item) -> None:
     if track.now.heights_m.low == track.now.heights_m.high:
         autopilot.go(item)
     elif xy != track.now.xy or track.now.radius_m:
-        track.fly_between(xy, track.now.heights_m, autopilot.leg_speed_mps(xy))
+        track.fly_between(xy, track.now.heights_m, autopilot.segment_speed_mps(xy))
 
 
 def _vtol_approach(autopilot: Autopilot, item: Item) -> None:
     """A VTOL flies to the place at whatever height it has, and lands vertically."""
     track, (xy, height_m) = autopilot.track, autopilot.target(item)
-    track.leaves_terrain = True
+    _head_straight_for(track, xy)
+    if item.height_m is not None and item.reference != "AGL":
+        track.count_from(track.now.baseline | Baseline.of(item.reference))
+    elif item.height_m is not None:
+        track.count_from(track.now.baseline | Baseline.ground_at(xy))
     if not track.wingborne:
         # A hovering QuadPlane goes back on the wing if the place is far enough.
         reach_m = math.dist(track.now.xy, xy) + track.now.radius_m
         if reach_m <= vehicle.LOITER_RADIUS_M / 2:
-            track.fly_between(xy, track.now.heights_m, autopilot.leg_speed_mps(xy))
+            track.fly_between(xy, track.now.heights_m, autopilot.segment_speed_mps(xy))
             return
         track.wait(0, reach_m / autopilot.speeds_mps().low)
         change_mode(autopilot, to_wing=True)
     heights_m = track.now.heights_m.including(height_m)
-    speed_mps = autopilot.leg_speed_mps(xy)
+    speed_mps = autopilot.segment_speed_mps(xy)
     if item.command == Command.LAND:
         # NAV_FORCE_VT and Q_OPTIONS can each make a plain landing a glide.
         heights_m = heights_m.including(track.ground_m)
@@ -80,11 +94,10 @@ def place_payload(autopilot: Autopilot, item: Item) -> None:
     autopilot.leave_ground(item)
     xy, height_m = autopilot.target(item)
     came_m = track.now.heights_m.including(height_m)
-    track.leaves_terrain |= item.place is not None and FRAMES[item.frame] != "AGL"
     if track.vehicle.kind == "vtol":
         _vtol_approach(autopilot, item)
     else:
-        track.fly_between(xy, came_m, autopilot.leg_speed_mps(xy))
+        track.fly_between(xy, came_m, autopilot.segment_speed_mps(xy))
     drop_m = max(0, came_m.high - track.ground_m) + track.ground_drop_m()
     there_and_back_s = drop_m / _PAYLOAD_MPS + drop_m / track.vehicle.slow_climb_mps
     longest_s = there_and_back_s + vehicle.TOUCHDOWN_S + 2 * vehicle.TRANSITION_S * track.wingborne
@@ -98,7 +111,7 @@ def return_to_launch(autopilot: Autopilot, _: Item) -> None:
     """NAV_RETURN_TO_LAUNCH."""
     if autopilot.track.airborne:
         _prepare_return(autopilot)
-        return_home(autopilot.track, autopilot.reading, *_return_profile(autopilot))
+        return_home(autopilot.track, autopilot.reading, _return_profile(autopilot))
 
 
 def end_in_the_air(autopilot: Autopilot) -> None:
@@ -107,7 +120,7 @@ def end_in_the_air(autopilot: Autopilot) -> None:
         autopilot.require_area("the mission has no landing")
     if autopilot.reading.options.finish in (None, "return"):
         _prepare_return(autopilot)
-    finish(autopilot.track, autopilot.reading, "return", *_return_profile(autopilot))
+    finish(autopilot.track, autopilot.reading, "return", _return_profile(autopilot))
 
 
 def _prepare_return(autopilot: Autopilot) -> None:
@@ -134,7 +147,7 @@ def _prepare_return(autopilot: Autopilot) -> None:
         autopilot.stay(Range(0, 0))
 
 
-def _return_profile(autopilot: Autopilot) -> tuple[Range, float, float | None]:
+def _return_profile(autopilot: Autopilot) -> Return:
     """A return's speeds, the height that it may climb to, and the one that it may sink to."""
     speeds_mps = autopilot.speeds_mps()
     cruise_mps = autopilot.speeds.cruise_mps(autopilot.on_the_wing)
@@ -142,6 +155,6 @@ def _return_profile(autopilot: Autopilot) -> tuple[Range, float, float | None]:
         autopilot.reading.assume("it returns at the speed that the mission last set (--speed-mps)")
     speeds_mps = speeds_mps.including(*(cruise_mps or speeds_mps))
     if autopilot.track.vehicle.kind == "multirotor":
-        return speeds_mps, max(firmware.RETURN_M[each] for each in autopilot.candidates), None
+        return Return(speeds_mps, max(firmware.RETURN_M[each] for each in autopilot.candidates))
     lowest_m = firmware.QUADPLANE_APPROACH_M if autopilot.is_arduplane else None
-    return speeds_mps, firmware.WING_RETURN_M, lowest_m
+    return Return(speeds_mps, firmware.WING_RETURN_M, lowest_m)

@@ -5,7 +5,7 @@ import math
 from skyslot.formats.mission import firmware, spline, vehicle
 from skyslot.formats.mission.autopilot import Autopilot
 from skyslot.formats.mission.mavlink import Command, Item
-from skyslot.formats.mission.track import Range
+from skyslot.formats.mission.segments import Range
 
 _CIRCLE_RATE = math.radians(20)
 _LONGEST_S: dict[int, float] = {Command.GRIPPER: 10, Command.WINCH: 120, Command.CONDITION_YAW: 10}
@@ -74,7 +74,7 @@ def _approach(autopilot: Autopilot, item: Item) -> Range:
     band_m = track.now.heights_m.including(height_m)
     if not track.wingborne and band_m.low < band_m.high:
         if xy != track.now.xy:
-            track.fly_between(xy, band_m, autopilot.leg_speed_mps(xy))
+            track.fly_between(xy, band_m, autopilot.segment_speed_mps(xy))
         elif item.command == Command.LOITER_TURNS:
             track.climb_between(band_m)
     return band_m
@@ -87,7 +87,7 @@ def delay(autopilot: Autopilot, item: Item) -> None:
     if item.params[0] < 0 or (item.params[0] == 0 and has_clock):
         autopilot.require_area("waits for a time of day, which a later take-off would not move")
     seconds = max(0, item.params[0])
-    if not autopilot.track.legs:
+    if not autopilot.track.segments:
         autopilot.reading.assume(f"the take-off time is when {item} starts to count")
     # A wing flies on while it counts, and ArduPlane does not wait once it is armed.
     may_go_on = autopilot.track.wingborne or autopilot.is_arduplane

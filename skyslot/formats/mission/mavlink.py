@@ -96,6 +96,8 @@ class Item:
     landing_m: float | None = None
     # The height as the file has it, in the item's own frame.
     written_m: float | None = None
+    # The reference that it is flown in: its frame's, unless `--altitude-ref` says otherwise.
+    reference: str = "HOME"
     # Its position is 0, 0, which only ArduPilot reads as "where it is now".
     is_at_zero: bool = False
 

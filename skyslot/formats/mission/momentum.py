@@ -2,7 +2,8 @@
 
 import math
 
-from skyslot.formats.mission.track import Track, between
+from skyslot.formats.mission.segments import between
+from skyslot.formats.mission.track import Track
 from skyslot.formats.mission.vehicle import ACCELERATION_MPS2
 from skyslot.formats.plane import XY
 
@@ -12,7 +13,7 @@ _LEAST_GAIN_S = 1.0
 
 
 class Momentum:
-    """The speed that an aircraft carries from one leg into the next, and how far it carries it."""
+    """The speed that an aircraft carries from one segment into the next, and for how far."""
 
     def __init__(self, track: Track) -> None:
         self._track = track
@@ -20,7 +21,7 @@ class Momentum:
         self._arrived_s = -1.0
 
     def fly(self, xy: XY, height_m: float, speed_mps: float, stop: bool = True) -> None:
-        """`Track.fly`, with the start of the leg at any speed up to that of the leg before."""
+        """As `Track.fly`, but the segment may start at any speed up to that of the one before."""
         track, start = self._track, self._track.now
         self._enter(xy, speed_mps)
         distance_m = math.dist(start.xy, xy)
@@ -38,7 +39,7 @@ class Momentum:
         self._arrived_s = track.now.times_s.low
 
     def _enter(self, xy: XY, speed_mps: float) -> None:
-        """Works out how far along the new leg the old speed bounds the aircraft's progress."""
+        """Works out how far along the new segment the old speed bounds the aircraft's progress."""
         track = self._track
         entry_mps = self._carried_mps if self._left_m else self._set_mps
         has_waited = track.now.times_s.low > self._arrived_s

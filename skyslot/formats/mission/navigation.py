@@ -5,7 +5,8 @@ import math
 from skyslot.formats.mission import firmware, spline, vehicle
 from skyslot.formats.mission.autopilot import Autopilot
 from skyslot.formats.mission.mavlink import FRAMES, NAVIGATING, Command, Item
-from skyslot.formats.mission.track import SLIGHT_CUT_M, Range
+from skyslot.formats.mission.segments import Range
+from skyslot.formats.mission.track import SLIGHT_CUT_M
 from skyslot_schemas.errors import SkyslotError
 
 _FLOWN_THROUGH = (Command.WAYPOINT, Command.SPLINE_WAYPOINT)
@@ -77,7 +78,7 @@ def spline_waypoint(autopilot: Autopilot, item: Item) -> None:
     points = spline.curve(start, end, leaving, arriving)
     for number, (x, y, z) in enumerate(points, 1):
         stop = number == len(points) and not goes_on
-        autopilot.momentum.fly((x, y), max(z, lowest_m), autopilot.leg_speed_mps((x, y)), stop)
+        autopilot.momentum.fly((x, y), max(z, lowest_m), autopilot.segment_speed_mps((x, y)), stop)
     if hold_s > 0:
         autopilot.stay(autopilot.hold_s(hold_s))
     autopilot.tangent, autopilot.follows_terrain = arriving, follows_terrain
@@ -93,7 +94,7 @@ def scan(autopilot: Autopilot, item: Item) -> None:
         autopilot.require_area("this old survey does not list its waypoints")
     least_m, most_m = laps.lengths_m or (0, 0)
     low_mps, speed_mps = autopilot.speeds_mps()
-    track.fly_towards(xy, laps.radius_m, height_m, autopilot.leg_speed_mps(xy, laps.radius_m))
+    track.fly_towards(xy, laps.radius_m, height_m, autopilot.segment_speed_mps(xy, laps.radius_m))
     heights_m = track.now.heights_m.including(laps.low_m, laps.high_m)
     turn_diameter_m = track.turn_diameter_m(speed_mps)
     corners_s = laps.corners * (vehicle.stop_s(speed_mps) + math.pi * turn_diameter_m / low_mps)

@@ -2,7 +2,7 @@
 
 from skyslot.formats.mission.firmware import NAMES, PX4, SPEEDS, DefaultSpeeds
 from skyslot.formats.mission.mavlink import Item, Mission
-from skyslot.formats.mission.track import Range
+from skyslot.formats.mission.segments import Range
 from skyslot.formats.reading import Reading
 
 _AIRSPEED, _GROUND_SPEED = 0, 1

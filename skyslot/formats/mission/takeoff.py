@@ -6,7 +6,7 @@ from skyslot.formats.mission import spline, vehicle
 from skyslot.formats.mission.autopilot import Autopilot
 from skyslot.formats.mission.firmware import VTOL_ACCEPTANCE_M
 from skyslot.formats.mission.mavlink import POSITIONED, Command, Item
-from skyslot.formats.mission.track import Range
+from skyslot.formats.mission.segments import Range
 
 # MAV_VTOL_STATE.
 _TO_HOVER, _TO_WING = 3, 4

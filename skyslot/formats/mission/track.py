@@ -1,61 +1,55 @@
 """Everywhere that an aircraft may be, and the earliest and latest that it may be there."""
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 from skyslot.formats.mission import vehicle
+from skyslot.formats.mission.baseline import Baseline, Disc
+from skyslot.formats.mission.segments import Fix, Range, Segment, between
 from skyslot.formats.mission.vehicle import Vehicle
 from skyslot.formats.parsing.values import Place
 from skyslot.formats.plane import XY, Plane
+from skyslot.formats.reading import Fields
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.limits import MAX_VERTICES
 
 # A corner cut by less than this is within the error of navigation, which cells allow for.
 SLIGHT_CUT_M = 3.0
 _SAME_PLACE_M = 0.01
-_AT_HOME_M = 5.0
-
-
-class Range(NamedTuple):
-    """A closed interval."""
-
-    low: float
-    high: float
-
-    def including(self, *others: float) -> "Range":
-        return Range(min(self.low, *others), max(self.high, *others))
-
-
-class Fix(NamedTuple):
-    """A position with its uncertainty: within `radius_m` of `xy`, between two heights and times."""
-
-    xy: XY
-    radius_m: float
-    heights_m: Range
-    times_s: Range
+AT_HOME_M = 5.0
+# How far the ground may differ between two places, for the time that a climb or descent takes.
+_GROUND_SLOPE, _MOST_RELIEF_M = 0.2, 300.0
 
 
 @dataclass(frozen=True)
-class Leg:
-    """A move from one fix to the next, or, with `also`, a stay in the hull of them all."""
+class Datum:
+    """The reference of a track's heights, and home's height above sea level if that is known."""
 
-    start: Fix
-    end: Fix
-    speed_mps: float | None = None
-    also: tuple[XY, ...] = ()
+    reference: str
+    home_amsl_m: float | None = None
+
+    def fields(self) -> Fields:
+        home_amsl_m = self.home_amsl_m if self.reference == "HOME" else None
+        return {"altitude_ref": self.reference, "home_amsl_m": home_amsl_m}
 
 
 class Track:
-    """A flight, built move by move. Heights are in one reference, with home's ground at `ground_m`.
+    """A flight, built move by move. Home's ground is at `ground_m` in the datum's reference.
 
-    Where it lands away from home, the ground may be `drop_m` lower.
+    A part that is flown in another reference has that as its baseline. Where the flight lands away
+    from home, the ground may be `drop_m` lower.
     """
 
     def __init__(
-        self, home: Place, aircraft: Vehicle, drop_m: float | None, ground_m: float = 0
+        self,
+        home: Place,
+        datum: Datum,
+        aircraft: Vehicle,
+        drop_m: float | None,
+        ground_m: float = 0,
     ) -> None:
         self.plane = Plane(home)
+        self.datum = datum
         self.vehicle = aircraft
         self.ground_m = ground_m
         self.drop_m = drop_m or 0
@@ -66,23 +60,52 @@ class Track:
         self.highest_ground_m = ground_m
         self.slowest_mps = math.inf
         self.knows_ground = True
-        self.legs: list[Leg] = []
-        self.now = Fix((0, 0), 0, Range(ground_m, ground_m), Range(0, 0))
+        self.segments: list[Segment] = []
+        self.now = Fix(
+            (0, 0), 0, Range(ground_m, ground_m), Range(0, 0), Baseline.of(datum.reference)
+        )
         self.height_m = ground_m
         self.airborne = False
         self.wingborne = False
         self.is_exact = True
-        # Whether some leg is straight through the air, even if its ends are heights above ground.
-        self.leaves_terrain = False
+        self.allows_for_relief = False
+        # How many of the first segments may be flown as one slanted climb.
+        self.slanted_segments = 0
         self._heading: XY | None = None
         self._at_rest = True
         self._cut_m = 0.0
 
+    @property
+    def has_one_reference(self) -> bool:
+        """Whether the whole flight is in the datum's reference."""
+        own = Baseline.of(self.datum.reference)
+        return all(each.on_ground or each.start.baseline == own for each in self.segments)
+
+    def count_from(self, baseline: Baseline) -> None:
+        """Lets heights count from `baseline`, from here on."""
+        self.now = self.now._replace(baseline=baseline)
+
+    def change_reference(self, reference: str) -> None:
+        """Prepares a move to a height in `reference`. Call `count_from` once it is there."""
+        before = self.now.baseline
+        after = before.towards(reference, self._here) if self.airborne else Baseline.of(reference)
+        self.count_from(after)
+        if after.places > before.places:
+            self._allow_for_relief((0, 0))
+
+    def leave_terrain(self, destination: XY) -> None:
+        """Prepares a level flight to `destination`, which some settings make follow the terrain."""
+        if self.now.baseline.follows_terrain:
+            level = self.now.baseline.level_from(self._here)
+            self.count_from(replace(level, may_follow_terrain=True))
+        if self.now.baseline.places:
+            self._allow_for_relief(destination)
+
     def lift_off(self, height_m: float) -> None:
         """A vertical take-off."""
         if not self.airborne:
-            self.airborne = True
             self.wait(0, vehicle.SPOOL_UP_S)
+            self.airborne = True
         self.climb(height_m)
         if not self.knows_ground:
             self.may_be_sooner(math.inf)
@@ -94,7 +117,8 @@ class Track:
 
     def launch(self, height_m: float, speed_mps: float) -> None:
         """A wing's take-off. It climbs out in whatever direction it faces."""
-        self.airborne = self.wingborne = self.leaves_terrain = True
+        self.leave_terrain(self.now.xy)
+        self.airborne = self.wingborne = True
         run_m = abs(height_m - self.now.heights_m.low) / vehicle.CLIMB_SLOPE
         reach_m = self.now.radius_m + run_m + self.turn_diameter_m(speed_mps)
         longest_s = max(run_m / speed_mps, self._slow_climb_s(height_m)) + vehicle.TRANSITION_S
@@ -113,7 +137,7 @@ class Track:
         self.settle_between(heights_m)
 
     def fly(self, xy: XY, height_m: float, speed_mps: float, stop: bool = True) -> None:
-        """A straight leg. With `stop`, a multirotor may stop at the end; without, it only slows."""
+        """A straight segment. A multirotor may `stop` at its end, and otherwise only slows."""
         if self._cut_m > SLIGHT_CUT_M and not self.wingborne:
             self._cut_corner(xy, height_m, speed_mps)
         self._cut_m, self.slowest_mps = 0, min(self.slowest_mps, speed_mps)
@@ -149,44 +173,44 @@ class Track:
     def fly_between(
         self, xy: XY, heights_m: Range, speed_mps: float, climbs_first: bool = True
     ) -> None:
-        """A leg whose height is known only to lie in a range, which includes the present.
+        """A segment whose height is known only to lie in a range, which includes the present.
 
         With `climbs_first`, it may take the time to reach any of them before it sets off.
         """
         climb_s = max(map(self._slow_climb_s, heights_m)) if climbs_first else 0
         self.stay_within(0, heights_m, Range(0, climb_s))
         self.fly(xy, self.height_m, speed_mps)
-        leg = self.legs.pop()
-        self.now = leg.end._replace(heights_m=leg.end.heights_m.including(*heights_m))
-        self.legs.append(Leg(leg.start, self.now, speed_mps))
+        segment = self.segments.pop()
+        self.now = segment.end._replace(heights_m=segment.end.heights_m.including(*heights_m))
+        self.segments.append(Segment(segment.start, self.now, speed_mps))
 
     def fly_towards(self, xy: XY, radius_m: float, height_m: float, speed_mps: float) -> None:
-        """A leg to somewhere within `radius_m` of `xy`."""
+        """A segment to somewhere within `radius_m` of `xy`."""
         self.is_exact = False
         self.fly(xy, height_m, speed_mps)
-        leg = self.legs.pop()
-        (early_s, late_s), offset_s = leg.end.times_s, radius_m / speed_mps
-        times_s = Range(max(leg.start.times_s.low, early_s - offset_s), late_s + offset_s)
-        self.now = leg.end._replace(radius_m=leg.end.radius_m + radius_m, times_s=times_s)
-        self.legs.append(Leg(leg.start, self.now, speed_mps))
+        segment = self.segments.pop()
+        (early_s, late_s), offset_s = segment.end.times_s, radius_m / speed_mps
+        times_s = Range(max(segment.start.times_s.low, early_s - offset_s), late_s + offset_s)
+        self.now = segment.end._replace(radius_m=segment.end.radius_m + radius_m, times_s=times_s)
+        self.segments.append(Segment(segment.start, self.now, speed_mps))
 
-    def widen_last_leg(self, aside_m: float, above_m: float) -> None:
-        """Lets the last leg bulge between its ends: to either side, and up or down."""
+    def widen_last_segment(self, aside_m: float, above_m: float) -> None:
+        """Lets the last segment bulge between its ends: to either side, and up or down."""
         self.is_exact = False
-        leg = self.legs.pop()
+        segment = self.segments.pop()
         start, end = (
             fix._replace(
                 radius_m=fix.radius_m + aside_m,
                 heights_m=Range(fix.heights_m.low - above_m, fix.heights_m.high + above_m),
             )
-            for fix in (leg.start, leg.end)
+            for fix in (segment.start, segment.end)
         )
-        self.legs.append(Leg(start, end, leg.speed_mps))
+        self.segments.append(Segment(start, end, segment.speed_mps))
 
-    def include(self, xy: XY, radius_m: float, height_m: float) -> None:
+    def include(self, xy: XY, radius_m: float, height_m: float, reference: str) -> None:
         """Adds a place that it may visit at any time. Only an area can hold such a track."""
-        fix = Fix(xy, radius_m, Range(height_m, height_m), self.now.times_s)
-        self.legs.append(Leg(fix, fix))
+        fix = Fix(xy, radius_m, Range(height_m, height_m), self.now.times_s, Baseline.of(reference))
+        self.segments.append(Segment(fix, fix))
 
     def turn_diameter_m(self, speed_mps: float) -> float:
         """How far a turn can carry it from its route: a wing's turning circle."""
@@ -195,30 +219,40 @@ class Track:
     def touch_down(self) -> None:
         """A vertical landing."""
         drop_m, top_m = self.ground_drop_m(), self.now.heights_m.high
-        self.highest_ground_m = top_m if self._from_home_m() > _AT_HOME_M else self.ground_m
+        self.highest_ground_m = top_m if self._from_home_m() > AT_HOME_M else self.ground_m
         self.wingborne, self.has_landed = False, True
+        self.wait(0, drop_m / self.vehicle.slow_climb_mps + vehicle.TOUCHDOWN_S)
         self.climb(min(self.ground_m, self.height_m))
-        self.wait(0, drop_m / self.vehicle.slow_climb_mps)
-        self.wait(0, vehicle.TOUCHDOWN_S)
         self.airborne = False
 
     def ground_drop_m(self) -> float:
         """How far below home's the ground may be here, where the aircraft is about to touch it."""
-        if (away_m := self._from_home_m()) <= _AT_HOME_M:
+        if (away_m := self._from_home_m()) <= AT_HOME_M:
             return 0
         self.lands_away_m = max(self.lands_away_m, away_m)
         return self.drop_m
+
+    @property
+    def _here(self) -> Disc:
+        return self.now.xy, max(self.now.radius_m, self._cut_m)
+
+    def _allow_for_relief(self, other: XY) -> None:
+        """Adds the time to climb or descend by as much as the ground may differ at `other`."""
+        if relief_m := min(_MOST_RELIEF_M, _GROUND_SLOPE * math.dist(self.now.xy, other)):
+            self.allows_for_relief = True
+            self.wait(0, relief_m / self.vehicle.slow_climb_mps)
 
     def _from_home_m(self) -> float:
         # A wing's radius is the room for its approach, and no doubt about where it lands.
         return math.hypot(*self.now.xy) + (0 if self.wingborne else self.now.radius_m)
 
     def _fly_on_rotors(self, xy: XY, height_m: float, speed_mps: float | None, stop: bool) -> None:
-        """A multirotor's straight leg. Without a speed, it is vertical."""
+        """A multirotor's straight segment. Without a speed, it is vertical."""
         start = self.now
         distance_m = math.dist(start.xy, xy)
         low_m, high_m = start.heights_m
         early_s = max(low_m - height_m, height_m - high_m, 0) / self.vehicle.fast_climb_mps
+        early_s *= start.baseline.is_single
         late_s = self._slow_climb_s(height_m)
         moving = speed_mps is not None and distance_m + start.radius_m > _SAME_PLACE_M
         if moving and speed_mps is not None:
@@ -226,14 +260,14 @@ class Track:
             slowest_mps = self._cornering_mps(xy, speed_mps)
             late_s = max(late_s, (distance_m + start.radius_m) / slowest_mps)
             if self._at_rest:
-                # Speeding up and slowing down cost v/a together, and less on a leg too short for v.
+                # Speeding up and slowing down cost v/a together, or less if it never reaches v.
                 ramp_s = speed_mps / vehicle.ACCELERATION_MPS2
                 reach_m = distance_m + start.radius_m if stop else math.inf
                 late_s += min(ramp_s, 2 * math.sqrt(reach_m / vehicle.ACCELERATION_MPS2))
         late_s += vehicle.STOP_S if stop else 0
         times_s = Range(start.times_s.low + early_s, start.times_s.high + late_s)
         radius_m = 0 if moving else start.radius_m
-        self._add(Fix(xy, radius_m, Range(height_m, height_m), times_s), speed_mps)
+        self._add(Fix(xy, radius_m, Range(height_m, height_m), times_s, start.baseline), speed_mps)
         self.height_m, self._at_rest = height_m, stop
 
     def _cornering_mps(self, xy: XY, speed_mps: float) -> float:
@@ -245,7 +279,7 @@ class Track:
         return min(speed_mps, math.sqrt(vehicle.SIDEWAYS_MPS2 * radius_m))
 
     def _fly_wingborne(self, xy: XY, height_m: float, speed_mps: float) -> None:
-        """A wing's leg. It may turn early or overshoot by a circle, and climb early or late."""
+        """A wing's segment. It may turn early or overshoot by a circle, and climb early or late."""
         self.is_exact = False
         start, turn = self.now, self.turn(xy)
         width_m = self.turn_diameter_m(speed_mps)
@@ -253,7 +287,7 @@ class Track:
         offset_m = start.radius_m if self._heading is None else 0
         early_s = max(0, distance_m - offset_m - width_m * math.sin(turn / 2)) / speed_mps
         late_s = (distance_m + offset_m + width_m * turn) / speed_mps
-        # A climb too steep for the leg is finished by circling, or on the legs that follow.
+        # A climb too steep for the segment is finished by circling, or on the segments that follow.
         change_m = early_s * self.vehicle.slow_climb_mps
         low_m, high_m = start.heights_m
         after_m = Range(min(height_m, low_m + change_m), max(height_m, high_m - change_m))
@@ -263,12 +297,12 @@ class Track:
             radius_m=max(start.radius_m, offset_m + width_m), heights_m=band_m
         )
         times_s = Range(start.times_s.low + early_s, start.times_s.high + late_s)
-        self._add(Fix(xy, width_m, band_m, times_s), speed_mps)
+        self._add(Fix(xy, width_m, band_m, times_s, start.baseline), speed_mps)
         self.now, self.height_m = self.now._replace(heights_m=after_m), height_m
 
     def _cut_corner(self, xy: XY, height_m: float, speed_mps: float) -> None:
-        """Adds the triangle inside the corner between the last leg and the one to `xy`."""
-        arrival = next((leg for leg in reversed(self.legs) if leg.speed_mps), None)
+        """Adds the triangle inside the corner between the last segment and the one to `xy`."""
+        arrival = next((segment for segment in reversed(self.segments) if segment.speed_mps), None)
         if arrival is None or arrival.speed_mps is None or self.turn(xy) < 1e-3:
             return
         self.is_exact = False
@@ -287,7 +321,9 @@ class Track:
         first_s = max(0, early_s - before_m / arrival.speed_mps)
         last_s = late_s + after_m / speed_mps + speed_mps / vehicle.ACCELERATION_MPS2
         patch = corner._replace(heights_m=heights_m, times_s=Range(first_s, last_s))
-        self.legs.append(Leg(patch, patch, also=tuple(ends)))
+        for baseline in dict.fromkeys((arrival.start.baseline, corner.baseline)):
+            patch = patch._replace(baseline=baseline)
+            self.segments.append(Segment(patch, patch, also=tuple(ends)))
         self.may_be_sooner(saved_s)
 
     def turn(self, xy: XY) -> float:
@@ -302,16 +338,11 @@ class Track:
         return furthest_m / self.vehicle.slow_climb_mps
 
     def _add(self, end: Fix, speed_mps: float | None = None) -> None:
-        if len(self.legs) > 3 * MAX_VERTICES:
+        if len(self.segments) > 3 * MAX_VERTICES:
             raise SkyslotError(
-                f"the flight has over {MAX_VERTICES} legs; give --as-area --duration-s S"
+                f"the flight has over {MAX_VERTICES} segments; give --as-area --duration-s S"
             )
         if math.dist(self.now.xy, end.xy) > _SAME_PLACE_M:
             self._heading = end.xy[0] - self.now.xy[0], end.xy[1] - self.now.xy[1]
-        self.legs.append(Leg(self.now, end, speed_mps))
+        self.segments.append(Segment(self.now, end, speed_mps, on_ground=not self.airborne))
         self.now = end
-
-
-def between(start: XY, end: XY, share: float) -> XY:
-    """The point at a fraction of the way from `start` to `end`."""
-    return start[0] + share * (end[0] - start[0]), start[1] + share * (end[1] - start[1])

@@ -5,42 +5,55 @@ from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
-from skyslot.formats.mission.track import Fix, Leg, Track
+from skyslot.formats.mission.segments import Fix, Segment
+from skyslot.formats.mission.slant import with_slanted_climb
+from skyslot.formats.mission.track import Track
 
 
 def union(tracks: Sequence[Track]) -> Track:
     """Everywhere that any of the tracks may be. It is still exact if they share one path."""
     joined = copy.copy(max(tracks, key=lambda each: each.now.times_s.high))
     joined.lands_away_m = max(each.lands_away_m for each in tracks)
-    joined.leaves_terrain = any(each.leaves_terrain for each in tracks)
+    joined.allows_for_relief = any(each.allows_for_relief for each in tracks)
     joined.slowest_mps = min(each.slowest_mps for each in tracks)
     if len(tracks) == 1 or all(each.is_exact and _path(each) == _path(joined) for each in tracks):
+        if len(tracks) > 1:
+            # One path slants along its first segment, whichever autopilot's track this is.
+            joined.slanted_segments = _first_move(joined) * any(e.slanted_segments for e in tracks)
         return joined
-    legs: dict[Hashable, Leg] = {}
+    tracks = [with_slanted_climb(each) for each in tracks]
+    segments: dict[Hashable, Segment] = {}
     for track in tracks:
         visits: Counter[Hashable] = Counter()
-        for leg in track.legs:
-            shape = _shape(leg)
+        for segment in track.segments:
+            shape = _shape(segment)
             visits[shape] += 1
-            known = legs.setdefault((shape, visits[shape]), leg)
-            legs[shape, visits[shape]] = replace(
-                leg, start=_either(leg.start, known.start), end=_either(leg.end, known.end)
+            known = segments.setdefault((shape, visits[shape]), segment)
+            segments[shape, visits[shape]] = replace(
+                segment,
+                start=_either(segment.start, known.start),
+                end=_either(segment.end, known.end),
             )
-    joined.is_exact = False
-    joined.legs = sorted(legs.values(), key=lambda leg: leg.start.times_s.low)
+    joined.is_exact, joined.slanted_segments = False, 0
+    joined.segments = sorted(segments.values(), key=lambda segment: segment.start.times_s.low)
     for track in tracks:
         joined.now = _either(joined.now, track.now)
     return joined
 
 
-def _shape(leg: Leg) -> Hashable:
-    """All of a leg but when it starts and how late it may run."""
-    least_s = round(leg.end.times_s.low - leg.start.times_s.low, 6)
-    return leg.start[:3], leg.end[:3], leg.also, leg.speed_mps, least_s
+def _shape(segment: Segment) -> Hashable:
+    """All of a segment but when it starts and how late it may run."""
+    places = segment.start[:3], segment.end[:3], segment.also, segment.start.baseline
+    return places, segment.on_ground, segment.speed_mps, round(segment.least_s, 6)
 
 
 def _path(track: Track) -> list[Hashable]:
-    return [_shape(leg) for leg in track.legs if leg.end.times_s.low > leg.start.times_s.low]
+    return [_shape(segment) for segment in track.segments if segment.least_s > 0]
+
+
+def _first_move(track: Track) -> int:
+    """The number of segments up to and including the first that moves over the ground."""
+    return next((count for count, each in enumerate(track.segments, 1) if each.level_m), 0)
 
 
 def _either(fix: Fix, other: Fix) -> Fix:

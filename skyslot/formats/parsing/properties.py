@@ -1,6 +1,7 @@
 """Named values, as in a table's row or a feature's properties, under the names that people use."""
 
 import functools
+import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
@@ -69,13 +70,15 @@ _OWN_UNITS = {
 # Spaces that look like a plain one, and characters that look like nothing.
 _ODD_SPACES = {
     **dict.fromkeys((0xA0, *range(0x2000, 0x200B), 0x202F, 0x205F, 0x3000), " "),
-    **dict.fromkeys((0xAD, 0x200B, 0x2060, 0xFEFF)),
+    **dict.fromkeys((0xAD, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF)),
 }
 
 
 def plain_spaces(text: str) -> str:
     """Text as it looks, so that a no-break space cannot make two ids of one."""
-    return text.translate(_ODD_SPACES).strip()
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.translate(_ODD_SPACES))
+    return text.strip()
 
 
 class Meaning(NamedTuple):

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from skyslot.formats.parsing import values
-from skyslot.formats.parsing.properties import Properties, meaning, renamed
+from skyslot.formats.parsing.properties import Properties, meaning, plain_spaces, renamed
 from skyslot.formats.reading import Reading, at
 from skyslot_schemas.errors import SkyslotError
 
@@ -100,7 +100,7 @@ def _rows(text: str, separator: str, above: int) -> Iterator[tuple[int, list[str
     line = above + 1
     try:
         for cells in reader:
-            if any(cells := [_unwrapped(cell.strip()) for cell in cells]):
+            if any(cells := [_unwrapped(plain_spaces(cell)) for cell in cells]):
                 yield line, cells
             line = above + reader.line_num + 1
     except csv.Error as error:

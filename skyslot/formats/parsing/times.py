@@ -9,7 +9,7 @@ from dateutil import parser, tz
 
 from skyslot.formats.options import MissingOption
 from skyslot.formats.parsing.values import DURATION, number, shown, unit
-from skyslot_schemas.base import EARLIEST, LATEST, check_order
+from skyslot_schemas.base import EARLIEST, LATEST, check_order, to_utc
 from skyslot_schemas.errors import SkyslotError
 
 _EXAMPLE = "2030-06-03 10:00+02:00"
@@ -66,6 +66,11 @@ def moment(value: object, local: tzinfo | None) -> datetime:
     """A date and time in UTC. One with no offset is in the zone `local`."""
     if isinstance(value, datetime):
         time = value
+    elif isinstance(value, str) and value.endswith("]"):  # Java's 10:00+02:00[Europe/Vienna].
+        try:
+            time = to_utc(value)
+        except ValueError as error:
+            raise SkyslotError(str(error)) from None
     elif isinstance(value, str) and len(value) <= _MAX_TEXT:
         text, offset = split_offset(" ".join(value.split()))
         time = _wall_clock(text).replace(tzinfo=offset)

@@ -1,12 +1,12 @@
 """ASTM F3548-21 volumes, alone or in an operational intent or a constraint."""
 
 import re
-from datetime import datetime
 
-from skyslot.formats.mission.reserve import altitude, ring, volume
+from skyslot.formats.mission.volumes import altitude, ring, volume
 from skyslot.formats.parsing import values
 from skyslot.formats.parsing.document import Node
 from skyslot.formats.parsing.values import LENGTH, Place
+from skyslot.formats.readers import astm_times
 from skyslot.formats.reading import Draft, Fields, Reading, at
 from skyslot.formats.shapes import open_ring
 from skyslot.formats.zones import doubts
@@ -18,9 +18,8 @@ _WRAPPERS = ("operational_intent", "constraint", "details", "flight_plan", "basi
 _LISTS = ("extents", "volumes", "offnominalvolumes", "area", "operationalintentvolume4ds")
 # Volumes under a key such as these close airspace, and are not flown.
 _CLOSING = re.compile("constraint|geofence|geozone|nofly|restrict")
-_VOLUME_KEYS = frozenset(("volume", "timestart", "timeend", "outlinepolygon", "outlinecircle")) | {
-    "altitudelower",
-    "altitudeupper",
+_VOLUME_KEYS = astm_times.KEYS | {
+    *("volume", "outlinepolygon", "outlinecircle", "altitudelower", "altitudeupper")
 }
 
 
@@ -30,6 +29,8 @@ def find(document: Node) -> list[Node]:
     if isinstance(document.value, list) and any(map(_is_volume, members)):
         return [Node({"volumes": document.value}, document.path)]
     found = document.find(volumes)
+    if found:
+        _check_unmoved(document)
     beside = [each for node in found for each in node["constraints"].find(volumes)]
     return found + [each for each in beside if not _is_volume(each)]
 
@@ -135,19 +136,17 @@ def _geofence(node: Node, reading: Reading) -> Fields:
         fields["floor_m"] = lower["value"]
         if fields.setdefault("altitude_ref", lower["reference"]) != lower["reference"]:
             fields["floor_ref"] = lower["reference"]
-    for side in ("start", "end"):
-        if node[f"time_{side}"]:
-            fields[side] = rfc3339(_time(node[f"time_{side}"], reading))
+    for side, time in zip(("start", "end"), astm_times.span(node, reading), strict=True):
+        if time:
+            fields[side] = rfc3339(time)
     return fields
-
-
-def _time(node: Node, reading: Reading) -> datetime:
-    return (node["value"] or node).read(reading.time)
 
 
 def _volume(node: Node, reading: Reading) -> Fields:
     space = _space(node)
-    start, end = (_time(node[key], reading) for key in ("time_start", "time_end"))
+    start, end = astm_times.span(node, reading)
+    if start is None or end is None:
+        raise node["time_end" if start else "time_start"].fault("is missing")
     if space["altitude_lower"]:
         lower = _altitude(space["altitude_lower"])
     else:
@@ -163,6 +162,7 @@ def _volume(node: Node, reading: Reading) -> Fields:
 
 
 def _outline(space: Node) -> Fields:
+    _check_unmoved(space)
     outline: Fields = {}
     if polygon := space["outline_polygon"]:
         places = [_place(each) for each in polygon["vertices"].each()]
@@ -172,6 +172,11 @@ def _outline(space: Node) -> Fields:
         radius = {"value": _length_m(circle["radius"])}
         outline["outline_circle"] = {"center": centre, "radius": radius}
     return outline
+
+
+def _check_unmoved(node: Node) -> None:
+    if moves := node["transformations"]:
+        raise moves.fault("moves the volumes, and is not applied here; give their real positions")
 
 
 def _place(node: Node) -> Place:

@@ -1,8 +1,10 @@
 """Litchi's waypoint CSV. It holds neither home, nor the cruising speed, nor how a flight ends."""
 
-from skyslot.formats.mission.finish import finish
-from skyslot.formats.mission.reserve import Datum, reserve
-from skyslot.formats.mission.track import Range, Track
+from skyslot.formats.mission.baseline import Baseline
+from skyslot.formats.mission.finish import Return, finish
+from skyslot.formats.mission.reserve import reserve
+from skyslot.formats.mission.segments import Range
+from skyslot.formats.mission.track import Datum, Track
 from skyslot.formats.mission.vehicle import vehicle
 from skyslot.formats.parsing import values
 from skyslot.formats.parsing.properties import Properties
@@ -30,34 +32,42 @@ def read(table: CsvTable, reading: Reading) -> list[Draft]:
     if reading.options.home is None:
         reading.assume("it takes off below the first waypoint; the file has no home (--home)")
     climbs_mps = () if reading.options.climb_mps else (_CLIMB_MPS,)
-    track = Track(home, vehicle(reading, "multirotor", climbs_mps), reading.options.landing_below_m)
+    above_ground = [_is_above_ground(row, line, reading) for line, row in table.rows]
+    if any(above_ground) and reading.options.home is not None:
+        # Litchi turns a height above ground into one above the first waypoint's ground.
+        reading.assume("home is level with the ground below the first waypoint")
+    datum = Datum("HOME", None if all(above_ground) else home_amsl_m)
+    aircraft = vehicle(reading, "multirotor", climbs_mps)
+    track = Track(home, datum, aircraft, reading.options.landing_below_m)
     # With curved turns Litchi skips every action, and the file does not say which mode is set.
     may_skip = any(_curve_m(row, line) > 1 for line, row in table.rows)
     if may_skip:
         reading.assume("it may fly curves or straight lines, with or without its actions")
-    reading.assume("it is flown with straight legs or rounded corners, not as Smooth Curves")
+    reading.assume("it is flown with straight segments or rounded corners, not as Smooth Curves")
     speed_mps = None
-    for line, row in table.rows:
+    for (line, row), is_above_ground in zip(table.rows, above_ground, strict=True):
         with at(f"line {line}"):
             xy, height_m = track.plane.xy(row.place()), _height_m(row, reading)
+            # Only the waypoints can be above ground. Between them it flies straight.
+            baseline = Baseline.ground_at(xy) if is_above_ground else Baseline.of("HOME")
+            track.count_from(track.now.baseline | baseline)
             if not track.airborne:
                 track.lift_off(height_m)
             if xy == track.now.xy:
                 track.climb(height_m)
             else:
                 track.fly(xy, height_m, speed_mps or _cruise_mps(reading))
+            track.count_from(baseline)
             track.may_cut_corner(_curve_m(row, line))
             least_s, most_s = _actions_s(row)
             track.wait(0 if may_skip else least_s, most_s)
             # A waypoint's speed holds until the next waypoint. 0 is the cruising speed.
             speed_mps = abs(row.measure("speed_mps") or 0)
-    # Only the waypoints can be above ground. Between them it flies straight.
-    track.leaves_terrain = True
     with at("after the last line"):
         back_mps = reading.option("speed_mps") or speed_mps or _cruise_mps(reading)
         reading.assume(f"it flies home at {back_mps:g} m/s (--speed-mps)")
-        finish(track, reading, "return", Range(back_mps, back_mps), _RETURN_M)
-    return [Draft(reserve(track, _datum(table, reading, home_amsl_m), reading, reading.takeoff()))]
+        finish(track, reading, "return", Return(Range(back_mps, back_mps), _RETURN_M))
+    return [Draft(reserve(track, reading, reading.takeoff()))]
 
 
 def _cruise_mps(reading: Reading) -> float:
@@ -82,30 +92,23 @@ def _actions_s(row: Properties) -> tuple[float, float]:
             continue
         with at(heading):
             action = values.whole(value)
-            if action == _STAY:
-                stay = row.other.get(heading.replace("type", "param"))
-                stay_s = max(0, values.number(stay, row.decimal)) / 1000
-                least_s, most_s = least_s + stay_s, most_s + stay_s
-            elif action in _ACTION_S:
-                most_s += _ACTION_S[action]
-            elif action != _NO_ACTION:
+            if action not in (_NO_ACTION, _STAY, *_ACTION_S):
                 raise SkyslotError(f"{action} is not one of Litchi's actions")
+        most_s += _ACTION_S.get(action, 0)
+        if action == _STAY:
+            with at(parameter := heading.replace("type", "param")):
+                stay_s = max(0, values.number(row.other.get(parameter), row.decimal)) / 1000
+            least_s, most_s = least_s + stay_s, most_s + stay_s
     return least_s, most_s
 
 
-def _datum(table: CsvTable, reading: Reading, home_amsl_m: float | None) -> Datum:
-    """What the mission's heights are measured from."""
-    modes = {values.whole(row.other.get("altitudemode", 0)) for _, row in table.rows}
-    reference = reading.altitude_ref()
-    if reference is None and 1 in modes:
-        reference = "AGL"
-    elif reference is None:
-        reading.assume(
-            "heights are above home; an airspace with no ground_amsl_m takes the ground as flat"
-        )
-    elif reference not in ("AGL", "HOME"):
-        raise SkyslotError(f"Litchi's heights are HOME or AGL, never {reference}")
-    if reference == "AGL" and reading.options.home is not None:
-        # Litchi turns a height above ground into one above the first waypoint's ground.
-        reading.assume("home is level with the ground below the first waypoint")
-    return Datum(reference or "HOME", home_amsl_m)
+def _is_above_ground(row: Properties, line: int, reading: Reading) -> bool:
+    """Whether a waypoint's height is above the ground under it, and not above home."""
+    if reference := reading.altitude_ref():
+        if reference not in ("AGL", "HOME"):
+            raise SkyslotError(f"Litchi's heights are HOME or AGL, never {reference}")
+        return reference == "AGL"
+    with at(f"line {line}"), at("altitudemode"):
+        if (mode := values.whole(row.other.get("altitudemode", 0))) not in (0, 1):
+            raise SkyslotError(f"{mode} is neither 0 (above home) nor 1 (above ground)")
+    return mode == 1

@@ -3,7 +3,7 @@
 import itertools
 from datetime import datetime
 
-from skyslot.formats.mission.reserve import altitude, ring, volume
+from skyslot.formats.mission.volumes import altitude, ring, volume
 from skyslot.formats.parsing import values
 from skyslot.formats.parsing.document import Node
 from skyslot.formats.parsing.properties import Properties

@@ -1,5 +1,6 @@
 """DJI's waypoint missions: a KMZ with `waylines.wpml`, which is flown, and `template.kml`."""
 
+import math
 import re
 from dataclasses import replace
 from xml.etree import ElementTree
@@ -7,12 +8,15 @@ from xml.etree.ElementTree import Element
 
 from skyslot.files.text import decode
 from skyslot.formats.mission import wayline
-from skyslot.formats.mission.reserve import AS_AREA, Datum, reserve
-from skyslot.formats.mission.track import Range, Track
+from skyslot.formats.mission.reserve import AS_AREA, reserve
+from skyslot.formats.mission.segments import Range
+from skyslot.formats.mission.track import AT_HOME_M, Datum, Track
 from skyslot.formats.mission.vehicle import vehicle
 from skyslot.formats.mission.wayline import WaylineMission, Waypoint
+from skyslot.formats.options import MissingOption
 from skyslot.formats.parsing import values
 from skyslot.formats.parsing.values import Place
+from skyslot.formats.plane import Plane
 from skyslot.formats.readers import kml
 from skyslot.formats.readers.wpml_actions import actions_s
 from skyslot.formats.readers.wpml_elements import choice, number, text, unknown_elements
@@ -27,6 +31,7 @@ _CUTS, _STOPS = "coordinateTurn", "toPointAndStopWithDiscontinuityCurvature"
 _STOPS_ON_CURVE = "toPointAndStopWithContinuityCurvature"
 _PASSES = "toPointAndPassWithContinuityCurvature"
 _LEAST_MPS = 0.001
+_USUAL_CLIMB_M = 120.0
 
 
 def unpack(content: bytes, limit_bytes: int) -> bytes | None:
@@ -88,14 +93,23 @@ def read(source: str, reading: Reading) -> list[Draft]:
         _say_lost_link(config, reading)
     reference = _reference(folders, reading)
     home, ground_m, home_amsl_m = _home(root, mission.waypoints[0].place, reference, reading)
+    mission = replace(
+        mission,
+        waypoints=[waypoint for each in waylines for waypoint in each],
+        knows_takeoff_height=ground_m is not None,
+    )
+    if ground_m is None:
+        ground_m = _lowest_takeoff_m(mission.waypoints, home_amsl_m, reading)
     climbs_mps = () if reading.options.climb_mps else (wayline.CLIMB_MPS,)
     aircraft = vehicle(reading, "multirotor", climbs_mps)
-    track = Track(home, aircraft, reading.options.landing_below_m, ground_m)
-    wayline.fly(replace(mission, waypoints=[w for each in waylines for w in each]), track, reading)
-    if reading.option("as_area"):
-        track.include((0, 0), 0, ground_m + wayline.return_height_m(mission, reading))
     datum = Datum(reference, home_amsl_m)
-    return [Draft(reserve(track, datum, reading, reading.takeoff(), not untimed))]
+    track = Track(home, datum, aircraft, reading.options.landing_below_m, ground_m)
+    wayline.fly(mission, track, reading)
+    if reading.option("as_area"):
+        is_comparable = mission.knows_takeoff_height and reference != "AGL"
+        top_m = ground_m + wayline.way_home(mission).height_m(reading)
+        track.include((0, 0), 0, top_m, reference if is_comparable else "HOME")
+    return [Draft(reserve(track, reading, reading.takeoff(), not untimed))]
 
 
 def _mission(config: Element, waypoints: list[Waypoint], reading: Reading) -> WaylineMission:
@@ -107,15 +121,30 @@ def _mission(config: Element, waypoints: list[Waypoint], reading: Reading) -> Wa
     if not text(config, "takeOffSecurityHeight"):
         reading.assume("with no takeOffSecurityHeight, it climbs no higher than the first waypoint")
     reading.assume("the mission is started on the ground")
-    has_return_m = bool(text(config, "globalRTHHeight"))
+    return_m = number(config, "globalRTHHeight") if text(config, "globalRTHHeight") else None
+    if return_m and (given_m := reading.options.return_alt_m) is not None and given_m < return_m:
+        reading.assume(
+            f"a dock returns at its own {given_m:g} m, and a controller at the file's "
+            f"globalRTHHeight of {return_m:g} m; both are held"
+        )
     return WaylineMission(
         waypoints,
         climbs_first=choice(config, "flyToWaylineMode", ("safely", "pointToPoint")) == "safely",
         security_height_m=number(config, "takeOffSecurityHeight", 0),
         transit_mps=_speed_mps(config, "globalTransitionalSpeed", reading),
-        finish_action=choice(config, "finishAction", _FINISHES),
-        return_m=number(config, "globalRTHHeight") if has_return_m else None,
+        finish_action=_finish_action(config, reading),
+        return_m=return_m,
     )
+
+
+def _finish_action(config: Element, reading: Reading) -> str:
+    """The finish action. One that is missing or not known is left to `--finish`."""
+    try:
+        return choice(config, "finishAction", _FINISHES)
+    except SkyslotError as error:
+        if reading.options.finish is None:
+            raise MissingOption("finish", str(error), "--finish return") from None
+        return "noAction"
 
 
 def _say_lost_link(config: Element, reading: Reading) -> None:
@@ -146,17 +175,20 @@ def _waypoints(
             speed_mps = number(placemark, "waypointSpeed", 0)
             if speed_mps < _LEAST_MPS:
                 speed_mps = _speed_mps(folder, "autoFlightSpeed", reading)
-            waypoints.append(_waypoint(placemark, speed_mps, wait_s))
+            waypoints.append(_waypoint(placemark, folder, speed_mps, wait_s))
     return waypoints
 
 
-def _waypoint(placemark: Element, speed_mps: float, wait_s: Range) -> Waypoint:
+def _waypoint(placemark: Element, folder: Element, speed_mps: float, wait_s: Range) -> Waypoint:
+    """A waypoint. Its own way of turning overrides the wayline's."""
     coordinates = text(placemark, "Point/coordinates")
     if len(parts := coordinates.split(",")) not in (2, 3):
         raise SkyslotError(f"{values.shown(coordinates)} is not longitude,latitude")
     modes = (_CUTS, _STOPS, _STOPS_ON_CURVE, _PASSES)
-    mode = choice(placemark, "waypointTurnParam/waypointTurnMode", modes, "unsaid")
-    is_straight = choice(placemark, "useStraightLine", ("0", "1"), "0") == "1"
+    mode = choice(folder, "globalWaypointTurnMode", modes, "unsaid")
+    mode = choice(placemark, "waypointTurnParam/waypointTurnMode", modes, mode)
+    straight = choice(folder, "globalUseStraightLine", ("0", "1"), "0")
+    is_straight = choice(placemark, "useStraightLine", ("0", "1"), straight) == "1"
     if mode == "unsaid":
         # A curve through the waypoint holds a straight leg and a stop there too.
         mode, is_straight = _PASSES, False
@@ -185,19 +217,15 @@ def _reference(folders: list[Element], reading: Reading) -> str:
         if len(modes) > 1:
             raise SkyslotError(f"its waylines mix heights: {' and '.join(sorted(modes))}")
         reference = _REFERENCES[modes.pop()]
-    if reference == "HOME":
-        reading.assume(
-            "heights are above home; an airspace with no ground_amsl_m takes the ground as flat"
-        )
-    elif reference == "AGL":
+    if reference == "AGL":
         reading.assume("the surface that it follows is the ground, without trees or buildings")
     return reference
 
 
 def _home(
     root: Element, first: Place, reference: str, reading: Reading
-) -> tuple[Place, float, float | None]:
-    """Where it takes off, that ground's height in the reference, and its height above sea level."""
+) -> tuple[Place, float | None, float | None]:
+    """Where it takes off, and that place's height in the reference and above sea, if known."""
     point = next((each.text or "" for each in root.iter("takeoffrefpoint")), "").strip()
     planned, planned_m = None, None
     if point:
@@ -215,17 +243,27 @@ def _home(
     geoid_m = 0 if reference == "AMSL" else _geoid_m(root)
     if amsl_m is not None and geoid_m is not None:
         return home, amsl_m + geoid_m, amsl_m
-    if reference == "W84" and planned_m is not None:
+    # DJI's point is only for planning: the place where the aircraft really takes off prevails.
+    is_as_planned = planned is not None and math.hypot(*Plane(home).xy(planned)) <= AT_HOME_M
+    if reference == "W84" and planned_m is not None and is_as_planned and amsl_m is None:
         reading.assume(
             f"it takes off {planned_m:g} m above the ellipsoid, as takeOffRefPoint says, and its "
             "security and return heights count from there"
         )
         return home, planned_m, None
-    remedy = "set a reference take-off point in DJI's app, or plan with heights above take-off"
-    raise SkyslotError(
-        f"its heights are {reference}, and the take-off point's is not in the file; "
-        + (remedy if geoid_m is None else "give --home LAT,LNG,AMSL_M")
+    return home, None, amsl_m
+
+
+def _lowest_takeoff_m(waypoints: list[Waypoint], amsl_m: float | None, reading: Reading) -> float:
+    """A take-off height for timing the first climb and the last descent, where none is known."""
+    first_m = waypoints[0].height_m
+    lowest_m = min(each.height_m for each in waypoints) - _USUAL_CLIMB_M
+    lowest_m = lowest_m if amsl_m is None else min(lowest_m, amsl_m)
+    reading.assume(
+        "the file's heights cannot be compared with home's, so the ways out and home are held from "
+        f"the ground up, and timed for a first climb of up to {first_m - lowest_m:.0f} m (--home)"
     )
+    return lowest_m
 
 
 def _geoid_m(root: Element) -> float | None:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from itertools import accumulate
 from xml.etree.ElementTree import Element
 
-from skyslot.formats.mission.track import Range
+from skyslot.formats.mission.segments import Range
 from skyslot.formats.parsing import values
 from skyslot.formats.readers.wpml_elements import choice, number, text
 from skyslot.formats.reading import at
@@ -23,11 +23,11 @@ _STOPPING_S = {
     "orientedShoot": 30,
     "panoShot": 120,
 }
+# DJI does not say whether the aircraft waits for an announcement to end.
+_OTHER_PAYLOADS_S = {"gimbalEvenlyRotate": 0, "searchlight": 5, "megaphone": 60}
 _LONGEST_S = {
     name.lower(): seconds
-    for name, seconds in (
-        dict.fromkeys(_CAMERA, 5) | {"gimbalEvenlyRotate": 0} | _STOPPING_S
-    ).items()
+    for name, seconds in (dict.fromkeys(_CAMERA, 5) | _OTHER_PAYLOADS_S | _STOPPING_S).items()
 }
 _TRIGGERS = ("reachPoint", "betweenAdjacentPoints", "multipleTiming", "multipleDistance")
 

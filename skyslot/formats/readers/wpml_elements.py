@@ -17,14 +17,20 @@ _CHILDREN = {
         "takeOffSecurityHeight globalTransitionalSpeed globalRTHHeight takeOffRefPoint "
         "autoRerouteInfo takeOffRefPointAGLHeight droneInfo payloadInfo",
         "folder": "Placemark executeHeightMode autoFlightSpeed startActionGroup actionGroup "
-        "templateId waylineId distance duration payloadParam realTimeFollowSurfaceByFov",
+        "globalWaypointTurnMode globalUseStraightLine "
+        "templateId waylineId distance duration payloadParam realTimeFollowSurfaceByFov "
+        "globalWaypointHeadingParam gimbalPitchMode templateType",
         "placemark": "Point index executeHeight waypointSpeed waypointTurnParam useStraightLine "
-        "actionGroup waypointHeadingParam waypointGimbalHeadingParam gimbalPitchAngle isRisky",
+        "actionGroup waypointHeadingParam waypointGimbalHeadingParam gimbalPitchAngle isRisky "
+        "useGlobalHeadingParam",
         "waypointturnparam": "waypointTurnMode waypointTurnDampingDist",
     }.items()
 }
-# DJI's apps write these, and its documents omit them. They are taken to be off at 0.
-_OFF_AT_ZERO = ("waylineavoidlimitareamode", "waypointworktype")
+# Switches that DJI documents for templates only, or not at all. They are taken to be off at 0.
+_OFF_AT_ZERO = (
+    *("waylineavoidlimitareamode", "waypointworktype", "califlightenable"),
+    *("useglobalturnparam", "useglobalspeed", "useglobalheight"),
+)
 
 
 def unknown_elements(document: Element) -> list[str]:

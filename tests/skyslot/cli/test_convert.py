@@ -24,7 +24,7 @@ def test_convert_prints_requests_and_its_assumptions_apart():
 
 
 def test_convert_refuses_in_one_line():
-    done = command("convert", "-", stdin=wpl(takeoff(), item(17, alt_m=50)))
+    done = command("convert", "-", "--vehicle=multirotor", stdin=wpl(takeoff(), item(17, alt_m=50)))
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
     assert done.stderr.startswith("skyslot: standard input: item 2 (LOITER_UNLIMITED)")
 
@@ -32,6 +32,7 @@ def test_convert_refuses_in_one_line():
 def test_convert_offers_levels_and_asks_for_notice():
     mission = wpl(takeoff(50), waypoint(500, 0, 50), land())
     options = [
+        "--vehicle=multirotor",
         "--takeoff",
         "+1h",
         "--speed-mps",

@@ -72,7 +72,10 @@ def lat_lng(x_m, y_m, *height_m):
 def converted(folder, content, name="flight", **options):
     if not isinstance(content, str | bytes):
         content = json.dumps(content)
-    (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+    content = content.encode() if isinstance(content, str) else content
+    if b"QGC WPL" in content:  # The format does not name its aircraft.
+        options.setdefault("vehicle", "multirotor")
+    (folder / name).write_bytes(content)
     return convert(folder / name, Options(**{"takeoff": T0, "operator": "op", **options}))
 
 
@@ -116,6 +119,7 @@ A, B = (2100, 2000, 50), (2100, 2200, 50)
 ABOVE_HOME = (*HOME, 50)
 RETURN = item(20, frame=2)
 COARSE = airspace(size_m=[5000, 5000, 300], cell_m=[20, 20, 10])
+LEVEL = airspace(size_m=[5000, 5000, 300], cell_m=[10, 10, 5], ground_amsl_m=[200, 200], geoid_m=45)
 
 
 def jump(to, repeats):

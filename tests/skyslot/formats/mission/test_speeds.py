@@ -45,7 +45,7 @@ def test_speed_changes_apply_onward_and_delays_add_up(one):
 def test_every_speed_that_the_autopilot_may_choose_is_held(one, changes, mission, speeds_mps):
     held = Held(one(qgc(takeoff(), *changes, waypoint(*FAR), land(FAR[:2]), **mission)))
     assert all(held.has(*FAR, 25 + 2400 / each) for each in speeds_mps)
-    assert not held.has(*FAR, 2400 / max(speeds_mps))
+    assert not held.has(*FAR, 2400 / max(speeds_mps) - 4)
 
 
 @pytest.mark.parametrize(
@@ -100,5 +100,5 @@ def test_px4_forgets_a_speed_at_a_transition(one):
 
 def test_the_given_speed_is_not_a_vtols_in_hover(one):
     items = [item(84, HOME, 50), transition(to_wing=False), waypoint(*FAR), item(85, FAR[:2])]
-    plan = one(wpl(*items), speed_mps=25, autopilot="px4")
+    plan = one(wpl(*items), speed_mps=25, autopilot="px4", vehicle=None)
     assert Held(plan, COARSE).has(2000, 4300, 50, 20 + 2300 / 4)

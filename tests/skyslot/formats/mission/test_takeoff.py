@@ -46,10 +46,10 @@ def test_a_vtol_after_a_plain_takeoff_flies_as_its_autopilot_does(one, refusal):
     assert hovering.has(*FAR, 20 + 2400 / 5)
     assert not hovering.has(*FAR, 20 + 2400 / 15)
     assert not hovering.has(2100, 4400, 50)
-    message = refusal(wpl(*items), speed_mps=15)
+    message = refusal(wpl(*items), speed_mps=15, vehicle=None)
     assert "depending on its autopilot" in message
     assert "--autopilot" in message
-    assert one(wpl(*items), speed_mps=15, autopilot="ardupilot") == one(
+    assert one(wpl(*items), speed_mps=15, autopilot="ardupilot", vehicle=None) == one(
         qgc(*items, **VTOL), speed_mps=15
     )
 

@@ -15,7 +15,7 @@ from tests.skyslot.formats.missions import (
 def test_one_path_stays_a_path_and_is_held_for_the_slower_autopilot(one):
     mission = wpl(takeoff(), speed(18), waypoint(*FAR), land(FAR[:2]))
     either, px4, ardupilot = (one(mission, autopilot=each) for each in (None, "px4", "ardupilot"))
-    assert either == px4
+    assert either.operation == px4.operation.model_copy(update={"slanted_climb": True})
     assert px4.operation.lag_s > ardupilot.operation.lag_s
 
 

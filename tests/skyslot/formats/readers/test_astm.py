@@ -58,3 +58,51 @@ def test_intents_and_constraints_may_share_a_file(read, one):
         both = read({"operational_intent": member, "constraints": constraints}).requests
         assert sorted(each.type for each in both) == ["geofence", "plan"]
     assert one({"extents": [volume()]}, as_geofence=True).type == "geofence"
+
+
+def template(**times):
+    prism = volume()["volume"]
+    return {"area": [prism | times]}
+
+
+NOW = {"time_during_test": "StartOfTestRun"}
+IN_A_MINUTE = {"offset_from": {"starting_from": NOW, "offset": "1m"}}
+
+
+@pytest.mark.parametrize(
+    ("times", "takeoff", "span_s"),
+    [
+        ({"start_time": NOW, "duration": "5m"}, T0, (0, 300)),
+        ({"start_time": NOW, "end_time": IN_A_MINUTE}, at(7), (7, 67)),
+        (
+            {"end_time": {"absolute_time": at(5400).isoformat()}, "duration": "1h30m"},
+            None,
+            (0, 5400),
+        ),
+        ({"start_time": T0.isoformat(), "end_time": at(9).isoformat()}, None, (0, 9)),
+    ],
+)
+def test_interuss_templates_give_their_times_in_several_ways(one, times, takeoff, span_s):
+    (held,) = one(yaml.safe_dump(template(**times)), takeoff=takeoff).operation.volumes
+    assert (held.time_start.value, held.time_end.value) == tuple(map(at, span_s))
+
+
+@pytest.mark.parametrize(
+    ("fields", "cause"),
+    [
+        ({"start_time": NOW, "duration": "5m"}, "give --takeoff"),
+        ({"start_time": T0.isoformat(), "duration": "soon"}, "'soon' is not a duration"),
+        ({"start_time": {"next_day": {"time_zone": "Z"}}}, "next_day: is not worked out"),
+        ({"duration": "5m"}, "needs a start_time"),
+        (volume() | {"duration": "5m"}, "is not the time from the start to the end"),
+    ],
+)
+def test_a_template_whose_times_are_not_clear_is_refused(refusal, fields, cause):
+    assert cause in refusal(template(**fields), takeoff=None)
+
+
+def test_a_template_that_is_moved_elsewhere_is_refused(refusal):
+    moves = {"transformations": [{"relative_translation": {"degrees_east": 1}}]}
+    timed = {"start_time": NOW, "duration": "5m"}
+    for document in template(**timed, **moves), template(**timed) | moves:
+        assert "transformations: moves the volumes" in refusal(document)

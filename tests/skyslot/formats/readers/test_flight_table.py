@@ -92,3 +92,11 @@ def test_columns_can_be_named_by_an_option(one, refusal):
     names = ("nord=lat", "Ost=lng", "Höhe=alt_ft")
     last = one(text, speed_mps=8, property=names).operation.waypoints[-1]
     assert (last.lat, last.lng, last.alt_m) == (48.006, 16.001, 24.384)
+
+
+@pytest.mark.parametrize("alike", ["Zürich\u00a01", "Zürich\u202f1", "Zu\u0308rich 1\u200b"])
+def test_ids_that_look_alike_are_one_flight_of_one_operator(one, alike):
+    rows = [f"{name},{name},48.0{n},16.01,50,10" for n, name in enumerate(["Zürich 1", alike] * 2)]
+    plan = one("\n".join(["plan_id,operator_id,lat,lng,alt_m,speed_mps", *rows]), operator=None)
+    assert (plan.plan_id, plan.operator_id) == ("Zürich 1", "Zürich 1")
+    assert len(plan.operation.waypoints) == 4

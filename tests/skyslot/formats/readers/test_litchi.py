@@ -27,3 +27,15 @@ def test_litchi_has_stays_speeds_feet_and_a_return(one, refusal):
     home = ",".join(map(str, lat_lng(1900, 1900)))
     from_afar = route(one(litchi(*rows, unit="ft"), speed_mps=4, home=home))
     assert from_afar[0] == from_afar[-1] == (1900, 1900, 122)
+
+
+@pytest.mark.parametrize(
+    ("fields", "cause"),
+    [
+        ((0, "long", 0), "line 2: actionparam1: 'long' is not a number"),
+        ((9, 0, 0), "line 2: actiontype1: 9 is not one of"),
+        ((-1, 0, 2), "line 2: altitudemode: 2 is neither"),
+    ],
+)
+def test_a_bad_value_is_blamed_on_its_own_column(refusal, fields, cause):
+    assert cause in refusal(litchi((*A, *fields, 8), (*B, -1, 0, 0, 8)))

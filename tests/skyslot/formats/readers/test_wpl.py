@@ -22,7 +22,6 @@ def test_wpl_reads_as_the_same_plan_and_asks_for_what_it_lacks(one, refusal):
     assert plan == one(qgc(*items), speed_mps=5)
     assert route(plan) == [ABOVE_HOME, A, B]
     assert "item 2 (WAYPOINT): the file does not give the aircraft's speed" in refusal(wpl(*items))
-    assert "--vehicle fixed-wing" in refusal(wpl(item(22, HOME, 50, [12])), speed_mps=20)
     assert "--altitude-ref HOME" in refusal(wpl(item(22, HOME, 50, frame=0)))
     assert "--home LAT,LNG,AMSL_M" in refusal(wpl(item(22, HOME, 250, frame=0), home_amsl_m=0))
     assert "line 3: frame 1 is not" in refusal(wpl(item(16, HOME, 5, frame=1)))
@@ -30,6 +29,14 @@ def test_wpl_reads_as_the_same_plan_and_asks_for_what_it_lacks(one, refusal):
     assert "jumps to 9" in refusal(wpl(takeoff(), jump(9, 1)))
     lines = wpl(takeoff(), waypoint(*A), waypoint(*B), waypoint(*A), jump(3, 1)).split("\n")
     assert "item 2 is missing" in refusal("\n".join(lines[:3] + lines[4:]))
+
+
+def test_a_mission_that_does_not_show_its_aircraft_asks_for_it(one, refusal):
+    items = [takeoff(), waypoint(*A), land()]
+    for content in wpl(*items), qgc(*items, vehicleType=0):
+        assert "give --vehicle" in refusal(content, speed_mps=20, vehicle=None)
+    curved = wpl(takeoff(), item(82, A[:2], 50), land())
+    assert one(curved, speed_mps=5, vehicle=None) == one(curved, speed_mps=5, vehicle="multirotor")
 
 
 @pytest.mark.parametrize(
@@ -43,4 +50,4 @@ def test_wpl_reads_as_the_same_plan_and_asks_for_what_it_lacks(one, refusal):
 )
 def test_wpl_as_people_save_it(one, save):
     text = wpl(takeoff(), waypoint(*A), land())
-    assert one(save(text), speed_mps=5) == one(text, speed_mps=5)
+    assert one(save(text), speed_mps=5, vehicle="multirotor") == one(text, speed_mps=5)

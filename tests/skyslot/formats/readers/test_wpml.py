@@ -8,13 +8,12 @@ import numpy as np
 import pytest
 
 from tests.builders import airspace
-from tests.skyslot.formats.missions import HOME, Held, lat_lng, lng_lat, route
+from tests.skyslot.formats.missions import HOME, LEVEL, Held, lat_lng, lng_lat, route
 
 A, B, C = (2400, 2000, 50), (2400, 2400, 50), (2000, 2400, 50)
 FROM_HOME = {"home": ",".join(map(str, lat_lng(*HOME)))}
 STOP, PASS = "toPointAndStopWithDiscontinuityCurvature", "toPointAndPassWithContinuityCurvature"
 HILLY = airspace(size_m=[5000, 5000, 300], cell_m=[20, 20, 10], ground_amsl_m=[200, 320])
-LEVEL = airspace(size_m=[5000, 5000, 300], cell_m=[10, 10, 5], ground_amsl_m=[200, 200], geoid_m=45)
 
 
 def tags(**elements):
@@ -141,26 +140,44 @@ def test_a_lost_link_action_is_named_and_an_area_holds_its_return(read, one):
     assert Held(one(text, **FROM_HOME, as_area=True), LEVEL).has(2200, 2200, 99)
 
 
-def test_ellipsoid_heights_count_the_return_from_the_takeoff_point(one, refusal):
+def test_ellipsoid_heights_count_the_return_from_the_takeoff_point(one):
     text = waylines((*A[:2], 295), (*B[:2], 295), heights="WGS84", finishAction="goHome")
     planned = one(kmz(text, takeOffRefPoint=",".join(map(str, lat_lng(*HOME, 245)))))
     held = Held(planned, LEVEL)
     assert all(held.has(*each) for each in ((2400, 2200, 50), (2200, 2200, 99), (*HOME, 0)))
     assert not held.has(2400, 2200, 60)
     assert not held.has(2200, 2200, 110)
-    assert "set a reference take-off point" in refusal(kmz(text))
-    unset = ",".join(map(str, lat_lng(*HOME, 0)))
-    assert "set a reference take-off point" in refusal(kmz(text, takeOffRefPoint=unset))
     mode = tags(waylineCoordinateSysParam=tags(heightMode="EGM96"))
     both = f"<Folder>{mode}<Placemark>{tags(ellipsoidHeight=295, height=250)}</Placemark></Folder>"
-    assert "--home LAT,LNG,AMSL_M" in refusal(kmz(text, both))
     assert one(kmz(text, both), home=FROM_HOME["home"] + ",200") == planned
 
 
-def test_following_the_surface_holds_the_whole_relief(one):
-    assert Held(one(waylines(A, B, heights="realTimeFollowSurface"), **FROM_HOME), HILLY).has(
-        2200, 2000, 169
-    )
+@pytest.mark.parametrize(
+    ("planned", "home_amsl_m", "return_m"),
+    [
+        (None, None, 100),
+        ((*HOME, 0), None, 100),
+        ((*C[:2], 100), None, 100),
+        ((*HOME, 245), 260, 160),
+    ],
+    ids=["no point", "no height", "a point elsewhere", "a roof"],
+)
+@pytest.mark.parametrize("options", [{}, {"as_area": True}])
+def test_the_real_takeoff_point_prevails(one, planned, home_amsl_m, return_m, options):
+    text = waylines((*A[:2], 295), (*B[:2], 295), heights="WGS84", finishAction="goHome")
+    content = kmz(text, takeOffRefPoint=planned and ",".join(map(str, lat_lng(*planned))))
+    home = FROM_HOME["home"] + (f",{home_amsl_m}" if home_amsl_m else "")
+    held = Held(one(content, home=home, **options), LEVEL)
+    assert all(held.has(*each) for each in ((*HOME, 0), (2200, 2000, 50), (2400, 2200, 50)))
+    assert all(held.has(2200, 2200, each) for each in (10, 50, return_m - 1))
+    assert not held.has(2200, 2200, return_m + 10)
+    assert held.has(2400, 2200, 60) == bool(options)
+
+
+def test_the_way_out_to_a_surface_is_level_over_any_ground(one):
+    held = Held(one(waylines(A, B, heights="realTimeFollowSurface"), **FROM_HOME), HILLY)
+    assert held.has(2200, 2000, 169)
+    assert not held.has(2400, 2200, 69)
 
 
 def test_an_early_turn_is_held_inside_the_corner_or_round_the_waypoint(one):
@@ -263,6 +280,30 @@ def test_what_is_not_understood_is_refused_by_name(refusal, content, cause):
     assert cause in refusal(content)
 
 
-def test_a_return_height_below_the_files_is_refused(refusal):
+def test_a_docks_own_return_height_is_held_beside_the_files(one):
     text = waylines(A, B, finishAction="goHome", globalRTHHeight=120)
-    assert "globalRTHHeight is 120 m" in refusal(text, return_alt_m=60)
+    for own_m, top_m in (60, 120), (150, 150):
+        held = Held(one(text, return_alt_m=own_m, **FROM_HOME), LEVEL)
+        assert [held.has(2200, 2200, each) for each in (own_m, top_m, top_m + 10)] == [1, 1, 0]
+
+
+def test_a_finish_action_that_is_not_known_is_left_to_the_option(one, refusal):
+    assert "give --finish" in refusal(waylines(A, B, finishAction="orbit"))
+    assert route(one(waylines(A, B, finishAction="orbit"), finish="land")) == [A, B]
+
+
+def test_a_waylines_way_of_turning_applies_where_a_waypoint_has_none(one):
+    turning = tags(globalWaypointTurnMode=STOP, globalUseStraightLine=1)
+
+    def flown(turn):
+        text = waylines(*(point(*each, turn) for each in (A, B, C)))
+        return one(text.replace("<Folder>", f"<Folder>{turning}"))
+
+    assert flown(None) == flown(STOP) == one(waylines(A, B, C))
+
+
+@pytest.mark.parametrize(("name", "longest_s"), [("megaphone", 60), ("searchlight", 5)])
+def test_a_payloads_action_only_takes_time(one, name, longest_s):
+    plain = one(waylines(A, B)).operation
+    acting = one(waylines(point(*A, more=group(0, action(name))), B)).operation
+    assert (acting.waypoints, acting.lag_s) == (plain.waypoints, plain.lag_s + longest_s)
