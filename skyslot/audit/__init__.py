@@ -1,6 +1,6 @@
 """Checks flights against each other and the geofences, by the rules as they are written.
 
-It shares no geometry with the resolver: it lists every cell, buffers included, and sorts them.
+It shares no geometry with the resolver: it lists cells, or samples continuous space.
 """
 
 from skyslot.audit.checks import audit

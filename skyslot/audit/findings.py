@@ -3,8 +3,6 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from skyslot_schemas.base import rfc3339, to_time
-
 # The operator's id and the plan's.
 PlanKey = tuple[str, str]
 
@@ -42,7 +40,3 @@ class AuditReport:
 
 def names(*keys: PlanKey) -> str:
     return " and ".join(map("/".join, keys))
-
-
-def where(cell: tuple[int, ...], second: int) -> str:
-    return f"in cell {list(cell)} at {rfc3339(to_time(second))}"

@@ -9,12 +9,15 @@ from numpy.typing import NDArray
 from pyproj import Proj
 
 from skyslot_schemas.settings import Airspace
-from skyslot_schemas.shapes import Outline, Point
+from skyslot_schemas.shapes import Circle, Outline, Point
 
 # The audit gives the benefit of the doubt below this, so that rounding raises no false alarm.
 TOLERANCE_M = 1e-5
 # How far outside the airspace a flight may be and still count as inside.
 EDGE_M = 0.02
+
+# Metres, and the reference that they count from. The limit of a volume has its `ground_at` too.
+Height = tuple[float, str] | tuple[float, str, Sequence[Circle]]
 
 
 class Unflyable(Exception):
@@ -27,22 +30,29 @@ class Ground:
     def __init__(self, airspace: Airspace) -> None:
         self.airspace = airspace
         origin = airspace.origin
-        self._projection = Proj(proj="aeqd", lat_0=origin.lat, lon_0=origin.lng, ellps="WGS84")
+        self.projection = Proj(proj="aeqd", lat_0=origin.lat, lon_0=origin.lng, ellps="WGS84")
         self.relief = None
         if airspace.terrain is not None:
             from skyslot.audit.relief import Relief  # rasterio is slow to import.
 
-            self.relief = Relief(airspace, self._projection)
+            self.relief = Relief(airspace, self.projection)
+
+    @property
+    def is_known(self) -> bool:
+        """Whether the airspace says how high its ground is."""
+        return self.relief is not None or self.airspace.ground_amsl_m is not None
 
     def metres(self, points: Sequence[Point]) -> NDArray[np.float64]:
         """Each point in metres east and north of the origin."""
-        return np.column_stack(self._projection([p.lng for p in points], [p.lat for p in points]))
+        return np.column_stack(self.projection([p.lng for p in points], [p.lat for p in points]))
 
     def heights(self, value_m: float, reference: str, home_m: float | None) -> tuple[float, float]:
         """The least and the greatest height above ground, where there is no terrain."""
         ground, geoid_m = self.airspace.ground_amsl_m, self.airspace.geoid_m
-        if reference == "AGL" or (reference == "HOME" and ground is None):
+        if reference == "AGL":
             return value_m, value_m
+        if reference == "HOME" and ground is None:
+            return 0, self.airspace.size_m[2]
         if ground is None or (reference == "W84" and geoid_m is None):
             raise Unflyable(f"its {reference} heights cannot be read here")
         zeros = [0.0]

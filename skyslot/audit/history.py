@@ -74,6 +74,13 @@ class Progress:
     contingencies: tuple[Contingency, ...] = ()
 
 
+class Margins(NamedTuple):
+    """The speed tolerance of a reservation, and the buffer that its approval states, if any."""
+
+    speed_tolerance: float = 0
+    buffer_m: tuple[float, float] | None = None
+
+
 @dataclass(eq=False)
 class Reservation(Lifetime):
     """A plan's slot, for as long as it stood unchanged. It is provisional until `approved`.
@@ -87,6 +94,7 @@ class Reservation(Lifetime):
     alternative: int = 0
     takeoff_window_s: float = 0
     approved: Moment = NEVER
+    margins: Margins = field(default_factory=Margins)
     sites: list[str] | None = None
     alerts: list[Alert] = field(default_factory=list)
     progress: Progress | None = None
@@ -103,6 +111,13 @@ class Reservation(Lifetime):
     @property
     def previous_leg(self) -> PlanKey | None:
         return (self.plan.operator_id, self.plan.after.plan_id) if self.plan.after else None
+
+    def buffer_m(self, airspace: Airspace) -> tuple[float, float]:
+        """The widest of its operator's buffer, its plan's, and the one that it was told."""
+        told = None if self.is_migrated else self.margins.buffer_m
+        given = airspace.margin("buffer_m", self.plan.operator_id), self.plan.buffer_m, told
+        sideways_m, vertical_m = map(max, zip(*filter(None, given), strict=True))
+        return sideways_m, vertical_m
 
     def has_left(self, time: float) -> bool:
         """Whether it has reported, or else its approved take-off has come."""
@@ -130,7 +145,13 @@ class History:
 
 
 def takeoff_window_s(airspace: Airspace, plan: Plan) -> float:
-    return max(airspace.takeoff_window_s, plan.takeoff_window_s or 0)
+    own_s: float = airspace.margin("takeoff_window_s", plan.operator_id)
+    return max(own_s, plan.takeoff_window_s or 0)
+
+
+def margins_of(airspace: Airspace, plan: Plan) -> Margins:
+    own = airspace.margin("speed_tolerance", plan.operator_id)
+    return Margins(max(own, plan.speed_tolerance or 0))
 
 
 def as_requested(airspace: Airspace, requests: Iterable[Request]) -> History:
@@ -151,7 +172,14 @@ def as_requested(airspace: Airspace, requests: Iterable[Request]) -> History:
         elif isinstance(request, LiftGeofence):
             geofences.pop(request.geofence_id, None)
     reservations = [
-        Reservation(e, e.requested_takeoff.timestamp(), 0, takeoff_window_s(airspace, e), START)
+        Reservation(
+            e,
+            e.requested_takeoff.timestamp(),
+            0,
+            takeoff_window_s(airspace, e),
+            START,
+            margins_of(airspace, e),
+        )
         for e in plans.values()
     ]
     return History(reservations, [Closure(geofence) for geofence in geofences.values()])

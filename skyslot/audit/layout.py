@@ -1,32 +1,27 @@
-"""Reservations laid out in cells and whole seconds, as their reports have changed them."""
+"""Reservations laid out in space and time, under the airspace's rule of separation."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from skyslot.audit.cells import Used, contingency_cells, used_cells
-from skyslot.audit.conflicts import Rows
+from skyslot.audit.cells.space import CellSpace
 from skyslot.audit.findings import Finding, names
 from skyslot.audit.ground import Ground, Unflyable
-from skyslot.audit.history import TOLERANCE_S, Reservation
-from skyslot.audit.sites import Sites
+from skyslot.audit.history import Closure, Reservation
+from skyslot.audit.metres.space import MetreSpace
+from skyslot.audit.space import Encounter, Route, Space
 from skyslot_schemas.settings import Site
 
-
-@dataclass(frozen=True)
-class _Route:
-    """One alternative of a plan: its cells, the number of each one's site, and its sites."""
-
-    used: Used
-    site_numbers: Rows
-    sites: list[Site]
-    leaves_from: Site | None
+_LONGEST_S = 1e7
 
 
 class Layout:
-    """Every cell of these reservations under one geometry. A row's number is its place among them.
+    """Reservations under one geometry, numbered by their place in the list.
 
     `ends` has each one's last exit, and `leaves_from` the site whose take-off gap it must keep.
     """
@@ -34,27 +29,23 @@ class Layout:
     def __init__(
         self, ground: Ground, reservations: list[Reservation], advance: Callable[[float], None]
     ) -> None:
-        self.ground, self.airspace, self.reservations = ground, ground.airspace, reservations
+        self.airspace, self.reservations = ground.airspace, reservations
         self.ends: dict[Reservation, float] = dict.fromkeys(reservations, -math.inf)
         self.leaves_from: dict[Reservation, Site] = {}
         self.findings: list[Finding] = []
-        self._sites = Sites(ground)
-        by_route: dict[tuple[int, int], list[int]] = {}
+        self._spaces = _spaces_of(ground)
+        by_route: dict[tuple[object, ...], list[int]] = defaultdict(list)
         for number, each in enumerate(reservations):
-            by_route.setdefault((id(each.plan), each.alternative), []).append(number)
-        rows = [np.empty((0, 7), np.int64)]
+            by_route[id(each.plan), each.alternative, each.margins].append(number)
         for numbers in by_route.values():
-            first = reservations[numbers[0]]
             try:
-                route = self._route(first)
-                rows += (self._lay_out(route, number) for number in numbers)
+                self._lay_out(numbers)
             except Unflyable as why:
                 # A migration may leave out a flight that is over.
-                stood = (reservations[number] for number in numbers)
+                stood = [reservations[number] for number in numbers]
                 if any(e.grounded_at is None and e.earlier_end >= e.since.time for e in stood):
-                    self._fault(first, f"cannot be flown: {why}")
+                    self._fault(stood[0], f"cannot be flown: {why}")
             advance(1 / len(by_route))
-        self.rows: Rows = np.concatenate(rows)
 
     def is_over(self, reservation: Reservation, time: float) -> bool:
         """Whether it has landed or ended, so that only its separation is left."""
@@ -62,57 +53,66 @@ class Layout:
             return False
         return reservation.grounded_at is not None or self.ends[reservation] < time
 
-    def _route(self, reservation: Reservation) -> _Route:
-        plan = reservation.plan
-        used = used_cells(self.ground, plan, reservation.alternative)
-        if used[:, 4].max(initial=0) > 1e7:
+    def encounters(self, advance: Callable[[float], None]) -> Iterator[Encounter]:
+        """The conflicts between reservations of two plans that stood together."""
+        held = self.reservations
+        numbers = {each.key: number for number, each in enumerate(held)}
+        plan = np.array([numbers[each.key] for each in held])
+        since = np.array([each.since.sequence for each in held])
+        until = np.array([each.until.sequence for each in held])
+
+        def counts(one: NDArray[np.int64], other: NDArray[np.int64]) -> NDArray[np.bool_]:
+            together: NDArray[np.bool_] = (since[one] < until[other]) & (since[other] < until[one])
+            together &= plan[one] != plan[other]
+            return together
+
+        for space in self._spaces if held else ():
+            yield from space.encounters(counts, lambda share: advance(share / len(self._spaces)))
+
+    def inside(self, closure: Closure) -> Iterator[Encounter]:
+        """The reservations that touch a geofence while it is active, after it was published."""
+        since = closure.since.time
+        spans = [(max(a, since), b) for a, b in closure.geofence.active_spans() if b > since]
+        for space in self._spaces if spans and self.reservations else ():
+            yield from space.inside(closure.geofence, spans)
+
+    def _lay_out(self, numbers: list[int]) -> None:
+        """Lays out the reservations that share one route."""
+        own, *others = self._spaces
+        route = own.route(self.reservations[numbers[0]])
+        if route.duration_s > _LONGEST_S:
             raise Unflyable("it lasts for months")
-        cells = used[:, :3].astype(np.int64)
-        waived = self._sites.numbers(plan.operator_id, cells, surely=False)
-        if not waived.any():
-            return _Route(used, waived, [], None)
-        sure = self._sites.numbers(plan.operator_id, cells, surely=True)
-        entry = np.floor(used[:, 3] + plan.requested_takeoff.microsecond / 1e6 + TOLERANCE_S)
-        entered, first = (
-            [self.airspace.sites[number - 1] for number in np.unique(each[each > 0])]
-            for each in (sure, sure[entry == entry.min()])
-        )
-        return _Route(used, waived, entered, next((e for e in first if e.takeoff_gap_s), None))
-
-    def _lay_out(self, route: _Route, number: int) -> Rows:
-        reservation = self.reservations[number]
-        rows = np.concatenate(list(self._parts(route, reservation)))
-        if reservation.grounded_at is not None:
-            rows[:, 4] = np.minimum(rows[:, 4], math.ceil(reservation.grounded_at))
-        rows = rows[rows[:, 3] <= rows[:, 4]]
-        if len(rows):
-            self.ends[reservation] = float(rows[:, 4].max())
-            if route.leaves_from is not None:
+        for number in numbers:
+            reservation = self.reservations[number]
+            self.ends[reservation] = self._hold(own, route, number)
+            if route.leaves_from is not None and self.ends[reservation] > -math.inf:
                 self.leaves_from[reservation] = route.leaves_from
-        if reservation.progress is None and reservation.grounded_at is None:
-            self._check_slot(reservation, route)
-        return np.insert(rows, 5, number, axis=1)
+            if reservation.progress is None and reservation.grounded_at is None:
+                self._check_slot(reservation, route)
+        for space in others:
+            with suppress(Unflyable):
+                again = space.route(self.reservations[numbers[0]])
+                for number in numbers:
+                    self._hold(space, again, number)
 
-    def _parts(self, route: _Route, reservation: Reservation) -> Iterator[Rows]:
-        """Rows of x, y, z, start, end and site: of the route, then of each contingency."""
-        used, takeoff, window_s = route.used, reservation.takeoff, reservation.takeoff_window_s
-        progress = reservation.progress
+    def _hold(self, space: Space[Any], route: Route, number: int) -> float:
+        reservation = self.reservations[number]
+        takeoff, window_s = reservation.takeoff, reservation.takeoff_window_s
+        progress, grounded_at = reservation.progress, reservation.grounded_at
+        cut = math.inf if grounded_at is None else grounded_at
         # The first and the last time at which it counts as leaving.
         first, lasts = takeoff, []
         if progress and progress.departed_at is not None:
             first, lasts = min(takeoff, progress.departed_at), [progress.departed_at]
         if progress and progress.late_s is not None:
             lasts.append(first + window_s + progress.late_s)
-        last = max(lasts, default=takeoff + window_s)
-        yield _in_seconds(used, first, last, route.site_numbers)
+        end = space.add_route(number, route, first, max(lasts, default=takeoff + window_s), cut)
         for each in progress.contingencies if progress else ():
-            cells = contingency_cells(self.ground, each.operation, math.floor(each.since), used)
-            rows = _in_seconds(cells, 0, 0, np.zeros(len(cells), np.int64))
-            limit = each.takeoff + used[:, 4].max() + window_s + self.airspace.max_late_s
-            rows[:, 4] = np.minimum(rows[:, 4], math.ceil(limit - TOLERANCE_S))
-            yield rows
+            limit = each.takeoff + route.duration_s + window_s + self.airspace.max_late_s
+            end = max(end, space.add_contingency(number, route, each, min(limit, cut), -math.inf))
+        return end
 
-    def _check_slot(self, reservation: Reservation, route: _Route) -> None:
+    def _check_slot(self, reservation: Reservation, route: Route) -> None:
         if reservation.is_migrated:
             return  # It was checked under the geometry that it was given in.
         deadline = reservation.plan.arrive_by
@@ -131,8 +131,16 @@ class Layout:
         )
 
 
-def _in_seconds(used: Used, first: float, last: float, sites: Rows) -> Rows:
-    """Entries count from `first` and are rounded down; exits count from `last`, rounded up."""
-    start = math.floor(first) + np.floor(first % 1 + used[:, 3] + TOLERANCE_S)
-    end = math.floor(last) + np.ceil(last % 1 + used[:, 4] - TOLERANCE_S)
-    return np.column_stack([used[:, :3], start, np.maximum(start, end), sites]).astype(np.int64)
+def _spaces_of(ground: Ground) -> list[Space[Any]]:
+    """The airspace's own rule first.
+
+    Cells count levels from the ground, so at a cliff two flights may be levels apart and yet side
+    by side. Over terrain they must therefore be one cell or one level apart in the world too.
+    """
+    airspace = ground.airspace
+    if airspace.buffer_m is not None:
+        return [MetreSpace(ground)]
+    if ground.relief is None or airspace.buffer != 26:
+        return [CellSpace(ground)]
+    half_cell_m = min(airspace.cell_m[:2]) / 2, airspace.cell_m[2] / 2
+    return [CellSpace(ground), MetreSpace(ground, half_cell_m)]

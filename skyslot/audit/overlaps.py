@@ -4,10 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from itertools import chain
 
-import numpy as np
-
-from skyslot.audit.conflicts import conflicts
-from skyslot.audit.findings import Finding, names, where
+from skyslot.audit.findings import Finding, names
 from skyslot.audit.history import TOLERANCE_S, Reservation
 from skyslot.audit.layout import Layout
 
@@ -21,7 +18,7 @@ _Pair = tuple[Reservation, Reservation, str]
 def overlaps(layout: Layout, advance: Callable[[float], None]) -> Iterator[Finding]:
     """A `conflict` or an `overlap` for every two plans that were ever too close."""
     reported = set()
-    for older, newer, place in chain(_in_cells(layout, advance), _within_takeoff_gaps(layout)):
+    for older, newer, place in chain(_in_space(layout, advance), _within_takeoff_gaps(layout)):
         keys = older.key, newer.key
         are_legs = older.previous_leg == newer.key or newer.previous_leg == older.key
         # A landing only cuts a reservation short: what it overlaps was judged before.
@@ -38,11 +35,10 @@ def overlaps(layout: Layout, advance: Callable[[float], None]) -> Iterator[Findi
             yield Finding("overlap", name, keys, f"{names(*keys)} overlap {place}; {excuse}")
 
 
-def _in_cells(layout: Layout, advance: Callable[[float], None]) -> Iterator[_Pair]:
+def _in_space(layout: Layout, advance: Callable[[float], None]) -> Iterator[_Pair]:
     held = layout.reservations
-    lifetimes = np.array([(e.since.sequence, e.until.sequence) for e in held], float).reshape(-1, 2)
-    for one, other, cell, second in conflicts(layout.airspace, layout.rows, lifetimes, advance):
-        yield held[one], held[other], where(cell, second)
+    for one, other, place, _ in layout.encounters(advance):
+        yield held[one], held[other], place
 
 
 def _within_takeoff_gaps(layout: Layout) -> Iterator[_Pair]:

@@ -12,6 +12,7 @@ from skyslot.audit.history import (
     History,
     Moment,
     Reservation,
+    margins_of,
     takeoff_window_s,
 )
 from skyslot.audit.matching import Requests, key_of
@@ -144,15 +145,20 @@ class _Reader:
             self._fault(decision, "is not among the requests")
             return None
         window_s = takeoff_window_s(self._airspace, plan)
+        margins = margins_of(self._airspace, plan)
         if isinstance(given, Estimate):
             takeoff = given.takeoff
-            return Reservation(plan, takeoff.timestamp(), given.alternative, window_s, since=now)
+            return Reservation(
+                plan, takeoff.timestamp(), given.alternative, window_s, margins=margins, since=now
+            )
         takeoff = given.approved_takeoff
         if takeoff != decision.approved_takeoff:
             self._fault(decision, "has two different approved take-offs")
         window_s = max(window_s, (given.latest_takeoff - takeoff).total_seconds())
         slot = plan, takeoff.timestamp(), given.alternative, window_s
-        return Reservation(*slot, approved=now, sites=given.self_separation, since=now)
+        return Reservation(
+            *slot, approved=now, margins=margins, sites=given.self_separation, since=now
+        )
 
     def _check_promise(self, approval: Decision, new: Reservation, estimate: Estimate) -> None:
         """For the approval that ends a plan's estimates."""

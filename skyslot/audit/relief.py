@@ -43,17 +43,21 @@ class Relief:
         self._is_read = np.zeros([-(-count // self._side) for count in airspace.shape[:2]], bool)
         self._own_m = np.empty((2, *airspace.shape[:2]))
 
-    def under(self, x: Ints, y: Ints) -> tuple[Floats, Floats]:
-        """The lowest and the highest ground that counts for each column."""
-        nx, ny, _ = self._airspace.shape
-        east, north = np.array(list(product((-1, 0, 1), repeat=2))).T[..., None]
-        x, y = np.clip(x + east, 0, nx - 1), np.clip(y + north, 0, ny - 1)
+    def own(self, x: Ints, y: Ints) -> tuple[Floats, Floats]:
+        """The lowest and the highest pixel under each column."""
         tiles = np.stack([x, y]) // self._side
         missing = np.unique(tiles[:, ~self._is_read[tiles[0], tiles[1]]], axis=1)
         for tile in missing.T:
             self._sample(*tile)
+        return self._own_m[0, x, y], self._own_m[1, x, y]
+
+    def under(self, x: Ints, y: Ints) -> tuple[Floats, Floats]:
+        """The ground that counts for each column: with its neighbours, and the terrain's error."""
+        nx, ny, _ = self._airspace.shape
+        east, north = np.array(list(product((-1, 0, 1), repeat=2))).T[..., None]
+        lowest_m, highest_m = self.own(np.clip(x + east, 0, nx - 1), np.clip(y + north, 0, ny - 1))
         error_m = self._airspace.terrain_error_m
-        return self._own_m[0, x, y].min(0) - error_m, self._own_m[1, x, y].max(0) + error_m
+        return lowest_m.min(0) - error_m, highest_m.max(0) + error_m
 
     def at_most(self, x: Ints, y: Ints) -> tuple[float, float]:
         """A range sure to hold whatever ground the service counts for these columns."""

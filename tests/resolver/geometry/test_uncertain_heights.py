@@ -2,7 +2,7 @@
 
 import pytest
 
-from skyslot.audit.cells import used_cells
+from skyslot.audit.cells.used import used_cells
 from skyslot.audit.ground import Ground
 from skyslot.files.airspaces import with_terrain
 from skyslot_resolver.geometry.grid import Grid
@@ -33,7 +33,7 @@ def levels(space, operation, x=2):
     flight = plan("a", operation=operation)
     boxes = build_footprint(Grid(space), flight.operation, Timing()).boxes
     boxes = boxes[(boxes["x0"] <= x) & (x <= boxes["x1"])]
-    used = used_cells(Ground(space), flight)
+    used = used_cells(Ground(space), flight, 0, space.speed_tolerance)
     audited = used[used[:, 0] == x, 2]
     return (boxes["z0"].min(), boxes["z1"].max()), (audited.min(), audited.max())
 

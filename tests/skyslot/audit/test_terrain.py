@@ -5,7 +5,7 @@ import pytest
 
 from skyslot import resolve
 from skyslot.audit import audit
-from skyslot.audit.cells import used_cells
+from skyslot.audit.cells.used import used_cells
 from skyslot.audit.ground import Ground
 from skyslot.files.airspaces import with_terrain
 from skyslot_resolver.geometry.grid import Grid
@@ -70,7 +70,7 @@ def test_the_audit_finds_most_of_the_resolvers_cells_and_no_other(
         for x0, x1, y, _, z0, z1, *times, _ in boxes.tolist():
             for cell in ((x, y, z) for x in range(x0, x1 + 1) for z in range(z0, z1 + 1)):
                 held.setdefault(cell, []).extend(times)
-        used = used_cells(audited, flight).tolist()
+        used = used_cells(audited, flight, 0, 0.1).tolist()
         for *cell, enter_s, leave_s in used:
             times = held[tuple(cell)]
             assert min(times) - 1e-6 <= enter_s <= leave_s <= max(times) + 1e-6
@@ -101,7 +101,7 @@ def test_a_flight_through_a_hill_or_far_above_a_valley(tmp_path, alt_m, fault):
 def test_a_geofence_has_its_own_levels_in_each_column(over_cliff):
     fence = geofence(polygon=STRIP, altitude_ref="AMSL", floor_m=512, ceiling_m=522)
     hovers = [plan(f"{x}/{z}", 200 * z, cells((x, 5, z, 0, 9))) for x in (8, 11) for z in range(15)]
-    findings = audit([airspace(**over_cliff)], [fence, *hovers]).findings
+    findings = audit([airspace(geofence_buffer=False, **over_cliff)], [fence, *hovers]).findings
     caught = {each.flights[0][1] for each in findings}
     assert caught == {"8/10", "8/11", "8/12", "11/1", "11/2", "11/3"}
 

@@ -7,19 +7,17 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from skyslot.audit.ground import EDGE_M, Ground, Unflyable
+from skyslot.audit.ground import EDGE_M, Ground, Height, Unflyable
 from skyslot_schemas.limits import MAX_CELLS
 from skyslot_schemas.shapes import Circle
 
 Floats = NDArray[np.float64]
-# A value and its reference. The limit of a volume has its `ground_at` too.
-Height = tuple[float, str] | tuple[float, str, Sequence[Circle]]
 
 
 class Heights:
     """The heights of one flight or geofence, whose home is in one of the columns `start`.
 
-    Columns are rows that begin with x and y. Rows of cells are as in cells.py.
+    Columns are rows that begin with x and y. Rows of cells are as in used.py.
     """
 
     def __init__(self, ground: Ground, start: Floats, home_m: float | None) -> None:
@@ -39,7 +37,8 @@ class Heights:
         low_m, high_m = self._ground_at_m(ground_at) if ground_at else self._zero_m(reference)
         if reference == "AGL":
             doubt_m = np.array([[low_m - high_m], [high_m - low_m]])
-            return np.full((2, len(columns)), value_m) + doubt_m
+            heights_m: Floats = np.full((2, len(columns)), value_m) + doubt_m
+            return heights_m
         lowest_m, highest_m = self._relief.under(*self._columns(columns))
         return np.stack([value_m + low_m - highest_m, value_m + high_m - lowest_m])
 
@@ -54,17 +53,17 @@ class Heights:
         line, doubt = start.copy(), self.over(start[None], 0, reference)[:, 0]
         span = (doubt[1] - doubt[0]) / self._airspace.cell_m[2]
         line[2] = line[3] - span
-        found = [self.leg(line, end, reference)]
+        found = [self.segment(line, end, reference)]
         for low in np.arange(start[2], line[2]):
             line[2:4] = low, low + span
             with suppress(Unflyable):  # Only the top line has to clear the ground.
-                found.append(self.leg(line, end, reference))
+                found.append(self.segment(line, end, reference))
         return np.concatenate(found)
 
-    def leg(self, start: Floats, end: Floats, reference: str) -> Floats:
+    def segment(self, start: Floats, end: Floats, reference: str) -> Floats:
         """The cells between two stops, on a line that is straight above sea level.
 
-        For each column and each level, it solves for the part of the leg that may lie there.
+        For each column and each level, it solves for the part of the segment that may lie there.
         """
         level_m, nz = self._airspace.cell_m[2], self._airspace.shape[2]
         cuts = [np.array([0.0, 1.0])]
@@ -75,7 +74,7 @@ class Heights:
         parts = np.stack([at[:-1], at[1:]])[:, np.diff(at) > 1e-9]
         places = np.vstack([start[:2], start[:2] + np.outer(parts.mean(0), (end - start)[:2])])
         places = np.vstack([places, end[:2]])
-        # The lowest and the highest z at which the leg would start, over each column's ground.
+        # The lowest and the highest z at which the segment would start, over each column's ground.
         zs = self.over(places, 0, reference) / level_m
         zs += (start[2:4] - zs[:, 0])[:, None]
         rise = round(end[2] - zs[0, -1], 9)

@@ -1,15 +1,16 @@
 """Every cell that a plan uses, one row each."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
-from skyslot.audit.ground import EDGE_M, Ground, GroundShape, Unflyable
-from skyslot.audit.regridding import regridded
-from skyslot.audit.terrain import Height, Heights
+from skyslot.audit.cells.regridding import regridded
+from skyslot.audit.cells.terrain import Heights
+from skyslot.audit.ground import EDGE_M, Ground, GroundShape, Height, Unflyable
+from skyslot.audit.space import prisms_of
 from skyslot_schemas.limits import MAX_CELLS
 from skyslot_schemas.operations import Area, Cells, Linear, Volumes
 from skyslot_schemas.requests import Plan
@@ -19,10 +20,9 @@ from skyslot_schemas.shapes import Outline
 Used = NDArray[np.float64]
 
 
-def used_cells(ground: Ground, plan: Plan, alternative: int = 0) -> Used:
+def used_cells(ground: Ground, plan: Plan, alternative: int, tolerance: float) -> Used:
     """The cells that a plan uses and when, without its take-off window."""
     operation = plan.operations[alternative]
-    tolerance = max(ground.airspace.speed_tolerance, plan.speed_tolerance or 0)
     if isinstance(operation, Linear):
         return _path(ground, operation, tolerance)
     if isinstance(operation, Cells):
@@ -58,14 +58,16 @@ def used_cells(ground: Ground, plan: Plan, alternative: int = 0) -> Used:
     return np.concatenate(prisms)
 
 
-def contingency_cells(ground: Ground, area: Area | Volumes, since: int, route: Used) -> Used:
-    """The cells of an area reported at `since` that lie near the route, in seconds of the epoch."""
-    reach = GroundShape.round_cells(ground, route[:, :2], ground.airspace.contingency_m)
+def contingency_cells(
+    ground: Ground, area: Area | Volumes, since: int, route: Used, reach_m: float
+) -> Used:
+    """The cells of an area reported at `since`, within `reach_m` of the route, in epoch seconds."""
+    reach = [GroundShape.round_cells(ground, route[:, :2], reach_m)] if reach_m < math.inf else []
     found = [np.empty((0, 5))]
-    for outline, low, high, start, end in _prisms(area, since):
+    for outline, low, high, start, end in prisms_of(area, since):
         if end < since:
             continue
-        shapes, times = (GroundShape.of(ground, outline), reach), (max(start, since), end)
+        shapes, times = (GroundShape.of(ground, outline), *reach), (max(start, since), end)
         try:
             if ground.relief is not None:
                 heights = Heights(ground, route[route[:, 3] == route[:, 3].min()], area.home_amsl_m)
@@ -85,25 +87,11 @@ def _without_terrain(height: Height, home_m: float | None) -> tuple[float, str, 
     return (height[0], "HOME", None) if any(height[2:]) else (height[0], height[1], home_m)
 
 
-def _prisms(
-    area: Area | Volumes, since: float
-) -> Iterator[tuple[Outline, Height | None, Height, float, float]]:
-    """Each outline with its floor, its ceiling and its times. An area starts at `since`."""
-    if isinstance(area, Area):
-        floor = (area.floor_m, area.altitude_ref) if area.floor_m else None
-        yield area, floor, (area.ceiling_m, area.altitude_ref), since, since + area.duration_s
-        return
-    for each in area.volumes:
-        lower, upper = each.volume.altitude_lower, each.volume.altitude_upper
-        times = each.time_start.value.timestamp(), each.time_end.value.timestamp()
-        yield each.volume.outline, lower.parts, upper.parts, *times
-
-
 def _prisms_over_terrain(ground: Ground, area: Area | Volumes, takeoff: float) -> Used:
     """Home may be anywhere within the outlines that are in use at take-off, or the first."""
     prisms: list[tuple[Used, Height | None, Height]] = []
     count = 0
-    for outline, floor, ceiling, start, end in _prisms(area, takeoff):
+    for outline, floor, ceiling, start, end in prisms_of(area, takeoff):
         columns = _prism(ground, outline, 0, 0, start - takeoff, end - takeoff)
         prisms.append((columns, floor, ceiling))
         _check_size(count := count + len(columns))
@@ -128,6 +116,9 @@ def _path(ground: Ground, path: Linear, tolerance: float) -> Used:
         heights = Heights(ground, places[:1] / cell_m[:2], path.home_amsl_m)
         values_m = np.array([each.alt_m for each in path.waypoints])
         ranges = heights.waypoints(places / cell_m[:2], values_m, reference)
+    is_anywhere = reference == "HOME" and not ground.is_known
+    if is_anywhere:  # It climbs as far as it says, from a ground that may be at any height.
+        ranges[:] = [[each.alt_m] for each in path.waypoints]
     if path.slanted_climb:
         ranges[0, 0] = min(0, ranges[0, 0])
     pace = np.array([1 / (1 + tolerance), 1 / (1 - tolerance)])
@@ -151,21 +142,25 @@ def _path(ground: Ground, path: Linear, tolerance: float) -> Used:
     clock += np.maximum(ranges[-1], 0) / path.climb_mps * pace
     stops.append((*places[-1], 0, 0, *clock))
     in_cells = np.array(stops) / (*cell_m, cell_m[2], 1, 1)
+    if is_anywhere:
+        in_cells[:, 2:4] = 0, ground.airspace.shape[2] - 1
     in_cells[:, 2:4] = in_cells[:, 2:4].round(9)
     _check_size(np.abs(np.diff(in_cells[:, :3], axis=0)).sum() / 2)
-    legs = []
+    segments = []
     is_slanted = bool(path.slanted_climb) and (places[0] != places[:2]).any()
     for start, end in pairwise(in_cells):
         if heights is None or (start[:2] == end[:2]).all():
-            legs.append(_leg(ground, start, end))
+            segments.append(_segment(ground, start, end))
         else:
-            legs.append((heights.wedge if is_slanted else heights.leg)(start, end, reference))
+            segments.append(
+                (heights.wedge if is_slanted else heights.segment)(start, end, reference)
+            )
             is_slanted = False
-    return np.concatenate(legs)
+    return np.concatenate(segments)
 
 
-def _leg(ground: Ground, start: NDArray[np.float64], end: NDArray[np.float64]) -> Used:
-    """The cells along a leg, found by cutting it wherever it crosses a cell's face."""
+def _segment(ground: Ground, start: NDArray[np.float64], end: NDArray[np.float64]) -> Used:
+    """The cells along a segment, found by cutting it wherever it crosses a cell's face."""
     cuts = [np.array([0.0, 1.0])]
     for a, b in zip(start[:4], end[:4], strict=True):
         if a != b:
