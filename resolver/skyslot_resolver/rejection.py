@@ -1,6 +1,7 @@
 """A valid request that cannot be granted."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from skyslot_schemas.decisions import Blocker, PassedOver, Reason
 from skyslot_schemas.errors import SkyslotError
@@ -23,6 +24,15 @@ class Rejection(SkyslotError):
         self.reason = Reason(code=code, message=message)
         self.blocked_by = list(blocked_by)
         self.passed_over = list(passed_over)
+
+    @property
+    def fields(self) -> dict[str, Any]:
+        """What the event that announces the rejection says of it."""
+        return {
+            "reason": self.reason,
+            "blocked_by": self.blocked_by,
+            "passed_over": self.passed_over,
+        }
 
     def __str__(self) -> str:
         return self.reason.message

@@ -52,6 +52,16 @@ class BlockingGeofence(Output):
 Blocker = BlockingFlight | BlockingGeofence
 
 
+class Margins(Output):
+    """How far a flight may stray from its plan and still be within what it holds."""
+
+    takeoff_window_s: float
+    speed_tolerance: float
+    buffer_m: tuple[float, float] | None = Field(
+        default=None, description="Sideways and in height. Null in an airspace of whole cells."
+    )
+
+
 class Standing(Output):
     """The approval in force: what may be flown."""
 
@@ -65,6 +75,7 @@ class Standing(Output):
     self_separation: list[str] = Field(
         default=[], description="The sites in which the operator keeps its own aircraft apart."
     )
+    margins: Margins | None = None
 
 
 class Estimate(Output):

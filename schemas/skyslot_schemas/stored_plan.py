@@ -1,13 +1,12 @@
-"""A plan's record in the occupancy topic: its revisions, and the state of each."""
+"""A plan's record in the occupancy topic. Only `reducer.apply` makes a changed one."""
 
-import math
 from datetime import datetime
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, Field
 
-from skyslot_schemas.base import TRUSTED, to_time
-from skyslot_schemas.decisions import Decision, Standing
+from skyslot_schemas.base import TRUSTED
+from skyslot_schemas.decisions import Decision, Margins, Standing
 from skyslot_schemas.format_1 import upgrade_plan
 from skyslot_schemas.operations import Area, Volumes
 from skyslot_schemas.plan_state import PlanState
@@ -15,6 +14,11 @@ from skyslot_schemas.requests import Plan
 from skyslot_schemas.stored import FORMAT, Stored, format_of
 
 _PRESENT_FORMAT = b'{"format":%d,' % FORMAT
+
+
+def plan_in(content: str) -> Plan:
+    """Parses a stored plan, without the costly checks that it passed when it was filed."""
+    return Plan.model_validate_json(content, context=TRUSTED)
 
 
 class Terms(BaseModel, frozen=True):
@@ -25,7 +29,7 @@ class Terms(BaseModel, frozen=True):
     notice_s: float = 0
 
 
-class Contingency(BaseModel):
+class Contingency(BaseModel, frozen=True):
     """Airspace that a contingent flight holds beside its route, within `reach_m` of that."""
 
     operation: Annotated[Area | Volumes, Field(discriminator="kind")]
@@ -34,7 +38,7 @@ class Contingency(BaseModel):
     reach_m: float
 
 
-class Progress(BaseModel):
+class Progress(BaseModel, frozen=True):
     """What a flight's reports have said, cut to the airspace's limits."""
 
     departed_at: datetime | None = None
@@ -42,7 +46,7 @@ class Progress(BaseModel):
     contingencies: list[Contingency] = []
 
 
-class StoredSlot(BaseModel):
+class StoredSlot(BaseModel, frozen=True):
     """A revision's take-off, provisional or approved.
 
     `withdrawn` has the approved take-offs that it was last moved from.
@@ -55,18 +59,8 @@ class StoredSlot(BaseModel):
     sites: list[str] | None = None
     withdrawn: list[datetime] | None = None
 
-    def standing(self, revision: int) -> Standing:
-        return Standing(
-            revision=revision,
-            approved_takeoff=self.takeoff,
-            latest_takeoff=self.latest_takeoff,
-            ends_at=self.ends_at,
-            alternative=self.alternative,
-            self_separation=self.sites or [],
-        )
 
-
-class StoredRevision(BaseModel):
+class StoredRevision(BaseModel, frozen=True):
     """One revision of a plan, with its current decision.
 
     `content` is the plan's JSON. It is read only to build a footprint, so that a small request
@@ -86,11 +80,11 @@ class StoredRevision(BaseModel):
     @property
     def plan(self) -> Plan | None:
         """The content, parsed anew on each call."""
-        return Plan.model_validate_json(self.content, context=TRUSTED) if self.content else None
+        return plan_in(self.content) if self.content else None
 
     @property
-    def holds_cells(self) -> bool:
-        """Whether it has a reservation, for as long as separation follows its slot's end."""
+    def holds_airspace(self) -> bool:
+        """Whether the revision has a reservation. That lasts until the separation after its end."""
         if self.content is None or self.state is PlanState.QUEUED:
             return False
         return self.state.is_live or self.grounded_at is not None
@@ -106,7 +100,7 @@ class StoredRevision(BaseModel):
         return last.status == "rejected" and last.state not in (None, PlanState.REJECTED)
 
     def state_at(self, now: float) -> PlanState:
-        """With no report, a flight counts as airborne once its take-off window has passed."""
+        """The state at a time. With no report, a flight is airborne once its window has passed."""
         if not self.state.has_approval or (slot := self.slot) is None:
             return self.state
         if now > slot.ends_at.timestamp():
@@ -117,25 +111,28 @@ class StoredRevision(BaseModel):
         return self.state
 
     def standing_at(self, now: float) -> Standing | None:
-        if (slot := self.slot) is None or not self.state_at(now).has_approval:
-            return None
-        return slot.standing(self.number)
+        return self.standing if self.slot and self.state_at(now).has_approval else None
+
+    @property
+    def standing(self) -> Standing:
+        """The revision's slot in the form of a `standing`, whatever its state."""
+        slot = self.slot
+        assert slot is not None
+        return Standing(
+            revision=self.number,
+            approved_takeoff=slot.takeoff,
+            latest_takeoff=slot.latest_takeoff,
+            ends_at=slot.ends_at,
+            alternative=slot.alternative,
+            self_separation=slot.sites or [],
+            margins=Margins.model_validate(self.terms, from_attributes=True),
+        )
 
     def has_departed(self, now: float) -> bool:
         """Whether it has reported, or else its approved take-off has come."""
         if self.has_flown or self.progress is not None:
             return True
         return self.state.has_approval and bool(self.slot and self.slot.takeoff.timestamp() <= now)
-
-    def withdraw(self, reached: PlanState) -> None:
-        """Frees its slot at once."""
-        self.state, self.content, self.slot = reached, None, None
-
-    def ground(self, reached: PlanState, now: float) -> None:
-        """Ends its slot now. It keeps its reservation, because separation still follows that."""
-        assert self.slot is not None
-        self.state, self.grounded_at = reached, to_time(now)
-        self.slot.ends_at = min(self.slot.ends_at, to_time(math.ceil(now)))
 
 
 class Extent(BaseModel):
@@ -193,7 +190,7 @@ class StoredPlan(StoredExtent):
     @property
     def holder(self) -> StoredRevision | None:
         """The revision with a reservation: approved, provisional or just landed."""
-        return next((each for each in self.revisions if each.holds_cells), None)
+        return next((each for each in self.revisions if each.holds_airspace), None)
 
     @property
     def current(self) -> StoredRevision:
@@ -202,6 +199,11 @@ class StoredPlan(StoredExtent):
         decisive = (each for each in reversed(self.revisions) if not each.is_refused_amendment)
         live = self.approved or next(flown, None) or self.waiting
         return live or next(decisive, self.revisions[-1])
+
+    def standing_and_state(self, now: float) -> dict[str, Any]:
+        """The `standing` and `state` fields of any decision on the plan at this time."""
+        current = self.current
+        return {"standing": current.standing_at(now), "state": current.state_at(now)}
 
     def revision(self, number: int) -> StoredRevision | None:
         return next((each for each in self.revisions if each.number == number), None)

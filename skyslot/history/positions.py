@@ -8,12 +8,13 @@ from datetime import datetime
 from skyslot.history.flights import Position, Stage
 from skyslot.history.geometries import GeometryHistory
 from skyslot.replay.recording.served import Decided
-from skyslot_resolver.engine.progress import note_report
+from skyslot_resolver.engine.progress import assess_report
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.engine.state.records import RecordStore
 from skyslot_resolver.geometry.grid import Grid
 from skyslot_resolver.occupancy.flight import Reservation, terms_for
 from skyslot_resolver.rejection import Rejection
+from skyslot_schemas.events import RequestContext
 from skyslot_schemas.lifecycle import Effect, effect_of
 from skyslot_schemas.plan_state import PlanState
 from skyslot_schemas.requests import Plan, Report, Request
@@ -98,8 +99,9 @@ class Locator:
         for answer in answers(stage)[1:]:
             report, decision = self._filings[answer.source or ""], answer.decision
             assert isinstance(report, Report)
-            state.now = decision.decided_at.timestamp()
-            _, reservation, _ = note_report(state, key, revision, report, decision.submitted_at)
+            context, now = RequestContext(decision.submitted_at), decision.decided_at.timestamp()
+            event, reservation = assess_report(state, revision, report, context, now)
+            revision = revision.model_copy(update={"slot": event.slot, "progress": event.progress})
         return reservation
 
     def _is_near(self, grid: Grid, reservation: Reservation, doubt_s: int) -> bool:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from skyslot_resolver.engine.decisions import RequestContext
 from skyslot_resolver.engine.legs import check_link
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.engine.state.preparation import PreparedPlan
@@ -11,13 +10,14 @@ from skyslot_resolver.occupancy.flight import Flight
 from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.base import rfc3339
 from skyslot_schemas.decisions import PassedOver, Reason
+from skyslot_schemas.events import RequestContext
 from skyslot_schemas.limits import HORIZON_S, PAST_GRACE_S
 
 
 def admit(
     state: AirspaceState, context: RequestContext, prepared: PreparedPlan
 ) -> tuple[tuple[Flight, ...], list[PassedOver]]:
-    """The plan's flights and the alternatives passed over. The cheap checks come first."""
+    """The plan's flights, and the alternatives that can never be flown. Raises Rejection."""
     plan = prepared.plan
     allowed = state.airspace.limit("max_priority", plan.operator_id)
     if plan.priority > allowed:
@@ -57,7 +57,10 @@ def check_quota(state: AirspaceState, flights: Sequence[Flight], content_bytes: 
 
 
 def _closed_throughout(state: AirspaceState, flight: Flight) -> PassedOver | None:
-    """It stays among the plan's flights, as the geofence may yet be lifted."""
+    """Why an alternative is passed over, if geofences close it for as long as it could wait.
+
+    The caller keeps it among the plan's flights, as those geofences may yet be lifted.
+    """
     least_s = flight.least_delay_s(state.now, state.airspace.time_step_s)
     if not state.table.geofences.conflicts(flight, least_s, least_s):
         return None

@@ -2,31 +2,32 @@
 
 import logging
 from collections.abc import Callable, Iterable, Mapping, MutableMapping
-from functools import partial
 from itertools import islice
 
 from skyslot_resolver.batch import Batch, BatchReport, Solution
 from skyslot_resolver.engine.batching.batches import Batches
-from skyslot_resolver.engine.decisions import RequestContext, reject
+from skyslot_resolver.engine.committing import Events
 from skyslot_resolver.engine.handlers.cancels import cancel
 from skyslot_resolver.engine.handlers.geofences import add_geofence, lift_geofence
 from skyslot_resolver.engine.handlers.plans import file_plan, probe
 from skyslot_resolver.engine.handlers.reports import report
 from skyslot_resolver.engine.migration import MigrationOrder
-from skyslot_resolver.engine.repair import relearn
+from skyslot_resolver.engine.rebuild import relearn
 from skyslot_resolver.engine.restore import reshape, restore
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.engine.state.records import RecordStore
 from skyslot_resolver.engine.turnarounds import step
 from skyslot_resolver.rejection import internal_error
+from skyslot_schemas.base import to_time
 from skyslot_schemas.decisions import Decision
-from skyslot_schemas.requests import Migration, OperatorRequest, Plan, Request
+from skyslot_schemas.events import Refused, RequestContext
+from skyslot_schemas.requests import Migration, Plan, Request
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.stored import StoredAirspace, record_key
 
 log = logging.getLogger(__name__)
 
-_HANDLERS: dict[str, Callable[..., list[Decision]]] = {
+_HANDLERS: dict[str, Callable[..., Events]] = {
     "plan": file_plan,
     "probe": probe,
     "cancel": cancel,
@@ -39,13 +40,14 @@ _HANDLERS: dict[str, Callable[..., list[Decision]]] = {
 class Engine:
     """Decides for one airspace. Times are seconds since the epoch, and `now` never runs back.
 
-    `records` are what earlier engines drained, compacted. `now` matters only where the airspace's
-    geometry differs from the stored one: that is refused while any plan is still live, unless
-    `migration` allows it. The caller then publishes `migration_decisions` with the first changes.
+    `records` are the stored records: what `drain_changes` gave earlier engines, compacted. If the
+    airspace's geometry differs from the stored one while plans are live at `now`, that is refused
+    unless `migration` allows it. The caller then publishes `migration_decisions` with the first
+    changes.
 
-    A replay stores nothing. It may give an empty `scratch` instead of `records`, in which the
-    engine then keeps its records, so that only live flights take up memory. Its
-    `read_terrain` supplies the heights where a recorded migration puts the terrain on another grid.
+    A replay stores nothing. It may give an empty `scratch` mapping instead of `records`, in which
+    the engine then keeps its records, so that only live flights take up memory. `read_terrain`
+    reads the heights again when a recorded migration puts the terrain on another grid.
     """
 
     def __init__(
@@ -96,12 +98,12 @@ class Engine:
         return len(self._state.windows)
 
     def overdue(self, now: float) -> int:
-        """Queued plans whose window has had its time, and provisional ones past their notice."""
+        """How many plans should have had their final decision by `now`, and have not."""
         late = sum(each.deadline < now for each in self._state.provisional.soonest_first(now))
         return late + self._state.windows.overdue(now - self.airspace.solve_s)
 
     def wake_dormant(self, limit: int) -> bool:
-        """Builds so many of the footprints that the recovery put off. True if more are left.
+        """Builds up to `limit` of the footprints that the recovery put off. True if more are left.
 
         It changes no answer, and spares a later request the wait.
         """
@@ -110,9 +112,9 @@ class Engine:
         return bool(self._state.dormant)
 
     def run_in_real_time(self) -> None:
-        """Solving and publishing count as instant until this is called.
+        """Approves provisional plans early enough to leave time for solving and publishing.
 
-        From then on, provisional plans are approved early enough to leave time for both.
+        Until this is called, as in a replay, both count as instant.
         """
         self._batches.rolling.real_time = True
 
@@ -131,23 +133,21 @@ class Engine:
         self.advance(now)
         if isinstance(request, Migration):
             return self._migrate(request)
-        context = RequestContext.of(request, submitted_at)
+        context = RequestContext(to_time(submitted_at), request.type, request.request_id)
         if request.type != "probe":
             self._batches.rolling.note_change()
         try:
-            decisions = step(state, partial(_HANDLERS[request.type], state, context, request))
+            decisions = step(state, _HANDLERS[request.type](state, context, request))
         except Exception:
             log.exception("a request to airspace %r failed", self.airspace.name)
-            record = None
-            if isinstance(request, OperatorRequest):
-                record = state.plan((request.operator_id, request.plan_id))
-            decisions = [reject(state, context, request, internal_error(), record)]
+            refusal = Refused(context=context, request=request, **internal_error().fields)
+            decisions = step(state, [refusal])
         if request.airspace in (None, self.airspace.name):
             return decisions
         return [each.model_copy(update={"renamed_from": request.airspace}) for each in decisions]
 
     def _migrate(self, request: Migration) -> list[Decision]:
-        """Follows a recording, between two batches. Raises SkyslotError as a migration may."""
+        """Carries out a recorded migration. Raises SkyslotError if that is refused."""
         airspace = self._read_terrain(self.airspace.with_geometry(request.geometry, self._terrain))
         if airspace == self.airspace:
             return []

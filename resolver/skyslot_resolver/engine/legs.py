@@ -9,7 +9,7 @@ from skyslot_schemas.limits import REMEMBER_S
 
 
 def earliest_takeoff(state: AirspaceState, flight: Flight) -> float:
-    """Now, or the end of its turnaround. Raises Rejection if the leg before it will not fly."""
+    """When a flight may leave at the earliest. Raises Rejection as `ready_at` does."""
     if flight.previous_leg is None:
         return state.now
     return max(state.now, ready_at(state, flight))

@@ -3,85 +3,90 @@
 from collections.abc import Sequence
 from typing import Any
 
+from skyslot_resolver.engine.committing import Events
 from skyslot_resolver.engine.filing import Filing
-from skyslot_resolver.engine.giving_way import Cause, alert, can_move, give_way, is_in_use
+from skyslot_resolver.engine.giving_way import alert, give_way
 from skyslot_resolver.engine.legs import earlier_legs, earliest_takeoff
+from skyslot_resolver.engine.right_of_way import Cause, is_in_use, yields_to
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.fcfs import Yields, best_slot, blocking, name_blockers
 from skyslot_resolver.occupancy.flight import Flight, PlanKey, Reservation
 from skyslot_resolver.occupancy.table import OccupancyTable
 from skyslot_resolver.rejection import Rejection
-from skyslot_schemas.decisions import Blocker, Decision, Reason
+from skyslot_schemas.decisions import Blocker, Reason
 from skyslot_schemas.limits import MAX_BLOCKERS
-from skyslot_schemas.requests import Plan
 
 
-def place(filing: Filing, *, firm: bool = True, **fields: Any) -> list[Decision]:
-    """Decides by FCFS. Unless `firm`, a slot that is not yet within its notice is provisional.
+def place(filing: Filing, *, firm: bool = True, **fields: Any) -> Events:
+    """Decides a revision by FCFS. Unless `firm`, a slot beyond its notice is provisional.
 
-    Flights that it pre-empts are moved first, so that no two ever stand together.
+    Flights that it pre-empts are moved first, so that no two approvals ever stand in conflict.
     """
     state, flight = filing.state, filing.flights[0]
-    accept_overlap = isinstance(filing.about, Plan) and filing.about.accept_overlap
-    yields = yielding(state, flight, accept_overlap)
-    decisions: list[Decision] = []
+    cause = Cause.of_plan(state, flight, filing.plan is not None and filing.plan.accept_overlap)
+    yields = yields_to(state, cause)
     try:
         reservation, blocked_by = find_slot(state, filing.flights, yields)
-        fields |= {"method": "fcfs", "blocked_by": blocked_by}
         if not firm and _can_wait(filing, reservation):
-            provisional = Reservation(reservation.flight, reservation.delay_s, provisional=True)
-            return filing.approve(provisional, **fields)
-        if decisions := decide_earlier_legs(state, flight):
-            reservation, fields["blocked_by"] = find_slot(state, filing.flights, yields)
+            reservation = Reservation(reservation.flight, reservation.delay_s, provisional=True)
+        elif _undecided_earlier_legs(state, flight):
+            yield from _decide_earlier_legs(state, flight)
+            reservation, blocked_by = find_slot(state, filing.flights, yields)
     except Rejection as rejection:
         rejection.passed_over = fields.get("passed_over", [])
-        return decisions + filing.reject(rejection)
-    if yields is None:
-        return decisions + filing.approve(reservation, **fields)
-    cause = _cause(state, flight)
-    decisions += give_way(state, state.table.overlapping(reservation), cause, reservation)
-    decisions += filing.approve(reservation, **fields)
-    overlapping = [each for each in state.table.overlapping(reservation) if is_in_use(state, each)]
-    message = "it was approved without waiting for flights that may be in the air"
-    reason = Reason(code=cause.reason.code, message=message)
-    return decisions + alert(state, filing.key, reason, name_blockers(overlapping, [], None))
+        yield from filing.reject(rejection)
+        return
+    if cause is not None:
+        yield from give_way(state, state.table.overlapping(reservation), cause, reservation)
+    yield from filing.approve(reservation, method="fcfs", blocked_by=blocked_by, **fields)
+    if cause is not None:
+        overlapping = [e for e in state.table.overlapping(reservation) if is_in_use(state, e)]
+        message = "it was approved without waiting for flights that may be in the air"
+        reason = Reason(code=cause.reason.code, message=message)
+        yield from alert(state, filing.key, reason, name_blockers(overlapping, [], None))
 
 
-def decide_waiting(state: AirspaceState, key: PlanKey) -> list[Decision]:
+def decide_waiting(state: AirspaceState, key: PlanKey) -> Events:
     """Ends a plan's wait: in its provisional slot if that can still be flown, else by FCFS."""
     waiting = state.waiting(key)
     assert waiting is not None
-    decisions = decide_earlier_legs(state, waiting.flights[0])
+    yield from _decide_earlier_legs(state, waiting.flights[0])
     filing = Filing.of_waiting(state, key)
     slot = state.reservations.get(key)
-    if slot is None or not slot.provisional or not is_clear(state, slot):
-        try:
-            filing.check_not_departed()
-        except Rejection as rejection:
-            return decisions + filing.reject(rejection)
-        return decisions + place(filing)
-    last = filing.about
-    assert isinstance(last, Decision)
-    firm = Reservation(slot.flight, slot.delay_s)
-    blocked_by = blockers_of(state, slot, filing.flights[0], last.decided_at.timestamp())
-    return decisions + filing.approve(firm, method=last.method, blocked_by=blocked_by)
+    if slot is not None and slot.provisional and is_clear(state, slot):
+        last = state.live_plan(key).current.decision
+        blocked_by = blockers_of(state, slot, filing.flights[0], last.decided_at.timestamp())
+        firm = Reservation(slot.flight, slot.delay_s)
+        yield from filing.approve(firm, method=last.method, blocked_by=blocked_by)
+        return
+    try:
+        filing.check_not_departed()
+    except Rejection as rejection:
+        yield from filing.reject(rejection)
+    else:
+        yield from place(filing)
 
 
-def decide_earlier_legs(state: AirspaceState, flight: Flight) -> list[Decision]:
-    """Approving a leg approves those before it, from the first on."""
+def _decide_earlier_legs(state: AirspaceState, flight: Flight) -> Events:
+    """Before a leg is approved, decides the legs before it that still wait, from the first on."""
+    for key in reversed(_undecided_earlier_legs(state, flight)):
+        yield from decide_waiting(state, key)
+
+
+def _undecided_earlier_legs(state: AirspaceState, flight: Flight) -> list[PlanKey]:
     undecided = []
     for key in earlier_legs(state, flight):
         reservation = state.reservations.get(key)
         if state.waiting(key) is None or (reservation and not reservation.provisional):
             break
         undecided.append(key)
-    return [decision for key in reversed(undecided) for decision in decide_waiting(state, key)]
+    return undecided
 
 
 def find_slot(
     state: AirspaceState, flights: Sequence[Flight], yields: Yields | None
 ) -> tuple[Reservation, list[Blocker]]:
-    """The best free slot and what it waits for. Raises Rejection if there is none."""
+    """A plan's best free slot, and what delays it. Raises Rejection if there is none."""
     flight, step_s = flights[0], state.airspace.time_step_s
     soonest_s = flight.least_delay_s(state.now, step_s)
     least_s = flight.least_delay_s(earliest_takeoff(state, flight), step_s)
@@ -102,7 +107,7 @@ def find_slot(
 
 
 def is_clear(state: AirspaceState, reservation: Reservation) -> bool:
-    """Whether it lies ahead, keeps its turnaround and conflicts with nothing."""
+    """Whether a slot lies ahead, keeps its turnaround and conflicts with nothing."""
     try:
         is_ahead = reservation.takeoff >= earliest_takeoff(state, reservation.flight)
     except Rejection:
@@ -117,7 +122,10 @@ def blockers_of(
     now: float,
     *also: OccupancyTable,
 ) -> list[Blocker]:
-    """What keeps a plan from its first choice at the first time that it could have had `now`."""
+    """Why a plan has this slot: what blocks its first choice at the first take-off after `now`.
+
+    `also` has further tables to search, for slots that are chosen but not yet approved.
+    """
     least_s = first_choice.least_delay_s(now, state.airspace.time_step_s)
     if reservation.delay_s == least_s and reservation.flight is first_choice:
         return []
@@ -129,39 +137,11 @@ def blockers_of(
     return name_blockers(flights, (each for _, _, each in state.table.geofences.conflicts(*span)))
 
 
-def yielding(state: AirspaceState, flight: Flight, accept_overlap: bool) -> Yields | None:
-    """Which reservations give way to the flight, if it pre-empts or is an emergency."""
-    airspace = state.airspace
-    if flight.priority < airspace.preempt_priority:
-        return None
-    is_emergency = airspace.is_emergency(flight.priority)
-    own_legs = set(earlier_legs(state, flight))
-
-    def yields(other: Reservation) -> bool:
-        if other.flight.key in own_legs:
-            return False
-        if not is_emergency:
-            is_lower = other.flight.priority < flight.priority
-            return is_lower and can_move(state, other, airspace.rtta_s)
-        if airspace.is_emergency(other.flight.priority):
-            return False
-        return accept_overlap or can_move(state, other)
-
-    return yields
-
-
 def _can_wait(filing: Filing, reservation: Reservation) -> bool:
+    """Whether a slot is far enough ahead to be provisional."""
     state = filing.state
     if (previous := reservation.flight.previous_leg) and state.windows.get(previous):
         return False  # That leg has no slot yet to follow.
-    return state.provisional.firm_at(reservation.takeoff - filing.terms.notice_s) > state.now
-
-
-def _cause(state: AirspaceState, flight: Flight) -> Cause:
-    blocker = blocking(flight.key)
-    if state.airspace.is_emergency(flight.priority):
-        return Cause(
-            Reason(code="emergency", message="an emergency flight needs its airspace"), blocker
-        )
-    reason = Reason(code="preempted", message=f"a plan of priority {flight.priority} came first")
-    return Cause(reason, blocker, margin_s=0)
+    return (
+        state.provisional.firm_at(reservation.takeoff - filing.applicant.terms.notice_s) > state.now
+    )

@@ -51,7 +51,7 @@ def restore(
 
 
 def reshape(old: AirspaceState, airspace: Airspace) -> tuple[AirspaceState, list[Decision]]:
-    """A migration of a state that is in memory, as a recording asks for. It uses `old` up."""
+    """Migrates a state that is in memory, as a recording asks for. Do not use `old` afterwards."""
     state = AirspaceState(airspace, old.store, old.deletes_ended)
     state.sequence, state.now = old.sequence, old.now
     past = StoredPastGeometry(

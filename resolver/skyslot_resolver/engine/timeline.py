@@ -12,7 +12,7 @@ Solver = Callable[[Batch], Solution | None]
 
 
 class Timeline:
-    """One for each airspace. `solve` returns None where the solver failed."""
+    """Drives one airspace's engine through a replay. `solve` returns None if it fails."""
 
     def __init__(self, engine: Engine, solve: Solver) -> None:
         self.engine = engine

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from skyslot_resolver.engine import Engine
-from skyslot_resolver.engine.giving_way import LAST_MOMENT_S
 from skyslot_resolver.engine.migration import MigrationOrder
+from skyslot_resolver.engine.right_of_way import LAST_MOMENT_S
 from skyslot_schemas.geometry_guard import check_live_plans
 from skyslot_stream.state.catalogue import Placement
 

@@ -118,7 +118,7 @@ class LiveView:
     def _background(self, revision: StoredRevision, seen: FlightView | None) -> Background:
         """A record drops its plan once the flight is over, so what was last `seen` stands in."""
         decision, slot, progress = revision.decision, revision.slot, revision.progress or Progress()
-        standing = slot.standing(revision.number) if slot and has_approval(decision) else None
+        standing = revision.standing if slot and has_approval(decision) else None
         alternative = chosen_alternative(decision, standing)
         content, areas = Content(alternative=alternative), None
         if plan := revision.plan:

@@ -92,8 +92,22 @@ def test_it_refuses_a_gap_a_missing_request_and_other_margins():
         Engine(driver.airspace).relearn(second, plan("b"))
     with pytest.raises(SkyslotError, match="neither in the table nor among the requests"):
         Engine(driver.airspace).relearn(first, None)
+    # A decision from before format 3 does not state its margins.
+    old = first.model_copy(update={"standing": first.standing.model_copy(update={"margins": None})})
     with pytest.raises(SkyslotError, match="ends at another time under the present settings"):
-        Engine(driver.airspace.with_settings(speed_tolerance=0)).relearn(first, plan("a"))
+        Engine(driver.airspace.with_settings(speed_tolerance=0)).relearn(old, plan("a"))
+
+
+def test_a_departure_after_ten_moves_is_the_same_live_and_after_a_repair():
+    driver, given = Driver(), []
+    requests = [plan("a"), *(geofence(end_s=100 * n) for n in range(1, 11))]
+    for request in requests:
+        given += [(each, request) for each in driver.send(request)]
+    repaired = Engine(driver.airspace)
+    for decision, request in given:
+        repaired.relearn(decision, request)
+    departure = report("a", "departed", approved_takeoff=at(0))
+    assert repaired.handle(departure, EPOCH, EPOCH) == driver.send(departure, now_s=0)
 
 
 def test_the_manuals_steps_after_restoring_a_whole_cluster_give_no_place_twice():

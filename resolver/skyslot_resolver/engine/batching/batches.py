@@ -1,4 +1,4 @@
-"""Taking turns at the optimiser."""
+"""Handing an airspace's batches to the optimiser, one at a time."""
 
 from collections.abc import Iterator
 from dataclasses import replace

@@ -1,11 +1,11 @@
-"""What batches of queued and of provisional plans share: making one, and reading its solution."""
+"""Making a batch and reading its solution, for queued and provisional plans alike."""
 
 import logging
-from collections.abc import Callable
 
 import numpy as np
 
 from skyslot_resolver.batch import Batch, Member, Solution
+from skyslot_resolver.engine.committing import Events
 from skyslot_resolver.engine.filing import Filing
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.engine.turnarounds import step
@@ -53,15 +53,13 @@ def chosen_slot(
     return Reservation(flight, delay_s)
 
 
-def decide_or_reject(
-    state: AirspaceState, key: PlanKey, decide: Callable[[], list[Decision]]
-) -> list[Decision]:
-    """Ends a plan's wait whatever happens, so that one faulty plan holds up no other."""
+def decide_or_reject(state: AirspaceState, key: PlanKey, events: Events) -> list[Decision]:
+    """Commits the events that end a plan's wait. If they fail, it rejects just that plan."""
     try:
-        return step(state, decide)
+        return step(state, events)
     except Rejection as refused:
         rejection = refused
     except Exception:
         log.exception("a waiting plan of airspace %r could not be decided", state.airspace.name)
         rejection = internal_error()
-    return step(state, lambda: Filing.of_waiting(state, key).reject(rejection))
+    return step(state, Filing.of_waiting(state, key).reject(rejection))

@@ -2,11 +2,11 @@
 
 from collections import deque
 from collections.abc import Iterator
-from functools import partial
 
 from skyslot_resolver.batch import Batch, Member, Solution
 from skyslot_resolver.engine.batching.members import chosen_slot, decide_or_reject, make_batch
-from skyslot_resolver.engine.batching.windows import Queued
+from skyslot_resolver.engine.batching.windows import QueuedPlan
+from skyslot_resolver.engine.committing import Events
 from skyslot_resolver.engine.filing import Filing
 from skyslot_resolver.engine.legs import earliest_takeoff
 from skyslot_resolver.engine.placement import blockers_of, decide_waiting, is_clear
@@ -21,9 +21,9 @@ class QueuedBatches:
 
     def __init__(self, state: AirspaceState) -> None:
         self._state = state
-        self._closed: deque[list[Queued]] = deque()
+        self._closed: deque[list[QueuedPlan]] = deque()
         self._budget_s = 0.0
-        self._solving: list[Queued] = []
+        self._solving: list[QueuedPlan] = []
 
     @property
     def next_end(self) -> float | None:
@@ -44,7 +44,7 @@ class QueuedBatches:
 
     def _close_window(self) -> bool:
         airspace = self._state.airspace
-        groups: dict[str, list[Queued]] = {}
+        groups: dict[str, list[QueuedPlan]] = {}
         for queued in self._state.windows.close(self._state.now):
             owner = queued.key[0] if airspace.batch_by == "operator" else ""
             groups.setdefault(owner, []).append(queued)
@@ -52,7 +52,7 @@ class QueuedBatches:
         self._budget_s = airspace.solve_s
         return bool(groups)
 
-    def _batch(self, plans: list[Queued]) -> Batch:
+    def _batch(self, plans: list[QueuedPlan]) -> Batch:
         state, airspace = self._state, self._state.airspace
         members = [
             Member.queued(e.flights, earliest_takeoff(state, e.flights[0]), airspace.time_step_s)
@@ -63,9 +63,9 @@ class QueuedBatches:
         return make_batch(state, members, max(self._budget_s, airspace.solve_s / 100) * share)
 
     def _settle(
-        self, plans: list[tuple[Queued, Member]], solution: Solution | None
+        self, plans: list[tuple[QueuedPlan, Member]], solution: Solution | None
     ) -> Iterator[list[Decision]]:
-        """Yields after each plan, since other requests may be served in between.
+        """Decides the batch's plans one by one, so that requests can be served in between.
 
         The solver is not trusted: a result is kept only if it is clear in the table as it is now.
         """
@@ -79,15 +79,13 @@ class QueuedBatches:
                 yield []
         for queued, slot, fcfs_delay_s in results:
             if state.windows.is_current(queued) and self._can_approve(slot):
-                approve = partial(self._approve, slot, fcfs_delay_s, planned)
+                approve = self._approve(slot, fcfs_delay_s, planned)
                 yield decide_or_reject(state, queued.key, approve)
             else:
                 planned.remove(slot)
         for queued, _ in plans:
             if state.windows.is_current(queued):
-                yield decide_or_reject(
-                    state, queued.key, partial(decide_waiting, state, queued.key)
-                )
+                yield decide_or_reject(state, queued.key, decide_waiting(state, queued.key))
 
     def _can_approve(self, slot: Reservation) -> bool:
         state, previous = self._state, slot.flight.previous_leg
@@ -95,11 +93,11 @@ class QueuedBatches:
 
     def _approve(
         self, slot: Reservation, fcfs_delay_s: int | None, planned: OccupancyTable
-    ) -> list[Decision]:
+    ) -> Events:
         state = self._state
         filing = Filing.of_waiting(state, slot.flight.key)
         filing.check_not_departed()
         blocked_by = blockers_of(state, slot, filing.flights[0], state.now, planned)
-        return filing.approve(
+        yield from filing.approve(
             slot, method="batch", fcfs_delay_s=fcfs_delay_s, blocked_by=blocked_by
         )

@@ -4,7 +4,6 @@ import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from itertools import islice
 
 from skyslot_resolver.batch import Batch, Member, Solution
@@ -75,7 +74,7 @@ class RollingHorizon:
         return None
 
     def settle(self, batch: Batch, solution: Solution | None) -> Iterator[list[Decision]]:
-        """Yields after each group of moves, since other requests may be served in between."""
+        """Applies the solution group by group, so that requests can be served in between."""
         state, moves = self._state, []
         for index, (old, member) in enumerate(zip(self._solving, batch.members, strict=True)):
             now_has = old.slot.delay_s, old.slot.flight.alternative
@@ -94,7 +93,7 @@ class RollingHorizon:
         self._solving, self._settled_end = [], self._started_end
 
     def approve_due(self, limit: int | None) -> list[Decision]:
-        """Approves those whose last window has been solved, and any whose notice cannot wait."""
+        """Approves each plan whose last window has been solved, or whose notice cannot wait."""
         state = self._state
         if not self._due:
             latest = state.now + self._lead_s
@@ -107,9 +106,7 @@ class RollingHorizon:
         decisions: list[Decision] = []
         while self._due and (limit is None or len(decisions) < limit):
             if state.provisional.is_current(due := self._due.popleft()):
-                decisions += decide_or_reject(
-                    state, due.key, partial(decide_waiting, state, due.key)
-                )
+                decisions += decide_or_reject(state, due.key, decide_waiting(state, due.key))
         return decisions
 
     @property
@@ -119,7 +116,7 @@ class RollingHorizon:
         return PUBLISH_S + _PUBLISH_EACH_S * self._state.provisional.count_first()
 
     def _member(self, plan: Provisional, solved_at: float, keys: set[PlanKey]) -> Member:
-        """A leg that is not in the batch stays where it is, and so limits its neighbour."""
+        """The plan as a member of a batch, limited by any neighbouring leg that is not in it."""
         state, flights, slot = self._state, plan.flights, plan.slot
         earliest = solved_at + plan.notice_s
         if (previous := slot.flight.previous_leg) and previous not in keys:

@@ -8,11 +8,11 @@ A large group is cut into parts that can each stand alone.
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack
-from functools import partial
 
-from skyslot_resolver.engine.decisions import RequestContext, give_slot
+from skyslot_resolver.engine.committing import Events
 from skyslot_resolver.engine.legs import ready_at
 from skyslot_resolver.engine.placement import blockers_of
+from skyslot_resolver.engine.slots import Applicant, give_slot
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.engine.state.provisional import Provisional
 from skyslot_resolver.engine.turnarounds import step
@@ -53,7 +53,7 @@ def apply_moves(
     for group in {id(each): each for each in groups.values()}.values():
         for part in _parts(state, group, needs):
             try:
-                yield step(state, partial(_apply, state, part, lead_s)) or None
+                yield step(state, _estimates(state, part, lead_s)) or None
             except Exception:
                 log.exception("moves in airspace %r could not be applied", state.airspace.name)
                 yield None
@@ -62,7 +62,7 @@ def apply_moves(
 def _parts(
     state: AirspaceState, group: _Group, needs: dict[PlanKey, list[PlanKey]]
 ) -> Iterator[_Group]:
-    """A large group in parts, since no request is served while one is applied.
+    """Cuts a large group into parts, since no request is served while one is applied.
 
     A part needs no move of a later one, so flights that trade places stay together. Each part
     lowers the objective by itself, and so does what is left after it.
@@ -91,27 +91,19 @@ def _join(groups: dict[PlanKey, _Group], one: PlanKey, other: PlanKey) -> None:
         groups.update(dict.fromkeys(smaller, larger))
 
 
-def _apply(state: AirspaceState, group: _Group, lead_s: float) -> list[Decision]:
+def _estimates(state: AirspaceState, group: _Group, lead_s: float) -> Events:
+    """The group's new estimates, or none if it is late, gains nothing or is no longer clear."""
     is_in_time = all(
         state.provisional.is_current(old) and new.takeoff - old.notice_s >= state.now + lead_s
         for old, new in group.values()
     )
     if not is_in_time or _gain(state, group) < _LEAST_GAIN or not _keeps_turnarounds(state, group):
-        return []
+        return
     if (blockers := _try_out(state, group)) is None:
-        return []
-    decisions = []
+        return
     for key in sorted(group):
-        record = state.live_plan(key)
-        revision = record.waiting
-        assert revision is not None
-        about = RequestContext.for_news(revision), revision.decision
-        revision.slot, revision.decision = give_slot(
-            state, *about, group[key][1], revision.terms, method="batch", blocked_by=blockers[key]
-        )
-        state.save_plan(key, record)
-        decisions.append(revision.decision)
-    return decisions
+        applicant, new = Applicant.of(state.live_plan(key).current), group[key][1]
+        yield give_slot(state.airspace, applicant, new, method="batch", blocked_by=blockers[key])
 
 
 def _gain(state: AirspaceState, group: _Group) -> float:

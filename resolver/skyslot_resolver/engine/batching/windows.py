@@ -8,7 +8,7 @@ from skyslot_schemas.limits import MAX_BATCH
 
 
 @dataclass(frozen=True, slots=True)
-class Queued:
+class QueuedPlan:
     """A queued plan. `sequence` is that of its decision, and so gives the order of submission."""
 
     flights: tuple[Flight, ...]
@@ -39,25 +39,25 @@ class Windows:
     """The queued plans. Each stays until it is decided, but leaves its window when that closes."""
 
     def __init__(self) -> None:
-        self._queued: dict[PlanKey, Queued] = {}
-        self._open: dict[float, dict[PlanKey, Queued]] = {}
+        self._queued: dict[PlanKey, QueuedPlan] = {}
+        self._open: dict[float, dict[PlanKey, QueuedPlan]] = {}
         self._counts: Counter[float] = Counter()
 
     def __len__(self) -> int:
         return len(self._queued)
 
-    def get(self, key: PlanKey) -> Queued | None:
+    def get(self, key: PlanKey) -> QueuedPlan | None:
         return self._queued.get(key)
 
-    def is_current(self, queued: Queued) -> bool:
+    def is_current(self, queued: QueuedPlan) -> bool:
         return self._queued.get(queued.key) is queued
 
-    def add(self, queued: Queued) -> None:
+    def add(self, queued: QueuedPlan) -> None:
         self._queued[queued.key] = queued
         self._open.setdefault(queued.decide_at, {})[queued.key] = queued
         self._counts[queued.decide_at] += 1
 
-    def remove(self, queued: Queued) -> None:
+    def remove(self, queued: QueuedPlan) -> None:
         del self._queued[queued.key]
         self._leave_window(queued)
         self._counts[queued.decide_at] -= 1
@@ -68,10 +68,10 @@ class Windows:
         return sum(count for decide_at, count in self._counts.items() if decide_at < before)
 
     def next_end(self, now: float) -> float | None:
-        """A full window ends `now`."""
+        """When the next window closes. One that is full closes `now`."""
         return min((self._end(decide_at, now) for decide_at in self._open), default=None)
 
-    def close(self, now: float) -> list[Queued]:
+    def close(self, now: float) -> list[QueuedPlan]:
         """The plans of the first window that has ended, in order of submission."""
         ended = [decide_at for decide_at in self._open if self._end(decide_at, now) <= now]
         if not ended:
@@ -84,7 +84,7 @@ class Windows:
     def _end(self, decide_at: float, now: float) -> float:
         return min(decide_at, now) if len(self._open[decide_at]) >= MAX_BATCH else decide_at
 
-    def _leave_window(self, queued: Queued) -> None:
+    def _leave_window(self, queued: QueuedPlan) -> None:
         window = self._open.get(queued.decide_at, {})
         if window.pop(queued.key, None) and not window:
             del self._open[queued.decide_at]

@@ -1,20 +1,21 @@
 """Withdrawing a plan, before or after take-off."""
 
-from skyslot_resolver.engine.decisions import RequestContext, announce, reject, repeat
+from skyslot_resolver.engine.committing import Events
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
-from skyslot_resolver.rejection import Rejection
-from skyslot_schemas.decisions import Decision
-from skyslot_schemas.plan_state import PlanState
+from skyslot_schemas.decisions import Reason
+from skyslot_schemas.events import Answer, Cancelled, Refused, Repeated, RequestContext
 from skyslot_schemas.requests import Cancel
 from skyslot_schemas.stored_plan import StoredPlan, StoredRevision
 
+UNKNOWN_PLAN = Reason(code="unknown_plan", message="there is no such plan")
 
-def cancel(state: AirspaceState, context: RequestContext, request: Cancel) -> list[Decision]:
-    """One decision for each revision withdrawn: the approved one, the waiting one, or both."""
+
+def cancel(state: AirspaceState, context: RequestContext, request: Cancel) -> Events:
+    """Cancels the approved revision, the waiting one, or both."""
     key = request.operator_id, request.plan_id
-    record = state.plan(key)
-    if record is None:
-        return [reject(state, context, request, Rejection("unknown_plan", "there is no such plan"))]
+    if (record := state.plan(key)) is None:
+        yield Refused(context=context, request=request, reason=UNKNOWN_PLAN)
+        return
     meant = [each for each in record.revisions if request.revision in (None, each.number)]
     live = [
         each
@@ -22,15 +23,10 @@ def cancel(state: AirspaceState, context: RequestContext, request: Cancel) -> li
         if each.state.is_waiting or (each.state.has_approval and key in state.reservations)
     ]
     if not live:
-        return [_nothing_to_cancel(state, context, request, record, meant)]
-    for revision in live:
-        if revision.has_departed(state.now):
-            revision.ground(PlanState.CANCELLED, state.now)
-        else:
-            revision.withdraw(PlanState.CANCELLED)
-    decisions = [announce(state, context, record, each, "cancelled") for each in live]
-    state.save_plan(key, record)
-    return decisions
+        yield _nothing_to_cancel(state, context, request, record, meant)
+    for each in live:
+        has_left = each.has_departed(state.now)
+        yield Cancelled(context=context, key=key, revision=each.number, has_left=has_left)
 
 
 def _nothing_to_cancel(
@@ -39,18 +35,17 @@ def _nothing_to_cancel(
     request: Cancel,
     record: StoredPlan,
     meant: list[StoredRevision],
-) -> Decision:
+) -> Answer:
     for revision in reversed(meant):
         if revision.decision.status == "cancelled":
-            return repeat(state, context, revision.decision, record)
+            return Repeated(context=context, decision=revision.decision)
     key = request.operator_id, request.plan_id
     if not meant:
-        rejection = Rejection("stale_revision", f"revision {request.revision} is not a current one")
+        code, message = "stale_revision", f"revision {request.revision} is not a current one"
     elif record.current.has_departed(state.now) and key not in state.reservations:
-        rejection = Rejection("already_departed", "the flight has ended")
+        code, message = "already_departed", "the flight has ended"
     else:
-        status = meant[-1].decision.status
-        rejection = Rejection(
-            "unknown_plan", f"nothing is held: revision {meant[-1].number} was {status}"
-        )
-    return reject(state, context, request, rejection, record)
+        last = meant[-1]
+        code = "unknown_plan"
+        message = f"nothing is held: revision {last.number} was {last.decision.status}"
+    return Refused(context=context, request=request, reason=Reason(code=code, message=message))

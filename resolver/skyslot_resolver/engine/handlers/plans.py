@@ -1,84 +1,79 @@
 """A plan or a probe arrives: resends, and whether it is decided now, estimated or queued."""
 
-from datetime import timedelta
+from dataclasses import replace
 
 from skyslot_resolver.engine.admission import admit, check_quota
 from skyslot_resolver.engine.batching.windows import window_end
-from skyslot_resolver.engine.decisions import (
-    RequestContext,
-    decide,
-    position,
-    reject,
-    repeat,
-    takeoff_fields,
-)
+from skyslot_resolver.engine.committing import Events
 from skyslot_resolver.engine.filing import Filing
-from skyslot_resolver.engine.placement import find_slot, place, yielding
+from skyslot_resolver.engine.placement import find_slot, place
+from skyslot_resolver.engine.right_of_way import Cause, yields_to
+from skyslot_resolver.engine.slots import choice_of
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.rejection import Rejection
-from skyslot_schemas.decisions import Decision
+from skyslot_schemas.decisions import Reason
+from skyslot_schemas.events import Answer, Quoted, Refused, Repeated, RequestContext
 from skyslot_schemas.requests import Plan
+from skyslot_schemas.stored_plan import StoredPlan, StoredRevision
 
 
-def file_plan(state: AirspaceState, context: RequestContext, plan: Plan) -> list[Decision]:
+def file_plan(state: AirspaceState, context: RequestContext, plan: Plan) -> Events:
+    """Decides a new plan or an amendment now, gives it an estimate, or queues it."""
     prepared = state.preparation.take(plan)
-    filing = Filing.of_new(state, context, prepared)
-    if filing.record.revisions and plan.revision <= filing.record.revisions[-1].number:
-        return [_answer_again(filing, plan)]
+    record, new = state.plan((plan.operator_id, plan.plan_id)), prepared.new_revision()
+    if record is not None and plan.revision <= record.revisions[-1].number:
+        yield _answer_resend(context, plan, new.digest, record)
+        return
+    filing = Filing.of_new(state, context, plan, new)
     try:
         filing.check_not_departed()
         prepared = state.as_meant(prepared, context.submitted_at)
         filing.flights, passed_over = admit(state, context, prepared)
-        filing.content = prepared.content()
-        check_quota(state, filing.flights, len(filing.content))
+        check_quota(state, filing.flights, len(prepared.content()))
     except Rejection as rejection:
-        return filing.reject(rejection)
+        yield from filing.reject(rejection)
+        return
+    filing.new, state.built_flights = replace(new, content=prepared.content()), filing.flights
     decide_at = window_end(context.submitted_at.timestamp(), state.airspace.window_s)
-    is_urgent = _is_urgent(filing, plan, decide_at)
+    is_urgent = _is_urgent(filing, plan, record.approved if record else None, decide_at)
     if is_urgent or state.airspace.mode == "rolling":
-        return place(filing, firm=is_urgent, passed_over=passed_over)
-    return filing.queue(decide_at, passed_over=passed_over)
+        yield from place(filing, firm=is_urgent, passed_over=passed_over)
+    else:
+        yield from filing.queue(decide_at, passed_over=passed_over)
 
 
-def probe(state: AirspaceState, context: RequestContext, plan: Plan) -> list[Decision]:
+def probe(state: AirspaceState, context: RequestContext, plan: Plan) -> Events:
     """Quotes the slot that FCFS would give now, and reserves nothing."""
-    record = state.plan((plan.operator_id, plan.plan_id))
     prepared = state.as_meant(state.preparation.take(plan), context.submitted_at)
     try:
         flights, passed_over = admit(state, context, prepared)
-        yields = yielding(state, flights[0], plan.accept_overlap)
+        yields = yields_to(state, Cause.of_plan(state, flights[0], plan.accept_overlap))
         reservation, blocked_by = find_slot(state, flights, yields)
     except Rejection as rejection:
-        return [reject(state, context, plan, rejection, record)]
-    takeoff = plan.requested_takeoff + timedelta(seconds=reservation.delay_s)
-    quote = decide(
-        state,
-        context,
-        plan,
-        "quoted",
-        method="fcfs",
-        fcfs_delay_s=reservation.delay_s,
-        blocked_by=blocked_by,
-        passed_over=passed_over,
-        **takeoff_fields(takeoff, reservation),
-        **position(state, record),
+        yield Refused(context=context, request=plan, **rejection.fields)
+        return
+    choice = choice_of(reservation)
+    yield Quoted(
+        context=context, plan=plan, choice=choice, blocked_by=blocked_by, passed_over=passed_over
     )
-    return [quote]
 
 
-def _answer_again(filing: Filing, plan: Plan) -> Decision:
-    state, context, record = filing.state, filing.context, filing.record
+def _answer_resend(context: RequestContext, plan: Plan, digest: str, record: StoredPlan) -> Answer:
+    """For a revision number that is not new: its decision again, if the content is the same."""
     known = record.revision(plan.revision)
-    if known is not None and known.digest == filing.digest:
-        return repeat(state, context, known.decision, record)
+    if known is not None and known.digest == digest:
+        return Repeated(context=context, decision=known.decision)
     problem = "is out of date" if known is None else "was already filed with other content"
     message = f"revision {plan.revision} {problem}; use {record.revisions[-1].number + 1} or higher"
-    return reject(state, context, plan, Rejection("stale_revision", message), record)
+    reason = Reason(code="stale_revision", message=message)
+    return Refused(context=context, request=plan, reason=reason)
 
 
-def _is_urgent(filing: Filing, plan: Plan, decide_at: float) -> bool:
-    """Whether it needs a firm answer now."""
-    airspace, amended = filing.state.airspace, filing.record.approved
+def _is_urgent(
+    filing: Filing, plan: Plan, amended: StoredRevision | None, decide_at: float
+) -> bool:
+    """Whether a plan needs a firm answer now. `amended` is the approval that it would replace."""
+    airspace = filing.state.airspace
     if airspace.mode == "fcfs" or plan.priority >= airspace.preempt_priority:
         return True
     if amended is not None and (airspace.mode == "rolling" or plan.on_ground):

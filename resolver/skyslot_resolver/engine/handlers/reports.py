@@ -1,64 +1,52 @@
 """A report arrives. It is a fact, so it never waits: others give way."""
 
-from skyslot_resolver.engine.decisions import (
-    RequestContext,
-    announce,
-    reject,
-    repeat,
-    takeoff_fields,
-)
-from skyslot_resolver.engine.giving_way import (
-    Cause,
-    alert,
-    can_move,
-    geofences_ahead,
-    give_way,
-    is_in_use,
-)
-from skyslot_resolver.engine.progress import note_report
+from dataclasses import replace
+
+from skyslot_resolver.engine.committing import Events
+from skyslot_resolver.engine.giving_way import alert, geofences_ahead, give_way
+from skyslot_resolver.engine.handlers.cancels import UNKNOWN_PLAN
+from skyslot_resolver.engine.progress import assess_report
+from skyslot_resolver.engine.right_of_way import Cause, can_move, is_in_use
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.engine.turnarounds import broken_turnaround
 from skyslot_resolver.fcfs import blocking, name_blockers
 from skyslot_resolver.occupancy.flight import PlanKey, Reservation
-from skyslot_resolver.rejection import Rejection
-from skyslot_schemas.decisions import Decision, Reason
+from skyslot_schemas.decisions import Reason
+from skyslot_schemas.events import Landed, Refused, Repeated, RequestContext
 from skyslot_schemas.plan_state import PlanState
 from skyslot_schemas.requests import Report
-from skyslot_schemas.stored_plan import Progress, StoredPlan, StoredRevision
+from skyslot_schemas.stored_plan import StoredPlan, StoredRevision
 
 _LATE = Reason(code="late_flight", message="a flight is outside its approved times")
 _CONTINGENT = Reason(code="contingency", message="a flight may have left its route")
 _IN_GEOFENCE = Reason(code="geofence", message="a geofence closes airspace that it holds")
 
 
-def report(state: AirspaceState, context: RequestContext, request: Report) -> list[Decision]:
+def report(state: AirspaceState, context: RequestContext, request: Report) -> Events:
     """Those in its way have their decisions first, then it has its answer and its own alerts."""
     key = request.operator_id, request.plan_id
     record = state.plan(key)
     if record is None:
-        return [reject(state, context, request, Rejection("unknown_plan", "there is no such plan"))]
+        yield Refused(context=context, request=request, reason=UNKNOWN_PLAN)
+        return
     revision = _reported_revision(state, record, request)
     if revision is None or revision.slot is None:
-        return [repeat(state, context, record.current.decision, record)]
+        yield Repeated(context=context, decision=record.current.decision)
+        return
     if request.event == "landed":
-        revision.progress = revision.progress or Progress()
-        revision.ground(PlanState.LANDED, state.now)
-        landing = announce(state, context, record, revision, "cancelled", event=request.event)
-        state.save_plan(key, record)
-        return [landing]
+        yield Landed(context=context, key=key, revision=revision.number)
+        return
     before, last = state.reservations.get(key), revision.decision
-    flight, reservation, clipped = note_report(state, key, revision, request, context.submitted_at)
-    cause = _CONTINGENT if revision.state is PlanState.CONTINGENT else _LATE
+    event, reservation = assess_report(state, revision, request, context, state.now)
+    is_contingent = request.event == "contingent" or revision.state is PlanState.CONTINGENT
+    cause = _CONTINGENT if is_contingent else _LATE
     # Both operators know of an overlap that was there before. A contingency is news all the same.
     told = _overlapping(state, before) if before and request.event != "contingent" else []
     caught = list(set(_overlapping(state, reservation)) - set(told))
-    decisions = _displace(state, caught, Cause(cause, blocking(key)), reservation)
-    fields = takeoff_fields(revision.slot.takeoff, reservation) | {"event": request.event}
-    fields["reason"] = clipped and Reason(code="clipped", message=clipped)
-    decisions.append(announce(state, context, record, revision, "approved", **fields))
-    state.save_plan(key, record, [flight])
+    yield from _displace(state, caught, Cause(cause, blocking(key)), reservation)
+    yield event
     reason = last.reason if last.status == "alert" and last.reason and not caught else cause
-    return decisions + _alerts_in_force(state, key, reason, {each.flight.key for each in caught})
+    yield from _alerts_in_force(state, key, reason, {each.flight.key for each in caught})
 
 
 def _reported_revision(
@@ -84,19 +72,19 @@ def _overlapping(state: AirspaceState, reservation: Reservation) -> list[Reserva
 
 def _displace(
     state: AirspaceState, caught: list[Reservation], cause: Cause, reporter: Reservation
-) -> list[Decision]:
+) -> Events:
     """Only a report that moves an approval counts towards `max_disruptions`."""
     operator_id = reporter.flight.key[0]
     disrupts = any(can_move(state, each) and not each.provisional for each in caught)
     allowed = state.airspace.limit("max_disruptions", operator_id)
     if moves_approvals := disrupts and len(state.disruptions(operator_id)) < allowed:
         state.add_disruption(operator_id)
-    return give_way(state, caught, cause, reporter, moves_approvals=moves_approvals)
+    return give_way(state, caught, replace(cause, moves_approvals=moves_approvals), reporter)
 
 
 def _alerts_in_force(
     state: AirspaceState, key: PlanKey, reason: Reason, caught: set[PlanKey]
-) -> list[Decision]:
+) -> Events:
     """So that an approval is never the last word on a flight with something in its way.
 
     It may have reported from the ground. It then stays there, if a geofence is in its way or one
@@ -104,7 +92,7 @@ def _alerts_in_force(
     """
     own = state.reservations.get(key)
     if own is None or not is_in_use(state, own):
-        return []
+        return
     geofences = geofences_ahead(state, own)
     flights = _overlapping(state, own)
     blockers = name_blockers(flights, geofences, None)
@@ -114,7 +102,7 @@ def _alerts_in_force(
         reason = reason if blockers else broken
         blockers.append(blocking(own.flight.previous_leg))
     ends_window = bool(geofences) or any(each.flight.key in caught for each in flights)
-    return alert(state, key, reason, blockers, ends_window=ends_window)
+    yield from alert(state, key, reason, blockers, ends_window=ends_window)
 
 
 def _clash_with_previous_leg(state: AirspaceState, leg: Reservation) -> Reason | None:

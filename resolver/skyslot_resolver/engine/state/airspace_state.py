@@ -1,7 +1,7 @@
 """An airspace's state: its stored records, and the table and queues that follow from them.
 
-Every change is a record saved here. The rest is derived from records by one path, whether they
-are new, restored or rolled back, so a restore changes no answer.
+A plan's record changes only by `apply`. The table and the queues are derived from records by one
+path, whether those are new, recovered or rolled back, so a restart changes no answer.
 """
 
 import math
@@ -10,13 +10,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 
-from skyslot_resolver.engine.batching.windows import Queued, Windows
+from skyslot_resolver.engine.batching.windows import QueuedPlan, Windows
 from skyslot_resolver.engine.state.dormant import Dormant, DormantFlights, Reservations
 from skyslot_resolver.engine.state.preparation import Preparation, PreparedPlan
 from skyslot_resolver.engine.state.provisional import Provisional, ProvisionalSlots
 from skyslot_resolver.engine.state.records import RecordStore, must_fit
 from skyslot_resolver.engine.state.reservations import extent_of, reservation_of
-from skyslot_resolver.engine.state.retention import clear_at, drop_contents, next_change_at
+from skyslot_resolver.engine.state.retention import clear_at, expired, next_change_at
 from skyslot_resolver.engine.state.timers import Timers
 from skyslot_resolver.engine.state.usage import Usage
 from skyslot_resolver.geometry.grid import Grid
@@ -30,7 +30,9 @@ from skyslot_resolver.occupancy.flight import (
 )
 from skyslot_resolver.occupancy.geofences import FOREVER_S, GriddedGeofence, grid_geofence
 from skyslot_resolver.occupancy.table import OccupancyTable
-from skyslot_schemas.limits import REMEMBER_S
+from skyslot_schemas import reducer
+from skyslot_schemas.decisions import Decision
+from skyslot_schemas.events import Expired, PlanEvent, Rejected
 from skyslot_schemas.plan_state import PlanState
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.stored import (
@@ -76,12 +78,20 @@ class AirspaceState:
         self._planned: dict[PlanKey, Flight] = {}
         self._past_geometries: list[StoredPastGeometry] = []
         self._timers = Timers()
+        # The flights of the revision that the step in hand files, so that they are built only once.
+        self.built_flights: tuple[Flight, ...] = ()
+        # The record that was last read or saved, with its bytes: a step reads one several times.
+        self._last_plan: tuple[bytes, StoredPlan] | None = None
+        self._is_deriving = True
 
     def plan(self, key: PlanKey) -> StoredPlan | None:
+        """The plan's record, unless the plan is unknown or has been forgotten."""
         value = self.store.get(self._key("plan", *key))
         if value is None:
             return None
-        record = StoredPlan.load(value)
+        if self._last_plan is None or self._last_plan[0] != value:
+            self._last_plan = value, StoredPlan.load(value)
+        record = self._last_plan[1]
         return record if record.forget_at is None or record.forget_at > self.now else None
 
     def live_plan(self, key: PlanKey) -> StoredPlan:
@@ -89,13 +99,13 @@ class AirspaceState:
         assert record is not None, "whatever has a reservation or waits has a record"
         return record
 
-    def waiting(self, key: PlanKey) -> Queued | Provisional | None:
+    def waiting(self, key: PlanKey) -> QueuedPlan | Provisional | None:
         return self.windows.get(key) or self.provisional.get(key)
 
     def planned_flight(
         self, key: PlanKey, revision: StoredRevision, new: Sequence[Flight] = ()
     ) -> Flight:
-        """The alternative that a revision's slot is for. It is built only if it is not at hand."""
+        """The flight that a revision's slot is for, as planned. It is built if not in memory."""
         assert revision.slot is not None
         wanted = revision.number, revision.slot.alternative
         for flight in (*new, *self._flights_of(key, as_planned=True)):
@@ -105,21 +115,39 @@ class AirspaceState:
         assert plan is not None
         return make_flight(self.grid, plan, revision.terms, self.sites, wanted[1])
 
-    def save_plan(self, key: PlanKey, record: StoredPlan, flights: Sequence[Flight] = ()) -> None:
-        """`flights` spare building the footprints of a new revision again."""
-        if any(each.state.is_live or each.holds_cells for each in record.revisions):
-            record.forget_at = None
-        elif record.forget_at is None:
-            record.forget_at = self.now + REMEMBER_S
-        record.extent = None
-        if approval := record.lone_approval:
+    def apply(self, event: PlanEvent, decision: Decision | None = None) -> StoredPlan:
+        """Applies an event to its plan by the reducer, and saves and returns the new record."""
+        before = self.plan(event.key)
+        record = reducer.apply(before, event, self.now, decision)
+        # Remembering a rejection takes memory too, so an operator's quota limits that.
+        if before or not isinstance(event, Rejected) or self.usage.has_room(event.key[0], 0):
+            self.save_plan(event.key, record)
+        return record
+
+    def save_plan(self, key: PlanKey, record: StoredPlan) -> None:
+        """Stores a record that the reducer has returned, and derives the rest from it."""
+        flights: Sequence[Flight] = [each for each in self.built_flights if each.key == key]
+        if self._is_deriving and (approval := record.lone_approval):
             flights = [self.planned_flight(key, approval, flights)]
-            record.extent = extent_of(flights[0], approval, len(self._past_geometries))
+            extent = extent_of(flights[0], approval, len(self._past_geometries))
+            record = record.model_copy(update={"extent": extent})
         stored_key, value = self._key("plan", *key), record.dump()
         self.store.put(stored_key, value)
-        self._derive_plan(stored_key, key, record, value, flights)
+        self._last_plan = value, record
+        if self._is_deriving:
+            self._derive_plan(stored_key, key, record, value, flights)
         if key in self.next_legs:
             self.changed_legs.append(key)
+
+    @contextmanager
+    def deriving_afterwards(self, key: PlanKey) -> Iterator[None]:
+        """A block in which a plan's record is saved without building its flights."""
+        self._is_deriving = False
+        try:
+            yield
+        finally:
+            self._is_deriving = True
+        self.derive(self._key("plan", *key))
 
     def save_geofence(self, record: StoredGeofence, gridded: GriddedGeofence) -> None:
         stored_key = self._key("geofence", gridded.geofence_id)
@@ -149,7 +177,7 @@ class AirspaceState:
         self.derive(stored_key)
 
     def as_meant(self, prepared: PreparedPlan, submitted_at: datetime) -> PreparedPlan:
-        """A plan that was on its way during a migration numbers its cells by the old grid."""
+        """The plan with its cells numbered by the grid that was in force when it was submitted."""
         later = [each for each in self._past_geometries if each.until > submitted_at.timestamp()]
         if not later:
             return prepared
@@ -157,7 +185,10 @@ class AirspaceState:
         return self.preparation.take(prepared.plan.on_grid(grid))
 
     def recover_plan(self, stored_key: bytes, key: PlanKey, value: bytes) -> None:
-        """Like `derive`, but a flight that is still ahead may lie dormant. Plans come last."""
+        """Derives a plan on recovery, or leaves it dormant if it is approved and still ahead.
+
+        Call it after `derive` has read the records of every other kind.
+        """
         extent = StoredExtent.load(value).extent if b'"extent":' in value else None
         is_valid = extent is not None and extent.migrations == len(self._past_geometries)
         if extent is None or not is_valid or extent.first_s <= self.now:
@@ -198,7 +229,7 @@ class AirspaceState:
 
     @contextmanager
     def atomic(self) -> Iterator[None]:
-        """Whatever raises inside leaves no trace."""
+        """A block whose changes are all undone if it raises."""
         sequence = self.sequence
         self.store.begin()
         self.changed_legs.clear()
@@ -209,6 +240,8 @@ class AirspaceState:
             for stored_key in self.store.roll_back():
                 self.derive(stored_key)
             raise
+        finally:
+            self.built_flights = ()
 
     def advance(self, now: float) -> None:
         """Drops finished flights, ended geofences, and plans that have been remembered enough."""
@@ -219,8 +252,9 @@ class AirspaceState:
             if record is None:
                 self.store.put(stored_key, None)
                 self.derive(stored_key)
-            elif drop_contents(self.airspace, record, self.now):
-                self.save_plan((ids[0], ids[1]), record)
+            elif over := expired(self.airspace, record, self.now):
+                for each in over:
+                    self.apply(Expired(key=(ids[0], ids[1]), revision=each.number))
             else:
                 value = self.store.get(stored_key)
                 self._derive_plan(stored_key, (ids[0], ids[1]), record, value, ())
@@ -281,17 +315,17 @@ class AirspaceState:
     def _set_waiting(
         self, key: PlanKey, revision: StoredRevision | None, flights: tuple[Flight, ...]
     ) -> None:
-        """An entry that is unchanged stays the same object, so that a solve of it stays valid."""
+        """Updates the queues. An unchanged entry stays one object, to keep its solve valid."""
         old, new = self.waiting(key), None
         if revision is not None:
             new = _waiting_entry(revision, flights, self._awake.get(key))
         if new == old:
             return
-        if isinstance(old, Queued):
+        if isinstance(old, QueuedPlan):
             self.windows.remove(old)
         elif old is not None:
             self.provisional.remove(old)
-        if isinstance(new, Queued):
+        if isinstance(new, QueuedPlan):
             self.windows.add(new)
         elif new is not None:
             self.provisional.add(new)
@@ -337,11 +371,11 @@ class AirspaceState:
 
 def _waiting_entry(
     revision: StoredRevision, flights: tuple[Flight, ...], reservation: Reservation | None
-) -> Queued | Provisional:
+) -> QueuedPlan | Provisional:
     decision = revision.decision
     if revision.state is PlanState.QUEUED:
         assert decision.decide_at is not None
-        return Queued(flights, decision.sequence, decision.decide_at.timestamp())
+        return QueuedPlan(flights, decision.sequence, decision.decide_at.timestamp())
     assert reservation is not None
     assert decision.estimate is not None
     assert decision.fcfs_delay_s is not None

@@ -1,7 +1,7 @@
 """What follows from a plan alone: its digest, its stored text and its flights.
 
 None of it depends on other plans, so it can be worked out for many before the first is served.
-One step at a time for all of them takes half as long, as its code stays in the processor's cache.
+Doing each step for all the plans takes half as long, as its code stays in the processor's cache.
 """
 
 import hashlib
@@ -15,6 +15,7 @@ from skyslot_resolver.geometry.grid import Grid
 from skyslot_resolver.geometry.sites import Sites
 from skyslot_resolver.occupancy.flight import Flight, make_flights, terms_for
 from skyslot_schemas.decisions import PassedOver
+from skyslot_schemas.events import NewRevision
 from skyslot_schemas.requests import Plan
 
 # Preparing stops after so long, which bounds its memory too, however large the plans turn out.
@@ -24,7 +25,7 @@ _CANONICAL = json.JSONEncoder(sort_keys=True, separators=(",", ":"), check_circu
 
 
 def digest_of(plan: Plan) -> str:
-    """The same for the same content, however it is spelt and whatever fields are added later."""
+    """A hash of a plan's content. It ignores spelling and defaults, and so any new fields."""
     content = plan.model_dump(mode="json", exclude=_ENVELOPE, exclude_defaults=True)
     text = _CANONICAL.encode(content)
     return hashlib.blake2b(text.encode(), digest_size=16).hexdigest()
@@ -49,8 +50,13 @@ class PreparedPlan:
         self._content = self._content or self.plan.to_json()
         return self._content
 
+    def new_revision(self) -> NewRevision:
+        """What the plan's first event brings, as yet without its content."""
+        plan = self.plan
+        return NewRevision(self.digest(), self.terms, plan.priority, plan.requested_takeoff)
+
     def flights(self) -> tuple[tuple[Flight, ...], list[PassedOver]]:
-        """As `make_flights` gives them. Raises Rejection."""
+        """The alternatives that can be flown, and why the others cannot. Raises Rejection."""
         if self._flights is None:
             self._flights = make_flights(self._grid, self.plan, self.terms, self._sites)
         return self._flights
@@ -65,7 +71,10 @@ class Preparation:
         self._ready: dict[int, PreparedPlan] = {}
 
     def prepare(self, plans: Iterable[Plan]) -> None:
-        """Replaces those prepared before. A step that fails here fails again, when it counts."""
+        """Works ahead on these plans, and forgets any that were prepared before.
+
+        An error is ignored here, as it is raised again when the plan is served.
+        """
         self._ready = {id(plan): PreparedPlan(self._grid, self._sites, plan) for plan in plans}
         deadline = time.monotonic() + MOST_S
         steps = PreparedPlan.digest, PreparedPlan.content, PreparedPlan.flights

@@ -12,7 +12,7 @@ from skyslot_schemas.stored import split_key
 class RecordStore:
     """The stored records of an airspace, with a way to undo a step.
 
-    Values stay bytes: they are compact, and the engine then knows only what a restore would.
+    Values are kept as bytes, which saves memory and leaves the engine nothing that a restart loses.
     """
 
     def __init__(self, records: MutableMapping[bytes, bytes]) -> None:
@@ -55,7 +55,7 @@ class RecordStore:
 
 @contextmanager
 def must_fit(airspace: Airspace, key: bytes) -> Iterator[None]:
-    """A stored record cannot be rejected, so inside the block that is an error which names it."""
+    """Turns a Rejection of a stored record into a SkyslotError that names the record."""
     try:
         yield
     except Rejection as rejection:

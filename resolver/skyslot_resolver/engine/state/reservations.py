@@ -13,7 +13,7 @@ from skyslot_schemas.stored_plan import Extent, Progress, StoredRevision
 
 
 def reservation_of(grid: Grid, flight: Flight, revision: StoredRevision) -> Reservation | None:
-    """`flight` is the chosen alternative as planned. None if it landed before it used a cell."""
+    """What a revision holds, given its flight as planned. None if it landed before holding any."""
     slot, window_s = revision.slot, revision.terms.takeoff_window_s
     assert slot is not None
     planned = Reservation(
@@ -36,7 +36,10 @@ def reservation_of(grid: Grid, flight: Flight, revision: StoredRevision) -> Rese
 
 
 def extent_of(flight: Flight, approval: StoredRevision, migrations: int) -> Extent | None:
-    """None for a later leg, which the leg before it has to know of and so is never dormant."""
+    """When an approved flight flies, so that a recovery can leave it dormant.
+
+    A later leg has none: the leg before it must know of it from the start.
+    """
     assert approval.slot is not None
     if flight.previous_leg is not None:
         return None

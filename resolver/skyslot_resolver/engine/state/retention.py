@@ -4,14 +4,12 @@ Its reservation goes when separation has passed, its content when no report can 
 more, and its record seven days after its end.
 """
 
-from skyslot_schemas.limits import REMEMBER_S
-from skyslot_schemas.plan_state import PlanState
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.stored_plan import StoredPlan, StoredRevision
 
 
 def clear_at(airspace: Airspace, revision: StoredRevision) -> float:
-    """When its reservation can no longer conflict with a new one."""
+    """When a revision's reservation can no longer conflict with a new one."""
     slot = revision.slot
     assert slot is not None
     cleared = slot.ends_at.timestamp() + airspace.separation_s
@@ -22,7 +20,7 @@ def clear_at(airspace: Airspace, revision: StoredRevision) -> float:
 
 
 def next_change_at(airspace: Airspace, record: StoredPlan, now: float) -> float | None:
-    """When it next loses a reservation or some content."""
+    """When a plan next loses its reservation or the content of a revision."""
     due = []
     for revision in _decided_with_content(record):
         cleared = clear_at(airspace, revision)
@@ -30,19 +28,9 @@ def next_change_at(airspace: Airspace, record: StoredPlan, now: float) -> float 
     return min(due, default=None)
 
 
-def drop_contents(airspace: Airspace, record: StoredPlan, now: float) -> bool:
-    """Leaves only the identity and the last decision of what is over. True if there was any."""
-    over = [each for each in _decided_with_content(record) if _drop_at(airspace, each) <= now]
-    for revision in over:
-        assert revision.slot is not None
-        revision.content = None
-        if revision.progress is not None:
-            revision.progress.contingencies = []
-        if revision.state.has_approval:
-            revision.state = PlanState.ENDED
-        if revision.has_flown:
-            record.forget_at = revision.slot.ends_at.timestamp() + REMEMBER_S
-    return bool(over)
+def expired(airspace: Airspace, record: StoredPlan, now: float) -> list[StoredRevision]:
+    """The revisions whose content no report can need any more."""
+    return [each for each in _decided_with_content(record) if _drop_at(airspace, each) <= now]
 
 
 def _decided_with_content(record: StoredPlan) -> list[StoredRevision]:

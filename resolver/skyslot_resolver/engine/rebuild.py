@@ -1,0 +1,208 @@
+"""Rebuilding records from published decisions, for a repair and for the read model.
+
+Nothing is decided here. Each decision is read back as the event that it announced, and the reducer
+applies that, as it did when the decision was made. The request supplies a revision's content.
+"""
+
+from dataclasses import replace
+from datetime import timedelta
+from typing import Any
+
+from skyslot_resolver.engine.progress import assess_report
+from skyslot_resolver.engine.state.airspace_state import AirspaceState
+from skyslot_resolver.engine.state.records import RecordStore
+from skyslot_resolver.engine.state.reservations import reservation_of
+from skyslot_resolver.occupancy.flight import PlanKey, Reservation, make_flight
+from skyslot_resolver.occupancy.geofences import grid_geofence
+from skyslot_schemas import events, reducer
+from skyslot_schemas.base import to_time
+from skyslot_schemas.decisions import Decision, Standing
+from skyslot_schemas.errors import SkyslotError
+from skyslot_schemas.requests import Geofence, Plan, Report, Request
+from skyslot_schemas.settings import Airspace
+from skyslot_schemas.stored import StoredGeofence
+from skyslot_schemas.stored_plan import StoredPlan, StoredRevision, StoredSlot, Terms, plan_in
+from skyslot_schemas.transitions import IllegalTransition
+
+
+class Rebuilder:
+    """Rebuilds plans one at a time, and gives what each holds. It keeps no table."""
+
+    def __init__(self, airspace: Airspace) -> None:
+        self._state = AirspaceState(airspace, RecordStore({}))
+
+    def after(
+        self, record: StoredPlan | None, decision: Decision, request: Request | None
+    ) -> StoredPlan | None:
+        """A plan's record after its next decision. Raises SkyslotError if that cannot follow.
+
+        `request` is the one on whose arrival the decision was made.
+        """
+        now = decision.decided_at.timestamp()
+        if record is not None and record.forget_at is not None and record.forget_at <= now:
+            record = None
+        if (event := _event_of(self._state, record, decision, request)) is None:
+            return record
+        try:
+            return reducer.apply(record, event, now, decision)
+        except IllegalTransition as error:
+            raise _cannot(decision, str(error)) from None
+
+    def reservation(self, record: StoredPlan) -> Reservation | None:
+        """What the plan holds, if anything. Raises Rejection if it does not fit the airspace."""
+        if (holder := record.holder) is None:
+            return None
+        flight = self._state.planned_flight(_key(holder.decision), holder)
+        return reservation_of(self._state.grid, flight, holder)
+
+
+def relearn(state: AirspaceState, decision: Decision, request: Request | None) -> None:
+    """Rolls an airspace's state forward by its next decision, for a repair.
+
+    Raises SkyslotError if the records cannot be made to agree with the decision.
+    """
+    if decision.sequence != state.sequence + 1:
+        raise _cannot(decision, f"decision {state.sequence + 1} is no longer in its topic")
+    if decision.reason is not None and decision.reason.code == "migration":
+        raise _cannot(decision, "the airspace was migrated")
+    state.advance(decision.decided_at.timestamp())
+    state.sequence = decision.sequence
+    if decision.kind == "geofence_added" and isinstance(request, Geofence):
+        state.save_geofence(StoredGeofence.of(request), grid_geofence(state.grid, request))
+    elif decision.kind == "geofence_lifted":
+        state.delete_geofence(decision.geofence_id or "")
+    elif event := _event_of(state, state.plan(_key(decision)), decision, request):
+        try:
+            state.apply(event, decision)
+        except IllegalTransition as error:
+            raise _cannot(decision, str(error)) from None
+        held, standing = state.reservations.get(event.key), decision.standing
+        if standing and (held is None or held.end_s != standing.ends_at.timestamp()):
+            raise _cannot(decision, "its flight ends at another time under the present settings")
+
+
+def _event_of(
+    state: AirspaceState, record: StoredPlan | None, decision: Decision, request: Request | None
+) -> events.PlanEvent | None:
+    """The event that a decision announced, or None if the decision changed no plan."""
+    revision = record.revision(decision.revision or 0) if record else None
+    if not _changes_plan(decision, revision):
+        return None
+    about: dict[str, Any] = {"key": _key(decision), "revision": decision.revision or 0}
+    if revision is None:
+        about["new"] = new = _new_revision(state, decision, request)
+    code, standing = decision.reason and decision.reason.code, decision.standing
+    now = decision.decided_at.timestamp()
+    is_restated = code == "migration" and decision.method == "none"
+    match decision.kind:
+        case "queued" if revision is None:
+            assert decision.decide_at is not None
+            return events.Queued(decide_at=decision.decide_at, **about)
+        case "queued" | "estimated" | "approved" | "reported" if is_restated and revision:
+            is_its_own = standing is not None and standing.revision == revision.number
+            slot = _slot_of(standing, revision) if standing and is_its_own else revision.slot
+            return events.Restated(slot=slot, **about)
+        case "estimated" | "approved" | "moved":
+            return _slot_given(state, decision, revision or new, about)
+        case "alerted" if standing:
+            choice = _choice(decision)
+            return events.Alerted(choice=choice, latest_takeoff=standing.latest_takeoff, **about)
+        case "reported" if revision and isinstance(request, Report):
+            context = events.RequestContext(decision.submitted_at)
+            return assess_report(state, revision, request, context, now)[0]
+        case "landed":
+            return events.Landed(**about)
+        case "cancelled" if revision:
+            has_left = decision.request_type == "cancel" and revision.has_departed(now)
+            return events.Cancelled(has_left=has_left, **about)
+        case "rejected":
+            return events.Rejected(**about)
+        case "revoked":
+            return events.Revoked(fits=code != "migration" or bool(decision.blocked_by), **about)
+    raise _cannot(decision, f"a decision of the kind {decision.kind} cannot be read here")
+
+
+def _changes_plan(decision: Decision, revision: StoredRevision | None) -> bool:
+    code = decision.reason and decision.reason.code
+    if decision.type != "plan" or decision.repeat or decision.request_type == "probe":
+        return False
+    if decision.kind != "rejected":
+        return code != "superseded"
+    if decision.request_type not in ("plan", None) or code == "stale_revision":
+        return False
+    if code != "internal_error":
+        return True
+    # A request that made the engine fail left no trace. A waiting plan whose turn failed is over.
+    is_waiting = revision is not None and revision.state.is_waiting
+    return is_waiting and not (revision and decision.submitted_at != revision.decision.submitted_at)
+
+
+def _new_revision(
+    state: AirspaceState, decision: Decision, plan: Request | None
+) -> events.NewRevision:
+    if not isinstance(plan, Plan) or (plan.operator_id, plan.plan_id) != _key(decision):
+        raise _cannot(decision, "its plan is neither in the table nor among the requests")
+    prepared = state.preparation.take(plan)
+    content = state.as_meant(prepared, decision.submitted_at).content()
+    return replace(prepared.new_revision(), content=content)
+
+
+def _slot_given(
+    state: AirspaceState,
+    decision: Decision,
+    revision: StoredRevision | events.NewRevision,
+    about: dict[str, Any],
+) -> events.SlotGiven:
+    about = about | {"choice": _choice(decision), "method": decision.method}
+    about["fcfs_delay_s"] = decision.fcfs_delay_s
+    if (estimate := decision.estimate) is None:
+        assert decision.standing is not None
+        terms, slot = _terms_of(decision.standing, revision.terms), _slot_of(decision.standing)
+        given = events.Moved if decision.kind == "moved" else events.Approved
+        return given(slot=slot, terms=terms, **about)
+    # An estimate does not say when its flight ends, so that is worked out.
+    plan = plan_in(revision.content or "")
+    flight = make_flight(state.grid, plan, revision.terms, state.sites, estimate.alternative)
+    slot = StoredSlot(
+        takeoff=estimate.takeoff,
+        latest_takeoff=estimate.takeoff + timedelta(seconds=revision.terms.takeoff_window_s),
+        ends_at=to_time(flight.end_s + (decision.delay_s or 0)),
+        alternative=estimate.alternative,
+        sites=list(flight.sites) or None,
+    )
+    return events.Estimated(slot=slot, terms=revision.terms, estimate=estimate, **about)
+
+
+def _terms_of(standing: Standing, assumed: Terms) -> Terms:
+    """The terms of a new approval. One from before format 3 shows only its take-off window."""
+    if standing.margins is not None:
+        return assumed.model_copy(update=dict(standing.margins))
+    window = standing.latest_takeoff - standing.approved_takeoff
+    return assumed.model_copy(update={"takeoff_window_s": window.total_seconds()})
+
+
+def _slot_of(standing: Standing, revision: StoredRevision | None = None) -> StoredSlot:
+    return StoredSlot(
+        takeoff=standing.approved_takeoff,
+        latest_takeoff=standing.latest_takeoff,
+        ends_at=standing.ends_at,
+        alternative=standing.alternative,
+        sites=standing.self_separation or None,
+        withdrawn=revision.slot.withdrawn if revision and revision.slot else None,
+    )
+
+
+def _choice(decision: Decision) -> events.Choice:
+    return events.Choice(
+        decision.delay_s or 0, decision.alternative or 0, decision.cost_s or 0, decision.warnings
+    )
+
+
+def _key(decision: Decision) -> PlanKey:
+    return decision.operator_id or "", decision.plan_id or ""
+
+
+def _cannot(decision: Decision, why: str) -> SkyslotError:
+    return SkyslotError(
+        f"cannot rebuild airspace {decision.airspace} at its decision {decision.sequence}: {why}"
+    )
