@@ -45,12 +45,18 @@ services:
     ports: ["127.0.0.1:8080:8080"]
     environment:
       SKYSLOT_BROKER: kafka:19092
-      # Passed on if it is set. Without it the page is open and the HTTP API takes no writes.
+      # Passed on if it is set. Without it the HTTP API takes no writes.
       SKYSLOT_TOKENS:
+      # The port is published on loopback only, which the service cannot see from its container.
+      SKYSLOT_PUBLIC: "true"
     volumes:
       - type: bind
         source: ${SKYSLOT_AIRSPACES:-./deploy/kubernetes/service/airspaces.toml}
         target: /etc/skyslot/airspaces.toml
+        read_only: true
+      - type: bind
+        source: ${SKYSLOT_TERRAIN_DIR:-./deploy/terrain}
+        target: /etc/skyslot/terrain
         read_only: true
     cap_drop: [ALL]
     security_opt: ["no-new-privileges:true"]

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Self
 
 from filelock import FileLock, Timeout
+from platformdirs import user_data_path
 
 from skyslot.broker.jvm import GuardedProcess, java_command
 from skyslot.broker.ports import HOST, free_port, require_free
@@ -22,6 +23,11 @@ _START_TIMEOUT_S = 180
 _STOP_GRACE_S = 30
 _FULL_BYTES = 2**20
 _STARTED = "Kafka Server started"
+
+
+def default_data(name: str = "kafka") -> Path:
+    """The folder in which the commands keep a local Kafka's topics unless told otherwise."""
+    return user_data_path("skyslot", appauthor=False) / name
 
 
 class LocalBroker:
@@ -129,7 +135,9 @@ class LocalBroker:
             if not self._lock.is_locked:
                 self._lock.acquire(timeout=0)
         except Timeout:
-            raise SkyslotError(f"{self.directory} is in use by another local Kafka") from None
+            raise SkyslotError(
+                f"{self.directory} is in use by another local Kafka; --data names another folder"
+            ) from None
         except OSError as error:
             raise SkyslotError(
                 f"cannot keep Kafka's data in {self.directory}: {error.strerror}"

@@ -15,6 +15,7 @@ from skyslot.cli.terminal import remark
 from skyslot.files import read_records
 from skyslot.files.outputs import replacing
 from skyslot.replay.recording.rehearsal import paced
+from skyslot.replay.recording.rehearsal_guard import while_alone
 from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.requests import Report
@@ -48,7 +49,8 @@ def rehearse(file: Path, speed: float, out: Path | None, connection: Connection)
     if connection.broker == "embedded":
         raise SkyslotError("--speed feeds a running service: give the address of its --broker")
     connection = replace(connection, broker=connection.broker or DEFAULT_BROKER)
-    items = counted(_warning_of_reports(paced(read_records(file), speed), speed))
+    due = while_alone(connection, paced(read_records(file), speed))
+    items = counted(_warning_of_reports(due, speed))
     with ExitStack() as stack:
         writer = _Writer(stack.enter_context(replacing(out, inputs=[file])) if out else None)
         totals = asyncio.run(submit(connection, items, writer, wait=True))

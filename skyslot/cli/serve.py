@@ -54,6 +54,9 @@ def run(
         Path | None,
         _option("tokens-file", "FILE", "Bearer tokens for HTTP (TOML). Or set SKYSLOT_TOKENS."),
     ] = None,
+    public: Annotated[
+        bool, _option("public", None, "With no tokens, let anyone who reaches it read every plan.")
+    ] = False,
     http_rate: Annotated[
         int,
         _option("http-rate", "N", "API requests a second, for each operator.", min=1, max=10**6),
@@ -148,7 +151,7 @@ def run(
         operators=tuple(operators or ()),
     )
     with contextlib.suppress(KeyboardInterrupt), listen(http) as listener:
-        access = Access(load_tokens(tokens_file), listener.getsockname()[0])
+        access = Access(load_tokens(tokens_file), listener.getsockname()[0], public=public)
         with _kafka(connection, kafka_port, data) as (reached, watch):
             log = get_logger("skyslot_stream")
             log.info("starting", http=url_of(listener), broker=reached.broker)
@@ -189,13 +192,12 @@ def _kafka(
     if connection.broker:
         yield connection, None
         return
-    from platformdirs import user_data_path
-
     from skyslot.broker import LocalBroker
+    from skyslot.broker.local import default_data
     from skyslot_stream.telemetry.logs import get_logger
 
     get_logger("skyslot_stream").info("starting_local_kafka")
-    broker = LocalBroker(port, data or user_data_path("skyslot", appauthor=False) / "kafka")
+    broker = LocalBroker(port, data or default_data())
     try:
         broker.start()
     except SkyslotError as error:

@@ -1,5 +1,6 @@
 import json
 import re
+import shutil
 import sys
 import tomllib
 
@@ -64,7 +65,7 @@ def test_compose_publishes_its_four_services_on_loopback_only():
 
 def test_compose_mounts_files_that_exist():
     sources = re.findall(r"\./deploy[\w./-]+", (ROOT / "docker-compose.yml").read_text())
-    assert len(sources) == 4
+    assert len(sources) == 5
     assert all((ROOT / source).exists() for source in sources)
 
 
@@ -138,6 +139,24 @@ def test_workers_get_options_that_serve_takes_and_files_that_are_mounted(overlay
         assert "secret" in mounts[environment[name].rpartition("/")[0]]
     folder, _, file = environment["SKYSLOT_AIRSPACES"].rpartition("/")
     assert file in resource(overlay, "ConfigMap", mounts[folder]["configMap"]["name"])["data"]
+
+
+def test_both_deployments_can_mount_terrain(tmp_path):
+    assert "/etc/skyslot/terrain" in str(compose()["skyslot"]["volumes"])
+    overlay = shutil.copytree(DEPLOY / "kubernetes", tmp_path / "kubernetes") / "own-kafka"
+    with (overlay / "kustomization.yaml").open("a") as file:
+        file.write("components: [../terrain]\n")
+    kubernetes_validate.validate(
+        resource(overlay, "Deployment", "skyslot"), KUBERNETES, strict=True
+    )
+    (container,) = pod(overlay, "Deployment", "skyslot")["containers"]
+    paths = {each["mountPath"] for each in container["volumeMounts"]}
+    assert paths >= {"/etc/skyslot/terrain", "/etc/skyslot/airspaces"}
+
+
+def test_the_image_keeps_a_local_kafkas_data_in_a_volume():
+    (volume,) = instruction("VOLUME")
+    assert dockerfile()[1]["SKYSLOT_DATA"].startswith(f"{volume}/")
 
 
 def test_the_example_airspace_loads():

@@ -5,10 +5,9 @@ from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from typing import Protocol
 
-from skyslot_resolver.batch import Batch
 from skyslot_resolver.engine import Engine
 from skyslot_schemas.errors import InvalidRequest
-from skyslot_schemas.requests import Geofence, Plan, Report, Request
+from skyslot_schemas.requests import Plan, Request
 from skyslot_schemas.settings import Airspace
 from skyslot_stream.decider.backlog import Backlog
 from skyslot_stream.decider.partition_state import PartitionState
@@ -55,7 +54,11 @@ class Clock(Protocol):
 
 
 class WallClock:
-    """The live clock: it expires reservations and closes windows as time passes."""
+    """The live clock: it expires reservations and closes windows as time passes.
+
+    Whatever may take long runs in a thread. If it held up the event loop, the worker would miss
+    its heartbeats and lose the partition to another, which would start on the same work.
+    """
 
     def __init__(
         self, state: PartitionState, solvers: Solvers, wait_for_room: WaitForRoom, now: Now
@@ -92,10 +95,10 @@ class WallClock:
         def answer() -> None:
             self._state.answer(engine.handle(request, submitted_at, now), origin)
 
-        if _may_take_long(request, origin, engine.airspace):
-            await asyncio.to_thread(answer)
-        else:
+        if _is_quick(request, origin, engine.airspace):
             answer()
+        else:
+            await asyncio.to_thread(answer)
 
     async def run(self) -> None:
         work = [self._expire(), self._wake_dormant()]
@@ -109,7 +112,7 @@ class WallClock:
             async with self._state.lock:
                 now = await self._now()
                 for name, engine in self._state.engines.items():
-                    engine.advance(now)
+                    await asyncio.to_thread(engine.advance, now)
                     self._backlogs[name].forget(now)
             await asyncio.sleep(1)
 
@@ -127,13 +130,15 @@ class WallClock:
         slicer = TimeSlicer(_SETTLE_REST_S)
         while True:
             async with self._state.lock:
-                batch = _due_batch(engine, backlog, await self._now())
+                now, batch = await self._now(), None
+                if _is_window_due(engine, backlog, now):
+                    batch = await asyncio.to_thread(engine.start_batch, now)
             if batch is None:
                 await asyncio.sleep(_TICK_S)
                 continue
             solution = await self._solvers.solve(batch)
             async with self._state.lock:
-                report = engine.finish_batch(solution, await self._now())
+                report = await asyncio.to_thread(engine.finish_batch, solution, await self._now())
             while engine.settling:
                 await self._wait_for_room(_SETTLE_ROOM)
                 async with self._state.lock:
@@ -149,7 +154,7 @@ class WallClock:
             decisions = []
             async with self._state.lock:
                 if not backlog.is_catching_up(now := await self._now()):
-                    decisions = engine.approve_due(now, limit=1)
+                    decisions = await asyncio.to_thread(engine.approve_due, now, limit=1)
                     self._state.publish(decisions)
             if decisions:
                 await self._wait_for_room(_SETTLE_ROOM)
@@ -158,21 +163,13 @@ class WallClock:
                 await asyncio.sleep(_TICK_S if engine.provisional else 10 * _TICK_S)
 
 
-def _may_take_long(request: Request, origin: Origin, airspace: Airspace) -> bool:
-    """Whether to serve the request in a thread.
-
-    Moving thousands of flights outlasts a session and a transaction.
-
-    With the event loop held up meanwhile, each worker in turn would lose the partition to the
-    next, which would start on the same request.
-    """
-    if isinstance(request, Plan) and request.priority < airspace.preempt_priority:
-        return not origin.costs_at_most(_LONG_WORK)
-    return isinstance(request, Plan | Geofence | Report)
+def _is_quick(request: Request, origin: Origin, airspace: Airspace) -> bool:
+    """Whether the request is a small new plan that can move no other flight."""
+    if not isinstance(request, Plan) or request.revision > 1:
+        return False
+    return request.priority < airspace.preempt_priority and origin.costs_at_most(_LONG_WORK)
 
 
-def _due_batch(engine: Engine, backlog: Backlog, now: float) -> Batch | None:
+def _is_window_due(engine: Engine, backlog: Backlog, now: float) -> bool:
     end = engine.next_window_end
-    if end is None or end > max(now, engine.now) or backlog.holds(end, now):
-        return None
-    return engine.start_batch(now)
+    return end is not None and end <= max(now, engine.now) and not backlog.holds(end, now)

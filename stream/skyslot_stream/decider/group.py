@@ -118,6 +118,10 @@ class GroupMember(ConsumerRebalanceListener):  # type: ignore[misc]
         stored_s = max([0, *(session.stored_skew_s for session in sessions if session)])
         skew_s = self._time.skew_s if self._owners else 0  # Only an owner reads the broker's clock.
         self._stage.metrics.clock_skew.set(max(skew_s, stored_s, key=abs))
+        # A replay's solve holds its partition for as long as it takes, and so does a clock's leap.
+        may_wait = self._stage.options.replay or self._time.is_in_doubt
+        stuck_s = max((owner.stuck_s() for owner in self._owners.values()), default=0)
+        self._stage.stuck_s = 0 if may_wait else stuck_s
         if self._assigned is None:
             self._stage.waiting_for = "its consumer group"
         elif self._owners and self._time.is_in_doubt:

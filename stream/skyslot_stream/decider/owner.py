@@ -45,8 +45,16 @@ class Owner:
         self._place = place
         self._is_ours = is_ours
         self._leaving = asyncio.Event()
+        self._progressed_at: float | None = None
         self.session: Session | None = None
         self.task = asyncio.ensure_future(self._keep_serving())
+
+    def stuck_s(self) -> float:
+        """For how long the partition has made no progress. Its first recovery does not count."""
+        now = time.monotonic()
+        if self.session:
+            self._progressed_at = self.session.progressed_at or self._progressed_at or now
+        return now - (self._progressed_at or now)
 
     async def leave(self) -> None:
         """Gives the partition up, between two transactions."""

@@ -76,6 +76,8 @@ class Session:
         self._taken = asyncio.Event()
         self._committing = asyncio.Lock()
         self._bytes = 0
+        # When it last served a request or had none waiting, on the monotonic clock.
+        self.progressed_at: float | None = None
         airspaces = (each.airspace for each in state.placements.values())
         self._indexer = Indexer(geometry_digest(airspaces))
         replay = shared.stage.options.replay
@@ -188,6 +190,7 @@ class Session:
             await self._taken.wait()
 
     async def _keep_committing(self) -> None:
+        served = self._state.next_offset
         while True:
             async with self._committing:
                 async with self._state.lock:
@@ -198,6 +201,9 @@ class Session:
                 if outbox.table or outbox.records:
                     await self._commit(outbox)
                 self._count(outbox)
+            is_idle = self._consumer.highwater(self._place) is not None and not self.lag
+            if is_idle or outbox.next_offset > served:
+                self.progressed_at, served = time.monotonic(), outbox.next_offset
             await wait_for_event(self._filled, 1)
             # A transaction costs as much as several plans, so a backlog goes in fewer of them.
             due = time.monotonic() + _LINGER_S

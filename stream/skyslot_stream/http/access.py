@@ -20,6 +20,7 @@ from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.limits import MAX_ID_LENGTH
 
 _TOKEN = re.compile(r"[A-Za-z0-9._~+/=-]{16,512}")
+_PROXY_HEADERS = ("forwarded", "x-forwarded-", "x-real-ip", "via")
 
 
 class Role(StrEnum):
@@ -107,11 +108,15 @@ def _tokens(source: str, table: str, entries: dict[str, Any]) -> list[Token]:
 
 
 class Access:
-    """The access rules of a service that listens on `host`."""
+    """The access rules of a service that listens on `host`.
 
-    def __init__(self, tokens: Sequence[Token], host: str) -> None:
+    Without tokens it serves only direct callers on loopback, unless `public` opens reading to all.
+    """
+
+    def __init__(self, tokens: Sequence[Token], host: str, *, public: bool = False) -> None:
         self._tokens = tuple(tokens)
         self._on_loopback = _is_loopback(host)
+        self._public = public
 
     @property
     def needs_token(self) -> bool:
@@ -124,7 +129,7 @@ class Access:
         so nothing else accepts that scheme.
         """
         if not self._tokens:
-            self._check_host(request)
+            self._check_without_tokens(request, writes=False)
         elif self._token(request, allow_basic=True).role is not Role.VIEWER:
             # Not 403, on which a browser would keep the wrong password and never ask again.
             status = 401 if _scheme(request) == "basic" else 403
@@ -141,19 +146,14 @@ class Access:
             if token.role is not Role.OPERATOR:
                 raise AccessDenied(403, "forbidden", "this needs an operator's token")
             return token.holder
-        self._check_host(request)
-        is_proxied = any(name in request.headers for name in ("forwarded", "x-forwarded-for"))
-        if writes and (is_proxied or not self._on_loopback):
-            raise AccessDenied(
-                403, "tokens_needed", "without tokens, writes are accepted on loopback only"
-            )
+        self._check_without_tokens(request, writes=writes)
         return None
 
     def reader(self, request: Request) -> Token | None:
         """The caller of a route that any token may read; None where there are no tokens."""
         if self._tokens:
             return self._token(request, allow_basic=False)
-        self._check_host(request)
+        self._check_without_tokens(request, writes=False)
         return None
 
     def authority(self, request: Request) -> Token:
@@ -179,10 +179,22 @@ class Access:
             raise AccessDenied(401, "unauthorized", "the token is missing or unknown", challenge)
         return found[0]
 
-    def _check_host(self, request: Request) -> None:
-        """Guards against DNS rebinding: another site cannot choose the Host header."""
-        if self._on_loopback and not _is_loopback(_hostname(request.headers.get("host", ""))):
+    def _check_without_tokens(self, request: Request, *, writes: bool) -> None:
+        if self._public and not writes:
+            return
+        if not self._on_loopback or _is_proxied(request):
+            remedy = "give the service tokens" + ("" if writes else ", or start it with --public")
+            message = f"without tokens, only direct calls on loopback are served; {remedy}"
+            raise AccessDenied(403, "tokens_needed", message)
+        # This guards against DNS rebinding: another site cannot choose the Host header.
+        if not _is_loopback(_hostname(request.headers.get("host", ""))):
             raise AccessDenied(403, "wrong_host", "without tokens, call the service as localhost")
+
+
+def _is_proxied(request: Request) -> bool:
+    """A proxy shows by its headers. nginx adds none by default, but speaks HTTP/1.0."""
+    has_header = any(name.startswith(_PROXY_HEADERS) for name in request.headers)
+    return has_header or request.scope["http_version"] == "1.0"
 
 
 def _check_site(request: Request) -> None:

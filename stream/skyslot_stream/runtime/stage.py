@@ -30,12 +30,14 @@ class StageStatus:
     """A stage's report to the supervisor.
 
     `waiting_for` is None when the stage is ready. A `refusal` stops the whole worker.
+    `stalled_s` is how long its event loop has not turned, and `stuck_s` how long its work has not.
     """
 
     waiting_for: str | None = "its process to start"
     stalled_s: float = 0
     samples: Samples = field(default_factory=dict)
     refusal: str | None = None
+    stuck_s: float = 0
 
 
 class Stage:
@@ -50,6 +52,7 @@ class Stage:
         self.options: WorkerOptions = self._parent.receive()
         self.metrics = Metrics()
         self.waiting_for: str | None = "its process to start"
+        self.stuck_s = 0.0
         self.stopping = asyncio.Event()
         self._go = asyncio.Event()
         self._beat_at = time.monotonic()
@@ -103,7 +106,9 @@ class Stage:
         before_s, self._cpu_s = self._cpu_s, time.process_time()
         self.metrics.cpu.labels(self._name).inc(max(0, self._cpu_s - before_s))
         stalled_s = time.monotonic() - self._beat_at
-        self._parent.send(StageStatus(self.waiting_for, stalled_s, self.metrics.samples(), refusal))
+        self._parent.send(
+            StageStatus(self.waiting_for, stalled_s, self.metrics.samples(), refusal, self.stuck_s)
+        )
 
 
 def _log_waiting(attempt: RetryCallState) -> None:

@@ -1,6 +1,7 @@
 """A worker: this supervising process, with a child process for each stage."""
 
 import asyncio
+import time
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager, suppress
 from dataclasses import replace
@@ -62,6 +63,7 @@ class Worker:
         ]
         self._decider = self._stages[0]
         self._kafka_faults = [_NO_CONTACT]
+        self._kafka_faulty_at = time.monotonic()
         self._configure(airspaces)
 
     async def run(self) -> None:
@@ -94,12 +96,15 @@ class Worker:
         return found + self.stalls() + ["stopping"] * self.stopping.is_set()
 
     def stalls(self) -> list[str]:
-        """What only a restart may cure; empty while Kafka is merely away."""
-        return [
-            f"{stage.name} has been silent for {stage.silent_s:.0f} s"
-            for stage in self._stages
-            if stage.silent_s > _STALLED_S
-        ]
+        """The faults that may need a restart. It is empty while Kafka is merely away."""
+        found = []
+        for stage in self._stages:
+            stuck_s = min(stage.report.stuck_s, time.monotonic() - self._kafka_faulty_at)
+            if stage.silent_s > _STALLED_S:
+                found.append(f"{stage.name} has been silent for {stage.silent_s:.0f} s")
+            elif stuck_s > _STALLED_S:
+                found.append(f"{stage.name} has made no progress for {stuck_s:.0f} s")
+        return found
 
     async def metrics(self) -> bytes:
         """The metrics of all its processes, in Prometheus's text format."""
@@ -158,6 +163,8 @@ class Worker:
         if faults not in ([], [_NO_CONTACT], self._kafka_faults):
             log.error("topics_lost", cause="; ".join(faults))
         self._kafka_faults = faults
+        if faults:
+            self._kafka_faulty_at = time.monotonic()
 
     def _configure(self, airspaces: Mapping[str, Airspace]) -> None:
         for name in self.airspaces.keys() | airspaces.keys():

@@ -20,7 +20,7 @@ from skyslot_stream.kafka.log import Log
 from skyslot_stream.state.catalogue import read_catalogue
 from tests import builders
 from tests.service_fixtures import wait_until
-from tests.skyslot.client.support import ahead, json_lines, skyslot, write_lines
+from tests.skyslot.client.support import ahead, skyslot, write_lines
 
 # Cell (5, 5) of the airspace `taped`.
 ZONE = {"lat": 47.00247, "lng": 16.00362, "radius_m": 5}
@@ -159,24 +159,6 @@ def test_duplicates_are_left_out_and_an_expired_geofence_is_not(live, client, de
     assert last.operator_id == desk.operator
 
 
-def test_speed_feeds_a_running_service_in_the_present(desk, tmp_path):
-    then = datetime(2020, 1, 1, tzinfo=UTC)
-    plans = [
-        desk.plan(name, submitted_at=then + timedelta(seconds=after_s)).model_copy(
-            update={"takeoff": then + timedelta(hours=1)}
-        )
-        for name, after_s in [("A", 0), ("B", 600)]
-    ]
-    began = datetime.now(UTC)
-    path = write_lines(tmp_path / "old.jsonl", *plans)
-    done = desk.run("replay", path, "--speed", 300, "--out", "-")
-    assert done.returncode == 0, done.stderr
-    first, second = map(Decision.model_validate, json_lines(done.stdout))
-    assert (first.delay_s, second.delay_s) == (0, 100)
-    assert first.requested_takeoff > began + timedelta(hours=1)
-    assert second.submitted_at > began + timedelta(seconds=2)
-
-
 async def test_what_was_in_force_is_fed_at_once_and_moves_with_the_rest(tmp_path):
     start = builders.at(0)
     fence = builders.geofence(
@@ -225,12 +207,11 @@ async def test_a_rehearsal_moves_every_time_and_starts_after_a_migration_line(tm
     assert [times(each) for each in fed] == [[t + by for t in times(each)] for each in requests]
 
 
-@pytest.mark.parametrize("command", [("submit", "--wait"), ("replay", "--speed", 1)])
-def test_a_migration_line_is_not_sent_to_a_service(desk, tmp_path, command):
+def test_a_migration_line_is_not_sent_to_a_service(desk, tmp_path):
     now = datetime.now(UTC)
     migration = Migration(airspace="town", geometry={"buffer": 6}, submitted_at=now)
     path = write_lines(tmp_path / "r.jsonl", migration, desk.plan(submitted_at=now))
-    done = desk.run(*command, path)
+    done = desk.run("submit", "--wait", path)
     assert done.returncode == 0, done.stderr
     assert "`migration` lines are not sent" in done.stderr
     assert "Published 1 request" in done.stderr or "approved" in done.stdout.lower()

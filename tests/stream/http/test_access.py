@@ -18,8 +18,8 @@ JSON = {"Content-Type": "application/json"}
 ADMITTED = "invalid_json"
 
 
-def site(tokens=(), host="127.0.0.1", rate_per_s=100):
-    app, access = FastAPI(), Access(tokens, host)
+def site(tokens=(), host="127.0.0.1", rate_per_s=100, public=False):
+    app, access = FastAPI(), Access(tokens, host, public=public)
     connection = Connection(f"127.0.0.1:{free_port()}")
     app.include_router(
         api_routes.router(connection, access, rate_per_s, WorkerTime(connection).now)
@@ -58,8 +58,24 @@ async def test_writes_without_tokens(headers, code):
     assert (await site().post("/v1/plans", headers=JSON | headers)).json()["code"] == code
 
 
+@pytest.mark.parametrize(
+    ("host", "headers"),
+    [
+        ("0.0.0.0", {}),
+        *(
+            ("127.0.0.1", {name: "a"})
+            for name in ("Forwarded", "Via", "X-Real-IP", "X-Forwarded-Host")
+        ),
+    ],
+)
+async def test_without_tokens_others_read_only_a_public_service(host, headers):
+    for path in ("/", "/v1/plans?operator_id=a", "/v1/decisions?operator_id=a", "/v1/geofences"):
+        assert (await site(host=host).get(path, headers=headers)).status_code == 403
+    assert (await site(host=host, public=True).get("/", headers=headers)).json() == "flights"
+
+
 async def test_without_tokens_a_public_address_takes_no_write():
-    public = site(host="0.0.0.0")
+    public = site(host="0.0.0.0", public=True)
     assert (await public.post("/v1/plans", headers=JSON)).json()["code"] == "tokens_needed"
     assert (await public.delete("/v1/plans/A?operator_id=a")).json()["code"] == "tokens_needed"
 
