@@ -1,13 +1,16 @@
 """Resolving plans in a script, with no broker."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 from pydantic_core import to_json
 
-from skyslot.replay.in_process import Received, run
+from skyslot.replay.in_process import run
+from skyslot.replay.reading import deliver
 from skyslot.replay.summary import Summary
+from skyslot_resolver.addressing import Addresser
 from skyslot_resolver.airspaces import AirspaceRegistry
 from skyslot_schemas.decisions import Decision
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
@@ -48,28 +51,33 @@ def resolve(
     request and the field, if one is not valid.
     """
     registry = AirspaceRegistry([airspaces] if isinstance(airspaces, Airspace) else airspaces)
-    placed = [_place(registry, index, request) for index, request in enumerate(requests)]
-    times = [request.submitted_at.timestamp() for request, _ in placed if request.submitted_at]
-    times += (
-        request.requested_takeoff.timestamp() - airspace.window_s - airspace.urgent_s
-        for request, airspace in placed
-        if isinstance(request, Plan)
-    )
-    clock = min(times, default=0.0)
+    parsed = []
+    for index, given in enumerate(requests):
+        with _naming(index):
+            parsed.append(
+                parse_request(to_json(dict(given))) if isinstance(given, Mapping) else given
+            )
+    times = [request.submitted_at.timestamp() for request in parsed if request.submitted_at]
+    for index, request in enumerate(parsed):
+        if isinstance(request, Plan):
+            with _naming(index):
+                airspace = registry.locate(request)
+            lead_s = airspace.window_s + airspace.urgent_s
+            times.append(request.requested_takeoff.timestamp() - lead_s)
+    clock, addresser = min(times, default=0.0), Addresser(registry)
     received = []
-    for request, airspace in placed:
+    for index, request in enumerate(parsed):
         clock = request.submitted_at.timestamp() if request.submitted_at else clock
-        received.append(Received(request, airspace.name, clock))
+        with _naming(index):
+            received += deliver(addresser, request, clock)
     events = list(run(received, registry.airspaces))
     return Resolution([each for each in events if isinstance(each, Decision)], Summary(events))
 
 
-def _place(
-    registry: AirspaceRegistry, index: int, given: Request | Mapping[str, Any]
-) -> tuple[Request, Airspace]:
-    """A request, parsed if need be, and the airspace that it is for."""
+@contextmanager
+def _naming(index: int) -> Iterator[None]:
+    """Puts a request's index before the error that it causes."""
     try:
-        request = parse_request(to_json(dict(given))) if isinstance(given, Mapping) else given
-        return request, registry.locate(request)
+        yield
     except InvalidRequest as error:
         raise SkyslotError(f"requests[{index}]: {error}") from None

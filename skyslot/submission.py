@@ -157,6 +157,9 @@ class Submission:
             self.totals.granted += 1
         else:
             self.totals.refused += 1
+        for other in ticket.answers.values():
+            if other is not answer and is_granted(ticket.request, other):
+                self._observer.answered(other)
         self._observer.answered(answer)
 
     async def _give_up_in_time(self, ticket: Ticket) -> None:

@@ -32,7 +32,7 @@ class AirspaceRegistry:
             _check_apart(one, other)
 
     def locate(self, request: Request) -> Airspace:
-        """Raises InvalidRequest if the request belongs to no airspace, or to several."""
+        """The one airspace that a request names or lies in. Raises InvalidRequest otherwise."""
         if request.airspace is not None:
             name = self._renamed.get(request.airspace, request.airspace)
             if name not in self.airspaces:
@@ -52,12 +52,20 @@ class AirspaceRegistry:
             return found[0].airspace
         if found:
             raise self._unknown(
-                "the geofence touches several airspaces, so send it to each by name"
+                "the geofence touches several airspaces, so `only_here` needs a name"
             )
         if point is None:
             raise self._unknown("the request has no position, so it must name its airspace")
         hint = max(grid.swap_hint(point) for grid in self._grids)
         raise self._unknown(f"lat {point.lat}, lng {point.lng} is in no airspace{hint}")
+
+    def touched_by(self, geofence: Geofence) -> list[str]:
+        """The names of the airspaces that the geofence's outline reaches."""
+        return [grid.airspace.name for grid in self._grids if touches(grid, geofence)]
+
+    def present_name(self, name: str | None) -> str | None:
+        """An airspace's name today, given any that it has had."""
+        return name and self._renamed.get(name, name)
 
     def _unknown(self, why: str) -> InvalidRequest:
         names = ", ".join(self.airspaces)

@@ -71,6 +71,7 @@ def sync(
     from skyslot.formats import convert
     from skyslot.zones.difference import compare
     from skyslot.zones.feed import place_feed
+    from skyslot_resolver.addressing import pinned_to
 
     if not (source.strip() and source.isprintable() and len(source) <= MAX_ID_LENGTH):
         raise SkyslotError(f"--source: a name has 1 to {MAX_ID_LENGTH} printable characters")
@@ -78,7 +79,9 @@ def sync(
     assumptions = [each for each in converted.assumptions if not each.startswith("--as-geofence")]
     show_assumptions(file, replace(converted, assumptions=assumptions))
     in_force, now = asyncio.run(_read(connection, conversion.airspace)), datetime.now(UTC)
-    feed = place_feed(converted.requests, source, in_force.airspaces, now, id_prefix)
+    name = conversion.airspace
+    zones = [pinned_to(name, each) if name else each for each in converted.requests]
+    feed = place_feed(zones, source, in_force.airspaces, now, id_prefix)
     difference = compare(feed, in_force.geofences, now, adopt=adopt)
     _refuse_taken(difference.taken)
     _show(feed, difference)

@@ -9,6 +9,7 @@ from skyslot.files.airspaces import with_terrain
 from skyslot.replay.monitoring import MonitoredReplay
 from skyslot.replay.reading import Received, read_messages, receive
 from skyslot.replay.scratch import Scratch
+from skyslot_resolver.addressing import with_sent_to
 from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.settings import Airspace
 
@@ -41,7 +42,8 @@ class Engines:
         yield message
         if isinstance(message, Received):
             timeline = self._timelines[message.airspace]
-            yield from timeline.feed(message.request, message.submitted_at)
+            steps = timeline.feed(message.request, message.submitted_at)
+            yield from with_sent_to(steps, message.request.type, message.sent_to)
             timeline.engine.drain_changes()  # Nothing is stored, and they must not pile up.
 
     def advance(self, airspace: str, now_s: float) -> Iterator["Event"]:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from skyslot.files import Record
+from skyslot_resolver.addressing import Addresser, pinned_to
 from skyslot_resolver.airspaces import AirspaceRegistry
 from skyslot_schemas.decisions import DeadLetter
 from skyslot_schemas.errors import InvalidRequest
@@ -17,12 +18,16 @@ ASSUMED_LEAD_S = 24 * 3600
 
 @dataclass(frozen=True, slots=True)
 class Received:
-    """A valid request, the airspace that it is for, and its time on the replay's clock."""
+    """A valid request, the airspace that it is for, and its time on the replay's clock.
+
+    A request for several airspaces is received once for each, and `sent_to` lists them.
+    """
 
     request: Request
     airspace: str
     submitted_at: float
     raw: bytes = b""
+    sent_to: tuple[str, ...] = ()
 
 
 Message = Received | DeadLetter | Position
@@ -36,7 +41,7 @@ def read_messages(
     A request without `submitted_at` takes that of the request before it. If there is none, a plan
     counts as submitted a day before its take-off.
     """
-    registry = AirspaceRegistry(airspaces)
+    addresser = Addresser(AirspaceRegistry(airspaces))
     clock = 0.0
     for record in records:
         try:
@@ -44,15 +49,34 @@ def read_messages(
             if isinstance(request, Position):
                 yield request
                 continue
-            airspace = registry.locate(request)
+            submitted_at = clock
+            if request.submitted_at is not None:
+                submitted_at = request.submitted_at.timestamp()
+            elif not clock and isinstance(request, Plan):
+                submitted_at = request.requested_takeoff.timestamp() - ASSUMED_LEAD_S
+            received = deliver(addresser, request, submitted_at, record.raw)
         except InvalidRequest as error:
             yield dead_letter(record.raw, error, record.source)
             continue
-        if request.submitted_at is not None:
-            clock = request.submitted_at.timestamp()
-        elif not clock and isinstance(request, Plan):
-            clock = request.requested_takeoff.timestamp() - ASSUMED_LEAD_S
-        yield Received(request, airspace.name, clock, record.raw)
+        clock = submitted_at
+        yield from received
+
+
+def deliver(
+    addresser: Addresser, request: Request, submitted_at: float, raw: bytes = b""
+) -> list[Received]:
+    """The request as each of its airspaces receives it. Raises InvalidRequest if it has none."""
+    is_addressed = addresser.consults_directory(request)
+    return [
+        Received(
+            pinned_to(each.airspace, each.request) if is_addressed else request,
+            each.airspace,
+            submitted_at,
+            raw if each.request is request else each.request.to_json().encode(),
+            each.sent_to,
+        )
+        for each in addresser.address(request, submitted_at)
+    ]
 
 
 def receive(

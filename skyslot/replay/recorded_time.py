@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 from aiokafka import ConsumerRecord
 
 from skyslot.replay.marks import NO_REQUEST, SUBMITTED_AT
-from skyslot_schemas.requests import Request
-from skyslot_stream.intake.dispatch import Dispatched, Dispatcher
+from skyslot_resolver.addressing import Delivery, Directory
+from skyslot_schemas.parsing import parse_request
+from skyslot_stream.intake.dispatch import Dispatched, Dispatcher, Refresh
 from skyslot_stream.kafka.topics import Topics
 from skyslot_stream.state.catalogue import Catalogue
 
@@ -22,7 +23,7 @@ class RecordedTime:
     """Time that passes only with the requests of a recording."""
 
     def dispatcher(self, topics: Topics, catalogue: Catalogue) -> Dispatcher:
-        return _RecordedDispatcher(topics, catalogue)
+        return _RecordedDispatcher(topics, catalogue, Directory())
 
     def clock(self, state: PartitionState, solvers: Solvers) -> Clock:
         from skyslot.replay.recorded_clock import RecordedClock
@@ -31,16 +32,13 @@ class RecordedTime:
 
 
 class _RecordedDispatcher(Dispatcher):
-    """A replay keeps its requests in order on one topic. An empty record only gives the time."""
+    """Dispatches a replay's records, whose keys name their airspaces. An empty one is a tick."""
 
-    def route(self, record: ConsumerRecord) -> Dispatched:
+    async def route(self, record: ConsumerRecord, refresh: Refresh) -> list[Dispatched]:
         if record.value == b"":
-            now_s = self._submission_time(record)
-            return self._address(record, b"", NO_REQUEST, record.key.decode(), now_s)
-        return super().route(record)
-
-    def _check_topic(self, request: Request, topic: str) -> None:
-        pass
+            return [self._wrap(record, b"", NO_REQUEST, record.key.decode(), 0)]
+        request = parse_request(record.value)
+        return [self._dispatch(record, request, Delivery(record.key.decode(), request))]
 
     def _submission_time(self, record: ConsumerRecord) -> float:
         return float(dict(record.headers)[SUBMITTED_AT])

@@ -17,6 +17,7 @@ from skyslot.replay.marks import SUBMITTED_AT
 from skyslot.replay.monitoring import MonitoredReplay
 from skyslot.replay.reading import Received, read_messages
 from skyslot.replay.recorded_time import RecordedTime
+from skyslot_resolver.addressing import with_sent_to
 from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.settings import Airspace
@@ -120,7 +121,8 @@ class KafkaReplay:
         while self._pending:
             yield (event := self._pending.popleft())
             if isinstance(event, Received):
-                yield from self._outcome(event.airspace)
+                steps = self._outcome(event.airspace)
+                yield from with_sent_to(steps, event.request.type, event.sent_to)
 
     def _outcome(self, airspace: str) -> Iterator["Event"]:
         """What follows from the airspace's next request."""

@@ -131,4 +131,5 @@ def _bridge(old: Geofence, source: str | None) -> Geofence:
     """It has the feed's source, so that the next sync lifts it if this one stops part-way."""
     digest = hashlib.blake2b(old.to_json().encode(), digest_size=4).hexdigest()
     names = {"geofence_id": f"{old.geofence_id[:100]}~{digest}", "source": source}
-    return old.model_copy(update=names | {"metadata": {_BRIDGE_FOR: old.geofence_id}})
+    marks = {"metadata": {_BRIDGE_FOR: old.geofence_id}, "only_here": True}
+    return old.model_copy(update=names | marks)

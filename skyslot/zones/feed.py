@@ -32,9 +32,10 @@ def place_feed(
     now: datetime,
     id_prefix: str = "",
 ) -> Feed:
-    """Gives each geofence to every airspace that it touches, or to the one that it names."""
+    """Gives each geofence to every airspace that it touches, unless it is `only_here`."""
     feed = Feed(source)
     grids = {name: Grid(each.without_terrain()) for name, each in airspaces.items()}
+    first_named: dict[str, str | None] = {}
     for request in requests:
         if not isinstance(request, Geofence):
             raise SkyslotError(f"a zone file has only geofences, and this one has a {request.type}")
@@ -49,11 +50,18 @@ def place_feed(
         homes = [
             name
             for name, grid in grids.items()
-            if request.airspace in (None, name) and touches(grid, request)
+            if not request.only_here or request.airspace in (None, name)
+            if touches(grid, request)
             if _reaches(grid, request)
         ]
         feed.elsewhere += not homes
-        feed.geofences += [_labelled(request, name, source, id_prefix) for name in homes]
+        labelled = [_labelled(request, name, source, id_prefix) for name in homes]
+        # A file may repeat a zone under the name of each airspace that it touches.
+        feed.geofences += [
+            each
+            for each in labelled
+            if first_named.setdefault(each.to_json(), request.airspace) == request.airspace
+        ]
     places = Counter((each.airspace, each.geofence_id) for each in feed.geofences)
     for (_, geofence_id), count in places.items():
         if count > 1:
@@ -76,6 +84,7 @@ def _labelled(geofence: Geofence, airspace: str, source: str, id_prefix: str) ->
     )
     names = {
         "airspace": airspace,
+        "only_here": True,
         "source": source,
         "geofence_id": id_prefix + geofence.geofence_id,
     }

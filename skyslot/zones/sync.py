@@ -38,7 +38,11 @@ async def apply(gateway: Gateway, difference: Difference) -> SyncOutcome:
         return outcome
     lifted = [*copies, *(each.geofence for each in difference.lifts), *outside]
     places = {(each.airspace, each.geofence_id): None for each in lifted}
-    await _send(gateway, (LiftGeofence(airspace=a, geofence_id=id_) for a, id_ in places), outcome)
+    await _send(
+        gateway,
+        (LiftGeofence(airspace=a, geofence_id=id_, only_here=True) for a, id_ in places),
+        outcome,
+    )
     outcome.has_lifted = True
     return outcome
 

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
+from skyslot_resolver.addressing import with_sent_to
 from skyslot_resolver.batch import BatchReport
 from skyslot_resolver.engine import Engine
 from skyslot_schemas.decisions import DeadLetter, Decision
@@ -93,7 +94,9 @@ class PartitionState:
 
     def answer(self, decisions: list[Decision], origin: Origin) -> None:
         """Decisions that answer a request."""
-        self._add(decisions, [("source", source_key(origin))])
+        self._add(
+            with_sent_to(decisions, origin.type, origin.sent_to), [("source", source_key(origin))]
+        )
         if decisions:
             self.outbox.answers.append((decisions[0].airspace, origin.submitted_at))
 

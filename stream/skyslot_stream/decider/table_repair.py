@@ -128,22 +128,24 @@ class _Partition:
             )
         unserved = self._log.read(replace(requests, start=state.next_offset))
 
-        async def request_of(source: bytes) -> Request:
+        async def request_of(source: bytes, airspace: str) -> Request:
             async for record in unserved:
                 state.next_offset = record.offset + 1
                 try:
                     envelope = Envelope.of(record)
                 except InvalidRequest:
                     continue  # The decider made a dead letter of it.
-                if state.admit(envelope.origin) and source_key(envelope.origin) == source:
+                origin = envelope.origin
+                is_meant = source_key(origin) == source and origin.copy_for in (None, airspace)
+                if state.admit(origin) and is_meant:
                     return envelope.request()
             raise SkyslotError(f"cannot repair: {requests.partition.topic} lacks {source.decode()}")
 
         lost = Counter[str]()
-        served: tuple[bytes, Request] | None = None
+        served: tuple[tuple[bytes, str], Request] | None = None
         async for decision, source in decisions:
-            if source is not None and (served is None or served[0] != source):
-                served = source, await request_of(source)
+            if source is not None and (served is None or served[0] != (source, decision.airspace)):
+                served = (source, decision.airspace), await request_of(source, decision.airspace)
             if not decision.repeat:
                 request = served[1] if source is not None and served else None
                 state.engines[decision.airspace].relearn(decision, request)

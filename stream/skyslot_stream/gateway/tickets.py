@@ -11,6 +11,8 @@ from skyslot_stream.gateway.approvals import Approvals
 from skyslot_stream.projection.plans import Life
 
 Answer: TypeAlias = Decision | DeadLetter
+# The refusals of an airspace that the request turns out not to concern.
+_NOT_MINE = ("outside_airspace", "unknown_geofence", "unknown_plan")
 
 
 class Ticket:
@@ -22,6 +24,8 @@ class Ticket:
         self.sent_at = asyncio.get_running_loop().time()
         self.delivery: asyncio.Future[object] | None = None
         self.queued: Decision | None = None
+        # Each airspace's answer, if the request went to several.
+        self.answers: dict[str, Decision] = {}
         # The final answer, or why none can come.
         self.outcome: Answer | Exception | None = None
         self.changed = asyncio.Event()
@@ -103,6 +107,11 @@ class Tickets:
             return
         if isinstance(answer, Decision) and self.approvals:
             self.approvals.answered(answer)
+        if isinstance(answer, Decision) and answer.sent_to:
+            ticket.answers[answer.airspace] = answer
+            if len(ticket.answers) < len(answer.sent_to):
+                return
+            answer = min(ticket.answers.values(), key=lambda each: _rank(each, ticket.request))
         self.finish(ticket, answer)
 
 
@@ -116,6 +125,13 @@ def is_granted(request: Request, answer: Answer) -> bool:
     if isinstance(request, Report):
         return not answer.repeat or answer.event == request.event == "landed"
     return True
+
+
+def _rank(answer: Decision, request: Request) -> tuple[int, bool, str]:
+    """Orders several airspaces' answers: a real refusal, an acceptance, then "not mine"."""
+    code = answer.reason.code if answer.reason else None
+    rank = 1 if answer.status != "rejected" else 2 if code in _NOT_MINE else 0
+    return rank, answer.airspace != request.airspace, answer.airspace
 
 
 def as_error(letter: DeadLetter) -> InvalidRequest:
@@ -145,7 +161,9 @@ def _answers(answer: Answer, ticket: Ticket) -> bool:
         # Its ids are only what the record claimed, and another operator can claim any.
         return answer.source.topic == ticket.topic and answer.airspace == request.airspace
     names = None, answer.airspace, answer.renamed_from
-    if answer.request_type != request.type or request.airspace not in names:
+    # A geofence is answered where it applies, whichever airspace it names.
+    is_here = request.airspace in names or not getattr(request, "only_here", True)
+    if answer.request_type != request.type or not is_here:
         return False
     return not isinstance(request, Plan) or answer.revision == request.revision
 

@@ -14,7 +14,8 @@ from skyslot_schemas.decisions import Source
 from skyslot_schemas.errors import InvalidRequest
 from skyslot_schemas.parsing import dead_letter
 from skyslot_stream.intake.continuity import Continuity
-from skyslot_stream.intake.dispatch import LOG_APPEND_TIME, Dispatched, Dispatcher
+from skyslot_stream.intake.dispatch import LOG_APPEND_TIME, Dispatched, Dispatcher, Refresh
+from skyslot_stream.intake.holdings import Holdings
 from skyslot_stream.intake.input_reader import InputPartition, InputReader, RecordBatch
 from skyslot_stream.intake.offsets import Offsets
 from skyslot_stream.intake.pacing import Pacer
@@ -56,8 +57,11 @@ async def take_in(stage: Stage) -> None:
         open_consumer(connection, **group, **_CONSUMER_OPTIONS) as consumer,
         # It subscribes to nothing, so it reads the decider's offsets without joining its group.
         open_consumer(connection, group_id=topics.decider_group) as progress,
+        open_consumer(connection, fetch_max_wait_ms=20) as occupancy,
     ):
-        await Intake(stage, follower, consumer, progress).run()
+        holdings = Holdings(occupancy, topics, follower)
+        await holdings.refresh(timeout_s=60)
+        await Intake(stage, follower, holdings, consumer, progress).run()
 
 
 class Intake:
@@ -67,12 +71,14 @@ class Intake:
         self,
         stage: Stage,
         follower: Follower,
+        holdings: Holdings,
         consumer: Consumer,
         progress: Consumer,
     ) -> None:
         self._stage = stage
         self._topics = Topics(stage.options.connection.prefix)
         self._follower = follower
+        self._holdings = holdings
         self._progress = progress
         self._use_catalogue()
         self._pacer = Pacer(self._read_checkpoint)
@@ -99,7 +105,12 @@ class Intake:
         await self._app.start()
         self._app.flow_control.resume()
         gc.freeze()
-        await until_one_ends(self._source.run(), self._feed_agent(), self._follower.keep_fresh())
+        await until_one_ends(
+            self._source.run(),
+            self._feed_agent(),
+            self._follower.keep_fresh(),
+            self._holdings.keep_fresh(),
+        )
 
     async def _feed_agent(self) -> None:
         while True:
@@ -121,20 +132,30 @@ class Intake:
         sends: list[asyncio.Future[Any]] = []
         reasons: list[str] = []
         next_offset = None
+        is_fresh = False
+
+        async def refresh() -> None:
+            """Once a batch is enough, as all its records were appended before."""
+            nonlocal is_fresh
+            if not is_fresh:
+                await self._holdings.refresh()
+                is_fresh = True
+
         self._warn_of_create_time(batch.records[0])
         for record in batch.records:
             is_large = len(record.value or b"") > _LARGE_BYTES
             began_at = time.thread_time() if is_large else 0
-            routed = await self._route(record, refreshed=_NO_AIRSPACE in reasons)
-            if is_large and not isinstance(routed, Dispatched):
+            routed = await self._route(record, refresh, refreshed=_NO_AIRSPACE in reasons)
+            if isinstance(routed, list):
+                for each in routed:
+                    await self._wait_turn(source, each.partition)
+            elif is_large:
                 # The pacer charges only for requests, and refusing this one took time too.
                 await asyncio.sleep(_REST * (time.thread_time() - began_at))
-            if isinstance(routed, Dispatched):
-                await self._wait_turn(source, routed.partition)
             if not source.is_open:
                 break
-            if isinstance(routed, Dispatched):
-                sends.append(await self._send_request(source, record, routed))
+            if isinstance(routed, list):
+                sends += [await self._send_request(source, record, each) for each in routed]
             else:
                 sends.append(await self._send_dead_letter(record, routed))
                 reasons.append(routed.code)
@@ -148,12 +169,12 @@ class Intake:
         self._source.acknowledge(batch, next_offset, at_once=bool(reasons))
 
     async def _route(
-        self, record: ConsumerRecord, *, refreshed: bool
-    ) -> Dispatched | InvalidRequest:
+        self, record: ConsumerRecord, refresh: Refresh, *, refreshed: bool
+    ) -> list[Dispatched] | InvalidRequest:
         if self._dispatcher.catalogue is not self._follower.catalogue:
             self._use_catalogue()
         try:
-            return self._dispatcher.route(record)
+            return await self._dispatcher.route(record, refresh)
         except InvalidRequest as error:
             if refreshed or error.code != _NO_AIRSPACE:
                 return error
@@ -161,7 +182,7 @@ class Intake:
             log.exception("routing_failed", topic=record.topic, offset=record.offset)
             return InvalidRequest("internal_error", "Skyslot could not read this record")
         await self._follower.refresh()  # Another worker may just have added the airspace.
-        return await self._route(record, refreshed=True)
+        return await self._route(record, refresh, refreshed=True)
 
     async def _wait_turn(self, source: InputPartition, partition: int) -> None:
         """Applies back-pressure to everything but geofences, which go first."""
@@ -225,7 +246,11 @@ class Intake:
     def _use_catalogue(self) -> None:
         catalogue = self._follower.catalogue
         replay = self._stage.options.replay
-        self._dispatcher = (replay.dispatcher if replay else Dispatcher)(self._topics, catalogue)
+        self._dispatcher: Dispatcher = (
+            replay.dispatcher(self._topics, catalogue)
+            if replay
+            else Dispatcher(self._topics, catalogue, self._holdings.directory)
+        )
         self._has_several_partitions = len({*map(catalogue.partition_of, catalogue.airspaces)}) > 1
 
     def _warn_of_create_time(self, record: ConsumerRecord) -> None:

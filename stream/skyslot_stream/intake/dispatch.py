@@ -1,10 +1,14 @@
 """Where an input record goes: to an airspace, if its topic may hold it."""
 
 import time
+from codecs import BOM_UTF8
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
+from typing import Any
 
 from aiokafka import ConsumerRecord
 
+from skyslot_resolver.addressing import Addresser, Delivery, Directory
 from skyslot_resolver.airspaces import AirspaceRegistry
 from skyslot_schemas.errors import InvalidRequest
 from skyslot_schemas.parsing import parse_request
@@ -16,6 +20,8 @@ from skyslot_stream.kafka.topics import Topics
 from skyslot_stream.state.catalogue import Catalogue
 
 LOG_APPEND_TIME = 1
+# Brings the directory up to date with what the airspaces have stored.
+Refresh = Callable[[], Awaitable[None]]
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,26 +34,36 @@ class Dispatched:
 
 
 class Dispatcher:
-    """Parses input records, timestamps them, and picks each one's airspace and partition."""
+    """Parses input records, timestamps them, and picks each one's airspaces and partitions."""
 
-    def __init__(self, topics: Topics, catalogue: Catalogue) -> None:
+    def __init__(self, topics: Topics, catalogue: Catalogue, directory: Directory) -> None:
         self.catalogue = catalogue
         self._topics = topics
         self._meter = WorkMeter()
         self._registry = AirspaceRegistry(catalogue.airspaces, catalogue.renamed)
+        self._addresser = Addresser(self._registry, directory)
 
-    def route(self, record: ConsumerRecord) -> Dispatched:
-        """The record as a request to an airspace. Raises InvalidRequest for a dead letter."""
+    async def route(self, record: ConsumerRecord, refresh: Refresh) -> list[Dispatched]:
+        """The record as a request to each of its airspaces. Raises InvalidRequest if it is none."""
         check_unpacked(record)
-        raw = (record.value or b"").removeprefix(b"\xef\xbb\xbf")
         request = parse_request(record.value or b"")
         self._check_topic(request, record.topic)
-        airspace = self._registry.locate(request)
-        work = self._meter.charge(request, len(raw), airspace)
-        return self._address(record, raw, request.type, airspace.name, work)
+        if self._addresser.consults_directory(request):
+            await refresh()
+        deliveries = self._addresser.address(request, self._submission_time(record))
+        return [self._dispatch(record, request, each) for each in deliveries]
 
-    def _address(
-        self, record: ConsumerRecord, raw: bytes, kind: str, airspace: str, work: float
+    def _dispatch(self, record: ConsumerRecord, sent: Request, delivery: Delivery) -> Dispatched:
+        request, name = delivery.request, delivery.airspace
+        raw = record.value.removeprefix(BOM_UTF8) if request is sent else request.to_json().encode()
+        work = self._meter.charge(request, len(raw), self._registry.airspaces[name])
+        copy = {}
+        if self._addresser.consults_directory(sent):
+            copy = {"copy_for": name, "sent_to": delivery.sent_to}
+        return self._wrap(record, raw, request.type, name, work, **copy)
+
+    def _wrap(
+        self, record: ConsumerRecord, raw: bytes, kind: str, airspace: str, work: float, **copy: Any
     ) -> Dispatched:
         origin = Origin(
             type=kind,
@@ -57,6 +73,7 @@ class Dispatcher:
             timestamp_ms=record.timestamp,
             submitted_at=self._submission_time(record),
             work=round(work, 1),
+            **copy,
         )
         return Dispatched(
             Envelope(airspace, raw, origin), self.catalogue.partition_of(airspace), work

@@ -25,7 +25,8 @@ class Origin(Stored):
     """The input record that a request came from, and its submission time.
 
     `timestamp_ms` is the source record's own. With its offset, it tells a resend apart.
-    `work` is what intake expects it to cost, in small plans; format 1 does not say.
+    `work` is what intake expects it to cost, in small plans; format 1 does not say. A request that
+    may go to several airspaces has a record for each: `copy_for` names it, and `sent_to` all.
     """
 
     type: str
@@ -35,6 +36,8 @@ class Origin(Stored):
     timestamp_ms: int
     submitted_at: float
     work: float | None = None
+    copy_for: str | None = None
+    sent_to: tuple[str, ...] = ()
 
     def costs_at_most(self, work: float) -> bool:
         return self.work is not None and self.work <= work
@@ -80,12 +83,14 @@ class Envelope:
 class HighWaterMark(Stored):
     """Kind `source`, with an input topic and partition: the last record served from there.
 
-    `deleted` has the same two numbers for the topic that had this name before.
+    `deleted` has the same two numbers for the topic that had this name before. `copies` are
+    the airspaces that have been served that last record, if it may go to several.
     """
 
     offset: int
     timestamp_ms: int
     deleted: tuple[int, int] | None = None
+    copies: tuple[str, ...] = ()
 
 
 class Deduplicator:
@@ -94,10 +99,12 @@ class Deduplicator:
     def __init__(self) -> None:
         self._last: dict[_Input, tuple[int, int]] = {}
         self._deleted: dict[_Input, tuple[int, int]] = {}
+        self._copies: dict[_Input, tuple[str, ...]] = {}
         self._changed: set[_Input] = set()
 
     def restore(self, source: _Input, mark: HighWaterMark) -> None:
         self._last[source] = (mark.offset, mark.timestamp_ms)
+        self._copies[source] = mark.copies
         if mark.deleted:
             self._deleted[source] = mark.deleted
 
@@ -108,12 +115,19 @@ class Deduplicator:
         """
         source = (origin.topic, origin.partition)
         last = self._last.get(source, _NOTHING)
+        copies = self._copies.get(source, ())
+        is_last = origin.offset == last[0] and origin.timestamp_ms <= last[1]
+        if is_last and copies and origin.copy_for and origin.copy_for not in copies:
+            self._copies[source] = (*copies, origin.copy_for)
+            self._changed.add(source)
+            return True
         # An intake that was paused may still send what it read before the topic was recreated.
         for offset, timestamp_ms in (last, self._deleted.get(source, _NOTHING)):
             if origin.offset <= offset and origin.timestamp_ms <= timestamp_ms:
                 return False
         if origin.offset <= last[0]:
             self._deleted[source] = last
+        self._copies[source] = (origin.copy_for,) if origin.copy_for else ()
         self._last[source] = (origin.offset, max(last[1], origin.timestamp_ms))
         self._changed.add(source)
         return True
@@ -123,8 +137,13 @@ class Deduplicator:
         changed, self._changed = self._changed, set()
         for source in changed:
             offset, timestamp_ms = self._last[source]
-            deleted = self._deleted.get(source)
-            yield source, HighWaterMark(offset=offset, timestamp_ms=timestamp_ms, deleted=deleted)
+            deleted, copies = self._deleted.get(source), self._copies[source]
+            yield (
+                source,
+                HighWaterMark(
+                    offset=offset, timestamp_ms=timestamp_ms, deleted=deleted, copies=copies
+                ),
+            )
 
 
 def source_key(source: Source | Origin) -> bytes:

@@ -9,7 +9,8 @@ if "skyslot_stream.decider" in sys.orig_argv:
     from skyslot_resolver.engine import Engine
     handle = Engine.handle
     def slowly(self, request, *times):
-        while request.type == "cancel" and not os.path.exists({release!r}):
+        is_slow = request.type == "cancel" and request.operator_id == "op-1"
+        while is_slow and not os.path.exists({release!r}):
             time.sleep(0.05)
         return handle(self, request, *times)
     Engine.handle = slowly
