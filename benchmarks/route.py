@@ -12,11 +12,13 @@ import numpy as np
 from benchmarks.frame import Line, Options, timed
 from skyslot.traffic import generate, preset_airspace
 from skyslot_resolver.geometry.grid import Grid
+from skyslot_resolver.geometry.paths import NO_MARGINS
 from skyslot_resolver.occupancy.geofences import grid_geofence
 from skyslot_resolver.routing import NoRoute, RoutePlanner
 from skyslot_resolver.routing.heuristics import octile_distances
 from skyslot_resolver.routing.search import ALL_NODES, search
 from skyslot_resolver.routing.space import FlightTiming, make_box, make_space
+from skyslot_resolver.separation import rule_of
 from skyslot_schemas.operations import Linear, Waypoint
 from skyslot_schemas.requests import Geofence, Plan
 from skyslot_schemas.settings import Airspace
@@ -93,7 +95,9 @@ def _plain_search(grid: Grid, geofences: list[Geofence]) -> None:
     start, goal = ((int(x * grid.shape[0]), int(y * grid.shape[1])) for x, y in ENDS)
     box = make_box(grid, (start, goal), 0, grid.size_m[2])
     fences = [grid_geofence(grid, geofence) for geofence in geofences]
-    space = make_space(grid, box, fences, FlightTiming(TAKEOFF.timestamp(), SPEED_MPS, 3, 0, 0))
+    layers = rule_of(grid).closed_layers
+    closures = [(each, layer) for each in fences for layer in layers(each.place, NO_MARGINS)]
+    space = make_space(grid, box, closures, FlightTiming(TAKEOFF.timestamp(), SPEED_MPS, 3, 0, 0))
     space = space._replace(levels=np.arange(len(box.zs)))
     start, goal = box.local(start), box.local(goal)
     search(space, octile_distances(space, goal), start, goal, 0.0, ALL_NODES)

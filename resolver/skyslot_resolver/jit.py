@@ -1,7 +1,7 @@
 """Compiles the inner loops with numba, and keeps the machine code for the next process.
 
-The cache notices a change only in a kernel's own file, so a kernel calls only its neighbours.
-The exception is in optimiser/model/pairs.py: change it too when `conflict_kernel` changes.
+The cache notices a change only in a kernel's own file. After changing a kernel that another file's
+kernels call, as `conflict_kernel` and `encounter` are, delete the `.nbi` files in `__pycache__`.
 """
 
 from collections.abc import Callable

@@ -269,7 +269,7 @@ class Airspace(Input):
 
     def with_settings(self, **settings: Any) -> Self:
         """A checked copy with some settings changed. Either kind of buffer replaces the other."""
-        kept = self.model_dump() | {"terrain": self.terrain}
+        kept: dict[str, Any] = self.model_dump() | {"terrain": self.terrain}
         if settings.get("buffer_m") is not None:
             kept.pop("buffer", None)
         elif "buffer" in settings:

@@ -27,6 +27,7 @@ class Terms(BaseModel, frozen=True):
     takeoff_window_s: float = 0
     speed_tolerance: float = 0
     notice_s: float = 0
+    buffer_m: tuple[float, float] | None = None
 
 
 class Contingency(BaseModel, frozen=True):

@@ -179,12 +179,12 @@ def _tidy(key: str, value: Any, where: str) -> Any:
 
 
 def _check_sites(airspace: Airspace) -> None:
-    """Refuses a site that contains no whole cell."""
+    """Refuses a site that is outside the airspace, or contains no whole cell."""
     if airspace.sites:
         from skyslot_resolver.geometry.grid import Grid
-        from skyslot_resolver.geometry.sites import Sites
+        from skyslot_resolver.separation import rule_of
 
-        Sites(Grid(airspace))
+        rule_of(Grid(airspace))
 
 
 def _check_spacing(airspaces: dict[str, Airspace], file: str) -> None:

@@ -98,10 +98,10 @@ def _fits(flights: list[Plan], airspace: Airspace) -> bool:
     for operation in (each for plan in flights for each in plan.operations):
         if isinstance(operation, Area | Volumes):
             from skyslot_resolver.geometry.grid import Grid
-            from skyslot_resolver.geometry.operations import Timing, build_footprint
+            from skyslot_resolver.separation import rule_of
 
             try:
-                build_footprint(Grid(airspace), operation, Timing())
+                rule_of(Grid(airspace)).planned(operation)
             except Rejection as rejection:
                 if rejection.reason.code == "too_large":
                     return False
@@ -271,11 +271,11 @@ def _top_m(extent: Extent, landscape: Landscape) -> float:
 def _top_over_terrain_m(airspace: Airspace, flights: list[Plan]) -> float:
     """How far above the ground the highest flight may be, of those that can be flown."""
     from skyslot_resolver.geometry.grid import Grid
-    from skyslot_resolver.geometry.operations import CellCount, Timing, build_boxes
+    from skyslot_resolver.separation import rule_of
 
     one_level = {key: (*getattr(airspace, key)[:2], _SKY_M) for key in ("size_m", "cell_m")}
     grid, top_m = Grid(airspace.with_settings(**one_level)), 0.0
     for operation in (each for plan in flights for each in plan.operations):
         with suppress(Rejection):
-            top_m = max(top_m, build_boxes(grid, operation, Timing(), CellCount())[1])
+            top_m = max(top_m, rule_of(grid).planned(operation).highest_m)
     return top_m

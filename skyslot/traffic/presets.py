@@ -64,6 +64,7 @@ origin = { lat = 52.06, lng = -0.64 }
 size_m = [2500, 2500, 150]
 cell_m = [50, 50, 30]
 buffer = 6
+geofence_buffer = false
 separation_s = 900
 time_step_s = 300
 max_delay_s = 86400 # The paper rejects no flight.

@@ -21,6 +21,7 @@ from skyslot_schemas.shapes import Point
 
 if TYPE_CHECKING:
     from skyslot_resolver.geometry.terrain import Ground, Range
+    from skyslot_resolver.separation.rule import SeparationRule
 
 # Coordinates are rounded when written, so a point meant for the edge may miss it by this much.
 EDGE_M = 0.01
@@ -34,6 +35,13 @@ class Grid:
         self.shape = airspace.shape
         self.cell_m = airspace.cell_m
         self.size_m = airspace.size_m
+        self.rule: SeparationRule | None = None  # Kept here by `separation.rule_of`.
+
+    @property
+    def highest_flight_m(self) -> float:
+        """How far above the ground a flight may be. On uneven ground that is above the top."""
+        lowest_m, highest_m = self.airspace.ground_range_m or (0, 0)
+        return self.size_m[2] + 2 * (highest_m - lowest_m)
 
     @cached_property
     def ground(self) -> Ground | None:

@@ -1,4 +1,4 @@
-"""From an operation's heights, in any reference, to levels of the grid.
+"""Reading an operation's heights, in any reference, and turning them into levels of the grid.
 
 Without terrain a height has the same levels everywhere. With it, each column has its own.
 """
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from skyslot_resolver.geometry.grid import EDGE_M, Grid
 from skyslot_resolver.geometry.raster import Runs
-from skyslot_resolver.geometry.terrain import Limit, Range
+from skyslot_resolver.geometry.terrain import Limit, Range, Relief
 from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.base import AltitudeRef
 from skyslot_schemas.limits import MAX_CELLS
@@ -46,9 +46,38 @@ class Altimeter:
         if ground_at:
             return self._read_from_ground_at(height_m, reference, ground_at)
         if reference == "AGL" or grid.ground is None:
-            return Limit(*grid.above_ground(height_m, reference, self._home_amsl_m))
-        low_m, high_m = grid.zero_amsl_m(reference, self._home_amsl_m, self.start_m)
+            low_m, high_m = grid.above_ground(height_m, reference, self._home_amsl_m)
+            return Limit(low_m, high_m, is_unknown=self.is_unknown(reference))
+        return self.above_sea(height_m, reference)
+
+    def above_sea(self, height_m: float, reference: AltitudeRef) -> Limit:
+        low_m, high_m = self.grid.zero_amsl_m(reference, self._home_amsl_m, self.start_m)
         return Limit(height_m + low_m, height_m + high_m, is_above_sea=True)
+
+    def is_unknown(self, reference: AltitudeRef) -> bool:
+        """Whether heights in this reference say nothing, as neither home nor ground is known."""
+        return reference == "HOME" and self.grid.airspace.ground_range_m is None
+
+    def at(
+        self, x_m: float, y_m: float, height_m: float, reference: AltitudeRef
+    ) -> tuple[float, float, float, float]:
+        """A point's least and greatest height above ground, and its lowest and highest ground."""
+        grid = self.grid
+        if grid.ground is None:
+            low_m, high_m = grid.above_ground(height_m, reference, self._home_amsl_m)
+            lowest_m, highest_m = grid.airspace.ground_range_m or (0, 0)
+            return low_m, high_m, lowest_m, highest_m
+        lowest_m, highest_m = grid.ground.at(x_m, y_m)
+        limit = self.above_sea(height_m, reference)
+        return limit.low_m - highest_m, limit.high_m - lowest_m, lowest_m, highest_m
+
+    def relief(self, runs: Runs) -> Relief | None:
+        """The ground under the runs, if anything is known of it."""
+        if self.grid.ground is not None:
+            return self.grid.ground.relief(runs)
+        if (range_m := self.grid.airspace.ground_range_m) is None:
+            return None
+        return Relief((range_m[0], range_m[0]), (range_m[1], range_m[1]))
 
     def _read_from_ground_at(
         self, height_m: float, reference: AltitudeRef, circles: Sequence[Circle]
@@ -60,7 +89,7 @@ class Altimeter:
             found = [*grid.above_ground(height_m, "HOME")]
             if home_m is not None and grid.airspace.ground_range_m is not None:
                 found += grid.above_ground(height_m + home_m, "AMSL")
-            return Limit(min(found), max(found))
+            return Limit(min(found), max(found), is_unknown=self.is_unknown(reference))
         found = [each for circle in circles for each in self._ground_within(circle)]
         found += [] if home_m is None else [home_m]
         low_m, high_m = min(found), max(found)
@@ -115,16 +144,19 @@ class Altimeter:
 
     def at_highest(self, limit: Limit, runs: Runs) -> Range:
         """A limit's height above ground, where the ground under the runs is lowest."""
-        if not limit.is_above_sea or self.grid.ground is None:
+        if not limit.is_above_sea:
             return limit.low_m, limit.high_m
-        relief = self.grid.ground.relief(runs)
+        if (relief := self.relief(runs)) is None:
+            return 0, self.grid.size_m[2]
         return limit.low_m - relief.highest_m[0], limit.high_m - relief.lowest_m[0]
 
     def is_inverted(self, floor: Limit, ceiling: Limit, runs: Runs) -> bool:
         """Whether the floor is surely above the ceiling, over all of the runs."""
         floor_m, ceiling_m = floor.low_m, ceiling.high_m
-        if floor.is_above_sea != ceiling.is_above_sea and self.grid.ground is not None:
-            lowest_m, highest_m = self.grid.ground.relief(runs).range_m
+        if floor.is_above_sea != ceiling.is_above_sea:
+            if (relief := self.relief(runs)) is None:
+                return False
+            lowest_m, highest_m = relief.range_m
             floor_m -= highest_m if floor.is_above_sea else 0
             ceiling_m -= lowest_m if ceiling.is_above_sea else 0
         return floor_m > ceiling_m
@@ -134,7 +166,9 @@ class Altimeter:
     ) -> tuple[Runs, Levels]:
         """The runs and their levels. Over terrain, see `Ground.levels`."""
         grid = self.grid
-        if grid.ground is None or not (floor.is_above_sea or ceiling.is_above_sea):
+        if floor.is_unknown or ceiling.is_unknown:
+            return runs, (0, grid.shape[2] - 1)
+        if grid.ground is None:
             return runs, (grid.level(floor.low_m), grid.level(ceiling.high_m))
         runs, levels = grid.ground.levels(runs, floor, ceiling, reach_m)
         return runs, levels.T

@@ -28,3 +28,11 @@ def merged(first: NDArray[np.int64], last: NDArray[np.int64]) -> NDArray[np.int6
     union[0, 0], union[1:, 0] = first[0], first[starts + 1]
     union[-1, 1], union[:-1, 1] = last[-1], last[starts]
     return union
+
+
+def places_in_groups(counts: NDArray[np.int64]) -> NDArray[np.int64]:
+    """0, 1, 2 and so on through each group in turn, for groups of these sizes."""
+    places: NDArray[np.int64] = np.arange(counts.sum()) - np.repeat(
+        np.cumsum(counts) - counts, counts
+    )
+    return places

@@ -13,6 +13,7 @@ from skyslot_schemas.shapes import Circle, Outline
 # Rows of (y, first x, last x), sorted and disjoint.
 Runs = NDArray[np.int64]
 Floats = NDArray[np.float64]
+NO_RUNS: Runs = np.empty((0, 3), np.int64)
 
 MAX_EDGE_ROWS = 1_000_000
 MAX_EDGE_ROWS_IN_ALL = 2_000_000
@@ -41,19 +42,34 @@ def rasterise(grid: Grid, outline: Outline, edge_rows: EdgeRows | None = None) -
     if outline.circle is not None:
         return _merge(grid, *_circle_spans(grid, outline.circle))
     assert outline.polygon is not None
-    rings = [grid.project_all(ring) / grid.cell_m[:2] for ring in (outline.polygon, *outline.holes)]
+    rings = [grid.project_all(ring) for ring in (outline.polygon, *outline.holes)]
+    return rasterise_rings(grid, rings, edge_rows)
+
+
+def rasterise_rings(grid: Grid, rings_m: list[Floats], edge_rows: EdgeRows | None = None) -> Runs:
+    """As `rasterise`, for the rings of polygons that do not overlap, in the grid's metres."""
+    rings = [ring / grid.cell_m[:2] for ring in rings_m]
     starts = np.concatenate(rings)
     ends = np.concatenate([np.roll(ring, -1, axis=0) for ring in rings])
     return _merge(grid, *_polygon_spans(grid, starts, ends, edge_rows or EdgeRows()))
 
 
-def _circle_spans(grid: Grid, circle: Circle) -> tuple[Floats, Floats, Floats]:
-    """Each row that a circle touches, with its west and east ends there, in cells."""
+def count_columns(runs: Runs) -> int:
+    return int((runs[:, 2] - runs[:, 1] + 1).sum())
+
+
+def project_circle(grid: Grid, circle: Circle) -> tuple[float, float, float]:
+    """The centre and the radius of a circle in the grid's plane that covers this one."""
     x_m, y_m = grid.project(circle.lat, circle.lng)
-    width_m, depth_m = grid.cell_m[:2]
     # The projection stretches what lies away from its centre, by this factor at most.
     angle = min(3.0, (math.hypot(x_m, y_m) + circle.radius_m) / _EARTH_RADIUS_M)
-    radius_m = circle.radius_m * angle / math.sin(angle)
+    return x_m, y_m, circle.radius_m * angle / math.sin(angle)
+
+
+def _circle_spans(grid: Grid, circle: Circle) -> tuple[Floats, Floats, Floats]:
+    """Each row that a circle touches, with its west and east ends there, in cells."""
+    x_m, y_m, radius_m = project_circle(grid, circle)
+    width_m, depth_m = grid.cell_m[:2]
     first = max(0, math.floor((y_m - radius_m) / depth_m))
     last = min(grid.shape[1] - 1, math.floor((y_m + radius_m) / depth_m))
     rows = np.arange(first, last + 1, dtype=np.float64)

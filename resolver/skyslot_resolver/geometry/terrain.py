@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from skyslot_resolver.jit import jit
+from skyslot_resolver.jit import inner_jit, jit
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.settings import Airspace
 
@@ -15,13 +15,20 @@ Ints = NDArray[np.int64]
 # The least and the greatest that something may be, in metres.
 Range = tuple[float, float]
 
+# Level ground rises by this much at most, as a terrain's heights are rounded outwards.
+LEVEL_GROUND_M = 0.125
+
 
 class Limit(NamedTuple):
-    """A floor or a ceiling, from the least to the greatest height that it can mean."""
+    """A floor or a ceiling, from the least to the greatest height that it can mean.
+
+    One that `is_unknown` is above a home that could be anywhere, so it bounds nothing.
+    """
 
     low_m: float
     high_m: float
     is_above_sea: bool = False
+    is_unknown: bool = False
 
 
 class Relief(NamedTuple):
@@ -45,6 +52,7 @@ class Ground:
                 "for this grid"
             )
         self.lowest_m, self.highest_m = heights.lowest_m, heights.highest_m
+        self.error_m = float(airspace.terrain_error_m)
         self._cell_m = airspace.cell_m
         self._shape = airspace.shape
 
@@ -58,18 +66,24 @@ class Ground:
         """That of one run of columns or more."""
         return Relief(_extremes(runs, self.lowest_m), _extremes(runs, self.highest_m))
 
+    def steps_m(self, runs: Ints) -> NDArray[np.float64]:
+        """The greatest `step_m` in each run of columns."""
+        return _steps(runs, self.lowest_m, self.highest_m, self.error_m)
+
     def levels(
         self, runs: Ints, floor: Limit, ceiling: Limit, reach_m: float | None = None
     ) -> tuple[Ints, Ints]:
         """The runs, split wherever their levels change, and each one's floor and ceiling level.
 
-        With `reach_m`, a column is left out if nothing from its ground to that height can lie
-        between the limits.
+        A limit above the ground widens by the column's `step_m`, so that it is also right above
+        the ground of each neighbour. With `reach_m`, a column is left out if nothing from its
+        ground to that height can lie between the limits.
         """
         arguments = (
             runs,
             self.lowest_m,
             self.highest_m,
+            self.error_m,
             (float(floor.low_m), floor.is_above_sea),
             (float(ceiling.high_m), ceiling.is_above_sea),
             (float(self._cell_m[2]), self._shape[2]),
@@ -78,6 +92,25 @@ class Ground:
         rows = np.empty((_split(*arguments, np.empty((0, 5), np.int64)), 5), np.int64)
         _split(*arguments, rows)
         return rows[:, :3].copy(), rows[:, 3:].copy()
+
+
+@inner_jit
+def step_m(lowest_m: float, highest_m: float, error_m: float) -> float:
+    """How far the ground rises within a column and its neighbours, without the terrain's error."""
+    rise_m = highest_m - lowest_m - 2 * error_m
+    return rise_m if rise_m > LEVEL_GROUND_M else 0.0
+
+
+@jit
+def _steps(
+    runs: Ints, lowest_m: Heights, highest_m: Heights, error_m: float
+) -> NDArray[np.float64]:
+    steps_m = np.zeros(len(runs))
+    for run in range(len(runs)):
+        for x in range(runs[run, 1], runs[run, 2] + 1):
+            column = runs[run, 0], x
+            steps_m[run] = max(steps_m[run], step_m(lowest_m[column], highest_m[column], error_m))
+    return steps_m
 
 
 @jit
@@ -94,6 +127,7 @@ def _split(
     runs: Ints,
     lowest_m: Heights,
     highest_m: Heights,
+    error_m: float,
     floor: tuple[float, bool],
     ceiling: tuple[float, bool],
     levels: tuple[float, int],
@@ -105,8 +139,9 @@ def _split(
     for run in range(len(runs)):
         y, last = runs[run, 0], (-1, -1)
         for x in range(runs[run, 1], runs[run, 2] + 1):
-            floor_m = floor[0] - (highest_m[y, x] if floor[1] else 0.0)
-            ceiling_m = ceiling[0] - (lowest_m[y, x] if ceiling[1] else 0.0)
+            rise_m = step_m(lowest_m[y, x], highest_m[y, x], error_m)
+            floor_m = floor[0] - (highest_m[y, x] if floor[1] else rise_m)
+            ceiling_m = ceiling[0] - (lowest_m[y, x] if ceiling[1] else -rise_m)
             if reach_m >= 0 and max(floor_m, 0.0) > min(ceiling_m, reach_m):
                 last = -1, -1
                 continue

@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass
 from functools import lru_cache
 
-from skyslot_resolver.geometry.footprint import Footprint
 from skyslot_resolver.geometry.grid import EDGE_M, Grid
-from skyslot_resolver.geometry.operations import CellCount, Timing, build_boxes
-from skyslot_resolver.geometry.sites import Sites
+from skyslot_resolver.geometry.limits import CellCount
+from skyslot_resolver.geometry.paths import Margins
 from skyslot_resolver.rejection import Rejection
+from skyslot_resolver.separation import Footprint, rule_of
 from skyslot_schemas.base import rfc3339, to_time
 from skyslot_schemas.decisions import PassedOver, Reason
 from skyslot_schemas.requests import Plan
@@ -57,7 +57,7 @@ class Flight:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Reservation:
-    """A flight at its delay: the cells that it holds in the occupancy table, and when.
+    """A flight at its delay: what it holds in the occupancy table, and when.
 
     It is `pinned`, and cannot be moved, once it has reported or been told not to take off.
     """
@@ -89,32 +89,51 @@ _shared_terms = lru_cache(maxsize=64)(Terms)
 
 
 def terms_for(airspace: Airspace, plan: Plan) -> Terms:
-    """A new plan's margins and notice: it can only raise the airspace's."""
+    """A new plan's margins and notice. It can only raise those that its operator has."""
+    operator_id = plan.operator_id
+    buffer_m = airspace.margin("buffer_m", operator_id)
+    if buffer_m is not None and plan.buffer_m is not None:
+        buffer_m = max(buffer_m[0], plan.buffer_m[0]), max(buffer_m[1], plan.buffer_m[1])
+    window_s = airspace.margin("takeoff_window_s", operator_id)
+    tolerance = airspace.margin("speed_tolerance", operator_id)
     return _shared_terms(
-        takeoff_window_s=max(airspace.takeoff_window_s, plan.takeoff_window_s or 0),
-        speed_tolerance=max(airspace.speed_tolerance, plan.speed_tolerance or 0),
-        notice_s=airspace.notice_for(plan.operator_id, plan.notice_s),
+        takeoff_window_s=max(window_s, plan.takeoff_window_s or 0),
+        speed_tolerance=max(tolerance, plan.speed_tolerance or 0),
+        notice_s=airspace.notice_for(operator_id, plan.notice_s),
+        buffer_m=buffer_m,
     )
+
+
+def margins_of(airspace: Airspace, plan: Plan, terms: Terms, in_air: bool = False) -> Margins:
+    """How far the plan's flight may stray. Terms from before a move to metres have no buffer."""
+    buffer_m = terms.buffer_m
+    if buffer_m is None and airspace.buffer_m is not None:
+        buffer_m = terms_for(airspace, plan).buffer_m
+    fraction_s = plan.requested_takeoff.microsecond / 1e6
+    window_s, tolerance = terms.takeoff_window_s, terms.speed_tolerance
+    return Margins(fraction_s, window_s, tolerance, buffer_m or (0.0, 0.0), in_air)
 
 
 def make_flight(
     grid: Grid,
     plan: Plan,
     terms: Terms | None = None,
-    sites: Sites | None = None,
+    sites: object = None,
     alternative: int = 0,
     count: CellCount | None = None,
+    in_air: bool = False,
 ) -> Flight:
-    """One alternative of a plan, by default its own operation. Raises Rejection."""
-    requested, terms = plan.requested_takeoff, terms or terms_for(grid.airspace, plan)
-    takeoff = requested.timestamp()
-    timing = Timing(requested.microsecond / 1e6, terms.takeoff_window_s, terms.speed_tolerance)
+    """One alternative of a plan, by default its own operation. Raises Rejection.
+
+    A flight that starts `in_air` is at its first waypoint from the start.
+    """
+    margins = margins_of(grid.airspace, plan, terms or terms_for(grid.airspace, plan), in_air)
     offered = plan.alternatives[alternative - 1] if alternative else None
-    boxes, highest_m = build_boxes(grid, (offered or plan).operation, timing, count or CellCount())
-    entered: tuple[str, ...] = ()
-    if sites is not None:
-        boxes, entered = sites.mark(plan.operator_id, boxes, timing.fraction_s)
-    footprint, base_s = Footprint.of(boxes), math.floor(takeoff)
+    footprint, highest_m, entered = rule_of(grid).planned(
+        (offered or plan).operation, margins, plan.operator_id, count
+    )
+    takeoff = plan.requested_takeoff.timestamp()
+    base_s = math.floor(takeoff)
     max_delay_s = grid.airspace.max_delay_s
     if plan.max_delay_s is not None:
         max_delay_s = min(max_delay_s, math.floor(plan.max_delay_s))
@@ -150,16 +169,19 @@ def _warnings(grid: Grid, highest_m: float) -> tuple[Reason, ...]:
 
 
 def make_flights(
-    grid: Grid, plan: Plan, terms: Terms, sites: Sites
+    grid: Grid, plan: Plan, terms: Terms, sites: object = None, in_air: bool = False
 ) -> tuple[tuple[Flight, ...], list[PassedOver]]:
     """The alternatives that can be flown, and why the others cannot.
 
     Raises Rejection if none can, or if together they are too large.
     """
+    if plan.buffer_m is not None and grid.airspace.buffer_m is None:
+        message = f"buffer_m needs buffer_m in the settings of airspace {grid.airspace.name}"
+        raise Rejection("missing_setting", message)
     flights, passed_over, count = [], [], CellCount()
     for alternative in range(1 + len(plan.alternatives)):
         try:
-            flight = make_flight(grid, plan, terms, sites, alternative, count)
+            flight = make_flight(grid, plan, terms, sites, alternative, count, in_air)
             _check_deadline(plan, flight)
             flights.append(flight)
         except Rejection as rejection:

@@ -9,8 +9,8 @@ wider buckets, so that none is listed more than a few times.
 import numpy as np
 from numpy.typing import NDArray
 
-from skyslot_resolver.geometry.footprint import MAX_CHUNKS, Boxes, Footprint
 from skyslot_resolver.jit import jit, unchecked_jit
+from skyslot_resolver.separation.footprint import MAX_CHUNKS, Boxes, Footprint
 
 BUCKET_S = 300
 # A reservation that lasts longer than so many buckets goes into ones so many times as wide.
@@ -59,7 +59,7 @@ class SpaceTimeIndex:
                     del buckets[number]
 
     def near(self, footprint: Footprint, reach: int, earliest_s: int, latest_s: int) -> set[int]:
-        """Handles within `reach` cells of the footprint, for a base anywhere in the given range."""
+        """Handles within `reach` steps of the footprint, for a base anywhere in the given range."""
         chunks = footprint.chunks
         handles: set[int] = set()
         first_s, last_s = earliest_s + footprint.start_s, latest_s + footprint.end_s

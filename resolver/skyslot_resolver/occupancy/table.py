@@ -2,12 +2,11 @@
 
 from collections.abc import Callable, Container, Iterable
 
-import numpy as np
-
-from skyslot_resolver.geometry.footprint import BOX, Footprint, FootprintStore
 from skyslot_resolver.occupancy.flight import Flight, PlanKey, Reservation
 from skyslot_resolver.occupancy.geofences import GeofenceIndex, GriddedGeofence
 from skyslot_resolver.occupancy.index import BUCKET_S, SpaceTimeIndex
+from skyslot_resolver.separation import Footprint
+from skyslot_resolver.separation.conflicts import FootprintStore, Spacing
 from skyslot_schemas.settings import Airspace
 
 
@@ -26,6 +25,7 @@ class OccupancyTable:
     ) -> None:
         self._before_search = before_search
         self.airspace = airspace
+        self._spacing = Spacing.between_flights(airspace)
         self.geofences = GeofenceIndex()
         self._index = SpaceTimeIndex()
         self._footprints = FootprintStore()
@@ -64,12 +64,8 @@ class OccupancyTable:
 
     def near_geofence(self, fence: GriddedGeofence, since_s: int) -> list[Reservation]:
         """The reservations that a geofence may catch from `since_s` on, in order of take-off."""
-        west, east, south, north = fence.bounds
-        block = Footprint.of(
-            np.array([(west, east, south, north, fence.floor, fence.ceiling, 0, 0, 0)], BOX)
-        )
         first_s = max(since_s, int(fence.periods[0, 0]))
-        handles = self._near(block, 0, first_s, fence.end_s)
+        handles = self._near(fence.place, fence.spacing.reach, first_s, fence.end_s)
         return in_order(self._reservations[handle] for handle in handles)
 
     def conflicts(
@@ -79,11 +75,11 @@ class OccupancyTable:
 
         They come in no particular order. A plan's own reservation never blocks it, nor a leg's.
         """
-        buffer, gap_s = self.airspace.buffer, self.airspace.separation_s
+        spacing, gap_s = self._spacing, self._spacing.separation_s
         footprint, base_s = flight.footprint, flight.base_s
         earliest_s, latest_s = base_s + least_s, base_s + most_s
-        near = self._near(footprint, 2 if buffer else 0, earliest_s - gap_s, latest_s + gap_s)
-        conflicts = self._footprints.conflicts(footprint, near, buffer, gap_s, earliest_s, latest_s)
+        near = self._near(footprint, spacing.reach, earliest_s - gap_s, latest_s + gap_s)
+        conflicts = self._footprints.conflicts(footprint, near, spacing, earliest_s, latest_s)
         return [
             (first_s - base_s, last_s - base_s, reservation)
             for handle, first_s, last_s in conflicts

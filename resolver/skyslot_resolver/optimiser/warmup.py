@@ -6,7 +6,6 @@ import math
 import numpy as np
 
 from skyslot_resolver.batch import Batch, Member
-from skyslot_resolver.geometry.footprint import BOX, Footprint
 from skyslot_resolver.occupancy.flight import Flight, Reservation
 from skyslot_resolver.occupancy.geofences import FOREVER_S, GriddedGeofence
 from skyslot_resolver.optimiser.bounds.lagrangian import Lagrangian
@@ -15,6 +14,8 @@ from skyslot_resolver.optimiser.exact.cpsat import Budget
 from skyslot_resolver.optimiser.heuristic.components import collisions
 from skyslot_resolver.optimiser.model.problem import Problem
 from skyslot_resolver.optimiser.solver import solve_batch
+from skyslot_resolver.separation.conflicts import Spacing
+from skyslot_resolver.separation.footprint import BOX, Footprint
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.shapes import Point
 
@@ -40,7 +41,7 @@ def _two_flights_for_one_cell(provisional: bool) -> Batch:
         slot = (Reservation(flight, delay_s), delay_s) if provisional else ()
         members.append(Member((flight,), 0, 600, *slot))
     past = np.array([[-FOREVER_S, 0]])
-    fence = GriddedGeofence("", np.zeros((1, 3), np.int64), 0, 0, past, frozenset())
+    fence = GriddedGeofence("", footprint, Spacing.from_place(airspace, with_buffer=True), past)
     return Batch(airspace, 0.0, 3600.0, members, [], [fence])
 
 

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain, pairwise, product, zip_longest
 
-from skyslot_resolver.geometry.grid import Grid
-from skyslot_resolver.geometry.operations import CellCount
+from skyslot_resolver.geometry.grid import Grid, snap
+from skyslot_resolver.geometry.limits import CellCount
 from skyslot_resolver.occupancy.flight import make_flight
 from skyslot_resolver.rejection import Rejection
 from skyslot_resolver.routing.planner import NoRoute, RoutePlanner
 from skyslot_resolver.routing.space import Column
+from skyslot_resolver.separation import rule_of
 from skyslot_schemas.limits import MAX_VERTICES
 from skyslot_schemas.operations import Linear, count_vertices
 from skyslot_schemas.requests import Alternative, Plan
@@ -49,7 +50,7 @@ def _levels(
     planner: RoutePlanner, routed: Plan, min_alt_m: float, max_alt_m: float
 ) -> Iterator[Plan]:
     """The shortest route on each level that is far enough above the last not to conflict."""
-    grid, spacing = planner.grid, _spacing(planner.grid)
+    grid, spacing = planner.grid, _spacing(planner, routed)[1]
     for level in range(grid.level(min_alt_m) + spacing, grid.level(max_alt_m) + 1, spacing):
         height_m = min(round((level + 0.5) * grid.cell_m[2], 3), max_alt_m)
         with suppress(NoRoute):
@@ -62,17 +63,19 @@ def _routes(
     """Each the shortest that keeps clear of all before it, except near the two ends."""
     avoid: set[Column] = set()
     with suppress(NoRoute):
-        while corridor := _corridor(planner.grid, routed):
+        while corridor := _corridor(planner.grid, routed, _spacing(planner, routed)[0]):
             avoid |= corridor
             yield (routed := planner.route(routed, min_alt_m, max_alt_m, avoid))
 
 
-def _spacing(grid: Grid) -> int:
-    """How many cells apart two flights must be for their buffers not to meet."""
-    return 3 if grid.airspace.buffer else 1
+def _spacing(planner: RoutePlanner, plan: Plan) -> tuple[int, int]:
+    """How many columns, or how many levels, two of the plan's routes must be apart."""
+    side_m, up_m = rule_of(planner.grid).clearance_m(planner.margins(plan))
+    width_m, depth_m, height_m = planner.grid.cell_m
+    return math.ceil(snap(side_m / min(width_m, depth_m))), math.ceil(snap(up_m / height_m))
 
 
-def _corridor(grid: Grid, plan: Plan) -> set[Column]:
+def _corridor(grid: Grid, plan: Plan, spacing: int) -> set[Column]:
     """The columns that would conflict with a route, less those round its ends.
 
     It is empty for a route that is too short to have a middle.
@@ -85,7 +88,6 @@ def _corridor(grid: Grid, plan: Plan) -> set[Column]:
         steps = max(1, round(max(abs(x1 - x0), abs(y1 - y0))))
         shares = (step / steps for step in range(steps + 1))
         flown |= {(math.floor(x0 + s * (x1 - x0)), math.floor(y0 + s * (y1 - y0))) for s in shares}
-    spacing = _spacing(grid)
 
     def is_between_ends(column: Column) -> bool:
         return min(math.dist(column, corners[0]), math.dist(column, corners[-1])) > 2 * spacing + 1

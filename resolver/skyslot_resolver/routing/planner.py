@@ -4,11 +4,13 @@ import math
 from collections.abc import Collection, Iterable
 
 from skyslot_resolver.geometry.grid import Grid
-from skyslot_resolver.occupancy.flight import make_flight, terms_for
+from skyslot_resolver.geometry.paths import Margins
+from skyslot_resolver.occupancy.flight import make_flight, margins_of, terms_for
 from skyslot_resolver.occupancy.geofences import GeofenceIndex, GriddedGeofence, grid_geofence
 from skyslot_resolver.routing.path import shortest_path
 from skyslot_resolver.routing.space import (
     Box,
+    Closure,
     Column,
     FlightTiming,
     close_columns,
@@ -16,6 +18,8 @@ from skyslot_resolver.routing.space import (
     make_space,
     usable_shape,
 )
+from skyslot_resolver.separation import rule_of
+from skyslot_resolver.separation.rule import Layer
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.limits import MAX_VERTICES
 from skyslot_schemas.operations import Linear, Waypoint
@@ -39,15 +43,22 @@ class RoutePlanner:
     def __init__(self, airspace: Airspace, geofences: Iterable[Geofence] = ()) -> None:
         self.grid = Grid(airspace)
         self._geofences = GeofenceIndex()
+        # By geofence, and then by the buffer that they keep clear of it.
+        self._layers: dict[str, dict[tuple[float, float], list[Layer]]] = {}
         for geofence in geofences:
             self.add(geofence)
 
     def add(self, geofence: Geofence) -> None:
         """Adds a geofence, or replaces the one of its id. Raises Rejection as the engine would."""
         self._geofences.add(grid_geofence(self.grid, geofence))
+        self._layers.pop(geofence.geofence_id, None)
 
     def lift(self, geofence_id: str) -> None:
         self._geofences.discard(geofence_id)
+        self._layers.pop(geofence_id, None)
+
+    def margins(self, plan: Plan) -> Margins:
+        return margins_of(self.grid.airspace, plan, terms_for(self.grid.airspace, plan))
 
     def in_the_way(self, plan: Plan) -> list[str]:
         """The geofences that would delay the plan, by the engine's own test."""
@@ -91,25 +102,25 @@ class RoutePlanner:
         goal = self._column(self.grid.place(path.waypoints[-1], "the destination"))
         box = make_box(self.grid, (start, goal), min_alt_m, max_alt_m)
         takeoff = plan.requested_takeoff.timestamp()
-        terms = terms_for(self.grid.airspace, plan)
-        margins = terms.takeoff_window_s, terms.speed_tolerance
-        timing = FlightTiming(takeoff, path.speed_mps, path.climb_mps, *margins)
-        geofences = [
-            layer
-            for f in self._geofences.all()
-            if not f.exempts((plan.operator_id, plan.plan_id))
-            for layer in f.layers()
+        margins = self.margins(plan)
+        in_time = margins.takeoff_window_s, margins.speed_tolerance
+        timing = FlightTiming(takeoff, path.speed_mps, path.climb_mps, *in_time)
+        closures = [
+            (fence, layer)
+            for fence in self._geofences.all()
+            if not fence.exempts((plan.operator_id, plan.plan_id))
+            for layer in self._closed_layers(fence, margins)
         ]
 
         start_s = box.heights_m[0] / path.climb_mps
         start_s += math.dist(origin, self._centre(start)) / path.speed_mps
-        space = make_space(self.grid, box, geofences, timing)
+        space = make_space(self.grid, box, closures, timing)
         close_columns(space, box, avoid)
         turns = shortest_path(space, box.local(start), box.local(goal), start_s)
         if turns is None:
             arrival_s = start_s + math.dist(origin, self._centre(goal)) / path.speed_mps
             for what, column, at_s in ("origin", start, start_s), ("destination", goal, arrival_s):
-                if name := _blocking_geofence(geofences, timing, column, box.zs[0], at_s):
+                if name := _blocking_geofence(closures, timing, column, box.zs[0], at_s):
                     raise NoRoute(f"no route: the {what} is in geofence {name}")
             near = f" within the {len(box.xs)} × {len(box.ys)} cells searched" * box.cropped
             raise NoRoute(
@@ -117,6 +128,12 @@ class RoutePlanner:
                 f"{min_alt_m:g} and {max_alt_m:g} m at that time"
             )
         return box, turns
+
+    def _closed_layers(self, fence: GriddedGeofence, margins: Margins) -> list[Layer]:
+        known = self._layers.setdefault(fence.geofence_id, {})
+        if margins.buffer_m not in known:
+            known[margins.buffer_m] = rule_of(self.grid).closed_layers(fence.place, margins)
+        return known[margins.buffer_m]
 
     def _check_heights(self, min_alt_m: float, max_alt_m: float) -> None:
         top_m = self.grid.size_m[2]
@@ -165,14 +182,14 @@ class RoutePlanner:
 
 
 def _blocking_geofence(
-    geofences: list[GriddedGeofence], timing: FlightTiming, column: Column, level: int, at_s: float
+    closures: list[Closure], timing: FlightTiming, column: Column, level: int, at_s: float
 ) -> str | None:
     """A geofence that closes the column, from `level` down, at about that time after take-off."""
-    for geofence in geofences:
-        row, west, east = geofence.runs.T
+    for geofence, layer in closures:
+        row, west, east = layer.runs.T
         over = ((row == column[1]) & (west <= column[0]) & (column[0] <= east)).any()
         starts_s, ends_s = timing.forbidden_intervals(geofence).T
         # Eight directions make a path up to 8% longer than the straight line.
-        if over and geofence.floor <= level and ((starts_s <= 1.1 * at_s) & (at_s <= ends_s)).any():
+        if over and layer.floor <= level and ((starts_s <= 1.1 * at_s) & (at_s <= ends_s)).any():
             return geofence.geofence_id
     return None

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from skyslot_resolver.geometry.grid import Grid
 from skyslot_resolver.occupancy.geofences import GriddedGeofence
 from skyslot_resolver.routing.search import BLOCKED, SearchSpace
+from skyslot_resolver.separation.rule import Layer
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.limits import MAX_FLIGHT_S
 
@@ -19,6 +20,8 @@ MAX_CELLS = 40_000_000
 UM = 1_000_000
 
 Column = tuple[int, int]
+# Cells that a route must avoid while a geofence is active.
+Closure = tuple[GriddedGeofence, Layer]
 
 
 @dataclass(frozen=True)
@@ -86,7 +89,7 @@ def make_box(grid: Grid, ends: Sequence[Column], min_alt_m: float, max_alt_m: fl
 
 
 def make_space(
-    grid: Grid, box: Box, geofences: Sequence[GriddedGeofence], timing: FlightTiming
+    grid: Grid, box: Box, closures: Sequence[Closure], timing: FlightTiming
 ) -> SearchSpace:
     """The search space of a box, for one flight among these geofences."""
     width_m, depth_m, _ = grid.cell_m
@@ -96,14 +99,14 @@ def make_space(
     zones = np.zeros((len(box.zs), len(box.xs), len(box.ys)), np.int32)
     zone_intervals = [np.empty((0, 2)), np.empty((0, 2))]
     levels = {0}
-    for geofence in geofences:
+    for geofence, layer in closures:
         intervals = timing.forbidden_intervals(geofence)
-        floor, ceiling = geofence.floor - box.zs.start, geofence.ceiling - box.zs.start
+        floor, ceiling = layer.floor - box.zs.start, layer.ceiling - box.zs.start
         if not len(intervals) or ceiling < 0 or floor >= len(box.zs):
             continue
         # A shortest path changes level only to pass just under or just over a geofence.
         levels.update((floor - 1, ceiling + 1))
-        west, south, touched = _touched(geofence, box)
+        west, south, touched = _touched(layer, box)
         block = zones[max(0, floor) : ceiling + 1, west:, south:]
         block = block[:, : touched.shape[0], : touched.shape[1]]
         if ((intervals[:, 0] <= 0) & (intervals[:, 1] >= lasting_s)).any():
@@ -130,13 +133,13 @@ def close_columns(space: SearchSpace, box: Box, columns: Iterable[Column]) -> No
     space.zones[:, xs, ys] = BLOCKED
 
 
-def _touched(geofence: GriddedGeofence, box: Box) -> tuple[int, int, NDArray[np.bool_]]:
-    """The geofence's columns within the box: their south-west corner, and a mask from there."""
-    x0, x1, y0, y1 = geofence.bounds
+def _touched(layer: Layer, box: Box) -> tuple[int, int, NDArray[np.bool_]]:
+    """The layer's columns within the box: their south-west corner, and a mask from there."""
+    (y0, x0, _), (y1, _, x1) = layer.runs.min(axis=0).tolist(), layer.runs.max(axis=0).tolist()
     x0, y0 = max(x0, box.xs.start), max(y0, box.ys.start)
     x1, y1 = min(x1 + 1, box.xs.stop), min(y1 + 1, box.ys.stop)
     mask = np.zeros((max(0, x1 - x0), max(0, y1 - y0)), np.bool_)
-    for y, west, east in geofence.runs.tolist():
+    for y, west, east in layer.runs.tolist():
         if y0 <= y < y1:
             mask[max(0, west - x0) : max(0, east + 1 - x0), y - y0] = True
     return *box.local((x0, y0)), mask

@@ -108,7 +108,7 @@ def test_a_static_geofence_refuses_all_but_the_exempt_until_it_is_lifted():
     ],
 )
 def test_a_flight_waits_only_while_it_would_use_a_closed_cell(zone, operation, delay_s):
-    driver = Driver()
+    driver = Driver(geofence_buffer=False)
     assert driver.ask(zone).status == "approved"
     assert outcome(driver.ask(plan("a", operation=operation))) == ("approved", delay_s)
 
@@ -121,7 +121,7 @@ def test_a_flight_takes_the_first_gap_between_periods_that_is_long_enough():
 
 
 def test_a_new_geofence_alerts_the_departed_moves_the_rest_and_revokes_what_cannot_wait():
-    driver = Driver()
+    driver = Driver(geofence_buffer=False)
     for request in (plan("flying"), plan("next", 100), plan("strict", 200, max_delay_s=50)):
         driver.ask(request)
     answers = {d.plan_id: d for d in driver.send(geofence(end_s=1000), now_s=10)}

@@ -180,7 +180,7 @@ def test_crossing_flights_at_different_heights_wait_only_without_terrain():
     ],
 )
 def test_a_geofence_closes_each_column_on_its_own_levels(limits, closed):
-    grid = Grid(over(cliff))
+    grid = Grid(over(cliff, geofence_buffer=False))
     fence = grid_geofence(grid, geofence(polygon=STRIP, altitude_ref="AMSL", **limits))
     hovers = {(x, z): plan("a", 0, cells((x, 5, z, 0, 9))) for x in (8, 11) for z in range(15)}
     found = {key for key, each in hovers.items() if fence.conflicts(make_flight(grid, each), 0, 0)}
@@ -201,7 +201,7 @@ def test_a_geofence_under_the_ground_is_refused():
 
 def test_a_route_crosses_a_geofence_where_the_ground_lifts_it_clear():
     wall = geofence(polygon=rectangle(0, 460, 1000, 540), altitude_ref="AMSL", ceiling_m=500)
-    planner = RoutePlanner(over(cliff), [wall])
+    planner = RoutePlanner(over(cliff, geofence_buffer=False), [wall])
     wanted = plan("a", 0, linear((125, 125, 50), (125, 875, 50)))
     assert planner.in_the_way(wanted) == ["zone"]
     waypoints = planner.route(wanted, 30, 60).operation.waypoints

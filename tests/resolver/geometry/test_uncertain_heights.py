@@ -6,7 +6,7 @@ from skyslot.audit.cells.used import used_cells
 from skyslot.audit.ground import Ground
 from skyslot.files.airspaces import with_terrain
 from skyslot_resolver.geometry.grid import Grid
-from skyslot_resolver.geometry.operations import Timing, build_footprint
+from skyslot_resolver.separation import rule_of
 from tests.builders import airspace, at, linear, plan, point, rectangle
 from tests.terrains import cliff, write_geotiff
 
@@ -31,7 +31,7 @@ def at_the_foot(reference, ground_at, **fields):
 def levels(space, operation, x=2):
     """The lowest and highest level that the resolver and the audit find in one column."""
     flight = plan("a", operation=operation)
-    boxes = build_footprint(Grid(space), flight.operation, Timing()).boxes
+    boxes = rule_of(Grid(space)).planned(flight.operation).footprint.boxes
     boxes = boxes[(boxes["x0"] <= x) & (x <= boxes["x1"])]
     used = used_cells(Ground(space), flight, 0, space.speed_tolerance)
     audited = used[used[:, 0] == x, 2]
@@ -78,7 +78,7 @@ def test_a_slanted_climb_holds_the_air_under_the_first_segment(over_cliff, refer
 
     def seconds_at_corner(operation):
         flight = plan("a", operation=operation)
-        boxes = build_footprint(Grid(over_cliff), flight.operation, Timing()).boxes
+        boxes = rule_of(Grid(over_cliff)).planned(flight.operation).footprint.boxes
         boxes = boxes[(boxes["x1"] == 8) & (boxes["y0"] == 5)]
         return boxes["t0"].min(), boxes["t1"].max()
 

@@ -16,7 +16,7 @@ def periods(*spans):
 
 def test_forbidden_intervals_are_those_of_comparing_each_cell_with_each_period():
     """The geofence is a ring: cells 2 to 8 each way but for 4 to 6, on levels 1 to 3."""
-    rng, space, forbidden = random.Random(1), airspace(), 0
+    rng, space, forbidden = random.Random(1), airspace(geofence_buffer=False), 0
     spans = [(500, 501), (700, 900), (1400, 1450)]
     ring = {"polygon": rectangle(110, 110, 440, 440), "holes": [rectangle(190, 190, 360, 360)]}
     zone = geofence(periods=periods(*spans), floor_m=35, ceiling_m=100, **ring)
@@ -90,6 +90,6 @@ def test_a_geofence_holds_where_visits_and_periods_are_too_many_to_pair():
 )
 def test_a_geofence_above_sea_level_closes_every_level_that_it_could_reach(level, status):
     """Over ground from 100 to 130 m, 170 to 200 m is anywhere from 40 to 100 m above it."""
-    driver = Driver(ground_amsl_m=[100, 130])
+    driver = Driver(ground_amsl_m=[100, 130], geofence_buffer=False)
     driver.ask(geofence(floor_m=170, ceiling_m=200, altitude_ref="AMSL"))
     assert driver.ask(plan("a", operation=hover(z=level))).status == status

@@ -4,8 +4,8 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from skyslot_resolver.geometry.footprint import BOX, Footprint
 from skyslot_resolver.occupancy.index import SpaceTimeIndex
+from skyslot_resolver.separation.footprint import BOX, Footprint
 
 BUCKET_S = 10
 

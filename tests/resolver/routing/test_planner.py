@@ -23,6 +23,7 @@ FIELD = Airspace(
     cell_m=(50, 40, 30),
     mode="fcfs",
     time_step_s=1,
+    geofence_buffer=False,
 )
 GRID = Grid(FIELD)
 
@@ -67,8 +68,8 @@ def dijkstra_m(geofences, start, goal, levels):
     closed = {
         (x, y, z)
         for fence in (grid_geofence(GRID, geofence) for geofence in geofences)
-        for y, west, east in fence.runs.tolist()
-        for x, z in product(range(west, east + 1), range(fence.floor, fence.ceiling + 1))
+        for west, east, y, _, floor, ceiling, *_ in fence.place.boxes.tolist()
+        for x, z in product(range(west, east + 1), range(floor, ceiling + 1))
     }
     if any((*end, z) in closed for end in (start, goal) for z in range(levels[0] + 1)):
         return None

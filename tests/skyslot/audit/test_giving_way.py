@@ -93,7 +93,7 @@ def test_a_provisional_flight_is_moved_and_never_merely_alerted():
 def test_a_take_off_that_was_just_moved_is_held_again():
     zone = geofence(start_s=0, end_s=500, submitted_at=at(-1))
     left = told("departed", 1, approved_takeoff=at(0), at=at(0))
-    run = Run(plan("a"), zone, left, plan("b", 5, hover(x=6)))
+    run = Run(plan("a"), zone, left, plan("b", 5, hover(x=6)), geofence_buffer=False)
     assert "conflict" in run.faults(shifted(run.find("b", "approved"), -1))
     assert "enters geofence" in run.faults(without=[run.find("a", "alert")])
     assert "not its own" in run.faults(shifted(run.find("a", "approved"), -7))

@@ -4,7 +4,7 @@ import json
 
 from skyslot.formats import Options, convert
 from skyslot_resolver.geometry.grid import Grid
-from skyslot_resolver.geometry.operations import Timing, build_footprint
+from skyslot_resolver.separation import rule_of
 from tests.builders import T0, airspace, point
 
 HOME = (2000, 2000)
@@ -93,7 +93,11 @@ class Held:
 
     def __init__(self, plan, space=FINE):
         self.cell_m = space.cell_m
-        self.boxes = build_footprint(Grid(space), plan.operation, Timing()).boxes
+        operation = plan.operation
+        if space.ground_range_m is None and "HOME" in operation.model_dump_json():
+            home_m = operation.home_amsl_m or 0  # The ground is level, as high as home.
+            space = space.with_settings(ground_amsl_m=[home_m, home_m])
+        self.boxes = rule_of(Grid(space)).planned(operation).footprint.boxes
         self.end_s = int(self.boxes["t1"].max())
 
     def has(self, x_m, y_m, z_m, time_s=None, within_m=0.3):

@@ -122,7 +122,7 @@ def test_a_zone_up_to_99999_m_and_mostly_outside_is_clipped(one, reference):
     assert blocked_columns(fence) == blocked_columns(small) == touched_columns(snug)
     top = plan("top", 0, hover(x=15, z=4))
     assert skyslot.resolve([fence, top], SPACE).final("top").reason.code == "geofence"
-    sizes = [grid_geofence(Grid(SPACE), each).runs.nbytes for each in (fence, small)]
+    sizes = [grid_geofence(Grid(SPACE), each).place.size for each in (fence, small)]
     assert sizes[0] == sizes[1]
 
 

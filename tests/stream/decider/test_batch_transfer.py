@@ -47,7 +47,7 @@ def contents(batch):
             for one in batch.members
         ],
         reservations=[*map(slot, batch.reservations)],
-        geofences=[(one.geofence_id, one.runs.tolist()) for one in batch.geofences],
+        geofences=[(one.geofence_id, one.place.boxes.tolist()) for one in batch.geofences],
     )
 
 

@@ -12,12 +12,12 @@ from itertools import count, pairwise
 
 import numpy as np
 
-from skyslot_resolver.geometry.footprint import FootprintStore
 from skyslot_resolver.occupancy.flight import Flight, PlanKey
 from skyslot_resolver.optimiser.clock import thread_count
 from skyslot_resolver.optimiser.model import pairs
 from skyslot_resolver.optimiser.model.pairs import HORIZON, Rules
 from skyslot_resolver.optimiser.model.problem import Ints, Rows
+from skyslot_resolver.separation.conflicts import FootprintStore
 from skyslot_schemas.settings import Airspace
 
 # One task adds vertices of about this many boxes, so that the clock is read often.

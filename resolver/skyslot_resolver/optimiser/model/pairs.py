@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from skyslot_resolver.geometry.footprint import MAX_CHUNKS, Boxes, Footprint, Items, conflict_kernel
 from skyslot_resolver.jit import jit, unchecked_jit
 from skyslot_resolver.optimiser.model.problem import Flags, Ints, Rows
+from skyslot_resolver.separation.conflicts import Items, Spacing, conflict_kernel
+from skyslot_resolver.separation.footprint import MAX_CHUNKS, Boxes, Footprint
 from skyslot_schemas.settings import Airspace
 
 # Columns of a vertex: its bounding box and base with no delay, its horizon, plan and previous leg.
@@ -22,13 +23,12 @@ CHUNK_SHAPE = 8, MAX_CHUNKS
 class Rules(NamedTuple):
     """The settings that conflict intervals depend on."""
 
-    buffer: int
-    separation_s: int
+    spacing: Spacing
     step_s: int
 
     @classmethod
     def of(cls, airspace: Airspace) -> "Rules":
-        return cls(airspace.buffer, airspace.separation_s, airspace.time_step_s)
+        return cls(Spacing.between_flights(airspace), airspace.time_step_s)
 
 
 class Update(NamedTuple):
@@ -65,11 +65,11 @@ def _candidates(update: Update, turn: int, rules: Rules, found: Ints) -> int:
 
     Each row of `found` is a handle, and the least difference of delays that is not known yet.
     """
-    table, one, cells, count = update.columns, update.handles[turn], 2 if rules.buffer else 0, 0
-    west, east = table[WEST, one] - cells, table[EAST, one] + cells
-    south, north = table[SOUTH, one] - cells, table[NORTH, one] + cells
-    start_s = table[START_S, one] - rules.separation_s
-    end_s = table[END_S, one] + update.horizons[1, one] * rules.step_s + rules.separation_s
+    table, one, reach, count = update.columns, update.handles[turn], rules.spacing.reach, 0
+    west, east = table[WEST, one] - reach, table[EAST, one] + reach
+    south, north = table[SOUTH, one] - reach, table[NORTH, one] + reach
+    start_s = table[START_S, one] - rules.spacing.separation_s
+    end_s = table[END_S, one] + update.horizons[1, one] * rules.step_s + rules.spacing.separation_s
     known, is_fixed = update.horizons[0, one], table[FIXED, one]
     for index in range(len(update.movable) if is_fixed else len(update.turns)):
         other = update.movable[index] if is_fixed else index
@@ -105,13 +105,13 @@ def _can_meet(chunks: Chunks, a: int, b: int, rules: Rules, least_s: int, most_s
 
     Most candidates do not, and this test costs a fraction of the exact one.
     """
-    cells = 2 if rules.buffer else 0
+    reach = rules.spacing.reach
     for own in range(MAX_CHUNKS):
-        west, east = np.int32(chunks[a, 0, own] - cells), np.int32(chunks[a, 1, own] + cells)
-        south, north = np.int32(chunks[a, 2, own] - cells), np.int32(chunks[a, 3, own] + cells)
-        low, high = np.int32(chunks[a, 4, own] - cells), np.int32(chunks[a, 5, own] + cells)
-        start_s = np.int32(chunks[a, 6, own] + least_s - rules.separation_s)
-        end_s = np.int32(chunks[a, 7, own] + most_s + rules.separation_s)
+        west, east = np.int32(chunks[a, 0, own] - reach), np.int32(chunks[a, 1, own] + reach)
+        south, north = np.int32(chunks[a, 2, own] - reach), np.int32(chunks[a, 3, own] + reach)
+        low, high = np.int32(chunks[a, 4, own] - reach), np.int32(chunks[a, 5, own] + reach)
+        start_s = np.int32(chunks[a, 6, own] + least_s - rules.spacing.separation_s)
+        end_s = np.int32(chunks[a, 7, own] + most_s + rules.spacing.separation_s)
         meetings = np.int32(0)
         for at in range(chunks.shape[2]):
             meetings |= np.int32(
@@ -137,12 +137,12 @@ def compare(
 
     A plan never conflicts with itself, nor with the leg before or after it.
     """
-    table, (buffer, separation_s, step_s) = update.columns, rules
+    table, (spacing, step_s) = update.columns, rules
     rows, count = np.empty((64, 4), np.int32), 0
     near = np.empty((len(update.turns), 2), np.int64)
     for turn in range(start, end):
         one = update.handles[turn]
-        nodes, size, _ = footprints[one]
+        own = footprints[one][0]
         plan, previous = table[PLAN, one], table[PREVIOUS_LEG, one]
         for index in range(_candidates(update, turn, rules, near)):
             other = near[index, 0]
@@ -153,10 +153,7 @@ def compare(
             most_s = lead_s + update.horizons[1, one] * step_s
             if not _can_meet(update.chunks, one, other, rules, least_s, most_s):
                 continue
-            other_nodes, other_size, _ = footprints[other]
-            found = conflict_kernel(
-                nodes, size, other_nodes, other_size, buffer, separation_s, least_s, most_s
-            )
+            found = conflict_kernel(own, footprints[other][0], spacing, least_s, most_s)
             for at in range(len(found)):
                 first, last = (
                     -((lead_s - found[at, 0]) // step_s),

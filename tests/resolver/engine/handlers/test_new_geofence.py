@@ -50,7 +50,7 @@ def test_it_alerts_a_flight_that_has_yet_to_reach_it():
 
 
 def test_a_delayed_flight_moves_by_one_step_if_that_is_enough():
-    driver = Driver()
+    driver = Driver(geofence_buffer=False)
     driver.ask(plan("ahead", operation=hover(x=6)))
     assert driver.ask(plan("a")).delay_s == 100
     assert caught(driver.send(geofence(end_s=101))) == {"a": at(110)}

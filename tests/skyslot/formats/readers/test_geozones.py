@@ -34,7 +34,7 @@ def test_a_long_edge_follows_its_parallel(one):
     corners = [[15.35, south], [16.65, south], [16.65, 49], [15.35, 49]]
     fence = one(ed269({"type": "Polygon", "coordinates": [corners]}))
     plans = [plan(str(y), 0, hover(x=5, y=y)) for y in (1, 2)]
-    decisions = skyslot.resolve([fence, *plans], airspace()).decisions
+    decisions = skyslot.resolve([fence, *plans], airspace(geofence_buffer=False)).decisions
     assert [each.status for each in decisions[1:]] == ["approved", "rejected"]
 
 

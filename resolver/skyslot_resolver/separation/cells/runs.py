@@ -3,9 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from skyslot_resolver.geometry.footprint import Boxes
-from skyslot_resolver.geometry.intervals import merged
+from skyslot_resolver.geometry.grid import Grid
+from skyslot_resolver.geometry.heights import Levels
+from skyslot_resolver.geometry.intervals import merged, places_in_groups
 from skyslot_resolver.geometry.raster import Runs
+from skyslot_resolver.separation.footprint import BOX, Boxes
+from skyslot_resolver.separation.rule import Layer
 
 Ints = NDArray[np.int64]
 
@@ -40,7 +43,32 @@ def cut(boxes: Boxes, runs: Runs, *, inside: bool) -> tuple[Boxes, Ints]:
     return parts, whose
 
 
-def places_in_groups(counts: Ints) -> Ints:
-    """0, 1, 2 and so on through each group in turn, for groups of these sizes."""
-    places: Ints = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-    return places
+def boxes_of_runs(runs: Runs, levels: Levels, seconds: tuple[int, int]) -> Boxes:
+    """Runs of cells, all used for the same seconds."""
+    boxes = np.zeros(len(runs), BOX)
+    boxes["y0"] = boxes["y1"] = runs[:, 0]
+    boxes["x0"], boxes["x1"] = runs[:, 1], runs[:, 2]
+    boxes["z0"], boxes["z1"] = levels
+    boxes["t0"], boxes["t1"] = seconds
+    return boxes
+
+
+def runs_of(boxes: Boxes) -> Runs:
+    return np.column_stack([boxes["y0"], boxes["x0"], boxes["x1"]]).astype(np.int64)
+
+
+def layers_of(boxes: Boxes) -> list[Layer]:
+    """The boxes' columns, grouped by their floor and ceiling."""
+    runs, levels = runs_of(boxes), boxes["z0"].astype(np.int64) * _PITCH + boxes["z1"]
+    return [
+        Layer(unite(*runs[levels == each].T), *divmod(each, _PITCH))
+        for each in np.unique(levels).tolist()
+    ]
+
+
+def widened(grid: Grid, runs: Runs, *, diagonals: bool) -> Runs:
+    """The runs with each column's four neighbours, or all eight."""
+    more = int(diagonals)
+    moves = np.array([(0, -1, 1), (-1, -more, more), (1, -more, more)])
+    last = np.array([grid.shape[1], grid.shape[0], grid.shape[0]]) - 1
+    return unite(*np.clip(runs[:, None] + moves, 0, last).reshape(-1, 3).T)

@@ -1,30 +1,32 @@
-"""The cells that a path of straight legs passes through, with the times of entry and exit."""
+"""The cells that a path of straight segments passes through, with the times of entry and exit."""
 
 import math
 
 import numpy as np
 from numpy.typing import NDArray
 
-from skyslot_resolver.geometry.footprint import BOX, Boxes
+from skyslot_resolver.geometry.terrain import step_m
 from skyslot_resolver.jit import inner_jit, jit
-
-# Times are rounded outwards to whole seconds, but not for noise below this.
-NOISE_S = 1e-7
+from skyslot_resolver.separation.footprint import BOX, NOISE_S, Boxes
 
 
 @jit
 def count_cells(corners: NDArray[np.float64], step: int) -> tuple[int, int]:
     """At most how many boxes `trace` makes, and about how many cells they have."""
     boxes, cells = 0, 0
-    for leg in range(0, len(corners) - 1, step):
+    for segment in range(0, len(corners) - 1, step):
         crossings = 0
         for axis in range(4):
-            crossed = abs(math.floor(corners[leg + 1, axis]) - math.floor(corners[leg, axis]))
+            crossed = abs(
+                math.floor(corners[segment + 1, axis]) - math.floor(corners[segment, axis])
+            )
             crossings += crossed
-            cells += crossed * (1 + int(corners[leg, 3] - corners[leg, 2])) if axis < 3 else 0
+            cells += (
+                crossed * (1 + int(corners[segment, 3] - corners[segment, 2])) if axis < 3 else 0
+            )
         boxes += crossings + 1
-        if step == 2:  # Each such leg is in a column of its own.
-            cells += 1 + int(corners[leg, 3] - corners[leg, 2])
+        if step == 2:  # Each such segment is in a column of its own.
+            cells += 1 + int(corners[segment, 3] - corners[segment, 2])
     return boxes, cells
 
 
@@ -33,15 +35,15 @@ def trace(corners: NDArray[np.float64], step: int, room: int, nx: int, ny: int, 
     """The boxes of cells and seconds along a path, by voxel traversal.
 
     A corner is x, y, lowest z and highest z, in cells, then its earliest and latest second. `room`
-    is the most boxes that there can be, from `count_cells`. With a `step` of 1 each leg starts
-    where the last ended, and with 2 each has two corners of its own.
+    is the most boxes that there can be, from `count_cells`. With a `step` of 1 each segment
+    starts where the last ended, and with 2 each has two corners of its own.
     """
     boxes = np.zeros(room, BOX)
     count = 0
     cell = np.empty(4, np.int64)
     crossing = np.empty(4, np.float64)
-    for leg in range(0, len(corners) - 1, step):
-        start, end = corners[leg], corners[leg + 1]
+    for segment in range(0, len(corners) - 1, step):
+        start, end = corners[segment], corners[segment + 1]
         for axis in range(4):
             cell[axis] = math.floor(start[axis])
             crossing[axis] = _next_crossing(cell[axis], start[axis], end[axis])
@@ -76,27 +78,33 @@ def drape(
     corners: NDArray[np.float64],
     lowest_m: NDArray[np.float32],
     highest_m: NDArray[np.float32],
+    error_m: float,
+    is_above_sea: bool,
     level_m: float,
     columns: int,
 ) -> NDArray[np.float64]:
-    """A path at heights above sea level, as a leg in each column at heights above its ground.
+    """A path over terrain, as a segment in each column at heights above its ground.
 
     The corners are as for `trace`, but with z in metres. The result is for `trace` with a step of
-    2. `columns` is from `count_columns`.
+    2. `columns` is from `count_crossed_columns`.
     """
     draped = np.empty((2 * columns, 6))
     ny, nx = lowest_m.shape
     count = 0
-    for leg in range(len(corners) - 1):
-        start, end = corners[leg], corners[leg + 1]
+    for segment in range(len(corners) - 1):
+        start, end = corners[segment], corners[segment + 1]
         x, y, entered = math.floor(start[0]), math.floor(start[1]), 0.0
         while True:
             east, north = _next_crossing(x, start[0], end[0]), _next_crossing(y, start[1], end[1])
             nearest = min(east, north)
             column = max(0, min(ny - 1, y)), max(0, min(nx - 1, x))
+            under_floor_m, under_ceiling_m = float(highest_m[column]), float(lowest_m[column])
+            if not is_above_sea:
+                under_floor_m = step_m(lowest_m[column], highest_m[column], error_m)
+                under_ceiling_m = -under_floor_m
             for along in entered, min(nearest, 1.0):
-                low_m = start[2] + along * (end[2] - start[2]) - highest_m[column]
-                high_m = start[3] + along * (end[3] - start[3]) - lowest_m[column]
+                low_m = start[2] + along * (end[2] - start[2]) - under_floor_m
+                high_m = start[3] + along * (end[3] - start[3]) - under_ceiling_m
                 draped[count, 1], draped[count, 0] = column
                 draped[count, 2] = np.rint(low_m / level_m * 1e9) / 1e9
                 draped[count, 3] = np.rint(high_m / level_m * 1e9) / 1e9
@@ -116,12 +124,14 @@ def drape(
 
 
 @jit
-def count_columns(corners: NDArray[np.float64]) -> int:
-    """At most how many legs `drape` makes."""
+def count_crossed_columns(corners: NDArray[np.float64]) -> int:
+    """At most how many segments `drape` makes."""
     count = len(corners) - 1
-    for leg in range(len(corners) - 1):
+    for segment in range(len(corners) - 1):
         for axis in range(2):
-            count += abs(math.floor(corners[leg + 1, axis]) - math.floor(corners[leg, axis]))
+            count += abs(
+                math.floor(corners[segment + 1, axis]) - math.floor(corners[segment, axis])
+            )
     return count
 
 
@@ -138,7 +148,7 @@ def extreme_corners(corners: NDArray[np.float64]) -> tuple[int, int, float]:
 
 @inner_jit
 def _next_crossing(cell: int, start: float, end: float) -> float:
-    """The fraction of the leg at which it leaves `cell` on this axis; 2 if it never does."""
+    """The fraction of the segment at which it leaves `cell` on this axis; 2 if it never does."""
     if cell == math.floor(end):
         return 2.0
     face = cell + 1 if end > start else cell

@@ -8,10 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pyproj import Proj
 
-from skyslot_resolver.geometry.footprint import BOX, Footprint, FootprintStore
 from skyslot_resolver.geometry.grid import Grid
 from skyslot_resolver.occupancy.flight import make_flight
 from skyslot_resolver.rejection import Rejection
+from skyslot_resolver.separation.conflicts import FootprintStore, Spacing
+from skyslot_resolver.separation.footprint import BOX, Footprint
 from tests.builders import ORIGIN, airspace, cells, linear, plan, point, rectangle, ring
 from tests.strategies import airspaces, outlines, paths, volume
 
@@ -233,7 +234,13 @@ def test_the_tree_finds_what_comparing_every_two_boxes_finds(seed, buffer, separ
     )
     store = FootprintStore()
     store.put(0, b, 7000)
-    rows = store.conflicts(a, [0], buffer, separation_s, 6500, 7600)
+    rows = store.conflicts(
+        a,
+        [0],
+        Spacing.between_flights(airspace(buffer=buffer, separation_s=separation_s)),
+        6500,
+        7600,
+    )
     found = [(first - 7000, last - 7000) for _, first, last in rows]
     assert [s for lo, hi in found for s in range(lo, hi + 1)] == shift[too_close.any(1), 0].tolist()
     assert all(after[0] > before[1] + 1 for before, after in pairwise(found))

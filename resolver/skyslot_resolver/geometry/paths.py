@@ -1,0 +1,89 @@
+"""A path as corners in the airspace's metres, each with its range of heights and of times."""
+
+import math
+from dataclasses import dataclass
+
+from skyslot_resolver.geometry.grid import EDGE_M
+from skyslot_resolver.geometry.heights import Altimeter
+from skyslot_resolver.geometry.limits import check_duration
+from skyslot_schemas.operations import Linear
+
+# East, north, the least and the greatest height above ground, the lowest and the highest ground
+# (both 0 for heights that are stated above it), and the earliest and the latest second.
+Corner = tuple[float, float, float, float, float, float, float, float]
+
+
+@dataclass(frozen=True, slots=True)
+class Margins:
+    """How far a flight may stray. It takes off `fraction_s` after a whole second.
+
+    A flight that starts `in_air` is at its first waypoint from the start.
+    """
+
+    fraction_s: float = 0
+    takeoff_window_s: float = 0
+    speed_tolerance: float = 0
+    buffer_m: tuple[float, float] = (0.0, 0.0)
+    in_air: bool = False
+
+
+NO_MARGINS = Margins()
+
+
+def lay_out(altimeter: Altimeter, path: Linear, margins: Margins) -> list[Corner]:
+    """The corners from take-off to landing. Raises Rejection for a waypoint that is outside."""
+    grid, reference = altimeter.grid, path.altitude_ref
+    faster, slower = 1 + margins.speed_tolerance, 1 - margins.speed_tolerance
+    behind_s = margins.takeoff_window_s + path.lag_s
+    corners: list[Corner] = []
+    # Seconds spent moving differ by the height of the first climb, where the ground is uncertain.
+    least_s = most_s = held_s = 0.0
+
+    def reach(low_m: float, high_m: float) -> None:
+        early_s = margins.fraction_s + held_s + least_s / faster
+        late_s = margins.fraction_s + held_s + most_s / slower + behind_s
+        corners.append((x_m, y_m, low_m, high_m, lowest_m, highest_m, early_s, late_s))
+
+    speed_mps = path.speed_mps
+    last = (0.0, 0.0, 0.0)
+    for index, waypoint in enumerate(path.waypoints):
+        what = f"waypoints[{index}]"
+        x_m, y_m = grid.place(waypoint, what)
+        if reference == "AGL":
+            low_m, high_m, lowest_m, highest_m = waypoint.alt_m, waypoint.alt_m, 0.0, 0.0
+        else:
+            if index == 0 and grid.ground is not None and not margins.in_air:
+                altimeter.start_m = grid.ground.at(x_m, y_m)
+            low_m, high_m, lowest_m, highest_m = altimeter.at(x_m, y_m, waypoint.alt_m, reference)
+        altimeter.check(low_m, high_m, what, waypoint.alt_m, reference)
+        if index:
+            level_s = math.hypot(x_m - last[0], y_m - last[1]) / speed_mps
+            segment_s = max(level_s, abs(waypoint.alt_m - last[2]) / path.climb_mps)
+            least_s += level_s if index == 1 and path.slanted_climb else segment_s
+            most_s += segment_s
+        elif not margins.in_air:
+            reach(0, 0)
+            if path.slanted_climb:
+                low_m = min(0, low_m)
+            least_s, most_s = max(0, low_m) / path.climb_mps, max(0, high_m) / path.climb_mps
+        reach(low_m, high_m)
+        if waypoint.hold_s:
+            held_s += waypoint.hold_s
+            reach(low_m, high_m)
+        speed_mps = waypoint.speed_mps or speed_mps
+        last = x_m, y_m, waypoint.alt_m
+    least_s += max(0, low_m) / path.climb_mps
+    most_s += max(0, high_m) / path.climb_mps
+    reach(0, 0)
+    check_duration(held_s + most_s, held_s + most_s / slower)
+    return corners
+
+
+def check_between_waypoints(
+    altimeter: Altimeter, x_m: float, y_m: float, low_m: float, high_m: float
+) -> None:
+    """Raises Rejection where the ground rises through a path, or falls too far away from it."""
+    grid = altimeter.grid
+    if high_m < -EDGE_M or low_m > grid.size_m[2] + EDGE_M:
+        lat, lng = grid.unproject(x_m, y_m)
+        raise altimeter.refusal(low_m, high_m, f"the path near lat {lat:.5f}, lng {lng:.5f}")

@@ -1,0 +1,207 @@
+"""The rule of metres as a `SeparationRule`."""
+
+import math
+
+import numpy as np
+import shapely
+
+from skyslot_resolver.geometry.grid import Grid
+from skyslot_resolver.geometry.heights import GROUND
+from skyslot_resolver.geometry.limits import CellCount
+from skyslot_resolver.geometry.paths import NO_MARGINS, Margins
+from skyslot_resolver.geometry.prisms import (
+    above_or_below,
+    check_geofence_order,
+    check_within,
+    columns_within,
+    geofence_limits,
+    not_in_airspace,
+    planned_limits,
+    planned_prisms,
+)
+from skyslot_resolver.geometry.raster import NO_RUNS, count_columns, rasterise
+from skyslot_resolver.geometry.renumbering import cell_corners, cell_ranges, cell_times
+from skyslot_resolver.geometry.terrain import Limit
+from skyslot_resolver.jit import inner_jit, jit
+from skyslot_resolver.separation.footprint import BOX, NOISE_S, Boxes, Footprint
+from skyslot_resolver.separation.metres import export
+from skyslot_resolver.separation.metres.areas import Block, block_pieces, shape_of
+from skyslot_resolver.separation.metres.contingency import reported_blocks
+from skyslot_resolver.separation.metres.heights import WorldAltimeter, level_ground_m
+from skyslot_resolver.separation.metres.paths import (
+    check_over_terrain,
+    follow_terrain,
+    path_segments,
+)
+from skyslot_resolver.separation.metres.sites import MetreSites
+from skyslot_resolver.separation.pieces import NO_PIECES, NOISE_M, SKY_M, Pieces
+from skyslot_resolver.separation.rule import (
+    Layer,
+    PlannedFootprint,
+    Prism,
+    ReportedArea,
+    SeparationRule,
+)
+from skyslot_schemas.operations import Area, Cells, Linear, Operation, Volumes
+from skyslot_schemas.requests import Geofence
+from skyslot_schemas.settings import Site
+from skyslot_schemas.stored_plan import Contingency
+
+# Bounding boxes lie on a lattice of 16-bit steps, which only sorts out what is far apart.
+_STEPS_ACROSS = 30_000
+_STEP_UP_M = 0.25
+
+
+class MetreRule(SeparationRule):
+    """A footprint's leaves are pieces, which carry the flight's own buffer."""
+
+    def __init__(self, grid: Grid) -> None:
+        super().__init__(grid)
+        self._step_m = max(grid.size_m[:2]) / _STEPS_ACROSS
+        numbered: dict[str, list[tuple[int, Site]]] = {}
+        for number, site in enumerate(grid.airspace.sites, 1):
+            numbered.setdefault(site.operator_id, []).append((number, site))
+        self._sites: dict[str | None, MetreSites] = {
+            operator_id: MetreSites(grid, own) for operator_id, own in numbered.items()
+        }
+
+    def planned(
+        self,
+        operation: Operation,
+        margins: Margins = NO_MARGINS,
+        operator_id: str | None = None,
+        count: CellCount | None = None,
+    ) -> PlannedFootprint:
+        grid, sites, count = self.grid, self._sites.get(operator_id), count or CellCount()
+        altimeter = WorldAltimeter(grid, getattr(operation, "home_amsl_m", None))
+        if isinstance(operation, Linear):
+            pieces = path_segments(altimeter, operation, margins, level_ground_m(grid))
+            if sites is not None:
+                pieces = sites.mark_segments(pieces)
+            if grid.ground is not None and operation.altitude_ref == "AGL":
+                pieces = follow_terrain(grid, pieces, count)
+            elif grid.ground is not None:
+                check_over_terrain(altimeter, pieces, count)
+        else:
+            if isinstance(operation, Cells):
+                blocks = _cell_blocks(grid, operation, margins)
+            else:
+                blocks = _prism_blocks(altimeter, operation, margins, count)
+            pieces = block_pieces(
+                grid, sites.mark_blocks(blocks) if sites else blocks, margins.buffer_m
+            )
+        entered: tuple[str, ...] = ()
+        if sites is not None:
+            pieces, entered = sites.with_takeoff(pieces, margins)
+        return PlannedFootprint(self._footprint(pieces), altimeter.highest_m, entered)
+
+    def geofence(self, geofence: Geofence) -> Footprint:
+        """One just outside the airspace counts too, if a flight's buffer could reach it."""
+        grid, altimeter = self.grid, WorldAltimeter(self.grid)
+        side_m, up_m = self._widest_buffer_m() if grid.airspace.geofence_buffer else (0, 0)
+        floor, ceiling = geofence_limits(altimeter, geofence, grid.highest_flight_m + up_m)
+        shape, radius_m = shape_of(grid, geofence)
+        if shape.distance(shapely.box(0, 0, *grid.size_m[:2])) > radius_m + side_m:
+            raise not_in_airspace(grid, geofence)
+        runs = rasterise(grid, geofence) if grid.ground else NO_RUNS
+        if len(runs) or grid.ground is None:
+            check_geofence_order(altimeter, geofence, (floor, ceiling), runs)
+            lowest_m, highest_m = r.range_m if (r := altimeter.relief(runs)) else (-SKY_M, SKY_M)
+            if (ceiling.is_above_sea and ceiling.high_m < lowest_m) or (
+                floor.is_above_sea and floor.low_m > highest_m + grid.highest_flight_m + up_m
+            ):
+                raise above_or_below(grid)
+        floor = Limit(-SKY_M, -SKY_M) if floor == GROUND else floor
+        ceiling = Limit(SKY_M, SKY_M) if geofence.ceiling_m is None else ceiling
+        block = Block(shape, radius_m, floor, ceiling, (0, 1))
+        return self._footprint(block_pieces(grid, [block], (0, 0)))
+
+    def contingency(
+        self, contingency: Contingency, route: Footprint | None, base_s: int
+    ) -> ReportedArea:
+        flown = NO_PIECES if route is None else route.pieces[route.pieces["site"] >= 0]
+        blocks, is_clipped, passes_reach = reported_blocks(self.grid, contingency, flown, base_s)
+        buffer_m = (flown[0]["side_m"], flown[0]["up_m"]) if len(flown) else (0, 0)
+        pieces = block_pieces(self.grid, blocks, buffer_m)
+        return ReportedArea(
+            self._footprint(pieces) if len(pieces) else None, is_clipped, passes_reach
+        )
+
+    def ground_area_time(self, footprint: Footprint) -> float:
+        """It counts the buffer too, since a plan can raise that."""
+        return export.ground_area_time(footprint.pieces)
+
+    def prisms(self, footprint: Footprint, base_s: int, longest_s: float = 30) -> list[Prism]:
+        return export.prisms_of(self.grid, footprint.pieces, base_s, longest_s)
+
+    def closed_layers(self, geofence: Footprint, margins: Margins) -> list[Layer]:
+        buffer_m = margins.buffer_m if self.grid.airspace.geofence_buffer else (0, 2 * NOISE_M)
+        return export.closed_layers(self.grid, geofence.pieces, buffer_m)
+
+    def clearance_m(self, margins: Margins) -> tuple[float, float]:
+        # A route is known only to the nearest cell sideways.
+        side_m, up_m = margins.buffer_m
+        return 2 * side_m + math.hypot(*self.grid.cell_m[:2]), max(2 * up_m, NOISE_M)
+
+    def _footprint(self, pieces: Pieces) -> Footprint:
+        return Footprint.of(_bounding_boxes(pieces, self._step_m), pieces)
+
+    def _widest_buffer_m(self) -> tuple[float, float]:
+        airspace = self.grid.airspace
+        stated = [airspace.buffer_m, *(each.buffer_m for each in airspace.operators.values())]
+        buffers = [each for each in stated if each is not None]
+        return max(each[0] for each in buffers), max(each[1] for each in buffers)
+
+
+def _prism_blocks(
+    altimeter: WorldAltimeter, operation: Area | Volumes, margins: Margins, count: CellCount
+) -> list[Block]:
+    grid, blocks = altimeter.grid, []
+    for prism in planned_prisms(altimeter, operation):
+        if grid.ground is None:
+            check_within(grid, prism.outline)
+        runs = columns_within(grid, prism.outline, count.edge_rows) if grid.ground else NO_RUNS
+        count.add(count_columns(runs))
+        first_s, last_s = (margins.fraction_s + each for each in prism.span_s)
+        limits = planned_limits(altimeter, prism, runs)
+        span_s = first_s, last_s + margins.takeoff_window_s
+        blocks.append(Block(*shape_of(grid, prism.outline), *limits, span_s))
+    return blocks
+
+
+def _cell_blocks(grid: Grid, cells: Cells, margins: Margins) -> list[Block]:
+    rows, theirs = np.array(cells.cells, np.float64), cells.grid or grid.airspace.cell_grid
+    cell_ranges(grid, cells, rows)  # It refuses cells outside the airspace.
+    squares = np.array(shapely.polygons(cell_corners(grid, theirs, rows)))
+    floors_m, height_m = (rows[:, 2] * theirs.cell_m[2]).tolist(), theirs.cell_m[2]
+    spans_s = np.column_stack(cell_times(rows, margins)).tolist()
+    return [
+        Block(square, 0, Limit(m, m), Limit(m + height_m, m + height_m), (first_s, last_s))
+        for square, m, (first_s, last_s) in zip(squares, floors_m, spans_s, strict=True)
+    ]
+
+
+@jit
+def _bounding_boxes(pieces: Pieces, step_m: float) -> Boxes:
+    """Boxes that overlap wherever two pieces may conflict."""
+    boxes = np.empty(len(pieces), BOX)
+    for index in range(len(pieces)):
+        piece, box = pieces[index], boxes[index]
+        x_m, y_m = piece["x_m"][: piece["corners"]], piece["y_m"][: piece["corners"]]
+        side_m = piece["radius_m"] + max(piece["side_m"] - 0.4 * NOISE_M, NOISE_M / 10)
+        up_m = max(piece["up_m"] - 0.4 * NOISE_M, NOISE_M / 10)
+        box["x0"], box["x1"] = _step(min(x_m) - side_m, step_m), _step(max(x_m) + side_m, step_m)
+        box["y0"], box["y1"] = _step(min(y_m) - side_m, step_m), _step(max(y_m) + side_m, step_m)
+        below_m = up_m + piece["doubt_m"] * piece["is_absolute"][0]
+        above_m = up_m + piece["doubt_m"] * piece["is_absolute"][1]
+        box["z0"] = _step(min(piece["floor_m"]) - below_m, _STEP_UP_M)
+        box["z1"] = _step(max(piece["ceiling_m"]) + above_m, _STEP_UP_M)
+        box["t0"] = math.floor(piece["early_s"][0] + NOISE_S)
+        box["t1"] = math.ceil(piece["late_s"][1] - NOISE_S)
+        box["site"] = piece["site"]
+    return boxes
+
+
+@inner_jit
+def _step(value_m: float, step_m: float) -> int:
+    return math.floor(min(max(value_m / step_m, -32_000), 32_000))
