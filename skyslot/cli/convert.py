@@ -20,11 +20,11 @@ def run(
     *,
     conversion: "Options",
 ) -> None:
-    """Print a mission or zone file as requests, one a line.
+    """Print a mission, a flight log or a zone file as requests, one a line.
 
-    Reads QGroundControl plans, QGC WPL 110, DJI WPML, Litchi CSV, ASTM F3548-21 intents and
-    constraints, OpenUTM declarations, GeoJSON, KML, KMZ, a CSV of flights, ED-269 and ED-318
-    zones, and FAA facility maps. What it assumes goes to standard error.
+    Reads QGroundControl plans, QGC WPL 110, DJI WPML, Litchi CSV, MAVLink telemetry logs, ASTM
+    F3548-21 intents and constraints, OpenUTM declarations, GeoJSON, KML, KMZ, a CSV of flights,
+    ED-269 and ED-318 zones, and FAA facility maps. What it assumes goes to standard error.
     """
     from skyslot.formats import convert
 

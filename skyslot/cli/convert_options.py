@@ -12,76 +12,96 @@ from skyslot.cli.terminal import remark, so_many
 if TYPE_CHECKING:
     from skyslot.formats import Conversion, Options
 
-# Name, type, placeholder, help.
-_OPTIONS: list[tuple[str, Any, str | None, str]] = [
-    (
-        "takeoff",
-        str,
-        "TIME",
-        'When to leave: now, +15min, 14:30, "tomorrow 10:00" or "2030-06-03 10:00+02:00". '
-        "Moves a file's own times.",
-    ),
-    ("timezone", str, "ZONE", "The zone of times that have no offset, as in Europe/Vienna."),
-    ("operator", str, "ID", "Default: the file's, else SKYSLOT_OPERATOR, else your login name."),
-    ("airspace", str, "NAME", "Default: the one that holds the flight."),
-    ("plan_id", str, "ID", "Default: the file's, else its name and the take-off time."),
-    ("revision", int, "N", "A higher revision amends the plan with the same id."),
-    ("priority", int, "N", "Greater wins."),
-    ("max_delay_s", float, "S", "Be rejected rather than wait longer."),
-    ("notice_s", float, "S", "In rolling mode, have a firm answer this long before take-off."),
-    ("levels_m", str, "M,M,...", "Other cruise heights to fly at, if that saves waiting."),
-    ("takeoff_window_s", float, "S", "How late the flight may leave and stay clear."),
-    ("speed_tolerance", float, "FRACTION", "How much slower or faster it may fly."),
-    ("alt_m", float, "M", "The height, where the file has none."),
-    ("altitude_ref", str, "REF", "What heights are above: AGL, AMSL, W84 or HOME."),
-    ("speed_mps", float, "MPS", "The aircraft's own speed, where the file does not set one."),
-    ("climb_mps", float, "MPS", "Its fastest climb or descent."),
-    ("vehicle", str, "KIND", "multirotor, fixed-wing or vtol."),
-    ("autopilot", str, "NAME", "ardupilot or px4. Default: the file's, else both are allowed for."),
-    ("home", str, "LAT,LNG[,AMSL_M]", "Where it takes off."),
-    (
-        "finish",
-        str,
-        "HOW",
-        "After the last point of a file with no landing: return, land, reverse.",
-    ),
-    ("return_alt_m", float, "M", "The height above home at which it is set to return."),
-    ("landing_below_m", float, "M", "How far below home the ground may be where it lands."),
-    ("as_area", bool, None, "Reserve the area round a whole mission, in place of its route."),
-    ("duration_s", float, "S", "How long an area is used."),
-    ("as_geofence", bool, None, "Read GeoJSON, KML, CSV or ASTM areas as geofences, not flights."),
-    (
-        "close_conditional",
-        bool,
-        None,
-        "Whether CONDITIONAL zones are closed to all but those exempted.",
-    ),
-    ("exempt", list[str], "ID", "An operator who may enter the geofences. Repeatable."),
-    ("exempt_plan", list[str], "OPERATOR/PLAN", "A plan that may enter them. Repeatable."),
-    ("radius_m", float, "M", "The radius of a circle round each point that has none."),
-    (
-        "property",
-        list[str],
-        "NAME=MEANING",
-        "What a property or column means, as in TOP=ceiling_ft, or NAME=ignore. Repeatable.",
-    ),
-    (
-        "skip",
-        list[str],
-        "NAME",
-        "Leave out the feature or zone so named, or all points, lines or empty ones. Repeatable.",
-    ),
-]
+# By the heading that they stand under in the help: name, type, placeholder and help.
+_GROUPS: dict[str, list[tuple[str, Any, str | None, str]]] = {
+    "Which flight": [
+        ("operator", str, "ID", "Default: the file's, else SKYSLOT_OPERATOR, else your login."),
+        ("airspace", str, "NAME", "Default: the one that holds the flight."),
+        ("plan_id", str, "ID", "Default: the file's, else its name and the take-off time."),
+        ("revision", int, "N", "A higher revision amends the plan with the same id."),
+    ],
+    "When it flies": [
+        (
+            "takeoff",
+            str,
+            "TIME",
+            'When to leave: now, +15min, 14:30, "tomorrow 10:00" or "2030-06-03 10:00+02:00". '
+            "Moves a file's own times.",
+        ),
+        ("timezone", str, "ZONE", "The zone of times that have no offset, as in Europe/Vienna."),
+        ("takeoff_window_s", float, "S", "How late the flight may leave and stay clear."),
+        ("speed_tolerance", float, "FRACTION", "How much slower or faster it may fly."),
+    ],
+    "If it has to wait": [
+        ("priority", int, "N", "A greater priority waits less."),
+        ("max_delay_s", float, "S", "Be rejected rather than wait longer."),
+        ("notice_s", float, "S", "In rolling mode, have a firm answer this long before take-off."),
+        ("levels_m", str, "M,M,...", "Other cruise heights to fly at, if that saves waiting."),
+    ],
+    "The aircraft": [
+        ("vehicle", str, "KIND", "multirotor, fixed-wing or vtol."),
+        ("autopilot", str, "NAME", "ardupilot or px4. Default: the file's, else either."),
+        ("speed_mps", float, "MPS", "Its own speed, where the file does not set one."),
+        ("climb_mps", float, "MPS", "Its fastest climb or descent."),
+        ("return_alt_m", float, "M", "The height above home at which it is set to return."),
+        ("system", int, "ID", "Its MAVLink id, if a log has several aircraft."),
+    ],
+    "The route, where the file does not say": [
+        ("home", str, "LAT,LNG[,AMSL_M]", "Where it takes off."),
+        ("alt_m", float, "M", "The height of a line, or the ceiling of an area."),
+        ("altitude_ref", str, "REF", "What heights are above: AGL, AMSL, W84 or HOME."),
+        ("finish", str, "HOW", "What follows the last point: return, land or reverse."),
+        ("landing_below_m", float, "M", "How far below home the ground may be where it lands."),
+    ],
+    "Areas": [
+        ("as_area", bool, None, "Reserve the area round a whole mission, in place of its route."),
+        ("duration_s", float, "S", "How long an area is used."),
+        ("radius_m", float, "M", "The radius of a circle round each point that has none."),
+    ],
+    "Columns and features": [
+        (
+            "property",
+            list[str],
+            "NAME=MEANING",
+            "What a property or column means, as in TOP=ceiling_ft, or NAME=ignore. Repeatable.",
+        ),
+        (
+            "skip",
+            list[str],
+            "NAME",
+            "Leave out the feature or zone so named, or all points, lines or empty ones. "
+            "Repeatable.",
+        ),
+    ],
+    "Geofences": [
+        ("as_geofence", bool, None, "Read GeoJSON, KML, CSV or ASTM areas as geofences."),
+        (
+            "close_conditional",
+            bool,
+            None,
+            "Whether CONDITIONAL zones are closed to all but those exempted.",
+        ),
+        ("exempt", list[str], "ID", "An operator who may enter the geofences. Repeatable."),
+        ("exempt_plan", list[str], "OPERATOR/PLAN", "A plan that may enter them. Repeatable."),
+    ],
+}
 
 
 def convert_options(command: Command) -> Command:
     """Replaces a command's parameter `conversion: Options` by the options that make one."""
-    return only_convert_options(*(name for name, *_ in _OPTIONS))(command)
+    return only_convert_options(*(name for group in _GROUPS.values() for name, *_ in group))(
+        command
+    )
 
 
 def only_convert_options(*names: str) -> Callable[[Command], Command]:
     """As `convert_options`, for a command that takes only the options named."""
-    options = [_parameter(*option) for option in _OPTIONS if option[0] in names]
+    options = [
+        _parameter(heading, *option)
+        for heading, group in _GROUPS.items()
+        for option in group
+        if option[0] in names
+    ]
     return option_group("conversion", options, _conversion)
 
 
@@ -112,10 +132,15 @@ def show_assumptions(file: str, conversion: "Conversion") -> None:
         remark(f"  assumed: {assumption}")
 
 
-def _parameter(name: str, kind: Any, metavar: str | None, text: str) -> inspect.Parameter:
+def _parameter(
+    heading: str, name: str, kind: Any, metavar: str | None, text: str
+) -> inspect.Parameter:
     flag, is_on = "--" + name.replace("_", "-"), name == "close_conditional"
     option = typer.Option(
-        f"{flag}/--open-conditional" if is_on else flag, metavar=metavar, help=text
+        f"{flag}/--open-conditional" if is_on else flag,
+        metavar=metavar,
+        help=text,
+        rich_help_panel=heading,
     )
     return inspect.Parameter(
         name,

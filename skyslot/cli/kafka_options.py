@@ -74,6 +74,7 @@ def _parameter(
         metavar=metavar,
         help=text,
         show_default=bool(default),
+        rich_help_panel="Logging in to Kafka" if name.startswith(("tls", "sasl")) else "Kafka",
     )
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option]

@@ -15,10 +15,12 @@ from skyslot.formats.options import MissingOption, Options, flag
 from skyslot.formats.overrides import Overrides, checked
 from skyslot.formats.readers import (
     kml,
+    tlog,
     wpml,
 )
 from skyslot.formats.reading import Draft, Fields, Reading, at
 from skyslot.formats.zones import doubts
+from skyslot.mavlink.frames import is_log
 from skyslot_schemas.base import rfc3339
 from skyslot_schemas.dialects import without_line_prefixes
 from skyslot_schemas.errors import SkyslotError
@@ -31,7 +33,7 @@ _MAX_NAME = 100
 # Options that only some files have a use for.
 _FILLING = (
     *("alt_m", "altitude_ref", "speed_mps", "climb_mps", "vehicle", "home", "finish"),
-    "autopilot",
+    *("autopilot", "system"),
     *("return_alt_m", "as_area", "duration_s", "as_geofence"),
     *("radius_m", "property", "skip", "levels_m"),
 )
@@ -67,6 +69,21 @@ def convert(
     """
     reading, name = Reading(options or Options(), stem or _stem(path)), display_name(path)
     content = read_bytes(path, _MAX_FILE_BYTES)
+    file_format, drafts = _read(content, name, reading)
+    with at(name):
+        doubts.refuse(reading)
+        requests = _requests(drafts, reading, file_format == detection.OWN_FORMAT)
+    for option in _FILLING:
+        if getattr(reading.options, option) not in (None, False, ()) and option not in reading.used:
+            reading.assume(f"{flag(option)} has no effect: the file says, or does not need it")
+    return Conversion(requests, list(reading.assumptions), file_format)
+
+
+def _read(content: bytes, name: str, reading: Reading) -> tuple[str, list[Draft]]:
+    """The name of a file's format, and what that format's reader makes of the file."""
+    if is_log(content):
+        with at(name):
+            return "MAVLink telemetry log", tlog.read(content, reading)
     if content.startswith(kml.ZIP_MAGIC):
         with at(name):
             content = kml.without_outer_zip(content, _MAX_FILE_BYTES, reading)
@@ -75,15 +92,9 @@ def convert(
     text = decode(without_line_prefixes(content), name)
     with at(name):
         try:
-            file_format, drafts = detection.read(text, reading)
+            return detection.read(text, reading)
         except MissingOption as lack:
             raise _with_other_lacks(lack, text, reading.options) from None
-        doubts.refuse(reading)
-        requests = _requests(drafts, reading, file_format == detection.OWN_FORMAT)
-    for option in _FILLING:
-        if getattr(reading.options, option) not in (None, False, ()) and option not in reading.used:
-            reading.assume(f"{flag(option)} has no effect: the file says, or does not need it")
-    return Conversion(requests, list(reading.assumptions), file_format)
 
 
 def _with_other_lacks(first: MissingOption, text: str, options: Options) -> SkyslotError:

@@ -32,7 +32,7 @@ _NOTES = re.compile(r"^[ \t]*(```\w*|// .*|# [^,;\t|\n]*)$", re.MULTILINE)
 _YAML = re.compile(r"""^[ -]*["']?\w+["']?:[ \t]*([&#].*|[\[{].*)?$""", re.MULTILINE)
 _KEYS_SHOWN = 8
 _FORMATS = (
-    "QGroundControl plan, QGC WPL 110, Litchi CSV, DJI WPML, "
+    "QGroundControl plan, QGC WPL 110, Litchi CSV, DJI WPML, MAVLink tlog, "
     "ASTM F3548-21, OpenUTM declaration, GeoJSON, "
     "KML, KMZ, ED-269, ED-318, Skyslot requests, or CSV with lat and lng columns"
 )

@@ -40,6 +40,7 @@ class Options:
     climb_mps: float | None = None
     vehicle: str | None = None
     autopilot: str | None = None
+    system: int | None = None
     home: str | None = None
     finish: str | None = None
     return_alt_m: float | None = None

@@ -11,13 +11,9 @@ from skyslot.formats.parsing.document import Node
 from skyslot.formats.parsing.values import Place
 from skyslot.formats.plane import XY, Plane
 from skyslot.formats.reading import Draft, Reading, at
+from skyslot.mavlink.vehicles import VEHICLES
 
-# MAV_TYPE and MAV_AUTOPILOT.
-_VEHICLES = {
-    1: "fixed-wing",
-    **dict.fromkeys((2, 3, 4, 13, 14, 15, 29, 35, 43), "multirotor"),
-    **dict.fromkeys(range(19, 26), "vtol"),
-}
+# MAV_AUTOPILOT.
 _FIRMWARES = {3: "ardupilot", 12: "px4"}
 
 
@@ -58,9 +54,9 @@ def _height_m(coordinate: Node) -> float:
 
 def _vehicle(node: Node, reading: Reading) -> str | None:
     kind = int(node.number(0))
-    if kind and kind not in _VEHICLES and reading.options.vehicle is None:
+    if kind and kind not in VEHICLES and reading.options.vehicle is None:
         raise node.fault(f"{kind} is no multirotor, fixed wing or VTOL; give --vehicle")
-    return _VEHICLES.get(kind)
+    return VEHICLES.get(kind)
 
 
 def _items(node: Node, label: str) -> Iterator[Item]:

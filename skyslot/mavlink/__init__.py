@@ -1,0 +1,1 @@
+"""MAVLink telemetry, live or from a log, as an aircraft's positions."""
