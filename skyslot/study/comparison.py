@@ -44,11 +44,16 @@ class Share:
         return self.common_cost_s / self.common_fcfs_cost_s
 
     @property
+    def added_s(self) -> float:
+        """How much more the common plans cost than under FCFS."""
+        return round(self.common_cost_s - self.common_fcfs_cost_s, 6)
+
+    @property
     def worse_off(self) -> bool:
         """Whether more are refused than by FCFS, or as many at a greater cost."""
         if self.refused != self.fcfs_refused:
             return self.refused > self.fcfs_refused
-        return round(self.common_cost_s - self.common_fcfs_cost_s, 6) > 0
+        return self.added_s > 0
 
 
 class Comparison:
@@ -58,13 +63,21 @@ class Comparison:
         self.run = run
         self.total = Share(fcfs_refused=fcfs.count(*_REFUSED))
         self.operators: dict[str, Share] = defaultdict(Share)
+        # The flight whose cost is furthest above FCFS's, and those that only FCFS approves.
+        self.hardest_hit: Fate | None = None
+        self.lost: list[Fate] = []
         baseline = {fate.key: fate for fate in fcfs.fates if fate.status == "approved"}
         for fate in run.fates:
+            most_added_s = self.total.most_added_s
             for share in self.total, self.operators[fate.operator_id]:
                 share.plans += 1
                 share.refused += fate.status in _REFUSED
                 if fate.status == "approved":
                     _add_approval(share, fate, baseline.get(fate.key))
+            if self.total.most_added_s > most_added_s:
+                self.hardest_hit = fate
+            if fate.status in _REFUSED and fate.key in baseline:
+                self.lost.append(fate)
         refusals = Counter(fate.operator_id for fate in fcfs.fates if fate.status in _REFUSED)
         for operator_id, count in refusals.items():
             self.operators[operator_id].fcfs_refused = count
@@ -78,6 +91,12 @@ class Comparison:
     def evenness(self) -> float:
         """Jain's index of the operators' mean delays."""
         return jain_index(self.means_s)
+
+    @property
+    def main_payer(self) -> str | None:
+        """The operator whose flights cost most above FCFS's in all, if any does."""
+        payers = [name for name, share in self.operators.items() if share.added_s > 0]
+        return max(sorted(payers), key=lambda name: self.operators[name].added_s, default=None)
 
     @property
     def worse_off(self) -> int:

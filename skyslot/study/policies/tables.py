@@ -4,12 +4,13 @@ from collections.abc import Mapping
 
 from skyslot.study.comparison import Comparison, Share
 from skyslot.study.policies.choice import FCFS, Policy
-from skyslot.study.runs import Run
+from skyslot.study.runs import Fate, Run
 from skyslot.study.stats import MeanWithInterval
 from skyslot.study.tables import Cell, Figure, ResultTable, UsersText
 
 Compared = Mapping[Policy, Comparison]
 
+_MOST_NAMED = 3
 _SHARE_TITLES = [
     "Plans",
     "Approved",
@@ -70,6 +71,13 @@ def policies(compared: Compared) -> ResultTable:
     return ResultTable("policies", ["Policy", *_SHARE_TITLES, "Proven optimal"], rows)
 
 
+def _flights(fates: list[Fate]) -> Cell:
+    """The first few of these flights by name."""
+    names = ", ".join(f"{each.operator_id}/{each.plan_id}" for each in fates[:_MOST_NAMED])
+    more = f" and {len(fates) - _MOST_NAMED:,} more" if fates[_MOST_NAMED:] else ""
+    return UsersText(names + more) if fates else ""
+
+
 def who_pays(compared: Compared) -> ResultTable:
     rows: list[list[Cell]] = [
         [
@@ -78,6 +86,10 @@ def who_pays(compared: Compared) -> ResultTable:
             each.total.later,
             _figure(each.total.most_added_s, each.run),
             _figure(each.run.estimates, each.run, digits=2),
+            _flights([each.hardest_hit] if each.hardest_hit else []),
+            UsersText(each.main_payer) if each.main_payer else "",
+            _figure(each.operators[each.main_payer].added_s, each.run) if each.main_payer else None,
+            _flights(each.lost),
         ]
         for policy, each in compared.items()
     ]
@@ -87,6 +99,10 @@ def who_pays(compared: Compared) -> ResultTable:
         "Flights worse off than by FCFS",
         "By at most (s)",
         "Estimates a plan",
+        "Flight that loses most",
+        "Operator that loses most",
+        "Its loss (s)",
+        "Rejected, but not by FCFS",
     ]
     return ResultTable("who-pays", header, rows)
 

@@ -61,10 +61,15 @@ class Metrics:
         self._batch_size = histogram("batch_size", "Plans in a batch.", _BATCH_SIZES)
         self._solve = histogram("batch_solve_seconds", "Time spent on a batch.", _SOLVES_S)
         self._gap = gauge("batch_gap_ratio", "The most that the last batch could be improved by.")
-        both = "over plans that a batch and FCFS both approve."
+        both = "over plans that a batch places both before and after optimising."
         self._batch_delay = counter("batch_delay_seconds", f"The batches' delay, {both}")
-        self._fcfs_delay = counter("batch_fcfs_delay_seconds", f"FCFS's delay, {both}")
-        self._deviation = counter("fcfs_deviation_seconds", f"Distance from FCFS's delay, {both}")
+        self._fcfs_delay = counter(
+            "batch_fcfs_delay_seconds",
+            f"The delay before optimising, with each batch in order of submission, {both}",
+        )
+        self._deviation = counter(
+            "fcfs_deviation_seconds", f"How far optimising moved take-offs, {both}"
+        )
 
         estimated = "over approvals that had an estimate."
         self._rolling_delay = counter("rolling_delay_seconds", f"The approved delay, {estimated}")
