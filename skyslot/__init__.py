@@ -10,6 +10,9 @@ if TYPE_CHECKING:
     from skyslot.api import Resolution, resolve
     from skyslot.client import AsyncClient, Client, NoAnswer, PlanStatus, approved_operation
     from skyslot.files import load_airspaces
+    from skyslot.research import audit_plans, convert, generate
+    from skyslot.traffic import preset_airspace
+    from skyslot_resolver.optimiser.protocol import BatchProblem, Candidate, Optimiser
     from skyslot_schemas.decisions import DeadLetter, Decision, Estimate, Standing
     from skyslot_schemas.errors import InvalidRequest, SkyslotError
     from skyslot_schemas.operations import Area, Cells, Linear, Volumes, Waypoint
@@ -34,6 +37,9 @@ _HOMES = {
     "skyslot.api": ("Resolution", "resolve"),
     "skyslot.client": ("AsyncClient", "Client", "NoAnswer", "PlanStatus", "approved_operation"),
     "skyslot.files": ("load_airspaces",),
+    "skyslot.research": ("audit_plans", "convert", "generate"),
+    "skyslot.traffic": ("preset_airspace",),
+    "skyslot_resolver.optimiser.protocol": ("BatchProblem", "Candidate", "Optimiser"),
     "skyslot_schemas.decisions": ("DeadLetter", "Decision", "Estimate", "Standing"),
     "skyslot_schemas.errors": ("InvalidRequest", "SkyslotError"),
     "skyslot_schemas.operations": ("Area", "Cells", "Linear", "Volumes", "Waypoint"),
@@ -56,11 +62,48 @@ _HOMES = {
 }
 
 __all__ = [
-    "Airspace", "Alternative", "Area", "AsyncClient", "Cancel", "Cells", "Circle", "Client",
-    "Connection", "DeadLetter", "Decision", "Estimate", "ExemptPlan", "Geofence", "InvalidRequest",
-    "LiftGeofence", "Linear", "NoAnswer", "Period", "Plan", "PlanState", "PlanStatus", "Point",
-    "Position", "PreviousLeg", "Report", "Resolution", "Site", "SkyslotError", "Standing",
-    "Volumes", "Waypoint", "approved_operation", "load_airspaces", "resolve",
+    "Airspace",
+    "Alternative",
+    "Area",
+    "AsyncClient",
+    "BatchProblem",
+    "Cancel",
+    "Candidate",
+    "Cells",
+    "Circle",
+    "Client",
+    "Connection",
+    "DeadLetter",
+    "Decision",
+    "Estimate",
+    "ExemptPlan",
+    "Geofence",
+    "InvalidRequest",
+    "LiftGeofence",
+    "Linear",
+    "NoAnswer",
+    "Optimiser",
+    "Period",
+    "Plan",
+    "PlanState",
+    "PlanStatus",
+    "Point",
+    "Position",
+    "PreviousLeg",
+    "Report",
+    "Resolution",
+    "Site",
+    "SkyslotError",
+    "Standing",
+    "Volumes",
+    "Waypoint",
+    "approved_operation",
+    "audit_plans",
+    "convert",
+    "generate",
+    "load_airspaces",
+    "preset_airspace",
+    "resolve",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

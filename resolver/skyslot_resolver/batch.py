@@ -51,6 +51,20 @@ class Batch:
 
 
 @dataclass(frozen=True)
+class Trial:
+    """For a batch that a user's optimiser solved: how the built-in one did on the same batch.
+
+    `more_rejected` is how many more plans the user's rejected. `fault` is why its answer was not
+    used, if it was not.
+    """
+
+    built_in_objective_s: float
+    built_in_solve_s: float
+    more_rejected: int
+    fault: str | None
+
+
+@dataclass(frozen=True)
 class Solution:
     """A delay and a flight's `alternative` for each member. No delay means that it is rejected.
 
@@ -67,6 +81,7 @@ class Solution:
     bound_s: float
     optimal: bool
     solve_s: float
+    trial: Trial | None = None
 
 
 @dataclass(frozen=True)
@@ -90,6 +105,7 @@ class BatchReport:
     deviation_s: int
     # Its plans had provisional slots, so the same plan counts in many batches.
     provisional: bool = False
+    trial: Trial | None = None
 
     @classmethod
     def of(cls, airspace: str, size: int, solution: Solution | None) -> "BatchReport":
@@ -111,6 +127,7 @@ class BatchReport:
             delay_s=sum(delay_s for delay_s, _ in both),
             fcfs_delay_s=sum(fcfs_s for _, fcfs_s in both),
             deviation_s=sum(abs(delay_s - fcfs_s) for delay_s, fcfs_s in both),
+            trial=answer.trial,
         )
 
     @property

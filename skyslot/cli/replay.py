@@ -11,6 +11,7 @@ import typer
 
 from skyslot.cli import terminal
 from skyslot.cli.kafka_options import kafka_options
+from skyslot.cli.optimiser_option import OptimiserPath
 from skyslot.cli.options import Overrides, TilesCredit, TilesUrl
 from skyslot_schemas.base import rfc3339, to_time
 from skyslot_schemas.decisions import DeadLetter, Decision
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from skyslot.replay.in_process import Event, Received
     from skyslot.replay.summary import Summary
     from skyslot_resolver.batch import BatchReport
+    from skyslot_resolver.optimiser.protocol import Optimiser
 
 _DEAD_LETTERS_SHOWN = 20
 
@@ -56,10 +58,13 @@ def run(
             metavar="N", help="Feed a running service instead, at N times the recorded pace."
         ),
     ] = None,
+    optimiser: OptimiserPath = None,
     *,
     connection: Connection,
 ) -> None:
     """Run a recorded stream, in the process or through Kafka."""
+    if optimiser and (connection.broker or speed is not None):
+        raise SkyslotError("--optimiser runs in this process, so it takes no --broker or --speed")
     if speed is not None:
         from skyslot.cli.rehearse import rehearse
 
@@ -76,9 +81,11 @@ def run(
     from skyslot.replay.in_process import Received
     from skyslot.replay.report import HtmlReport
     from skyslot.replay.summary import Summary
+    from skyslot.replay.trials import load_optimiser
     from skyslot_stream.view.tiles import tiles_from
 
     settings = load_airspaces(airspaces, overrides or ())
+    own = load_optimiser(optimiser) if optimiser else None
     totals, view = Summary(), HtmlReport(settings, tiles_from(tiles, tiles_credit))
     with ExitStack() as stack:
         decisions_file, summary_file, report_file = (
@@ -88,7 +95,7 @@ def run(
         bar = stack.enter_context(terminal.progress())
         task = bar.add_task("Requests", total=None)
         requests = dead_letters = 0
-        for event in _events(file, settings, connection, totals):
+        for event in _events(file, settings, connection, totals, own):
             totals.add(event)
             if report_file:
                 view.add(event)
@@ -113,10 +120,16 @@ def run(
         )
     stdout_is_taken = any(str(path) in ("-", "/dev/stdout") for path in (out, summary, report))
     show_summary(totals, terminal.remark if stdout_is_taken else terminal.say)
+    if own and not any(batch.trial for batch in totals.batches):
+        terminal.remark("Your optimiser was not called, as no plan needed a batch.")
 
 
 def _events(
-    file: Path, airspaces: Mapping[str, Airspace], connection: Connection, totals: "Summary"
+    file: Path,
+    airspaces: Mapping[str, Airspace],
+    connection: Connection,
+    totals: "Summary",
+    optimiser: "Optimiser | None",
 ) -> Iterator["Event"]:
     """A replay's events, timing the resolving alone: not start-up, nor the caller's work."""
     from skyslot.files import read_records
@@ -130,7 +143,7 @@ def _events(
             events = stack.enter_context(KafkaReplay(connection, airspaces)).replay(records)
         else:
             warm_up(airspaces.values())
-            events = replay(records, airspaces)
+            events = replay(records, airspaces, optimiser)
         started = time.perf_counter()
         for event in events:
             totals.resolve_s += time.perf_counter() - started
@@ -162,6 +175,8 @@ def _show_dead_letter(letter: DeadLetter, number: int) -> None:
 
 def show_summary(summary: "Summary", say: Callable[[str], None] = terminal.say) -> None:
     """Prints a replay's totals."""
+    from skyslot.replay.trials import TrialTotals
+
     totals = summary.totals
     others = {"cancelled": totals.cancelled, "revoked": totals.revoked}
     say(
@@ -178,10 +193,10 @@ def show_summary(summary: "Summary", say: Callable[[str], None] = terminal.say) 
         say(f"With the cost of the alternatives chosen, {totals.total_cost_s:,.0f} s")
     if batches := [batch for batch in summary.batches if not batch.provisional]:
         say(
-            f"Batches: {_solves(batches, 'left to FCFS')}; "
+            f"Batches: {_solves(batches, 'not optimised')}; "
             f"objective {sum(batch.objective_s for batch in batches):,.0f} s, "
             f"lower bound {sum(batch.bound_s for batch in batches):,.0f} s, "
-            f"FCFS {sum(batch.fcfs_objective_s for batch in batches):,.0f} s"
+            f"before optimising {sum(batch.fcfs_objective_s for batch in batches):,.0f} s"
         )
     # The same plan is in many of these, so their objectives do not add up.
     if batches := [batch for batch in summary.batches if batch.provisional]:
@@ -192,7 +207,11 @@ def show_summary(summary: "Summary", say: Callable[[str], None] = terminal.say) 
             f"or {estimates.given / estimates.plans:.2f} a plan; those approved wait "
             f"{estimates.approved_delay_s:,} s, against {estimates.first_delay_s:,} s at first"
         )
-        terminal.remark("First estimates are not FCFS: for that, replay with --set mode=fcfs.")
+    if trial := TrialTotals.of(summary.batches):
+        for line in str(trial).splitlines():
+            say(line)
+    if summary.batches or estimates.plans:
+        terminal.remark("To compare with FCFS, replay again with --set mode=fcfs.")
     say(f"Resolved in {summary.resolve_s:.2f} s")
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from skyslot.cli.convert_options import parse_levels_m
+from skyslot.cli.optimiser_option import OptimiserPath
 from skyslot.cli.options import LevelCost, LevelsM, Overrides
 from skyslot.cli.terminal import err, progress, remark, say, table
 from skyslot_schemas.errors import SkyslotError
@@ -65,12 +66,15 @@ def run(
     ] = None,
     levels_m: LevelsM = None,
     level_cost_s: LevelCost = None,
+    optimiser: OptimiserPath = None,
 ) -> None:
     """Run the paper's experiments, or compare policies on a recording of your own."""
     if solve_s is not None and not 0 < solve_s <= 86_400:
         raise SkyslotError(f"--solve-s must be above 0 and at most 86400, not {solve_s:g}")
+    from skyslot.replay.trials import load_optimiser
     from skyslot.traffic.levels import Levels
 
+    own = load_optimiser(optimiser) if optimiser else None
     levels = Levels(parse_levels_m(levels_m), level_cost_s)
     if plans is None:
         if airspaces or overrides or mode or window_s or fairness or notice_s or levels_m:
@@ -80,7 +84,7 @@ def run(
             )
         from skyslot.study.paper.results import PaperStudy
 
-        _conduct(PaperStudy(out, range(1, (seeds or 1) + 1), solve_s or _DEFAULT_SOLVE_S))
+        _conduct(PaperStudy(out, range(1, (seeds or 1) + 1), solve_s or _DEFAULT_SOLVE_S, own))
         return
     if airspaces is None:
         raise SkyslotError("--plans needs --airspaces, the airspace file that it was recorded for")
@@ -101,7 +105,7 @@ def run(
         levels if levels_m else None,
     )
     with err.status("Reading the recording"):
-        study = RecordingStudy(out, plans, loaded, policies)
+        study = RecordingStudy(out, plans, loaded, policies, own)
     _conduct(study)
 
 

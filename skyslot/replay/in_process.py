@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from typing import TYPE_CHECKING
 
 from skyslot.files import Record
@@ -11,10 +12,13 @@ from skyslot.replay.reading import Received, read_messages, receive
 from skyslot.replay.scratch import Scratch
 from skyslot_resolver.addressing import with_sent_to
 from skyslot_schemas.decisions import DeadLetter, Decision
+from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.settings import Airspace
 
 if TYPE_CHECKING:
     from skyslot_resolver.batch import Batch, BatchReport, Solution
+    from skyslot_resolver.optimiser.custom import CustomSolver
+    from skyslot_resolver.optimiser.protocol import Optimiser
 
 __all__ = ["Engines", "Received", "receive", "replay", "run", "warm_up"]
 
@@ -25,15 +29,27 @@ if TYPE_CHECKING:
 
 
 class Engines:
-    """Serves a replay's requests in the process, with one engine for each airspace."""
+    """Serves a replay's requests in the process, with one engine for each airspace.
 
-    def __init__(self, airspaces: Mapping[str, Airspace]) -> None:
+    A user's `optimiser` takes the place of the built-in one.
+    """
+
+    def __init__(
+        self, airspaces: Mapping[str, Airspace], optimiser: "Optimiser | None" = None
+    ) -> None:
         from skyslot_resolver.engine import Engine
         from skyslot_resolver.engine.timeline import Timeline
 
+        if optimiser and all(each.mode == "fcfs" for each in airspaces.values()):
+            raise SkyslotError("no optimiser is called in fcfs mode; set mode to batch or rolling")
+        solve = partial(_solve, custom=None)
+        if optimiser:
+            from skyslot_resolver.optimiser.custom import CustomSolver
+
+            solve = partial(_solve, custom=CustomSolver(optimiser))
         self._timelines = {
             name: Timeline(
-                Engine(with_terrain(each), scratch=Scratch(), read_terrain=with_terrain), _solve
+                Engine(with_terrain(each), scratch=Scratch(), read_terrain=with_terrain), solve
             )
             for name, each in airspaces.items()
         }
@@ -57,19 +73,26 @@ class Engines:
             yield from timeline.finish()
 
 
-def replay(records: Iterable[Record], airspaces: Mapping[str, Airspace]) -> Iterator["Event"]:
+def replay(
+    records: Iterable[Record],
+    airspaces: Mapping[str, Airspace],
+    optimiser: "Optimiser | None" = None,
+) -> Iterator["Event"]:
     """Each request or dead letter, then what follows from it. The last windows close at the end.
 
     Positions give no event of their own, but the monitor's reports join the requests.
     """
-    return MonitoredReplay(airspaces, Engines(airspaces)).run(read_messages(records, airspaces))
+    engines = Engines(airspaces, optimiser)
+    return MonitoredReplay(airspaces, engines).run(read_messages(records, airspaces))
 
 
 def run(
-    received: Iterable[Received | DeadLetter], airspaces: Mapping[str, Airspace]
+    received: Iterable[Received | DeadLetter],
+    airspaces: Mapping[str, Airspace],
+    optimiser: "Optimiser | None" = None,
 ) -> Iterator["Event"]:
     """Replays requests that are already parsed."""
-    engines = Engines(airspaces)
+    engines = Engines(airspaces, optimiser)
     for message in received:
         yield from engines.serve(message)
     yield from engines.finish()
@@ -89,12 +112,12 @@ def warm_up(airspaces: Iterable[Airspace]) -> None:
         optimiser.warm_up()
 
 
-def _solve(batch: "Batch") -> "Solution | None":
+def _solve(batch: "Batch", custom: "CustomSolver | None") -> "Solution | None":
     from skyslot_resolver import optimiser
 
     optimiser.warm_up()
     try:
-        return optimiser.solve(batch)
+        return (custom or optimiser.solve)(batch)
     except Exception as error:
         log.warning(
             "a batch of %d was not solved, so FCFS places it: %r", len(batch.members), error

@@ -10,6 +10,7 @@ from pydantic_core import from_json, to_json
 
 from skyslot.replay.in_process import Received
 from skyslot.replay.scratch import Scratch
+from skyslot.replay.trials import TrialTotals
 from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.requests import Plan
 from skyslot_stream.projection.plans import GIVES_TAKEOFF, Identity, Life
@@ -118,8 +119,16 @@ class Summary:
     def plans(self) -> Iterator[tuple[Identity, int, Outcome]]:
         """Every plan, how many had its identity before it, and how it ended up."""
         for key, value in chain(self._earlier.items(), self._plans.items()):
-            life, outcome = _load(value)
+            life, outcome, _ = _load(value)
             yield Identity(*from_json(key)[:3]), life.reuse, outcome
+
+    def by_decision(self) -> dict[tuple[str, int], Outcome]:
+        """Every plan's outcome, by the airspace and `sequence` of the decision that gave it."""
+        outcomes = {}
+        for key, value in chain(self._earlier.items(), self._plans.items()):
+            _, outcome, sequence = _load(value)
+            outcomes[from_json(key)[0], sequence] = outcome
+        return outcomes
 
     @property
     def totals(self) -> Totals:
@@ -162,6 +171,7 @@ class Summary:
             "estimates": asdict(self.estimates),
             "resolve_s": self.resolve_s,
             "batches": [asdict(batch) for batch in self.batches],
+            "trial": asdict(trial) if (trial := TrialTotals.of(self.batches)) else None,
         }
 
     def _add_decision(self, decision: Decision) -> None:
@@ -169,7 +179,8 @@ class Summary:
             return
         identity = Identity.of(decision)
         key = to_json(identity)
-        before, old = _load(value) if (value := self._plans.get(key)) else (Life(), None)
+        value = self._plans.get(key)
+        before, old, sequence = _load(value) if value else (Life(), None, 0)
         filed = identity, decision.revision
         kind = self._kinds.get(filed) or (old.kind if old else "unknown")
         if decision.status != "queued" and decision.request_type != "probe":
@@ -183,17 +194,17 @@ class Summary:
         self._estimates += decision.status == "queued" and decision.estimate is not None
         new = old
         if _changes_outcome(decision.kind, before, life, old):
-            new = _outcome(decision, kind, old)
+            new, sequence = _outcome(decision, kind, old), decision.sequence
             self._counts[new] += 1
             if old is not None:
                 self._counts[old] -= 1
         if new is not None:
-            self._plans[key] = to_json((life, new))
+            self._plans[key] = to_json((life, new, sequence))
 
 
-def _load(value: bytes) -> tuple[Life, Outcome]:
-    life, outcome = from_json(value)
-    return Life(*life), Outcome(*outcome)
+def _load(value: bytes) -> tuple[Life, Outcome, int]:
+    life, outcome, sequence = from_json(value)
+    return Life(*life), Outcome(*outcome), sequence
 
 
 def _outcome(decision: Decision, kind: str, old: Outcome | None) -> Outcome:

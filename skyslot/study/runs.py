@@ -9,7 +9,9 @@ from pydantic import BaseModel
 from skyslot.replay import in_process as replay
 from skyslot.replay.in_process import Received
 from skyslot.replay.summary import Summary
-from skyslot_schemas.decisions import DeadLetter
+from skyslot.replay.trials import TrialTotals
+from skyslot_resolver.optimiser.protocol import Optimiser
+from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.settings import Airspace
 from skyslot_stream.projection.plans import Identity
 
@@ -41,6 +43,7 @@ class Run(BaseModel):
     `gap` is the share of the batches' objective that better answers could at most save. Solves of
     provisional slots share their plans, so there it is the greatest share of any one. `solve_s` is
     the time that each airspace allowed a window. `estimates` is how many a provisional plan got.
+    `outlasted` counts the plans whose window ended after their requested take-off.
     """
 
     fates: list[Fate]
@@ -50,6 +53,8 @@ class Run(BaseModel):
     resolve_s: float
     solve_s: dict[str, float] = {}
     estimates: float | None = None
+    outlasted: int = 0
+    trial: TrialTotals | None = None
 
     def could_improve(self, solve_s: Mapping[str, float]) -> bool:
         """Whether it ran out of time, and would have more of it now."""
@@ -74,11 +79,18 @@ def solve_times(airspaces: Mapping[str, Airspace]) -> dict[str, float]:
     return {name: each.solve_s for name, each in airspaces.items()}
 
 
-def run(received: Iterable[Received | DeadLetter], airspaces: Mapping[str, Airspace]) -> Run:
+def run(
+    received: Iterable[Received | DeadLetter],
+    airspaces: Mapping[str, Airspace],
+    optimiser: Optimiser | None = None,
+) -> Run:
     """Replays the requests, and times it."""
     replay.warm_up(airspaces.values())
     started = time.perf_counter()
-    summary = Summary(replay.run(received, airspaces))
+    summary, outlasted = Summary(), 0
+    for event in replay.run(received, airspaces, optimiser):
+        summary.add(event)
+        outlasted += isinstance(event, Decision) and _is_outlasted(event)
     resolve_s = time.perf_counter() - started
     objective_s = sum(batch.objective_s for batch in summary.batches if not batch.provisional)
     bound_s = sum(batch.bound_s for batch in summary.batches if not batch.provisional)
@@ -97,4 +109,12 @@ def run(received: Iterable[Received | DeadLetter], airspaces: Mapping[str, Airsp
         resolve_s=resolve_s,
         solve_s=solve_times(airspaces),
         estimates=estimates.given / estimates.plans if estimates.plans else None,
+        outlasted=outlasted,
+        trial=TrialTotals.of(summary.batches),
     )
+
+
+def _is_outlasted(decision: Decision) -> bool:
+    """Whether it queues a plan for a window that ends after the plan's requested take-off."""
+    ends, takeoff = decision.decide_at, decision.requested_takeoff
+    return decision.kind == "queued" and bool(ends and takeoff and ends > takeoff)

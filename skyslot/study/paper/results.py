@@ -2,25 +2,32 @@
 
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
+from itertools import product
 from pathlib import Path
 
 from skyslot.study.folder import StudyFolder
 from skyslot.study.page import Results, Section
 from skyslot.study.paper import charts, tables
-from skyslot.study.paper.experiments import all_experiments
-from skyslot.study.paper.sampling import Sample, study_day
+from skyslot.study.paper.experiments import CASES, FCFS, all_experiments
+from skyslot.study.paper.sampling import Sample, run_experiment, study_day
 from skyslot.study.paper.trends import ALIKE, trends
+from skyslot.study.trial import with_trial
 from skyslot.traffic import preset_airspace
+from skyslot_resolver.optimiser.protocol import Optimiser
 
 
 class PaperStudy:
     """The paper's experiments for some seeds. `size` is the number of runs."""
 
-    def __init__(self, out: Path, seeds: Sequence[int], solve_s: float) -> None:
+    def __init__(
+        self, out: Path, seeds: Sequence[int], solve_s: float, optimiser: Optimiser | None = None
+    ) -> None:
         self.seeds = seeds
         self.solve_s = solve_s
         self.experiments = all_experiments()
-        self.size = len(seeds) * len(self.experiments)
+        self.optimiser = optimiser
+        self.tried = {name: case for name, case in CASES.items() if optimiser and case != FCFS}
+        self.size = len(seeds) * (len(self.experiments) + len(self.tried))
         # Seeds and solve_s are no part of this: a study may be given more of either.
         settings = {"subject": "paper", "skyslot": version("skyslot")}
         self.folder = StudyFolder(out, settings | preset_airspace("paper").geometry())
@@ -30,7 +37,13 @@ class PaperStudy:
             study_day(self.folder, seed, self.experiments, self.solve_s, advance)
             for seed in self.seeds
         ]
-        return results(Sample(days), self.solve_s)
+        pairs = {}
+        for day, (name, case) in product(days, self.tried.items()):
+            own = run_experiment(day.requests, case, self.solve_s, self.optimiser)
+            pairs[f"{name}, seed {day.seed}"] = own, day.runs[case]
+            advance()
+        found = results(Sample(days), self.solve_s)
+        return with_trial(found, pairs) if pairs else found
 
 
 def results(sample: Sample, solve_s: float) -> Results:

@@ -3,7 +3,7 @@
 import hashlib
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 from skyslot.audit import audit
@@ -15,6 +15,7 @@ from skyslot.study.runs import Run
 from skyslot.study.stats import estimate
 from skyslot.study.tables import Figure
 from skyslot.traffic import generate, preset_airspace, preset_toml
+from skyslot_resolver.optimiser.protocol import Optimiser
 from skyslot_schemas.requests import Geofence, Plan
 
 KINDS = ("linear", "area")
@@ -29,6 +30,7 @@ class Day:
     requests: list[Geofence | Plan]
     conflicts: Measures
     measures: dict[Experiment, Measures]
+    runs: dict[Experiment, Run] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -83,17 +85,22 @@ def study_day(
         done[each] = folder.kept(f"runs/seed-{seed}/{each.name}.json", {"paper": solve_s}, compute)
         advance()
     measures = {each: measure(run, done[each.baseline]) for each, run in done.items()}
-    return Day(seed, requests, count_conflicts(requests), measures)
+    return Day(seed, requests, count_conflicts(requests), measures, done)
 
 
-def run_experiment(requests: list[Geofence | Plan], experiment: Experiment, solve_s: float) -> Run:
+def run_experiment(
+    requests: list[Geofence | Plan],
+    experiment: Experiment,
+    solve_s: float,
+    optimiser: Optimiser | None = None,
+) -> Run:
     airspace = preset_airspace("paper").with_settings(**experiment.settings(), solve_s=solve_s)
     received = (
         Received(request, airspace.name, request.submitted_at.timestamp())
         for request in experiment.arrange(requests)
         if request.submitted_at is not None
     )
-    return runs.run(received, {airspace.name: airspace})
+    return runs.run(received, {airspace.name: airspace}, optimiser)
 
 
 def measure(run: Run, fcfs: Run) -> Measures:

@@ -17,6 +17,7 @@ from skyslot.study.folder import StudyFolder
 from skyslot.study.policies.choice import Policy
 from skyslot.study.runs import Run
 from skyslot.traffic.levels import Levels
+from skyslot_resolver.optimiser.protocol import Optimiser
 from skyslot_schemas.decisions import DeadLetter
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.requests import Cancel, Migration, Plan, Report
@@ -91,7 +92,7 @@ def run_policies(
         settings = sorted((name, _effective(airspace)) for name, airspace in airspaces.items())
         name = hashlib.sha256(repr((settings, policy.levels)).encode()).hexdigest()[:16]
         if name not in done:
-            replay = partial(_replay, recording.path, airspaces, policy.levels)
+            replay = partial(replay_policy, recording.path, airspaces, policy.levels)
             done[name] = folder.kept(f"runs/{name}.json", runs.solve_times(airspaces), replay)
         by_policy[policy] = done[name]
         advance()
@@ -103,12 +104,19 @@ def _effective(airspace: Airspace) -> tuple[object, ...]:
     return (airspace.mode, *(map(float, timing) if airspace.mode != "fcfs" else ()))
 
 
-def _replay(path: Path, airspaces: Mapping[str, Airspace], levels: Levels | None) -> Run:
+def replay_policy(
+    path: Path,
+    airspaces: Mapping[str, Airspace],
+    levels: Levels | None,
+    optimiser: Optimiser | None = None,
+) -> Run:
+    """Replays the recording once, with a policy's airspaces and levels."""
+
     def events() -> Iterator[Received | DeadLetter]:
         for event in receive(read_records(path), airspaces):
             yield _with_levels(event, levels) if isinstance(event, Received) else event
 
-    return runs.run(events(), airspaces)
+    return runs.run(events(), airspaces, optimiser)
 
 
 def _with_levels(event: Received, levels: Levels | None) -> Received:

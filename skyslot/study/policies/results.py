@@ -10,10 +10,14 @@ from skyslot.study.policies.choice import FCFS, Policy
 from skyslot.study.policies.replays import (
     Recording,
     open_folder,
+    replay_policy,
     run_policies,
     survey,
 )
 from skyslot.study.policies.tables import Compared
+from skyslot.study.trial import with_trial
+from skyslot_resolver.optimiser.protocol import Optimiser
+from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.text import printable
 
@@ -22,11 +26,24 @@ class RecordingStudy:
     """One recording under several policies. `size` is the number of runs."""
 
     def __init__(
-        self, out: Path, plans: Path, airspaces: Mapping[str, Airspace], policies: Sequence[Policy]
+        self,
+        out: Path,
+        plans: Path,
+        airspaces: Mapping[str, Airspace],
+        policies: Sequence[Policy],
+        optimiser: Optimiser | None = None,
     ) -> None:
         self.airspaces = airspaces
         self.policies = {policy: policy.applied(airspaces) for policy in policies}
-        self.size = len(self.policies)
+        self.optimiser = optimiser
+        self.tried = [
+            policy
+            for policy, applied in self.policies.items()
+            if optimiser and any(each.mode != "fcfs" for each in applied.values())
+        ]
+        if optimiser and not self.tried:
+            raise SkyslotError("--optimiser needs a --mode other than fcfs")
+        self.size = len(self.policies) + len(self.tried)
         self.levels = next((policy.levels for policy in policies if policy.levels), None)
         self.recording = survey(plans, airspaces, self.levels)
         self.folder = open_folder(out, self.recording, airspaces)
@@ -40,7 +57,7 @@ class RecordingStudy:
             + (each.mode == "rolling") * f", notice {each.notice_s:g} s"
             for name, each in self.airspaces.items()
         )
-        return Results(
+        results = Results(
             title=f"Policies compared on {printable(self.recording.path.name)}",
             introduction=(
                 "The recording was replayed under FCFS, under the airspaces' own settings "
@@ -52,6 +69,13 @@ class RecordingStudy:
             headline=tables.headline(compared),
             sections=_sections(compared),
         )
+        # These runs are not kept, because the optimiser's code may change between two studies.
+        pairs, path = {}, self.recording.path
+        for policy in self.tried:
+            own = replay_policy(path, self.policies[policy], policy.levels, self.optimiser)
+            pairs[policy.title] = own, runs[policy]
+            advance()
+        return with_trial(results, pairs) if pairs else results
 
     def _about_levels(self) -> str:
         if self.levels is None:
@@ -87,11 +111,7 @@ def _warnings(recording: Recording, compared: Compared) -> list[str]:
             "No plan can offer the levels: only a path at one height above ground can, "
             "if it has no alternatives of its own."
         )
-    if any(p.mode == "batch" and (each.total.ratio or 0) > 1 for p, each in compared.items()):
-        warnings.append(
-            "A batch policy has more delay than FCFS. One cause is a window longer than a plan's "
-            "lead time: the plan waits for its end, past its take-off. Hybrid does not wait."
-        )
+    warnings += _worse_than_fcfs(compared)
     if len({each.total.refused for each in compared.values()}) > 1:
         warnings.append(
             "The policies reject different numbers of plans. A rejected plan adds no delay, so a "
@@ -115,6 +135,23 @@ def _warnings(recording: Recording, compared: Compared) -> list[str]:
     return warnings
 
 
+def _worse_than_fcfs(compared: Compared) -> list[str]:
+    """Names the policies that cost more than FCFS, and blames a window only if one was too long."""
+    worse = {p: each.run.outlasted for p, each in compared.items() if (each.total.ratio or 0) > 1}
+    warnings = []
+    if late := [f"{p.title} ({count:,} so delayed)" for p, count in worse.items() if count]:
+        warnings.append(
+            "These policies have more delay than FCFS, and made plans wait for a window that ended "
+            f"after their take-off: {'; '.join(late)}. Hybrid mode decides urgent plans at once."
+        )
+    if others := [policy.title for policy, count in worse.items() if not count]:
+        warnings.append(
+            f"These policies have more delay than FCFS: {'; '.join(others)}. An optimiser "
+            "weighs priorities and rejections as well as delay, and knows nothing of later plans."
+        )
+    return warnings
+
+
 def _sections(compared: Compared) -> list[Section]:
     return [
         Section(
@@ -133,7 +170,9 @@ def _sections(compared: Compared) -> list[Section]:
             "Who pays",
             [
                 "A lower total can still make some flights wait longer than FCFS would have. In "
-                "rolling mode, crews also pay with a late answer and with estimates that change."
+                "rolling mode, crews also pay with a late answer and with estimates that change. "
+                "The table names the flight that loses most, and the operator whose flights lose "
+                "most in all, less what its other flights gain."
             ],
             [tables.who_pays(compared)],
         ),

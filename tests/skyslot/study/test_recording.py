@@ -56,6 +56,11 @@ def test_policies_are_compared_and_ids_stay_text(skyslot, recording, read_csv, t
     assert set(shown) == {"007", MARKUP, FORMULA, "東京\\x1b[31m"}
     assert page.locator("img").count() == 2
 
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.locator("summary").click()
+    overflows = "all => all.filter(each => each.scrollWidth > each.clientWidth).length"
+    assert page.locator("html, .scroll").evaluate_all(overflows) == 0
+
 
 def test_it_resumes_with_more_policies_but_not_with_other_input(skyslot, recording, read_csv):
     skyslot(*COMMAND, *BATCH)
@@ -70,7 +75,19 @@ def test_it_resumes_with_more_policies_but_not_with_other_input(skyslot, recordi
 
 def test_a_window_that_outlasts_the_notice_is_explained(skyslot, recording):
     assert "more delay than FCFS" not in skyslot(*COMMAND, *BATCH).out
-    assert "more delay than FCFS" in skyslot(*COMMAND, *BATCH, "--window-s", 7200).out
+    printed = " ".join(skyslot(*COMMAND, *BATCH, "--window-s", 7200).out.split())
+    assert "ended after their take-off: batch, 7200 s, fairness 0 (3 so delayed)" in printed
+
+
+def test_a_window_is_not_blamed_for_what_a_priority_costs(skyslot, recording, read_csv):
+    urgent = plan("medical", 3600, hover(120), "clinic", priority=9)
+    write_plans(recording, (0, plan("short", 3600)), (0, urgent))
+    weights = "--set", "priority_weights={9 = 10}"
+    printed = " ".join(skyslot(*COMMAND, *BATCH, *weights).out.split())
+    assert "more delay than FCFS: batch, 60 s, fairness 0." in printed
+    assert "window that ended" not in printed
+    pays = read_csv("out/who-pays.csv")[-1]
+    assert (pays["Flight that loses most"], pays["Rejected, but not by FCFS"]) == ("'op/short", "")
 
 
 def write_plans(path, *timed):
@@ -94,7 +111,8 @@ def test_rolling_is_compared_with_a_real_fcfs_replay_over_notices(skyslot, recor
         ["rolling, 60 s, fairness 0, notice 3550 s", "660", "1"],
     ]
     _, _, pays, _ = read_csv("out/who-pays.csv")
-    assert list(pays.values())[1:] == ["100", "1", "100", "1.6667"]
+    assert list(pays.values())[1:5] == ["100", "1", "100", "1.6667"]
+    assert list(pays.values())[5:] == ["'survey/long", "survey", "100", ""]
     delays = {
         row["Operator"]: row["Total delay (s)"] for row in read_csv("out/operators.csv")[2::4]
     }
@@ -130,6 +148,7 @@ def test_a_rejection_does_not_flatter_the_ratio():
     compared = Comparison(run(("approved", 100), ("revoked", 0)), fcfs)
     assert (compared.total.delay_s, compared.total.ratio, compared.total.refused) == (100, 1, 1)
     assert compared.worse_off == 1
+    assert [each.plan_id for each in compared.lost] == ["1"]
 
 
 @pytest.mark.parametrize(
