@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from itertools import combinations
 
-from skyslot_resolver.geometry.grid import Grid
+from skyslot_resolver.geometry.grid import EDGE_M, Grid
 from skyslot_resolver.geometry.raster import rasterise
 from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
@@ -93,12 +93,12 @@ def touches(grid: Grid, geofence: Geofence) -> bool:
 
 def _check_apart(one: Grid, other: Grid) -> None:
     """Each airspace has its own table, so only distance keeps their flights apart."""
-    least_m = 2 * max(*one.cell_m[:2], *other.cell_m[:2])
+    least_m = 2 * max(one.widest_buffer_m[0], other.widest_buffer_m[0], EDGE_M)
     if (gap_m := distance_between(one, other, least_m)) < least_m:
         how = f"are {gap_m:.1f} m apart" if gap_m else "overlap"
         raise SkyslotError(
             f"airspaces {one.airspace.name} and {other.airspace.name} {how}; "
-            f"they must lie two cells ({least_m:g} m) apart"
+            f"they must lie two buffers ({least_m:g} m) apart"
         )
 
 

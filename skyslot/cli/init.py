@@ -75,7 +75,8 @@ def run(
     conversion: "Options",
 ) -> None:
     """Write a commented airspace file that fits round some missions."""
-    from skyslot.formats.fitting import Landscape, airspace_of, airspace_table
+    from skyslot.formats.fitting import Landscape, airspace_of, airspace_table, toml_key
+    from skyslot.formats.pads import busy_pads, site_table
 
     if not (margin_m >= 0 and abs(geoid_m or 0) <= 200):
         raise SkyslotError("--margin-m and --geoid-m take numbers")
@@ -95,18 +96,26 @@ def run(
     landscape = Landscape(_ground(ground_amsl_m), geoid_m, _terrain(folder, terrain), folder)
     table = airspace_table(requests, name, margin_m, landscape, flights)
     airspace = airspace_of(table)
-    size, cell = (" × ".join(f"{m:g}" for m in each) for each in (airspace.size_m, airspace.cell_m))
+    pads = busy_pads(flights)
+    table += "".join(site_table(toml_key(name), *each) for each in enumerate(pads, 1))
+    size = " × ".join(f"{m:g}" for m in airspace.size_m)
     if out == "-":
         sys.stdout.buffer.write((_HEADING + table).encode())
     elif add and Path(out).exists():
         _append(Path(out), table, airspace)
-        remark(f"Added to {out}: airspace {name}, {size} m, in cells of {cell} m.")
+        remark(f"Added to {out}: airspace {name}, {size} m.")
     else:
         _write(Path(out), table, force)
-        remark(f"Wrote {out}: airspace {name}, {size} m, in cells of {cell} m.")
+        remark(f"Wrote {out}: airspace {name}, {size} m.")
     if ground_amsl_m is None and terrain is None:
         remark(
-            "The ground is taken as flat. If it is not, set terrain or ground_amsl_m in the file."
+            "The ground is not known, so a flight whose heights are above home holds every height. "
+            "Set terrain or ground_amsl_m in the file to let such flights pass over each other."
+        )
+    if pads:
+        remark(
+            f"{pads[0].takeoffs} flights take off from one pad, and may hold each other up there. "
+            "The end of the file has a site for each busy pad, and says what enabling it means."
         )
 
 
@@ -198,11 +207,15 @@ def _append(path: Path, table: str, airspace: "Airspace") -> None:
 
 def _outlines(file: str, options: "Options", as_area: bool = True) -> "list[Request]":
     """A file's requests, good only for where they go: whatever else it lacks gets a stand-in."""
-    from skyslot.formats.conversion import LATE_STAND_INS, STAND_INS, convert
+    from skyslot.formats.conversion import LATE_STAND_INS, STAND_INS, convert, default_operator
     from skyslot.formats.options import MissingOption
 
     lacking = {name: value for name, value in STAND_INS.items() if getattr(options, name) is None}
-    options = replace(options, operator="-", as_area=as_area, **lacking)
+    try:
+        default_operator()
+    except SkyslotError:
+        lacking["operator"] = "-"
+    options = replace(options, as_area=as_area, **lacking)
     try:
         return convert(file, options).requests
     except MissingOption as lack:

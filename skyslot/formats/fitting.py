@@ -94,7 +94,7 @@ def airspace_of(table: str) -> Airspace:
 
 
 def _fits(flights: list[Plan], airspace: Airspace) -> bool:
-    """Whether no flight is too large for the airspace's cells. A path never is."""
+    """Whether no flight covers too many columns of the terrain. A path never does."""
     for operation in (each for plan in flights for each in plan.operations):
         if isinstance(operation, Area | Volumes):
             from skyslot_resolver.geometry.grid import Grid
@@ -108,6 +108,10 @@ def _fits(flights: list[Plan], airspace: Airspace) -> bool:
     return True
 
 
+def toml_key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)
+
+
 def _table(
     name: str,
     origin: Place,
@@ -117,20 +121,21 @@ def _table(
 ) -> str:
     ground_amsl_m, geoid_m = landscape.ground_amsl_m, landscape.geoid_m
     terrain = landscape.terrain or '"FILE.tif"'
-    key = name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)
     # No figures are suggested, as a guess that somebody uncomments would be unsafe.
     ground = ", ".join(f"{each:g}" for each in ground_amsl_m or ()) or "LOWEST, HIGHEST"
     return f"""\
-[airspace.{key}]
+[airspace.{toml_key(name)}]
 # The south-west corner, then metres east, north and above the ground.
 origin = {{ lat = {origin.lat:.6f}, lng = {origin.lng:.6f} }}
 size_m = {size_m}
 
-# A flight holds the cells that it touches and their neighbours, so two flights stay at
-# least {2 * cell_m} m apart sideways or {2 * _LEVEL_M} m in height, or separation_s apart in time.
-cell_m = [{cell_m}, {cell_m}, {_LEVEL_M}]
-buffer = 26
+# A flight reserves this many metres sideways and in height round where it may be. So two
+# flights stay 40 m apart sideways or 20 m in height, or separation_s apart in time.
+buffer_m = [20, 10]
 separation_s = 60
+
+# The resolution of the terrain and of `skyslot route`.
+cell_m = [{cell_m}, {cell_m}, {_LEVEL_M}]
 
 # A pilot may leave up to this many seconds late, and fly this much slower or faster.
 takeoff_window_s = 120
@@ -148,8 +153,8 @@ mode = "fcfs"
 {"" if landscape.terrain else "# "}terrain = {terrain}
 # terrain_error_m = 5
 
-# With no terrain: the lowest and the highest ground, in metres above sea level. Heights
-# above sea level need one of the two. With neither, heights above home take the ground as flat.
+# With no terrain: the lowest and the highest ground, in metres above sea level. With neither,
+# a flight whose heights are above home holds every height.
 {"" if ground_amsl_m else "# "}ground_amsl_m = [{ground}]
 
 # The geoid's height above the WGS84 ellipsoid here. W84 heights need it too.

@@ -1,6 +1,6 @@
 """A migration: an airspace's records, put on another geometry or under another name.
 
-The records hold plans, not cells, so it is a rebuild, after which flights may have to give way.
+The records hold plans, so it builds their footprints anew. Flights may then have to give way.
 """
 
 from dataclasses import dataclass
@@ -17,8 +17,8 @@ from skyslot_resolver.engine.right_of_way import (
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.engine.turnarounds import keep_turnarounds
 from skyslot_resolver.fcfs import name_blockers
-from skyslot_resolver.geometry.contingency import reaches_outside
-from skyslot_resolver.occupancy.flight import PlanKey, make_flight, make_flights
+from skyslot_resolver.geometry.prisms import reaches_outside
+from skyslot_resolver.occupancy.flight import PlanKey, make_flight, make_flights, terms_for
 from skyslot_resolver.occupancy.table import OccupancyTable, in_order
 from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.base import to_time
@@ -33,8 +33,9 @@ from skyslot_schemas.events import (
     Restated,
     Revoked,
 )
+from skyslot_schemas.requests import Plan
 from skyslot_schemas.stored import StoredGeofence, StoredPastGeometry, record_key, split_key
-from skyslot_schemas.stored_plan import StoredRevision
+from skyslot_schemas.stored_plan import StoredRevision, Terms
 
 _REASON = Reason(code="migration", message="the airspace's geometry has changed")
 
@@ -114,26 +115,43 @@ def _load_plan(
     state: AirspaceState, key: PlanKey, past: StoredPastGeometry, order: MigrationOrder
 ) -> Events:
     """Puts a plan on the new geometry, and ends those of its revisions that no longer fit."""
-    record = state.plan(key)
+    record, changed = state.plan(key), set()
     # Between two of these events, the record may not fit the new geometry.
     with state.deriving_afterwards(key):
         for revision in record.revisions if record else ():
             if (plan := revision.plan) is None:
                 continue
+            terms = _with_buffer(state, plan, revision, past)
+            if terms != revision.terms:
+                changed.add(revision.number)
             if past.cell_grid != state.airspace.cell_grid:
                 plan = plan.on_grid(past.cell_grid)
-                content, terms = plan.to_json(), revision.terms
+            if terms != revision.terms or past.cell_grid != state.airspace.cell_grid:
+                content = plan.to_json()
                 yield Regridded(key=key, revision=revision.number, content=content, terms=terms)
             try:
                 if revision.state.is_waiting:
-                    make_flights(state.grid, plan, revision.terms, state.sites)
+                    make_flights(state.grid, plan, terms, state.sites)
                 if revision.slot is not None:
                     chosen = revision.slot.alternative
-                    make_flight(state.grid, plan, revision.terms, state.sites, chosen)
+                    make_flight(state.grid, plan, terms, state.sites, chosen)
                 _check_contingencies(state, revision, past)
             except Rejection as rejection:
                 yield _withdrawal(state, key, revision, rejection, order)
-    yield from _restate(state, key, past)
+    yield from _restate(state, key, past, changed)
+
+
+def _with_buffer(
+    state: AirspaceState, plan: Plan, revision: StoredRevision, past: StoredPastGeometry
+) -> Terms:
+    """The revision's terms under a new `buffer_m`. An approval never gets less than it had."""
+    terms, airspace = revision.terms, state.airspace
+    if past.geometry.get("buffer_m") == (airspace.buffer_m and list(airspace.buffer_m)):
+        return terms
+    new_m, old_m = terms_for(airspace, plan).buffer_m, terms.buffer_m
+    if new_m and old_m and revision.state.has_approval:
+        new_m = max(new_m[0], old_m[0]), max(new_m[1], old_m[1])
+    return terms.model_copy(update={"buffer_m": new_m})
 
 
 def _check_contingencies(
@@ -170,8 +188,13 @@ def _withdrawal(
     return Revoked(key=key, revision=revision.number, reason=_because(rejection), fits=False)
 
 
-def _restate(state: AirspaceState, key: PlanKey, past: StoredPastGeometry) -> Events:
-    """Gives a live revision its decision again, if its airspace's name, end or sites differ."""
+def _restate(
+    state: AirspaceState, key: PlanKey, past: StoredPastGeometry, new_buffers: set[int]
+) -> Events:
+    """Gives a live revision its decision again if its airspace's name, end, sites or buffer differ.
+
+    `new_buffers` has the numbers of the revisions whose buffer has changed.
+    """
     record, reservation = state.plan(key), state.reservations.get(key)
     for revision in record.revisions if record else ():
         if not revision.state_at(state.now).is_live:
@@ -180,7 +203,8 @@ def _restate(state: AirspaceState, key: PlanKey, past: StoredPastGeometry) -> Ev
         if reservation is not None and slot is not None:
             sites = list(reservation.flight.sites) or None
             slot = slot.model_copy(update={"ends_at": to_time(reservation.end_s), "sites": sites})
-        if past.name != state.airspace.name or slot != revision.slot:
+        has_new_buffer = revision.number in new_buffers and revision.state.has_approval
+        if past.name != state.airspace.name or slot != revision.slot or has_new_buffer:
             yield Restated(key=key, revision=revision.number, slot=slot, reason=_REASON)
 
 

@@ -38,6 +38,16 @@ class Grid:
         self.rule: SeparationRule | None = None  # Kept here by `separation.rule_of`.
 
     @property
+    def widest_buffer_m(self) -> tuple[float, float]:
+        """The most that any operator's flights reserve sideways and in height, unless they ask."""
+        airspace = self.airspace
+        if airspace.buffer_m is None:
+            return max(self.cell_m[:2]), self.cell_m[2]
+        own = filter(None, (each.buffer_m for each in airspace.operators.values()))
+        sides_m, ups_m = zip(airspace.buffer_m, *own, strict=True)
+        return max(sides_m), max(ups_m)
+
+    @property
     def highest_flight_m(self) -> float:
         """How far above the ground a flight may be. On uneven ground that is above the top."""
         lowest_m, highest_m = self.airspace.ground_range_m or (0, 0)

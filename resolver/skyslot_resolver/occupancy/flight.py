@@ -105,13 +105,26 @@ def terms_for(airspace: Airspace, plan: Plan) -> Terms:
 
 
 def margins_of(airspace: Airspace, plan: Plan, terms: Terms, in_air: bool = False) -> Margins:
-    """How far the plan's flight may stray. Terms from before a move to metres have no buffer."""
-    buffer_m = terms.buffer_m
-    if buffer_m is None and airspace.buffer_m is not None:
-        buffer_m = terms_for(airspace, plan).buffer_m
+    """How far the plan's flight may stray. Raises Rejection if cells cannot give its buffer."""
+    buffer_m = airspace.buffer_m and (terms.buffer_m or terms_for(airspace, plan).buffer_m)
+    if buffer_m is None and plan.buffer_m is not None:
+        _check_cells_cover(airspace, plan.buffer_m)
     fraction_s = plan.requested_takeoff.microsecond / 1e6
     window_s, tolerance = terms.takeoff_window_s, terms.speed_tolerance
     return Margins(fraction_s, window_s, tolerance, buffer_m or (0.0, 0.0), in_air)
+
+
+def _check_cells_cover(airspace: Airspace, buffer_m: tuple[float, float]) -> None:
+    """Raises Rejection if a plan asks for more than the neighbouring cells surely give it."""
+    side_m, up_m = (
+        (min(airspace.cell_m[:2]), airspace.cell_m[2]) if airspace.buffer == 26 else (0, 0)
+    )
+    if buffer_m[0] > side_m or buffer_m[1] > up_m:
+        raise Rejection(
+            "missing_setting",
+            f"a buffer_m above [{side_m:g}, {up_m:g}] needs buffer_m in the settings of airspace "
+            f"{airspace.name}, which separates flights by cells",
+        )
 
 
 def make_flight(
@@ -175,9 +188,6 @@ def make_flights(
 
     Raises Rejection if none can, or if together they are too large.
     """
-    if plan.buffer_m is not None and grid.airspace.buffer_m is None:
-        message = f"buffer_m needs buffer_m in the settings of airspace {grid.airspace.name}"
-        raise Rejection("missing_setting", message)
     flights, passed_over, count = [], [], CellCount()
     for alternative in range(1 + len(plan.alternatives)):
         try:

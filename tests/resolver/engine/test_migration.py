@@ -180,3 +180,26 @@ def test_a_migration_that_leaves_a_contingency_outside_is_refused_until_that_end
         migrate(driver, **SMALLER)
     driver.save(611)
     assert migrate(driver, **SMALLER) == []
+
+
+def test_an_airspace_moves_to_metres_and_back():
+    """The two hover in cells that are 150 m apart, which is clear by cells and by 20 m buffers."""
+    driver = Driver(takeoff_window_s=0, speed_tolerance=0)
+    driver.ask(plan("a", 0, hover(x=5)))
+    driver.ask(plan("b", 10, hover(x=9)))
+
+    def buffers(decisions):
+        return {e.plan_id: (e.delay_s, e.standing.margins.buffer_m) for e in decisions}
+
+    assert buffers(migrate(driver, buffer_m=[20, 10])) == {"a": (0, (20, 10)), "b": (0, (20, 10))}
+    assert outcome(driver.ask(plan("near", 20, hover(x=3)))) == ("approved", 0)
+    assert buffers(migrate(driver, buffer=26))["near"] == (80, None)
+    assert buffers(migrate(driver, buffer_m=[80, 10]))["b"] == (90, (80, 10))
+    assert migrate(driver, buffer_m=[5, 5]) == []
+    assert driver.ask(plan("beside", 0, hover(x=7))).delay_s > 0
+
+
+def test_a_plan_whose_own_buffer_cells_cannot_give_is_revoked():
+    driver = Driver(buffer_m=[20, 10])
+    driver.ask(plan("wide", buffer_m=[200, 10]))
+    assert told(migrate(driver, buffer=26)) == [("wide", "revoked", "migration")]

@@ -73,7 +73,12 @@ def test_a_plan_can_raise_its_buffer_and_an_operator_may_have_a_lower_one():
     assert is_held_up(space, area(200, 300), area(324, 400), buffer_m=[1, 1])
     standing = skyslot.resolve([plan("a")], space).decisions[0].standing
     assert (standing.latest_takeoff - standing.approved_takeoff).total_seconds() == 7
-    assert outcome(Driver().ask(plan("a", buffer_m=[5, 5]))) == ("rejected", "missing_setting")
+
+
+def test_cells_take_a_plan_only_if_their_buffer_covers_the_one_that_it_asks_for():
+    assert outcome(Driver().ask(plan("a", buffer_m=[50, 30]))) == ("approved", 0)
+    assert outcome(Driver().ask(plan("a", buffer_m=[51, 5]))) == ("rejected", "missing_setting")
+    assert Driver(buffer=6).ask(plan("a", buffer_m=[5, 5])).status == "rejected"
 
 
 @BOTH_RULES

@@ -68,12 +68,12 @@ def test_init_asks_for_the_ground_where_a_zone_needs_it(tmp_path, one):
     assert skyslot.resolve([fence], space).decisions[0].status == "approved"
 
 
-def test_cells_are_wide_enough_for_a_large_area_and_stay_narrow_for_a_long_route(tmp_path, one):
+def test_neither_a_large_area_nor_a_long_route_needs_wide_cells(tmp_path, one):
     corners = [(0, 0), (12_000, 0), (12_000, 14_000), (0, 14_000)]
     area = one(feature("Polygon", [ring(corners)], alt=120, duration=600), name="area")
     init(tmp_path / "area", "--out", tmp_path / "a.toml")
     (space,) = load_airspaces(tmp_path / "a.toml").values()
-    assert space.cell_m == (50, 50, 10)
+    assert (space.buffer_m, space.cell_m) == ((20, 10), (20, 20, 10))
     assert skyslot.resolve([area], space).decisions[0].status == "approved"
     items = [takeoff(), *(waypoint(*each, 120) for each in corners[1:]), land()]
     one(wpl(*items), name="route", speed_mps=10)
@@ -122,3 +122,25 @@ def test_init_with_terrain_is_as_high_as_the_flights_are_above_it(tmp_path, monk
     table = f'{{ files = [{{ file = ".", unit = "m" }}], {sea} }}'
     init("a.json", "--terrain", table, "--out", "settings/coast.toml")
     assert table.replace('"."', '".."') in (tmp_path / "settings/coast.toml").read_text()
+
+
+def test_a_busy_pad_gets_a_site_that_is_commented_out(tmp_path):
+    ways = [(1500, 0), (0, 1500), (-1500, 0), (0, -1500), (1000, 1000), (-1000, -1000)]
+    plans = [
+        plan(str(index), 30 * index, linear((3 * index, 0, 60), (*way, 60)), 'the "hub"')
+        for index, way in enumerate(ways)
+    ]
+    rare = [plan(str(index), 9000 * index, linear((900, 0, 60)), "other") for index in range(4)]
+    (tmp_path / "day.jsonl").write_text("".join(f"{each.to_json()}\n" for each in plans + rare))
+    out = tmp_path / "a.toml"
+    assert "6 flights take off from one pad" in init(tmp_path / "day.jsonl", "--out", out).stderr
+
+    def delay_s():
+        return sum(each.delay_s for each in skyslot.resolve(plans, load_airspaces(out)).decisions)
+
+    assert delay_s() > 2000
+    before, table, site = out.read_text().rpartition("# [[airspace.local.sites]]")
+    assert "DOES NOT KEEP" in before.replace("\n# ", " ")
+    out.write_text(before + (table + site).replace("# ", ""))
+    (site,) = load_airspaces(out)["local"].sites
+    assert (site.operator_id, delay_s()) == ('the "hub"', 0)

@@ -98,7 +98,7 @@ class MetreRule(SeparationRule):
     def geofence(self, geofence: Geofence) -> Footprint:
         """One just outside the airspace counts too, if a flight's buffer could reach it."""
         grid, altimeter = self.grid, WorldAltimeter(self.grid)
-        side_m, up_m = self._widest_buffer_m() if grid.airspace.geofence_buffer else (0, 0)
+        side_m, up_m = grid.widest_buffer_m if grid.airspace.geofence_buffer else (0, 0)
         floor, ceiling = geofence_limits(altimeter, geofence, grid.highest_flight_m + up_m)
         shape, radius_m = shape_of(grid, geofence)
         if shape.distance(shapely.box(0, 0, *grid.size_m[:2])) > radius_m + side_m:
@@ -145,12 +145,6 @@ class MetreRule(SeparationRule):
 
     def _footprint(self, pieces: Pieces) -> Footprint:
         return Footprint.of(_bounding_boxes(pieces, self._step_m), pieces)
-
-    def _widest_buffer_m(self) -> tuple[float, float]:
-        airspace = self.grid.airspace
-        stated = [airspace.buffer_m, *(each.buffer_m for each in airspace.operators.values())]
-        buffers = [each for each in stated if each is not None]
-        return max(each[0] for each in buffers), max(each[1] for each in buffers)
 
 
 def _prism_blocks(
