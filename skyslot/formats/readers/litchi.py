@@ -1,5 +1,7 @@
 """Litchi's waypoint CSV. It holds neither home, nor the cruising speed, nor how a flight ends."""
 
+from dataclasses import replace
+
 from skyslot.formats.mission.baseline import Baseline
 from skyslot.formats.mission.finish import Return, finish
 from skyslot.formats.mission.reserve import reserve
@@ -9,6 +11,7 @@ from skyslot.formats.mission.vehicle import vehicle
 from skyslot.formats.parsing import values
 from skyslot.formats.parsing.properties import Properties
 from skyslot.formats.parsing.table import CsvTable
+from skyslot.formats.plane import XY
 from skyslot.formats.reading import Draft, Reading, at
 from skyslot_schemas.errors import SkyslotError
 
@@ -33,9 +36,6 @@ def read(table: CsvTable, reading: Reading) -> list[Draft]:
         reading.assume("it takes off below the first waypoint; the file has no home (--home)")
     climbs_mps = () if reading.options.climb_mps else (_CLIMB_MPS,)
     above_ground = [_is_above_ground(row, line, reading) for line, row in table.rows]
-    if any(above_ground) and reading.options.home is not None:
-        # Litchi turns a height above ground into one above the first waypoint's ground.
-        reading.assume("home is level with the ground below the first waypoint")
     datum = Datum("HOME", None if all(above_ground) else home_amsl_m)
     aircraft = vehicle(reading, "multirotor", climbs_mps)
     track = Track(home, datum, aircraft, reading.options.landing_below_m)
@@ -67,7 +67,26 @@ def read(table: CsvTable, reading: Reading) -> list[Draft]:
         back_mps = reading.option("speed_mps") or speed_mps or _cruise_mps(reading)
         reading.assume(f"it flies home at {back_mps:g} m/s (--speed-mps)")
         finish(track, reading, "return", Return(Range(back_mps, back_mps), _RETURN_M))
+    if any(above_ground) and reading.options.home is not None:
+        _allow_for_other_ground_at_home(track, track.plane.xy(start), reading)
     return [Draft(reserve(track, reading, reading.takeoff()))]
+
+
+def _allow_for_other_ground_at_home(track: Track, first: XY, reading: Reading) -> None:
+    """Litchi works out heights above ground as if home were level with the first waypoint's.
+
+    If it is not, they are all off by the difference. That is held too, along the terrain.
+    """
+    reading.assume(
+        "home is level with the ground below the first waypoint; if not, the difference is held "
+        "only as far as the ground slopes evenly between waypoints"
+    )
+    offset = Baseline(frozenset(("AGL", "HOME")), frozenset([(first, 0)]))
+    track.segments += [
+        replace(each, start=each.start._replace(baseline=offset))
+        for each in track.segments
+        if each.start.baseline.places and not each.on_ground
+    ]
 
 
 def _cruise_mps(reading: Reading) -> float:

@@ -2,10 +2,16 @@
 
 import itertools
 import math
+import random
 
 import numpy as np
 import pytest
 
+from skyslot_resolver.geometry.grid import Grid
+from skyslot_resolver.occupancy.flight import make_flight
+from skyslot_resolver.separation import rule_of
+from skyslot_schemas.operations import Waypoint
+from tests.builders import point
 from tests.skyslot.formats.missions import (
     HOME,
     RETURN,
@@ -151,6 +157,14 @@ def test_litchi_flies_straight_between_waypoints_above_ground_and_above_home(one
     assert not any(flown.held.has(3000, 2500, each) for each in (25, 65))
 
 
+def test_litchi_counts_from_home_as_if_that_were_the_first_waypoints_ground(one):
+    corners = [(2500, 2000, 45), (*P, 45), (*Q, 45)]
+    plan = one(litchi(*((*each, -1, 0, 1, 8) for each in corners)), **FROM_HOME)
+    assert Flown(plan, falling).flies_straight(
+        (*HOME, 445), (2500, 2000, 445), (*P, 395), (*Q, 395)
+    )
+
+
 def test_a_drawn_line_above_ground_stays_so_when_it_returns(one):
     rows = "".join(",".join(map(str, lat_lng(*each, 45))) + "\n" for each in (HOME, P, Q))
     flown = Flown(one("lat,lng,alt_m\n" + rows, speed_mps=10, finish="return"), rising)
@@ -163,3 +177,36 @@ def test_an_area_has_a_ceiling_for_each_reference(one):
     plan = one(mission(*items), as_area=True)
     assert Flown(plan, rising).flies_straight((*Q, 545), (*HOME, 545))
     assert Flown(plan, falling).follows((*HOME, 45), (*P, 45), (*Q, 45))
+
+
+def rolling(x_m, y_m):
+    return 400 + 50 * np.sin((x_m - 2000) / 400) + 30 * np.sin((y_m - 2000) / 300)
+
+
+def as_arducopter_flies(corners):
+    """Places above sea level along waypoints of (x, y, height, frame), and a level return."""
+    x_m, y_m, amsl_m = *HOME, 400
+    for *end, frame in corners:
+        zero = {AMSL: lambda *_: 0, ABOVE_HOME: lambda *_: 400, AGL: rolling}[frame]
+        start = x_m, y_m, amsl_m - zero(x_m, y_m)
+        for x_m, y_m, height_m in np.linspace(start, end, 8):
+            yield x_m, y_m, (amsl_m := height_m + zero(x_m, y_m))
+    back_m = max(amsl_m, 415)
+    yield from np.linspace((x_m, y_m, back_m), (*HOME, back_m), 8)
+
+
+@pytest.mark.parametrize("rule", [{}, {"buffer_m": [1, 1]}], ids=["cells", "metres"])
+def test_any_mixture_of_references_is_held_as_it_is_flown(one, rule):
+    grid = Grid(over(rolling, 4, size_m=[4000, 4000, 700], cell_m=[20, 20, 10], **rule))
+    dice = random.Random(1)
+    for _ in range(5):
+        corners = []
+        for place in HOME, *([dice.uniform(1200, 2800) for _ in "xy"] for _ in range(3)):
+            frame = dice.choice([AMSL, ABOVE_HOME, AGL])
+            corners.append((*place, dice.uniform(170, 200) + 400 * (frame == AMSL), frame))
+        items = [to(each[:2], *each[2:], 16 if n else 22) for n, each in enumerate(corners)]
+        footprint = make_flight(grid, one(mission(*items, RETURN))).footprint
+        for x_m, y_m, amsl_m in as_arducopter_flies(corners):
+            place = Waypoint(**point(x_m, y_m), alt_m=amsl_m)
+            seconds = range(0, int(footprint.end_s), 30)
+            assert any(rule_of(grid).holds(footprint, place, "AMSL", each) for each in seconds)
