@@ -159,7 +159,7 @@ def test_litchi_flies_straight_between_waypoints_above_ground_and_above_home(one
 
 def test_litchi_counts_from_home_as_if_that_were_the_first_waypoints_ground(one):
     corners = [(2500, 2000, 45), (*P, 45), (*Q, 45)]
-    plan = one(litchi(*((*each, -1, 0, 1, 8) for each in corners)), **FROM_HOME)
+    plan = one(litchi(*((*each, -1, 0, 1, 8) for each in corners)), speed_mps=8, **FROM_HOME)
     assert Flown(plan, falling).flies_straight(
         (*HOME, 445), (2500, 2000, 445), (*P, 395), (*Q, 395)
     )
