@@ -14,10 +14,11 @@ from skyslot_resolver.separation.encounter import SCRATCH_SHAPE, encounter
 from skyslot_resolver.separation.footprint import (
     BOX,
     FANOUT,
+    MAX_LEVELS,
     NOISE_S,
     Boxes,
     Footprint,
-    level_starts,
+    find_levels,
 )
 from skyslot_resolver.separation.pieces import NO_PIECES, Floats, Pieces
 from skyslot_schemas.settings import Airspace
@@ -27,6 +28,8 @@ Ints = NDArray[np.int64]
 Tree = tuple[Boxes, int, Pieces]
 # Trees, each with the second that it counts from.
 Items = list[tuple[Tree, int]]
+# The arrays that `conflict_kernel` works in: both trees' levels, a stack, its result, and scratch.
+Workspace = tuple[Ints, Ints, Ints, Ints, Floats]
 
 # Comparisons of boxes after which `conflict_kernel` stops refining. Only thousands of passes over
 # the same place, by both flights, come near it.
@@ -145,7 +148,9 @@ def _conflicts(
     most: int,
 ) -> Ints:
     spacing = Spacing(reach, diagonals, with_buffers, separation_s)
-    return conflict_kernel((a, a_leaves, a_pieces), (b, b_leaves, b_pieces), spacing, least, most)
+    return conflict_kernel(
+        (a, a_leaves, a_pieces), (b, b_leaves, b_pieces), spacing, least, most, new_workspace()
+    )
 
 
 @jit
@@ -164,9 +169,10 @@ def _conflicts_with_each(
 ) -> Ints:
     own, spacing = (nodes, leaves, pieces), Spacing(reach, diagonals, with_buffers, separation_s)
     rows, count = np.empty((len(handles), 3), np.int64), 0
+    workspace = new_workspace()
     for handle in handles:
         other, base = items[handle]
-        found = conflict_kernel(own, other, spacing, earliest - base, latest - base)
+        found = conflict_kernel(own, other, spacing, earliest - base, latest - base, workspace)
         for row in range(len(found)):
             if count == len(rows):
                 rows = np.concatenate((rows, rows))
@@ -174,6 +180,18 @@ def _conflicts_with_each(
             rows[count, 1], rows[count, 2] = found[row, 0] + base, found[row, 1] + base
             count += 1
     return rows[:count]
+
+
+@inner_jit
+def new_workspace() -> Workspace:
+    """Allocating these costs more than most comparisons do, so one serves many."""
+    return (
+        np.empty(MAX_LEVELS, np.int64),
+        np.empty(MAX_LEVELS, np.int64),
+        np.empty((2 * FANOUT * MAX_LEVELS, 4), np.int64),
+        np.empty((8, 2), np.int64),
+        np.empty(SCRATCH_SHAPE),
+    )
 
 
 @inner_jit
@@ -241,20 +259,21 @@ def _unite(found: Ints, count: int, at: int, first: int, last: int) -> int:
 
 
 @jit
-def conflict_kernel(one: Tree, other: Tree, spacing: Spacing, least: int, most: int) -> Ints:
+def conflict_kernel(
+    one: Tree, other: Tree, spacing: Spacing, least: int, most: int, workspace: Workspace
+) -> Ints:
     """The values of one's start minus the other's, from `least` to `most`, that conflict.
 
-    They come as sorted, disjoint [first, last] intervals of whole seconds. It descends both trees
-    together, skipping pairs of nodes that can add no conflict.
+    They come as sorted, disjoint [first, last] intervals of whole seconds, which the next use of
+    the workspace may overwrite. It descends both trees together, skipping pairs of nodes that
+    can add no conflict.
 
     Past MAX_WORK it takes the remaining nodes for solid: that can only block more, never less.
     """
     (a, a_leaves, a_pieces), (b, b_leaves, b_pieces) = one, other
-    a_starts, a_top = level_starts(a_leaves)
-    b_starts, b_top = level_starts(b_leaves)
-    stack = np.empty((FANOUT * (a_top + b_top) + 1, 4), np.int64)
+    a_starts, b_starts, stack, found, scratch = workspace
+    a_top, b_top = find_levels(a_leaves, a_starts), find_levels(b_leaves, b_starts)
     stack[0, 0], stack[0, 1], stack[0, 2], stack[0, 3] = a_top, len(a) - 1, b_top, len(b) - 1
-    found, scratch = np.empty((4, 2), np.int64), np.empty(SCRATCH_SHAPE)
     depth, count, work = int(_near(a[-1], b[-1], spacing)), 0, 0
     while depth:
         depth -= 1

@@ -26,8 +26,10 @@ SCRATCH_SHAPE = 16, 2
 def encounter(a: Any, b: Any, with_buffers: bool, scratch: Floats) -> Shifts:
     """The range of a's start minus b's start at which both may be too close at one moment."""
     side_m = _clearance(a["side_m"] + b["side_m"], with_buffers) + a["radius_m"] + b["radius_m"]
-    count = _close_in_height(a, b, _clearance(a["up_m"] + b["up_m"], with_buffers), scratch)
     shifts = np.inf, -np.inf
+    if _is_beside(a, b, side_m) or _is_beside(b, a, side_m):
+        return shifts
+    count = _close_in_height(a, b, _clearance(a["up_m"] + b["up_m"], with_buffers), scratch)
     if count == 0:
         return shifts
     for i in range(a["corners"] if a["corners"] > 2 else 1):
@@ -46,6 +48,23 @@ def encounter(a: Any, b: Any, with_buffers: bool, scratch: Floats) -> Shifts:
 @inner_jit
 def _clearance(buffers_m: float, with_buffers: bool) -> float:
     return max(buffers_m * with_buffers - NOISE_M, NOISE_M / 10)
+
+
+@inner_jit
+def _is_beside(segment: Any, other: Any, reach_m: float) -> bool:
+    """A quick test: whether the other piece lies wholly out of reach on one side of a segment."""
+    x, y = segment["x_m"][0], segment["y_m"][0]
+    dx, dy = segment["x_m"][1] - x, segment["y_m"][1] - y
+    least, most = np.inf, -np.inf
+    for corner in range(other["corners"]):
+        left = dx * (other["y_m"][corner] - y) - dy * (other["x_m"][corner] - x)
+        least, most = min(least, left), max(most, left)
+    return bool(segment["corners"] == 2 and max(least, -most) > reach_m * _length(dx, dy))
+
+
+@inner_jit
+def _length(x: float, y: float) -> float:
+    return math.sqrt(x * x + y * y)  # Several times quicker than math.hypot.
 
 
 @inner_jit
@@ -137,7 +156,7 @@ def _within_reach(
         # The direction on the ground in which the lag grows fastest. Any serves if it is constant.
         x = sign * (north[2] * lag[1] - north[1] * lag[2]) / determinant
         y = sign * (east[1] * lag[2] - east[2] * lag[1]) / determinant
-        scale = reach_m / max(math.hypot(x, y), 1e-100)
+        scale = reach_m / max(_length(x, y), 1e-100)
         x, y = x * scale - east[0], y * scale - north[0]
         s = (north[2] * x - east[2] * y) / determinant
         u = (east[1] * y - north[1] * x) / determinant
@@ -149,9 +168,9 @@ def _within_reach(
 @inner_jit
 def _chord(x: float, y: float, dx: float, dy: float, radius: float) -> tuple[float, float]:
     """The fractions of the way from (x, y) by (dx, dy) that lie within `radius` of zero."""
-    length = math.hypot(dx, dy)
+    length = _length(dx, dy)
     if length < 1e-12:
-        return 0.0, (1.0 if math.hypot(x, y) <= radius else -1.0)
+        return 0.0, (1.0 if _length(x, y) <= radius else -1.0)
     along, across = -(x * dx + y * dy) / length, (x * dy - y * dx) / length
     if abs(across) > radius:
         return 0.0, -1.0

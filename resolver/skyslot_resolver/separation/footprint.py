@@ -27,7 +27,7 @@ FANOUT = 6
 MAX_CHUNKS = 16
 # Times are rounded outwards to whole seconds, but not for noise below this.
 NOISE_S = 1e-7
-_MAX_LEVELS = 12
+MAX_LEVELS = 12
 
 
 class Footprint:
@@ -37,9 +37,12 @@ class Footprint:
     earlier where the gap after its take-off outlasts it.
     """
 
-    __slots__ = ("end_s", "landing_s", "leaves", "nodes", "pieces", "start_s")
+    __slots__ = ("_chunks", "end_s", "landing_s", "leaves", "nodes", "pieces", "start_s")
 
-    def __init__(self, nodes: Boxes, leaves: int, pieces: Pieces = NO_PIECES) -> None:
+    def __init__(
+        self, nodes: Boxes, leaves: int, pieces: Pieces = NO_PIECES, chunks: Boxes | None = None
+    ) -> None:
+        self._chunks = chunks
         self.nodes = nodes
         self.leaves = leaves
         self.pieces = pieces
@@ -51,9 +54,14 @@ class Footprint:
             self.landing_s = int(self.boxes["t1"][self.boxes["site"] >= 0].max())
 
     @classmethod
-    def of(cls, boxes: Boxes, pieces: Pieces = NO_PIECES) -> "Footprint":
-        """Neighbours in `boxes` should be neighbours in space. A take-off comes first."""
-        return cls(_grow_tree(boxes), len(boxes), pieces)
+    def of(
+        cls, boxes: Boxes, pieces: Pieces = NO_PIECES, chunks: Boxes | None = None
+    ) -> "Footprint":
+        """Neighbours in `boxes` should be neighbours in space. A take-off comes first.
+
+        Give `chunks` if they fit more closely than a level of the tree does.
+        """
+        return cls(_grow_tree(boxes), len(boxes), pieces, chunks)
 
     @classmethod
     def union(cls, shifted: Iterable[tuple["Footprint", int]]) -> "Footprint":
@@ -84,7 +92,7 @@ class Footprint:
     @property
     def chunks(self) -> Boxes:
         """A few bounding boxes that cover it all."""
-        return self.cover(MAX_CHUNKS)
+        return self.cover(MAX_CHUNKS) if self._chunks is None else self._chunks
 
     def cover(self, most: int) -> Boxes:
         """The finest level of the tree that has at most so many boxes."""
@@ -121,30 +129,35 @@ class Footprint:
         return Footprint.union((each, 0) for each in (own, *added) if each)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickle, (self.nodes.tobytes(), self.leaves, self.pieces.tobytes())
+        chunks = b"" if self._chunks is None else self._chunks.tobytes()
+        return _unpickle, (self.nodes.tobytes(), self.leaves, self.pieces.tobytes(), chunks)
 
 
-def _unpickle(nodes: bytes, leaves: int, pieces: bytes) -> Footprint:
-    shapes = np.frombuffer(bytearray(pieces), PIECE) if pieces else NO_PIECES
-    return Footprint(np.frombuffer(bytearray(nodes), BOX), leaves, shapes)
+def _unpickle(nodes: bytes, leaves: int, pieces: bytes, chunks: bytes) -> Footprint:
+    return Footprint(
+        np.frombuffer(bytearray(nodes), BOX),
+        leaves,
+        np.frombuffer(bytearray(pieces), PIECE) if pieces else NO_PIECES,
+        np.frombuffer(bytearray(chunks), BOX) if chunks else None,
+    )
 
 
 @inner_jit
-def level_starts(leaves: int) -> tuple[NDArray[np.int64], int]:
-    """Where each level begins in `nodes`, and the root's level."""
-    starts = np.zeros(_MAX_LEVELS, np.int64)
+def find_levels(leaves: int, starts: NDArray[np.int64]) -> int:
+    """Writes where each level begins in `nodes` to `starts`, and returns the root's level."""
     level, count = 0, leaves
-    starts[1] = count
+    starts[0], starts[1] = 0, count
     while count > 1:
         count = (count + FANOUT - 1) // FANOUT
         level += 1
         starts[level + 1] = starts[level] + count
-    return starts, level
+    return level
 
 
 @jit
 def _grow_tree(boxes: Boxes) -> Boxes:
-    starts, top = level_starts(len(boxes))
+    starts = np.empty(MAX_LEVELS, np.int64)
+    top = find_levels(len(boxes), starts)
     nodes = np.empty(starts[top + 1], BOX)
     for index in range(len(boxes)):
         nodes[index] = boxes[index]

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from skyslot_resolver.jit import jit, unchecked_jit
 from skyslot_resolver.optimiser.model.problem import Flags, Ints, Rows
-from skyslot_resolver.separation.conflicts import Items, Spacing, conflict_kernel
+from skyslot_resolver.separation.conflicts import Items, Spacing, conflict_kernel, new_workspace
 from skyslot_resolver.separation.footprint import MAX_CHUNKS, Boxes, Footprint
 from skyslot_schemas.settings import Airspace
 
@@ -139,7 +139,7 @@ def compare(
     """
     table, (spacing, step_s) = update.columns, rules
     rows, count = np.empty((64, 4), np.int32), 0
-    near = np.empty((len(update.turns), 2), np.int64)
+    near, workspace = np.empty((len(update.turns), 2), np.int64), new_workspace()
     for turn in range(start, end):
         one = update.handles[turn]
         own = footprints[one][0]
@@ -153,7 +153,7 @@ def compare(
             most_s = lead_s + update.horizons[1, one] * step_s
             if not _can_meet(update.chunks, one, other, rules, least_s, most_s):
                 continue
-            found = conflict_kernel(own, footprints[other][0], spacing, least_s, most_s)
+            found = conflict_kernel(own, footprints[other][0], spacing, least_s, most_s, workspace)
             for at in range(len(found)):
                 first, last = (
                     -((lead_s - found[at, 0]) // step_s),

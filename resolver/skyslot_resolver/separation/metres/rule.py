@@ -22,10 +22,10 @@ from skyslot_resolver.geometry.prisms import (
 from skyslot_resolver.geometry.raster import NO_RUNS, count_columns, rasterise
 from skyslot_resolver.geometry.renumbering import cell_corners, cell_ranges, cell_times
 from skyslot_resolver.geometry.terrain import Limit
-from skyslot_resolver.jit import inner_jit, jit
-from skyslot_resolver.separation.footprint import BOX, NOISE_S, Boxes, Footprint
+from skyslot_resolver.separation.footprint import Footprint
 from skyslot_resolver.separation.metres import export
 from skyslot_resolver.separation.metres.areas import Block, block_pieces, shape_of
+from skyslot_resolver.separation.metres.bounds import STEPS_ACROSS, footprint_of
 from skyslot_resolver.separation.metres.contingency import reported_blocks
 from skyslot_resolver.separation.metres.heights import WorldAltimeter, level_ground_m
 from skyslot_resolver.separation.metres.paths import (
@@ -47,17 +47,13 @@ from skyslot_schemas.requests import Geofence
 from skyslot_schemas.settings import Site
 from skyslot_schemas.stored_plan import Contingency
 
-# Bounding boxes lie on a lattice of 16-bit steps, which only sorts out what is far apart.
-_STEPS_ACROSS = 30_000
-_STEP_UP_M = 0.25
-
 
 class MetreRule(SeparationRule):
     """A footprint's leaves are pieces, which carry the flight's own buffer."""
 
     def __init__(self, grid: Grid) -> None:
         super().__init__(grid)
-        self._step_m = max(grid.size_m[:2]) / _STEPS_ACROSS
+        self._step_m = max(grid.size_m[:2]) / STEPS_ACROSS
         numbered: dict[str, list[tuple[int, Site]]] = {}
         for number, site in enumerate(grid.airspace.sites, 1):
             numbered.setdefault(site.operator_id, []).append((number, site))
@@ -144,7 +140,7 @@ class MetreRule(SeparationRule):
         return 2 * side_m + math.hypot(*self.grid.cell_m[:2]), max(2 * up_m, NOISE_M)
 
     def _footprint(self, pieces: Pieces) -> Footprint:
-        return Footprint.of(_bounding_boxes(pieces, self._step_m), pieces)
+        return footprint_of(pieces, self._step_m)
 
 
 def _prism_blocks(
@@ -173,29 +169,3 @@ def _cell_blocks(grid: Grid, cells: Cells, margins: Margins) -> list[Block]:
         Block(square, 0, Limit(m, m), Limit(m + height_m, m + height_m), (first_s, last_s))
         for square, m, (first_s, last_s) in zip(squares, floors_m, spans_s, strict=True)
     ]
-
-
-@jit
-def _bounding_boxes(pieces: Pieces, step_m: float) -> Boxes:
-    """Boxes that overlap wherever two pieces may conflict."""
-    boxes = np.empty(len(pieces), BOX)
-    for index in range(len(pieces)):
-        piece, box = pieces[index], boxes[index]
-        x_m, y_m = piece["x_m"][: piece["corners"]], piece["y_m"][: piece["corners"]]
-        side_m = piece["radius_m"] + max(piece["side_m"] - 0.4 * NOISE_M, NOISE_M / 10)
-        up_m = max(piece["up_m"] - 0.4 * NOISE_M, NOISE_M / 10)
-        box["x0"], box["x1"] = _step(min(x_m) - side_m, step_m), _step(max(x_m) + side_m, step_m)
-        box["y0"], box["y1"] = _step(min(y_m) - side_m, step_m), _step(max(y_m) + side_m, step_m)
-        below_m = up_m + piece["doubt_m"] * piece["is_absolute"][0]
-        above_m = up_m + piece["doubt_m"] * piece["is_absolute"][1]
-        box["z0"] = _step(min(piece["floor_m"]) - below_m, _STEP_UP_M)
-        box["z1"] = _step(max(piece["ceiling_m"]) + above_m, _STEP_UP_M)
-        box["t0"] = math.floor(piece["early_s"][0] + NOISE_S)
-        box["t1"] = math.ceil(piece["late_s"][1] - NOISE_S)
-        box["site"] = piece["site"]
-    return boxes
-
-
-@inner_jit
-def _step(value_m: float, step_m: float) -> int:
-    return math.floor(min(max(value_m / step_m, -32_000), 32_000))
