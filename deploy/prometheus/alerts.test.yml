@@ -229,3 +229,83 @@ tests:
               summary: Approvals in graz came later than their notice allows.
               runbook: docs/authorities/monitoring.md#skyslotnoticemissed
       - {eval_time: 16m, alertname: SkyslotNoticeMissed}
+
+  - name: a flight in graz may have left its route
+    interval: 1m
+    input_series:
+      - {series: 'skyslot_reports_total{instance="a", airspace="graz", event="contingent"}', values: 0x5 1x15}
+      - {series: 'skyslot_reports_total{instance="a", airspace="linz", event="landed"}', values: 0+1x20}
+    alert_rule_test:
+      - {eval_time: 5m, alertname: SkyslotContingency}
+      - eval_time: 6m
+        alertname: SkyslotContingency
+        exp_alerts:
+          - exp_labels: {severity: critical, airspace: graz}
+            exp_annotations:
+              summary: A flight in graz may have left its route.
+              runbook: docs/authorities/monitoring.md#skyslotcontingency
+      - {eval_time: 15m, alertname: SkyslotContingency}
+
+  - name: a flight in graz has not landed in time
+    interval: 1m
+    input_series:
+      - {series: 'skyslot_alerts_total{instance="a", airspace="graz", reason="overdue"}', values: 0x5 1x15}
+      - {series: 'skyslot_alerts_total{instance="a", airspace="linz", reason="no_position"}', values: 0+1x20}
+    alert_rule_test:
+      - {eval_time: 5m, alertname: SkyslotFlightOverdue}
+      - eval_time: 6m
+        alertname: SkyslotFlightOverdue
+        exp_alerts:
+          - exp_labels: {severity: critical, airspace: graz}
+            exp_annotations:
+              summary: A flight in graz has not landed in time.
+              runbook: docs/authorities/monitoring.md#skyslotflightoverdue
+      - {eval_time: 15m, alertname: SkyslotFlightOverdue}
+
+  - name: a flight in graz has something in its way
+    interval: 1m
+    input_series:
+      - {series: 'skyslot_alerts_total{instance="a", airspace="graz", reason="late_flight"}', values: 0x5 1x15}
+      - {series: 'skyslot_alerts_total{instance="a", airspace="linz", reason="previous_leg"}', values: 0+1x20}
+    alert_rule_test:
+      - {eval_time: 5m, alertname: SkyslotOverlap}
+      - eval_time: 6m
+        alertname: SkyslotOverlap
+        exp_alerts:
+          - exp_labels: {severity: critical, airspace: graz}
+            exp_annotations:
+              summary: A flight in graz has something in its way.
+              runbook: docs/authorities/monitoring.md#skyslotoverlap
+      - {eval_time: 15m, alertname: SkyslotOverlap}
+
+  - name: the authority has an alert in graz
+    interval: 1m
+    input_series:
+      - {series: 'skyslot_authority_alerts_total{instance="a", airspace="graz"}', values: 0x5 1x15}
+      - {series: 'skyslot_alerts_total{instance="a", airspace="linz", reason="overdue"}', values: 0+1x20}
+    alert_rule_test:
+      - {eval_time: 5m, alertname: SkyslotAuthorityAlerted}
+      - eval_time: 6m
+        alertname: SkyslotAuthorityAlerted
+        exp_alerts:
+          - exp_labels: {severity: critical, airspace: graz}
+            exp_annotations:
+              summary: The authority has an alert in graz.
+              runbook: docs/authorities/monitoring.md#skyslotauthorityalerted
+      - {eval_time: 15m, alertname: SkyslotAuthorityAlerted}
+
+  - name: a geofence was refused, and closes nothing
+    interval: 1m
+    input_series:
+      - {series: 'skyslot_refused_geofences_total{instance="a"}', values: 0x5 1x15}
+      - {series: 'skyslot_dead_letters_total{instance="a", reason="invalid_json"}', values: 0+1x20}
+    alert_rule_test:
+      - {eval_time: 5m, alertname: SkyslotGeofenceRefused}
+      - eval_time: 6m
+        alertname: SkyslotGeofenceRefused
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: A geofence was refused, and closes nothing.
+              runbook: docs/authorities/monitoring.md#skyslotgeofencerefused
+      - {eval_time: 15m, alertname: SkyslotGeofenceRefused}

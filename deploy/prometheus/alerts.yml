@@ -113,3 +113,43 @@ groups:
         annotations:
           summary: The {{ $labels.process }} of {{ $labels.instance }} keeps dying.
           runbook: docs/authorities/monitoring.md#skyslotprocessrestarting
+
+      - alert: SkyslotContingency
+        expr: |
+          sum by (airspace) (increase(skyslot_reports_total{event="contingent"}[5m])) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: A flight in {{ $labels.airspace }} may have left its route.
+          runbook: docs/authorities/monitoring.md#skyslotcontingency
+
+      - alert: SkyslotFlightOverdue
+        expr: |
+          sum by (airspace) (increase(skyslot_alerts_total{reason="overdue"}[5m])) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: A flight in {{ $labels.airspace }} has not landed in time.
+          runbook: docs/authorities/monitoring.md#skyslotflightoverdue
+
+      - alert: SkyslotOverlap
+        expr: |
+          sum by (airspace) (increase(skyslot_alerts_total{reason=~"geofence|late_flight|contingency|emergency|migration|foreign_priority"}[5m])) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: A flight in {{ $labels.airspace }} has something in its way.
+          runbook: docs/authorities/monitoring.md#skyslotoverlap
+
+      - alert: SkyslotAuthorityAlerted
+        expr: |
+          sum by (airspace) (increase(skyslot_authority_alerts_total[5m])) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: The authority has an alert in {{ $labels.airspace }}.
+          runbook: docs/authorities/monitoring.md#skyslotauthorityalerted
+
+      - alert: SkyslotGeofenceRefused
+        expr: |
+          sum (increase(skyslot_refused_geofences_total[5m])) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: A geofence was refused, and closes nothing.
+          runbook: docs/authorities/monitoring.md#skyslotgeofencerefused

@@ -56,7 +56,8 @@ class Directory:
 
     def set_geofence(self, airspace: str, geofence_id: str, geofence: Geofence | None) -> None:
         """Records that an airspace has a geofence; with None, that it is gone."""
-        _set(self.geofences, geofence_id, airspace, geofence and GeofenceCopy.of(geofence))
+        copy = None if geofence is None else GeofenceCopy.of(geofence)
+        _set(self.geofences, geofence_id, airspace, copy)
 
     def forget_old_plans(self, now: float) -> None:
         """Frees memory. It does the work only each time that the number of plans has doubled."""

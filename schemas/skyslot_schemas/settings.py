@@ -70,7 +70,7 @@ class Site(Outline):
     """An operator's hub, in which it keeps its own aircraft apart."""
 
     site_id: Id
-    operator_id: Id
+    operator_id: Id | None = Field(description="Null only where it is listed for another operator.")
     ceiling_m: Annotated[Height, Field(gt=0)] | None = Field(
         None, description="Above ground. Left out, the top of the airspace."
     )

@@ -70,6 +70,8 @@ async def _find_airspace(gateway: "Gateway", request: Cancel | Report) -> str | 
             return None
     plans = gateway.listing.plans(request.operator_id)
     live = [each.airspace async for each in plans if each.plan_id == request.plan_id]
+    if len(live) > 1 and isinstance(request, Report) and request.event != "landed":
+        return None
     if len(live) > 1:
         raise SkyslotError(f"{request.plan_id} is live in {' and '.join(live)}: give --airspace")
     if live:

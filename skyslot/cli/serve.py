@@ -118,6 +118,9 @@ def run(
         bool,
         _option("accept-lost-requests", None, "Go on although PREFIX.requests has lost records."),
     ] = False,
+    allow_unclean_elections: Annotated[
+        bool, _option("allow-unclean-elections", None, "Serve on topics that can lose approvals.")
+    ] = False,
     log_level: Annotated[
         LogLevel, _option("log-level", "LEVEL", "debug, info, warning or error.")
     ] = LogLevel.info,
@@ -149,6 +152,7 @@ def run(
         retention_days=retention_days,
         overrides=_topic_overrides(topic_config or []),
         operators=tuple(operators or ()),
+        allow_unclean_elections=allow_unclean_elections,
     )
     with contextlib.suppress(KeyboardInterrupt), listen(http) as listener:
         access = Access(load_tokens(tokens_file), listener.getsockname()[0], public=public)

@@ -16,7 +16,9 @@ from skyslot_schemas.requests import Migration, Plan, Report
 from skyslot_schemas.settings import Airspace
 
 if TYPE_CHECKING:
-    from skyslot.replay.in_process import Event
+    from skyslot_resolver.batch import BatchReport
+
+    Event = Received | Decision | DeadLetter | BatchReport
 
 # A position whose time leaps ahead by more than this is checked against so many later lines.
 _LEAP_S = 10

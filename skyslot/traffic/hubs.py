@@ -35,7 +35,7 @@ def place_hubs(ground: CityMap, operators: int) -> list[Hub]:
         corners = ground.grid.project_all([site.circle] if site.circle else site.polygon or [])
         x_m, y_m = (fmean(axis) for axis in zip(*corners, strict=True))
         if ground.grid.contains(x_m, y_m, margin_m=_pad_spacing_m(ground) * PADS / 2):
-            hubs.append(Hub(site.operator_id, (x_m, y_m)))
+            hubs.append(Hub(site.operator_id or "", (x_m, y_m)))
     width_m, depth_m, _ = ground.airspace.size_m
     hubs = hubs or [Hub("op-1", (width_m / 2, depth_m / 2))]
     numbers = range(len(hubs) + 1, operators + 1)

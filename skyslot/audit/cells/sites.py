@@ -15,7 +15,7 @@ class Sites:
         self._airspace = ground.airspace
         self._by_operator: dict[str, list[tuple[int, GroundShape]]] = defaultdict(list)
         for number, site in enumerate(ground.airspace.sites, 1):
-            self._by_operator[site.operator_id].append((number, GroundShape.of(ground, site)))
+            self._by_operator[site.operator_id or ""].append((number, GroundShape.of(ground, site)))
 
     def numbers(
         self, operator_id: str, cells: NDArray[np.int64], *, surely: bool

@@ -14,6 +14,7 @@ from skyslot_stream.kafka.admin import prepare_decision_topics
 from skyslot_stream.kafka.compat.clients import NetworkClient
 from skyslot_stream.kafka.topics import Topics
 from skyslot_stream.runtime.options import WorkerOptions
+from skyslot_stream.state.references import for_its_operator
 from skyslot_stream.state.writer import Record
 from skyslot_stream.telemetry.logs import get_logger
 
@@ -39,13 +40,15 @@ class OperatorTopics:
         self._retry_at: dict[str, float] = {}
 
     def copies(
-        self, decisions: Iterable[Decision], records: Iterable[Record]
+        self, decisions: Iterable[Decision], records: Iterable[Record], reference_key: str
     ) -> dict[TopicPartition, list[Record]]:
         """What to write in the same transaction as these decisions' records."""
         copies = defaultdict(list)
         for decision, record in zip(decisions, records, strict=True):
             if decision.operator_id is not None and decision.operator_id in self._ready:
                 topic = self._topics.decisions_of(decision.operator_id)
+                if (shown := for_its_operator(reference_key, decision)) is not decision:
+                    record = record[0], shown.model_dump_json().encode(), record[2]
                 copies[TopicPartition(topic, 0)].append(record)
         return copies
 

@@ -169,7 +169,8 @@ class Session:
             if (name := self._state.renamed.get(envelope.airspace)) is not None:
                 envelope = replace(envelope, airspace=name)
             placement = self._state.placements.get(envelope.airspace)
-            if placement is None or placement.dropped:
+            # A geofence may be meant for ground that the airspace has only just been given.
+            if placement is None or placement.dropped or envelope.origin.type == "geofence":
                 await self._shared.follower.refresh()
                 if self._settings_changed():
                     raise SettingsChanged
@@ -215,13 +216,16 @@ class Session:
             (source_key(letter.source), letter.model_dump_json().encode(), ())
             for letter in outbox.dead_letters
         ]
+        key = self._shared.follower.catalogue.reference_key
         decisions = TopicPartition(self._topics.decisions, self._place.partition)
         offsets = await self._writer.commit(
             {
                 decisions: self._indexer.with_block(outbox.records),
                 TopicPartition(self._topics.dead_letters, 0): letters,
                 self._writer.table: outbox.table,
-                **self._shared.operator_topics.copies(outbox.decisions, outbox.decision_records),
+                **self._shared.operator_topics.copies(
+                    outbox.decisions, outbox.decision_records, key
+                ),
             }
         )
         if outbox.decisions:
@@ -236,7 +240,8 @@ class Session:
         for airspace, submitted_at in outbox.answers:
             self._metrics.count_answer(airspace, now - submitted_at)
         for letter in outbox.dead_letters:
-            self._metrics.dead_letters.labels(letter.reason.code).inc()
+            is_geofence = letter.source.topic == self._topics.geofences
+            self._metrics.count_dead_letter(letter.reason.code, is_geofence=is_geofence)
         self._metrics.resent.inc(outbox.resent)
         for batch in outbox.batches:
             self._metrics.count_batch(batch)

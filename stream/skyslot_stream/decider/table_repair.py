@@ -156,7 +156,8 @@ class _Partition:
         """An airspace that was added after the copy goes back to the partition that it had."""
         async with take_over(self._connection, CATALOGUE_PARTITION) as writer:
             value = (await writer.read_table()).get(CATALOGUE_KEY)
-            known = Catalogue.load(value).placements if value else {}
-            new = Catalogue(partitions=partitions, placements=known | dict(placements))
+            old = Catalogue.load(value) if value else Catalogue()
+            placed = old.placements | dict(placements)
+            new = old.model_copy(update={"partitions": partitions, "placements": placed})
             await writer.commit({writer.table: [(CATALOGUE_KEY, new.dump(), ())]})
             await writer.read_table()

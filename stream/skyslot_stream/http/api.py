@@ -13,7 +13,7 @@ from starlette.convertors import PathConvertor, register_url_convertor
 from skyslot_schemas import requests
 from skyslot_schemas.base import Output, Time
 from skyslot_schemas.decisions import DeadLetter, Decision, Estimate
-from skyslot_schemas.errors import InvalidRequest
+from skyslot_schemas.errors import InvalidRequest, SkyslotError
 from skyslot_schemas.limits import MAX_ID_LENGTH
 from skyslot_schemas.parsing import parse_request
 from skyslot_schemas.plan_state import PlanState
@@ -34,12 +34,15 @@ from skyslot_stream.http.api_listings import (
 from skyslot_stream.kafka.connection import Connection
 from skyslot_stream.projection.clock import ReadTime
 from skyslot_stream.projection.status import PlanQuery, PlanStatus
+from skyslot_stream.state.catalogue import read_catalogue
+from skyslot_stream.state.references import for_its_operator
 
 T = TypeVar("T", bound=requests.BaseRequest)
+D = TypeVar("D", bound=Decision)
 _ID: dict[str, Any] = {"min_length": 1, "max_length": MAX_ID_LENGTH}
 
 PathId = Annotated[str, Path(**_ID)]
-AirspaceName = Annotated[str | None, Query(**_ID, description="Needed where there are several.")]
+AirspaceName = Annotated[str | None, Query(**_ID, description="By default, the one that has it.")]
 OperatorId = Annotated[str | None, Query(**_ID, description="By default, the token's operator.")]
 Wait = Annotated[float, Query(ge=0, le=300, description="Seconds to wait for the answer.")]
 Final = Annotated[bool, Query(description="If false, a plan that has to wait gets 202 at once.")]
@@ -90,6 +93,7 @@ class Api:
         self._access = access
         self._rate = RateLimit(rate_per_s)
         self._gateway: Gateway | None = None
+        self._reference_key = ""
         self._opening = asyncio.Lock()
         self._parsing = asyncio.Lock()
         self._stack = AsyncExitStack()
@@ -152,7 +156,7 @@ class Api:
         query = PlanQuery(plan_id, _acting_as(request, operator_id), airspace)
         if (status := await (await self._opened()).status(query)) is None:
             raise AccessDenied(404, "unknown_plan", "this operator has no decision on such a plan")
-        return status
+        return await self._shown(status)
 
     async def decisions(
         self,
@@ -167,7 +171,8 @@ class Api:
         """The operator's decisions, a page at a time."""
         operator_id = _acting_as(request, operator_id)
         feed = await (await self._opened()).feed(operator_id)
-        return await feed.page(operator_id, after or await feed.cursor_at(since), wait_s)
+        page = await feed.page(operator_id, after or await feed.cursor_at(since), wait_s)
+        return page.model_copy(update={"decisions": [await self._shown(e) for e in page.decisions]})
 
     async def plans(
         self,
@@ -179,7 +184,8 @@ class Api:
     ) -> PlanPage:
         """The operator's plans that wait, are approved or fly."""
         operator_id = _acting_as(request, operator_id)
-        return await plan_page((await self._opened()).listing, operator_id, airspace, after, limit)
+        page = await plan_page((await self._opened()).listing, operator_id, airspace, after, limit)
+        return page.model_copy(update={"plans": [await self._shown(each) for each in page.plans]})
 
     async def geofences(
         self,
@@ -212,10 +218,12 @@ class Api:
         self,
         geofence_id: PathId,
         airspace: AirspaceName = None,
+        only_here: Annotated[bool, Query(description="Lift it only in `airspace`.")] = False,
         wait_s: Wait = 30,
     ) -> Response:
-        """Lifts a geofence."""
-        return await self._ask(LiftGeofence(geofence_id=geofence_id, airspace=airspace), wait_s)
+        """Lifts a geofence, in every airspace that has it."""
+        lift = LiftGeofence(geofence_id=geofence_id, airspace=airspace, only_here=only_here)
+        return await self._ask(lift, wait_s)
 
     def _admit(self, request: Request, role: Role, holder: str | None) -> None:
         """Checks the caller's rate and query, before anything else is read of a request."""
@@ -244,12 +252,26 @@ class Api:
         try:
             answer = await (await self._opened()).ask(request, wait_s, final=final)
         except NoAnswer as late:
-            return _json(Pending.of(late.request.request_id, late.queued), 202)
+            queued = late.queued and await self._shown(late.queued)
+            return _json(Pending.of(late.request.request_id, queued), 202)
         if isinstance(answer, DeadLetter):
             raise as_error(answer)
+        if isinstance(request, requests.OperatorRequest):
+            answer = await self._shown(answer)
         if answer.status == "queued" and isinstance(request, Plan):
             return _json(Pending.of(answer.request_id, answer), 202)
         return _json(answer, 200)
+
+    async def _shown(self, decision: D) -> D:
+        """The decision with references in place of other operators' plan ids."""
+        if not self._reference_key:
+            self._reference_key = (await read_catalogue(self._connection)).reference_key
+            if not self._reference_key:
+                raise SkyslotError("the service is still starting")
+        if isinstance(decision, PlanStatus) and decision.amendment is not None:
+            amendment = for_its_operator(self._reference_key, decision.amendment)
+            decision = decision.model_copy(update={"amendment": amendment})
+        return for_its_operator(self._reference_key, decision)
 
     async def _opened(self) -> Gateway:
         async with self._opening:

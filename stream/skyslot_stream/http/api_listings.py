@@ -11,7 +11,7 @@ from pydantic_core import to_json
 from skyslot_schemas.base import Output
 from skyslot_schemas.errors import InvalidRequest
 from skyslot_schemas.requests import Geofence
-from skyslot_schemas.settings import Airspace
+from skyslot_schemas.settings import Airspace, Site
 from skyslot_stream.projection.listing import START, Listing, Place
 from skyslot_stream.projection.status import PlanStatus
 
@@ -70,17 +70,23 @@ async def geofence_page(
 async def airspace_page(
     listing: Listing, operator_id: str | None, after: str | None, limit: int
 ) -> AirspacePage:
-    """An operator sees only its own entry in `operators`."""
+    """An operator sees only its own entry in `operators`, and no other site's owner."""
     start = _place(after)
 
     async def found() -> AsyncGenerator[Airspace, None]:
         for name, airspace in (await listing.airspaces()).items():
             shown = {k: v for k, v in airspace.operators.items() if operator_id in (None, k)}
             if name > start[0]:
-                yield airspace.model_copy(update={"operators": shown})
+                sites = [_site_for(operator_id, each) for each in airspace.sites]
+                yield airspace.model_copy(update={"operators": shown, "sites": sites})
 
     airspaces, rest = await _take(found(), lambda each: (each.name, ""), start, limit)
     return AirspacePage(airspaces=airspaces, **rest)
+
+
+def _site_for(operator_id: str | None, site: Site) -> Site:
+    is_shown = operator_id in (None, site.operator_id)
+    return site if is_shown else site.model_copy(update={"operator_id": None})
 
 
 def _geofence_for(operator_id: str, geofence: Geofence) -> Geofence:

@@ -141,6 +141,9 @@ class Intake:
                 await self._holdings.refresh()
                 is_fresh = True
 
+        is_geofence = source.place.topic == self._topics.geofences
+        if is_geofence:
+            await self._follower.try_refresh(2)  # It must not miss an airspace that is new.
         self._warn_of_create_time(batch.records[0])
         for record in batch.records:
             is_large = len(record.value or b"") > _LARGE_BYTES
@@ -164,7 +167,7 @@ class Intake:
         for sent in sends:
             await sent
         for reason in reasons:
-            self._stage.metrics.dead_letters.labels(reason).inc()
+            self._stage.metrics.count_dead_letter(reason, is_geofence=is_geofence)
         # The decider drops a request that is sent again, but nothing drops a dead letter.
         self._source.acknowledge(batch, next_offset, at_once=bool(reasons))
 

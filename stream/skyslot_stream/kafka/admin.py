@@ -61,8 +61,7 @@ async def prepare_topics(
                 counts = await _partition_counts(admin)
     for name, kind in own.items():
         _check_settings(name, kind, found[name])
-        if found[name].get("unclean.leader.election.enable") == "true":
-            log.warning("topic_allows_unclean_election", topic=name)
+        _check_durable(name, found[name], options)
     _check_counts(topics, counts)
     return counts[topics.requests]
 
@@ -223,6 +222,18 @@ def _check_settings(name: str, kind: str, settings: Mapping[str, str]) -> None:
             f"the topic {name} has {has} and needs {needs}; change it with "
             f"`kafka-configs.sh --alter --topic {name} --add-config {needs}`"
         )
+
+
+def _check_durable(name: str, settings: Mapping[str, str], options: TopicOptions) -> None:
+    if settings.get("unclean.leader.election.enable") != "true":
+        return
+    if not options.allow_unclean_elections:
+        raise SkyslotError(
+            f"the topic {name} allows unclean leader elections, which can lose approvals; change "
+            f"it with `kafka-configs.sh --alter --topic {name} --add-config "
+            "unclean.leader.election.enable=false`, or give --allow-unclean-elections"
+        )
+    log.warning("topic_allows_unclean_election", topic=name)
 
 
 def _check_counts(topics: Topics, counts: Mapping[str, int]) -> None:

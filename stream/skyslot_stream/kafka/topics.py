@@ -98,3 +98,4 @@ class TopicOptions:
     retention_days: int = 90
     overrides: dict[str, dict[str, str]] = field(default_factory=dict)
     operators: tuple[str, ...] = ()
+    allow_unclean_elections: bool = False

@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager
 
 from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.stored import Stored, record_key
@@ -33,10 +33,14 @@ class Placement(BaseModel):
 
 
 class Catalogue(Stored):
-    """Kind `catalogue`: every airspace's placement. `partitions` is 0 until a worker starts."""
+    """Kind `catalogue`: every airspace's placement. `partitions` is 0 until a worker starts.
+
+    `reference_key` is the secret behind the references that stand for other operators' plan ids.
+    """
 
     partitions: int = 0
     placements: dict[str, Placement] = {}
+    reference_key: str = Field("", repr=False)
 
     @property
     def airspaces(self) -> dict[str, Airspace]:

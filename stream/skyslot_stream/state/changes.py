@@ -39,6 +39,30 @@ async def check_changes(
     return await asyncio.to_thread(_check, reshaped, stored, now)
 
 
+async def geofences_to_spread(
+    connection: Connection, old: Catalogue, new: Catalogue, now: float
+) -> list[Geofence]:
+    """The unchanged airspaces' geofences that reach an airspace which is new or reshaped.
+
+    Filing each again puts it in force there too.
+    """
+    served = {name: each for name, each in new.placements.items() if not each.dropped}
+    unchanged = {name for name, each in served.items() if not _has_new_ground(old, name, each)}
+    if len(unchanged) in (0, len(served)):
+        return []
+    stored = await _read_records(connection, served)
+    held = {name: dict(_geofences(records, now)) for name, records in stored.items()}
+    reaching = {
+        geofence_id: geofence.model_copy(update={"airspace": name, "request_id": None})
+        for name in unchanged
+        for geofence_id, geofence in held[name].items()
+        for other in served.keys() - unchanged
+        if not geofence.only_here and geofence_id not in held[other]
+        if _covers(served[other].airspace, geofence)
+    }
+    return list(reaching.values())
+
+
 def _has_new_ground(old: Catalogue, name: str, new: Placement) -> bool:
     """Whether the airspace is added, dropped, brought back or given another geometry."""
     was = old.placements.get(name)

@@ -1,9 +1,11 @@
 """Putting a starting worker's airspaces in force, unless that would be unsafe."""
 
+import secrets
 import time
 from collections import Counter
 from collections.abc import Mapping
 
+from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
 from tenacity import (
     AsyncRetrying,
@@ -19,7 +21,7 @@ from skyslot_stream.kafka.log import Log
 from skyslot_stream.kafka.reading import open_consumer, partitions_of
 from skyslot_stream.kafka.topics import CATALOGUE_PARTITION, Topics
 from skyslot_stream.state.catalogue import CATALOGUE_KEY, Catalogue, Placement, read_catalogue
-from skyslot_stream.state.changes import check_changes
+from skyslot_stream.state.changes import check_changes, geofences_to_spread
 from skyslot_stream.state.migrations import describe, renamings
 from skyslot_stream.state.staleness import last_decision, staleness
 from skyslot_stream.state.writer import TableLost, take_over
@@ -84,7 +86,8 @@ def revise(
             may_migrate=known.may_migrate if is_same else migrate,
             former_names=tuple(each for each in known.former_names if each not in airspaces),
         )
-    return Catalogue(partitions=partitions, placements=placements)
+    key = catalogue.reference_key or secrets.token_hex(32)
+    return Catalogue(partitions=partitions, placements=placements, reference_key=key)
 
 
 async def _register(
@@ -115,7 +118,15 @@ async def _register(
                     f"{refusal}. {await _offer(connection, old, migrated, now)}"
                 ) from None
             raise
-        await writer.commit({writer.table: [(CATALOGUE_KEY, new.dump(), ())]})
+        spread = await geofences_to_spread(connection, old, new, now)
+        await writer.commit(
+            {
+                writer.table: [(CATALOGUE_KEY, new.dump(), ())],
+                TopicPartition(Topics(connection.prefix).geofences, 0): [
+                    (b"geofences", each.to_json().encode(), ()) for each in spread
+                ],
+            }
+        )
         await writer.read_table()  # So that the children, which start next, are sure to see it.
     added = [name for name in new.placements if name not in old.placements]
     log.info("airspaces_registered", added=added, changed=changed)

@@ -93,12 +93,12 @@ class TrustedTime:
         shown = max(wall, earliest) if agrees else min(max(ours, earliest), latest)
         is_first, leap_s = self._read_at == -math.inf, shown - ours
         self._read_at, self._wall_offset_s = read_at, wall - read_at
-        # A paused virtual machine and a wrong clock look the same, but only the first lasts.
+        # After a virtual machine's pause the leap lasts, and the wall clock comes to share it.
         if is_first or leap_s <= LEAP_S:
             self._leapt_at = None
         elif self._leapt_at is None:
             self._leapt_at = read_at
-        elif read_at - self._leapt_at >= CONFIRM_S:
+        elif agrees and read_at - self._leapt_at >= CONFIRM_S:
             self._leapt_at = None
         # A monotonic clock may run fast, so the other two together can take a little time back.
         if is_first or (leap_s >= -(LEAP_S if agrees else TOLERANCE_S) and not self.is_in_doubt):

@@ -35,6 +35,9 @@ _ALERT_REASONS = (
     "emergency",
     "migration",
     "previous_leg",
+    "overdue",
+    "no_position",
+    "foreign_priority",
 )
 _DELAYS_S = (0, 10, 30, 60, 120, 300, 600, 1200, 1800, 3600, 7200)
 _LATENCIES_S = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
@@ -83,6 +86,7 @@ class Metrics:
         self._missed_notices = counter("missed_notices", "Approvals published after their notice.")
         self._reports = counter("reports", "Reports accepted.", "airspace event")
         self._alerts = counter("alerts", "Alerts published.", "airspace reason")
+        self._authority_alerts = counter("authority_alerts", "Alerts for the authority.")
         self._alternatives = counter(
             "chosen_alternatives", "New approvals, by their alternative.", "airspace alternative"
         )
@@ -95,7 +99,10 @@ class Metrics:
         self.configured = gauge("airspace_configured", "1 for each airspace in force.")
         self.recoveries = counter("recoveries", "Times that this worker loaded the airspace.")
 
-        self.dead_letters = counter("dead_letters", "Dead letters published.", "reason")
+        self._dead_letters = counter("dead_letters", "Dead letters published.", "reason")
+        self._refused_geofences = counter(
+            "refused_geofences", "Geofences that became dead letters or were rejected.", ""
+        )
         self.resent = counter("resent_requests", "Requests that intake sent twice.", "")
         self.restarts = counter("process_restarts", "Processes that were replaced.", "process")
         self.cpu = counter("process_cpu_seconds", "Processor time used.", "process")
@@ -105,7 +112,7 @@ class Metrics:
         self.clock_faults = counter("clock_faults", "Times that a clock went wrong.", "")
         self.ready = gauge("ready", "1 if /readyz answers 200.", "")
         for reason in _DEAD_LETTER_REASONS:
-            self.dead_letters.labels(reason)
+            self._dead_letters.labels(reason)
         for process in PROCESSES:
             self.restarts.labels(process)
             self.cpu.labels(process)
@@ -130,6 +137,11 @@ class Metrics:
         self._series(self._decisions, name, decision.status, decision.method).inc()
         if decision.repeat:
             return
+        if getattr(decision, "authority", False):
+            self._authority_alerts.labels(name).inc()
+        if kind == "rejected" and decision.request_type == "geofence" and decision.reason:
+            # One that only misses this airspace, such as a zone above its top, leaves nothing open.
+            self._refused_geofences.inc(decision.reason.code != "outside_airspace")
         if kind in ("approved", "moved", "restored") and decision.delay_s is not None:
             self._series(self._delay, name).observe(decision.delay_s)
         if kind == "approved" and decision.request_type == "plan":
@@ -161,6 +173,10 @@ class Metrics:
             self._batch_delay.labels(name).inc(delay_s)
             self._fcfs_delay.labels(name).inc(compared_s)
             self._deviation.labels(name).inc(abs(delay_s - compared_s))
+
+    def count_dead_letter(self, code: str, *, is_geofence: bool) -> None:
+        self._dead_letters.labels(code).inc()
+        self._refused_geofences.inc(is_geofence)
 
     def count_answer(self, airspace: str, latency_s: float) -> None:
         """Observes the latency of a request's first answer."""

@@ -92,7 +92,7 @@ def site_views(grid: Grid) -> list[SiteView]:
     return [
         SiteView(
             each.site_id,
-            each.operator_id,
+            each.operator_id or "",
             rings_of(grid, each),
             describe_heights(0, each.ceiling_m, "AGL"),
         )

@@ -1,6 +1,7 @@
 """Requests that name no airspace, or concern several, through a real service."""
 
 import skyslot
+from tests.service_fixtures import wait_until
 from tests.stream.outside import NORTH, plan, write_airspaces
 
 # It ends about 2 km south of north. Both lie on one partition, and so share each source's mark.
@@ -32,3 +33,15 @@ def test_requests_find_their_airspaces_even_after_a_restart(serve, connection, o
         lifted = client.submit(skyslot.LiftGeofence(geofence_id="fire", airspace="south"))
         assert (lifted.airspace, lifted.sent_to) == ("south", ["north", "south"])
         assert client.geofences() == []
+
+
+def test_a_new_airspace_gets_the_geofences_that_reach_it(serve, connection, tmp_path):
+    first = serve(write_airspaces(tmp_path, NORTH))
+    with skyslot.Client(connection) as client:
+        client.submit(skyslot.Geofence(geofence_id="fire", circle=BORDER))
+        client.submit(skyslot.Geofence(geofence_id="local", circle=BORDER, only_here=True))
+        first.stop()
+        serve(write_airspaces(tmp_path, NORTH, SOUTH))
+        assert [e.geofence_id for e in wait_until(lambda: client.geofences(airspace="south"))] == [
+            "fire"
+        ]

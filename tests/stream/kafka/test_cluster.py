@@ -70,3 +70,11 @@ async def test_a_setting_that_the_user_asked_for_is_never_left_out(connection, r
     restrict(EDITABLE)
     with pytest.raises(SkyslotError, match=r"cannot create the topic .*: not allowed"):
         await prepare_topics(connection, TopicOptions(min_insync_replicas=1), {})
+
+
+async def test_a_topic_that_allows_unclean_elections_is_refused_unless_asked_for(connection):
+    unclean = {"occupancy": {"unclean.leader.election.enable": "true"}}
+    with pytest.raises(SkyslotError, match="occupancy allows unclean leader elections"):
+        await prepare_topics(connection, TopicOptions(partitions=1, overrides=unclean), {})
+    assert await prepare_topics(connection, TopicOptions(allow_unclean_elections=True), {}) == 1
+    await delete_topics(connection)

@@ -103,3 +103,11 @@ async def test_clocks_that_agree_cost_one_reading_in_ten_minutes(clocks):
         await clocks.sleep(1)
         await clocks.error(clocks.true - 0.01)
     assert clocks.readings == 2
+
+
+async def test_a_lasting_leap_of_the_brokers_clock_alone_is_never_believed(clocks):
+    await clocks.start()
+    await clocks.sleep(5)
+    clocks.broker, clocks.wrong_until = YEAR, clocks.true + 10 * CONFIRM_S
+    assert await clocks.error(appended_at=clocks.true + YEAR) == 0
+    assert clocks.true == clocks.wrong_until

@@ -43,7 +43,7 @@ class CellSites:
                     f"site {site.site_id} contains no whole cell of airspace {grid.airspace.name}"
                     f"{grid.swap_hint(site.anchor)}"
                 )
-            self._by_operator.setdefault(site.operator_id, []).append(gridded)
+            self._by_operator.setdefault(site.operator_id or "", []).append(gridded)
 
     def mark(
         self, operator_id: str | None, boxes: Boxes, margins: Margins

@@ -56,7 +56,7 @@ class MetreRule(SeparationRule):
         self._step_m = max(grid.size_m[:2]) / STEPS_ACROSS
         numbered: dict[str, list[tuple[int, Site]]] = {}
         for number, site in enumerate(grid.airspace.sites, 1):
-            numbered.setdefault(site.operator_id, []).append((number, site))
+            numbered.setdefault(site.operator_id or "", []).append((number, site))
         self._sites: dict[str | None, MetreSites] = {
             operator_id: MetreSites(grid, own) for operator_id, own in numbered.items()
         }
