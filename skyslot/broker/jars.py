@@ -98,7 +98,7 @@ def _fetch_all(jars: Sequence[Jar], directory: Path) -> None:
 
 @retry(stop=stop_after_attempt(3), reraise=True)
 def _download(jar: Jar, url: str, directory: Path, repository: Repository) -> None:
-    """Raises ValueError, and keeps nothing, if the content is not the pinned one."""
+    """Downloads one jar. Raises ValueError, and keeps nothing, if its hash is wrong."""
     authorities = os.environ.get("SSL_CERT_FILE") or True
     over_http = pooch.HTTPDownloader(auth=repository.login, verify=authorities)
     pooch.retrieve(

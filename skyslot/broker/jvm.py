@@ -29,7 +29,7 @@ _OPTIONS = (
 
 
 def java_command() -> list[str]:
-    """What comes before a main class. Downloads Kafka the first time."""
+    """The `java` command line, up to the main class. Downloads Kafka the first time."""
     java = find_java()
     class_path = os.pathsep.join(map(str, fetch(pinned_jars(), cache_directory())))
     return [java, *_OPTIONS, "-cp", class_path]

@@ -130,7 +130,7 @@ class LocalBroker:
         if "," in str(self.directory):
             raise SkyslotError(f"{self.directory}: Kafka cannot use a path that has a comma")
         try:
-            self.directory.mkdir(parents=True, exist_ok=True)
+            self.directory.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._lock = self._lock or FileLock(self.directory / "kafka.lock", thread_local=False)
             if not self._lock.is_locked:
                 self._lock.acquire(timeout=0)

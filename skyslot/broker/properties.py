@@ -18,7 +18,7 @@ ONE_BROKER = {
 
 
 def single_node(port: int, controller_port: int, logs: Path, *, durable: bool) -> dict[str, object]:
-    """One process as broker and controller. What clients can observe stays at Kafka's defaults."""
+    """The settings of a one-node cluster. Those that clients notice keep Kafka's defaults."""
     properties: dict[str, object] = {
         "process.roles": "broker,controller",
         "node.id": 1,

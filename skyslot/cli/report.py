@@ -15,7 +15,7 @@ from skyslot_schemas.errors import SkyslotError
 from skyslot_stream.kafka.connection import Connection
 
 
-class Event(StrEnum):
+class ReportEvent(StrEnum):
     """What can be reported."""
 
     departed = "departed"
@@ -27,7 +27,9 @@ class Event(StrEnum):
 @kafka_options()
 def run(
     plan_id: PlanId,
-    event: Annotated[Event, typer.Argument(metavar="EVENT", help=", ".join(Event) + ".")],
+    event: Annotated[
+        ReportEvent, typer.Argument(metavar="EVENT", help=", ".join(ReportEvent) + ".")
+    ],
     at: Annotated[
         str | None, typer.Option(metavar="T", help="departed: when, in RFC 3339.  [default: now]")
     ] = None,
@@ -60,7 +62,7 @@ def run(
     area = _area(circle, ceiling_m, duration_s)
     if area and operation:
         raise SkyslotError("give --circle or --operation, not both")
-    if event is Event.contingent and not (area or operation):
+    if event is ReportEvent.contingent and not (area or operation):
         raise SkyslotError("say where it may be, with --circle or --operation")
     send(
         connection,

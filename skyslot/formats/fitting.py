@@ -34,7 +34,7 @@ _CELLS_M = (20, 30, 50, 100, 200, 500, 1000, 2000, 5000)
 
 
 @dataclass
-class Extent:
+class TrafficBounds:
     """Discs that the airspace must hold, and the highest point in each height reference."""
 
     discs: list[tuple[Place, float]] = field(default_factory=list)
@@ -162,8 +162,8 @@ mode = "fcfs"
 """
 
 
-def _extent(requests: list[Request]) -> Extent:
-    extent = Extent()
+def _extent(requests: list[Request]) -> TrafficBounds:
+    extent = TrafficBounds()
     plans = [each for each in requests if isinstance(each, Plan)]
     for operation in (each for plan in plans for each in plan.operations):
         extent.discs += _discs(operation)
@@ -246,7 +246,7 @@ def _bounds(origin: Place, discs: list[tuple[Place, float]]) -> tuple[float, flo
     return min(xs), min(ys), max(xs), max(ys)
 
 
-def _check_references(extent: Extent, landscape: Landscape) -> None:
+def _check_references(extent: TrafficBounds, landscape: Landscape) -> None:
     """Refuses heights that could not be read."""
     tops_m = extent.tops_m
     lacking, or_else = [], ""
@@ -261,7 +261,7 @@ def _check_references(extent: Extent, landscape: Landscape) -> None:
         raise SkyslotError(f"the files have {reference} heights; give {options}{or_else}")
 
 
-def _top_m(extent: Extent, landscape: Landscape) -> float:
+def _top_m(extent: TrafficBounds, landscape: Landscape) -> float:
     """How far above the ground the highest flight may be, with no terrain."""
     lowest_m, highest_m = landscape.ground_amsl_m or (0, 0)
     below_m = {

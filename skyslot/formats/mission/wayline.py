@@ -21,7 +21,7 @@ _SURE_MPS = 15.0
 
 
 @dataclass(frozen=True)
-class Waypoint:
+class WaylinePoint:
     """A waypoint, the speed from it to the next, and how the aircraft turns and waits there."""
 
     place: Place
@@ -40,7 +40,7 @@ class Waypoint:
 class WaylineMission:
     """A mission's waypoints and settings. The settings' heights are above the take-off point."""
 
-    waypoints: list[Waypoint]
+    waypoints: list[WaylinePoint]
     climbs_first: bool
     security_height_m: float
     transit_mps: float
@@ -122,7 +122,7 @@ def _fly_to_first(mission: WaylineMission, track: Track, first: spline.Vector) -
 
 
 def _fly_segment(
-    waypoints: list[Waypoint],
+    waypoints: list[WaylinePoint],
     points: list[spline.Vector],
     index: int,
     track: Track,

@@ -12,7 +12,7 @@ from skyslot.formats.mission.reserve import AS_AREA, reserve
 from skyslot.formats.mission.segments import Range
 from skyslot.formats.mission.track import AT_HOME_M, Datum, Track
 from skyslot.formats.mission.vehicle import vehicle
-from skyslot.formats.mission.wayline import WaylineMission, Waypoint
+from skyslot.formats.mission.wayline import WaylineMission, WaylinePoint
 from skyslot.formats.options import MissingOption
 from skyslot.formats.parsing import values
 from skyslot.formats.parsing.values import Place
@@ -112,7 +112,7 @@ def read(source: str, reading: Reading) -> list[Draft]:
     return [Draft(reserve(track, reading, reading.takeoff(), not untimed))]
 
 
-def _mission(config: Element, waypoints: list[Waypoint], reading: Reading) -> WaylineMission:
+def _mission(config: Element, waypoints: list[WaylinePoint], reading: Reading) -> WaylineMission:
     for switch in config.findall("autorerouteinfo/*"):
         if (switch.text or "").strip() != "0":
             raise SkyslotError(
@@ -166,7 +166,7 @@ def _speed_mps(parent: Element, name: str, reading: Reading) -> float:
 
 def _waypoints(
     folder: Element, placemarks: list[Element], waits_s: list[Range], reading: Reading
-) -> list[Waypoint]:
+) -> list[WaylinePoint]:
     waypoints = []
     for index, (placemark, wait_s) in enumerate(zip(placemarks, waits_s, strict=True)):
         with at(f"waypoint {index}"):
@@ -179,7 +179,7 @@ def _waypoints(
     return waypoints
 
 
-def _waypoint(placemark: Element, folder: Element, speed_mps: float, wait_s: Range) -> Waypoint:
+def _waypoint(placemark: Element, folder: Element, speed_mps: float, wait_s: Range) -> WaylinePoint:
     """A waypoint. Its own way of turning overrides the wayline's."""
     coordinates = text(placemark, "Point/coordinates")
     if len(parts := coordinates.split(",")) not in (2, 3):
@@ -194,7 +194,7 @@ def _waypoint(placemark: Element, folder: Element, speed_mps: float, wait_s: Ran
         mode, is_straight = _PASSES, False
     turns_early = mode == _CUTS or (mode == _PASSES and is_straight)
     stops = mode in (_STOPS, _STOPS_ON_CURVE)
-    return Waypoint(
+    return WaylinePoint(
         place=values.place(parts[1].strip(), parts[0].strip()),
         height_m=number(placemark, "executeHeight", least=-1e4),
         speed_mps=speed_mps,
@@ -254,7 +254,9 @@ def _home(
     return home, None, amsl_m
 
 
-def _lowest_takeoff_m(waypoints: list[Waypoint], amsl_m: float | None, reading: Reading) -> float:
+def _lowest_takeoff_m(
+    waypoints: list[WaylinePoint], amsl_m: float | None, reading: Reading
+) -> float:
     """A take-off height for timing the first climb and the last descent, where none is known."""
     first_m = waypoints[0].height_m
     lowest_m = min(each.height_m for each in waypoints) - _USUAL_CLIMB_M

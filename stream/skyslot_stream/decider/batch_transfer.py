@@ -22,7 +22,7 @@ _PIECE_OBJECTS = 50
 MAX_REMEMBERED = 200_000
 
 
-class Piece(NamedTuple):
+class BatchPart(NamedTuple):
     """Rows for one of a batch's lists, with the flights and geofences that are new in them."""
 
     field: str
@@ -50,7 +50,7 @@ class BatchSender:
     def remembers(self, airspace: str) -> bool:
         return airspace in self._remembered
 
-    def messages(self, batch: Batch) -> Iterator[Piece | End]:
+    def messages(self, batch: Batch) -> Iterator[BatchPart | End]:
         name = batch.airspace.name
         self._before, self._named = self._remembered.pop(name, {}), {}
         yield from self._pieces("members", map(self._member, batch.members))
@@ -68,14 +68,14 @@ class BatchSender:
             replace(batch, airspace=airspace, members=[], reservations=[], geofences=[]), forgotten
         )
 
-    def _pieces(self, field: str, rows: Iterable[object]) -> Iterator[Piece]:
+    def _pieces(self, field: str, rows: Iterable[object]) -> Iterator[BatchPart]:
         ready: list[object] = []
         for row in rows:
             ready.append(row)
             if len(ready) >= _PIECE_ROWS or len(self._new) >= _PIECE_OBJECTS:
-                yield Piece(field, ready, self._new)
+                yield BatchPart(field, ready, self._new)
                 ready, self._new = [], {}
-        yield Piece(field, ready, self._new)
+        yield BatchPart(field, ready, self._new)
         self._new = {}
 
     def _member(self, member: Member) -> tuple[object, ...]:
@@ -100,14 +100,14 @@ class BatchReceiver:
     def __init__(self) -> None:
         self.objects: dict[int, Any] = {}
 
-    def batch(self, messages: Iterator[Piece | End]) -> Batch:
+    def batch(self, messages: Iterator[BatchPart | End]) -> Batch:
         """Reads one batch's messages."""
         from skyslot_resolver.batch import Member
         from skyslot_resolver.occupancy.flight import Reservation
 
         objects = self.objects
         rows: dict[str, list[Any]] = {}
-        while isinstance(message := next(messages), Piece):
+        while isinstance(message := next(messages), BatchPart):
             objects.update(message.new)
             rows.setdefault(message.field, []).extend(message.rows)
         for number in message.forgotten:

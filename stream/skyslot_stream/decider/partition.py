@@ -233,7 +233,7 @@ class Session:
         self._shared.on_commit(self._place.partition, outbox.next_offset)
 
     def _count(self, outbox: Outbox) -> None:
-        """Only after the commit, so that the metrics count what readers can see."""
+        """Adds a committed transaction to the metrics."""
         now = self._shared.time.now()
         for decision in outbox.decisions:
             self._metrics.count_decision(decision, now)

@@ -22,7 +22,7 @@ _OVERRUN_S = 5
 log = get_logger(__name__)
 
 
-class _Solver:
+class _SolverProcess:
     """One process at a time. Its replacement warms up at once, not when a batch is waiting."""
 
     def __init__(self, metrics: Metrics) -> None:
@@ -88,7 +88,7 @@ class Solvers:
     """A fixed pool of solver processes, at which the airspaces' batches take turns."""
 
     def __init__(self, count: int, metrics: Metrics) -> None:
-        self._all = [_Solver(metrics) for _ in range(count)]
+        self._all = [_SolverProcess(metrics) for _ in range(count)]
         self._idle = self._all.copy()
         self._turns = asyncio.Semaphore(count)
         self._wanted = asyncio.Event()

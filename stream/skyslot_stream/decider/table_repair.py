@@ -102,7 +102,7 @@ class _Partition:
     def _placements(
         self, names: set[str], headers: Mapping[str, StoredAirspace]
     ) -> dict[str, Placement]:
-        """Those of the copy, with the file's settings for each airspace that has lost decisions."""
+        """The restored placements. An airspace that lost decisions gets the file's settings."""
         placements = self._catalogue.placed_on(self._number)
         for name in names:
             if (airspace := self._airspaces.get(name)) is None:
@@ -121,7 +121,7 @@ class _Partition:
         decisions: AsyncIterator[tuple[Decision, bytes | None]],
         requests: Span,
     ) -> Counter[str]:
-        """Also moves the checkpoint past each request answered, so that none is served twice."""
+        """Applies the lost decisions, and moves the checkpoint past the requests they answer."""
         if state.next_offset < requests.start:
             raise SkyslotError(
                 f"cannot repair: {requests.partition.topic} no longer goes back so far"
@@ -153,7 +153,7 @@ class _Partition:
         return lost
 
     async def _add_to_catalogue(self, placements: Mapping[str, Placement], partitions: int) -> None:
-        """An airspace that was added after the copy goes back to the partition that it had."""
+        """Stores the placements, so that an airspace added since the copy keeps its partition."""
         async with take_over(self._connection, CATALOGUE_PARTITION) as writer:
             value = (await writer.read_table()).get(CATALOGUE_KEY)
             old = Catalogue.load(value) if value else Catalogue()

@@ -58,7 +58,7 @@ async def plan_page(
 async def geofence_page(
     listing: Listing, operator_id: str | None, airspace: str | None, after: str | None, limit: int
 ) -> GeofencePage:
-    """An operator sees only its own exemptions, and not the authority's `metadata`."""
+    """A page of geofences. An operator sees only its own exemptions, and no `metadata`."""
     start = _place(after)
     found = listing.geofences(airspace, start)
     geofences, rest = await _take(found, lambda e: (e.airspace or "", e.geofence_id), start, limit)
@@ -70,7 +70,7 @@ async def geofence_page(
 async def airspace_page(
     listing: Listing, operator_id: str | None, after: str | None, limit: int
 ) -> AirspacePage:
-    """An operator sees only its own entry in `operators`, and no other site's owner."""
+    """A page of airspaces. An operator sees no other's entry in `operators` or name on a site."""
     start = _place(after)
 
     async def found() -> AsyncGenerator[Airspace, None]:

@@ -232,7 +232,7 @@ class Intake:
         return sent
 
     def _check_delivery(self, sent: "asyncio.Future[Any]") -> None:
-        """If a later record got through, the decider would take the lost one for a resend."""
+        """Ends the process if a send failed, before a later record can overtake the lost one."""
         if not sent.cancelled() and (error := sent.exception()):
             self._stage.crash(error)
 

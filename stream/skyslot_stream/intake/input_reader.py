@@ -128,7 +128,7 @@ class InputReader(ConsumerRebalanceListener):  # type: ignore[misc]
             await until_one_ends(self._fetch_for_free_sources(), self._source_freed.wait())
 
     async def _fetch_for_free_sources(self) -> None:
-        """It may be cancelled: nothing is awaited between taking records and handing them over."""
+        """Fetches for the inputs that are not held back. Cancelling it loses no record."""
         while True:
             free = [place for place, source in self._sources.items() if not source.is_busy]
             try:

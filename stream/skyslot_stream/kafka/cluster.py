@@ -76,7 +76,7 @@ async def _answers(admin: AdminClient, kind: str, name: str) -> bool:
 
 
 async def _check_replication(admin: AdminClient, kind: str) -> None:
-    """Finds nothing where this user may not read the broker's configs."""
+    """Raises SkyslotError if there are too few brokers, provided their configs can be read."""
     brokers = admin.client.cluster.brokers()
     resource = ConfigResource(ConfigResourceType.BROKER, str(next(iter(brokers)).nodeId))
     [response] = await admin.describe_configs([resource])

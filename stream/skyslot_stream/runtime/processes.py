@@ -64,7 +64,7 @@ class Child:
             self._writer.write(_encode(message))
 
     async def send_each(self, messages: Iterable[object]) -> None:
-        """Only as fast as the child reads, and giving way between them. Stops if it ends."""
+        """Sends the messages as fast as the child reads them, letting other tasks run between."""
         with suppress(ConnectionError):
             for message in messages:
                 self.send(message)
@@ -72,7 +72,7 @@ class Child:
                 await asyncio.sleep(0)
 
     async def receive(self) -> Any:
-        """Raises EOFError once the child has ended."""
+        """The child's next message. Raises EOFError once the child has ended."""
         try:
             length = int.from_bytes(await self._reader.readexactly(_LENGTH_BYTES))
             return pickle.loads(await self._reader.readexactly(length))
@@ -108,7 +108,7 @@ class Parent:
         self._sending = threading.Lock()
 
     def receive(self) -> Any:
-        """Ends this process if the parent has gone."""
+        """The parent's next message. Ends this process if the parent has gone."""
         with suppress(OSError):
             length = int.from_bytes(self._file.read(_LENGTH_BYTES))
             if length and len(body := self._file.read(length)) == length:

@@ -1,4 +1,4 @@
-"""The supervisor's hold on intake or the decider: it restarts the process and asks how it is."""
+"""Supervising one of a worker's child processes: restarting it, and asking for its health."""
 
 import asyncio
 import time
@@ -36,7 +36,7 @@ class Supervised:
 
     @property
     def samples(self) -> Samples:
-        """Counters go on from where the processes before this one left them."""
+        """The stage's metrics. Its counters include those of the processes that it replaced."""
         return add_up([self._earlier, self.report.samples])
 
     @property

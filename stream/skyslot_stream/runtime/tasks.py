@@ -42,9 +42,9 @@ async def wait_for_event(event: asyncio.Event, timeout_s: float) -> None:
 
 
 class TimeSlicer:
-    """Lets a busy loop give way now and then, so that sends and heartbeats keep moving.
+    """Makes a busy loop yield now and then, so that sends and heartbeats keep moving.
 
-    With no `rest_s` they move one step at each yield, and a transaction has dozens.
+    Without `rest_s`, other tasks advance only one step at each yield. A transaction takes dozens.
     """
 
     def __init__(self, rest_s: float = 0) -> None:

@@ -91,7 +91,7 @@ class Follower:
             await self.try_refresh(10)
 
     async def _read(self, ends: dict[TopicPartition, int]) -> None:
-        """Between reads it is paused: asking for offsets would wait behind an idle fetch."""
+        """Reads up to `ends`, then pauses, as an idle fetch would delay the next offset query."""
         self._consumer.resume(self._place)
         try:
             async for records in read_until(self._consumer, ends):

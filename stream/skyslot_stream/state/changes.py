@@ -87,7 +87,7 @@ async def _read_records(
 def _check(
     reshaped: Mapping[str, Placement], stored: Mapping[str, Records], now: float
 ) -> list[Decision]:
-    """Does what each airspace's owner will, which could then only stop its whole worker."""
+    """Tries each airspace's recovery in advance, as a failure later would stop its worker."""
     decisions = []
     for placement in reshaped.values():
         if any(stored[name] for name in (placement.airspace.name, *placement.former_names)):
@@ -120,7 +120,7 @@ def _check_geofences(
 
 
 def _geofences(records: Records, now: float) -> Iterator[tuple[str, Geofence]]:
-    """Those that have not ended, by id."""
+    """The stored geofences that have not ended, each with its id."""
     for key, value in records.items():
         if split_key(key)[1] == "geofence":
             geofence = StoredGeofence.load(value).geofence

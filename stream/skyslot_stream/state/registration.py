@@ -133,9 +133,9 @@ async def _register(
 
 
 async def _check_not_forgotten(connection: Connection, catalogue: Catalogue) -> None:
-    """An airspace that seems new may only be missing from an old copy of the catalogue.
+    """Raises if the catalogue is an old copy, which lacks an airspace that has had decisions.
 
-    An owner notices that of a partition which has an airspace. This looks at the others.
+    Each partition's owner makes this check too, but a partition with no airspace has no owner.
     """
     async with Log(connection) as kafka:
         for span in await kafka.spans(Topics(connection.prefix).decisions):

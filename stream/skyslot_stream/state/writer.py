@@ -73,7 +73,7 @@ class Writer:
             return await self._commit(records, round(self._clock.now() * 1000))
 
     async def read_table(self) -> dict[bytes, bytes]:
-        """All that earlier writers committed, which lies before a record that this one commits."""
+        """Reads all that earlier writers committed, up to a barrier that this one commits."""
         async with self._in_transaction:
             end = await self._commit_barrier()
         return await read_table(self._connection, self.table.partition, end)

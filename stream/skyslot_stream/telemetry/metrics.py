@@ -154,7 +154,7 @@ class Metrics:
             self._estimate_changes.labels(name).inc()
 
     def _count_approval(self, approval: Decision, published_at: float) -> None:
-        """Not from the solver's answer, of which a part is dropped if the table has changed."""
+        """Counts a first approval. The solver's own figures would include slots never used."""
         name, takeoff = approval.airspace, approval.approved_takeoff
         self._series(self._alternatives, name, approval.alternative).inc()
         # One that was approved on arrival has no `notice_s`: it could have had no more.
@@ -200,7 +200,7 @@ class Metrics:
         }
 
     def totals_of(self, samples: Samples) -> Samples:
-        """What stays true of a process that has ended: all but its gauges."""
+        """The samples to keep from a process that has ended: all but its gauges."""
         gauges = {family.name for family in self._registry.collect() if family.type == "gauge"}
         return {key: value for key, value in samples.items() if key[0] not in gauges}
 

@@ -1,4 +1,4 @@
-"""aiokafka's clients, repaired in subclasses so that a host program's own are left alone."""
+"""aiokafka's clients, with their faults fixed in subclasses that affect no other user of it."""
 
 import asyncio
 import logging
@@ -40,7 +40,7 @@ class NetworkClient(AIOKafkaClient):  # type: ignore[misc]
         return response
 
     def _take_expiry_as_fencing(self, response: Any) -> None:
-        """Both end the producer, but aiokafka logs an expiry as a bug of its own."""
+        """Reports an expired producer id as fencing, which aiokafka handles without a traceback."""
         for _, partitions in response.errors:
             for index, (partition, code) in enumerate(partitions):
                 if code == InvalidProducerIdMapping.errno:
@@ -96,7 +96,7 @@ class Consumer(AIOKafkaConsumer):  # type: ignore[misc]
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
-        self.client: NetworkClient = repair(self._client)
+        self.client: NetworkClient = as_network_client(self._client)
         self.client.only_reads = True
 
     async def start(self) -> None:
@@ -109,7 +109,7 @@ class Producer(AIOKafkaProducer):  # type: ignore[misc]
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
-        repair(self.client)
+        as_network_client(self.client)
 
     async def begin_transaction(self) -> None:
         await super().begin_transaction()
@@ -136,7 +136,7 @@ class AdminClient(AIOKafkaAdminClient):  # type: ignore[misc]
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
-        self.client: NetworkClient = repair(self._client)
+        self.client: NetworkClient = as_network_client(self._client)
 
 
 class PartitionRecords(fetcher.PartitionRecords):  # type: ignore[misc]
@@ -150,7 +150,7 @@ class PartitionRecords(fetcher.PartitionRecords):  # type: ignore[misc]
         return marker is not None and bool(ControlRecord.parse(marker.key) == ABORT_MARKER)
 
 
-def repair(client: Any) -> Any:
+def as_network_client(client: Any) -> Any:
     """Makes a `NetworkClient` of the one that a producer or a consumer has built for itself."""
     client.__class__ = NetworkClient
     return client
@@ -182,7 +182,7 @@ def _mark_as_seen(waiter: "asyncio.Future[Any]") -> None:
 
 
 def _check_token_was_taken(mechanism: str | None, brokers: Sized) -> None:
-    """aiokafka takes a broker's refusal of a token for consent, and then gets empty answers."""
+    """Raises if the broker refused the token. aiokafka misses that, and gets empty metadata."""
     if mechanism == "OAUTHBEARER" and not brokers:
         raise SaslAuthenticationFailed("the broker refused the token")
 

@@ -9,7 +9,7 @@ from faust.auth import OAuthCredentials, SASLCredentials, SSLCredentials
 from faust.transport.drivers import aiokafka as driver
 from mode import ServiceT
 
-from skyslot_stream.kafka.compat.clients import repair
+from skyslot_stream.kafka.compat.clients import as_network_client
 
 
 class _IdempotentProducer(driver.Producer):
@@ -20,7 +20,7 @@ class _IdempotentProducer(driver.Producer):
 
     def _new_producer(self, *arguments: Any, **options: Any) -> Any:
         producer = super()._new_producer(*arguments, **options)
-        repair(producer.client)
+        as_network_client(producer.client)
         return producer
 
 
