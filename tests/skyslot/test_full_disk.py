@@ -16,7 +16,7 @@ from fastapi import APIRouter, FastAPI
 from skyslot.broker import LocalBroker, local
 from skyslot.replay.scratch import Scratch
 from skyslot_schemas.errors import SkyslotError
-from skyslot_stream.http.api_errors import ProblemRoute
+from skyslot_stream.http.api_errors import ErrorRoute
 from tests.stream.outside import NORTH, TAKEOFF, plan, write_airspaces
 
 FULL = Path("/dev/full")
@@ -55,7 +55,7 @@ def test_the_local_kafka_names_a_full_disk_that_its_log_cannot(tmp_path, monkeyp
 @pytest.mark.parametrize("error", [asyncio.CancelledError, KafkaConnectionError])
 async def test_a_request_that_kafkas_end_cuts_short_gets_503(error):
     """When the local Kafka ends so does the service, whose server cancels what still waits."""
-    app, routes = FastAPI(), APIRouter(route_class=ProblemRoute)
+    app, routes = FastAPI(), APIRouter(route_class=ErrorRoute)
 
     @routes.post("/plans")
     async def submit():
