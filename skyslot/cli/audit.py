@@ -36,7 +36,7 @@ def run(
 
     settings = load_airspaces(airspaces, overrides or ())
     requests = []
-    decided = list(_read_decisions(decisions)) if decisions else None
+    decided = list(read_decisions(decisions)) if decisions else None
     messages = read_messages(read_records(plans), settings)
     for event in with_monitor_reports(messages, settings, decided or []):
         if isinstance(event, DeadLetter):
@@ -76,7 +76,7 @@ def run(
         raise typer.Exit(1)
 
 
-def _read_decisions(path: Path) -> Iterator[Decision]:
+def read_decisions(path: Path) -> Iterator[Decision]:
     from skyslot.files import read_records
 
     count = 0

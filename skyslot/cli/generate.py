@@ -1,5 +1,6 @@
 """`skyslot generate`: seeded traffic."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,6 +12,9 @@ from skyslot.cli.terminal import progress, remark, so_many
 from skyslot_schemas.errors import SkyslotError
 
 if TYPE_CHECKING:
+    from skyslot.traffic.fleet import Fleet
+    from skyslot_schemas.positions import Position
+    from skyslot_schemas.requests import Request
     from skyslot_schemas.settings import Airspace
 
 
@@ -65,11 +69,26 @@ def run(
     ] = False,
     levels_m: LevelsM = None,
     level_cost_s: LevelCost = None,
+    positions: Annotated[
+        bool,
+        typer.Option("--positions", help="Decide the plans by FCFS, fly them and add positions."),
+    ] = False,
+    errors: Annotated[
+        tuple[float, float, float, float] | None,
+        typer.Option(
+            metavar="S SPEED M M",
+            help="With --positions: one standard deviation at take-off, in speed, across track "
+            "and in height.  [default: 3 0.007 2 1]",
+        ),
+    ] = None,
+    stray_share: Annotated[
+        float, typer.Option(min=0, max=1, help="With --positions: the share of flights that stray.")
+    ] = 0,
 ) -> None:
     """Make seeded traffic: geofences, then plans in order of submission, one a line."""
     from skyslot.files.outputs import replacing
     from skyslot.formats import parse_time
-    from skyslot.traffic import generate, preset_toml
+    from skyslot.traffic import generate, preset_airspace, preset_toml
     from skyslot.traffic.presets import preset_demand
     from skyslot_schemas.requests import Plan
 
@@ -77,9 +96,12 @@ def run(
         raise SkyslotError(
             "--airspaces-out writes the preset's own airspace; leave out --airspaces"
         )
-    requests = generate(
+    if not positions and (errors or stray_share):
+        raise SkyslotError("--errors and --stray-share go with --positions")
+    chosen = _chosen(airspaces, airspace)
+    plans = generate(
         preset,
-        _chosen(airspaces, airspace),
+        chosen,
         seed=seed,
         count=count,
         area_share=area_share,
@@ -93,8 +115,15 @@ def run(
         levels_m=parse_levels_m(levels_m),
         level_cost_s=level_cost_s,
     )
+    requests: Iterable[Request | Position] = plans
+    if positions:
+        # The optimiser works against the clock, so a replay of it might not give the same slots.
+        flown_in = (chosen or preset_airspace(preset, flown=True)).with_settings(mode="fcfs")
+        requests = _fleet(errors, stray_share, seed).fly(plans, flown_in)
+        if chosen and chosen.mode != "fcfs":
+            remark("The flights are decided by FCFS: replay them with --set mode=fcfs.")
     if airspaces_out:
-        text = preset_toml(preset, stream)
+        text = preset_toml(preset, stream, flown=positions)
         # An airspace file is written by hand, and cannot be made again from a seed.
         if airspaces_out.is_file() and airspaces_out.read_bytes() != text.encode():
             raise SkyslotError(
@@ -116,6 +145,20 @@ def run(
         remark(f"Wrote {so_many(flights, 'flight')} to {out}.")
     if levels_m is not None and with_levels < flights:
         remark(f"{with_levels:,} offer other levels: only a path at one cruise height can.")
+
+
+def _fleet(errors: tuple[float, ...] | None, stray_share: float, seed: int) -> "Fleet":
+    from pydantic import ValidationError
+
+    from skyslot.traffic.errors import ErrorModel
+    from skyslot.traffic.fleet import Fleet
+    from skyslot_schemas.parsing import explain
+
+    try:
+        model = ErrorModel(**dict(zip(ErrorModel.model_fields, errors or (), strict=False)))
+    except ValidationError as error:
+        raise SkyslotError(f"--errors: {explain(error)}") from None
+    return Fleet(model, stray_share, seed)
 
 
 def _chosen(path: Path | None, name: str | None) -> "Airspace | None":

@@ -31,6 +31,7 @@ COMMANDS = (
     "audit",
     "route",
     "generate",
+    "margins",
     "study",
 )
 

@@ -67,3 +67,9 @@ LevelCost = Annotated[
     float | None,
     typer.Option(metavar="S", help="What each costs.  [default: the time that its climb adds]"),
 ]
+MinBuffer = Annotated[
+    tuple[float, float],
+    typer.Option(
+        metavar="SIDE UP", min=0, max=1000, help="What a buffer keeps beyond the errors, in metres."
+    ),
+]

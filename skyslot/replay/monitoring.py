@@ -52,7 +52,7 @@ class MonitoredReplay:
 
     def run(self, messages: Iterable[Message]) -> Iterator["Event"]:
         """A whole file's events."""
-        for message in _without_leaps(messages):
+        for message in without_leaps(messages):
             yield from self.feed(message)
         yield from self._noting(self._server.finish())
 
@@ -176,7 +176,7 @@ def with_monitor_reports(
     return (each for each in events if isinstance(each, Received | DeadLetter))
 
 
-def _without_leaps(messages: Iterable[Message]) -> Iterator[Message]:
+def without_leaps(messages: Iterable[Message]) -> Iterator[Message]:
     """The messages, but for positions whose time leaps ahead of most of the lines after them.
 
     A position with no time of receipt sets the replay's clock, which cannot be set back.

@@ -57,6 +57,9 @@ def _check(name: str, value: float, least: float, most: float = math.inf) -> Non
         raise SkyslotError(f"{name} must be {allowed}, not {value:.9g}")
 
 
+_NO_MARGINS = "takeoff_window_s = 0\nspeed_tolerance = 0\n"
+_TRIAL_MARGINS = "takeoff_window_s = 30\nspeed_tolerance = 0.05\n"
+
 _PAPER = """\
 # The airspace of Tang and Xu (2023), Section IV. The paper names no place; this is Cranfield.
 [airspace.paper]
@@ -67,6 +70,9 @@ buffer = 6
 geofence_buffer = false
 separation_s = 900
 time_step_s = 300
+takeoff_window_s = 0
+speed_tolerance = 0
+geofence_buffer = false
 max_delay_s = 86400 # The paper rejects no flight.
 """
 
@@ -78,6 +84,8 @@ size_m = [17000, 17500, 150]
 cell_m = [20, 20, 10]
 separation_s = 5
 time_step_s = 5
+takeoff_window_s = 0
+speed_tolerance = 0
 """
 
 _HUB = """\
@@ -172,15 +180,22 @@ def _preset(name: str) -> _Preset:
     return _PRESETS[name]
 
 
-def preset_toml(name: str, stream: bool = False) -> str:
-    """The preset's own airspace, as the text of an airspace file: for a `stream`, a rolling one."""
+def preset_toml(name: str, stream: bool = False, *, flown: bool = False) -> str:
+    """The preset's own airspace, as the text of an airspace file: for a `stream`, a rolling one.
+
+    If its plans are `flown` with errors, it decides by FCFS, and has margins.
+    """
     preset = _preset(name)
+    if flown:
+        geometry = preset.geometry.replace(_NO_MARGINS, _TRIAL_MARGINS)
+        return geometry + 'mode = "fcfs"\n' + preset.sites
     return preset.geometry + (preset.stream_mode if stream else preset.mode) + preset.sites
 
 
-def preset_airspace(name: str, stream: bool = False) -> Airspace:
+def preset_airspace(name: str, stream: bool = False, *, flown: bool = False) -> Airspace:
     """The airspace that the preset uses unless it is given another."""
-    return Airspace(name=name, **tomllib.loads(preset_toml(name, stream))["airspace"][name])
+    text = preset_toml(name, stream, flown=flown)
+    return Airspace(name=name, **tomllib.loads(text)["airspace"][name])
 
 
 def preset_demand(name: str, stream: bool = False) -> Demand:

@@ -37,6 +37,10 @@ class Approval:
         return float(self._margin("takeoff_window_s"))
 
     @cached_property
+    def speed_tolerance(self) -> float:
+        return float(self._margin("speed_tolerance"))
+
+    @cached_property
     def buffer_m(self) -> tuple[float, float]:
         """Sideways and in height. On cells it is one cell, or half of one with `buffer = 0`."""
         airspace = self.grid.airspace
@@ -53,10 +57,7 @@ class Approval:
     @cached_property
     def route(self) -> Route:
         """It is built on first use, as most flights may send no position."""
-        operation, tolerance = (
-            self.plan.operations[self.alternative],
-            self._margin("speed_tolerance"),
-        )
+        operation, tolerance = self.plan.operations[self.alternative], self.speed_tolerance
         if isinstance(operation, Linear):
             in_air = self.is_diversion
             return PathRoute(self.grid, operation, self.buffer_m, tolerance, in_air=in_air)

@@ -277,7 +277,7 @@ class Watch:
         # In an area nothing shows the pace, but an aircraft that is still up has to come down.
         is_ending = match.segment is None and match.latest_s >= route.end_s and not fix.on_ground
         pace = 0 if is_ending and self._needs_s_to_land(fix) > slack_s else track.pace
-        if slack_s >= _WARNING_S * max(0.0, 1 - pace) or self._may_have_landed(fix):
+        if slack_s >= _WARNING_S * max(0.0, 1 - pace) or self.may_have_landed(fix):
             track.behind_since_s = None
             return []
         track.behind_since_s = track.behind_since_s or fix.time_s
@@ -290,8 +290,8 @@ class Watch:
         track.asked_late_s, track.behind_since_s = min(max(math.ceil(needed_s), 1), most_s), None
         return [self._report("late", late_s=track.asked_late_s)]
 
-    def _may_have_landed(self, fix: Fix) -> bool:
-        """If it has not, the engine finds it overdue, and goes on protecting it."""
+    def may_have_landed(self, fix: Fix) -> bool:
+        """Whether the aircraft is at its route's end and seems to be down. This frees nothing."""
         route, track = self.approval.route, self.track
         is_down = is_low(fix, route.heights) if fix.on_ground is None else fix.on_ground
         return is_down and route.is_flown(

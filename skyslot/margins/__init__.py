@@ -1,0 +1,1 @@
+"""Deriving an operator's margins from the positions of its flights."""
