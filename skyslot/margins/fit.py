@@ -12,7 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betainc, betaincinv
 
-from skyslot.margins.measure import FlightErrors
+from skyslot.margins.measure import FlightErrors, Floats
+from skyslot_schemas.limits import MAX_FLIGHT_S
 
 # How sure a fit tries to be that its margins cover the share that was asked for.
 SURENESS = 0.95
@@ -70,17 +71,17 @@ def fit_margins(
             for each in flights
         ]
     )
-    usual, high = np.quantile(errors, [0.5, 0.9], axis=0)
-    spreads = np.maximum(high - usual, _LEAST_SPREADS)
+    # An unseen flight has no part in its own scale, so a bad flight's score leaves it out too.
+    usual, spreads = _scales(np.sort(errors, axis=0)[:-1])
     scores = np.sort(((errors - usual) / spreads).max(axis=1))
+    usual, spreads = _scales(errors)
     ranks = np.arange(1, count + 1)
     sureness = 1 - betainc(ranks, count + 1 - ranks, share)
     rank = min(int(np.searchsorted(sureness, SURENESS)) + 1, count)
-    # One wild error, such as a stray, is no reason to widen the other margins far past all seen.
-    limits = np.minimum(usual + scores[rank - 1] * spreads, 2 * errors.max(axis=0) - usual)
+    limits = usual + scores[rank - 1] * spreads
     half_window_s, tolerance, across_m, height_m = np.maximum(limits, 0).tolist()
     return FittedMargins(
-        takeoff_window_s=math.ceil(2 * half_window_s),
+        takeoff_window_s=min(math.ceil(2 * half_window_s), MAX_FLIGHT_S),
         speed_tolerance=min(_round_up(tolerance, 3), 0.999),
         buffer_m=(
             _round_up(across_m + min_buffer_m[0], 1),
@@ -89,6 +90,12 @@ def fit_margins(
         sureness=float(sureness[rank - 1]),
         least_share=float(betaincinv(rank, count + 1 - rank, 1 - SURENESS)),
     )
+
+
+def _scales(errors: Floats) -> tuple[Floats, Floats]:
+    """The median of each error, and its spread: the distance from there to the 90th percentile."""
+    usual, high = np.quantile(errors, [0.5, 0.9], axis=0)
+    return usual, np.maximum(high - usual, _LEAST_SPREADS)
 
 
 def _round_up(value: float, digits: int) -> float:

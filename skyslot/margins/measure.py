@@ -46,15 +46,17 @@ def measure(corners: list[Corner], fixes: Floats, lag_s: float = 0) -> FlightErr
     moving_s, held_s = (path[:, 3] + path[:, 4]) / 2, path[:, 5]
     time_s, places_m, planned_s = fixes[:, 0], fixes[:, 1:4], fixes[:, 4]
     moved_s = np.interp(planned_s, moving_s + held_s, moving_s)
-    waited_s, shows_time = planned_s - moved_s, np.ones(len(fixes), bool)
+    waited_s, weights = planned_s - moved_s, np.ones(len(fixes))
     for _ in range(2):
-        left_s, stretch = _line(moved_s[shows_time], (time_s - waited_s)[shows_time])
+        left_s, stretch = _line(moved_s, time_s - waited_s, weights)
         schedule_s = left_s + held_s + stretch * moving_s
         segment, along, error_m, length_m = _nearest(path[:, :3], schedule_s, time_s, places_m)
         moved_s = moving_s[segment] + along * np.diff(moving_s)[segment]
         waited_s = held_s[segment] + along * np.diff(held_s)[segment]
-        shows_time = (length_m > 0) if (length_m > 0).sum() > 1 else shows_time
-    left_s, stretch = _line(moved_s[shows_time], (time_s - waited_s)[shows_time])
+        # The faster a segment is flown, the better a place on it tells the time.
+        weights = (length_m / np.maximum(np.diff(moving_s)[segment], 1e-9)) ** 2
+        weights = weights * (along > 0) * (along < 1) + 1e-9
+    left_s, stretch = _line(moved_s, time_s - waited_s, weights)
 
     size = 1 + 2 * int(_SMOOTH_S / 2 / max(float(np.median(np.diff(time_s))), 0.05))
     across_m = median_filter(np.hypot(error_m[:, 0], error_m[:, 1]), size, mode="mirror")
@@ -79,12 +81,14 @@ def measure(corners: list[Corner], fixes: Floats, lag_s: float = 0) -> FlightErr
     )
 
 
-def _line(planned_s: Floats, flown_s: Floats) -> tuple[float, float]:
+def _line(planned_s: Floats, flown_s: Floats, weights: Floats) -> tuple[float, float]:
     """The least-squares line through flown against planned times, as its start and its slope."""
-    spread = planned_s - planned_s.mean()
-    slope = float(spread @ flown_s / (spread @ spread)) if np.ptp(planned_s) > 1 else 1.0
-    slope = min(max(slope, 0.1), 100)
-    return float(flown_s.mean() - slope * planned_s.mean()), slope
+    middle_s, flown_middle_s = np.average([planned_s, flown_s], axis=1, weights=weights)
+    spread_s = planned_s - middle_s
+    variance = np.average(spread_s**2, weights=weights)
+    slope = np.average(spread_s * flown_s, weights=weights) / variance if variance > 0.1 else 1
+    slope = float(np.clip(slope, 0.1, 100))
+    return float(flown_middle_s - slope * middle_s), slope
 
 
 def _nearest(
