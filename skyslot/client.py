@@ -3,7 +3,7 @@
 import asyncio
 import json
 import threading
-from collections.abc import AsyncGenerator, Coroutine, Generator, Mapping
+from collections.abc import AsyncGenerator, Coroutine, Generator, Iterable, Mapping
 from datetime import datetime
 from typing import Any, Literal, Self, TypeAlias, TypedDict, TypeVar, Unpack
 
@@ -12,7 +12,8 @@ from pydantic_core import to_jsonable_python
 from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
 from skyslot_schemas.operations import Area, Operation, Volumes
-from skyslot_schemas.parsing import parse_request
+from skyslot_schemas.parsing import parse_position, parse_request
+from skyslot_schemas.positions import Position
 from skyslot_schemas.requests import Geofence, Plan, Request
 from skyslot_schemas.settings import Airspace
 from skyslot_stream.gateway.gateway import Gateway, NoAnswer
@@ -24,6 +25,7 @@ __all__ = ["AsyncClient", "Client", "NoAnswer", "PlanStatus", "approved_operatio
 
 T = TypeVar("T")
 RequestLike: TypeAlias = Request | Mapping[str, Any]
+PositionLike: TypeAlias = Position | Mapping[str, Any]
 PlanLike: TypeAlias = Plan | Mapping[str, Any]
 Event: TypeAlias = Literal["departed", "landed", "late", "contingent"]
 
@@ -86,6 +88,14 @@ class AsyncClient:
         """Returns once Kafka has the request, without waiting for a decision."""
         ticket = await self._gateway.send(_as_request(request), listen=False)
         await self._gateway.confirm([ticket])
+
+    async def send_positions(self, positions: Iterable[PositionLike]) -> None:
+        """Returns once Kafka has the positions. They get no decision: `follow` gives any alert."""
+        checked = [
+            parse_position(_as_json(each)) if isinstance(each, Mapping) else each
+            for each in positions
+        ]
+        await self._gateway.send_positions(checked)
 
     async def probe(self, plan: PlanLike, *, timeout_s: float | None = None) -> Decision:
         """Asks when the plan could take off, and holds nothing."""
@@ -218,6 +228,10 @@ class Client:
         """Returns once Kafka has the request, without waiting for a decision."""
         self._run(self._client.publish(request))
 
+    def send_positions(self, positions: Iterable[PositionLike]) -> None:
+        """Returns once Kafka has the positions. They get no decision: `follow` gives any alert."""
+        self._run(self._client.send_positions(positions))
+
     def probe(self, plan: PlanLike, *, timeout_s: float | None = None) -> Decision:
         """Asks when the plan could take off, and holds nothing."""
         return self._run(self._client.probe(plan, timeout_s=timeout_s))
@@ -310,13 +324,15 @@ class Client:
 
 
 def _as_request(request: RequestLike) -> Request:
-    if not isinstance(request, Mapping):
-        return request
+    return parse_request(_as_json(request)) if isinstance(request, Mapping) else request
+
+
+def _as_json(fields: Mapping[str, Any]) -> bytes:
     try:
-        raw = json.dumps(dict(request), default=to_jsonable_python, separators=(",", ":"))
+        raw = json.dumps(dict(fields), default=to_jsonable_python, separators=(",", ":"))
     except (TypeError, ValueError, RecursionError) as error:
         raise InvalidRequest("invalid_json", f"not JSON: {error}") from None
-    return parse_request(raw.encode())
+    return raw.encode()
 
 
 def _as_plan(plan: PlanLike) -> Plan:

@@ -3,6 +3,7 @@
 import difflib
 import json
 import re
+from codecs import BOM_UTF8
 from typing import Any, NoReturn
 
 from pydantic import ValidationError
@@ -33,14 +34,30 @@ def parse_message(raw: bytes) -> Request | Position:
     return _parse(raw, None)
 
 
-def parse_position(raw: bytes, implied: dict[str, str] | None = None) -> Position:
+def parse_position(raw: bytes) -> Position:
     """Reads one position, which may leave out its `type`. Raises InvalidRequest otherwise."""
     if len(raw) > MAX_POSITION_BYTES:
         raise InvalidRequest("too_large", f"the position is over {MAX_POSITION_BYTES} bytes")
-    message = _parse(raw, None, implied, default_type="position")
+    message = _parse(raw, None, default_type="position")
     if not isinstance(message, Position):
         raise InvalidRequest("invalid_request", f"a {message.type} is not a position", "type")
     return message
+
+
+def parse_positions(raw: bytes) -> list[Position]:
+    """Reads one position, or a JSON array of them. Raises InvalidRequest if any is faulty."""
+    if not raw.removeprefix(BOM_UTF8).lstrip().startswith(b"["):
+        return [parse_position(raw)]
+    positions = []
+    wrapped = b'{"positions":' + raw.removeprefix(BOM_UTF8) + b"}"
+    if len(document := _read_json(wrapped, is_framed=False)) > 1:
+        raise InvalidRequest("invalid_json", "not JSON: there is more after the array")
+    for index, each in enumerate(document["positions"]):
+        try:
+            positions.append(parse_position(json.dumps(each).encode()))
+        except InvalidRequest as error:
+            raise InvalidRequest(error.code, f"position [{index}]: {error}") from None
+    return positions
 
 
 def _only_request(message: Request | Position) -> Request:

@@ -1,19 +1,15 @@
 """`skyslot audit`: checking decisions for conflicts."""
 
-import json
 from collections import Counter
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
 import typer
-from pydantic import ValidationError
 
 from skyslot.cli import terminal
 from skyslot.cli.options import AirspacesFile, Overrides
-from skyslot_schemas.decisions import DeadLetter, Decision
+from skyslot_schemas.decisions import DeadLetter
 from skyslot_schemas.errors import SkyslotError
-from skyslot_schemas.parsing import explain
 
 _FINDINGS_SHOWN = 50
 
@@ -31,6 +27,7 @@ def run(
     from skyslot.audit import audit
     from skyslot.files import load_airspaces, read_records
     from skyslot.files.airspaces import with_terrain
+    from skyslot.files.decisions import read_decisions
     from skyslot.replay.monitoring import with_monitor_reports
     from skyslot.replay.reading import read_messages
 
@@ -74,27 +71,3 @@ def run(
     )
     if not report.clean:
         raise typer.Exit(1)
-
-
-def read_decisions(path: Path) -> Iterator[Decision]:
-    from skyslot.files import read_records
-
-    count = 0
-    for record in read_records(path):
-        try:
-            yield Decision.model_validate_json(record.raw)
-            count += 1
-        except ValidationError as error:
-            if not _is_another_type(record.raw):
-                where = f"{path}, line {record.source.line}"
-                raise SkyslotError(f"{where} is not a decision: {explain(error)}") from None
-    if not count:
-        raise SkyslotError(f"{path} has no decision to check")
-
-
-def _is_another_type(raw: bytes) -> bool:
-    """Whether a line is of a type that is not known, which readers of decisions skip."""
-    try:
-        return json.loads(raw)["type"] not in ("plan", "geofence")
-    except (ValueError, TypeError, KeyError, RecursionError):
-        return False

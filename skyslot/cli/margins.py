@@ -38,8 +38,8 @@ def run(
     ] = MarginsFormat.TEXT,
 ) -> None:
     """Measure each operator's errors, and derive its entry in `operators`."""
-    from skyslot.cli.audit import read_decisions
     from skyslot.files import load_airspaces, read_records
+    from skyslot.files.decisions import read_decisions
     from skyslot.margins.evidence import gather
     from skyslot.margins.findings import as_toml, findings
     from skyslot.replay.in_process import Engines

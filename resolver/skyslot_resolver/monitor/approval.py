@@ -28,6 +28,11 @@ class Approval:
     takeoff: datetime
     standing: Standing | None = None
 
+    @property
+    def identity(self) -> tuple[int, int, datetime, bool]:
+        """The revision, the alternative, the take-off, and whether that is only an estimate."""
+        return self.plan.revision, self.alternative, self.takeoff, self.standing is None
+
     @cached_property
     def takeoff_s(self) -> float:
         return self.takeoff.timestamp()
@@ -65,7 +70,7 @@ class Approval:
 
     def _margin(self, name: Margin) -> Any:
         """The margin that the standing states, or else the one that the plan would get now."""
-        margins = getattr(self.standing, "margins", None)
+        margins = self.standing and self.standing.margins
         if margins is not None and (stated := getattr(margins, name)) is not None:
             return stated
         least = self.grid.airspace.margin(name, self.plan.operator_id)

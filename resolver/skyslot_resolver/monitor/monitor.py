@@ -2,14 +2,18 @@
 
 import heapq
 import math
+from datetime import datetime
 
 from skyslot_resolver.geometry.grid import Grid
 from skyslot_resolver.monitor.approval import Approval
-from skyslot_resolver.monitor.watch import Track, Watch
+from skyslot_resolver.monitor.track import Track
+from skyslot_resolver.monitor.watch import Watch
 from skyslot_schemas.decisions import Decision
+from skyslot_schemas.plan_state import PlanState
 from skyslot_schemas.positions import Position
 from skyslot_schemas.requests import Plan, Report
 from skyslot_schemas.settings import Airspace
+from skyslot_schemas.stored_plan import StoredPlan
 
 # An operator's id and a plan's.
 FlightKey = tuple[str, str]
@@ -45,17 +49,24 @@ class Monitor:
         if decision.request_type == "probe":
             return
         watch = self.watches.get(key)
-        if (approval := self._new_approval(key, decision, watch)) is not None:
-            is_reuse = watch is not None and watch.track.departed_s and not watch.track.is_flying
-            if watch is None or (is_reuse and decision.kind in ("approved", "estimated")):
-                watch = self.watches[key] = Watch(approval)
-                heapq.heappush(self._expiries, (approval.takeoff_s, key))
-            else:
-                watch.approve(approval)
-        if watch is not None:
-            watch.note(decision)
-            self._set_timer(key, watch)
+        approval, standing = self._new_approval(key, decision, watch), decision.standing
+        self._update(key, approval, decision.state, standing.ends_at if standing else None)
         self._drop_decided(key, decision)
+
+    def record(self, key: FlightKey, record: StoredPlan) -> None:
+        """Takes a plan's stored record, in place of the plan and its decisions."""
+        watch, approval = self.watches.get(key), None
+        with_slot = (each for each in reversed(record.revisions) if each.content and each.slot)
+        revision = record.approved or next(with_slot, None)
+        if revision is not None and (slot := revision.slot) is not None:
+            standing = None if revision.state.is_waiting else revision.standing
+            taken = revision.number, slot.alternative, slot.takeoff, standing is None
+            is_news = watch is None or taken != watch.approval.identity
+            if is_news and (standing or not (watch and watch.track.is_flying)):
+                plan = revision.plan
+                approval = plan and Approval(self.grid, plan, *taken[1:3], standing)
+        ends_at = record.approved.standing.ends_at if record.approved else None
+        self._update(key, approval, record.current.state, ends_at)
 
     def migrate(self, airspace: Airspace) -> None:
         """Takes the airspace's new settings, for the approvals from now on."""
@@ -74,12 +85,15 @@ class Monitor:
         """Whether a revision of the plan has yet to be approved or rejected."""
         return key in self._undecided
 
-    def position(self, position: Position, now_s: float) -> list[Report]:
-        """The reports that a position calls for. `now_s` is when it was received."""
+    def position(self, position: Position, now_s: float, read_s: float = 0) -> list[Report]:
+        """The reports that a position calls for. `now_s` is when it was received.
+
+        If it is read only later, at `read_s`, the aircraft's silence counts from then.
+        """
         key = position.operator_id, position.plan_id
         if (watch := self.watches.get(key)) is None:
             return []
-        reports = watch.position(position, now_s)
+        reports = watch.position(position, now_s, read_s)
         if reports or key not in self._timed:
             self._set_timer(key, watch)
         return reports
@@ -97,24 +111,14 @@ class Monitor:
 
     def advance(self, now_s: float) -> list[Report]:
         """The reports that silence calls for. All positions up to `now_s` must have been given."""
-        return [report for key in self.due(now_s) for report in self.advance_flight(key, now_s)]
-
-    def due(self, now_s: float) -> list[FlightKey]:
-        """The flights to look at by `now_s`. Each must then be passed to `advance_flight`."""
-        keys = []
+        reports = []
         while self._timers and self._timers[0][0] <= now_s:
             due_s, key = heapq.heappop(self._timers)
             if self._timed.get(key) == due_s:
                 del self._timed[key]
-                keys.append(key)
-        return keys
-
-    def advance_flight(self, key: FlightKey, now_s: float) -> list[Report]:
-        """As `advance`, for one flight, whose positions may be known only up to an earlier time."""
-        if (watch := self.watches.get(key)) is None:
-            return []
-        reports = watch.advance(now_s)
-        self._set_timer(key, watch)
+                if (watch := self.watches.get(key)) is not None and now_s <= watch.over_s:
+                    reports += watch.advance(now_s)
+                    self._set_timer(key, watch)
         return reports
 
     def forget(self, now_s: float) -> list[FlightKey]:
@@ -130,6 +134,27 @@ class Monitor:
                 del self.watches[key]
                 forgotten.append(key)
         return forgotten
+
+    def _update(
+        self,
+        key: FlightKey,
+        approval: Approval | None,
+        state: PlanState | None,
+        ends_at: datetime | None,
+    ) -> None:
+        watch = self.watches.get(key)
+        if approval is not None:
+            has_landed = watch is not None and watch.track.departed_s and not watch.track.is_flying
+            if watch is None:
+                heapq.heappush(self._expiries, (approval.takeoff_s, key))
+            # After a landing, a new take-off is another flight under the same ids.
+            if watch is None or (has_landed and not (state and state.is_flying)):
+                watch = self.watches[key] = Watch(approval)
+            else:
+                watch.approve(approval)
+        if watch is not None:
+            watch.note(state, ends_at)
+            self._set_timer(key, watch)
 
     def _drop_decided(self, key: FlightKey, decision: Decision) -> None:
         """Forgets a revision once it is decided, and the earlier ones that it has replaced."""
@@ -172,8 +197,7 @@ class Monitor:
             return None
         plan = self._undecided.get(key, {}).get(slot[0])
         if old is not None and old.plan.revision == slot[0]:
-            is_same_kind = (old.standing is None) == (standing is None)
-            if is_same_kind and (old.alternative, old.takeoff) == slot[1:]:
+            if old.identity == (*slot, standing is None):
                 return None
             is_new_content = decision.request_type == "plan" and decision.kind != "rejected"
             plan = plan if plan is not None and is_new_content else old.plan

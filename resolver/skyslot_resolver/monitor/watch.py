@@ -1,15 +1,14 @@
 """The monitor's rules for one flight: which reports its positions, or their absence, call for."""
 
 import math
-from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Any
 
 from skyslot_resolver.monitor.approval import Approval
-from skyslot_resolver.monitor.clock import SenderClock
 from skyslot_resolver.monitor.phases import LiftOff, TouchDown, distance_m, is_low, rise_m
 from skyslot_resolver.monitor.route import Fix, Match
+from skyslot_resolver.monitor.track import Track
 from skyslot_schemas.base import to_time
-from skyslot_schemas.decisions import Decision
 from skyslot_schemas.operations import Area
 from skyslot_schemas.plan_state import PlanState
 from skyslot_schemas.positions import Position
@@ -35,42 +34,6 @@ _FASTEST_MPS, _ALLOWANCE_M = 100, 100
 _FAR_JUMP_M, _FAR_JUMP_S = 2000, 10
 
 
-@dataclass(slots=True)
-class Track:
-    """All that the monitor has learnt from one flight's positions. It is saved for a restart.
-
-    Times are in seconds since the epoch, and a field named `..._since_s` is None while its
-    condition does not hold. `flown_s` and `conformed_s` add up the time in the air, and the part
-    of it that was spent within the reservation as it was approved.
-    """
-
-    clock: SenderClock = field(default_factory=SenderClock)
-    lift_off: LiftOff = field(default_factory=LiftOff)
-    touch_down: TouchDown = field(default_factory=TouchDown)
-    last: Fix | None = None
-    far_since_s: float | None = None
-    heard_s: float = 0
-    is_silent: bool = False
-    departed_s: float | None = None
-    is_flying: bool = False
-    revision: int = 0
-    progress_s: float = 0
-    skipping_since_s: float | None = None
-    outside_since_s: float | None = None
-    inside_since_s: float | None = None
-    behind_since_s: float | None = None
-    # The segment, time and due time from which the pace is measured, and the pace.
-    pace_from: tuple[int, float, float] | None = None
-    pace: float = 1
-    speed_from: Fix | None = None
-    speed_mps: float = 0
-    asked_late_s: float = 0
-    # When the contingency was last reported; None if there is none.
-    contingent_s: float | None = None
-    flown_s: float = 0
-    conformed_s: float = 0
-
-
 class Watch:
     """Follows one flight. Each method that takes a time returns the reports that are due."""
 
@@ -78,7 +41,7 @@ class Watch:
         self.approval = approval
         self.track = track or Track()
         self._diverted_from: Approval | None = None
-        self._was_rerouted = False
+        self._was_rerouted = self._was_known_to_fly = False
         self._state: PlanState | None = None
         # The end of the route as it is now held, with any lateness; None before an approval.
         self._ends_s: float | None = None
@@ -99,23 +62,24 @@ class Watch:
             self._diverted_from = old if approval.is_diversion else None
         self.approval, self._ends_s = approval, None
 
-    def note(self, decision: Decision) -> None:
-        """Takes the plan's state, and how late the flight may now be, from any decision on it."""
-        self._state, track = decision.state, self.track
-        if decision.standing is not None:
-            # A contingency may outlast the route, and then says nothing about its times.
-            if decision.state is not PlanState.CONTINGENT or self._ends_s is None:
-                self._ends_s = decision.standing.ends_at.timestamp()
-                track.asked_late_s = 0 if decision.event == "late" else track.asked_late_s
-        elif decision.state is PlanState.LANDED and track.is_flying:
+    def note(self, state: PlanState | None, ends_at: datetime | None) -> None:
+        """Takes the plan's state, and the end of its standing if it has one."""
+        self._state, track = state, self.track
+        if state is PlanState.LANDED and track.is_flying and self._was_known_to_fly:
             self._land()
+        self._was_known_to_fly = state is not None and state.is_flying
+        # A contingency may outlast the route, and then says nothing about its times.
+        if ends_at is not None and (state is not PlanState.CONTINGENT or self._ends_s is None):
+            if self._ends_s not in (None, ends_at.timestamp()):
+                track.asked_late_s = 0
+            self._ends_s = ends_at.timestamp()
 
-    def position(self, position: Position, now_s: float) -> list[Report]:
-        """`now_s` is when the position was received."""
+    def position(self, position: Position, now_s: float, read_s: float = 0) -> list[Report]:
+        """`now_s` is when the position was received, and `read_s` any later time of reading it."""
         track, last = self.track, self.track.last
         if (fix := self._believe(position, now_s)) is None:
             return []
-        track.last, track.heard_s, track.is_silent = fix, now_s, False
+        track.last, track.heard_s, track.is_silent = fix, max(now_s, read_s), False
         reports: list[Report] = []
         if not track.is_flying:
             reports += self._departure(fix)
@@ -137,7 +101,7 @@ class Watch:
     def advance(self, now_s: float) -> list[Report]:
         """Renews a contingency, and notices silence."""
         track = self.track
-        if not track.is_flying or self._state is PlanState.ENDED or now_s > self.over_s:
+        if not track.is_flying or self._state is PlanState.ENDED:
             return []
         reports = self._contingency(now_s)
         if not track.is_silent and now_s >= track.heard_s + SILENCE_S:

@@ -11,8 +11,9 @@ from skyslot.replay.recording.prelude import IN_FORCE_AT
 from skyslot.replay.recording.shift import shifted
 from skyslot_schemas.decisions import DeadLetter
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
-from skyslot_schemas.parsing import dead_letter, parse_request
-from skyslot_schemas.requests import Migration, Request
+from skyslot_schemas.parsing import dead_letter, parse_message
+from skyslot_schemas.positions import Position
+from skyslot_schemas.requests import Migration, Report, Request
 
 
 async def paced(records: Iterable[Record], speed: float) -> AsyncIterator[Request | DeadLetter]:
@@ -20,17 +21,24 @@ async def paced(records: Iterable[Record], speed: float) -> AsyncIterator[Reques
 
     All flights move by the same amount, so they conflict as they did. A faster pace only files
     them earlier. What `record` found in force at its start is due at once. A migration is
-    passed on as it is, for the sender to leave out.
+    passed on as it is, for the sender to leave out. Positions cannot be sped up, so they are left
+    out, and the monitor's recorded reports are sent as the operator's own.
     """
     began_s = time.time()
     origin_s: float | None = None
     recorded_s = 0.0
     for record in records:
         try:
-            request = parse_request(record.raw)
+            request = parse_message(record.raw)
         except InvalidRequest as error:
             yield dead_letter(record.raw, error, record.source)
             continue
+        if isinstance(request, Position):
+            continue
+        if isinstance(request, Report) and request.source == "monitor":
+            if request.event == "no_position":
+                continue
+            request = request.model_copy(update={"source": "operator"})
         if isinstance(request, Migration):
             yield request
             continue

@@ -11,6 +11,7 @@ from typing import Self
 from skyslot_schemas.base import rfc3339
 from skyslot_schemas.decisions import Decision
 from skyslot_schemas.errors import SkyslotError
+from skyslot_schemas.positions import Position
 from skyslot_schemas.requests import Request
 from skyslot_stream.gateway.approvals import Approvals
 from skyslot_stream.gateway.feed import DecisionFeed
@@ -89,6 +90,10 @@ class Gateway:
     async def status(self, query: PlanQuery) -> PlanStatus | None:
         """Of the plans that fit, the one that changed last."""
         return await self.statuses.latest(query)
+
+    async def send_positions(self, positions: Iterable[Position]) -> None:
+        """Returns once Kafka has them. They get no answer."""
+        await self._publisher.send_positions(positions)
 
     def watch_estimates(self, on_estimate: Callable[[Decision], None]) -> None:
         """From now on, tells of each estimate for a plan whose answer this gateway awaits."""

@@ -15,7 +15,7 @@ from skyslot_schemas.base import Output, Time
 from skyslot_schemas.decisions import DeadLetter, Decision, Estimate
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
 from skyslot_schemas.limits import MAX_ID_LENGTH
-from skyslot_schemas.parsing import parse_request
+from skyslot_schemas.parsing import parse_positions, parse_request
 from skyslot_schemas.plan_state import PlanState
 from skyslot_schemas.requests import Cancel, Geofence, LiftGeofence, Plan, Report
 from skyslot_stream.gateway.feed import CURSOR_PATTERN, DecisionPage
@@ -82,6 +82,12 @@ class Pending(Output):
         return cls(request_id=request_id, queued=queued, state=state, estimate=estimate)
 
 
+class Accepted(Output):
+    """Kafka has the positions. They get no decision."""
+
+    positions: int
+
+
 class Api:
     """The handlers of the routes. Kafka is first reached when one is called."""
 
@@ -107,6 +113,11 @@ class Api:
         operator = self._access.operator(request, writes=request.method != "GET")
         self._admit(request, Role.OPERATOR, operator)
 
+    async def admit_sender(self, request: Request) -> None:
+        """Positions have a rate of their own, so that they never cost an operator a report."""
+        operator = self._access.operator(request, writes=True)
+        self._admit(request, Role.OPERATOR, operator, "positions")
+
     async def admit_reader(self, request: Request) -> None:
         token = self._access.reader(request)
         self._admit(request, *((token.role, token.holder) if token else (Role.OPERATOR, None)))
@@ -123,6 +134,17 @@ class Api:
         report = await self._read(request, Report, type="report")
         _acting_as(request, report.operator_id)
         return await self._ask(report, wait_s)
+
+    async def positions(self, request: Request) -> Accepted:
+        """Publishes one position, or an array of them. If any is refused, none is published."""
+        body = await read_body(request)
+        self._rate.take_body(request.state.caller, len(body))
+        async with self._parsing if len(body) >= BYTES_A_REQUEST else nullcontext():
+            positions = await asyncio.to_thread(parse_positions, body)
+        for operator_id in {each.operator_id for each in positions}:
+            _acting_as(request, operator_id)
+        await (await self._opened()).send_positions(positions)
+        return Accepted(positions=len(positions))
 
     async def probe(self, request: Request, wait_s: Wait = 30) -> Response:
         """Asks when a plan could take off, and holds nothing."""
@@ -225,9 +247,9 @@ class Api:
         lift = LiftGeofence(geofence_id=geofence_id, airspace=airspace, only_here=only_here)
         return await self._ask(lift, wait_s)
 
-    def _admit(self, request: Request, role: Role, holder: str | None) -> None:
+    def _admit(self, request: Request, role: Role, holder: str | None, rate: str = "") -> None:
         """Checks the caller's rate and query, before anything else is read of a request."""
-        request.state.caller = role, holder
+        request.state.caller = role, holder, rate
         request.state.operator = holder if role is Role.OPERATOR else None
         self._rate.take(request.state.caller)
         _check_query(request)

@@ -6,6 +6,7 @@ from fastapi import APIRouter, Depends, FastAPI
 from fastapi.security import HTTPBearer
 
 from skyslot_schemas.decisions import Decision
+from skyslot_schemas.positions import Position
 from skyslot_schemas.requests import Geofence, Plan, Report
 from skyslot_stream.http.access import Access
 from skyslot_stream.http.api import Api, Pending
@@ -43,6 +44,9 @@ def router(
     routes.delete(plan, responses=_ANSWERS | problems(), **operators)(api.cancel)
     routes.get("/decisions", responses=problems(), **operators)(api.decisions)
 
+    body = _with_body("Positions") | {"responses": problems(408, 413, 415), "status_code": 202}
+    routes.post("/positions", **body, dependencies=[Depends(api.admit_sender)])(api.positions)
+
     readers: dict[str, Any] = {"dependencies": [Depends(api.admit_reader)]}
     routes.get("/airspaces", responses=problems(), **readers)(api.airspaces)
     routes.get("/geofences", responses=problems(), **readers)(api.geofences)
@@ -64,6 +68,9 @@ def describe(app: FastAPI) -> None:
             for name, model in (("Plan", Plan), ("Report", Report), ("GeofenceBody", Geofence)):
                 schema = model.model_json_schema(ref_template="#/components/schemas/{model}")
                 schemas.update(schema.pop("$defs"), **{name: schema})
+            one = {"$ref": "#/components/schemas/Position"}
+            schemas["Position"] = Position.model_json_schema()
+            schemas["Positions"] = {"anyOf": [one, {"type": "array", "items": one}]}
             schemas["GeofenceBody"]["required"].remove("geofence_id")  # The path has it.
         return generate()
 

@@ -25,6 +25,9 @@ _RECORD_BYTES = 1024 * 1024
 _OPTIONAL = ("segment.bytes", "unclean.leader.election.enable", "min.insync.replicas")
 _REFUSED = (errors.PolicyViolationError, errors.InvalidConfigurationError)
 _APPEAR_S = 60
+_INPUTS = ("plans", "geofences", "positions", "reports")
+# Positions are many, and show where people and goods have been.
+POSITIONS_DAYS = 7
 
 log = get_logger(__name__)
 
@@ -49,7 +52,9 @@ async def prepare_topics(
     """
     topics = Topics(connection.prefix)
     own = {f"{topics.prefix}.{kind}": kind for kind in TOPIC_KINDS}
-    wanted = own | dict.fromkeys(_operator_topics(topics, options, airspaces), "plans")
+    plans = _operator_topics(topics, options, airspaces)
+    positions = [topics.positions_of(name.removeprefix(f"{topics.plans}.")) for name in plans]
+    wanted = own | dict.fromkeys(plans, "plans") | dict.fromkeys(positions, "positions")
     async with open_admin(connection) as admin:
         counts = await _partition_counts(admin)
         if missing := {name: kind for name, kind in wanted.items() if name not in counts}:
@@ -104,7 +109,7 @@ async def delete_topics(connection: Connection) -> None:
     own = [f"{topics.prefix}.{kind}" for kind in TOPIC_KINDS]
     async with open_admin(connection) as admin:
         names = await admin.list_topics()
-        starts = (f"{topics.plans}.", f"{topics.decisions}.")
+        starts = (f"{topics.plans}.", f"{topics.decisions}.", f"{topics.positions}.")
         if doomed := [name for name in names if name in own or name.startswith(starts)]:
             await admin.delete_topics(doomed)
 
@@ -123,9 +128,9 @@ def _operator_topics(
 
 def _required(kind: str) -> dict[str, str]:
     """The settings without which a request could be lost, backdated or answered twice."""
-    if kind == "occupancy":
+    if kind in ("occupancy", "tracks"):
         return {"cleanup.policy": "compact"}
-    if kind in ("plans", "geofences"):
+    if kind in _INPUTS:
         return {"cleanup.policy": "delete", "message.timestamp.type": "LogAppendTime"}
     return {"cleanup.policy": "delete"}
 
@@ -141,8 +146,11 @@ def _new_topic(
     if kind == "occupancy":
         # Kafka never compacts the newest segment, which a recovery therefore reads whole.
         settings |= {"max.message.bytes": str(MAX_STORED_BYTES), "segment.bytes": str(64 * 2**20)}
+    elif kind == "tracks":
+        settings |= {"max.message.bytes": str(_RECORD_BYTES), "segment.bytes": str(16 * 2**20)}
     else:
-        retention_ms = options.retention_days * 86_400_000
+        days = options.retention_days
+        retention_ms = (min(days, POSITIONS_DAYS) if kind == "positions" else days) * 86_400_000
         settings |= {"max.message.bytes": str(_RECORD_BYTES), "retention.ms": str(retention_ms)}
     for key in without:
         if not (key == "min.insync.replicas" and options.min_insync_replicas):
@@ -213,7 +221,7 @@ def _check_settings(name: str, kind: str, settings: Mapping[str, str]) -> None:
     wrong = {key: value for key, value in _required(kind).items() if settings[key] != value}
     least = MAX_STORED_BYTES if kind == "occupancy" else 1_000_000
     limit = settings["max.message.bytes"]
-    if kind not in ("plans", "geofences") and not (limit.isdigit() and int(limit) >= least):
+    if kind not in _INPUTS and not (limit.isdigit() and int(limit) >= least):
         wrong["max.message.bytes"] = str(least)
     if wrong:
         has = ",".join(f"{key}={settings[key]}" for key in wrong)

@@ -83,6 +83,10 @@ class Log:
             await self._client.force_metadata_update()
         return topic in self._client.cluster.topics()
 
+    async def look_again(self) -> None:
+        """Asks the broker which topics there are."""
+        await self._client.force_metadata_update()
+
     def topics(self) -> set[str]:
         """The topics that this user could see when it last looked."""
         return set(self._client.cluster.topics())

@@ -5,7 +5,17 @@ from dataclasses import dataclass, field
 
 from skyslot_schemas.errors import SkyslotError
 
-TOPIC_KINDS = ("plans", "geofences", "requests", "occupancy", "decisions", "dead-letters")
+TOPIC_KINDS = (
+    "plans",
+    "geofences",
+    "requests",
+    "occupancy",
+    "decisions",
+    "dead-letters",
+    "positions",
+    "reports",
+    "tracks",
+)
 
 # The occupancy topic has one partition more than `requests`. The first lists the airspaces.
 CATALOGUE_PARTITION = 0
@@ -49,8 +59,25 @@ class Topics:
         return f"{self.prefix}.dead-letters"
 
     @property
+    def positions(self) -> str:
+        return f"{self.prefix}.positions"
+
+    @property
+    def reports(self) -> str:
+        """The monitor's reports. In an input topic of their own, they wait behind no flood."""
+        return f"{self.prefix}.reports"
+
+    @property
+    def tracks(self) -> str:
+        return f"{self.prefix}.tracks"
+
+    @property
+    def monitor_group(self) -> str:
+        return f"{self.prefix}.monitor"
+
+    @property
     def input_pattern(self) -> str:
-        return rf"^{re.escape(self.prefix)}\.(geofences|plans(\..+)?)$"
+        return rf"^{re.escape(self.prefix)}\.(geofences|reports|plans(\..+)?)$"
 
     @property
     def intake_group(self) -> str:
@@ -77,6 +104,18 @@ class Topics:
     def decisions_of(self, operator_id: str) -> str:
         """The copy of an operator's decisions. It is created beside the operator's input topic."""
         return f"{self.decisions}.{operator_id}"
+
+    def positions_of(self, operator_id: str) -> str:
+        """An operator's own topic for positions."""
+        return f"{self.positions}.{operator_id}"
+
+    def holds_positions(self, topic: str) -> bool:
+        return topic == self.positions or self.sender_of(topic) is not None
+
+    def sender_of(self, topic: str) -> str | None:
+        """The operator that a positions topic belongs to, if it belongs to one."""
+        start = f"{self.positions}."
+        return topic.removeprefix(start) if topic.startswith(start) else None
 
     def operator_of(self, topic: str) -> str | None:
         """The operator that a topic belongs to, if it belongs to one."""

@@ -40,6 +40,8 @@ def _stages(airspaces: Mapping[str, Airspace], options: WorkerOptions) -> dict[s
     return {
         "decider": options,
         "intake": replace(options, terrains={}),
+        # A replay monitors its positions in its own process, on its own clock.
+        **({} if options.replay else {"monitor": options}),
     }
 
 

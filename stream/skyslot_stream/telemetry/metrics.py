@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 # A family's name, a sample's name and its labels, to its value.
 Samples = dict[tuple[str, str, tuple[tuple[str, str], ...]], float]
 
-PROCESSES = ("intake", "decider", "solver")
+PROCESSES = ("intake", "decider", "solver", "monitor")
 _OUTCOMES = ("optimal", "unproven", "failed")
 _DEAD_LETTER_REASONS = (
     "invalid_json",
@@ -103,6 +103,15 @@ class Metrics:
         self._refused_geofences = counter(
             "refused_geofences", "Geofences that became dead letters or were rejected.", ""
         )
+        by_operator = "airspace operator"
+        self._flown = counter("flight_seconds", "Time in the air, by positions.", by_operator)
+        self._conformed = counter(
+            "conforming_flight_seconds", "The part of it within what was approved.", by_operator
+        )
+        self.positions = counter("positions", "Positions, by what became of them.", "outcome")
+        self.aircraft = gauge("monitored_aircraft", "Aircraft that positions show flying.", "")
+        self.position_lag_s = gauge("position_lag_seconds", "The age of positions when read.", "")
+
         self.resent = counter("resent_requests", "Requests that intake sent twice.", "")
         self.restarts = counter("process_restarts", "Processes that were replaced.", "process")
         self.cpu = counter("process_cpu_seconds", "Processor time used.", "process")
@@ -113,6 +122,8 @@ class Metrics:
         self.ready = gauge("ready", "1 if /readyz answers 200.", "")
         for reason in _DEAD_LETTER_REASONS:
             self._dead_letters.labels(reason)
+        for outcome in ("read", "unknown_plan", "invalid", "flood"):
+            self.positions.labels(outcome)
         for process in PROCESSES:
             self.restarts.labels(process)
             self.cpu.labels(process)
@@ -177,6 +188,12 @@ class Metrics:
     def count_dead_letter(self, code: str, *, is_geofence: bool) -> None:
         self._dead_letters.labels(code).inc()
         self._refused_geofences.inc(is_geofence)
+
+    def count_flight_time(
+        self, airspace: str, operator_id: str, flown_s: float, conformed_s: float
+    ) -> None:
+        self._series(self._flown, airspace, operator_id).inc(max(0, flown_s))
+        self._series(self._conformed, airspace, operator_id).inc(max(0, conformed_s))
 
     def count_answer(self, airspace: str, latency_s: float) -> None:
         """Observes the latency of a request's first answer."""

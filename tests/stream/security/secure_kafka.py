@@ -99,8 +99,9 @@ class SecureKafka:
 
     def add_operator_topic(self, operator):
         config = {"message.timestamp.type": "LogAppendTime", "retention.ms": "7776000000"}
-        topic = admin.NewTopic(f"skyslot.plans.{operator}", 1, config=config)
-        self.admin.create_topics([topic])[topic.topic].result()
+        for kind in ("plans", "positions"):
+            topic = admin.NewTopic(f"skyslot.{kind}.{operator}", 1, config=config)
+            self.admin.create_topics([topic])[topic.topic].result()
 
     def connection(self, user):
         return Connection(

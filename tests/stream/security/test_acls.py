@@ -1,5 +1,6 @@
 """The real service under the documented ACLs, and what its users can and cannot do."""
 
+import asyncio
 import json
 import subprocess
 import sys
@@ -18,9 +19,11 @@ from aiokafka.errors import (
 
 from skyslot import AsyncClient, SkyslotError
 from skyslot_stream.kafka.connection import Connection
+from skyslot_stream.kafka.log import Log, NoService
 from skyslot_stream.kafka.reading import open_consumer
+from tests.builders import point
 from tests.faults.history import read_all
-from tests.service_fixtures import Service, wait_until
+from tests.service_fixtures import PATIENCE_S, Service, wait_until
 from tests.stream.security.secure_kafka import OPERATORS, password_of
 
 AIRSPACES = """
@@ -48,7 +51,7 @@ def service(secure, tmp_path_factory):
     ) as running:
         for operator in ("op-1", "op-10"):  # The service has made the one that its file names.
             secure.add_operator_topic(operator)
-        wait_until(lambda: len(running.events("topic_created")) == 10, "their decisions topics")
+        wait_until(lambda: len(running.events("topic_created")) == 14, "their decisions topics")
         yield running
 
 
@@ -138,11 +141,33 @@ async def test_an_operator_cannot_file_amend_or_cancel_as_another(ask, user, oth
         "decisions",
         "dead-letters",
         "decisions.op-1",
+        "positions",
+        "positions.op-10",
+        "reports",
+        "tracks",
     ],
 )
 async def test_an_operator_can_write_to_no_other_topic(ask, kind):
     with pytest.raises(TopicAuthorizationFailedError):
         await ask("op-1", plan("op-10"), f"skyslot.{kind}")
+
+
+async def test_an_operator_sends_its_own_positions_and_reads_nobodys(secure, ask):
+    now = datetime.now(UTC).isoformat()
+    filed = plan("op-1", takeoff=now, operation={"kind": "cells", "cells": [[9, 9, 0, 0, 600]]})
+    assert outcome(await ask("op-1", filed)) == ("approved", None)
+    flying = point(475, 475, alt_m=20, on_ground=False, at=now, plan_id=filed["plan_id"])
+    async with AsyncClient(secure.connection("op-1")) as client:
+        await client.send_positions([flying | {"operator_id": "op-1"}])
+        async with asyncio.timeout(PATIENCE_S):
+            while (await client.status("op-1", filed["plan_id"])).event != "departed":
+                await asyncio.sleep(0.2)
+        with pytest.raises(SkyslotError, match="no topic"):
+            await client.send_positions([flying | {"operator_id": "op-10"}])
+    async with Log(secure.connection("op-10")) as log:
+        for kind in ("positions", "positions.op-1", "tracks", "reports"):
+            with pytest.raises(NoService):
+                await log.spans(f"skyslot.{kind}")
 
 
 async def test_an_operator_cannot_claim_a_priority_above_its_own(ask):
