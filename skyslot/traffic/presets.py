@@ -67,7 +67,6 @@ origin = { lat = 52.06, lng = -0.64 }
 size_m = [2500, 2500, 150]
 cell_m = [50, 50, 30]
 buffer = 6
-geofence_buffer = false
 separation_s = 900
 time_step_s = 300
 takeoff_window_s = 0
@@ -82,6 +81,7 @@ _CITY = """\
 origin = { lat = 48.125, lng = 16.245 }
 size_m = [17000, 17500, 150]
 cell_m = [20, 20, 10]
+buffer_m = [20, 10]
 separation_s = 5
 time_step_s = 5
 takeoff_window_s = 0
@@ -94,7 +94,7 @@ _HUB = """\
 origin = { lat = 47.33, lng = 8.45 }
 size_m = [14000, 14000, 150]
 cell_m = [20, 20, 10]
-buffer = 26
+buffer_m = [20, 10]
 separation_s = 60
 takeoff_window_s = 120
 speed_tolerance = 0.15

@@ -43,9 +43,9 @@ class Publisher:
         if isinstance(request, OperatorRequest | Position):
             shared = self._topics.positions if isinstance(request, Position) else self._topics.plans
             own = f"{shared}.{request.operator_id}"
+            if not await self._log.has(own):
+                await self._log.has(shared, look_again=True)
             topic = own if await self._log.has(own) else shared
-            if not await self._log.has(topic, look_again=True) and await self._log.has(own):
-                topic = own
         await self._log.require(topic)
         return topic
 

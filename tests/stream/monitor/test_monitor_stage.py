@@ -29,6 +29,7 @@ origin = { lat = 48.0, lng = 16.0 }
 size_m = [20000, 20000, 120]
 cell_m = [20, 20, 10]
 mode = "fcfs"
+time_step_s = 1
 takeoff_window_s = 600
 speed_tolerance = 0.5
 """
@@ -68,7 +69,8 @@ class Hop:
         ends = [(self.x_m + east_m, self.y_m, 30) for east_m in (0, 100, 0)[: 2 + back]]
         operation = linear(*ends, speed_mps=100, climb_mps=60)
         plan = self.ids | {"takeoff": datetime.now(UTC).isoformat(), "operation": operation}
-        assert outside.ask(plan)[0]["kind"] == "approved"
+        takeoff = datetime.fromisoformat(outside.ask(plan)[0]["approved_takeoff"])
+        time.sleep(max(0, takeoff.timestamp() - time.time()))
 
     def at(self, east_m, north_m, alt_m, ago_s=0):
         place = point(self.x_m + east_m, self.y_m + north_m, alt_m=alt_m, on_ground=alt_m == 0)
@@ -107,16 +109,7 @@ def test_positions_by_http_and_from_the_client_give_reports(service, outside, br
     hop.wait_for("landed")
     assert hop.events() == ["departed", "landed"]
     assert {each["source"] for each in wait_until(lambda: outside.read("reports"))} == {"monitor"}
-    time.sleep(3)
-    print(outside.records("tracks") and 0)
-    time.sleep(2)
-    print(
-        [e.value() for e in outside.records("tracks")],
-        outside.read("positions.op-1"),
-        service.get("/metrics").text.count("flight_sec"),
-        [e for e in service.samples() if "flight_sec" in e.name],
-    )
-    assert 0
+    wait_until(lambda: service.metric("skyslot_conforming_flight_seconds_total", operator="op-1"))
 
     faulty = httpx.post(url, json=[hop.at(0, 0, 0), {"plan_id": "x"}], trust_env=False)
     assert (faulty.status_code, "[1]" in faulty.text) == (422, True)
