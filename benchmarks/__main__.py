@@ -23,6 +23,7 @@ BENCHMARKS = {
     "table": "table:run",
     "throughput": "kafka_throughput:run",
     "latency": "kafka_latency:run",
+    "positions": "kafka_positions:run",
     "recovery": "kafka_recovery:run",
     "scaling": "scaling:run",
     "cold-start": "kafka_cold_start:run",

@@ -1,4 +1,4 @@
-"""`skyslot study`: the paper's experiments, or a comparison of policies."""
+"""`skyslot study`: the paper's experiments, a comparison of policies, or the risk study."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -7,13 +7,14 @@ import typer
 
 from skyslot.cli.convert_options import parse_levels_m
 from skyslot.cli.optimiser_option import OptimiserPath
-from skyslot.cli.options import LevelCost, LevelsM, Overrides
+from skyslot.cli.options import LevelCost, LevelsM, MinBuffer, Overrides
 from skyslot.cli.terminal import err, progress, remark, say, table
 from skyslot_schemas.errors import SkyslotError
 
 if TYPE_CHECKING:
     from skyslot.study.paper.results import PaperStudy
     from skyslot.study.policies.results import RecordingStudy
+    from skyslot.study.risk.results import RiskStudy
 
 _DEFAULT_SOLVE_S = 10.0
 
@@ -21,7 +22,10 @@ _DEFAULT_SOLVE_S = 10.0
 def run(
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="For the results. The same again resumes a study.")
-    ],
+    ] = Path("study"),
+    file: Annotated[
+        Path | None, typer.Argument(help="A recording; the same as --plans.", show_default=False)
+    ] = None,
     seeds: Annotated[
         int | None,
         typer.Option(
@@ -67,10 +71,34 @@ def run(
     levels_m: LevelsM = None,
     level_cost_s: LevelCost = None,
     optimiser: OptimiserPath = None,
+    risk: Annotated[
+        bool, typer.Option("--risk", help="Chart losses of separation against delay, by margins.")
+    ] = False,
+    errors: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="With --risk: the output of `margins --format json`."),
+    ] = None,
+    draws: Annotated[
+        int, typer.Option(min=1, max=10_000, help="With --risk: how often each plan is flown.")
+    ] = 10,
+    min_buffer_m: MinBuffer = (5, 3),
 ) -> None:
-    """Run the paper's experiments, or compare policies on a recording of your own."""
+    """Run the paper's experiments, or study policies or risk on a recording of your own."""
+    if file and plans:
+        raise SkyslotError("name the recording once: as FILE, or with --plans")
+    plans = file or plans
     if solve_s is not None and not 0 < solve_s <= 86_400:
         raise SkyslotError(f"--solve-s must be above 0 and at most 86400, not {solve_s:g}")
+    limit = [] if solve_s is None else [f"solve_s={solve_s}"]
+    if risk:
+        if seeds or mode or window_s or fairness or notice_s or levels_m or optimiser:
+            raise SkyslotError("--risk compares margins only; change other settings with --set")
+        _study_risk(
+            out, plans, airspaces, [*(overrides or ()), *limit], errors, min_buffer_m, draws
+        )
+        return
+    if errors:
+        raise SkyslotError("--errors goes with --risk")
     from skyslot.replay.trials import load_optimiser
     from skyslot.traffic.levels import Levels
 
@@ -94,7 +122,6 @@ def run(
     from skyslot.study.policies.choice import choose_policies
     from skyslot.study.policies.results import RecordingStudy
 
-    limit = [] if solve_s is None else [f"solve_s={solve_s}"]
     loaded = load_airspaces(airspaces, [*(overrides or ()), *limit])
     policies = choose_policies(
         loaded,
@@ -109,11 +136,35 @@ def run(
     _conduct(study)
 
 
-def _conduct(study: "PaperStudy | RecordingStudy") -> None:
+def _study_risk(
+    out: Path,
+    plans: Path | None,
+    airspaces: Path | None,
+    overrides: list[str],
+    errors: Path | None,
+    min_buffer_m: tuple[float, float],
+    draws: int,
+) -> None:
+    from skyslot.files import load_airspaces
+    from skyslot.study.risk.results import RiskStudy, read_error_models
+
+    if plans is None or airspaces is None:
+        raise SkyslotError("--risk needs a recording, and --airspaces")
+    measured = read_error_models(errors) if errors else None
+    loaded = load_airspaces(airspaces, overrides)
+    with err.status("Reading the recording"):
+        study = RiskStudy(out, plans, loaded, measured, min_buffer_m, draws)
+    _conduct(study, resumes=False)
+
+
+def _conduct(study: "PaperStudy | RecordingStudy | RiskStudy", *, resumes: bool = True) -> None:
     """Runs a study under a progress bar."""
     from skyslot.study.page import publish
 
-    remark(f"{study.size} runs. Each is kept as it ends, so the same command resumes the study.")
+    if resumes:
+        remark(
+            f"{study.size} runs. Each is kept as it ends, so the same command resumes the study."
+        )
     with progress() as bar:
         task = bar.add_task("Runs", total=study.size)
 
