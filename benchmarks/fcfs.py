@@ -1,10 +1,11 @@
 """FCFS beside the paper's Algorithm 1. Both start from parsed plans and trace the same cells."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 from benchmarks.baselines import step_and_retry
-from benchmarks.frame import Line, Options, Scenario, timed
+from benchmarks.frame import Line, Options, Scenario, on_cells, timed
 from skyslot_resolver.engine import Engine
 from skyslot_resolver.engine.warmup import warm_up
 from skyslot_resolver.fcfs import first_slot
@@ -19,7 +20,8 @@ TIMES = 30
 
 def run(options: Options) -> Iterator[Line]:
     warm_up()
-    for scenario in options.scenarios("city", count=1667):
+    for given in options.scenarios("city", count=1667):
+        scenario = replace(given, airspace=on_cells(given.airspace))
         ours, ours_s = timed(partial(_resolver, scenario), repeats=3)
         _, engine_s = timed(partial(_engine, scenario), repeats=3)
         theirs, theirs_s = timed(partial(_algorithm_1, scenario))

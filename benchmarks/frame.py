@@ -80,6 +80,11 @@ class Options:
 Benchmark = Callable[[Options], Iterable[Line]]
 
 
+def on_cells(airspace: Airspace) -> Airspace:
+    """The airspace under the paper's rule of cells, for a baseline that knows no other."""
+    return airspace if airspace.buffer_m is None else airspace.with_settings(buffer=26)
+
+
 def make_scenario(preset: str, seed: int, **demand: Any) -> Scenario:
     requests: list[Request] = list(generate(preset, seed=seed, **demand))
     plans = sum(isinstance(request, Plan) for request in requests)

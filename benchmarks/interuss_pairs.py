@@ -1,9 +1,10 @@
-"""How often the grid agrees with exact geometry on InterUSS's pairs of volumes.
+"""How often each rule agrees with the documented outcomes of InterUSS's pairs of volumes.
 
     python -m benchmarks.interuss_pairs PAIRS.json
 
 The file has `volumes` (by source file and name: `lng_lat` in degrees from one place, `lower_m`,
-`upper_m`) and `pairs` (`file`, `a`, `b`, `conflict`). Exits 1 if a conflict is missed.
+`upper_m`) and `pairs` (`file`, `a`, `b`, `conflict`). Exits 1 if a conflict is missed, or if
+metres with no buffer find one too many.
 """
 
 import itertools
@@ -20,7 +21,8 @@ from skyslot.formats.parsing.values import Place
 from skyslot.formats.plane import Plane
 
 CELLS_M = ((50, 50, 30), (20, 20, 10), (10, 10, 5), (5, 5, 5), (2, 2, 5))
-BUFFERS = (26, 6, 0)
+EXACT: dict[str, Any] = {"buffer_m": [0, 0]}
+BUFFERS = (EXACT, {"buffer": 26}, {"buffer": 6}, {"buffer": 0})
 # Whether two volumes share a cell depends on where the grid's lines fall.
 SHIFTS = (0, 0.2, 0.4, 0.6, 0.8)
 CENTRE = Place(46.9749, 7.4774)
@@ -46,9 +48,11 @@ def as_plan(name: str, volume: dict[str, Any], folder: Path) -> skyslot.Plan:
     return plan
 
 
-def airspace(cell_m: tuple[int, int, int], buffer: int, shift: float) -> skyslot.Airspace:
+def airspace(
+    cell_m: tuple[int, int, int], buffer: dict[str, Any], shift: float
+) -> skyslot.Airspace:
     corner = Plane(CENTRE).place((-REACH_M - shift * cell_m[0], -REACH_M - shift * cell_m[1]))
-    settings = {"origin": corner._asdict(), "cell_m": cell_m, "buffer": buffer, "mode": "fcfs"}
+    settings = {"origin": corner._asdict(), "cell_m": cell_m, "mode": "fcfs"} | buffer
     size_m = (2 * REACH_M, 2 * REACH_M, 150)
     return skyslot.Airspace.model_validate({"name": "pairs", "size_m": size_m, **settings})
 
@@ -76,16 +80,18 @@ def main(path: str) -> int:
             for expected in (True, False)
         )
         missed += sum(each.count("clear") for each in close)
+        if buffer is EXACT:
+            missed += sum(len(each) - each.count("clear") for each in apart)
         counts = (
             [each.count("conflict") for each in close],
             [each.count("clear") for each in apart],
             [(one + other).count("refused") for one, other in zip(close, apart, strict=True)],
         )
         spans = [" to ".join(map(str, sorted({min(each), max(each)}))) for each in counts]
-        rows.append([" × ".join(map(str, cell_m)), buffer, *spans])
+        rows.append([" × ".join(map(str, cell_m)), *buffer.values(), *spans])
     found, clear = f"found, of {len(pairs[True])}", f"clear, of {len(pairs[False])}"
     table(["cell, m", "buffer", f"conflicts {found}", clear, "refused"], rows)
-    say(f"Conflicts missed: {missed}")
+    say(f"Wrong outcomes: {missed}")
     return 1 if missed else 0
 
 

@@ -46,7 +46,7 @@ def run(options: Options) -> Iterator[Line]:
         if options.baseline is None:
             yield _beside_fewer(what, scenario, sizes)
         else:
-            yield _beside_baseline(what, scenario, sizes[1], options.baseline)
+            yield from _beside_baseline(scenario, sizes[1], options.baseline)
 
 
 def _beside_fewer(what: str, scenario: Scenario, sizes: list[int]) -> Line:
@@ -62,18 +62,24 @@ def _beside_fewer(what: str, scenario: Scenario, sizes: list[int]) -> Line:
     )
 
 
-def _beside_baseline(what: str, scenario: Scenario, size: int, baseline: Path) -> Line:
+def _beside_baseline(scenario: Scenario, size: int, baseline: Path) -> Iterator[Line]:
+    """What the flights add to a recovery of no flights."""
     with kafka() as connection, beside(connection) as other:
-        (ours,) = run_loop(_measure(connection, scenario, [size], THIS_CHECKOUT, 1))
-        (theirs,) = run_loop(_measure(other, scenario, [size], baseline, 1))
-    share = ours.seconds / theirs.seconds
-    return Line(
-        what,
-        f"{ours}; {share:.2f} of the time",
-        f"the baseline: {theirs}",
-        "half the time, and no more memory",
-        share <= TARGET_SHARE and ours.memory_gib <= theirs.memory_gib,
-    )
+        runs = [
+            run_loop(_measure(own, scenario, [0, size], checkout, REPEATS))
+            for own, checkout in ((connection, THIS_CHECKOUT), (other, baseline))
+        ]
+    flights = f"{runs[0][1].flights:,.0f} of {scenario.name} repeated"
+    memory = [(full.memory_gib - empty.memory_gib) * 2**30 / full.flights for empty, full in runs]
+    cpu_s = [full.cpu_s - empty.cpu_s for empty, full in runs]
+    for what, (ours, theirs), unit in (
+        (f"Memory for each live flight, among {flights}", memory, "{:,.0f} bytes"),
+        ("Processor time to rebuild them all after a restart", cpu_s, "{:.1f} s"),
+    ):
+        ours_text = f"{unit.format(ours)}: {ours / theirs:.2f} times as much"
+        beside_text = f"the baseline, on cells: {unit.format(theirs)}"
+        yield Line(what, ours_text, beside_text, "half", ours <= TARGET_SHARE * theirs)
+    yield Line("The whole recovery", str(runs[0][1]), str(runs[1][1]), "", None)
 
 
 async def _measure(

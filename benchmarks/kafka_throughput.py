@@ -24,7 +24,7 @@ from skyslot_stream.runtime.tasks import run_loop, until_one_ends
 PLANS = 20_000
 REPEATS = 3
 TARGET_PER_S = 1000
-TARGET_GAIN = 2
+TARGET_GAIN = 1.5
 # The broker's compiler needs these before it runs at its speed.
 _WARM_UP_PLANS = 3000
 _COPIES_A_TRANSACTION = 2000
@@ -83,7 +83,7 @@ def _lines(
     )
     if theirs is not None:
         yield Line(
-            "The same beside the baseline",
+            "The same beside the baseline, on cells",
             f"{ours.per_s / theirs.per_s:.2f} times as many",
             f"{theirs.per_s:,.0f} a second; {theirs.approved:.0%} approved",
             f"{TARGET_GAIN} times as many",

@@ -4,6 +4,7 @@ import math
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
+from itertools import product
 from typing import Any
 
 from pydantic_core import to_json
@@ -29,6 +30,7 @@ AIRSPACE = Airspace(
     max_priority=100,
     rtta_s=0,
 )
+RULES = {"in metres": AIRSPACE.with_settings(buffer_m=(20, 10)), "on cells": AIRSPACE}
 _GRID = Grid(AIRSPACE)
 # Below this, a ratio is mostly noise.
 _LEAST_S = 0.002
@@ -62,8 +64,9 @@ def _hover(duration_s: float = 10) -> Fields:
     return {"kind": "cells", "cells": [[5, 5, 0, 0, duration_s]]}
 
 
-def _path(size: int) -> Fields:
-    corners = [_point(100 + n % 2 * 900, 100 + n * 0.9, alt_m=60) for n in range(1000 * size)]
+def _path(size: int, *, across: bool = False) -> Fields:
+    places = [(100 + n % 2 * 900, 100 + n * 0.9) for n in range(1000 * size)]
+    corners = [_point(*(place[::-1] if across else place), alt_m=60) for place in places]
     return {"kind": "linear", "speed_mps": 500, "waypoints": corners}
 
 
@@ -121,6 +124,7 @@ def _alternatives(size: int) -> list[Fields]:
     return [{"operation": _path(1) | {"waypoints": corners}}] * 8
 
 
+_HIGHER = {"floor_m": 29.1, "ceiling_m": 40}
 _LATE = _about("report", event="late", late_s=60)
 CASES: dict[str, Case] = {
     "A path": lambda n: [_plan(_path(n))],
@@ -130,6 +134,8 @@ CASES: dict[str, Case] = {
     "Alternatives": lambda n: [_plan(_hover(), alternatives=_alternatives(n))],
     "Metadata": lambda n: [_plan(_hover(), metadata={str(k): k for k in range(4000 * n)})],
     "A probe beside a path": lambda n: [_plan(_path(n), "q"), _plan(_path(n), type="probe")],
+    "A survey across another": lambda n: [_plan(_path(n), "q"), _plan(_path(n, across=True))],
+    "An area beside another": lambda n: [_plan(_area(n), "q"), _plan(_area(n) | _HIGHER)],
     "A resend of an area": lambda n: [_plan(_area(n))] * 2,
     "A small amendment of an area": lambda n: [
         _plan(_area(n), takeoff_s=9),
@@ -164,12 +170,14 @@ QUEUES: dict[str, Case] = {
 def run(options: Options) -> Iterator[Line]:
     """The decider's processor time and peak memory for the last request of each case."""
     warm_up()
-    for name, case in (CASES | QUEUES).items():
-        small_s, large_s = (min(_measure(case(size))[0] for _ in range(2)) for size in (1, 10))
-        _, peak, work = _measure(case(10), traces=True)
+    for (rule, airspace), (name, case) in product(RULES.items(), (CASES | QUEUES).items()):
+        small_s, large_s = (
+            min(_measure(airspace, case(size))[0] for _ in range(2)) for size in (1, 10)
+        )
+        _, peak, work = _measure(airspace, case(10), traces=True)
         ratio, peak_mib = large_s / max(small_s, _LEAST_S), peak / 2**20
         yield Line(
-            what=f"{name}, ten times as large",
+            what=f"{name} {rule}, ten times as large",
             ours=f"{large_s * 1000:.0f} ms, {peak_mib:.0f} MiB; work {math.ceil(work):,}",
             beside=f"{small_s * 1000:.1f} ms",
             target=f"At most {_MOST_RATIO} times, and {_MOST_MIB} MiB" if name in CASES else "",
@@ -177,13 +185,15 @@ def run(options: Options) -> Iterator[Line]:
         )
 
 
-def _measure(requests: list[Fields], *, traces: bool = False) -> tuple[float, int, float]:
+def _measure(
+    airspace: Airspace, requests: list[Fields], *, traces: bool = False
+) -> tuple[float, int, float]:
     """Seconds, peak bytes if it `traces`, and the work that intake charges."""
-    engine, meter = Engine(AIRSPACE), WorkMeter()
+    engine, meter = Engine(airspace), WorkMeter()
     for number, fields in enumerate(requests, 1):
         raw = to_json(fields)
         checked = parse_request(raw)
-        work = meter.charge(checked, len(raw), AIRSPACE)
+        work = meter.charge(checked, len(raw), airspace)
         if traces and number == len(requests):
             tracemalloc.start()
         started = time.process_time()

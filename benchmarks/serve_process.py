@@ -18,6 +18,7 @@ import httpx
 import psutil
 from prometheus_client.parser import text_string_to_metric_families
 
+from benchmarks.frame import on_cells
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.settings import Airspace
 from skyslot_stream.kafka.connection import Connection
@@ -69,7 +70,12 @@ async def serve_process(
     checkout: Path,
     environment: Mapping[str, str] | None = None,
 ) -> AsyncIterator[ServeProcess]:
-    """Started inside the block, though not yet ready, and stopped after it."""
+    """Started inside the block, though not yet ready, and stopped after it.
+
+    Another checkout serves the airspace on cells, as release 0.2.0 has no metres.
+    """
+    if checkout != THIS_CHECKOUT:
+        airspace = on_cells(airspace)
     with socket.create_server(("127.0.0.1", 0)) as spare:
         address = f"127.0.0.1:{spare.getsockname()[1]}"
     path = os.pathsep.join(str(checkout / each) for each in _PACKAGE_FOLDERS)
@@ -95,6 +101,8 @@ async def serve_process(
 def _airspace_file(airspace: Airspace) -> str:
     """Defaults are left out, since an older release would refuse a setting that it lacks."""
     settings = airspace.model_dump(mode="json", exclude={"name"}, exclude_defaults=True)
+    # Their defaults differ between releases.
+    settings |= airspace.model_dump(include={"takeoff_window_s", "speed_tolerance"})
     lines = (f"{key} = {_toml(value)}" for key, value in settings.items())
     return "\n".join([f"[airspace.{json.dumps(airspace.name)}]", *lines])
 

@@ -1,6 +1,7 @@
 """Areas, volumes, cells and geofences as blocks, and blocks as convex pieces."""
 
 import math
+from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -22,8 +23,10 @@ from skyslot_schemas.shapes import Outline
 
 # Where a circle has to be cut, it becomes a polygon that is at most this much larger.
 CIRCLE_TOLERANCE_M = 0.005
-# The bounds on work for all the blocks of one request: tiles of terrain, and sides of circles.
+# The bounds on work for all the blocks of one request: tiles of terrain, the vertices that are
+# cut into those, and sides of circles.
 MAX_TILES = 1024
+MAX_CUT_VERTICES = 30_000
 MAX_SIDES = 16_384
 
 
@@ -51,13 +54,17 @@ class Block(NamedTuple):
         return [self._replace(shape=shapely.MultiPolygon(polygons), radius_m=0)] * bool(polygons)
 
 
-def shape_of(grid: Grid, outline: Outline) -> tuple[BaseGeometry, float]:
-    """An outline in the grid's plane, as a block's shape and radius."""
+def shape_of(
+    grid: Grid, outline: Outline, most_vertices: float = math.inf
+) -> tuple[BaseGeometry, float]:
+    """An outline as a block's shape and radius. Past `most_vertices` it is the convex hull."""
     if outline.circle is not None:
         x_m, y_m, radius_m = project_circle(grid, outline.circle)
         return shapely.Point(x_m, y_m), radius_m
     holes = [grid.project_all(ring) for ring in outline.holes]
     shape: BaseGeometry = shapely.Polygon(grid.project_all(outline.polygon or ()), holes)
+    if shapely.get_num_coordinates(shape) > most_vertices:
+        return shape.convex_hull, 0.0
     if not shape.is_valid:  # Edges that nearly touch in degrees may cross in the plane.
         mended = shapely.make_valid(shape, method="structure", keep_collapsed=False)
         shape = mended if mended.area else grown(shape.convex_hull, CIRCLE_TOLERANCE_M, 1)
@@ -139,9 +146,10 @@ def _over_terrain(grid: Grid, block: Block, among: int) -> Iterator[Block]:
         not limit.is_above_sea and limit != GROUND and limit.high_m < SKY_M
         for limit in (block.floor, block.ceiling)
     )
-    pending = [(block, max(1, MAX_TILES // among) if follows else 1)]
+    pending = deque([(block, MAX_TILES // among if follows else 1)])
+    vertices = MAX_CUT_VERTICES // among
     while pending:
-        block, tiles = pending.pop()
+        block, tiles = pending.popleft()
         bounds = np.reshape(block.shape.bounds, (2, 2)) + np.array([[-1], [1]]) * block.radius_m
         inside = bounds / grid.cell_m[:2] + np.array([[1e-9], [-1e-9]])
         first, last = np.sort(np.clip(inside, 0, np.array(grid.shape[:2]) - 1).astype(int), axis=0)
@@ -150,7 +158,8 @@ def _over_terrain(grid: Grid, block: Block, among: int) -> Iterator[Block]:
             np.array([each[columns].min(), each[columns].max()])
             for each in (ground.lowest_m, ground.highest_m)
         ]
-        if tiles < 2 or max(map(np.ptp, ranges_m)) <= TERRAIN_TOLERANCE_M:
+        is_even = tiles < 2 or max(map(np.ptp, ranges_m)) <= TERRAIN_TOLERANCE_M
+        if is_even or (vertices := vertices - _work_to_cut(block.shape)) < 0:
             low_m, high_m = as_given(ranges_m[0][:1], ranges_m[1][1:], ground.error_m)
             yield block._replace(
                 floor=_raised(block.floor, low_m[0]), ceiling=_raised(block.ceiling, high_m[0])
@@ -162,6 +171,12 @@ def _over_terrain(grid: Grid, block: Block, among: int) -> Iterator[Block]:
             half[side, axis] = ((first[axis] + last[axis]) // 2 + 1) * grid.cell_m[axis]
             part = shapely.intersection(shape, shapely.box(*half.ravel()))
             pending += [(each, tiles // 2) for each in block.with_shape(part)]
+
+
+def _work_to_cut(shape: BaseGeometry) -> float:
+    """Its vertices. They count for more where many long edges lie side by side."""
+    windings = shape.length / (shape.envelope.length or 1)
+    return float(shapely.get_num_coordinates(shape) * max(1, windings / 10))
 
 
 def _raised(limit: Limit, ground_m: float) -> Limit:

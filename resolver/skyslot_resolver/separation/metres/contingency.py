@@ -20,6 +20,8 @@ from skyslot_schemas.stored_plan import Contingency
 _MAX_ROUTE_PARTS = 64
 # More prisms than this are cut to the rectangle round the reach, which adds few corners.
 _MAX_EXACT_PRISMS = 32
+# A contingency is rebuilt at each report, so a more intricate one holds its convex hull.
+_MAX_VERTICES = 1000
 _ANY_HEIGHT = Limit(0, 0, is_unknown=True)
 
 
@@ -44,7 +46,11 @@ def reported_blocks(
             limits = reported_limits(altimeter, prism, runs)
         except Rejection:
             limits, is_clipped = (_ANY_HEIGHT, _ANY_HEIGHT), True
-        block = Block(*shape_of(grid, prism.outline), *limits, (first_s - base_s, last_s - base_s))
+        block = Block(
+            *shape_of(grid, prism.outline, _MAX_VERTICES),
+            *limits,
+            (first_s - base_s, last_s - base_s),
+        )
         is_clipped |= not is_within(grid, prism.outline)
         if reach is None or reach.covers(shape := block.polygon(len(prisms))):
             blocks.append(block)
