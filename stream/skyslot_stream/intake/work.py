@@ -71,6 +71,8 @@ def _estimate_cells(operation: Operation, airspace: Airspace) -> float:
             _prism(each.outline, each.altitude_upper.value - each.altitude_lower.value, airspace)
             for each in (each.volume for each in operation.volumes)
         )
+    if airspace.buffer_m is not None:
+        return _CELLS_A_VERTEX * len(operation.cells)
     if operation.grid is None:
         return len(operation.cells)
     # A cell of another grid covers several of the airspace's.
