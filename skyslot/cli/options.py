@@ -29,6 +29,13 @@ TilesCredit = Annotated[
         help="The credit that the base map's licence asks for.",
     ),
 ]
+OptimiserPath = Annotated[
+    str | None,
+    typer.Option(
+        metavar="MODULE:NAME",
+        help="Try your own optimiser, beside Skyslot's and the lower bound. Or FILE.py:NAME.",
+    ),
+]
 Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="K=V", help="Change a setting; NAME.K=V for one airspace."),

@@ -11,8 +11,7 @@ import typer
 
 from skyslot.cli import terminal
 from skyslot.cli.kafka_options import kafka_options
-from skyslot.cli.optimiser_option import OptimiserPath
-from skyslot.cli.options import Overrides, TilesCredit, TilesUrl
+from skyslot.cli.options import OptimiserPath, Overrides, TilesCredit, TilesUrl
 from skyslot_schemas.base import rfc3339, to_time
 from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.errors import SkyslotError

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from skyslot.cli.convert_options import parse_levels_m
-from skyslot.cli.optimiser_option import OptimiserPath
-from skyslot.cli.options import LevelCost, LevelsM, MinBuffer, Overrides
+from skyslot.cli.options import LevelCost, LevelsM, MinBuffer, OptimiserPath, Overrides
 from skyslot.cli.terminal import err, progress, remark, say, table
 from skyslot_schemas.errors import SkyslotError
 
