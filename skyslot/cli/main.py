@@ -8,6 +8,7 @@ from importlib.metadata import version
 
 import typer
 
+from skyslot.cli.grouped_help import GroupedHelp
 from skyslot.cli.terminal import remark
 from skyslot_schemas.errors import SkyslotError
 
@@ -23,6 +24,7 @@ COMMANDS = (
     "plans",
     "cancel",
     "report",
+    "track",
     "convert",
     "zones",
     "history",
@@ -63,7 +65,7 @@ def build_app(arguments: list[str]) -> typer.Typer:
         if isinstance(run, typer.Typer):
             app.add_typer(run, name=name)
         else:
-            app.command(name)(run)
+            app.command(name, cls=GroupedHelp)(run)
     return app
 
 
