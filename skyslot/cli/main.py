@@ -27,6 +27,7 @@ COMMANDS = (
     "track",
     "convert",
     "zones",
+    "authority",
     "history",
     "record",
     "replay",

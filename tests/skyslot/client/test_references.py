@@ -27,6 +27,9 @@ def test_http_shows_a_stable_reference_that_the_authority_resolves(live, client,
             site for each in http.get("/airspaces").json()["airspaces"] for site in each["sites"]
         ]
         assert {site["operator_id"] for site in sites} == {None}
+    resolved = json.loads(desk.run("authority", "whose", blocker["plan_id"]).stdout)
+    assert (resolved["operator_id"], resolved["plan_id"]) == ("a stranger", "secret-mission")
+    assert desk.run("authority", "whose", "ref-" + "0" * 20).returncode == 2
 
 
 def test_an_operators_own_topic_names_only_its_own_plans(live, client, desk):
