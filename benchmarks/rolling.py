@@ -157,7 +157,7 @@ def _window(airspace: Airspace, plans: list[Plan], count: int) -> _Window:
             filed += 1
         provisional.append(engine.provisional)
         now, started = now + airspace.window_s, time.process_time()
-        for _ in timeline.close_windows(now):
+        for _ in timeline.run_until(now):
             engine.drain_changes()
         windows_s.append(time.process_time() - started)
     whole_s, solve_s = (statistics.median(each[-TIMED_WINDOWS:]) for each in (windows_s, solves_s))

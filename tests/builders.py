@@ -54,6 +54,11 @@ def plan(plan_id, takeoff_s=0, operation=None, operator_id="op", **fields):
     return Plan.model_validate(known | {"operation": operation or hover()} | fields)
 
 
+def diversion(plan_id, *corners, operator_id="op", revision=2, **fields):
+    known = {"plan_id": plan_id, "operator_id": operator_id, "revision": revision}
+    return Plan.model_validate(known | {"in_flight": True, "operation": linear(*corners)} | fields)
+
+
 def cancel(plan_id, operator_id="op", **fields):
     return Cancel(operator_id=operator_id, plan_id=plan_id, **fields)
 

@@ -8,6 +8,7 @@ from skyslot_schemas import events
 from skyslot_schemas.base import to_time
 from skyslot_schemas.decisions import Decision, Kind, Status
 from skyslot_schemas.requests import Geofence, LiftGeofence, Plan
+from skyslot_schemas.settings import Airspace
 from skyslot_schemas.stored_plan import StoredPlan, StoredRevision
 
 _KIND_AND_STATUS: dict[type[events.Event], tuple[Kind, Status]] = {
@@ -15,7 +16,14 @@ _KIND_AND_STATUS: dict[type[events.Event], tuple[Kind, Status]] = {
     events.Estimated: ("estimated", "queued"),
     events.Approved: ("approved", "approved"),
     events.Moved: ("moved", "approved"),
+    events.Restored: ("restored", "approved"),
+    events.Diverted: ("approved", "approved"),
     events.Alerted: ("alerted", "alert"),
+    events.Overdue: ("alerted", "alert"),
+    events.ProtectionEnded: ("alerted", "alert"),
+    events.Cleared: ("cleared", "approved"),
+    events.BackOnRoute: ("reported", "approved"),
+    events.HoldsEnded: ("cancelled", "cancelled"),
     events.Departed: ("reported", "approved"),
     events.RanLate: ("reported", "approved"),
     events.WentContingent: ("reported", "approved"),
@@ -28,12 +36,15 @@ _KIND_AND_STATUS: dict[type[events.Event], tuple[Kind, Status]] = {
     events.Quoted: ("quoted", "quoted"),
     events.GeofenceAdded: ("geofence_added", "approved"),
     events.GeofenceLifted: ("geofence_lifted", "cancelled"),
+    events.OperatorBarred: ("operator_barred", "approved"),
+    events.OperatorUnbarred: ("operator_unbarred", "cancelled"),
 }
 # The `event` of the report that each of these accepts.
-REPORT_EVENTS: dict[type[events.PlanEvent], str] = {
+_REPORT_EVENTS: dict[type[events.PlanEvent], str] = {
     events.Departed: "departed",
     events.RanLate: "late",
     events.WentContingent: "contingent",
+    events.BackOnRoute: "back_on_route",
     events.Landed: "landed",
 }
 
@@ -42,7 +53,7 @@ REPORT_EVENTS: dict[type[events.PlanEvent], str] = {
 class Stamp:
     """A decision's place in its airspace's history."""
 
-    airspace: str
+    airspace: Airspace
     sequence: int
     now: float
 
@@ -60,7 +71,8 @@ def announce(event: events.PlanEvent, before: StoredRevision | None, stamp: Stam
         "revision": event.revision,
         "priority": about.priority,
         "requested_takeoff": about.requested_takeoff,
-        "event": REPORT_EVENTS.get(type(event)),
+        "event": _REPORT_EVENTS.get(type(event)),
+        "source": getattr(event, "source", None),
     }
     slot = before.slot if before else None
     match event:
@@ -68,9 +80,9 @@ def announce(event: events.PlanEvent, before: StoredRevision | None, stamp: Stam
             fields["decide_at"] = event.decide_at
         case events.SlotGiven():
             fields |= _slot_fields(event, before.decision if before else None)
-        case events.Reported():
+        case events.HoldChanged():
             fields |= _takeoff_fields(event.slot.takeoff, event.choice)
-        case events.Alerted() if slot:
+        case events.Alerted() | events.Cleared() | events.BackOnRoute() if slot:
             fields |= _takeoff_fields(slot.takeoff, event.choice)
     if isinstance(event, events.Moved | events.Revoked) and slot:
         fields["previous_takeoff"] = slot.takeoff
@@ -102,7 +114,7 @@ def answer(event: events.Answer, record: StoredPlan | None, stamp: Stamp) -> Dec
             fields |= {"request_id": context.request_id, "request_type": context.request_type}
             # The airspace may have been renamed since.
             return event.decision.model_copy(
-                update=fields | {"repeat": True, "airspace": stamp.airspace}
+                update=fields | {"repeat": True, "airspace": stamp.airspace.name}
             )
         case events.Superseded(decision=last):
             context = events.RequestContext(last.submitted_at, last.request_type, last.request_id)
@@ -115,6 +127,8 @@ def answer(event: events.Answer, record: StoredPlan | None, stamp: Stamp) -> Dec
             fields |= {"method": "fcfs", "fcfs_delay_s": choice.delay_s}
         case events.GeofenceAdded() | events.GeofenceLifted():
             fields |= {"type": "geofence", "geofence_id": event.geofence_id}
+        case events.OperatorBarred() | events.OperatorUnbarred():
+            fields |= {"type": "operator", "operator_id": event.operator_id}
     return _decision(event, context, stamp, fields)
 
 
@@ -123,10 +137,11 @@ def _decision(
 ) -> Decision:
     kind, status = _KIND_AND_STATUS[type(event)]
     fields.setdefault("passed_over", event.passed_over)
+    priority = fields.get("priority")
     return Decision(
         kind=kind,
         status=status,
-        airspace=stamp.airspace,
+        airspace=stamp.airspace.name,
         sequence=stamp.sequence,
         request_id=context.request_id,
         request_type=context.request_type,
@@ -134,6 +149,9 @@ def _decision(
         decided_at=to_time(stamp.now),
         reason=event.reason,
         blocked_by=list(event.blocked_by),
+        more_blockers=event.more_blockers,
+        authority=event.for_authority,
+        emergency=priority is not None and stamp.airspace.is_emergency(priority),
         **fields,
     )
 
@@ -150,7 +168,7 @@ def _subject(about: Any) -> dict[str, Any]:
     """The fields that name what a request or an earlier decision is about."""
     if isinstance(about, Geofence | LiftGeofence):
         return {"type": "geofence", "geofence_id": about.geofence_id}
-    fields = {"operator_id": about.operator_id, "plan_id": about.plan_id}
+    fields = {"operator_id": about.operator_id, "plan_id": getattr(about, "plan_id", None)}
     if isinstance(about, Plan | Decision):
         fields |= {"priority": about.priority, "requested_takeoff": about.requested_takeoff}
     return fields | {"revision": getattr(about, "revision", None)}
@@ -193,7 +211,7 @@ def _restated(event: events.Restated, before: StoredRevision, stamp: Stamp) -> D
     return last.model_copy(
         update={
             "kind": "approved" if last.status == "approved" else last.kind,
-            "airspace": stamp.airspace,
+            "airspace": stamp.airspace.name,
             "sequence": stamp.sequence,
             "decided_at": to_time(stamp.now),
             "request_type": context.request_type,

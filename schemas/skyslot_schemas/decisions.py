@@ -1,12 +1,17 @@
 """What Skyslot answers."""
 
 from datetime import datetime
-from typing import Any, Literal
+from operator import not_
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import Field
 
 from skyslot_schemas.base import Output
 from skyslot_schemas.plan_state import PlanState
+
+T = TypeVar("T")
+# A field that is left out of the JSON while it is false, zero, empty or null.
+Sparse = Annotated[T, Field(exclude_if=not_)]
 
 Status = Literal["queued", "approved", "rejected", "cancelled", "revoked", "alert", "quoted"]
 Method = Literal["fcfs", "batch", "none"]
@@ -26,6 +31,8 @@ Kind = Literal[
     "quoted",
     "geofence_added",
     "geofence_lifted",
+    "operator_barred",
+    "operator_unbarred",
 ]
 
 
@@ -41,6 +48,9 @@ class BlockingFlight(Output):
 
     operator_id: str
     plan_id: str
+    until: Sparse[datetime | None] = Field(
+        default=None, description="Only for one that holds nothing there: how long to keep away."
+    )
 
 
 class BlockingGeofence(Output):
@@ -113,7 +123,7 @@ class Decision(Output):
     `kind` says what happened. `standing` says what may be flown, and null means nothing.
     """
 
-    type: Literal["plan", "geofence"] = "plan"
+    type: Literal["plan", "geofence", "operator"] = "plan"
     schema_version: int = 1
     airspace: str
     sequence: int = Field(description="Counts an airspace's decisions from 1 without gaps.")
@@ -141,6 +151,9 @@ class Decision(Output):
     delay_s: int | None = None
     fcfs_delay_s: int | None = None
     blocked_by: list[Blocker] = []
+    more_blockers: Sparse[int] = Field(
+        default=0, description="In an alert, how many more are in the way than `blocked_by` names."
+    )
     standing: Standing | None = None
     state: PlanState | None = Field(
         default=None, description="The plan's state after this decision; null if it is not known."
@@ -165,6 +178,12 @@ class Decision(Output):
     sent_to: list[str] | None = Field(
         default=None, description="Every airspace that answers this request, if several do."
     )
+    source: Sparse[str | None] = Field(default=None, description="Who filed that report.")
+    has_reported: Sparse[bool] = Field(
+        default=False, description="The aircraft has reported, so its state is not just presumed."
+    )
+    emergency: Sparse[bool] = Field(default=False, description="Its priority is an emergency's.")
+    authority: Sparse[bool] = Field(default=False, description="The authority has to act on it.")
     renamed_from: str | None = Field(
         default=None,
         description="The airspace's old name, if the request or the last decision had that.",

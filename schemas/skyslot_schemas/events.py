@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from skyslot_schemas.decisions import Blocker, Decision, Estimate, Method, PassedOver, Reason
-from skyslot_schemas.requests import Geofence, LiftGeofence, OperatorRequest, Plan
-from skyslot_schemas.stored_plan import Progress, StoredSlot, Terms
+from skyslot_schemas.requests import AuthorityRequest, OperatorRequest, Plan
+from skyslot_schemas.stored_plan import Contingency, DailyUse, Progress, StoredSlot, Terms
 
 # The operator's id and the plan's.
 PlanKey = tuple[str, str]
@@ -34,6 +34,8 @@ class NewRevision:
     priority: int
     requested_takeoff: datetime
     content: str | None = None
+    after: str | None = None
+    daily_use: DailyUse = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,7 +55,9 @@ class Event:
     context: RequestContext | None = None
     reason: Reason | None = None
     blocked_by: Sequence[Blocker] = ()
+    more_blockers: int = 0
     passed_over: Sequence[PassedOver] = ()
+    for_authority: bool = False
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -97,24 +101,62 @@ class Approved(SlotGiven):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Moved(SlotGiven):
-    """An approved flight gets another take-off."""
+    """An approved flight gets another take-off: later to give way, or earlier as it asked."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Restored(SlotGiven):
+    """A revision that was revoked by giving way is approved again."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Diverted(SlotGiven):
+    """A flying aircraft is approved onto a new route. Its old one is held up to `old_until`."""
+
+    old_until: datetime
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Alerted(PlanEvent):
-    """A flight that cannot move has something in its way. It may not leave after the time given."""
+    """A flight that stays where it is gets a warning. It may not leave after `latest_takeoff`."""
 
     choice: Choice
     latest_takeoff: datetime
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Reported(PlanEvent):
-    """The aircraft has reported that it flies. `progress` sums up all its reports so far."""
+class Cleared(PlanEvent):
+    """The last thing that was in an alerted flight's way has ended."""
+
+    choice: Choice
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class BackOnRoute(PlanEvent):
+    """The monitor has stopped renewing a contingency, as the aircraft is on its route again."""
+
+    choice: Choice
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class HoldChanged(PlanEvent):
+    """What a flying aircraft holds has changed. `progress` sums up all its reports so far."""
 
     slot: StoredSlot
     progress: Progress
     choice: Choice
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Overdue(HoldChanged):
+    """A flying aircraft has passed its end without landing, and is held for longer."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Reported(HoldChanged):
+    """The aircraft has reported that it flies, or the monitor has done so for it."""
+
+    source: str
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -136,10 +178,22 @@ class WentContingent(Reported):
 class Landed(PlanEvent):
     """The aircraft has reported that it is on the ground."""
 
+    source: str
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ProtectionEnded(PlanEvent):
+    """An overdue aircraft is held no longer, and the authority is told so."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class HoldsEnded(PlanEvent):
+    """The authority has ended what a flying aircraft holds."""
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Cancelled(PlanEvent):
-    """The operator has withdrawn the revision. If it `has_left`, separation still follows it."""
+    """The revision is withdrawn. If it `has_left`, separation still follows it."""
 
     has_left: bool = False
 
@@ -151,9 +205,9 @@ class Rejected(PlanEvent):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Revoked(PlanEvent):
-    """An approval is taken back. Unless it `fits` the airspace, its route is dropped too."""
+    """An approval is taken back. If the flight `gave_way`, it may be restored later."""
 
-    fits: bool = True
+    gave_way: bool
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -172,6 +226,13 @@ class Regridded(PlanEvent):
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class Lapsed(PlanEvent):
+    """Contingencies have ended, and so has the separation after them. It is not published."""
+
+    remaining: list[Contingency]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Expired(PlanEvent):
     """A revision is over, and no report can need its content any more. It is not published."""
 
@@ -185,7 +246,7 @@ class Answer(Event):
 class Refused(Answer):
     """A request is rejected, and leaves no trace."""
 
-    request: OperatorRequest | Geofence | LiftGeofence
+    request: OperatorRequest | AuthorityRequest
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -222,3 +283,17 @@ class GeofenceLifted(Answer):
     """A geofence is no longer in force."""
 
     geofence_id: str
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class OperatorBarred(Answer):
+    """From now on, the operator's reports only alert."""
+
+    operator_id: str
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class OperatorUnbarred(Answer):
+    """The operator's reports hold airspace again."""
+
+    operator_id: str

@@ -11,7 +11,7 @@ from skyslot_schemas.errors import SkyslotError
 
 
 def upgrade_plan(value: bytes) -> bytes:
-    """A plan's record in format 2. It is stored so when the plan next changes."""
+    """A plan's record of format 1, in format 2."""
     try:
         record = from_json(value)
         revisions = [_revision(each) for each in record["revisions"]]

@@ -15,6 +15,7 @@ MAX_ALTERNATIVES = 8
 # A window optimises this many provisional plans at most: those that are firm soonest.
 MAX_PROVISIONAL_BATCH = 10_000
 MAX_BLOCKERS = 20
+MAX_LIVE_LEGS = 100
 MAX_ORIGINAL_BYTES = 64 * 1024
 REMEMBER_S = 7 * 24 * 3600
 # Cell coordinates are kept in 16 bits, with room for the buffer.

@@ -12,11 +12,19 @@ from skyslot_schemas.base import to_time
 from skyslot_schemas.decisions import Decision
 from skyslot_schemas.limits import REMEMBER_S
 from skyslot_schemas.plan_state import PlanState
-from skyslot_schemas.stored_plan import Progress, StoredPlan, StoredRevision, StoredSlot
+from skyslot_schemas.stored_plan import (
+    Departure,
+    Progress,
+    StoredAlert,
+    StoredPlan,
+    StoredRevision,
+    StoredSlot,
+)
 from skyslot_schemas.transitions import next_state
 
-# How many of the take-offs that a flight was moved from a `departed` report may still name.
-_WITHDRAWN_KEPT = 8
+# A report can name so many of a revision's latest slots, and so many replaced revisions.
+_MOST_FORMER_SLOTS = _MOST_REPLACED = 8
+_MOST_REPLACED_BYTES = 2 * 2**20
 
 
 def apply(
@@ -30,11 +38,14 @@ def apply(
     before = record.revision(event.revision) if record else None
     state = next_state(before.state if before else None, event)
     revision = before or _new_revision(event, decision)
-    changes = {"state": state, "decision": decision or revision.decision}
-    revision = revision.model_copy(update=changes | _changes(revision, event, now))
-    others = [each for each in record.revisions if _outlasts(each, event)] if record else []
-    revisions = sorted([*others, revision], key=lambda each: each.number)
-    after = StoredPlan(revisions=revisions, forget_at=_forget_at(record, revisions, event, now))
+    changes: dict[str, Any] = {"state": state, "decision": decision or revision.decision}
+    changes |= _changes(revision, event, now)
+    if before is not None and "slot" in changes:
+        changes |= _slot_history(before, changes["slot"])
+    revision = revision.model_copy(update=changes)
+    revisions, replaced = _rearranged(record, revision, event) if record else ([revision], [])
+    forget_at = _forget_at([*replaced, *revisions], event, now)
+    after = StoredPlan(revisions=revisions, replaced=tuple(replaced), forget_at=forget_at)
     if decision is not None:
         stated = {"decision": decision.model_copy(update=after.standing_and_state(now))}
         after.revisions[revisions.index(revision)] = revision.model_copy(update=stated)
@@ -42,15 +53,20 @@ def apply(
 
 
 def _new_revision(event: events.PlanEvent, decision: Decision | None) -> StoredRevision:
-    assert event.new is not None
+    new = event.new
+    assert new is not None
     assert decision is not None
+    if isinstance(event, events.Rejected):
+        new = events.NewRevision(new.digest, new.terms, new.priority, new.requested_takeoff)
     return StoredRevision(
         number=event.revision,
-        digest=event.new.digest,
+        digest=new.digest,
         state=PlanState.QUEUED,
         decision=decision,
-        terms=event.new.terms,
-        content=event.new.content,
+        terms=new.terms,
+        content=new.content,
+        after=new.after,
+        daily_use=new.daily_use,
     )
 
 
@@ -58,69 +74,139 @@ def _changes(revision: StoredRevision, event: events.PlanEvent, now: float) -> d
     """The fields of its own revision that the event sets, besides the state."""
     slot = revision.slot
     match event:
-        case events.Moved():
-            return {"slot": event.slot.model_copy(update=_withdrawing(slot))}
+        case events.Diverted(slot=new):
+            window = Departure(earliest=new.takeoff, latest=new.latest_takeoff)
+            progress = Progress(departure=window, is_diversion=True)
+            closed = new.model_copy(update={"latest_takeoff": new.takeoff})
+            return {"slot": closed, "terms": event.terms, "progress": progress}
         case events.SlotGiven():
-            return {"slot": event.slot, "terms": event.terms}
+            changes: dict[str, Any] = {"slot": event.slot, "terms": event.terms, "alert": None}
+            if isinstance(event, events.Moved) and slot and event.slot.takeoff < slot.takeoff:
+                changes["moved_up_at"] = to_time(now)
+            return changes | {"is_restorable": False}
         case events.Alerted() if slot:
-            return {"slot": slot.model_copy(update={"latest_takeoff": event.latest_takeoff})}
+            is_leg_late = event.reason is not None and event.reason.code == "previous_leg"
+            return {
+                "slot": slot.model_copy(update={"latest_takeoff": event.latest_takeoff}),
+                "alert": _alert_of(event, revision.alert),
+                "missed_takeoff": revision.missed_takeoff or is_leg_late,
+            }
+        case events.Cleared():
+            return {"alert": None}
+        case events.Overdue():
+            alert = _alert_of(event, revision.alert)
+            return {"slot": event.slot, "progress": event.progress, "alert": alert}
         case events.Reported():
-            return {"slot": event.slot, "progress": event.progress}
+            flying = {"grounded_at": None, "is_restorable": False}
+            return {"slot": event.slot, "progress": event.progress} | flying
         case events.Landed():
-            return _on_the_ground(slot, now) | {"progress": revision.progress or Progress()}
-        case events.Cancelled(has_left=True):
-            return _on_the_ground(slot, now)
-        case events.Revoked(fits=True) if slot:
-            # It keeps its content and its last slot, in case it reports that it has left after all.
-            return {"slot": slot.model_copy(update=_withdrawing(slot))}
-        case events.Cancelled() | events.Rejected() | events.Revoked():
-            return {"content": None, "slot": None}
+            return _on_the_ground(revision, now) | {"progress": revision.progress or Progress()}
+        case events.Cancelled(has_left=True) | events.ProtectionEnded() | events.HoldsEnded():
+            return _on_the_ground(revision, now)
+        case events.Revoked():
+            return {"is_restorable": event.gave_way, "alert": None}
+        case events.Cancelled() | events.Rejected():
+            # What had a slot keeps its content, in case the aircraft has left on that after all.
+            content = revision.content if slot else None
+            return {"content": content, "is_restorable": False, "alert": None}
         case events.Restated():
             return {"slot": event.slot}
         case events.Regridded():
             return {"content": event.content, "terms": event.terms}
+        case events.Lapsed() if revision.progress:
+            remaining = {"contingencies": event.remaining}
+            return {"progress": revision.progress.model_copy(update=remaining)}
         case events.Expired():
-            progress = revision.progress
-            kept = progress and progress.model_copy(update={"contingencies": []})
-            return {"content": None, "progress": kept}
+            gone = {"content": None, "former_slots": (), "is_restorable": False, "alert": None}
+            return gone | {"progress": revision.progress and Progress()}
     return {}
 
 
-def _withdrawing(slot: StoredSlot | None) -> dict[str, Any]:
-    """Notes the take-off of a slot that is taken away."""
-    assert slot is not None
-    return {"withdrawn": [*(slot.withdrawn or ()), slot.takeoff][-_WITHDRAWN_KEPT:]}
+def _alert_of(event: events.PlanEvent, last: StoredAlert | None) -> StoredAlert | None:
+    """What the flight has been told is in its way. Only `Cleared` says that nothing is."""
+    if not event.blocked_by or event.reason is None:
+        return last
+    named = list(event.blocked_by)
+    return StoredAlert(reason=event.reason, blocked_by=named, more_blockers=event.more_blockers)
 
 
-def _on_the_ground(slot: StoredSlot | None, now: float) -> dict[str, Any]:
+def _on_the_ground(revision: StoredRevision, now: float) -> dict[str, Any]:
     """Ends the slot now. The reservation stays, because separation still follows it."""
+    slot = revision.slot
     assert slot is not None
-    ends_at = min(slot.ends_at, to_time(math.ceil(now)))
-    return {"grounded_at": to_time(now), "slot": slot.model_copy(update={"ends_at": ends_at})}
+    ended = slot.model_copy(update={"ends_at": min(slot.ends_at, to_time(math.ceil(now)))})
+    return {"grounded_at": revision.grounded_at or to_time(now), "slot": ended, "alert": None}
+
+
+def _slot_history(before: StoredRevision, new: StoredSlot | None) -> dict[str, Any]:
+    """Remembers the slot that a new one replaces, and the latest end that was ever given."""
+    if (old := before.slot) is None or new is None:
+        return {}
+    former = list(before.former_slots)
+    if (old.takeoff, old.alternative) != (new.takeoff, new.alternative):
+        former.append(old)
+    # The earliest take-off on each alternative is kept too: doubt reaches back to that.
+    by_takeoff = sorted(former, key=lambda each: each.takeoff, reverse=True)
+    earliest = {each.alternative: each for each in by_takeoff}.values()
+    latest = former[-_MOST_FORMER_SLOTS:]
+    return {
+        "former_slots": tuple(each for each in former if each in latest or each in earliest),
+        "former_end": before.last_end if before.last_end > new.ends_at else None,
+    }
+
+
+def _rearranged(
+    record: StoredPlan, revision: StoredRevision, event: events.PlanEvent
+) -> tuple[list[StoredRevision], list[StoredRevision]]:
+    """The record's `revisions` and `replaced`, with the revision that the event has changed."""
+    number = revision.number
+    revisions = [each for each in record.revisions if each.number != number]
+    replaced = [each for each in record.replaced if each.number != number]
+    if len(replaced) < len(record.replaced) and not isinstance(event, events.Reported):
+        replaced += [revision] if revision.content else []
+        return revisions, sorted(replaced, key=lambda each: each.number)
+    if event.new is not None or isinstance(event, events.Reported):
+        # The operator has moved on, so a revoked revision is not to be restored.
+        revisions = [each.model_copy(update={"is_restorable": False}) for each in revisions]
+    dropped = [each for each in revisions if not _outlasts(each, event)]
+    revisions = [each for each in revisions if _outlasts(each, event)] + [revision]
+    replaced += (_as_replaced(each, event) for each in dropped if each.content and each.slot)
+    replaced.sort(key=lambda each: each.number)
+    if not any(each.progress for each in revisions):
+        del replaced[:-_MOST_REPLACED]
+        while sum(len(each.content or "") for each in replaced[1:]) > _MOST_REPLACED_BYTES:
+            del replaced[0]
+    return sorted(revisions, key=lambda each: each.number), replaced
 
 
 def _outlasts(other: StoredRevision, event: events.PlanEvent) -> bool:
-    """Whether the record keeps another revision beside the one that the event is about."""
-    if other.number >= event.revision:
-        return other.number > event.revision
+    """Whether a revision stays current beside the one that the event is about."""
+    if other.number > event.revision:
+        return True
     match event:
         case events.Queued():
             return other.state.has_approval
-        case events.Estimated() | events.Approved():
+        case events.Estimated() | events.Approved() | events.Diverted():
             return False
         case events.Rejected():
             return other.state is not PlanState.REJECTED
     return True
 
 
+def _as_replaced(revision: StoredRevision, event: events.PlanEvent) -> StoredRevision:
+    changes: dict[str, Any] = {"state": PlanState.CANCELLED, "alert": None}
+    if isinstance(event, events.Diverted) and revision.state.is_flying:
+        changes["diverted_until"] = event.old_until
+    return revision.model_copy(update=changes)
+
+
 def _forget_at(
-    record: StoredPlan | None, revisions: list[StoredRevision], event: events.PlanEvent, now: float
+    revisions: list[StoredRevision], event: events.PlanEvent, now: float
 ) -> float | None:
-    """When the record is deleted: a week after the plan is over, and never while it is live."""
-    if any(each.state.is_live or each.holds_airspace for each in revisions):
+    """When the record is deleted: a week after the plan is over, and never while it has content."""
+    if any(each.content for each in revisions):
         return None
-    flown = next((each.slot for each in revisions if each.has_flown), None)
-    if isinstance(event, events.Expired) and flown is not None:
-        return flown.ends_at.timestamp() + REMEMBER_S
-    is_renewed = event.new is not None or isinstance(event, events.Rejected)
-    return now + REMEMBER_S if is_renewed or not (record and record.forget_at) else record.forget_at
+    if isinstance(event, events.Expired):
+        ends = (each.slot.ends_at if each.slot else each.decision.decided_at for each in revisions)
+        return max(ends).timestamp() + REMEMBER_S
+    return now + REMEMBER_S

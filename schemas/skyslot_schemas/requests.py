@@ -3,9 +3,10 @@
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, StrictBool, model_validator
+from pydantic import Field, StrictBool, ValidationInfo, model_validator
 
 from skyslot_schemas.base import (
+    TRUSTED,
     Buffer,
     Height,
     Id,
@@ -19,9 +20,18 @@ from skyslot_schemas.base import (
     check_heights,
     check_order,
     rfc3339,
+    to_time,
 )
 from skyslot_schemas.limits import HORIZON_S, MAX_ALTERNATIVES
-from skyslot_schemas.operations import Area, CellGrid, Cells, Operation, Volumes, count_vertices
+from skyslot_schemas.operations import (
+    Area,
+    CellGrid,
+    Cells,
+    Linear,
+    Operation,
+    Volumes,
+    count_vertices,
+)
 from skyslot_schemas.shapes import Outline, check_vertex_count
 
 Revision = Annotated[Whole, Field(ge=1)]
@@ -66,7 +76,7 @@ class Plan(BaseRequest):
     plan_id: Id
     revision: Revision = 1
     priority: Whole = Field(0, description="Greater wins.")
-    takeoff: Time | None = Field(None, description="Required, unless the operation is volumes.")
+    takeoff: Time | None = Field(None, description="Required, except for volumes and diversions.")
     max_delay_s: Seconds | None = Field(None, description="Can only lower the airspace's.")
     takeoff_window_s: TakeoffWindow | None = Field(
         None, description="Can only raise the airspace's."
@@ -94,10 +104,24 @@ class Plan(BaseRequest):
     accept_overlap: StrictBool = Field(
         False, description="An emergency does not wait for flights that may be in the air."
     )
+    accept_earlier: StrictBool = Field(
+        False, description="Its approval may be moved earlier, when what it waits for is freed."
+    )
+    in_flight: StrictBool = Field(
+        False, description="A diversion: its path starts now, in the air at its first waypoint."
+    )
 
     @model_validator(mode="after")
-    def _check_takeoff(self) -> Self:
-        if not isinstance(self.operation, Volumes):
+    def _check_takeoff(self, info: ValidationInfo) -> Self:
+        if self.in_flight:
+            # A stored diversion has the moment at which it was decided as its take-off.
+            if self.takeoff is not None and info.context is not TRUSTED:
+                raise ValueError("takeoff: a diversion starts now, so leave it out")
+            if self.on_ground:
+                raise ValueError("on_ground: a diversion is in the air")
+            if not all(isinstance(each, Linear) for each in self.operations):
+                raise ValueError("in_flight: a diversion's operation must be linear")
+        elif not isinstance(self.operation, Volumes):
             if self.takeoff is None:
                 raise ValueError("takeoff: Field required")
         elif self.takeoff not in (None, self.operation.start):
@@ -142,15 +166,17 @@ class Plan(BaseRequest):
 
     @property
     def requested_takeoff(self) -> datetime:
-        """`takeoff`, or else the earliest start of the volumes."""
+        """`takeoff`, the earliest start of the volumes, or a diversion's submission."""
         if self.takeoff is not None:
             return self.takeoff
+        if self.in_flight:
+            return self.submitted_at or to_time(0)
         assert isinstance(self.operation, Volumes)
         return self.operation.start
 
 
 class Cancel(BaseRequest):
-    """Withdraws a plan, or declares a departed flight on the ground."""
+    """Withdraws a plan whose aircraft has not reported flying."""
 
     type: Literal["cancel"] = "cancel"
     operator_id: Id
@@ -158,17 +184,16 @@ class Cancel(BaseRequest):
     revision: Revision | None = Field(None, description="Withdraw only this revision.")
 
 
-# The fields that only one event has, and whether it needs them.
+# The fields that only some events have, and whether those need them.
 _EVENT_FIELDS = {
-    "at": ("departed", False),
-    "approved_takeoff": ("departed", False),
-    "late_s": ("late", True),
-    "operation": ("contingent", True),
+    "at": (("departed", "landed"), False),
+    "late_s": (("late",), True),
+    "operation": (("contingent",), True),
 }
 
 
 class Report(BaseRequest):
-    """Says what happened to an approved flight."""
+    """Says what has happened to an aircraft."""
 
     type: Literal["report"] = "report"
     operator_id: Id
@@ -177,8 +202,9 @@ class Report(BaseRequest):
     source: Literal["operator", "monitor"] = Field(
         "operator", description="`monitor` if Skyslot filed it from the aircraft's positions."
     )
-    at: Time | None = Field(None, description="When it left; at the latest, the submission.")
+    at: Time | None = Field(None, description="When it left or landed; by default, now.")
     approved_takeoff: Time | None = Field(None, description="The approval that it left on.")
+    revision: Revision | None = Field(None, description="The revision that it left on.")
     late_s: Seconds | None = Field(None, description="How much later than approved it will end.")
     operation: Annotated[Area | Volumes, Field(discriminator="kind")] | None = Field(
         None, description="Where else a contingent flight may be, from now on."
@@ -186,12 +212,12 @@ class Report(BaseRequest):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for name, (event, is_required) in _EVENT_FIELDS.items():
+        for name, (events, is_required) in _EVENT_FIELDS.items():
             is_given = getattr(self, name) is not None
-            if is_given and self.event != event:
-                raise ValueError(f"{name}: belongs to the event {event}, not to {self.event}")
-            if is_required and not is_given and self.event == event:
-                raise ValueError(f"{name}: the event {event} needs it")
+            if is_given and self.event not in events:
+                raise ValueError(f"{name}: belongs to the event {events[0]}, not to {self.event}")
+            if is_required and not is_given and self.event in events:
+                raise ValueError(f"{name}: the event {self.event} needs it")
         if self.event == "no_position" and self.source != "monitor":
             raise ValueError("event: only the monitor reports no_position")
         return self
@@ -266,6 +292,22 @@ class LiftGeofence(BaseRequest):
     only_here: StrictBool = Field(False, description="Lift it only in `airspace`.")
 
 
+class EndHolds(BaseRequest):
+    """The authority ends all that a plan holds, even if its aircraft has reported flying."""
+
+    type: Literal["end_holds"] = "end_holds"
+    operator_id: Id
+    plan_id: Id
+
+
+class BarOperator(BaseRequest):
+    """The authority bars an operator, whose reports then only alert; or it lifts that bar."""
+
+    type: Literal["bar_operator"] = "bar_operator"
+    operator_id: Id
+    barred: StrictBool = True
+
+
 class Migration(BaseRequest):
     """In a recording only: the airspace's geometry from here on. It is not answered."""
 
@@ -275,7 +317,8 @@ class Migration(BaseRequest):
 
 # What an operator sends about one of its plans, and what an authority sends.
 OperatorRequest = Plan | Cancel | Report
-Request = OperatorRequest | Geofence | LiftGeofence | Migration
+AuthorityRequest = Geofence | LiftGeofence | EndHolds | BarOperator
+Request = OperatorRequest | AuthorityRequest | Migration
 
 REQUEST_TYPES: dict[str, type[Request]] = {
     "plan": Plan,
@@ -284,5 +327,7 @@ REQUEST_TYPES: dict[str, type[Request]] = {
     "report": Report,
     "geofence": Geofence,
     "lift_geofence": LiftGeofence,
+    "end_holds": EndHolds,
+    "bar_operator": BarOperator,
     "migration": Migration,
 }

@@ -34,6 +34,7 @@ from skyslot_schemas.terrain import GroundHeights, Terrain, TerrainSetting
 Count = Annotated[Whole, Field(ge=0)]
 Bytes = Annotated[int, Field(strict=True, ge=0)]
 Duration = Annotated[Number, Field(ge=0, le=HORIZON_S)]
+Share = Annotated[Number, Field(ge=0, le=1000)]
 Step = Annotated[Whole, Field(ge=1, le=MAX_FLIGHT_S)]
 
 # What stored approvals were computed with. None may change while the airspace has live plans.
@@ -60,6 +61,7 @@ class OperatorLimits(Input):
     max_live_cells: Count | None = None
     max_stored_bytes: Bytes | None = None
     max_disruptions: Count | None = None
+    max_daily_share: Share | None = None
     notice_s: Duration | None = Field(None, description="Can only raise the airspace's.")
     buffer_m: Buffer | None = Field(None, description="May be lower than the airspace's.")
     takeoff_window_s: TakeoffWindow | None = Field(None, description="May be lower too.")
@@ -128,7 +130,8 @@ class Airspace(Input):
     emergency_priority: Whole | None = None
     max_late_s: Annotated[Number, Field(ge=0, le=MAX_FLIGHT_S)] = 1800
     contingency_m: Annotated[Number, Field(ge=0, le=1_000_000)] = 1000
-    max_disruptions: Count = 3
+    max_disruptions: Count = 10
+    max_daily_share: Share = 0.1
     max_stored_bytes: Bytes = 2 * 2**30
     terrain: TerrainSetting | None = Field(
         None, description="GeoTIFFs of ground heights above sea level."
@@ -194,6 +197,11 @@ class Airspace(Input):
         """The operator's own value of a limit, or else the airspace's."""
         own: int | None = getattr(self.operators.get(operator_id), name, None)
         return getattr(self, name) if own is None else own
+
+    def daily_share(self, operator_id: str) -> float:
+        """How much of the airspace's ground area times one day the operator's plans may use."""
+        own: float | None = getattr(self.operators.get(operator_id), "max_daily_share", None)
+        return self.max_daily_share if own is None else own
 
     def margin(self, name: Margin, operator_id: str) -> Any:
         """The operator's own value of a margin, or else the airspace's. A plan can raise it."""

@@ -15,7 +15,7 @@ from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.operations import CellGrid
 from skyslot_schemas.requests import Geofence
 
-FORMAT = 2
+FORMAT = 3
 
 
 def record_key(airspace: str, kind: str, *ids: str) -> bytes:
@@ -71,12 +71,14 @@ def _check_format(found: int) -> None:
 class StoredAirspace(Stored):
     """An airspace's header: its last decision's number, its clock and its geometry.
 
-    Its key has the kind `airspace`.
+    Its key has the kind `airspace`. `geofence_buffer` is the setting that its approvals were
+    checked under. It is None until they have been checked under the rules of format 3.
     """
 
     sequence: int
     now: float
     geometry: dict[str, Any]
+    geofence_buffer: bool | None = None
 
 
 class StoredPastGeometry(Stored):
@@ -110,9 +112,24 @@ class StoredGeofence(Stored):
 
 
 class StoredDisruptions(Stored):
-    """When an operator's reports have lately moved other flights.
+    """When an operator's flights have lately moved other operators' by a report.
 
-    Its key has the kind `disruptions`, and the operator's id.
+    Its key has the kind `disruptions`, and the operator's id. `plan_ids` go with the last of the
+    `times`; format 2 kept none.
     """
 
     times: list[float]
+    plan_ids: list[str] = []
+
+
+class StoredRetry(Stored):
+    """Airspace that a plan waited for has been freed, and it is to be tried again from `due` on.
+
+    Its key has the kind `retry`, the operator's id and the plan's. The other fields order the
+    retries that are due.
+    """
+
+    due: float
+    priority: int
+    has_tried_old_slot: bool
+    takeoff: float

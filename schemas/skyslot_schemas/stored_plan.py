@@ -1,13 +1,14 @@
 """A plan's record in the occupancy topic. Only `reducer.apply` makes a changed one."""
 
-from datetime import datetime
+import math
+from datetime import datetime, timedelta
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, Field
 
+from skyslot_schemas import format_1, format_2
 from skyslot_schemas.base import TRUSTED
-from skyslot_schemas.decisions import Decision, Margins, Standing
-from skyslot_schemas.format_1 import upgrade_plan
+from skyslot_schemas.decisions import Blocker, Decision, Margins, Reason, Sparse, Standing
 from skyslot_schemas.operations import Area, Volumes
 from skyslot_schemas.plan_state import PlanState
 from skyslot_schemas.requests import Plan
@@ -30,42 +31,84 @@ class Terms(BaseModel, frozen=True):
     buffer_m: tuple[float, float] | None = None
 
 
+# Ground area times time, in m²·s, for each day: the number of the day since the epoch comes first.
+DailyUse = tuple[tuple[int, int], ...]
+
+
 class Contingency(BaseModel, frozen=True):
-    """Airspace that a contingent flight holds beside its route, within `reach_m` of that."""
+    """Airspace that a contingent flight holds beside its route, from `since_s` on.
+
+    What lies within `reach_m` of the route is held up to `until_s`, and the rest up to
+    `far_until_s`. If it `lingers`, the near part is held for as long as the flight is overdue.
+    """
 
     operation: Annotated[Area | Volumes, Field(discriminator="kind")]
     since_s: int
     until_s: int
     reach_m: float
+    far_until_s: int | None = None
+    lingers: Sparse[bool] = False
+    is_monitors: Sparse[bool] = False
+
+    @property
+    def end_s(self) -> int:
+        """The last second in which any of it is held, unless it lingers."""
+        if isinstance(self.operation, Area):
+            reported_s = self.since_s + self.operation.duration_s
+        else:
+            reported_s = max(each.time_end.value.timestamp() for each in self.operation.volumes)
+        return min(math.ceil(reported_s), max(self.until_s, self.far_until_s or 0))
+
+
+class Departure(BaseModel, frozen=True):
+    """The span in which an aircraft may have left the ground, and the time that it reported."""
+
+    earliest: datetime
+    latest: datetime
+    reported: datetime | None = None
 
 
 class Progress(BaseModel, frozen=True):
-    """What a flight's reports have said, cut to the airspace's limits."""
+    """What an aircraft's reports add up to.
 
-    departed_at: datetime | None = None
-    late_s: float | None = None
+    With no `departure` it left within its take-off window. It ends `late_s` after it would as
+    flown, and no sooner than `overdue_until`. `other_routes` are the revision and alternative of
+    each further route that it may be flying.
+    """
+
+    departure: Departure | None = None
+    late_s: float = 0
+    overdue_until: datetime | None = None
+    other_routes: Sparse[tuple[tuple[int, int], ...]] = ()
     contingencies: list[Contingency] = []
+    is_diversion: Sparse[bool] = False
 
 
 class StoredSlot(BaseModel, frozen=True):
-    """A revision's take-off, provisional or approved.
-
-    `withdrawn` has the approved take-offs that it was last moved from.
-    """
+    """A take-off that a revision was given."""
 
     takeoff: datetime
     latest_takeoff: datetime
     ends_at: datetime
     alternative: int = 0
     sites: list[str] | None = None
-    withdrawn: list[datetime] | None = None
+    is_estimate: Sparse[bool] = False
+
+
+class StoredAlert(BaseModel, frozen=True):
+    """What a flight was last told is in its way."""
+
+    reason: Reason
+    blocked_by: list[Blocker]
+    more_blockers: int = 0
 
 
 class StoredRevision(BaseModel, frozen=True):
     """One revision of a plan, with its current decision.
 
     `content` is the plan's JSON. It is read only to build a footprint, so that a small request
-    stays cheap however large its plan is, and dropped once no request can need it.
+    stays cheap however large its plan is. It is kept for as long as a report may need it: an
+    aircraft can turn out to have left on a slot that was withdrawn, or on one of `former_slots`.
     """
 
     number: int
@@ -74,9 +117,40 @@ class StoredRevision(BaseModel, frozen=True):
     decision: Decision
     terms: Terms
     content: str | None = None
+    # The id of the leg before it.
+    after: str | None = None
+    daily_use: Sparse[DailyUse] = ()
     slot: StoredSlot | None = None
+    former_slots: Sparse[tuple[StoredSlot, ...]] = ()
+    # The latest end that it was ever given, if that is later than its slot's.
+    former_end: datetime | None = None
     progress: Progress | None = None
+    alert: StoredAlert | None = None
     grounded_at: datetime | None = None
+    # When a diversion's old route stops being held.
+    diverted_until: datetime | None = None
+    # It was revoked by giving way, and the operator has not given it up since.
+    is_restorable: Sparse[bool] = False
+    # The aircraft was still on an earlier leg when this one was to leave.
+    missed_takeoff: Sparse[bool] = False
+    moved_up_at: datetime | None = None
+
+    @property
+    def last_end(self) -> datetime:
+        """The latest end that the revision was ever given."""
+        assert self.slot is not None
+        return self.former_end or self.slot.ends_at
+
+    @property
+    def is_window_cut(self) -> bool:
+        """Whether an alert or a report has closed its take-off window early."""
+        slot, window = self.slot, timedelta(seconds=self.terms.takeoff_window_s)
+        return slot is not None and slot.latest_takeoff < slot.takeoff + window
+
+    @property
+    def was_kept_on_ground(self) -> bool:
+        """Whether it was told not to leave, and has not reported that it left all the same."""
+        return self.progress is None and (self.missed_takeoff or self.is_window_cut)
 
     @property
     def plan(self) -> Plan | None:
@@ -101,15 +175,13 @@ class StoredRevision(BaseModel, frozen=True):
         return last.status == "rejected" and last.state not in (None, PlanState.REJECTED)
 
     def state_at(self, now: float) -> PlanState:
-        """The state at a time. With no report, a flight is airborne once its window has passed."""
-        if not self.state.has_approval or (slot := self.slot) is None:
+        """The state at a time. With no report, a flight leaves and ends when its slot says so."""
+        if self.state is not PlanState.APPROVED or (slot := self.slot) is None:
             return self.state
         if now > slot.ends_at.timestamp():
             return PlanState.ENDED
-        if self.state is PlanState.APPROVED:
-            has_left = now > max(slot.takeoff, slot.latest_takeoff).timestamp()
-            return PlanState.AIRBORNE if has_left else PlanState.APPROVED
-        return self.state
+        has_left = now > max(slot.takeoff, slot.latest_takeoff).timestamp()
+        return PlanState.AIRBORNE if has_left else PlanState.APPROVED
 
     def standing_at(self, now: float) -> Standing | None:
         return self.standing if self.slot and self.state_at(now).has_approval else None
@@ -147,6 +219,7 @@ class Extent(BaseModel):
     last_s: int
     size: int
     migrations: int
+    daily_use: Sparse[DailyUse] = ()
 
 
 class StoredExtent(Stored):
@@ -159,16 +232,18 @@ class StoredPlan(StoredExtent):
     """What is remembered of a plan. Its key has the kind `plan`, the operator's id and the plan's.
 
     `revisions` rise, and are at most the approved one, the waiting one and the highest seen.
+    `replaced` are earlier ones that had a slot, kept for as long as a report may name them.
     Only a plan with nothing but one approval has an `extent`, by which a recovery may put it off.
     """
 
     revisions: list[StoredRevision]
+    replaced: Sparse[tuple[StoredRevision, ...]] = ()
     forget_at: float | None = None
 
     @classmethod
     def load(cls, value: bytes) -> Self:
-        if not value.startswith(_PRESENT_FORMAT) and format_of(value) == 1:
-            value = upgrade_plan(value)
+        if not value.startswith(_PRESENT_FORMAT) and (found := format_of(value)) < FORMAT:
+            value = format_2.upgrade_plan(format_1.upgrade_plan(value) if found == 1 else value)
         return super().load(value)
 
     @property
@@ -178,9 +253,9 @@ class StoredPlan(StoredExtent):
 
     @property
     def lone_approval(self) -> StoredRevision | None:
-        """Its only revision, if that is approved and has reported nothing."""
-        only = self.revisions[0] if len(self.revisions) == 1 else None
-        is_plain = only and only.state is PlanState.APPROVED and only.progress is None
+        """Its only revision, if that is approved and has neither reported nor been alerted."""
+        only = self.revisions[0] if len(self.revisions) == 1 and not self.replaced else None
+        is_plain = only and only.state is PlanState.APPROVED and only.alert is None
         return only if is_plain else None
 
     @property
@@ -201,10 +276,26 @@ class StoredPlan(StoredExtent):
         live = self.approved or next(flown, None) or self.waiting
         return live or next(decisive, self.revisions[-1])
 
+    @property
+    def daily_use(self) -> DailyUse:
+        """What the plan counts for in its operator's share: the most that any revision uses."""
+        uses = [each.daily_use for each in self.revisions if each.state.is_live or each.has_flown]
+        return max(uses, key=lambda use: sum(amount for _, amount in use), default=())
+
     def standing_and_state(self, now: float) -> dict[str, Any]:
-        """The `standing` and `state` fields of any decision on the plan at this time."""
+        """The fields that every decision on the plan has at this time, whatever it is about."""
         current = self.current
-        return {"standing": current.standing_at(now), "state": current.state_at(now)}
+        return {
+            "standing": current.standing_at(now),
+            "state": current.state_at(now),
+            "has_reported": current.progress is not None,
+        }
+
+    @property
+    def all_revisions(self) -> list[StoredRevision]:
+        """The replaced revisions, and then the others."""
+        return [*self.replaced, *self.revisions]
 
     def revision(self, number: int) -> StoredRevision | None:
-        return next((each for each in self.revisions if each.number == number), None)
+        """The revision with this number, even if it has been replaced."""
+        return next((each for each in self.all_revisions if each.number == number), None)

@@ -51,31 +51,62 @@ TRANSITIONS: dict[type[events.PlanEvent], _Row] = {
         (APPROVED,): STAYS,
         (NEW, *WAITING, *FLYING, REVOKED, *OVER): NEVER,
     },
+    events.Restored: {
+        (REVOKED,): APPROVED,
+        (NEW, *WAITING, APPROVED, *FLYING, *OVER): NEVER,
+    },
+    events.Diverted: {
+        (NEW,): AIRBORNE,
+        (*WAITING, APPROVED, *FLYING, REVOKED, *OVER): NEVER,
+    },
     events.Alerted: {
         (APPROVED, *FLYING): STAYS,
         (NEW, *WAITING, REVOKED, *OVER): NEVER,
     },
+    events.Cleared: {
+        (APPROVED, *FLYING): STAYS,
+        (NEW, *WAITING, REVOKED, *OVER): NEVER,
+    },
+    # An aircraft that reports flying is believed, whatever has become of its slot since.
     events.Departed: {
-        (APPROVED, REVOKED): AIRBORNE,
+        (PROVISIONAL, APPROVED, REVOKED, *OVER): AIRBORNE,
         FLYING: STAYS,
-        (NEW, *WAITING, *OVER): NEVER,
+        (NEW, QUEUED): NEVER,
     },
     events.RanLate: {
-        (APPROVED, AIRBORNE, LATE): LATE,
+        (PROVISIONAL, APPROVED, AIRBORNE, LATE, REVOKED, *OVER): LATE,
         (CONTINGENT,): STAYS,
-        (NEW, *WAITING, REVOKED, *OVER): NEVER,
+        (NEW, QUEUED): NEVER,
     },
     events.WentContingent: {
-        (APPROVED, *FLYING): CONTINGENT,
-        (NEW, *WAITING, REVOKED, *OVER): NEVER,
+        (PROVISIONAL, APPROVED, *FLYING, REVOKED, *OVER): CONTINGENT,
+        (NEW, QUEUED): NEVER,
     },
+    events.BackOnRoute: {
+        (CONTINGENT,): AIRBORNE,
+        (NEW, *WAITING, APPROVED, AIRBORNE, LATE, REVOKED, *OVER): NEVER,
+    },
+    events.Overdue: {
+        (AIRBORNE, LATE): LATE,
+        (CONTINGENT,): STAYS,
+        (NEW, *WAITING, APPROVED, REVOKED, *OVER): NEVER,
+    },
+    # Only these three end the protection of an aircraft that has reported flying.
     events.Landed: {
-        (APPROVED, *FLYING): LANDED,
-        (NEW, *WAITING, REVOKED, *OVER): NEVER,
+        (APPROVED, *FLYING, ENDED, CANCELLED): LANDED,
+        (NEW, *WAITING, REVOKED, LANDED, REJECTED): NEVER,
+    },
+    events.ProtectionEnded: {
+        FLYING: ENDED,
+        (NEW, *WAITING, APPROVED, REVOKED, *OVER): NEVER,
+    },
+    events.HoldsEnded: {
+        FLYING: CANCELLED,
+        (NEW, *WAITING, APPROVED, REVOKED, *OVER): NEVER,
     },
     events.Cancelled: {
-        (*WAITING, APPROVED, *FLYING): CANCELLED,
-        (NEW, REVOKED, *OVER): NEVER,
+        (*WAITING, APPROVED, REVOKED): CANCELLED,
+        (NEW, *FLYING, *OVER): NEVER,
     },
     events.Rejected: {
         (NEW, *WAITING): REJECTED,
@@ -93,10 +124,14 @@ TRANSITIONS: dict[type[events.PlanEvent], _Row] = {
         (*WAITING, APPROVED, *FLYING, REVOKED, *OVER): STAYS,
         (NEW,): NEVER,
     },
+    events.Lapsed: {
+        FLYING: STAYS,
+        (NEW, *WAITING, APPROVED, REVOKED, *OVER): NEVER,
+    },
     events.Expired: {
-        (APPROVED, *FLYING): ENDED,
+        (APPROVED,): ENDED,
         (REVOKED, *OVER): STAYS,
-        (NEW, *WAITING): NEVER,
+        (NEW, *WAITING, *FLYING): NEVER,
     },
 }
 

@@ -8,7 +8,7 @@ from datetime import datetime
 from skyslot.history.flights import Position, Stage
 from skyslot.history.geometries import GeometryHistory
 from skyslot.replay.recording.served import Decided
-from skyslot_resolver.engine.progress import assess_report
+from skyslot_resolver.engine.flying.progress import assess_report
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.engine.state.records import RecordStore
 from skyslot_resolver.geometry.grid import Grid
@@ -19,7 +19,7 @@ from skyslot_schemas.lifecycle import Effect, effect_of
 from skyslot_schemas.plan_state import PlanState
 from skyslot_schemas.requests import Plan, Report, Request
 from skyslot_schemas.shapes import Circle
-from skyslot_schemas.stored_plan import StoredRevision, StoredSlot
+from skyslot_schemas.stored_plan import StoredPlan, StoredRevision, StoredSlot
 
 
 def answers(stage: Stage) -> list[Decided]:
@@ -100,7 +100,9 @@ class Locator:
             report, decision = self._filings[answer.source or ""], answer.decision
             assert isinstance(report, Report)
             context, now = RequestContext(decision.submitted_at), decision.decided_at.timestamp()
-            event, reservation = assess_report(state, revision, report, context, now)
+            assessed = assess_report(state, StoredPlan(revisions=[revision]), report, context, now)
+            assert assessed is not None
+            event, reservation = assessed
             revision = revision.model_copy(update={"slot": event.slot, "progress": event.progress})
         return reservation
 

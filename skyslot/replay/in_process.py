@@ -63,7 +63,7 @@ class Engines:
             timeline.engine.drain_changes()  # Nothing is stored, and they must not pile up.
 
     def advance(self, airspace: str, now_s: float) -> Iterator["Event"]:
-        return self._timelines[airspace].close_windows(now_s)
+        return self._timelines[airspace].run_until(now_s)
 
     def flush(self) -> Iterable["Event"]:
         return ()

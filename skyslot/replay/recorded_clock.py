@@ -19,11 +19,11 @@ from skyslot_stream.kafka.envelope import Envelope
 
 
 class _Timeline(Timeline):
-    """Where windows are due, it yields the work of deciding them, for a thread to do."""
+    """Where work is due, it yields that work, for a thread to do."""
 
-    def close_windows(self, until: float) -> Iterator[Any]:
-        if (end := self.engine.next_window_end) is not None and end <= until:
-            yield super().close_windows(until)
+    def run_until(self, until: float) -> Iterator[Any]:
+        if self.next_work_at(until) is not None:
+            yield super().run_until(until)
 
 
 class RecordedClock:
@@ -45,7 +45,7 @@ class RecordedClock:
         timeline, key = self._timelines[envelope.airspace], envelope.airspace.encode()
         if envelope.origin.type == NO_REQUEST:
             now_s = envelope.origin.submitted_at
-            steps = timeline.close_windows(now_s) if now_s else timeline.finish()
+            steps = timeline.run_until(now_s) if now_s else timeline.finish()
         else:
             steps = timeline.feed(envelope.request(), envelope.origin.submitted_at)
         for step in steps:

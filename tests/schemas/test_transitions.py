@@ -26,7 +26,7 @@ def test_a_row_answers_each_state_once(event):
 
 
 def test_an_event_that_the_table_rules_out_is_an_error():
-    revoked = events.Revoked(key=("op", "a"), revision=1)
+    revoked = events.Revoked(key=("op", "a"), revision=1, gave_way=True)
     assert next_state(PlanState.APPROVED, revoked) is PlanState.REVOKED
     with pytest.raises(IllegalTransition, match="Revoked cannot happen in the state landed"):
         next_state(PlanState.LANDED, revoked)

@@ -10,7 +10,7 @@ from skyslot_resolver.occupancy.flight import Flight
 from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.base import rfc3339
 from skyslot_schemas.decisions import PassedOver, Reason
-from skyslot_schemas.events import RequestContext
+from skyslot_schemas.events import NewRevision, RequestContext
 from skyslot_schemas.limits import HORIZON_S, PAST_GRACE_S
 
 
@@ -40,7 +40,7 @@ def admit(
     return flights, passed_over
 
 
-def check_quota(state: AirspaceState, flights: Sequence[Flight], content_bytes: int) -> None:
+def check_quota(state: AirspaceState, flights: Sequence[Flight], new: NewRevision) -> None:
     """Raises Rejection if the operator may not have this plan live as well."""
     key, usage = flights[0].key, state.usage
     operator_id = key[0]
@@ -51,9 +51,21 @@ def check_quota(state: AirspaceState, flights: Sequence[Flight], content_bytes: 
     allowed = state.airspace.limit("max_live_cells", operator_id)
     if usage.cells[operator_id] + sum(each.footprint.size for each in flights) > allowed:
         raise Rejection("too_many_plans", f"the operator's live plans would pass {allowed} cells")
-    if not usage.has_room(operator_id, content_bytes):
+    if not usage.has_room(operator_id, len(new.content or "")):
         allowed = state.airspace.limit("max_stored_bytes", operator_id)
         raise Rejection("too_many_plans", f"the operator's stored plans would pass {allowed} bytes")
+    if state.airspace.is_emergency(flights[0].priority):
+        return
+    share, most = usage.highest_share(key, new.daily_use), state.airspace.daily_share(operator_id)
+    if share > most:
+        message = (
+            f"the operator would hold {share:.1%} of the airspace's day; {most:.1%} is allowed"
+        )
+        raise Rejection("too_many_plans", message)
+    if not is_live and state.conduct.is_past_limit(operator_id, state.now):
+        allowed = state.airspace.limit("max_disruptions", operator_id)
+        message = f"over {allowed} of the operator's flights have moved others in the last hour"
+        raise Rejection("too_many_disruptions", message)
 
 
 def _closed_throughout(state: AirspaceState, flight: Flight) -> PassedOver | None:

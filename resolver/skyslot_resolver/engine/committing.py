@@ -20,7 +20,7 @@ def commit_all(state: AirspaceState, events: Iterable[Event]) -> list[Decision]:
             state.apply(event)
             continue
         state.sequence += not isinstance(event, Repeated)
-        stamp = Stamp(state.airspace.name, state.sequence, state.now)
+        stamp = Stamp(state.airspace, state.sequence, state.now)
         if isinstance(event, PlanEvent):
             decisions.append(_change_plan(state, event, stamp))
         else:

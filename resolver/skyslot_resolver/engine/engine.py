@@ -1,12 +1,15 @@
 """The engine: requests and moments in, decisions and changed records out."""
 
 import logging
+import math
 from collections.abc import Callable, Iterable, Mapping, MutableMapping
 from itertools import islice
 
 from skyslot_resolver.batch import Batch, BatchReport, Solution
 from skyslot_resolver.engine.batching.batches import Batches
 from skyslot_resolver.engine.committing import Events
+from skyslot_resolver.engine.due_work import run_checks, run_retries
+from skyslot_resolver.engine.handlers.authority import bar_operator, end_holds
 from skyslot_resolver.engine.handlers.cancels import cancel
 from skyslot_resolver.engine.handlers.geofences import add_geofence, lift_geofence
 from skyslot_resolver.engine.handlers.plans import file_plan, probe
@@ -16,7 +19,7 @@ from skyslot_resolver.engine.rebuild import relearn
 from skyslot_resolver.engine.restore import reshape, restore
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.engine.state.records import RecordStore
-from skyslot_resolver.engine.turnarounds import step
+from skyslot_resolver.engine.steps import step
 from skyslot_resolver.rejection import internal_error
 from skyslot_schemas.base import to_time
 from skyslot_schemas.decisions import Decision
@@ -34,6 +37,8 @@ _HANDLERS: dict[str, Callable[..., Events]] = {
     "report": report,
     "geofence": add_geofence,
     "lift_geofence": lift_geofence,
+    "end_holds": end_holds,
+    "bar_operator": bar_operator,
 }
 
 
@@ -68,7 +73,8 @@ class Engine:
         else:
             state = AirspaceState(airspace, RecordStore(scratch), deletes_ended=False)
         self._adopt(state)
-        self._drained_sequence = state.sequence
+        self._drained = state.sequence, state.needs_recheck
+        self._checks_until = math.inf
 
     def _adopt(self, state: AirspaceState) -> None:
         self.airspace = state.airspace
@@ -102,6 +108,10 @@ class Engine:
         late = sum(each.deadline < now for each in self._state.provisional.soonest_first(now))
         return late + self._state.windows.overdue(now - self.airspace.solve_s)
 
+    def shares(self) -> dict[str, float]:
+        """Each operator's largest share of the airspace on today or any later day."""
+        return self._state.usage.shares(self.now)
+
     def wake_dormant(self, limit: int) -> bool:
         """Builds up to `limit` of the footprints that the recovery put off. True if more are left.
 
@@ -128,11 +138,15 @@ class Engine:
         self._state.preparation.prepare(plans)
 
     def handle(self, request: Request, submitted_at: float, now: float) -> list[Decision]:
-        """Serves one request. One that makes the engine fail is rejected and changes nothing."""
+        """Serves one request. One that makes the engine fail is rejected and changes nothing.
+
+        Its decisions follow those of any check that was due, and precede those of a few retries.
+        """
         state = self._state
         self.advance(now)
         if isinstance(request, Migration):
             return self._migrate(request)
+        checked = self._check(math.nextafter(state.now, 0))
         context = RequestContext(to_time(submitted_at), request.type, request.request_id)
         if request.type != "probe":
             self._batches.rolling.note_change()
@@ -142,9 +156,22 @@ class Engine:
             log.exception("a request to airspace %r failed", self.airspace.name)
             refusal = Refused(context=context, request=request, **internal_error().fields)
             decisions = step(state, [refusal])
-        if request.airspace in (None, self.airspace.name):
-            return decisions
-        return [each.model_copy(update={"renamed_from": request.airspace}) for each in decisions]
+        if request.airspace not in (None, self.airspace.name):
+            renamed = {"renamed_from": request.airspace}
+            decisions = [each.model_copy(update=renamed) for each in decisions]
+        return checked + decisions + self._retry()
+
+    def _check(self, until: float) -> list[Decision]:
+        return self._noting(run_checks(self._state, min(until, self._checks_until)))
+
+    def _retry(self) -> list[Decision]:
+        return self._noting(run_retries(self._state))
+
+    def _noting(self, decisions: list[Decision]) -> list[Decision]:
+        """Lets the rolling mode know if these decisions have changed the table."""
+        if decisions:
+            self._batches.rolling.note_change()
+        return decisions
 
     def _migrate(self, request: Migration) -> list[Decision]:
         """Carries out a recorded migration. Raises SkyslotError if that is refused."""
@@ -177,15 +204,34 @@ class Engine:
     def settle(self, now: float, limit: int | None = None) -> list[Decision]:
         """Decides the finished batch, doing the work of at most `limit` plans in one call."""
         self.advance(now)
+        checked = self._check(self.now)
         steps = list(islice(self._batches.settlement or (), limit))
         if limit is None or len(steps) < limit:
             self._batches.settlement = None
-        return [decision for each in steps for decision in each]
+        return checked + [decision for each in steps for decision in each]
 
-    def approve_due(self, now: float, limit: int | None = None) -> list[Decision]:
-        """Approves about `limit` provisional plans whose time has come, even during a solve."""
+    @property
+    def next_check_at(self) -> float | None:
+        """When `run_due` next has a flight to check: one that may be overdue, or is alerted."""
+        due = self._state.watchlist.checks.next_due
+        return due if due is not None and due <= self._checks_until else None
+
+    @property
+    def next_retry_at(self) -> float | None:
+        """When `run_due` next has a flight to try in airspace that has been freed."""
+        return self._state.retries.next_due(self.now)
+
+    def run_due(self, now: float, limit: int | None = None) -> list[Decision]:
+        """Does what time alone calls for, even during a solve.
+
+        That is every check, a few retries, and about `limit` approvals of provisional plans.
+        """
         self.advance(now)
-        return self._batches.rolling.approve_due(limit)
+        return self._check(self.now) + self._retry() + self._batches.rolling.approve_due(limit)
+
+    def stop_checks(self) -> None:
+        """Checks no flight from now on, as a replay that has run out of requests must not."""
+        self._checks_until = -math.inf
 
     def relearn(self, decision: Decision, request: Request | None) -> None:
         """Brings old records up to date with the next decision that was published, for a repair.
@@ -196,9 +242,15 @@ class Engine:
 
     def drain_changes(self) -> dict[bytes, bytes | None]:
         """The records to store with the decisions given since the last call. None deletes one."""
-        changes = self._state.store.drain()
-        if changes or self.sequence != self._drained_sequence:
-            header = StoredAirspace(sequence=self.sequence, now=self.now, geometry=self._geometry)
+        state = self._state
+        changes, progress = state.store.drain(), (state.sequence, state.needs_recheck)
+        if changes or progress != self._drained:
+            header = StoredAirspace(
+                sequence=self.sequence,
+                now=self.now,
+                geometry=self._geometry,
+                geofence_buffer=None if state.needs_recheck else self.airspace.geofence_buffer,
+            )
             changes[record_key(self.airspace.name, "airspace")] = header.dump()
-            self._drained_sequence = self.sequence
+            self._drained = progress
         return changes

@@ -76,12 +76,12 @@ class Filing:
     def queue(self, decide_at: float, **fields: Any) -> Events:
         """Leaves the revision to the batch of its window."""
         yield from self._supersede_waiting()
-        yield Queued(decide_at=to_time(decide_at), **self._about(), **fields)
+        yield Queued(decide_at=to_time(decide_at), **self.about, **fields)
 
     def approve(self, reservation: Reservation, **fields: Any) -> Events:
         """Gives the revision a firm or a provisional slot, which replaces every lower one's."""
         yield from self._supersede_waiting()
-        yield give_slot(self.state.airspace, self.applicant, reservation, **self._about(), **fields)
+        yield give_slot(self.state.airspace, self.applicant, reservation, **self.about, **fields)
 
     def reject(self, rejection: Rejection) -> Events:
         """Rejects the revision. An earlier approval stands, unless the plan says `on_ground`."""
@@ -90,9 +90,11 @@ class Filing:
                 message = f"revision {self.number} declares that the flight has not left"
                 reason = Reason(code="on_ground", message=message)
                 yield Cancelled(key=self.key, revision=each.number, reason=reason)
-        yield Rejected(**self._about(), **rejection.fields)
+        yield Rejected(**self.about, **rejection.fields)
 
-    def _about(self) -> dict[str, Any]:
+    @property
+    def about(self) -> dict[str, Any]:
+        """The fields that name this revision in an event."""
         return {"key": self.key, "revision": self.number, "context": self.context, "new": self.new}
 
     def _supersede_waiting(self) -> Events:

@@ -4,33 +4,23 @@ Geofences, pre-empting plans, emergencies, reports, earlier legs and migrations 
 here. `right_of_way.py` says which flights move and which stay.
 """
 
-import math
 from collections.abc import Iterable
 from contextlib import ExitStack
+from typing import Any
 
+from skyslot_resolver.engine.alerts import alert, in_the_way, plan_key_of
 from skyslot_resolver.engine.committing import Events
 from skyslot_resolver.engine.legs import earliest_takeoff
 from skyslot_resolver.engine.right_of_way import Cause, Response, response
-from skyslot_resolver.engine.slots import Applicant, choice_of, give_slot
+from skyslot_resolver.engine.slots import Applicant, give_slot
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.fcfs import Slot, Yields, best_slot
-from skyslot_resolver.occupancy.flight import PlanKey, Reservation
-from skyslot_resolver.occupancy.geofences import GriddedGeofence
+from skyslot_resolver.occupancy.flight import Reservation
 from skyslot_resolver.occupancy.table import in_order
 from skyslot_resolver.rejection import Rejection
-from skyslot_schemas.base import to_time
-from skyslot_schemas.decisions import Blocker, Reason
-from skyslot_schemas.events import Alerted, Moved, PlanEvent, Rejected, Revoked
-
-# One alert names at most so many flights, so that it fits in a Kafka record. More get more alerts.
-_MOST_NAMED = 500
-
-
-def geofences_ahead(state: AirspaceState, reservation: Reservation) -> list[GriddedGeofence]:
-    """The geofences that a flight has yet to meet."""
-    span = reservation.flight, reservation.delay_s, reservation.delay_s
-    met = (each for _, _, each in state.table.geofences.conflicts(*span))
-    return [each for each in met if each.conflicts(*span, math.floor(state.now))]
+from skyslot_schemas.decisions import BlockingFlight, Reason
+from skyslot_schemas.events import Moved, PlanEvent, Rejected, Revoked
+from skyslot_schemas.limits import MAX_BLOCKERS
 
 
 def give_way(
@@ -51,24 +41,37 @@ def give_way(
         if outcome is Response.MOVES:
             movers.append(each)
         elif outcome in (Response.STOPS, Response.IS_WARNED):
-            blockers = [cause.blocker] if cause.blocker else []
-            yield _alert(state, each.flight.key, cause.reason, blockers, outcome is Response.STOPS)
+            yield from _alert(state, each, cause, ends_window=outcome is Response.STOPS)
     movers.sort(key=lambda each: -each.flight.priority)
     for old, slot in reversed(_choose(state, movers, newcomer)):
         yield _move(state, old, slot, cause.reason)
 
 
-def alert(
-    state: AirspaceState,
-    key: PlanKey,
-    reason: Reason,
-    blockers: list[Blocker],
-    *,
-    ends_window: bool = False,
-) -> Events:
-    """Tells a flight of all that is in its way, if anything is."""
-    for first in range(0, len(blockers), _MOST_NAMED):
-        yield _alert(state, key, reason, blockers[first : first + _MOST_NAMED], ends_window)
+def _alert(state: AirspaceState, own: Reservation, cause: Cause, *, ends_window: bool) -> Events:
+    """Alerts a flight to a cause, unless it knows enough and has no take-off window to lose.
+
+    A flight that has been told of many causes hears of further ones at its next review.
+    """
+    key, blocker = own.flight.key, cause.blocker
+    if last := state.watchlist.alerts.get(key):
+        is_full = len(last.blocked_by) == MAX_BLOCKERS and isinstance(blocker, BlockingFlight)
+        knows = is_full or (blocker in last.blocked_by and not cause.is_news)
+        if knows and not (ends_window and _may_leave(state, own)):
+            return
+    causes = in_the_way(state, own)
+    if isinstance(blocker, BlockingFlight):
+        # It may not be in the table yet, and comes first so that it is always named.
+        name = blocker.operator_id, blocker.plan_id
+        others = (each for each in causes if plan_key_of(each) != name)
+        causes = [blocker, *others]
+    yield alert(state, key, cause.reason, causes, ends_window=ends_window)
+
+
+def _may_leave(state: AirspaceState, own: Reservation) -> bool:
+    if own.pinned:
+        return False
+    slot = state.live_plan(own.flight.key).current.slot
+    return slot is not None and slot.latest_takeoff.timestamp() > state.now
 
 
 def _choose(
@@ -110,8 +113,9 @@ def _move(state: AirspaceState, old: Reservation, slot: Slot, reason: Reason) ->
     """The event that gives a flight its new slot, or takes the old one away if none was found."""
     key, number = old.flight.key, old.flight.revision
     if slot.delay_s is None:
-        lost = Rejected if old.provisional else Revoked
-        return lost(key=key, revision=number, reason=reason, blocked_by=slot.blocked_by)
+        fields: dict[str, Any] = {"key": key, "revision": number, "reason": reason}
+        fields["blocked_by"] = slot.blocked_by
+        return Rejected(**fields) if old.provisional else Revoked(gave_way=True, **fields)
     revision = state.live_plan(key).holder
     assert revision is not None
     return give_slot(
@@ -122,22 +126,4 @@ def _move(state: AirspaceState, old: Reservation, slot: Slot, reason: Reason) ->
         method="fcfs",
         reason=reason,
         blocked_by=slot.blocked_by,
-    )
-
-
-def _alert(
-    state: AirspaceState, key: PlanKey, reason: Reason, blockers: list[Blocker], ends_window: bool
-) -> Alerted:
-    """With `ends_window`, a flight that is still on the ground may no longer take off."""
-    revision = state.live_plan(key).approved
-    assert revision is not None
-    assert revision.slot is not None
-    latest = revision.slot.latest_takeoff
-    return Alerted(
-        key=key,
-        revision=revision.number,
-        reason=reason,
-        blocked_by=blockers,
-        choice=choice_of(state.reservations[key]),
-        latest_takeoff=min(latest, to_time(state.now)) if ends_window else latest,
     )

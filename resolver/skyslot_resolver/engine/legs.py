@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
-from skyslot_resolver.occupancy.flight import Flight, PlanKey
+from skyslot_resolver.occupancy.flight import Flight, PlanKey, Reservation
 from skyslot_resolver.rejection import Rejection
-from skyslot_schemas.limits import REMEMBER_S
+from skyslot_schemas.decisions import Reason
+from skyslot_schemas.limits import MAX_LIVE_LEGS, REMEMBER_S
+from skyslot_schemas.plan_state import PlanState
 
 
 def earliest_takeoff(state: AirspaceState, flight: Flight) -> float:
@@ -16,10 +18,33 @@ def earliest_takeoff(state: AirspaceState, flight: Flight) -> float:
 
 
 def ready_at(state: AirspaceState, leg: Flight) -> float:
-    """The end of a leg's turnaround. Raises Rejection if the leg before it will not fly."""
-    previous = leg.previous_leg
-    assert previous is not None
-    if (reservation := state.reservations.get(previous)) and not reservation.grounded:
+    """When the aircraft is free for a leg: after its turnaround, and after every earlier leg.
+
+    Raises Rejection if the leg before it will not bring the aircraft here.
+    """
+    assert leg.previous_leg is not None
+    ready = _end_of_turnaround(state, leg.previous_leg, leg)
+    for key in state.chains.before(leg.previous_leg) if state.watchlist.flying else ():
+        if key in state.watchlist.flying and key != leg.key:
+            ready = max(ready, state.reservations[key].end_s + leg.turnaround_s)
+    return ready
+
+
+def broken_turnaround(state: AirspaceState, leg: Reservation) -> Reason | None:
+    """Why a leg can no longer follow the one before it, if it cannot."""
+    if (previous := leg.flight.previous_leg) is None:
+        return None
+    try:
+        if leg.takeoff >= ready_at(state, leg.flight):
+            return None
+    except Rejection as rejection:
+        return rejection.reason
+    return Reason(code="previous_leg", message=f"the leg before it, {previous[1]}, ends too late")
+
+
+def _end_of_turnaround(state: AirspaceState, previous: PlanKey, leg: Flight) -> float:
+    reservation = state.reservations.get(previous)
+    if reservation and (reservation.flight.is_flying or _is_ahead(state, reservation)):
         return reservation.end_s + leg.turnaround_s
     record = state.plan(previous)
     if record is None:
@@ -28,11 +53,22 @@ def ready_at(state: AirspaceState, leg: Flight) -> float:
         own = state.reservations.get(leg.key)
         return min(ready, own.takeoff) if own else ready
     current = record.current
+    if current.was_kept_on_ground and (current.state.has_approval or current.has_flown):
+        raise Rejection("previous_leg", f"the leg before it, {previous[1]}, was told not to leave")
+    if current.progress is not None and current.state is not PlanState.LANDED:
+        raise Rejection("previous_leg", f"the leg before it, {previous[1]}, has not landed")
+    if reservation and not reservation.grounded:
+        return reservation.end_s + leg.turnaround_s
     if current.slot is not None and current.has_departed(state.now):
         return current.slot.ends_at.timestamp() + leg.turnaround_s
     if queued := state.windows.get(previous):
         return min(each.end_s for each in queued.flights) + leg.turnaround_s
     raise Rejection("previous_leg", f"the leg before it, {previous[1]}, was {current.state}")
+
+
+def _is_ahead(state: AirspaceState, reservation: Reservation) -> bool:
+    """Whether a flight's take-off is still to come, and nothing has told it to stay."""
+    return reservation.takeoff > state.now and not reservation.pinned
 
 
 def earlier_legs(state: AirspaceState, flight: Flight) -> Iterator[PlanKey]:
@@ -62,6 +98,8 @@ def check_link(state: AirspaceState, flight: Flight) -> None:
         later = state.next_legs.get(later)
     if previous in followers:
         raise Rejection("previous_leg", f"it would follow {previous[1]}, and so follow itself")
+    if len(followers) + sum(map(state.is_live, earlier_legs(state, flight))) > MAX_LIVE_LEGS:
+        raise Rejection("previous_leg", f"a chain has at most {MAX_LIVE_LEGS} live legs")
     if state.plan(previous) is None:
         raise Rejection("previous_leg", f"the leg before it, {previous[1]}, is not known here")
     ready_at(state, flight)

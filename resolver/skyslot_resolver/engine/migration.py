@@ -5,8 +5,9 @@ The records hold plans, so it builds their footprints anew. Flights may then hav
 
 from dataclasses import dataclass
 
+from skyslot_resolver.engine.alerts import alert, in_the_way
 from skyslot_resolver.engine.committing import Events, commit_all
-from skyslot_resolver.engine.giving_way import alert, geofences_ahead, give_way
+from skyslot_resolver.engine.giving_way import give_way
 from skyslot_resolver.engine.right_of_way import (
     LAST_MOMENT_S,
     Cause,
@@ -15,8 +16,8 @@ from skyslot_resolver.engine.right_of_way import (
     precedence,
 )
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
-from skyslot_resolver.engine.turnarounds import keep_turnarounds
-from skyslot_resolver.fcfs import name_blockers
+from skyslot_resolver.engine.state.reservations import build_flight
+from skyslot_resolver.engine.steps import consequences
 from skyslot_resolver.geometry.prisms import reaches_outside
 from skyslot_resolver.occupancy.flight import PlanKey, make_flight, make_flights, terms_for
 from skyslot_resolver.occupancy.table import OccupancyTable, in_order
@@ -27,7 +28,6 @@ from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.events import (
     Expired,
     GeofenceLifted,
-    PlanEvent,
     Regridded,
     Rejected,
     Restated,
@@ -35,9 +35,10 @@ from skyslot_schemas.events import (
 )
 from skyslot_schemas.requests import Plan
 from skyslot_schemas.stored import StoredGeofence, StoredPastGeometry, record_key, split_key
-from skyslot_schemas.stored_plan import StoredRevision, Terms
+from skyslot_schemas.stored_plan import StoredPlan, StoredRevision, Terms
 
 _REASON = Reason(code="migration", message="the airspace's geometry has changed")
+_NEW_RULES = Reason(code="migration", message="the airspace's rules have become stricter")
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ def _events(state: AirspaceState, past: StoredPastGeometry, order: MigrationOrde
             yield from _load_plan(state, (ids[0], ids[1]), past, order)
     yield from _resolve_conflicts(state)
     state.changed_legs.extend(sorted(state.next_legs))
-    yield from keep_turnarounds(state)
+    yield from consequences(state)
 
 
 def _renamed(state: AirspaceState, key: bytes) -> bytes:
@@ -118,7 +119,7 @@ def _load_plan(
     record, changed = state.plan(key), set()
     # Between two of these events, the record may not fit the new geometry.
     with state.deriving_afterwards(key):
-        for revision in record.revisions if record else ():
+        for revision in record.all_revisions if record else ():
             if (plan := revision.plan) is None:
                 continue
             terms = _with_buffer(state, plan, revision, past)
@@ -129,15 +130,12 @@ def _load_plan(
             if terms != revision.terms or past.cell_grid != state.airspace.cell_grid:
                 content = plan.to_json()
                 yield Regridded(key=key, revision=revision.number, content=content, terms=terms)
+        record = state.plan(key)
+        for revision in record.all_revisions if record else ():
             try:
-                if revision.state.is_waiting:
-                    make_flights(state.grid, plan, terms, state.sites)
-                if revision.slot is not None:
-                    chosen = revision.slot.alternative
-                    make_flight(state.grid, plan, terms, state.sites, chosen)
-                _check_contingencies(state, revision, past)
+                _check_fit(state, record, revision, past)
             except Rejection as rejection:
-                yield _withdrawal(state, key, revision, rejection, order)
+                yield from _withdraw(state, key, revision, rejection, order)
     yield from _restate(state, key, past, changed)
 
 
@@ -154,11 +152,25 @@ def _with_buffer(
     return terms.model_copy(update={"buffer_m": new_m})
 
 
-def _check_contingencies(
-    state: AirspaceState, revision: StoredRevision, past: StoredPastGeometry
+def _check_fit(
+    state: AirspaceState,
+    record: StoredPlan | None,
+    revision: StoredRevision,
+    past: StoredPastGeometry,
 ) -> None:
-    """Raises Rejection if the airspace's sides have moved, and a contingency passes them."""
-    if revision.progress is None or not revision.state.has_approval:
+    """Raises Rejection if anything that a revision holds or may come to hold no longer fits."""
+    if record is None or (plan := revision.plan) is None:
+        return
+    if revision.state.is_waiting:
+        make_flights(state.grid, plan, revision.terms)
+    if revision.slot is not None:
+        make_flight(state.grid, plan, revision.terms, revision.slot.alternative)
+    if revision.progress is None:
+        return
+    for number, alternative in revision.progress.other_routes:
+        if (other := record.revision(number)) is not None:
+            build_flight(state.grid, other, alternative)
+    if not revision.state.is_flying:
         return
     geometry = state.airspace.geometry()
     if any(past.geometry[name] != geometry[name] for name in ("origin", "size_m")) and any(
@@ -167,25 +179,32 @@ def _check_contingencies(
         raise Rejection("outside_airspace", "its contingency reaches outside the airspace")
 
 
-def _withdrawal(
+def _withdraw(
     state: AirspaceState,
     key: PlanKey,
     revision: StoredRevision,
     rejection: Rejection,
     order: MigrationOrder,
-) -> PlanEvent:
-    """The event that ends a revision which cannot be flown on the new geometry."""
-    if not revision.state_at(state.now).is_live:
-        return Expired(key=key, revision=revision.number)
+) -> Events:
+    """Ends a revision that cannot be flown on the new geometry, and drops its content."""
+    number, is_diverted = revision.number, revision.diverted_until is not None
     if revision.state.is_waiting:
-        return Rejected(key=key, revision=revision.number, reason=_because(rejection))
+        yield Rejected(key=key, revision=number, reason=_because(rejection))
+    elif revision.state_at(state.now).is_live or (is_diverted and state.live_plan(key).approved):
+        _check_on_ground(state, revision, rejection, order)
+        yield Revoked(key=key, revision=number, reason=_because(rejection), gave_way=False)
+    yield Expired(key=key, revision=number)
+
+
+def _check_on_ground(
+    state: AirspaceState, revision: StoredRevision, rejection: Rejection, order: MigrationOrder
+) -> None:
     if revision.has_departed(state.now + order.margin_s):
         last = revision.decision
         raise SkyslotError(
             f"refusing to migrate: the flight {last.plan_id!r} of {last.operator_id!r} is in the "
             f"air or about to leave, and {rejection}. Try again when it has ended"
         )
-    return Revoked(key=key, revision=revision.number, reason=_because(rejection), fits=False)
 
 
 def _restate(
@@ -208,7 +227,12 @@ def _restate(
             yield Restated(key=key, revision=revision.number, slot=slot, reason=_REASON)
 
 
-def _resolve_conflicts(state: AirspaceState) -> Events:
+def recheck(state: AirspaceState) -> Events:
+    """Resolves the conflicts that approvals have under rules that are stricter than their own."""
+    return _resolve_conflicts(state, _NEW_RULES)
+
+
+def _resolve_conflicts(state: AirspaceState, reason: Reason = _REASON) -> Events:
     """Moves each flight that conflicts with one of higher precedence.
 
     Flights in the air cannot give way to each other, so both are alerted.
@@ -222,12 +246,12 @@ def _resolve_conflicts(state: AirspaceState) -> Events:
             movers.append(each)
             continue
         kept.add(each)
-    for each in staying:
-        if is_in_use(state, each):
-            flights = [other for other in kept.overlapping(each) if is_in_use(state, other)]
-            blockers = name_blockers(flights, geofences_ahead(state, each), None)
-            yield from alert(state, each.flight.key, _REASON, blockers, ends_window=True)
-    yield from give_way(state, movers, Cause(_REASON, None))
+    leaving = {each.flight.key for each in movers}
+    for each in filter(lambda each: is_in_use(state, each), staying):
+        causes = [cause for cause in in_the_way(state, each) if cause not in leaving]
+        if causes:
+            yield alert(state, each.flight.key, reason, causes, ends_window=True)
+    yield from give_way(state, movers, Cause(reason, None))
 
 
 def _because(rejection: Rejection) -> Reason:

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
+from skyslot_resolver.engine.alerts import review_alert
 from skyslot_resolver.engine.committing import Events
 from skyslot_resolver.engine.filing import Filing
-from skyslot_resolver.engine.giving_way import alert, give_way
+from skyslot_resolver.engine.giving_way import give_way
 from skyslot_resolver.engine.legs import earlier_legs, earliest_takeoff
-from skyslot_resolver.engine.right_of_way import Cause, is_in_use, yields_to
+from skyslot_resolver.engine.right_of_way import Cause, yields_to
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.fcfs import Yields, best_slot, blocking, name_blockers
 from skyslot_resolver.occupancy.flight import Flight, PlanKey, Reservation
@@ -23,7 +24,7 @@ def place(filing: Filing, *, firm: bool = True, **fields: Any) -> Events:
     Flights that it pre-empts are moved first, so that no two approvals ever stand in conflict.
     """
     state, flight = filing.state, filing.flights[0]
-    cause = Cause.of_plan(state, flight, filing.plan is not None and filing.plan.accept_overlap)
+    cause = Cause.of_plan(state, flight)
     yields = yields_to(state, cause)
     try:
         reservation, blocked_by = find_slot(state, filing.flights, yields)
@@ -40,10 +41,9 @@ def place(filing: Filing, *, firm: bool = True, **fields: Any) -> Events:
         yield from give_way(state, state.table.overlapping(reservation), cause, reservation)
     yield from filing.approve(reservation, method="fcfs", blocked_by=blocked_by, **fields)
     if cause is not None:
-        overlapping = [e for e in state.table.overlapping(reservation) if is_in_use(state, e)]
         message = "it was approved without waiting for flights that may be in the air"
         reason = Reason(code=cause.reason.code, message=message)
-        yield from alert(state, filing.key, reason, name_blockers(overlapping, [], None))
+        yield from review_alert(state, filing.key, reason, always=True)
 
 
 def decide_waiting(state: AirspaceState, key: PlanKey) -> Events:

@@ -4,16 +4,17 @@ Nothing is decided here. Each decision is read back as the event that it announc
 applies that, as it did when the decision was made. The request supplies a revision's content.
 """
 
-from dataclasses import replace
 from datetime import timedelta
 from typing import Any
 
-from skyslot_resolver.engine.progress import assess_report
+from skyslot_resolver.engine.flying.diversions import old_route_until
+from skyslot_resolver.engine.flying.progress import assess_report, hold_until
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.engine.state.records import RecordStore
 from skyslot_resolver.engine.state.reservations import reservation_of
 from skyslot_resolver.occupancy.flight import PlanKey, Reservation, make_flight
 from skyslot_resolver.occupancy.geofences import grid_geofence
+from skyslot_resolver.rejection import Rejection
 from skyslot_schemas import events, reducer
 from skyslot_schemas.base import to_time
 from skyslot_schemas.decisions import Decision, Standing
@@ -53,7 +54,7 @@ class Rebuilder:
         if (holder := record.holder) is None:
             return None
         flight = self._state.planned_flight(_key(holder.decision), holder)
-        return reservation_of(self._state.grid, flight, holder)
+        return reservation_of(self._state.grid, flight, record, holder)
 
 
 def relearn(state: AirspaceState, decision: Decision, request: Request | None) -> None:
@@ -71,11 +72,14 @@ def relearn(state: AirspaceState, decision: Decision, request: Request | None) -
         state.save_geofence(StoredGeofence.of(request), grid_geofence(state.grid, request))
     elif decision.kind == "geofence_lifted":
         state.delete_geofence(decision.geofence_id or "")
+    elif decision.type == "operator":
+        state.conduct.set_barred(decision.operator_id or "", decision.kind == "operator_barred")
     elif event := _event_of(state, state.plan(_key(decision)), decision, request):
         try:
             state.apply(event, decision)
         except IllegalTransition as error:
             raise _cannot(decision, str(error)) from None
+        state.released.clear()
         held, standing = state.reservations.get(event.key), decision.standing
         if standing and (held is None or held.end_s != standing.ends_at.timestamp()):
             raise _cannot(decision, "its flight ends at another time under the present settings")
@@ -91,6 +95,8 @@ def _event_of(
     about: dict[str, Any] = {"key": _key(decision), "revision": decision.revision or 0}
     if revision is None:
         about["new"] = new = _new_revision(state, decision, request)
+    about |= {"reason": decision.reason, "blocked_by": decision.blocked_by}
+    about["more_blockers"] = decision.more_blockers
     code, standing = decision.reason and decision.reason.code, decision.standing
     now = decision.decided_at.timestamp()
     is_restated = code == "migration" and decision.method == "none"
@@ -100,25 +106,42 @@ def _event_of(
             return events.Queued(decide_at=decision.decide_at, **about)
         case "queued" | "estimated" | "approved" | "reported" if is_restated and revision:
             is_its_own = standing is not None and standing.revision == revision.number
-            slot = _slot_of(standing, revision) if standing and is_its_own else revision.slot
+            slot = _slot_of(standing) if standing and is_its_own else revision.slot
             return events.Restated(slot=slot, **about)
-        case "estimated" | "approved" | "moved":
+        case "estimated" | "approved" | "moved" | "restored":
             return _slot_given(state, decision, revision or new, about)
+        case "alerted" if code == "protection_ended":
+            return events.ProtectionEnded(**about)
+        case "alerted" if standing and record and code == "overdue":
+            hold = hold_until(state, about["key"], record, standing.ends_at.timestamp())
+            return events.Overdue(**about | hold.fields)
         case "alerted" if standing:
             choice = _choice(decision)
             return events.Alerted(choice=choice, latest_takeoff=standing.latest_takeoff, **about)
-        case "reported" if revision and isinstance(request, Report):
+        case "cleared":
+            return events.Cleared(choice=_choice(decision), **about)
+        case "reported" if decision.event == "back_on_route":
+            return events.BackOnRoute(choice=_choice(decision), **about)
+        case "reported" if record and isinstance(request, Report):
             context = events.RequestContext(decision.submitted_at)
-            return assess_report(state, revision, request, context, now)[0]
+            if assessed := assess_report(state, record, request, context, now):
+                return assessed[0]
         case "landed":
-            return events.Landed(**about)
+            return events.Landed(source=decision.source or "operator", **about)
+        case "cancelled" if revision and revision.state.is_flying:
+            return events.HoldsEnded(**about)
         case "cancelled" if revision:
-            has_left = decision.request_type == "cancel" and revision.has_departed(now)
+            has_left = code != "on_ground" and revision.has_departed(now)
             return events.Cancelled(has_left=has_left, **about)
         case "rejected":
             return events.Rejected(**about)
         case "revoked":
-            return events.Revoked(fits=code != "migration" or bool(decision.blocked_by), **about)
+            has_left_airspace = code == "migration" and not decision.blocked_by
+            # Before format 3, operators had no reason to cancel a revoked plan that they gave up.
+            was = revision.decision.standing if revision else None
+            is_old = was is not None and was.margins is None
+            gave_way = code != "already_departed" and not (has_left_airspace or is_old)
+            return events.Revoked(gave_way=gave_way, **about)
     raise _cannot(decision, f"a decision of the kind {decision.kind} cannot be read here")
 
 
@@ -142,9 +165,14 @@ def _new_revision(
 ) -> events.NewRevision:
     if not isinstance(plan, Plan) or (plan.operator_id, plan.plan_id) != _key(decision):
         raise _cannot(decision, "its plan is neither in the table nor among the requests")
-    prepared = state.preparation.take(plan)
-    content = state.as_meant(prepared, decision.submitted_at).content()
-    return replace(prepared.new_revision(), content=content)
+    now = decision.decided_at.timestamp()
+    prepared = state.as_meant(state.preparation.take(plan), decision.submitted_at, now)
+    if decision.kind == "rejected":
+        return prepared.new_revision()
+    try:
+        return prepared.admitted_revision()
+    except Rejection as rejection:
+        raise _cannot(decision, f"under the present settings {rejection}") from None
 
 
 def _slot_given(
@@ -158,17 +186,25 @@ def _slot_given(
     if (estimate := decision.estimate) is None:
         assert decision.standing is not None
         terms, slot = _terms_of(decision.standing, revision.terms), _slot_of(decision.standing)
-        given = events.Moved if decision.kind == "moved" else events.Approved
+        if decision.has_reported and "new" in about:
+            window = timedelta(seconds=terms.takeoff_window_s)
+            slot = slot.model_copy(update={"latest_takeoff": slot.takeoff + window})
+            old_until = old_route_until(decision.decided_at.timestamp())
+            return events.Diverted(slot=slot, terms=terms, old_until=old_until, **about)
+        given = {"moved": events.Moved, "restored": events.Restored}.get(
+            decision.kind, events.Approved
+        )
         return given(slot=slot, terms=terms, **about)
     # An estimate does not say when its flight ends, so that is worked out.
     plan = plan_in(revision.content or "")
-    flight = make_flight(state.grid, plan, revision.terms, state.sites, estimate.alternative)
+    flight = make_flight(state.grid, plan, revision.terms, estimate.alternative)
     slot = StoredSlot(
         takeoff=estimate.takeoff,
         latest_takeoff=estimate.takeoff + timedelta(seconds=revision.terms.takeoff_window_s),
         ends_at=to_time(flight.end_s + (decision.delay_s or 0)),
         alternative=estimate.alternative,
         sites=list(flight.sites) or None,
+        is_estimate=True,
     )
     return events.Estimated(slot=slot, terms=revision.terms, estimate=estimate, **about)
 
@@ -181,14 +217,13 @@ def _terms_of(standing: Standing, assumed: Terms) -> Terms:
     return assumed.model_copy(update={"takeoff_window_s": window.total_seconds()})
 
 
-def _slot_of(standing: Standing, revision: StoredRevision | None = None) -> StoredSlot:
+def _slot_of(standing: Standing) -> StoredSlot:
     return StoredSlot(
         takeoff=standing.approved_takeoff,
         latest_takeoff=standing.latest_takeoff,
         ends_at=standing.ends_at,
         alternative=standing.alternative,
         sites=standing.self_separation or None,
-        withdrawn=revision.slot.withdrawn if revision and revision.slot else None,
     )
 
 

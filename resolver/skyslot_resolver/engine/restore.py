@@ -36,6 +36,9 @@ def restore(
                 next_offset=order.next_offset,
             )
             return state, migrate(state, past, order)
+        state.now = max(state.now, round(now, 6))
+        was_checked = header.geofence_buffer
+        state.needs_recheck = was_checked is None or was_checked < airspace.geofence_buffer
     plans = []
     for key, value in records.items():
         _, kind, *ids = split_key(key)

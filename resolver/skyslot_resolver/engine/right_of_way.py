@@ -11,10 +11,13 @@ from skyslot_resolver.engine.legs import earlier_legs
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.fcfs import Yields, blocking
 from skyslot_resolver.occupancy.flight import Flight, PlanKey, Reservation
-from skyslot_schemas.decisions import Blocker, BlockingGeofence, Reason
+from skyslot_schemas.base import to_time
+from skyslot_schemas.decisions import Blocker, BlockingFlight, BlockingGeofence, Reason
 
 # A flight this close to take-off may not hear of a move in time.
 LAST_MOMENT_S = 30
+LATE_FLIGHT = Reason(code="late_flight", message="a flight is outside its approved times")
+CONTINGENCY = Reason(code="contingency", message="a flight may have left its route")
 
 
 class Response(Enum):
@@ -28,8 +31,8 @@ class Response(Enum):
     STOPS = auto()
     # It keeps its reservation and its take-off window, and is alerted.
     IS_WARNED = auto()
-    # It is over, and hears nothing.
-    IS_OVER = auto()
+    # It hears nothing: it is over, or has no permission to be warned about.
+    IS_LEFT = auto()
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,31 +48,46 @@ class Claim:
 class Cause:
     """What others give way to. It moves no approval within `margin_s` of its take-off.
 
-    A plan has a `claim`. Any other cause is a fact, which waits for nobody.
+    A plan has a `claim`. Any other cause is a fact, which waits for nobody. If it `is_news`,
+    a flight that has been alerted to it before is alerted again.
     """
 
     reason: Reason
     blocker: Blocker | None
     margin_s: float = LAST_MOMENT_S
     claim: Claim | None = None
-    moves_approvals: bool = True
+    is_news: bool = False
 
     @classmethod
     def of_geofence(cls, geofence_id: str) -> "Cause":
         reason = Reason(code="geofence", message=f"geofence {geofence_id} closes its airspace")
-        return cls(reason, BlockingGeofence(geofence_id=geofence_id), margin_s=0)
+        return cls(reason, BlockingGeofence(geofence_id=geofence_id), margin_s=0, is_news=True)
 
     @classmethod
-    def of_previous_leg(cls, previous: PlanKey, reason: Reason) -> "Cause":
-        return cls(reason, blocking(previous), margin_s=0)
+    def of_report(cls, key: PlanKey, *, is_contingent: bool) -> "Cause":
+        return cls(CONTINGENCY if is_contingent else LATE_FLIGHT, blocking(key))
 
     @classmethod
-    def of_plan(cls, state: AirspaceState, flight: Flight, accept_overlap: bool) -> "Cause | None":
+    def of_barred(cls, would_hold: Reservation) -> "Cause":
+        """A barred operator's report, which holds nothing and only warns."""
+        (operator_id, plan_id), until = would_hold.flight.key, to_time(would_hold.end_s)
+        blocker = BlockingFlight(operator_id=operator_id, plan_id=plan_id, until=until)
+        reason = Reason(code="barred_operator", message="a flight may be where it holds nothing")
+        return cls(reason, blocker)
+
+    @classmethod
+    def of_previous_leg(cls, state: AirspaceState, previous: PlanKey, reason: Reason) -> "Cause":
+        """A leg is moved even at the instant of its take-off, if the one before still flies."""
+        margin_s = -1e-6 if previous in state.watchlist.flying else 0
+        return cls(reason, blocking(previous), margin_s)
+
+    @classmethod
+    def of_plan(cls, state: AirspaceState, flight: Flight) -> "Cause | None":
         """None for a plan whose priority is too low to make anyone give way."""
         airspace, priority = state.airspace, flight.priority
         if priority < airspace.preempt_priority:
             return None
-        claim = Claim(priority, accept_overlap, frozenset(earlier_legs(state, flight)))
+        claim = Claim(priority, flight.accept_overlap, frozenset(earlier_legs(state, flight)))
         if airspace.is_emergency(priority):
             reason = Reason(code="emergency", message="an emergency flight needs its airspace")
             return cls(reason, blocking(flight.key), LAST_MOMENT_S, claim)
@@ -82,9 +100,15 @@ def response(state: AirspaceState, cause: Cause, other: Reservation) -> Response
     is_movable = can_move(state, other, cause.margin_s)
     if cause.claim is not None and not _goes_first(state, cause.claim, other, is_movable):
         return Response.BLOCKS
-    if is_movable:
-        return Response.MOVES if other.provisional or cause.moves_approvals else Response.IS_WARNED
-    return Response.STOPS if is_in_use(state, other) else Response.IS_OVER
+    if not is_in_use(state, other):
+        return Response.IS_LEFT
+    if cause.reason.code == "barred_operator":
+        return Response.IS_LEFT if other.provisional else Response.IS_WARNED
+    flight = other.flight
+    accepts = flight.accept_overlap and state.airspace.is_emergency(flight.priority)
+    if accepts and cause.reason in (LATE_FLIGHT, CONTINGENCY) and not other.provisional:
+        return Response.IS_WARNED
+    return Response.MOVES if is_movable else Response.STOPS
 
 
 def yields_to(state: AirspaceState, cause: Cause | None) -> Yields | None:
@@ -113,7 +137,9 @@ def can_move(
 
 def is_in_use(state: AirspaceState, reservation: Reservation) -> bool:
     """False for a flight that is over, and is in the table only for the separation after it."""
-    return reservation.provisional or (not reservation.grounded and state.now <= reservation.end_s)
+    if reservation.provisional or reservation.flight.is_flying:
+        return True
+    return not reservation.grounded and state.now <= reservation.end_s
 
 
 def _goes_first(state: AirspaceState, claim: Claim, other: Reservation, is_movable: bool) -> bool:

@@ -49,6 +49,7 @@ def give_slot(
         ends_at=to_time(reservation.end_s),
         alternative=flight.alternative,
         sites=list(flight.sites) or None,
+        is_estimate=reservation.provisional,
     )
     fields.setdefault("fcfs_delay_s", reservation.delay_s)
     fields |= {"key": flight.key, "revision": flight.revision, "choice": choice_of(reservation)}

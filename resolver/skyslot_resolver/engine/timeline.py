@@ -19,20 +19,32 @@ class Timeline:
         self._solve = solve
 
     def feed(self, request: Request, submitted_at: float) -> Iterator[Decision | BatchReport]:
-        yield from self.close_windows(submitted_at)
+        yield from self.run_until(submitted_at)
         yield from self.engine.handle(request, submitted_at, submitted_at)
-        yield from self.close_windows(self.engine.now)
+        yield from self.run_until(self.engine.now)
 
     def finish(self) -> Iterator[Decision | BatchReport]:
-        return self.close_windows(inf)
+        """Decides what still waits. The recording is over, so no aircraft becomes overdue."""
+        self.engine.stop_checks()
+        return self.run_until(inf)
 
-    def close_windows(self, until: float) -> Iterator[Decision | BatchReport]:
-        """Decides each window that ends by `until`, at the moment that it ends."""
+    def next_work_at(self, until: float) -> float | None:
+        """When the engine next has work that is to be done before a request at `until`.
+
+        A check at that very moment comes after the request, which may be the awaited landing.
+        """
         engine = self.engine
-        while (end := engine.next_window_end) is not None and end <= until:
-            batch = engine.start_batch(end)
-            if batch is not None:
-                report = engine.finish_batch(self._solve(batch), end)
-                yield from engine.settle(end)
+        due = [e for e in (engine.next_window_end, engine.next_retry_at) if e is not None]
+        if (check := engine.next_check_at) is not None and check < until:
+            due.append(check)
+        return first if due and (first := min(due)) <= until else None
+
+    def run_until(self, until: float) -> Iterator[Decision | BatchReport]:
+        """Does each piece of work that is due by `until`, at the moment that it is due."""
+        engine = self.engine
+        while (now := self.next_work_at(until)) is not None:
+            if (batch := engine.start_batch(now)) is not None:
+                report = engine.finish_batch(self._solve(batch), now)
+                yield from engine.settle(now)
                 yield report
-            yield from engine.approve_due(end)
+            yield from engine.run_due(now)

@@ -40,6 +40,10 @@ class Flight:
     turnaround_s: float = 0
     sites: tuple[str, ...] = ()
     warnings: tuple[Reason, ...] = ()
+    accept_overlap: bool = False
+    accept_earlier: bool = False
+    # Its aircraft has reported flying, and has not landed.
+    is_flying: bool = False
 
     @property
     def end_s(self) -> int:
@@ -47,8 +51,10 @@ class Flight:
         return self.base_s + self.footprint.landing_s
 
     def is_leg_with(self, other: "Flight") -> bool:
-        """Whether one follows the other. The turnaround alone keeps two such flights apart."""
-        return self.previous_leg == other.key or other.previous_leg == self.key
+        """Whether one follows the other and has not left, so the turnaround keeps them apart."""
+        if self.previous_leg == other.key:
+            return not self.is_flying
+        return other.previous_leg == self.key and not other.is_flying
 
     def least_delay_s(self, now: float, step_s: int) -> int:
         """The first whole number of steps that does not take off before `now`."""
@@ -104,14 +110,14 @@ def terms_for(airspace: Airspace, plan: Plan) -> Terms:
     )
 
 
-def margins_of(airspace: Airspace, plan: Plan, terms: Terms, in_air: bool = False) -> Margins:
+def margins_of(airspace: Airspace, plan: Plan, terms: Terms) -> Margins:
     """How far the plan's flight may stray. Raises Rejection if cells cannot give its buffer."""
     buffer_m = airspace.buffer_m and (terms.buffer_m or terms_for(airspace, plan).buffer_m)
     if buffer_m is None and plan.buffer_m is not None:
         _check_cells_cover(airspace, plan.buffer_m)
     fraction_s = plan.requested_takeoff.microsecond / 1e6
     window_s, tolerance = terms.takeoff_window_s, terms.speed_tolerance
-    return Margins(fraction_s, window_s, tolerance, buffer_m or (0.0, 0.0), in_air)
+    return Margins(fraction_s, window_s, tolerance, buffer_m or (0.0, 0.0), plan.in_flight)
 
 
 def _check_cells_cover(airspace: Airspace, buffer_m: tuple[float, float]) -> None:
@@ -131,16 +137,11 @@ def make_flight(
     grid: Grid,
     plan: Plan,
     terms: Terms | None = None,
-    sites: object = None,
     alternative: int = 0,
     count: CellCount | None = None,
-    in_air: bool = False,
 ) -> Flight:
-    """One alternative of a plan, by default its own operation. Raises Rejection.
-
-    A flight that starts `in_air` is at its first waypoint from the start.
-    """
-    margins = margins_of(grid.airspace, plan, terms or terms_for(grid.airspace, plan), in_air)
+    """One alternative of a plan, by default its own operation. Raises Rejection."""
+    margins = margins_of(grid.airspace, plan, terms or terms_for(grid.airspace, plan))
     offered = plan.alternatives[alternative - 1] if alternative else None
     footprint, highest_m, entered = rule_of(grid).planned(
         (offered or plan).operation, margins, plan.operator_id, count
@@ -167,6 +168,8 @@ def make_flight(
         turnaround_s=plan.after.turnaround_s if plan.after else 0,
         sites=entered,
         warnings=_warnings(grid, highest_m),
+        accept_overlap=plan.accept_overlap,
+        accept_earlier=plan.accept_earlier,
     )
 
 
@@ -182,7 +185,7 @@ def _warnings(grid: Grid, highest_m: float) -> tuple[Reason, ...]:
 
 
 def make_flights(
-    grid: Grid, plan: Plan, terms: Terms, sites: object = None, in_air: bool = False
+    grid: Grid, plan: Plan, terms: Terms
 ) -> tuple[tuple[Flight, ...], list[PassedOver]]:
     """The alternatives that can be flown, and why the others cannot.
 
@@ -191,7 +194,7 @@ def make_flights(
     flights, passed_over, count = [], [], CellCount()
     for alternative in range(1 + len(plan.alternatives)):
         try:
-            flight = make_flight(grid, plan, terms, sites, alternative, count, in_air)
+            flight = make_flight(grid, plan, terms, alternative, count)
             _check_deadline(plan, flight)
             flights.append(flight)
         except Rejection as rejection:

@@ -98,6 +98,10 @@ class GeofenceIndex:
     def __len__(self) -> int:
         return len(self._by_id)
 
+    def get(self, geofence_id: str) -> GriddedGeofence | None:
+        entry = self._by_id.get(geofence_id)
+        return entry[0] if entry else None
+
     def all(self) -> list[GriddedGeofence]:
         return [self._by_id[name][0] for name in sorted(self._by_id)]
 

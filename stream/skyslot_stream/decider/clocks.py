@@ -95,7 +95,7 @@ class WallClock:
         def answer() -> None:
             self._state.answer(engine.handle(request, submitted_at, now), origin)
 
-        if _is_quick(request, origin, engine.airspace):
+        if _is_quick(request, origin, engine.airspace) and not _has_work_due(engine, now):
             answer()
         else:
             await asyncio.to_thread(answer)
@@ -104,7 +104,7 @@ class WallClock:
         work = [self._expire(), self._wake_dormant()]
         for name, engine in self._state.engines.items():
             backlog = self._backlogs[name]
-            work += self._close_windows(engine, backlog), self._approve_due(engine, backlog)
+            work += self._close_windows(engine, backlog), self._run_due(engine, backlog)
         await until_one_ends(*work)
 
     async def _expire(self) -> None:
@@ -147,20 +147,22 @@ class WallClock:
             self._state.outbox.batches.append(report)
             await self._wait_for_room(_SETTLE_ROOM)
 
-    async def _approve_due(self, engine: Engine, backlog: Backlog) -> None:
-        """Apart from the solves, so that none of them holds a plan past its notice."""
+    async def _run_due(self, engine: Engine, backlog: Backlog) -> None:
+        """Approvals, checks and retries run apart from the solves, so that none holds them up."""
         slicer = TimeSlicer(_SETTLE_REST_S)
         while True:
-            decisions = []
+            has_more = False
             async with self._state.lock:
                 if not backlog.is_catching_up(now := await self._now()):
-                    decisions = await asyncio.to_thread(engine.approve_due, now, limit=1)
+                    decisions = await asyncio.to_thread(engine.run_due, now, limit=1)
                     self._state.publish(decisions)
-            if decisions:
+                    has_more = bool(decisions) or _has_work_due(engine, now)
+            if has_more:
                 await self._wait_for_room(_SETTLE_ROOM)
                 await slicer.yield_if_due()
             else:
-                await asyncio.sleep(_TICK_S if engine.provisional else 10 * _TICK_S)
+                is_watching = engine.provisional or engine.next_check_at is not None
+                await asyncio.sleep(_TICK_S if is_watching else 10 * _TICK_S)
 
 
 def _is_quick(request: Request, origin: Origin, airspace: Airspace) -> bool:
@@ -168,6 +170,13 @@ def _is_quick(request: Request, origin: Origin, airspace: Airspace) -> bool:
     if not isinstance(request, Plan) or request.revision > 1:
         return False
     return request.priority < airspace.preempt_priority and origin.costs_at_most(_LONG_WORK)
+
+
+def _has_work_due(engine: Engine, now: float) -> bool:
+    """Whether a check or a retry is due, which the engine does with the next request."""
+    return any(
+        due is not None and due <= now for due in (engine.next_check_at, engine.next_retry_at)
+    )
 
 
 def _is_window_due(engine: Engine, backlog: Backlog, now: float) -> bool:

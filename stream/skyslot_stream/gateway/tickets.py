@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.errors import InvalidRequest
-from skyslot_schemas.requests import Migration, OperatorRequest, Plan, Report, Request
+from skyslot_schemas.requests import Plan, Report, Request
 from skyslot_stream.gateway.approvals import Approvals
 from skyslot_stream.projection.plans import Life
 
@@ -36,9 +36,8 @@ class Ticket:
     def name(self) -> str:
         """The id of the plan or the geofence."""
         request = self.request
-        if isinstance(request, OperatorRequest):
-            return request.plan_id
-        return request.type if isinstance(request, Migration) else request.geofence_id
+        name: str | None = getattr(request, "plan_id", getattr(request, "geofence_id", None))
+        return name or request.type
 
 
 class Tickets:

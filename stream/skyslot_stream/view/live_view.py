@@ -133,6 +133,5 @@ class LiveView:
         elif seen and seen.content.alternative == alternative:
             content, areas = seen.content, seen.contingencies
         scheduling = Scheduling.of(decision) or (seen.scheduling if seen else None)
-        return Background(
-            content, scheduling, standing, progress.departed_at, areas if standing else None
-        )
+        left = progress.departure.reported if progress.departure else None
+        return Background(content, scheduling, standing, left, areas if standing else None)

@@ -2,6 +2,7 @@
 
 from skyslot_resolver.batch import Solution
 from skyslot_resolver.engine import Engine
+from skyslot_resolver.engine.timeline import Timeline
 from tests.builders import EPOCH, airspace
 
 
@@ -22,6 +23,11 @@ class Driver:
     def ask(self, request, now_s=None, submitted_s=None):
         (decision,) = self.send(request, now_s, submitted_s)
         return decision
+
+    def wait(self, until_s):
+        """Lets time pass as a replay does, and returns the decisions that it brings."""
+        self.now_s = until_s
+        return list(Timeline(self.engine, lambda batch: None).run_until(EPOCH + until_s))
 
     def start(self, now_s):
         self.now_s = now_s

@@ -3,7 +3,7 @@
 import pytest
 
 from skyslot import resolve
-from tests.builders import airspace, at, cancel, geofence, hover, plan, report
+from tests.builders import airspace, at, cancel, geofence, hover, plan, point, report
 from tests.resolver.engine.driver import Driver, outcome
 
 
@@ -56,10 +56,12 @@ def test_a_leg_moves_only_when_its_turnaround_no_longer_fits_and_displaces_nobod
 
 
 def test_all_later_legs_go_when_the_first_will_not_fly(driver):
-    for number in range(1200):
-        driver.ask(leg(f"{number}", f"{number - 1}" if number else "back", 100 * number))
+    for number in range(99):
+        last = driver.ask(leg(f"{number}", f"{number - 1}" if number else "back", 100 * number))
+        assert last.kind == ("approved" if number < 98 else "rejected")
+    assert last.reason.message == "a chain has at most 100 live legs"
     decisions = driver.send(cancel("out"))
-    assert len(decisions) == 1202
+    assert len(decisions) == 100
     assert {outcome(each) for each in decisions[1:]} == {("revoked", "previous_leg")}
     assert outcome(driver.ask(leg("again", "out"))) == ("rejected", "previous_leg")
 
@@ -71,12 +73,49 @@ def test_landing_or_cancelling_after_take_off_leaves_it_standing(driver, ending)
 
 
 def test_a_late_leg_moves_the_next_or_alerts_it_once(driver):
+    driver.ask(report("out", "departed"), now_s=0)
     late = driver.send(report("out", "late", late_s=30), now_s=35)
     assert told(late) == [("out", "approved", 0), ("back", "approved", "previous_leg")]
     assert late[1].approved_takeoff == at(90)
+    driver.ask(report("out", "landed"), now_s=60)
     later = driver.send(report("out", "late", late_s=100), now_s=95)
     assert told(later) == [("out", "approved", 0), ("back", "alert", "previous_leg")]
     assert len(driver.send(report("out", "late", late_s=110))) == 1
+
+
+def test_an_overdue_leg_keeps_the_whole_chain_waiting_until_it_lands(driver):
+    driver.ask(leg("third", "back"))
+    driver.ask(report("out", "departed"), now_s=0)
+    moves = {
+        each.plan_id: each.approved_takeoff for each in driver.wait(41) if each.kind == "moved"
+    }
+    assert moves == {"back": at(180), "third": at(240)}
+    assert driver.ask(report("out", "landed"), now_s=50).kind == "landed"
+    assert driver.wait(1000) == []
+
+
+@pytest.mark.parametrize("ending", [None, cancel("back"), report("back", "landed")])
+def test_no_later_leg_leaves_while_the_first_still_flies(driver, ending):
+    driver.ask(leg("third", "back", 150, operation=hover(x=15)))
+    if ending:
+        driver.ask(ending, now_s=70)
+    driver.now_s = 110
+    driver.restart()
+    decisions = driver.send(report("out", "late", late_s=300))
+    (moved,) = (each for each in decisions if each.plan_id == "third")
+    assert (moved.kind, moved.approved_takeoff) == ("moved", at(470))
+
+
+def test_the_leg_after_one_that_was_told_to_stay_is_revoked_and_follows_its_amendment(driver):
+    driver.ask(plan("x", -100, hover(300, x=15), "other"))
+    area = {"kind": "area", "circle": point(275, 275, radius_m=9), "ceiling_m": 9, "duration_s": 5}
+    decisions = driver.send(report("x", "contingent", "other", operation=area), now_s=-10)
+    assert told(decisions)[-1] == ("back", "revoked", "previous_leg")
+    assert outcome(driver.ask(leg("instead", "out"))) == ("rejected", "previous_leg")
+    decisions = driver.send(plan("out", 400, revision=2))
+    assert [(e.kind, e.approved_takeoff) for e in decisions if e.plan_id == "back"] == [
+        ("restored", at(460))
+    ]
 
 
 def test_a_geofence_that_moves_a_leg_moves_the_next_before_it_is_answered():
@@ -168,7 +207,7 @@ def test_a_leg_stands_when_the_one_before_it_has_been_forgotten():
     driver.restart()
     assert len(driver.start(8 * day_s + 60).members) == 2
     driver.finish(None)
-    assert told(driver.engine.approve_due(at(10 * day_s - 200).timestamp())) == [
+    assert told(driver.engine.run_due(at(10 * day_s - 200).timestamp())) == [
         ("stranger", "approved", 0),
         ("back", "approved", 100),
     ]
@@ -177,16 +216,16 @@ def test_a_leg_stands_when_the_one_before_it_has_been_forgotten():
     ]
 
 
-def test_the_queued_amendment_of_a_landed_flight_still_follows_its_earlier_leg():
+def test_a_departure_rejects_the_amendment_that_is_queued():
     driver = Driver(mode="batch")
     driver.ask(plan("b"))
     driver.start(-3540)
     driver.finish([0])
     driver.ask(plan("a", 500, hover(x=15)), -10)
     driver.ask(leg("b", "a", 900, revision=2))
-    driver.ask(report("b", "departed"))
+    assert told(driver.send(report("b", "departed")))[0] == ("b", "rejected", "already_departed")
     driver.ask(report("b", "landed"), -5)
-    assert told(driver.send(cancel("a")))[1:] == [("b", "rejected", "previous_leg")]
+    assert told(driver.send(cancel("a"))) == [("a", "cancelled", None)]
     assert driver.start(0) is None
 
 
@@ -196,7 +235,8 @@ def test_a_ring_of_legs_that_a_report_has_closed_can_be_amended(driver):
     urgent = driver.airspace.preempt_priority
     driver.restart(max_priority=urgent)
     driver.ask(plan("other", 250, hover(x=15)))
-    assert driver.send(leg("out", "other", 300, revision=3))[0].delay_s == 10
+    # It waits for `back`, which may have left as late as 200 and is 150 s late.
+    assert driver.send(leg("out", "other", 300, revision=3))[0].delay_s == 150
     pre_empting = driver.ask(leg("third", "back", 900, priority=urgent))
     assert outcome(pre_empting) == ("approved", 0)
 
@@ -208,11 +248,15 @@ def test_a_leg_that_a_report_brings_back_leaves_a_newer_one_its_turnaround(drive
     if name == "another":
         driver.restart()
     moved = driver.send(report("out", "late", late_s=900))[-1]
-    assert (moved.plan_id, moved.approved_takeoff) == (name, at(960))
+    assert (moved.plan_id, moved.approved_takeoff) == (name, at(200 + 40 + 900 + 20))
 
 
 def test_a_leg_that_leaves_while_the_one_before_is_in_the_air_is_alerted(driver):
     early = driver.send(report("back", "departed"), now_s=20)
-    assert told(early) == [("back", "approved", 60), ("back", "alert", "previous_leg")]
-    driver.ask(report("out", "landed"))
+    assert told(early) == [
+        ("out", "alert", "late_flight"),
+        ("back", "approved", 60),
+        ("back", "alert", "previous_leg"),
+    ]
+    assert [each.kind for each in driver.send(report("out", "landed"))] == ["landed", "cleared"]
     assert len(driver.send(report("back", "late", late_s=5))) == 1

@@ -8,19 +8,23 @@ import pytest
 from skyslot_resolver.engine import Engine
 from skyslot_resolver.optimiser import solve
 from skyslot_schemas.errors import SkyslotError
-from skyslot_schemas.requests import LiftGeofence
-from tests.builders import EPOCH, at, cancel, geofence, hover, plan, point, report
+from skyslot_schemas.requests import EndHolds, LiftGeofence
+from tests.builders import EPOCH, at, cancel, diversion, geofence, hover, plan, point, report
 from tests.resolver.engine.driver import Driver, outcome
 
 
 def random_request(rng, now_s, revisions):
     name, other = rng.sample("abcdef", 2)
     kind = rng.random()
+    if kind < 0.06:
+        revisions[name] = revisions.get(name, 0) + 1
+        return diversion(name, (275, 275, 10), (600, 275, 10), revision=revisions[name])
     if kind < 0.5:
         revisions[name] = revisions.get(name, 0) + rng.choice([1, 1, 1, 0])
         fields = {
             "revision": max(1, revisions[name]),
             "priority": rng.choice([0, 0, 0, 100]),
+            "accept_earlier": rng.random() < 0.5,
             "on_ground": rng.random() < 0.3,
             "after": rng.choice([None, None, None, {"plan_id": other}]),
             "alternatives": rng.choice([[], [{"operation": hover(x=15), "cost_s": 30}]]),
@@ -29,6 +33,8 @@ def random_request(rng, now_s, revisions):
         return plan(name, now_s + rng.choice([0, 40, 200]), operation, **fields)
     if kind < 0.6:
         return cancel(name)
+    if kind < 0.63:
+        return EndHolds(operator_id="op", plan_id=name)
     if kind < 0.7:
         return rng.choice([geofence(end_s=now_s + 300), LiftGeofence(geofence_id="zone")])
     area = {"kind": "area", "circle": point(775, 275, radius_m=9), "ceiling_m": 9, "duration_s": 90}
@@ -55,7 +61,7 @@ def history(seed, mode):
         now_s = driver.now_s + rng.choice([0, 5, 30])
         batch = driver.start(now_s)
         unasked = driver.finish(solve(batch)) if batch else []
-        unasked += driver.engine.approve_due(EPOCH + now_s)
+        unasked += driver.engine.run_due(EPOCH + now_s)
         request = random_request(rng, now_s, revisions)
         answers = driver.send(request)
         if number >= 20:
@@ -123,7 +129,7 @@ def test_the_manuals_steps_after_restoring_a_whole_cluster_give_no_place_twice()
     assert outcome(driver.ask(plan("newcomer"))) == ("rejected", "geofence")
     held = {"remembered": at(0), "lost": lost.approved_takeoff}
     exempt = [{"operator_id": "op", "plan_id": name} for name in held]
-    driver.ask(geofence("restore", exempt_plans=exempt, **everywhere))
+    driver.send(geofence("restore", exempt_plans=exempt, **everywhere))
     for name, takeoff in held.items():
         again = driver.ask(plan(name, revision=2, takeoff=takeoff, max_delay_s=0))
         assert again.standing.approved_takeoff == takeoff

@@ -50,15 +50,15 @@ def test_an_approval_keeps_its_margins_when_the_airspaces_shrink():
 
 
 @pytest.mark.parametrize("kind", [b"airspace", b"plan", b"geofence"])
-@pytest.mark.parametrize("newer", [b'{"format":3}', None])
+@pytest.mark.parametrize("newer", [b'{"format":4}', None])
 def test_a_newer_format_is_refused_by_name(kind, newer):
     driver = Driver()
     driver.ask(plan("a"))
     driver.ask(geofence(start_s=900))
     records = driver.save()
     key = next(key for key in records if kind in key)
-    records[key] = newer or records[key].replace(b'"format":2', b'"format":3')
-    with pytest.raises(SkyslotError, match=r"has format 3.*up to format 2"):
+    records[key] = newer or records[key].replace(b'"format":3', b'"format":4')
+    with pytest.raises(SkyslotError, match=r"has format 4.*up to format 3"):
         Engine(driver.airspace, records)
 
 

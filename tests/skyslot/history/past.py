@@ -69,7 +69,7 @@ class Past:
 
     async def approve_due(self, now_s):
         self.now_s = now_s
-        self._state.publish(self.engine.approve_due(self.now()))
+        self._state.publish(self.engine.run_due(self.now()))
         return await self._commit({})
 
     @property

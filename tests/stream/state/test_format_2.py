@@ -125,7 +125,7 @@ def test_an_engine_recovers_estimates_legs_reports_and_a_migration(restarts):
 def test_recovered_estimates_are_approved_at_their_notice():
     engine, approved = engine_from(stored()), []
     for time in ("07:27:59", "07:28:00", "07:55:00", "07:57:00"):
-        firm = (each for each in engine.approve_due(epoch(time)) if each.method != "none")
+        firm = (each for each in engine.run_due(epoch(time)) if each.method != "none")
         approved += [(time, e.plan_id, e.standing.approved_takeoff.timestamp()) for e in firm]
     assert approved == [
         ("07:28:00", "back", epoch("07:33:00")),

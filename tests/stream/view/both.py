@@ -21,7 +21,7 @@ class Both:
 
     def feed(self, *requests):
         for each in requests:
-            self.take(self.timeline.close_windows(each.submitted_at.timestamp()))
+            self.take(self.timeline.run_until(each.submitted_at.timestamp()))
             self.report.add(Received(each, TOWN, each.submitted_at.timestamp()))
             self.take(self.timeline.feed(each, each.submitted_at.timestamp()))
 

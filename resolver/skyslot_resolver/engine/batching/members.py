@@ -8,7 +8,7 @@ from skyslot_resolver.batch import Batch, Member, Solution
 from skyslot_resolver.engine.committing import Events
 from skyslot_resolver.engine.filing import Filing
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
-from skyslot_resolver.engine.turnarounds import step
+from skyslot_resolver.engine.steps import step
 from skyslot_resolver.geometry.intervals import merged
 from skyslot_resolver.occupancy.flight import PlanKey, Reservation
 from skyslot_resolver.rejection import Rejection, internal_error

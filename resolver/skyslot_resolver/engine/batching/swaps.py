@@ -15,7 +15,7 @@ from skyslot_resolver.engine.placement import blockers_of
 from skyslot_resolver.engine.slots import Applicant, give_slot
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.engine.state.provisional import Provisional
-from skyslot_resolver.engine.turnarounds import step
+from skyslot_resolver.engine.steps import step
 from skyslot_resolver.occupancy.flight import PlanKey, Reservation
 from skyslot_schemas.decisions import Blocker, Decision
 

@@ -2,31 +2,42 @@
 
 from skyslot_resolver.engine.committing import Events
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
+from skyslot_resolver.occupancy.flight import PlanKey
 from skyslot_schemas.decisions import Reason
 from skyslot_schemas.events import Answer, Cancelled, Refused, Repeated, RequestContext
+from skyslot_schemas.plan_state import PlanState
 from skyslot_schemas.requests import Cancel
 from skyslot_schemas.stored_plan import StoredPlan, StoredRevision
+from skyslot_schemas.transitions import allows
 
 UNKNOWN_PLAN = Reason(code="unknown_plan", message="there is no such plan")
 
 
 def cancel(state: AirspaceState, context: RequestContext, request: Cancel) -> Events:
-    """Cancels the approved revision, the waiting one, or both."""
+    """Cancels each revision that is waiting, approved or revoked; but never a flying aircraft."""
     key = request.operator_id, request.plan_id
     if (record := state.plan(key)) is None:
         yield Refused(context=context, request=request, reason=UNKNOWN_PLAN)
         return
     meant = [each for each in record.revisions if request.revision in (None, each.number)]
-    live = [
-        each
-        for each in meant
-        if each.state.is_waiting or (each.state.has_approval and key in state.reservations)
-    ]
+    live = cancellable(state, key, meant)
     if not live:
         yield _nothing_to_cancel(state, context, request, record, meant)
     for each in live:
         has_left = each.has_departed(state.now)
         yield Cancelled(context=context, key=key, revision=each.number, has_left=has_left)
+
+
+def cancellable(
+    state: AirspaceState, key: PlanKey, revisions: list[StoredRevision]
+) -> list[StoredRevision]:
+    """Those that the table of transitions lets be cancelled, less an approval that has ended."""
+    return [
+        each
+        for each in revisions
+        if allows(each.state, Cancelled)
+        and (each.state is not PlanState.APPROVED or key in state.reservations)
+    ]
 
 
 def _nothing_to_cancel(
@@ -36,6 +47,10 @@ def _nothing_to_cancel(
     record: StoredPlan,
     meant: list[StoredRevision],
 ) -> Answer:
+    if any(each.state.is_flying for each in meant):
+        message = "the aircraft has reported flying, and is protected until it reports landed"
+        reason = Reason(code="already_departed", message=message)
+        return Refused(context=context, request=request, reason=reason)
     for revision in reversed(meant):
         if revision.decision.status == "cancelled":
             return Repeated(context=context, decision=revision.decision)

@@ -1,11 +1,10 @@
 """A plan or a probe arrives: resends, and whether it is decided now, estimated or queued."""
 
-from dataclasses import replace
-
 from skyslot_resolver.engine.admission import admit, check_quota
 from skyslot_resolver.engine.batching.windows import window_end
 from skyslot_resolver.engine.committing import Events
 from skyslot_resolver.engine.filing import Filing
+from skyslot_resolver.engine.flying.diversions import check_diversion, divert
 from skyslot_resolver.engine.placement import find_slot, place
 from skyslot_resolver.engine.right_of_way import Cause, yields_to
 from skyslot_resolver.engine.slots import choice_of
@@ -20,20 +19,27 @@ from skyslot_schemas.stored_plan import StoredPlan, StoredRevision
 def file_plan(state: AirspaceState, context: RequestContext, plan: Plan) -> Events:
     """Decides a new plan or an amendment now, gives it an estimate, or queues it."""
     prepared = state.preparation.take(plan)
-    record, new = state.plan((plan.operator_id, plan.plan_id)), prepared.new_revision()
+    record = state.plan((plan.operator_id, plan.plan_id))
     if record is not None and plan.revision <= record.revisions[-1].number:
-        yield _answer_resend(context, plan, new.digest, record)
+        yield _answer_resend(context, plan, prepared.digest(), record)
         return
-    filing = Filing.of_new(state, context, plan, new)
+    prepared = state.as_meant(prepared, context.submitted_at, state.now)
+    filing = Filing.of_new(state, context, prepared.plan, prepared.new_revision())
     try:
-        filing.check_not_departed()
-        prepared = state.as_meant(prepared, context.submitted_at)
+        if plan.in_flight:
+            check_diversion(state, plan)
+        else:
+            filing.check_not_departed()
         filing.flights, passed_over = admit(state, context, prepared)
-        check_quota(state, filing.flights, len(prepared.content()))
+        filing.new, state.built_flights = prepared.admitted_revision(), filing.flights
+        if not plan.in_flight:
+            check_quota(state, filing.flights, filing.new)
     except Rejection as rejection:
         yield from filing.reject(rejection)
         return
-    filing.new, state.built_flights = replace(new, content=prepared.content()), filing.flights
+    if plan.in_flight:
+        yield from divert(filing, passed_over=passed_over)
+        return
     decide_at = window_end(context.submitted_at.timestamp(), state.airspace.window_s)
     is_urgent = _is_urgent(filing, plan, record.approved if record else None, decide_at)
     if is_urgent or state.airspace.mode == "rolling":
@@ -44,10 +50,13 @@ def file_plan(state: AirspaceState, context: RequestContext, plan: Plan) -> Even
 
 def probe(state: AirspaceState, context: RequestContext, plan: Plan) -> Events:
     """Quotes the slot that FCFS would give now, and reserves nothing."""
-    prepared = state.as_meant(state.preparation.take(plan), context.submitted_at)
+    prepared = state.as_meant(state.preparation.take(plan), context.submitted_at, state.now)
+    plan = prepared.plan
     try:
+        if plan.in_flight:
+            check_diversion(state, plan)
         flights, passed_over = admit(state, context, prepared)
-        yields = yields_to(state, Cause.of_plan(state, flights[0], plan.accept_overlap))
+        yields = yields_to(state, Cause.of_plan(state, flights[0]))
         reservation, blocked_by = find_slot(state, flights, yields)
     except Rejection as rejection:
         yield Refused(context=context, request=plan, **rejection.fields)

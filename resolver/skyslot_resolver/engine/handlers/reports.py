@@ -2,114 +2,127 @@
 
 from dataclasses import replace
 
+from skyslot_resolver.engine.alerts import alert, in_the_way, review_alert
 from skyslot_resolver.engine.committing import Events
-from skyslot_resolver.engine.giving_way import alert, geofences_ahead, give_way
+from skyslot_resolver.engine.flying.checks import protect_if_overdue
+from skyslot_resolver.engine.flying.progress import assess_report
+from skyslot_resolver.engine.giving_way import give_way
 from skyslot_resolver.engine.handlers.cancels import UNKNOWN_PLAN
-from skyslot_resolver.engine.progress import assess_report
-from skyslot_resolver.engine.right_of_way import Cause, can_move, is_in_use
+from skyslot_resolver.engine.right_of_way import Cause, Response, response
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
-from skyslot_resolver.engine.turnarounds import broken_turnaround
-from skyslot_resolver.fcfs import blocking, name_blockers
 from skyslot_resolver.occupancy.flight import PlanKey, Reservation
 from skyslot_schemas.decisions import Reason
-from skyslot_schemas.events import Landed, Refused, Repeated, RequestContext
+from skyslot_schemas.events import (
+    Event,
+    Landed,
+    Refused,
+    Rejected,
+    Repeated,
+    Reported,
+    RequestContext,
+    Revoked,
+    WentContingent,
+)
 from skyslot_schemas.plan_state import PlanState
 from skyslot_schemas.requests import Report
-from skyslot_schemas.stored_plan import StoredPlan, StoredRevision
+from skyslot_schemas.stored_plan import Progress, StoredPlan
+from skyslot_schemas.transitions import allows
 
-_LATE = Reason(code="late_flight", message="a flight is outside its approved times")
-_CONTINGENT = Reason(code="contingency", message="a flight may have left its route")
-_IN_GEOFENCE = Reason(code="geofence", message="a geofence closes airspace that it holds")
+_NO_POSITION = Reason(code="no_position", message="its aircraft has stopped sending positions")
+_HAS_LEFT = Reason(code="already_departed", message="the aircraft has left on another revision")
+_BARRED = Reason(
+    code="barred_operator", message="the operator is barred, so its report holds nothing"
+)
+_FAR = Reason(code="beyond_contingency_m", message="it holds airspace past contingency_m")
+_DISRUPTIVE = Reason(code="too_many_disruptions", message="its operator is past max_disruptions")
 
 
 def report(state: AirspaceState, context: RequestContext, request: Report) -> Events:
-    """Those in its way have their decisions first, then it has its answer and its own alerts."""
+    """Serves a report of any kind."""
     key = request.operator_id, request.plan_id
     record = state.plan(key)
-    if record is None:
+    if request.event == "no_position":
+        if key in state.watchlist.flying:
+            yield alert(state, key, _NO_POSITION, in_the_way(state, state.reservations[key]))
+    elif record is None:
         yield Refused(context=context, request=request, reason=UNKNOWN_PLAN)
-        return
-    revision = _reported_revision(state, record, request)
-    if revision is None or revision.slot is None:
+    elif request.event == "landed":
+        yield _landing(state, context, request, record)
+    elif _is_resent_departure(record, request) or not (
+        assessed := assess_report(state, record, request, context, state.now)
+    ):
         yield Repeated(context=context, decision=record.current.decision)
-        return
-    if request.event == "landed":
-        yield Landed(context=context, key=key, revision=revision.number)
-        return
-    before, last = state.reservations.get(key), revision.decision
-    event, reservation = assess_report(state, revision, request, context, state.now)
-    is_contingent = request.event == "contingent" or revision.state is PlanState.CONTINGENT
-    cause = _CONTINGENT if is_contingent else _LATE
-    # Both operators know of an overlap that was there before. A contingency is news all the same.
-    told = _overlapping(state, before) if before and request.event != "contingent" else []
-    caught = list(set(_overlapping(state, reservation)) - set(told))
-    yield from _displace(state, caught, Cause(cause, blocking(key)), reservation)
+    elif state.conduct.is_barred(key[0]):
+        held = assessed[1]
+        yield from give_way(state, state.table.overlapping(held), Cause.of_barred(held))
+        yield Refused(context=context, request=request, reason=_BARRED, for_authority=True)
+    else:
+        yield from _believe(state, record, *assessed)
+
+
+def _landing(
+    state: AirspaceState, context: RequestContext, request: Report, record: StoredPlan
+) -> Event:
+    """A landing counts once the aircraft has reported flying, or its take-off has come."""
+    key, revision = (request.operator_id, request.plan_id), record.current
+    is_served = revision.content and revision.has_departed(state.now)
+    if is_served and allows(revision.state, Landed):
+        return Landed(context=context, key=key, revision=revision.number, source=request.source)
+    return Repeated(context=context, decision=revision.decision)
+
+
+def _is_resent_departure(record: StoredPlan, request: Report) -> bool:
+    """Whether a flight that is over reports again the very departure that it reported before."""
+    revision = record.current
+    known = revision.progress.departure if revision.progress else None
+    is_same = request.event == "departed" and known and request.at and request.at == known.reported
+    return bool(is_same) and revision.state is PlanState.LANDED
+
+
+def _believe(
+    state: AirspaceState, record: StoredPlan, event: Reported, reservation: Reservation
+) -> Events:
+    """Holds what the aircraft may use. Those in its way hear first, and then its own operator."""
+    key, before = event.key, record.revision(event.revision)
+    assert before is not None
+    was_past_limit = state.conduct.is_past_limit(key[0], state.now)
+    was_far = _holds_far(before.progress, state.now)
+    cause = _cause(event, was_contingent=before.state is PlanState.CONTINGENT)
+    caught = state.table.overlapping(reservation)
+    if any(_is_disrupted(state, cause, key, each) for each in caught):
+        state.conduct.add_disruption(key, state.now)
+    yield from give_way(state, caught, cause, reservation)
+    for other in record.revisions:
+        if other.number != event.revision and other.state.is_waiting:
+            yield Rejected(key=key, revision=other.number, reason=_HAS_LEFT)
+        elif other.number != event.revision and other.state.has_approval:
+            yield Revoked(key=key, revision=other.number, reason=_HAS_LEFT, gave_way=False)
     yield event
-    reason = last.reason if last.status == "alert" and last.reason and not caught else cause
-    yield from _alerts_in_force(state, key, reason, {each.flight.key for each in caught})
+    for reason, is_news in (
+        (_FAR, not was_far and _holds_far(event.progress, state.now)),
+        (_DISRUPTIVE, not was_past_limit and state.conduct.is_past_limit(key[0], state.now)),
+    ):
+        if is_news:
+            causes = in_the_way(state, state.reservations[key])
+            yield alert(state, key, reason, causes, for_authority=True)
+    yield from review_alert(state, key, always=True)
+    yield from protect_if_overdue(state, key)
 
 
-def _reported_revision(
-    state: AirspaceState, record: StoredPlan, request: Report
-) -> StoredRevision | None:
-    """The revision that the report is about, if it can be served."""
-    revision = record.approved
-    if revision is not None:
-        return revision if request.event == "departed" or revision.has_departed(state.now) else None
-    if record.holder is not None:
-        return None  # It has landed, or has been filed anew and has a provisional slot.
-    for each in record.revisions:
-        if each.state is PlanState.REVOKED and each.content and each.slot:
-            return each if request.approved_takeoff in (each.slot.withdrawn or ()) else None
-    return None
+def _cause(event: Reported, *, was_contingent: bool) -> Cause:
+    """An operator's contingency is news even to flights that know of it. A renewal is not."""
+    is_reported = isinstance(event, WentContingent)
+    cause = Cause.of_report(event.key, is_contingent=was_contingent or is_reported)
+    is_renewal = was_contingent and event.source == "monitor"
+    return replace(cause, is_news=is_reported and not is_renewal)
 
 
-def _overlapping(state: AirspaceState, reservation: Reservation) -> list[Reservation]:
-    """Only a provisional slot gives way to the separation after a flight that is over."""
-    found = [each for each in state.table.overlapping(reservation) if is_in_use(state, each)]
-    return found if is_in_use(state, reservation) else [e for e in found if e.provisional]
+def _is_disrupted(state: AirspaceState, cause: Cause, key: PlanKey, other: Reservation) -> bool:
+    """Whether the cause moves another operator's approval."""
+    is_others = other.flight.key[0] != key[0] and not other.provisional
+    return is_others and response(state, cause, other) is Response.MOVES
 
 
-def _displace(
-    state: AirspaceState, caught: list[Reservation], cause: Cause, reporter: Reservation
-) -> Events:
-    """Only a report that moves an approval counts towards `max_disruptions`."""
-    operator_id = reporter.flight.key[0]
-    disrupts = any(can_move(state, each) and not each.provisional for each in caught)
-    allowed = state.airspace.limit("max_disruptions", operator_id)
-    if moves_approvals := disrupts and len(state.disruptions(operator_id)) < allowed:
-        state.add_disruption(operator_id)
-    return give_way(state, caught, replace(cause, moves_approvals=moves_approvals), reporter)
-
-
-def _alerts_in_force(
-    state: AirspaceState, key: PlanKey, reason: Reason, caught: set[PlanKey]
-) -> Events:
-    """So that an approval is never the last word on a flight with something in its way.
-
-    It may have reported from the ground. It then stays there, if a geofence is in its way or one
-    of the flights that this report has `caught`.
-    """
-    own = state.reservations.get(key)
-    if own is None or not is_in_use(state, own):
-        return
-    geofences = geofences_ahead(state, own)
-    flights = _overlapping(state, own)
-    blockers = name_blockers(flights, geofences, None)
-    if geofences and not flights and reason.code != "geofence":
-        reason = _IN_GEOFENCE
-    if own.flight.previous_leg and (broken := _clash_with_previous_leg(state, own)):
-        reason = reason if blockers else broken
-        blockers.append(blocking(own.flight.previous_leg))
-    ends_window = bool(geofences) or any(each.flight.key in caught for each in flights)
-    yield from alert(state, key, reason, blockers, ends_window=ends_window)
-
-
-def _clash_with_previous_leg(state: AirspaceState, leg: Reservation) -> Reason | None:
-    """Legs are not tested for conflicts, so one that has left early is checked here."""
-    assert leg.flight.previous_leg is not None
-    previous = state.reservations.get(leg.flight.previous_leg)
-    left_s = leg.base_s + leg.flight.footprint.start_s
-    if previous is not None and is_in_use(state, previous) and left_s < previous.end_s:
-        return Reason(code="previous_leg", message="the leg before it has not landed")
-    return broken_turnaround(state, leg)
+def _holds_far(progress: Progress | None, now: float) -> bool:
+    contingencies = progress.contingencies if progress else []
+    return any(each.far_until_s and each.end_s >= now for each in contingencies)

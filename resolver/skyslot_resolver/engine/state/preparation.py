@@ -11,9 +11,10 @@ from collections.abc import Iterable
 from contextlib import suppress
 from itertools import product
 
+from skyslot_resolver.engine.state.usage import daily_use
 from skyslot_resolver.geometry.grid import Grid
-from skyslot_resolver.geometry.sites import Sites
 from skyslot_resolver.occupancy.flight import Flight, make_flights, terms_for
+from skyslot_resolver.separation import rule_of
 from skyslot_schemas.decisions import PassedOver
 from skyslot_schemas.events import NewRevision
 from skyslot_schemas.requests import Plan
@@ -34,10 +35,10 @@ def digest_of(plan: Plan) -> str:
 class PreparedPlan:
     """A plan that has not been served yet. Each part is worked out once, when first asked for."""
 
-    __slots__ = ("_content", "_digest", "_flights", "_grid", "_sites", "plan", "terms")
+    __slots__ = ("_content", "_digest", "_flights", "_grid", "plan", "terms")
 
-    def __init__(self, grid: Grid, sites: Sites, plan: Plan) -> None:
-        self._grid, self._sites = grid, sites
+    def __init__(self, grid: Grid, plan: Plan) -> None:
+        self._grid = grid
         self.plan, self.terms = plan, terms_for(grid.airspace, plan)
         self._digest = self._content = ""
         self._flights: tuple[tuple[Flight, ...], list[PassedOver]] | None = None
@@ -55,18 +56,41 @@ class PreparedPlan:
         plan = self.plan
         return NewRevision(self.digest(), self.terms, plan.priority, plan.requested_takeoff)
 
+    def admitted_revision(self) -> NewRevision:
+        """The same with its content, and with what it uses. Raises Rejection as `flights` does."""
+        plan, rule = self.plan, rule_of(self._grid)
+        area_time, flight = max(
+            ((rule.ground_area_time(each.footprint), each) for each in self.flights()[0]),
+            key=lambda pair: pair[0],
+        )
+        return NewRevision(
+            self.digest(),
+            self.terms,
+            plan.priority,
+            plan.requested_takeoff,
+            self.content(),
+            plan.after.plan_id if plan.after else None,
+            daily_use(area_time, flight.base_s, flight.end_s),
+        )
+
+    def meaning(self, plan: Plan) -> "PreparedPlan":
+        """Another form of this plan, under the same digest, so that a resend is still known."""
+        other = PreparedPlan(self._grid, plan)
+        other._digest = self.digest()
+        return other
+
     def flights(self) -> tuple[tuple[Flight, ...], list[PassedOver]]:
         """The alternatives that can be flown, and why the others cannot. Raises Rejection."""
         if self._flights is None:
-            self._flights = make_flights(self._grid, self.plan, self.terms, self._sites)
+            self._flights = make_flights(self._grid, self.plan, self.terms)
         return self._flights
 
 
 class Preparation:
     """The plans that are about to be served."""
 
-    def __init__(self, grid: Grid, sites: Sites) -> None:
-        self._grid, self._sites = grid, sites
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
         # By the plan's `id`, which no other object can have while it is kept here.
         self._ready: dict[int, PreparedPlan] = {}
 
@@ -75,7 +99,7 @@ class Preparation:
 
         An error is ignored here, as it is raised again when the plan is served.
         """
-        self._ready = {id(plan): PreparedPlan(self._grid, self._sites, plan) for plan in plans}
+        self._ready = {id(plan): PreparedPlan(self._grid, plan) for plan in plans}
         deadline = time.monotonic() + MOST_S
         steps = PreparedPlan.digest, PreparedPlan.content, PreparedPlan.flights
         for step, prepared in product(steps, self._ready.values()):
@@ -85,4 +109,4 @@ class Preparation:
                 step(prepared)
 
     def take(self, plan: Plan) -> PreparedPlan:
-        return self._ready.pop(id(plan), None) or PreparedPlan(self._grid, self._sites, plan)
+        return self._ready.pop(id(plan), None) or PreparedPlan(self._grid, plan)

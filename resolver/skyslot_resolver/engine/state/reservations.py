@@ -1,69 +1,124 @@
-"""From a stored revision to its reservation: the planned flight, changed by what has happened."""
+"""From a plan's record to its reservation: the planned flight, changed by what has happened."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
-from datetime import timedelta
 
-from skyslot_resolver.geometry.contingency import contingency_boxes
-from skyslot_resolver.geometry.footprint import Footprint
 from skyslot_resolver.geometry.grid import Grid
-from skyslot_resolver.occupancy.flight import Flight, Reservation
+from skyslot_resolver.occupancy.flight import Flight, Reservation, make_flight
+from skyslot_resolver.separation import Footprint, rule_of
 from skyslot_schemas.plan_state import PlanState
-from skyslot_schemas.stored_plan import Extent, Progress, StoredRevision
+from skyslot_schemas.stored_plan import Extent, Progress, StoredPlan, StoredRevision
+
+# A part of what an aircraft holds, and the second since the epoch that its times count from.
+_Part = tuple[Footprint, int]
 
 
-def reservation_of(grid: Grid, flight: Flight, revision: StoredRevision) -> Reservation | None:
+def reservation_of(
+    grid: Grid, flight: Flight, record: StoredPlan, revision: StoredRevision
+) -> Reservation | None:
     """What a revision holds, given its flight as planned. None if it landed before holding any."""
-    slot, window_s = revision.slot, revision.terms.takeoff_window_s
-    assert slot is not None
-    planned = Reservation(
-        flight,
-        round(slot.takeoff.timestamp() - flight.takeoff),
-        provisional=revision.state is PlanState.PROVISIONAL,
-        pinned=slot.latest_takeoff < slot.takeoff + timedelta(seconds=window_s),
-    )
+    planned = planned_reservation(flight, revision)
     if revision.progress is None and revision.grounded_at is None:
         return planned
-    footprint: Footprint | None = flight.footprint
-    if revision.progress is not None:
-        footprint = _as_reported(grid, planned, revision.progress, window_s)
-    if revision.grounded_at is not None and footprint is not None:
+    parts = [
+        *routes_as_flown(grid, flight, record, revision),
+        *_contingencies(grid, planned, revision.progress or Progress()),
+        *_left_behind(grid, record),
+    ]
+    footprint: Footprint | None
+    footprint = Footprint.union((each, base_s - planned.base_s) for each, base_s in parts)
+    if revision.grounded_at is not None:
         footprint = footprint.until(math.ceil(revision.grounded_at.timestamp()) - planned.base_s)
     if footprint is None:
         return None
-    flown, grounded = replace(flight, footprint=footprint), revision.grounded_at is not None
+    grounded = revision.grounded_at is not None
+    flown = replace(flight, footprint=footprint, is_flying=not grounded)
     return Reservation(flown, planned.delay_s, pinned=True, grounded=grounded)
+
+
+def planned_reservation(flight: Flight, revision: StoredRevision) -> Reservation:
+    """The flight at its slot, leaving out whatever it has reported."""
+    assert revision.slot is not None
+    return Reservation(
+        flight,
+        round(revision.slot.takeoff.timestamp() - flight.takeoff),
+        provisional=revision.state is PlanState.PROVISIONAL,
+        pinned=revision.is_window_cut,
+    )
+
+
+def routes_as_flown(
+    grid: Grid, flight: Flight, record: StoredPlan, revision: StoredRevision
+) -> list[_Part]:
+    """Each route that the aircraft may be flying, over all the times at which it may be on it."""
+    progress = revision.progress or Progress()
+    routes = [(flight, revision)]
+    for number, alternative in progress.other_routes:
+        other = record.revision(number)
+        assert other is not None, "retention keeps the routes that a flying aircraft holds"
+        routes.append((build_flight(grid, other, alternative), other))
+    parts = []
+    for route, given in routes:
+        planned = planned_reservation(route, revision)
+        early_s, late_s = 0.0, progress.late_s
+        if (departure := progress.departure) is not None:
+            early_s = departure.earliest.timestamp() - planned.takeoff
+            late_s += departure.latest.timestamp() - planned.takeoff - given.terms.takeoff_window_s
+        if progress.overdue_until is not None:
+            late_s = max(late_s, progress.overdue_until.timestamp() - planned.end_s)
+        stretch = math.floor(round(early_s, 6)), math.ceil(round(late_s, 6))
+        parts.append((route.footprint.stretched(*stretch), planned.base_s))
+    return parts
+
+
+def build_flight(grid: Grid, revision: StoredRevision, alternative: int) -> Flight:
+    """One alternative of a stored revision, as planned. Raises Rejection if it does not fit."""
+    plan = revision.plan
+    assert plan is not None
+    return make_flight(grid, plan, revision.terms, alternative=alternative)
 
 
 def extent_of(flight: Flight, approval: StoredRevision, migrations: int) -> Extent | None:
     """When an approved flight flies, so that a recovery can leave it dormant.
 
-    A later leg has none: the leg before it must know of it from the start.
+    A later leg has none, nor a flight on standby: others have to know of those from the start.
     """
-    assert approval.slot is not None
-    if flight.previous_leg is not None:
+    planned = planned_reservation(flight, approval)
+    if flight.previous_leg is not None or (flight.accept_earlier and planned.delay_s):
         return None
-    base_s = flight.base_s + round(approval.slot.takeoff.timestamp() - flight.takeoff)
     footprint = flight.footprint
     return Extent(
-        first_s=base_s + footprint.start_s,
-        last_s=base_s + footprint.end_s,
+        first_s=planned.base_s + footprint.start_s,
+        last_s=planned.base_s + footprint.end_s,
         size=footprint.size,
         migrations=migrations,
+        daily_use=approval.daily_use,
     )
 
 
-def _as_reported(
-    grid: Grid, planned: Reservation, progress: Progress, window_s: float
-) -> Footprint:
-    """An early flight moves as a whole. A late one starts no later, and ends later."""
-    early_s, ends_s = 0.0, []
-    if progress.departed_at is not None:
-        left_s = round(progress.departed_at.timestamp() - planned.takeoff, 6)
-        early_s = min(0, left_s)
-        ends_s.append(left_s - window_s)
-    if progress.late_s is not None:
-        ends_s.append(early_s + progress.late_s)
-    route = planned.flight.footprint
-    added = [contingency_boxes(grid, e, route, planned.base_s)[0] for e in progress.contingencies]
-    return route.stretched(math.floor(early_s), math.ceil(max(ends_s, default=0)), added)
+def _contingencies(grid: Grid, planned: Reservation, progress: Progress) -> Iterator[_Part]:
+    rule, route, base_s = rule_of(grid), planned.flight.footprint, planned.base_s
+    for each in progress.contingencies:
+        if (near := rule.contingency(each, route, base_s).footprint) is not None:
+            if each.lingers and progress.overdue_until is not None:
+                more_s = math.ceil(progress.overdue_until.timestamp()) - base_s - near.end_s
+                near = near.stretched(0, max(0, more_s))
+            yield near, base_s
+        if each.far_until_s is not None:
+            whole = each.model_copy(update={"reach_m": math.inf, "until_s": each.far_until_s})
+            if (far := rule.contingency(whole, route, base_s).footprint) is not None:
+                yield far, base_s
+
+
+def _left_behind(grid: Grid, record: StoredPlan) -> Iterator[_Part]:
+    """What the aircraft held before a diversion: its routes briefly, its contingencies whole."""
+    for old in record.replaced:
+        if old.diverted_until is None or old.slot is None or old.progress is None:
+            continue
+        flight = build_flight(grid, old, old.slot.alternative)
+        for route, base_s in routes_as_flown(grid, flight, record, old):
+            if used := route.until(math.ceil(old.diverted_until.timestamp()) - base_s):
+                yield used, base_s
+        reported = old.progress.model_copy(update={"overdue_until": None})
+        yield from _contingencies(grid, planned_reservation(flight, old), reported)

@@ -1,17 +1,23 @@
 """How long each part of a plan is kept once its flight is over.
 
 Its reservation goes when separation has passed, its content when no report can be served any
-more, and its record seven days after its end.
+more, and its record seven days after its end. Nothing goes that a flying aircraft holds.
 """
 
+import math
+
+from skyslot_schemas.events import Expired, Lapsed, PlanEvent, PlanKey
+from skyslot_schemas.plan_state import PlanState
 from skyslot_schemas.settings import Airspace
-from skyslot_schemas.stored_plan import StoredPlan, StoredRevision
+from skyslot_schemas.stored_plan import Contingency, StoredPlan, StoredRevision
 
 
 def clear_at(airspace: Airspace, revision: StoredRevision) -> float:
     """When a revision's reservation can no longer conflict with a new one."""
     slot = revision.slot
     assert slot is not None
+    if revision.state.is_flying:
+        return math.inf
     cleared = slot.ends_at.timestamp() + airspace.separation_s
     if slot.sites:
         gap_s = max((each.takeoff_gap_s for each in airspace.sites), default=0)
@@ -20,27 +26,56 @@ def clear_at(airspace: Airspace, revision: StoredRevision) -> float:
 
 
 def next_change_at(airspace: Airspace, record: StoredPlan, now: float) -> float | None:
-    """When a plan next loses its reservation or the content of a revision."""
-    due = []
-    for revision in _decided_with_content(record):
-        cleared = clear_at(airspace, revision)
-        due.append(cleared if cleared > now else _drop_at(airspace, revision))
-    return min(due, default=None)
+    """When a plan next loses its reservation, a contingency or the content of a revision."""
+    due = [_drop_at(airspace, each) for each in _droppable(record)]
+    holder = record.holder
+    if holder and not holder.state.is_waiting and (cleared := clear_at(airspace, holder)) > now:
+        due.append(cleared)
+    if holder and holder.progress:
+        due += (_lapse_at(airspace, holder, each) for each in holder.progress.contingencies)
+    return min((each for each in due if each < math.inf), default=None)
 
 
-def expired(airspace: Airspace, record: StoredPlan, now: float) -> list[StoredRevision]:
-    """The revisions whose content no report can need any more."""
-    return [each for each in _decided_with_content(record) if _drop_at(airspace, each) <= now]
+def next_loss(airspace: Airspace, key: PlanKey, record: StoredPlan, now: float) -> PlanEvent | None:
+    """The event that drops something which the plan no longer needs, if there is anything."""
+    for revision in _droppable(record):
+        if _drop_at(airspace, revision) <= now:
+            return Expired(key=key, revision=revision.number)
+    if (holder := record.holder) and holder.progress:
+        held = holder.progress.contingencies
+        remaining = [each for each in held if _lapse_at(airspace, holder, each) > now]
+        if len(remaining) < len(held):
+            return Lapsed(key=key, revision=holder.number, remaining=remaining)
+    return None
 
 
-def _decided_with_content(record: StoredPlan) -> list[StoredRevision]:
-    return [each for each in record.revisions if each.content and not each.state.is_waiting]
+def _lapse_at(airspace: Airspace, revision: StoredRevision, contingency: Contingency) -> float:
+    """Never for one that a check has yet to act on: an overdue flight's, or the monitor's last."""
+    assert revision.slot is not None
+    is_last = contingency.lingers or contingency.end_s >= revision.slot.ends_at.timestamp()
+    is_watched = contingency.is_monitors and revision.state is PlanState.CONTINGENT
+    if is_last or is_watched or not revision.state.is_flying:
+        return math.inf
+    return contingency.end_s + airspace.separation_s
+
+
+def _droppable(record: StoredPlan) -> list[StoredRevision]:
+    """The decided revisions with content, less those whose route another revision holds."""
+    kept = [each for each in record.all_revisions if each.content and not each.state.is_waiting]
+    held = {
+        number
+        for each in kept
+        if each.progress
+        for number, _ in each.progress.other_routes
+        if number != each.number
+    }
+    return [each for each in kept if each.number not in held]
 
 
 def _drop_at(airspace: Airspace, revision: StoredRevision) -> float:
-    assert revision.slot is not None
-    if revision.grounded_at is not None:
-        return clear_at(airspace, revision)
+    if revision.diverted_until is not None and revision.progress is not None:
+        ends_s = [each.end_s for each in revision.progress.contingencies]
+        return max(revision.diverted_until.timestamp(), *ends_s, 0) + airspace.separation_s
     # Times count in microseconds, and the last of them still takes a report.
-    reports_end = revision.slot.ends_at.timestamp() + airspace.max_late_s + 1e-6
+    reports_end = revision.last_end.timestamp() + airspace.max_late_s + 1e-6
     return max(clear_at(airspace, revision), reports_end)

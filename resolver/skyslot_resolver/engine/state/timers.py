@@ -1,17 +1,20 @@
-"""When each stored record next needs attention."""
+"""When each record or plan next needs attention."""
 
 import heapq
 from collections.abc import Iterator
+from typing import Generic, TypeVar
+
+Key = TypeVar("Key", bytes, tuple[str, str])
 
 
-class Timers:
+class Timers(Generic[Key]):
     """One due time for each key, in a heap."""
 
     def __init__(self) -> None:
-        self._due: dict[bytes, float] = {}
-        self._heap: list[tuple[float, bytes]] = []
+        self._due: dict[Key, float] = {}
+        self._heap: list[tuple[float, Key]] = []
 
-    def set(self, key: bytes, due: float | None) -> None:
+    def set(self, key: Key, due: float | None) -> None:
         if due is None:
             self._due.pop(key, None)
         elif self._due.get(key) != due:
@@ -21,7 +24,13 @@ class Timers:
         if len(self._heap) > 2 * len(self._due) + 64:
             self._heap = sorted((due, key) for key, due in self._due.items())
 
-    def pop_due(self, now: float) -> Iterator[bytes]:
+    @property
+    def next_due(self) -> float | None:
+        while self._heap and self._due.get(self._heap[0][1]) != self._heap[0][0]:
+            heapq.heappop(self._heap)
+        return self._heap[0][0] if self._heap else None
+
+    def pop_due(self, now: float) -> Iterator[Key]:
         """The keys that are due, including any that fall due while this runs."""
         while self._heap and self._heap[0][0] <= now:
             due, key = heapq.heappop(self._heap)

@@ -2,14 +2,17 @@
 
 from collections import Counter
 
+from skyslot_resolver.occupancy.flight import PlanKey
 from skyslot_schemas.settings import Airspace
+from skyslot_schemas.stored_plan import DailyUse
 
+DAY_S = 24 * 3600
 # What a record takes in memory beyond its own bytes: its key, its timer and its entry here.
 _RECORD_OVERHEAD_BYTES = 400
 
 
 class Usage:
-    """Live plans, the cells of all their flights, and the bytes of every record, by operator."""
+    """Each operator's live plans, their cells, its stored bytes, and its share of each day."""
 
     def __init__(self, airspace: Airspace) -> None:
         self.plans: Counter[str] = Counter()
@@ -17,6 +20,9 @@ class Usage:
         self._airspace = airspace
         self._bytes: Counter[str] = Counter()
         self._sizes: dict[bytes, int] = {}
+        # Ground area times time, by the number of the day: for each plan, and for each operator.
+        self._plan_use: dict[int, dict[PlanKey, int]] = {}
+        self._operator_use: dict[int, Counter[str]] = {}
 
     def count_plan(self, operator_id: str, cells: int, sign: int) -> None:
         """Adds or takes away one live plan."""
@@ -30,9 +36,53 @@ class Usage:
             change += size
         _add(self._bytes, operator_id, change)
 
+    def count_daily_use(self, key: PlanKey, use: DailyUse, now: float) -> None:
+        """Replaces what a plan counts for on each day, and forgets the days that are over."""
+        today = int(now // DAY_S)
+        for day, plans in list(self._plan_use.items()):
+            if day < today:
+                del self._plan_use[day], self._operator_use[day]
+            elif key in plans:
+                _add(self._operator_use[day], key[0], -plans.pop(key))
+        for day, amount in use:
+            if day >= today:
+                self._plan_use.setdefault(day, {})[key] = amount
+                _add(self._operator_use.setdefault(day, Counter()), key[0], amount)
+
+    def highest_share(self, key: PlanKey, use: DailyUse) -> float:
+        """The operator's largest share of any of these days, if the plan had this use instead."""
+        totals = (
+            self._operator_use.get(day, Counter())[key[0]]
+            - self._plan_use.get(day, {}).get(key, 0)
+            + amount
+            for day, amount in use
+        )
+        return max(totals, default=0) / self._whole_day
+
+    def shares(self, now: float) -> dict[str, float]:
+        """Each operator's largest share of today or of any later day."""
+        largest: Counter[str] = Counter()
+        for day, operators in self._operator_use.items():
+            largest |= operators if day >= now // DAY_S else Counter()
+        return {name: amount / self._whole_day for name, amount in largest.items()}
+
+    @property
+    def _whole_day(self) -> float:
+        return self._airspace.size_m[0] * self._airspace.size_m[1] * DAY_S
+
     def has_room(self, operator_id: str, size: int) -> bool:
         allowed = self._airspace.limit("max_stored_bytes", operator_id)
         return self._bytes[operator_id] + size <= allowed
+
+
+def daily_use(area_time: float, first_s: int, last_s: int) -> DailyUse:
+    """A flight's ground area times time, spread evenly over its seconds, by UTC day."""
+    last_s = max(last_s, first_s + 1)
+    use = []
+    for day in range(first_s // DAY_S, (last_s - 1) // DAY_S + 1):
+        seconds = min(last_s, (day + 1) * DAY_S) - max(first_s, day * DAY_S)
+        use.append((day, round(area_time * seconds / (last_s - first_s))))
+    return tuple(use)
 
 
 def _add(counter: Counter[str], operator_id: str, change: int) -> None:

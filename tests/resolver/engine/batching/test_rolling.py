@@ -30,7 +30,7 @@ def approve_at(driver, now_s):
     """What a window's end decides if the optimiser finds nothing."""
     if driver.start(now_s):
         driver.finish(None)
-    return driver.engine.approve_due(EPOCH + now_s)
+    return driver.engine.run_due(EPOCH + now_s)
 
 
 def test_a_new_plan_gets_an_estimate_that_blocks_others_and_is_no_permission():
@@ -140,8 +140,8 @@ def test_a_running_solve_holds_no_plan_past_its_notice():
     driver = long_then_short(solve_s=1)
     driver.engine.run_in_real_time()
     assert driver.start(-360)
-    assert driver.engine.approve_due(EPOCH - 303) == []
-    (approval,) = driver.engine.approve_due(EPOCH - 300 - rolling.PUBLISH_S)
+    assert driver.engine.run_due(EPOCH - 303) == []
+    (approval,) = driver.engine.run_due(EPOCH - 300 - rolling.PUBLISH_S)
     assert (approval.plan_id, *outcome(approval)) == ("long", "approved", 0)
     assert driver.finish([70, 0], now_s=-301) == []
 

@@ -108,7 +108,7 @@ class Stream:
             moves = self._follow(self.driver.finish(solve(batch)))
             assert not moves or self._objective() < before
         assert self._objective() == pytest.approx(least_cost(choices))
-        self._follow(self.driver.engine.approve_due(EPOCH + now_s))
+        self._follow(self.driver.engine.run_due(EPOCH + now_s))
         for name, slot in self.slots.items():
             can_wait = slot.place[1] - slot.plan.notice_s >= now_s + WINDOW_S
             assert can_wait or name in self.firm

@@ -3,7 +3,7 @@
 import pytest
 from pydantic import ValidationError
 
-from tests.builders import at, cells, geofence, hover, plan, point, report
+from tests.builders import at, geofence, hover, plan, point, report
 from tests.resolver.engine.driver import Driver, outcome
 
 
@@ -41,8 +41,20 @@ def area(x_m=775, radius_m=9, duration_s=300, **fields):
         (20, {"at": at(90)}, 60, 20),
         (130, {}, 170, 100),
         (-500, {}, -460, -500),
+        (20, {"at": at(-3600)}, 60, -3600),
+        (130, {"at": at(110)}, 170, 100),
+        (20, {"source": "monitor"}, 140, 20),
     ],
-    ids=["in the window", "earlier", "in the future", "after it", "before it"],
+    ids=[
+        "in the window",
+        "earlier",
+        "in the future",
+        "after it",
+        "before it",
+        "a wrong clock",
+        "after it, and long ago",
+        "by the monitor",
+    ],
 )
 def test_a_departure_holds_the_time_that_it_really_uses(now_s, fields, ends_s, latest_s):
     driver = flying()
@@ -60,36 +72,53 @@ def test_a_landing_ends_the_flight_and_separation_follows_it():
     landing = driver.ask(report("a", "landed"), 20)
     assert (landing.status, landing.state, landing.standing) == ("cancelled", "landed", None)
     assert free_from(driver) == 80
-    again = driver.ask(report("a", "late", late_s=9))
+    again = driver.ask(report("a", "landed"))
     assert (again.repeat, again.sequence, again.state) == (True, landing.sequence, "landed")
 
 
+def test_an_aircraft_that_has_landed_is_believed_if_it_flies_again_but_not_by_a_resend():
+    driver, departure = flying(), report("a", "departed", at=at(5))
+    driver.ask(departure, 5)
+    driver.ask(report("a", "landed"), 20)
+    assert driver.ask(departure, 30).repeat
+    assert driver.ask(report("a", "late", late_s=9)).state == "late"
+    assert free_from(driver) == 210
+
+
 def test_late_reports_do_not_add_up_and_are_cut_to_the_limit():
+    """With no word of its departure, it may have left at 110, and would then end at 150."""
     driver = flying(max_late_s=600)
     for late_s in (200, 200, 300):
         decision = driver.ask(report("a", "late", late_s=late_s), 110)
-        assert (decision.state, decision.standing.ends_at) == ("late", at(140 + late_s))
-    clipped = driver.ask(report("a", "late", late_s=601))
+        assert (decision.state, decision.standing.ends_at) == ("late", at(150 + late_s))
+    clipped = driver.ask(report("a", "late", late_s=601), 120)
     assert (*outcome(clipped), clipped.standing.latest_takeoff) == ("approved", "clipped", at(100))
-    assert free_from(driver) == 800
+    assert free_from(driver) == 810
 
 
-def test_a_report_is_served_until_max_late_s_after_the_end():
+@pytest.mark.parametrize(("left_s", "ends_s"), [(-200, 160), (-3000, -2960 + 1800)])
+def test_late_counts_from_the_approved_end_up_to_the_limit_past_the_end_as_flown(left_s, ends_s):
+    driver = flying()
+    driver.ask(report("a", "departed"), left_s)
+    assert driver.ask(report("a", "late", late_s=20), left_s + 30).standing.ends_at == at(ends_s)
+
+
+@pytest.mark.parametrize(("now_s", "state"), [(740, "late"), (740.001, "ended")])
+def test_a_report_is_served_until_max_late_s_after_the_end(now_s, state):
     driver = flying(max_late_s=600)
     driver.now_s = 740
     driver.restart()
-    assert driver.ask(report("a", "late", late_s=600)).standing.ends_at == at(740)
-    too_late = driver.ask(report("a", "late", late_s=600), 1341)
-    assert (too_late.repeat, too_late.state) == (True, "ended")
+    answer = driver.ask(report("a", "late", late_s=600), now_s)
+    assert (answer.repeat, answer.state) == (state == "ended", state)
 
 
 def test_what_cannot_be_served_is_answered_with_the_current_decision():
-    driver = flying(mode="rolling")
+    driver = flying(mode="batch")
     assert outcome(driver.ask(report("a", "departed", "other"))) == ("rejected", "unknown_plan")
     for event in ("departed", "landed"):
         again = driver.ask(report("a", event))
         assert (again.status, again.repeat, again.request_type) == ("queued", True, "report")
-    assert flying().ask(report("a", "late", late_s=9), -1).repeat
+    assert flying().ask(report("a", "landed"), -1).repeat
 
 
 @pytest.mark.parametrize(
@@ -106,7 +135,7 @@ def test_each_flight_in_a_late_ones_way_gets_what_its_own_state_allows():
     for name, takeoff_s in (("air", 20), ("window", 70), ("soon", 130), ("ahead", 190)):
         window_s = 0 if name == "air" else 40
         driver.ask(plan(name, takeoff_s, hover(10), "other", takeoff_window_s=window_s))
-    driver.ask(report("air", "late", "other", late_s=0), 25)
+    driver.ask(report("air", "landed", "other"), 25)
     decisions = driver.send(report("a", "late", late_s=400), 100)
     assert told(decisions) == [
         ("window", "alert", "late_flight"),
@@ -134,7 +163,7 @@ def test_a_contingency_is_held_at_once_beside_the_route():
     ]
     assert decisions[0].blocked_by[0].plan_id == "a"
     assert (decisions[1].state, decisions[1].standing.ends_at) == ("contingent", at(950))
-    assert [free_from(driver, x) for x in (5, 10, 15)] == [200, 50, 1010]
+    assert [free_from(driver, x) for x in (5, 10, 15)] == [150, 50, 1010]
     driver.send(report("a", "contingent", operation=area(525)))
     assert [free_from(driver, x) for x in (10, 15)] == [410, 1010]
 
@@ -142,12 +171,11 @@ def test_a_contingency_is_held_at_once_beside_the_route():
 @pytest.mark.parametrize(
     ("operation", "expected"),
     [
-        (area(275, 2000, 300), {9: 410, 11: 410, 12: 50}),
-        (area(275, 9, 9000), {5: 2000}),
+        (area(275, 9, 9000), {5: 1950}),
         (area(275, altitude_ref="AMSL"), {5: 410}),
-        (area(5000), {5: 200, 19: 50}),
+        (area(5000), {5: 150, 19: 50}),
     ],
-    ids=["too wide", "too long", "unknown heights", "outside the airspace"],
+    ids=["too long", "unknown heights", "outside the airspace"],
 )
 def test_a_contingency_past_a_limit_is_cut_to_it(operation, expected):
     driver = flying(contingency_m=200)
@@ -156,20 +184,56 @@ def test_a_contingency_past_a_limit_is_cut_to_it(operation, expected):
     assert {x: free_from(driver, x) for x in expected} == expected
 
 
-def test_past_max_disruptions_a_report_moves_no_approval():
-    driver = flying(max_disruptions=1, max_late_s=9000)
-    driver.ask(plan("b", 200, operator_id="other"))
-    assert told(driver.send(report("a", "late", late_s=4000), 10))[0] == (
-        "b",
-        "approved",
-        "late_flight",
+@pytest.mark.parametrize("buffer", [{"buffer": 26}, {"buffer_m": [20, 10]}])
+def test_a_contingency_far_from_the_route_is_held_for_ten_minutes(buffer):
+    driver = flying(contingency_m=200, **buffer)
+    driver.ask(plan("survey", 0, hover(900, x=15), "other"))
+    decisions = driver.send(report("a", "contingent", operation=area(duration_s=5000)), 50)
+    assert [(each.plan_id, each.reason.code, each.authority) for each in decisions] == [
+        ("survey", "contingency", False),
+        ("a", "clipped", False),
+        ("a", "beyond_contingency_m", True),
+        ("a", "contingency", False),
+    ]
+    assert decisions[1].standing.ends_at == at(650)
+
+
+def test_many_contingencies_become_one_that_covers_them_all():
+    driver = flying()
+    for number in range(40):
+        driver.send(report("a", "contingent", operation=area(775 if number == 0 else 275)), 50)
+    assert free_from(driver, 15) == 410
+
+
+def test_others_give_way_past_max_disruptions_and_the_reporters_new_plans_are_rejected():
+    emergencies = {"emergency_priority": 100, "operators": {"op": {"max_priority": 100}}}
+    driver = Driver(max_disruptions=1, **emergencies)
+    for x in (5, 15):
+        driver.ask(plan(f"late {x}", 0, hover(x=x)))
+        driver.ask(plan(f"next {x}", 100, hover(x=x), "other"))
+    for late_s in (100, 200):  # One flight counts once.
+        driver.send(report("late 5", "late", late_s=late_s), 0)
+    assert driver.ask(plan("allowed", 9000)).kind == "approved"
+    moved, _, alert = driver.send(report("late 15", "late", late_s=100))
+    assert (moved.kind, alert.reason.code, alert.authority) == (
+        "moved",
+        "too_many_disruptions",
+        True,
     )
     driver.restart()
-    alert, _, own = driver.send(report("a", "late", late_s=4100))
-    assert told([alert, own]) == [("b", "alert", "late_flight"), ("a", "alert", "late_flight")]
-    driver.ask(plan("c", 5000, operator_id="other"))
-    an_hour_on = driver.send(report("a", "late", late_s=6000), 3610)
-    assert told(an_hour_on)[0] == ("c", "approved", "late_flight")
+    assert outcome(driver.ask(plan("new", 8000))) == ("rejected", "too_many_disruptions")
+    assert driver.ask(plan("allowed", 9100, revision=2)).kind == "approved"
+    assert driver.ask(plan("rescue", 7000, priority=100)).kind == "approved"
+    driver.wait(3600)
+    assert driver.ask(plan("new", 8000, revision=2)).kind == "approved"
+
+
+def test_a_report_only_alerts_an_emergency_that_accepts_overlap():
+    driver = flying(emergency_priority=100, operators={"rescue": {"max_priority": 100}})
+    rescue = plan("heli", 300, None, "rescue", priority=100, accept_overlap=True)
+    approved = driver.ask(rescue)
+    alert = driver.send(report("a", "late", late_s=600), 10)[0]
+    assert (alert.plan_id, alert.kind, alert.standing) == ("heli", "alerted", approved.standing)
 
 
 @pytest.mark.parametrize("until_s", [500, None], ids=["moved", "revoked"])
@@ -206,25 +270,5 @@ def test_on_ground_after_a_report_changes_nothing():
     assert (*outcome(refused), refused.standing) == ("rejected", "already_departed", standing)
 
 
-def test_a_provisional_flight_gives_way_to_the_separation_after_a_flight_that_is_over():
-    driver = Driver(mode="rolling", notice_s=0, window_s=1)
-    driver.ask(plan("a", notice_s=9000))
-    assert driver.ask(plan("b")).estimate.takeoff == at(100)
-    moved, answer = driver.send(report("a", "late", late_s=20), now_s=70)
-    assert (moved.plan_id, *outcome(moved)) == ("b", "queued", "late_flight")
-    assert (moved.estimate.takeoff, answer.state) == (at(120), "ended")
-
-
-@pytest.mark.parametrize(
-    ("obstacle", "latest_s"),
-    [
-        (geofence(start_s=200), 5),
-        (plan("cannot move", 0, cells((5, 5, 0, 210, 250)), "other"), 5),
-        (plan("moves", 210, operator_id="other"), 100),
-    ],
-)
-def test_a_late_flight_on_the_ground_may_not_take_off_into_anything(obstacle, latest_s):
-    driver = flying()
-    driver.ask(obstacle)
-    last = driver.send(report("a", "late", late_s=100), 5)[-1]
-    assert (last.plan_id, last.standing.latest_takeoff) == ("a", at(latest_s))
+def test_a_report_of_any_kind_closes_the_take_off_window():
+    assert flying().ask(report("a", "late", late_s=100), 5).standing.latest_takeoff == at(5)

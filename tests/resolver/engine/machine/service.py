@@ -91,7 +91,7 @@ class Service(RuleBasedStateMachine):
     @rule(limit=st.sampled_from([None, 1]))
     def approve_due(self, limit):
         def approve(driver):
-            return driver.engine.approve_due(EPOCH + self.now_s, limit)
+            return driver.engine.run_due(EPOCH + self.now_s, limit)
 
         while self.both(approve) and limit is None:
             pass

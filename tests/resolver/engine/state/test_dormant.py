@@ -2,7 +2,7 @@
 
 import pytest
 
-from skyslot_resolver.engine.state import airspace_state
+from skyslot_resolver.engine.state import reservations
 from skyslot_schemas.errors import SkyslotError
 from tests.builders import cancel, geofence, hover, plan
 from tests.resolver.engine.driver import Driver, outcome
@@ -18,13 +18,13 @@ def filled(**settings):
 
 
 def test_a_recovery_builds_only_the_footprints_that_a_request_comes_near(monkeypatch):
-    driver, built, make_flight = filled(), [], airspace_state.make_flight
+    driver, built, make_flight = filled(), [], reservations.make_flight
 
-    def noting(grid, plan, *more):
+    def noting(grid, plan, *more, **named):
         built.append(plan.plan_id)
-        return make_flight(grid, plan, *more)
+        return make_flight(grid, plan, *more, **named)
 
-    monkeypatch.setattr(airspace_state, "make_flight", noting)
+    monkeypatch.setattr(reservations, "make_flight", noting)
     driver.restart()
     assert (built, driver.engine.reservations) == ([], HOURS)
     assert outcome(driver.ask(plan("new", 7200 + 1059))) == ("approved", 10)

@@ -29,12 +29,12 @@ def test_an_approval_stands_until_the_flight_ends_and_not_through_the_separation
     assert driver.ask(plan("a"), now_s=41).standing is None
 
 
-def test_a_cancelled_plan_is_remembered_for_a_week():
+def test_a_cancelled_plan_is_remembered_for_a_week_after_its_slot():
     driver = Driver()
     driver.ask(plan("a"))
     driver.ask(cancel("a"), now_s=-100)
-    assert driver.ask(cancel("a"), now_s=WEEK_S - 101).repeat
-    assert not any(b"plan" in key for key in driver.save(WEEK_S - 100))
+    assert driver.ask(cancel("a"), now_s=WEEK_S + 39).repeat
+    assert not any(b"plan" in key for key in driver.save(WEEK_S + 40))
 
 
 def test_separation_follows_a_flight_that_is_cancelled_as_it_enters_its_first_cell():

@@ -1,4 +1,6 @@
-from tests.builders import cancel, cells, plan
+import pytest
+
+from tests.builders import cancel, cells, plan, rectangle
 from tests.resolver.engine.driver import Driver, outcome
 
 TWO_CELLS = cells((1, 1, 0, 0, 1), (2, 1, 0, 0, 1))
@@ -42,3 +44,26 @@ def test_a_flood_of_rejections_is_not_remembered_past_the_quota():
     for number in range(100):
         assert driver.ask(plan(str(number), priority=100)).status == "rejected"
     assert 5_000 < sum(map(len, driver.save().values())) < 12_000
+
+
+def whole_airspace(plan_id, takeoff_s, duration_s, **fields):
+    area = {"kind": "area", "polygon": rectangle(1, 1, 999, 999), "ceiling_m": 140}
+    return plan(plan_id, takeoff_s, area | {"duration_s": duration_s}, **fields)
+
+
+def test_an_operator_holds_at_most_its_share_of_each_day_flown_or_not():
+    driver = Driver(buffer=0, emergency_priority=100, operators={"op": {"max_priority": 100}})
+    assert driver.ask(whole_airspace("a", 0, 5000)).kind == "approved"
+    assert driver.ask(whole_airspace("a", 0, 6000, revision=2)).kind == "approved"
+    driver.now_s = 20000
+    driver.restart()
+    assert driver.engine.shares() == {"op": pytest.approx(6000 / 86400)}
+    assert outcome(driver.ask(whole_airspace("b", 20000, 3000))) == ("rejected", "too_many_plans")
+    assert driver.ask(whole_airspace("c", 20000, 3000, priority=100)).kind == "approved"
+    assert driver.ask(whole_airspace("tomorrow", 86400, 8000)).kind == "approved"
+    driver.restart()
+    assert driver.ask(whole_airspace("d", 100000, 1000)).kind == "rejected"
+    driver.ask(cancel("tomorrow"))
+    assert driver.ask(whole_airspace("e", 100000, 1000)).kind == "approved"
+    driver.restart(operators={"op": {"max_daily_share": 0.5}})
+    assert driver.ask(whole_airspace("f", 110000, 20000)).kind == "approved"

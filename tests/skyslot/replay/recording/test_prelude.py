@@ -126,7 +126,7 @@ def run(airspace, timed):
     served, answers, decided = [], [], []
     for offset, (request, submitted_at) in enumerate(timed):
         served.append(each := as_served(offset, request, submitted_at))
-        for event in timeline.close_windows(submitted_at):
+        for event in timeline.run_until(submitted_at):
             if isinstance(event, Decision):
                 decided.append(Decided(None, event, event.decided_at))
         answers.append(decide(timeline.engine, each.request()))

@@ -1,0 +1,48 @@
+"""The flights that need attention as time passes: those in the air, and those under an alert."""
+
+import math
+
+from skyslot_resolver.engine.state.timers import Timers
+from skyslot_resolver.occupancy.flight import PlanKey
+from skyslot_schemas.plan_state import PlanState
+from skyslot_schemas.stored_plan import StoredAlert, StoredRevision
+
+# An alert is reviewed this often. One with many causes is reviewed less often, one second for each,
+# so that a crowd of flights in one place costs time in proportion to its size.
+_LEAST_REVIEW_S, _MOST_REVIEW_S = 5, 300
+
+
+class Watchlist:
+    """Which aircraft have reported flying, what alerts stand, and when each is next checked."""
+
+    def __init__(self) -> None:
+        self.flying: dict[PlanKey, PlanState] = {}
+        self.alerts: dict[PlanKey, StoredAlert] = {}
+        self.checks = Timers[PlanKey]()
+
+    def update(self, key: PlanKey, approval: StoredRevision | None, now: float) -> None:
+        """Enters a plan as its approved revision now stands, or takes it off the list."""
+        self.flying.pop(key, None)
+        self.alerts.pop(key, None)
+        due = []
+        if approval is not None and approval.slot is not None:
+            end = approval.slot.ends_at.timestamp()
+            if approval.state.is_flying:
+                self.flying[key] = approval.state
+                due += [end, back_on_route_at(approval)]
+            if approval.alert is not None and (approval.state.is_flying or now <= end):
+                self.alerts[key] = alert = approval.alert
+                causes = len(alert.blocked_by) + alert.more_blockers
+                period_s = min(max(_LEAST_REVIEW_S, causes), _MOST_REVIEW_S)
+                due.append((now // period_s + 1) * period_s)
+        self.checks.set(key, min(due, default=None))
+
+
+def back_on_route_at(revision: StoredRevision) -> float:
+    """When a contingent flight counts as on its route again: never, if its operator reported it."""
+    contingencies = revision.progress.contingencies if revision.progress else []
+    if revision.state is not PlanState.CONTINGENT or not contingencies:
+        return math.inf
+    if any(each.lingers or not each.is_monitors for each in contingencies):
+        return math.inf
+    return max(each.end_s for each in contingencies)

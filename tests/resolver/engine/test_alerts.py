@@ -1,0 +1,72 @@
+"""An alert names what is in the way now, of every cause."""
+
+from skyslot_schemas.requests import LiftGeofence
+from tests.builders import at, geofence, hover, plan, point, report
+from tests.resolver.engine.driver import Driver
+
+
+def named(decision):
+    return [getattr(each, "plan_id", None) or each.geofence_id for each in decision.blocked_by]
+
+
+def of(plan_id, decisions):
+    return [(each.kind, named(each)) for each in decisions if each.plan_id == plan_id]
+
+
+def test_every_cause_is_named_until_the_last_has_ended():
+    driver = Driver(takeoff_window_s=600)
+    driver.ask(plan("b", 0, hover(900), "other"))
+    driver.ask(plan("lost", 0, hover(900, x=15)))
+    area = {
+        "kind": "area",
+        "circle": point(275, 275, radius_m=9),
+        "ceiling_m": 9,
+        "duration_s": 500,
+    }
+    lost_link = report("lost", "contingent", operation=area)
+    assert of("b", driver.send(lost_link, now_s=10)) == [("alerted", ["lost"])]
+    driver.restart()
+    assert of("b", driver.send(geofence())) == [("alerted", ["zone", "lost"])]
+    assert of("b", driver.send(report("lost", "landed"), now_s=20)) == [("alerted", ["zone"])]
+    cleared = driver.send(LiftGeofence(geofence_id="zone"))[-1]
+    assert (cleared.kind, cleared.standing.latest_takeoff) == ("cleared", at(10))
+
+
+def test_an_alert_is_cleared_when_its_geofence_ends_by_itself():
+    driver = Driver()
+    driver.ask(plan("a", 0, hover(900)))
+    driver.send(geofence(end_s=98), now_s=10)
+    driver.restart()
+    assert [(each.kind, each.decided_at) for each in driver.wait(500)] == [("cleared", at(100))]
+
+
+def test_entering_within_the_separation_after_a_flight_is_alerted_until_that_has_passed():
+    driver = Driver()
+    driver.ask(plan("a"))
+    driver.ask(plan("b", 300, hover(500), "other"))
+    alert = driver.send(report("b", "departed", "other"), now_s=41)[-1]
+    assert (alert.kind, named(alert), alert.blocked_by[0].until) == ("alerted", ["a"], at(100))
+    assert [(each.kind, each.decided_at) for each in driver.wait(200)] == [("cleared", at(100))]
+
+
+def test_a_crowd_in_one_place_gets_few_decisions_each_and_a_count_of_the_rest():
+    driver, size = Driver(), 120
+    for number in range(size):
+        driver.ask(plan(f"{number}", 700 * number, hover(600)))
+    decisions = []
+    for number in range(size):
+        decisions += driver.send(report(f"{number}", "departed"))
+    decisions += driver.wait(-3600 + 300)
+    assert len(decisions) < 6 * size
+    latest = {each.plan_id: each for each in decisions}.values()
+    assert {(len(each.blocked_by), each.more_blockers) for each in latest} == {(20, size - 21)}
+
+
+def test_an_alert_is_cleared_once_a_contingency_and_the_separation_after_it_are_over():
+    driver = Driver()
+    driver.ask(plan("b", 0, hover(900), "other"))
+    driver.ask(plan("lost", 0, hover(900, x=15)))
+    area = {"kind": "area", "circle": point(275, 275, radius_m=9), "ceiling_m": 9, "duration_s": 90}
+    driver.send(report("lost", "contingent", operation=area), now_s=10)
+    cleared = [(each.plan_id, each.kind, each.decided_at) for each in driver.wait(500)]
+    assert cleared == [("b", "cleared", at(160)), ("lost", "cleared", at(160))]
