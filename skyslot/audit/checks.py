@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
+from skyslot.audit.addressing import by_airspace
 from skyslot.audit.eras import Era, during, eras_of, on_their_grids
 from skyslot.audit.findings import AuditReport, Finding
 from skyslot.audit.geofences import intrusions
@@ -12,9 +13,8 @@ from skyslot.audit.layout import Layout
 from skyslot.audit.legs import broken_turnarounds
 from skyslot.audit.overlaps import overlaps
 from skyslot.audit.reading import as_decided
-from skyslot_resolver.airspaces import AirspaceRegistry
 from skyslot_schemas.decisions import Decision
-from skyslot_schemas.errors import InvalidRequest, SkyslotError
+from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.requests import Request
 from skyslot_schemas.settings import Airspace
 
@@ -34,23 +34,19 @@ def audit(
     """
     decisions = None if decisions is None else list(decisions)
     renamed = _present_names(decisions or ())
-    registry = AirspaceRegistry(airspaces, renamed)
-    asked: dict[str, list[Request]] = defaultdict(list)
-    for request in requests:
-        try:
-            asked[registry.locate(request).name].append(request)
-        except InvalidRequest:
-            continue  # It became a dead letter. An approval of it is found to have no request.
+    listed = airspaces.values() if isinstance(airspaces, Mapping) else airspaces
+    named = {each.name: each for each in listed}
+    asked = by_airspace(named, requests, renamed)
     decided: dict[str, list[Decision]] = defaultdict(list)
     for decision in decisions or ():
-        if (name := renamed.get(decision.airspace, decision.airspace)) not in registry.airspaces:
+        if (name := renamed.get(decision.airspace, decision.airspace)) not in named:
             raise SkyslotError(
                 f"a decision is for airspace {decision.airspace!r}, which is unknown"
             )
         decided[name].append(decision)
     flights = 0
     found: list[Finding] = []
-    for name, airspace in registry.airspaces.items():
+    for name, airspace in named.items():
         eras = eras_of(airspace, asked[name], decided[name])
         for era in eras:
             era.airspace = read_terrain(era.airspace)
@@ -61,7 +57,7 @@ def audit(
             history = as_decided(airspace, served, decided[name])
         flights += len({each.key for each in history.reservations if each.approved != NEVER})
         found += history.findings
-        found += _check(history, eras, lambda share: advance(share / len(registry.airspaces)))
+        found += _check(history, eras, lambda share: advance(share / len(named)))
     return AuditReport(
         flights,
         findings=[each for each in found if each.kind not in ("overlap", "notice")],

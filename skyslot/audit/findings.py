@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+from skyslot_schemas.base import rfc3339, to_time
+
 # The operator's id and the plan's.
 PlanKey = tuple[str, str]
 
@@ -14,7 +16,7 @@ class Finding:
     `flights` are (operator's id, plan's id): two for a conflict or an overlap, else at most one.
     """
 
-    kind: Literal["conflict", "geofence", "invalid", "overlap", "notice"]
+    kind: Literal["conflict", "geofence", "unprotected", "invalid", "overlap", "notice"]
     airspace: str
     flights: tuple[PlanKey, ...]
     message: str
@@ -36,6 +38,10 @@ class AuditReport:
     @property
     def clean(self) -> bool:
         return not self.findings
+
+
+def when(time: float) -> str:
+    return rfc3339(to_time(round(time, 3)))
 
 
 def names(*keys: PlanKey) -> str:

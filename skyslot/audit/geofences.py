@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from skyslot.audit.alerts import is_kept_informed
 from skyslot.audit.findings import Finding, names
 from skyslot.audit.ground import Unflyable
 from skyslot.audit.history import Closure, Reservation
@@ -25,25 +26,24 @@ def intrusions(layout: Layout, closure: Closure) -> Iterator[Finding]:
             continue
         if until <= _onset(reservation, closure):
             continue  # What was flown before the two stood together cannot be helped.
-        if reservation.meets(closure) and (fault := _fault(layout, reservation, closure)):
+        if reservation.meets(closure) and (fault := _fault(layout, reservation, closure, until)):
             passed.add(key)
             message = f"{names(key)} {fault} geofence {geofence.geofence_id} {place}"
             yield Finding("geofence", name, (key,), message)
 
 
-def _onset(reservation: Reservation, closure: Closure) -> float:
+def _onset(held: Reservation, closure: Closure) -> float:
     """When the geofence was published; or when the flight reported, if that is later."""
-    return max(closure.since.time, reservation.since.time if reservation.progress else -math.inf)
+    return max(closure.since.time, held.since.time if held.basis != "slot" else -math.inf)
 
 
-def _fault(layout: Layout, reservation: Reservation, closure: Closure) -> str | None:
-    """A flight that cannot be moved is alerted, and if it has not reported, may no longer leave."""
-    onset = _onset(reservation, closure)
-    if layout.is_over(reservation, onset) or reservation.grounded_at is not None:
+def _fault(layout: Layout, held: Reservation, closure: Closure, until: float) -> str | None:
+    """A flight that cannot be moved is alerted, and may no longer take off."""
+    onset = max(held.since, closure.since)
+    if layout.is_over(held, onset.time):
         return None
-    alerts = reservation.alerts_of(closure.geofence.geofence_id, onset, onset)
-    if not alerts:
+    was_given = held.basis != "report" and held.since > closure.since
+    until = min(until, closure.until.time)
+    if was_given or not is_kept_informed(held, closure.geofence.geofence_id, onset, until):
         return "enters"
-    if reservation.progress is None and not alerts[-1].bars_takeoff:
-        return "may still take off, and enter"
-    return None
+    return "may still take off, and enter" if held.permits_takeoff(onset.time) else None

@@ -96,6 +96,9 @@ class GroundShape:
         squares = shapely.box(*(corners * cell_m).T, *((corners + 1) * cell_m).T)
         return cls(ground, shapely.union_all(squares), radius_m)
 
+    def overlaps(self, other: shapely.Geometry) -> bool:
+        return bool(shapely.distance(self._core, other) <= self._radius_m)
+
     def contains(
         self, x: NDArray[np.int64], y: NDArray[np.int64], *, surely: bool
     ) -> NDArray[np.bool_]:

@@ -6,7 +6,7 @@ Times are seconds since the epoch.
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from math import inf
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from skyslot.audit.findings import Finding, PlanKey
 from skyslot_schemas.decisions import Decision
@@ -49,29 +49,22 @@ class Lifetime:
 
 @dataclass(frozen=True)
 class Alert:
-    """An alert: the plans and the geofences' ids that it names, and whether it bars a take-off."""
+    """What a plan was told is in its way: other plans, and geofences' ids. It may be nothing."""
 
     at: Moment
-    names: frozenset[PlanKey | str]
-    bars_takeoff: bool
+    names: frozenset[PlanKey | str] = frozenset()
+    has_more: bool = False
+
+    def covers(self, name: PlanKey | str) -> bool:
+        return self.has_more or name in self.names
 
 
 @dataclass(frozen=True)
 class Contingency:
-    """An area that was reported at `since`, by a flight whose times then ran from `takeoff`."""
+    """An area that a flight reported at the time `since`."""
 
     operation: Area | Volumes
     since: float
-    takeoff: float
-
-
-@dataclass(frozen=True)
-class Progress:
-    """What a flight's reports have said, cut to the airspace's limits."""
-
-    departed_at: float | None = None
-    late_s: float | None = None
-    contingencies: tuple[Contingency, ...] = ()
 
 
 class Margins(NamedTuple):
@@ -83,22 +76,31 @@ class Margins(NamedTuple):
 
 @dataclass(eq=False)
 class Reservation(Lifetime):
-    """A plan's slot, for as long as it stood unchanged. It is provisional until `approved`.
+    """One thing that a plan held, for as long as that stood unchanged.
 
-    A report or a landing starts another, which shares this one's `approved` and `alerts`.
-    `sites` are those that its approval names.
+    It is a route, flown from any time between `takeoff` and `leaves_by`, or else a `contingency`
+    beside that route. A slot is provisional until `approved`. A flight that has reported may
+    have several reservations at once, and all of a plan's share one list of `alerts`.
     """
 
     plan: Plan
     takeoff: float
+    leaves_by: float
     alternative: int = 0
-    takeoff_window_s: float = 0
-    approved: Moment = NEVER
     margins: Margins = field(default_factory=Margins)
+    approved: Moment = NEVER
+    # The sites that its approval names.
     sites: list[str] | None = None
     alerts: list[Alert] = field(default_factory=list)
-    progress: Progress | None = None
-    grounded_at: float | None = None
+    # The alert that closed its take-off window.
+    closed: Moment = NEVER
+    basis: Literal["slot", "report", "diversion"] = "slot"
+    contingency: Contingency | None = None
+    # The `ends_at` that its operator was told with it.
+    told_end: float = inf
+    # It holds nothing after this time: that of a landing, or shortly after a diversion.
+    cut: float = inf
+    has_landed: bool = False
     # For one era's part of a reservation: all of it, and whether it began before that era.
     whole: "Reservation | None" = None
     is_migrated: bool = False
@@ -119,13 +121,22 @@ class Reservation(Lifetime):
         sideways_m, vertical_m = map(max, zip(*filter(None, given), strict=True))
         return sideways_m, vertical_m
 
-    def has_left(self, time: float) -> bool:
-        """Whether it has reported, or else its approved take-off has come."""
-        return self.approved != NEVER and (self.progress is not None or self.takeoff <= time)
+    def is_provisional(self, time: float) -> bool:
+        return time < self.approved.time
 
-    def alerts_of(self, name: PlanKey | str, first: float, last: float) -> list[Alert]:
-        """Its alerts between two times that name this plan or geofence."""
-        return [e for e in self.alerts if name in e.names and first <= e.at.time <= last]
+    def permits_takeoff(self, time: float) -> bool:
+        """Whether its operator may still take off on it, after every decision of that time."""
+        is_open = self.approved.time <= time <= self.leaves_by and time < self.closed.time
+        return is_open and self.basis == "slot" and not self.has_landed
+
+    def is_grounded(self, time: float) -> bool:
+        """Whether it has been told not to leave, and may therefore never have left."""
+        is_closed = self.closed.time <= time and self.closed.time < self.leaves_by
+        return is_closed and self.basis == "slot" and not self.has_landed
+
+    def may_have_left(self, time: float) -> bool:
+        """Whether its approved take-off has come, and was not closed before it came."""
+        return self.approved != NEVER and self.takeoff <= min(time, self.closed.time)
 
 
 @dataclass(eq=False)
@@ -144,14 +155,12 @@ class History:
     findings: list[Finding] = field(default_factory=list)
 
 
-def takeoff_window_s(airspace: Airspace, plan: Plan) -> float:
-    own_s: float = airspace.margin("takeoff_window_s", plan.operator_id)
-    return max(own_s, plan.takeoff_window_s or 0)
-
-
-def margins_of(airspace: Airspace, plan: Plan) -> Margins:
-    own = airspace.margin("speed_tolerance", plan.operator_id)
-    return Margins(max(own, plan.speed_tolerance or 0))
+def margins_of(airspace: Airspace, plan: Plan) -> tuple[float, Margins]:
+    """The take-off window and the other margins that the settings and the plan ask for."""
+    window_s = airspace.margin("takeoff_window_s", plan.operator_id)
+    tolerance = airspace.margin("speed_tolerance", plan.operator_id)
+    window_s = max(window_s, plan.takeoff_window_s or 0)
+    return window_s, Margins(max(tolerance, plan.speed_tolerance or 0))
 
 
 def as_requested(airspace: Airspace, requests: Iterable[Request]) -> History:
@@ -167,19 +176,15 @@ def as_requested(airspace: Airspace, requests: Iterable[Request]) -> History:
             if isinstance(request, Cancel):
                 if old and request.revision in (None, old.revision):
                     del plans[key]
-            elif request.type == "plan" and (old is None or request.revision > old.revision):
-                plans[key] = request
+            elif request.type == "plan" and not request.in_flight:
+                plans[key] = request if old is None or request.revision > old.revision else old
         elif isinstance(request, LiftGeofence):
             geofences.pop(request.geofence_id, None)
-    reservations = [
-        Reservation(
-            e,
-            e.requested_takeoff.timestamp(),
-            0,
-            takeoff_window_s(airspace, e),
-            START,
-            margins_of(airspace, e),
+    reservations = []
+    for plan in plans.values():
+        takeoff, (window_s, margins) = (
+            plan.requested_takeoff.timestamp(),
+            margins_of(airspace, plan),
         )
-        for e in plans.values()
-    ]
+        reservations.append(Reservation(plan, takeoff, takeoff + window_s, 0, margins, START))
     return History(reservations, [Closure(geofence) for geofence in geofences.values()])

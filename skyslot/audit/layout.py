@@ -10,14 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skyslot.audit.cells.space import CellSpace
-from skyslot.audit.findings import Finding, names
+from skyslot.audit.findings import Finding, names, when
 from skyslot.audit.ground import Ground, Unflyable
-from skyslot.audit.history import Closure, Reservation
+from skyslot.audit.history import TOLERANCE_S, Closure, Reservation
 from skyslot.audit.metres.space import MetreSpace
 from skyslot.audit.space import Encounter, Route, Space
 from skyslot_schemas.settings import Site
 
 _LONGEST_S = 1e7
+# How long the part of a contingency that lies past `contingency_m` is held.
+_FAR_CONTINGENCY_S = 600
 
 
 class Layout:
@@ -43,15 +45,15 @@ class Layout:
             except Unflyable as why:
                 # A migration may leave out a flight that is over.
                 stood = [reservations[number] for number in numbers]
-                if any(e.grounded_at is None and e.earlier_end >= e.since.time for e in stood):
+                if any(not e.has_landed and e.earlier_end >= e.since.time for e in stood):
                     self._fault(stood[0], f"cannot be flown: {why}")
             advance(1 / len(by_route))
 
     def is_over(self, reservation: Reservation, time: float) -> bool:
         """Whether it has landed or ended, so that only its separation is left."""
-        if reservation.approved.time > time:
+        if reservation.is_provisional(time):
             return False
-        return reservation.grounded_at is not None or self.ends[reservation] < time
+        return reservation.has_landed or self.ends[reservation] < time
 
     def encounters(self, advance: Callable[[float], None]) -> Iterator[Encounter]:
         """The conflicts between reservations of two plans that stood together."""
@@ -85,10 +87,14 @@ class Layout:
         for number in numbers:
             reservation = self.reservations[number]
             self.ends[reservation] = self._hold(own, route, number)
-            if route.leaves_from is not None and self.ends[reservation] > -math.inf:
-                self.leaves_from[reservation] = route.leaves_from
-            if reservation.progress is None and reservation.grounded_at is None:
+            if reservation.has_landed:
+                continue
+            if reservation.basis == "slot":
                 self._check_slot(reservation, route)
+                if route.leaves_from is not None:
+                    self.leaves_from[reservation] = route.leaves_from
+            else:
+                self._check_end(reservation)
         for space in others:
             with suppress(Unflyable):
                 again = space.route(self.reservations[numbers[0]])
@@ -96,21 +102,19 @@ class Layout:
                     self._hold(space, again, number)
 
     def _hold(self, space: Space[Any], route: Route, number: int) -> float:
-        reservation = self.reservations[number]
-        takeoff, window_s = reservation.takeoff, reservation.takeoff_window_s
-        progress, grounded_at = reservation.progress, reservation.grounded_at
-        cut = math.inf if grounded_at is None else grounded_at
-        # The first and the last time at which it counts as leaving.
-        first, lasts = takeoff, []
-        if progress and progress.departed_at is not None:
-            first, lasts = min(takeoff, progress.departed_at), [progress.departed_at]
-        if progress and progress.late_s is not None:
-            lasts.append(first + window_s + progress.late_s)
-        end = space.add_route(number, route, first, max(lasts, default=takeoff + window_s), cut)
-        for each in progress.contingencies if progress else ():
-            limit = each.takeoff + route.duration_s + window_s + self.airspace.max_late_s
-            end = max(end, space.add_contingency(number, route, each, min(limit, cut), -math.inf))
-        return end
+        held = self.reservations[number]
+        if held.contingency is None:
+            return space.add_route(number, route, held.takeoff, held.leaves_by, held.cut)
+        near_end = min(held.leaves_by + route.duration_s + self.airspace.max_late_s, held.cut)
+        far_end = min(held.contingency.since + _FAR_CONTINGENCY_S, held.cut)
+        return space.add_contingency(number, route, held.contingency, near_end, far_end)
+
+    def _check_end(self, held: Reservation) -> None:
+        """A flight in the air must be given all the time that its reports call for."""
+        end = self.ends[held]
+        if not held.is_migrated and end > max(held.since.time, held.told_end + TOLERANCE_S):
+            message = f"{names(held.key)} may fly until {when(end)}, and is not protected so long"
+            self.findings.append(Finding("unprotected", self.airspace.name, (held.key,), message))
 
     def _check_slot(self, reservation: Reservation, route: Route) -> None:
         if reservation.is_migrated:

@@ -1,4 +1,4 @@
-"""The check that each leg follows the one before it."""
+"""The check that no leg may leave while its aircraft is elsewhere."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -7,38 +7,63 @@ from skyslot.audit.findings import Finding, PlanKey, names
 from skyslot.audit.history import TOLERANCE_S, Reservation
 from skyslot.audit.layout import Layout
 
+_ByPlan = dict[PlanKey, list[Reservation]]
+
 
 def broken_turnarounds(layout: Layout) -> Iterator[Finding]:
-    """A finding for each leg that ever stood, unalerted, where it could not follow."""
-    by_plan: dict[PlanKey, list[Reservation]] = defaultdict(list)
+    """A finding for each leg that had an estimate or a permission which it could not use."""
+    by_plan: _ByPlan = defaultdict(list)
     for each in layout.reservations:
         by_plan[each.key].append(each)
     reported = set()
     for leg in layout.reservations:
-        if (previous := leg.previous_leg) is None or leg.key in reported:
+        if leg.previous_leg is None or leg.key in reported or leg.basis != "slot":
             continue
-        earlier = by_plan.get(previous, [])
+        chain = _earlier_legs(by_plan, leg)
         changes = {leg.since.time, leg.approved.time}
-        changes.update(moment.time for each in earlier for moment in (each.since, each.until))
+        for each in (held for key in chain for held in by_plan.get(key, ())):
+            changes.update((each.since.time, each.until.time, each.closed.time))
         # A leg has its decision after that of the leg before it, but with the same time.
         for time in filter(leg.outlasts, sorted(changes)):
-            if layout.is_over(leg, time) or leg.alerts_of(previous, leg.approved.time, time):
-                break
-            stands = next((each for each in reversed(earlier) if each.outlasts(time)), None)
-            if fault := _fault(layout, leg, stands, time):
+            is_open = leg.is_provisional(time) or leg.permits_takeoff(time)
+            if is_open and (found := _fault(layout, by_plan, leg, time)):
                 reported.add(leg.key)
-                message = f"{names(leg.key)} follows {names(previous)}, {fault}"
-                yield Finding("conflict", layout.airspace.name, (previous, leg.key), message)
+                message = f"{names(leg.key)} follows {names(found[0])}, {found[1]}"
+                yield Finding("conflict", layout.airspace.name, (found[0], leg.key), message)
                 break
+
+
+def _earlier_legs(by_plan: _ByPlan, leg: Reservation) -> set[PlanKey]:
+    """Every plan that ever came before this one in its chain."""
+    found: set[PlanKey] = set()
+    waiting = [leg]
+    while waiting:
+        if (key := waiting.pop().previous_leg) is not None and key not in found:
+            found.add(key)
+            waiting += by_plan.get(key, ())
+    return found
 
 
 def _fault(
-    layout: Layout, leg: Reservation, previous: Reservation | None, time: float
-) -> str | None:
+    layout: Layout, by_plan: _ByPlan, leg: Reservation, time: float
+) -> tuple[PlanKey, str] | None:
+    """The nearest earlier leg that keeps this one from leaving, and how."""
     assert leg.plan.after is not None
-    if previous is None:
-        return "which will not fly"
-    if leg.approved.time <= time < previous.approved.time:
-        return "which is approved later"
-    short_s = layout.ends[previous] + leg.plan.after.turnaround_s - leg.takeoff
-    return f"but leaves {short_s:g} s before its turnaround ends" if short_s > TOLERANCE_S else None
+    key, turnaround_s, seen = leg.previous_leg, leg.plan.after.turnaround_s, {leg.key}
+    while key is not None and key not in seen:
+        held = [each for each in by_plan.get(key, ()) if each.outlasts(time)]
+        if not held:
+            return (key, "which will not fly") if key == leg.previous_leg else None
+        last = held[-1]
+        if leg.permits_takeoff(time) and last.is_provisional(time):
+            return key, "which is approved later"
+        if leg.permits_takeoff(time) and last.is_grounded(time):
+            return key, "which was told not to leave"
+        if last.has_landed and key != leg.previous_leg:
+            return None
+        short_s = max(layout.ends[each] for each in held) + turnaround_s - leg.takeoff
+        if short_s > TOLERANCE_S:
+            return key, f"but leaves {short_s:g} s before its turnaround ends"
+        seen.add(key)
+        key, turnaround_s = None if last.has_landed else last.previous_leg, 0
+    return None

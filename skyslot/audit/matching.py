@@ -13,8 +13,15 @@ def key_of(decision: Decision) -> PlanKey:
     return decision.operator_id or "", decision.plan_id or ""
 
 
+def code_of(decision: Decision) -> str | None:
+    return decision.reason.code if decision.reason else None
+
+
 class Requests:
-    """An airspace's requests in the order served, given its decisions in the order published."""
+    """An airspace's requests in the order served, given its decisions in the order published.
+
+    Decisions are told apart by identity, as a repeat has the number of its original.
+    """
 
     def __init__(self, requests: Iterable[Request], decisions: Iterable[Decision]) -> None:
         self._geofences: dict[str | None, deque[Geofence]] = defaultdict(deque)
@@ -24,26 +31,30 @@ class Requests:
         for each in requests:
             if isinstance(each, Geofence):
                 self._geofences[each.geofence_id].append(each)
-            elif isinstance(each, Report):
+            elif isinstance(each, Report) and each.event != "no_position":
                 unanswered[(each.operator_id, each.plan_id), each.request_id].append(each)
             elif isinstance(each, Plan) and each.type == "plan":
                 key = each.operator_id, each.plan_id
-                self._plans.setdefault((key, each.revision, each.requested_takeoff), each)
+                takeoff = None if each.in_flight else each.requested_takeoff
+                self._plans.setdefault((key, each.revision, takeoff), each)
                 if each.on_ground:
                     self._on_ground[key] = max(each.revision, self._on_ground.get(key, 0))
         # A report has no number of its own, but exactly one answer, which may be a repeat.
         self._reports: dict[int, Report] = {}
         for decision in decisions:
-            if decision.request_type == "report":
+            if decision.request_type == "report" and code_of(decision) != "no_position":
                 report = _take(unanswered[key_of(decision), decision.request_id], decision)
-                if report and not decision.repeat:
-                    self._reports[decision.sequence] = report
+                if report:
+                    self._reports[id(decision)] = report
 
     def plan(self, decision: Decision, revision: int | None) -> Plan | None:
-        return self._plans.get((key_of(decision), revision, decision.requested_takeoff))
+        """The plan that asked for the decision's take-off, or else a diversion."""
+        key = key_of(decision)
+        plan = self._plans.get((key, revision, decision.requested_takeoff))
+        return plan or self._plans.get((key, revision, None))
 
     def report(self, decision: Decision) -> Report | None:
-        return self._reports.get(decision.sequence)
+        return self._reports.get(id(decision))
 
     def declares_on_ground(self, plan: Plan) -> bool:
         """Whether an amendment of this revision says that the flight has not left."""
@@ -59,8 +70,13 @@ class Requests:
 
 
 def _take(reports: deque[Report], answer: Decision) -> Report | None:
-    """The first report; or the first of the answer's time, in case repeats were left out."""
+    """The first report; or the first of the answer's time, in case others got no answer.
+
+    A recording of positions does not have the reports that the monitor made of them.
+    """
     if not answer.repeat and any(each.submitted_at == answer.submitted_at for each in reports):
         while reports[0].submitted_at != answer.submitted_at:
             reports.popleft()
-    return reports.popleft() if reports else None
+    if not reports or (answer.source == "monitor" and reports[0].source != "monitor"):
+        return None
+    return reports.popleft()

@@ -1,44 +1,35 @@
-"""The invariant: two reservations overlap only in a site, or once both operators have been told."""
+"""The first invariant: no `standing` permits a take-off into anything that is held."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from itertools import chain
+from math import inf
 
+from skyslot.audit.alerts import is_kept_informed
 from skyslot.audit.findings import Finding, names
 from skyslot.audit.history import TOLERANCE_S, Reservation
 from skyslot.audit.layout import Layout
 
-# A flight that is alerted this close to its take-off may no longer leave.
-_LAST_MOMENT_S = 30
-
-# Two reservations that are too close, the one that stood first before the other, and where.
-_Pair = tuple[Reservation, Reservation, str]
+# Two reservations that are too close, where, and until when both are there.
+_Pair = tuple[Reservation, Reservation, str, float]
 
 
 def overlaps(layout: Layout, advance: Callable[[float], None]) -> Iterator[Finding]:
-    """A `conflict` or an `overlap` for every two plans that were ever too close."""
-    reported = set()
-    for older, newer, place in chain(_in_space(layout, advance), _within_takeoff_gaps(layout)):
-        keys = older.key, newer.key
-        are_legs = older.previous_leg == newer.key or newer.previous_leg == older.key
-        # A landing only cuts a reservation short: what it overlaps was judged before.
-        if keys[0] == keys[1] or are_legs or newer.grounded_at is not None:
+    """A `conflict`, or an `overlap` within the rules, for every two plans that were too close."""
+    held, name, reported = layout.reservations, layout.airspace.name, set()
+    in_space = ((held[a], held[b], place, end) for a, b, place, end in layout.encounters(advance))
+    for one, other, place, until in chain(in_space, _within_takeoff_gaps(layout)):
+        older, newer = (one, other) if one.since <= other.since else (other, one)
+        if not _counts(older, newer):
             continue
-        excuse = _excuse(layout, older, newer)
-        if (seen := (frozenset(keys), excuse is None)) in reported:
+        keys, fault = (older.key, newer.key), _fault(layout, older, newer, until)
+        if (seen := (frozenset(keys), fault is None)) in reported:
             continue
         reported.add(seen)
-        name = layout.airspace.name
-        if excuse is None:
-            yield Finding("conflict", name, keys, f"{names(*keys)} conflict {place}")
+        if fault is None:
+            yield Finding("overlap", name, keys, f"{names(*keys)} overlap {place}")
         else:
-            yield Finding("overlap", name, keys, f"{names(*keys)} overlap {place}; {excuse}")
-
-
-def _in_space(layout: Layout, advance: Callable[[float], None]) -> Iterator[_Pair]:
-    held = layout.reservations
-    for one, other, place, _ in layout.encounters(advance):
-        yield held[one], held[other], place
+            yield Finding("conflict", name, keys, f"{names(*keys)} conflict {place}{fault}")
 
 
 def _within_takeoff_gaps(layout: Layout) -> Iterator[_Pair]:
@@ -49,36 +40,52 @@ def _within_takeoff_gaps(layout: Layout) -> Iterator[_Pair]:
         leaving.sort(key=lambda each: each.takeoff)
         gap_s = layout.leaves_from[leaving[0]].takeoff_gap_s
         for index, first in enumerate(leaving):
-            for later in range(index + 1, len(leaving)):
-                if (apart_s := leaving[later].takeoff - first.takeoff) >= gap_s - TOLERANCE_S:
+            for later in map(leaving.__getitem__, range(index + 1, len(leaving))):
+                if (apart_s := later.takeoff - first.takeoff) >= gap_s - TOLERANCE_S:
                     break
-                if first.meets(leaving[later]):
-                    older, newer = sorted((first, leaving[later]), key=lambda each: each.since)
-                    yield older, newer, f"by leaving site {site_id} {apart_s:g} s apart"
+                if first.key != later.key and first.meets(later):
+                    yield first, later, f"by leaving site {site_id} {apart_s:g} s apart", -inf
 
 
-def _excuse(layout: Layout, older: Reservation, newer: Reservation) -> str | None:
-    """Why the rules allow the overlap that `newer` began, if they do."""
-    onset = newer.since
-    are_migrated = older.is_migrated and newer.is_migrated
-    if not (are_migrated or _may_overlap(layout, newer)):
-        return None
-    if max(older.approved, newer.approved) > onset:
-        return None
-    for each in (older, newer):
-        if layout.is_over(each, onset.time):
-            return f"{names(each.key)} had ended"
-    told = older.alerts_of(newer.key, newer.approved.time, onset.time)
-    if not told or not newer.alerts_of(older.key, onset.time, onset.time):
-        return None
-    is_leaving = older.takeoff <= told[0].at.time + _LAST_MOMENT_S
-    if is_leaving and not _may_overlap(layout, older) and not told[0].bars_takeoff:
-        return None
-    return "both were alerted"
+def _counts(older: Reservation, newer: Reservation) -> bool:
+    """Whether the two had to be apart, in a state that an operator could have acted on."""
+    time = newer.since.time
+    if newer.has_landed or newer.cut < inf:
+        return False  # It only cuts a reservation short, whose overlaps were judged before.
+    for leg, previous in (older, newer), (newer, older):
+        # Two legs are one aircraft, unless the later one is flying and the earlier may yet leave.
+        if leg.previous_leg == previous.key:
+            return leg.basis != "slot" and not leg.has_landed and previous.permits_takeoff(time)
+    if older.basis == newer.basis == "slot":
+        return True
+    return older.outlasts(time) and newer.outlasts(time)
 
 
-def _may_overlap(layout: Layout, reservation: Reservation) -> bool:
-    """Only a report, or an emergency that asks for it, does not wait for others."""
-    plan = reservation.plan
-    is_emergency = plan.accept_overlap and layout.airspace.is_emergency(plan.priority)
-    return reservation.progress is not None or is_emergency
+def _fault(layout: Layout, older: Reservation, newer: Reservation, until: float) -> str | None:
+    """None if the rules allow the overlap that `newer` began, or else the end of a message."""
+    onset, are_migrated = newer.since, older.is_migrated and newer.is_migrated
+    if not (are_migrated or _need_not_wait(layout, newer)):
+        return ""
+    if until + layout.airspace.separation_s <= onset.time:
+        return None
+    until = min(until, older.until.time, newer.until.time)
+    for one, other in (older, newer), (newer, older):
+        if one.is_provisional(onset.time):
+            return f"; the estimate of {names(one.key)} was not moved"
+        if one.permits_takeoff(onset.time) and not _accepts_overlap(layout, one):
+            return f"; {names(one.key)} may still take off"
+        is_flying = not layout.is_over(one, onset.time)
+        if is_flying and not is_kept_informed(one, other.key, onset, until):
+            return f"; {names(one.key)} is not alerted to it"
+    return None
+
+
+def _need_not_wait(layout: Layout, held: Reservation) -> bool:
+    """A report states a fact. An emergency goes first if it asks to, or if it is in the air."""
+    if held.basis == "diversion":
+        return layout.airspace.is_emergency(held.plan.priority)
+    return held.basis == "report" or _accepts_overlap(layout, held)
+
+
+def _accepts_overlap(layout: Layout, held: Reservation) -> bool:
+    return held.plan.accept_overlap and layout.airspace.is_emergency(held.plan.priority)

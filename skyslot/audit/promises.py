@@ -8,6 +8,8 @@ from skyslot_schemas.decisions import Decision, Estimate
 from skyslot_schemas.requests import Plan
 from skyslot_schemas.settings import Airspace
 
+_LEAST_GAIN_S = _LEAST_INTERVAL_S = 60
+
 
 def slot_faults(decision: Decision, new: Reservation, old: Reservation | None) -> Iterator[str]:
     """For an approval or an estimate. `old` is the same revision's approval, if it has had one."""
@@ -20,14 +22,41 @@ def slot_faults(decision: Decision, new: Reservation, old: Reservation | None) -
         yield "is given two different alternatives"
     if decision.estimate is not None and decision.standing is not None:
         yield "has an estimate that permits a take-off"
-    if old is None:
+    if old is None or decision.kind == "restored":
         return
     if decision.estimate is not None:
         yield "has an estimate after its approval"
-    elif decision.reason is None:
+    elif decision.reason is None and decision.kind != "moved":
         yield "is approved twice"
     elif new.alternative != old.alternative:
         yield "is moved to another alternative"
+
+
+def restoration_faults(
+    airspace: Airspace, decision: Decision, new: Reservation, was_revoked: bool
+) -> Iterator[str]:
+    """For an approval that is given back."""
+    if not was_revoked:
+        yield "is restored, though its last decision did not revoke it"
+    yield from _notice_faults(airspace, decision, new)
+
+
+def advance_faults(
+    airspace: Airspace, decision: Decision, new: Reservation, old: Reservation, last_at: float
+) -> Iterator[str]:
+    """For a move to an earlier take-off. `last_at` is when the flight last had such a move."""
+    if not new.plan.accept_earlier:
+        yield "is moved earlier without accept_earlier"
+    if old.takeoff - new.takeoff < _LEAST_GAIN_S - TOLERANCE_S:
+        yield f"is moved earlier by less than {_LEAST_GAIN_S} s"
+    if new.since.time - last_at < _LEAST_INTERVAL_S - TOLERANCE_S:
+        yield "is moved earlier twice in a minute"
+    yield from _notice_faults(airspace, decision, new)
+
+
+def _notice_faults(airspace: Airspace, decision: Decision, new: Reservation) -> Iterator[str]:
+    if new.takeoff - new.since.time < notice(airspace, new.plan).total_seconds() - TOLERANCE_S:
+        yield f"is {decision.kind} with less than its notice left"
 
 
 def estimate_faults(

@@ -67,7 +67,8 @@ def run(
     terminal.say(
         f"Audit {'clean' if report.clean else 'FAILED'}: {flights}, "
         f"{terminal.so_many(kinds['conflict'], 'conflict')}, "
-        f"{kinds['geofence']:,} in a geofence, {kinds['invalid']:,} invalid"
+        f"{kinds['geofence']:,} in a geofence, {kinds['unprotected']:,} unprotected, "
+        f"{kinds['invalid']:,} invalid"
     )
     if not report.clean:
         raise typer.Exit(1)

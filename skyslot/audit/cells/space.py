@@ -12,10 +12,10 @@ from skyslot.audit.cells.conflicts import Rows, conflicts, neighbours
 from skyslot.audit.cells.sites import Sites
 from skyslot.audit.cells.terrain import Heights
 from skyslot.audit.cells.used import Used, contingency_cells, used_cells
+from skyslot.audit.findings import when
 from skyslot.audit.ground import Ground, GroundShape
 from skyslot.audit.history import TOLERANCE_S, Contingency, Reservation
 from skyslot.audit.space import Encounter, PairFilter, Route
-from skyslot_schemas.base import rfc3339, to_time
 from skyslot_schemas.requests import Geofence
 
 
@@ -111,7 +111,7 @@ class CellSpace:
         # Each row's square of 3 × 3 columns.
         near = np.flatnonzero(shape.touches(self._rows[:, 0] - 1, self._rows[:, 1] - 1, 3))
         is_touched = np.zeros(len(near), bool)
-        for step in neighbours(0):
+        for step in neighbours(airspace.buffer if airspace.geofence_buffer else 0):
             cells = self._rows[near, :3] + step
             at = np.flatnonzero(~is_touched & ((cells >= 0) & (cells < airspace.shape)).all(axis=1))
             at = at[self._is_between(fence, cells[at])]
@@ -143,4 +143,4 @@ def _in_seconds(used: Used, first: float, last: float, sites: Rows) -> Rows:
 
 
 def _place(cell: tuple[int, ...], second: int) -> str:
-    return f"in cell {list(cell)} at {rfc3339(to_time(second))}"
+    return f"in cell {list(cell)} at {when(second)}"

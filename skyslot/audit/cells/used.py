@@ -24,7 +24,7 @@ def used_cells(ground: Ground, plan: Plan, alternative: int, tolerance: float) -
     """The cells that a plan uses and when, without its take-off window."""
     operation = plan.operations[alternative]
     if isinstance(operation, Linear):
-        return _path(ground, operation, tolerance)
+        return _path(ground, operation, tolerance, plan.in_flight)
     if isinstance(operation, Cells):
         used = np.array(operation.cells, float)
         if operation.grid is not None and operation.grid != ground.airspace.cell_grid:
@@ -35,14 +35,14 @@ def used_cells(ground: Ground, plan: Plan, alternative: int, tolerance: float) -
         return used
     home_m = operation.home_amsl_m
     if ground.relief is not None:
-        return _prisms_over_terrain(ground, operation, plan.requested_takeoff.timestamp())
+        return _prisms_over_terrain(ground, operation)
     if isinstance(operation, Area):
         floor_m = ground.heights(operation.floor_m, operation.altitude_ref, home_m)[0]
         ceiling_m = _inside(ground, operation.ceiling_m, operation.altitude_ref, home_m)[1]
         floor_m = floor_m if operation.floor_m else 0
         return _prism(ground, operation, floor_m, ceiling_m, 0, operation.duration_s)
     prisms: list[Used] = []
-    takeoff = plan.requested_takeoff
+    takeoff = operation.start
     for each in operation.volumes:
         lower, upper = each.volume.altitude_lower, each.volume.altitude_upper
         prism = _prism(
@@ -87,10 +87,10 @@ def _without_terrain(height: Height, home_m: float | None) -> tuple[float, str, 
     return (height[0], "HOME", None) if any(height[2:]) else (height[0], height[1], home_m)
 
 
-def _prisms_over_terrain(ground: Ground, area: Area | Volumes, takeoff: float) -> Used:
+def _prisms_over_terrain(ground: Ground, area: Area | Volumes) -> Used:
     """Home may be anywhere within the outlines that are in use at take-off, or the first."""
     prisms: list[tuple[Used, Height | None, Height]] = []
-    count = 0
+    count, takeoff = 0, area.start.timestamp() if isinstance(area, Volumes) else 0
     for outline, floor, ceiling, start, end in prisms_of(area, takeoff):
         columns = _prism(ground, outline, 0, 0, start - takeoff, end - takeoff)
         prisms.append((columns, floor, ceiling))
@@ -104,7 +104,7 @@ def _prisms_over_terrain(ground: Ground, area: Area | Volumes, takeoff: float) -
     return np.concatenate(found)
 
 
-def _path(ground: Ground, path: Linear, tolerance: float) -> Used:
+def _path(ground: Ground, path: Linear, tolerance: float, in_air: bool) -> Used:
     places = ground.metres(path.waypoints)
     _check_within(ground, places)
     reference, cell_m, heights = path.altitude_ref, ground.airspace.cell_m, None
@@ -119,20 +119,23 @@ def _path(ground: Ground, path: Linear, tolerance: float) -> Used:
     is_anywhere = reference == "HOME" and not ground.is_known
     if is_anywhere:  # It climbs as far as it says, from a ground that may be at any height.
         ranges[:] = [[each.alt_m] for each in path.waypoints]
-    if path.slanted_climb:
+    is_slanted = bool(path.slanted_climb) and not in_air
+    if is_slanted:
         ranges[0, 0] = min(0, ranges[0, 0])
     pace = np.array([1 / (1 + tolerance), 1 / (1 - tolerance)])
     # A stop is x, y, the lowest and the highest z, and the earliest and the latest time.
     clock = np.array([0.0, path.lag_s])
-    stops = [(*places[0], 0, 0, *clock)]
-    clock += np.maximum(ranges[0], 0) / path.climb_mps * pace
+    stops = []
+    if not in_air:
+        stops.append((*places[0], 0, 0, *clock))
+        clock += np.maximum(ranges[0], 0) / path.climb_mps * pace
     stops.append((*places[0], *np.maximum(ranges[0], 0), *clock))
     speed_mps = path.speed_mps
     for index, waypoint in enumerate(path.waypoints):
         if index:
             climb_s = abs(waypoint.alt_m - path.waypoints[index - 1].alt_m) / path.climb_mps
             level_s = math.dist(places[index - 1], places[index]) / speed_mps
-            least_climb_s = 0 if index == 1 and path.slanted_climb else climb_s
+            least_climb_s = 0 if index == 1 and is_slanted else climb_s
             clock += np.maximum(level_s, (least_climb_s, climb_s)) * pace
         stops.append((*places[index], *ranges[index], *clock))
         clock += waypoint.hold_s
@@ -147,7 +150,7 @@ def _path(ground: Ground, path: Linear, tolerance: float) -> Used:
     in_cells[:, 2:4] = in_cells[:, 2:4].round(9)
     _check_size(np.abs(np.diff(in_cells[:, :3], axis=0)).sum() / 2)
     segments = []
-    is_slanted = bool(path.slanted_climb) and (places[0] != places[:2]).any()
+    is_slanted = is_slanted and (places[0] != places[:2]).any()
     for start, end in pairwise(in_cells):
         if heights is None or (start[:2] == end[:2]).all():
             segments.append(_segment(ground, start, end))

@@ -32,10 +32,10 @@ from skyslot_schemas.operations import Area, Cells, Linear, Operation
 _LONGEST_M = 400
 
 
-def operation_pieces(world: World, operation: Operation, tolerance: float) -> Pieces:
+def operation_pieces(world: World, operation: Operation, tolerance: float, in_air: bool) -> Pieces:
     """Where and when a flight may be, without its buffer and its take-off window."""
     if isinstance(operation, Linear):
-        pieces = _path(world, operation, tolerance)
+        pieces = _path(world, operation, tolerance, in_air)
     elif isinstance(operation, Cells):
         pieces = _cells(world, operation, tolerance)
     else:
@@ -96,7 +96,7 @@ def _height(
     return value_m + low_m, value_m + high_m, True
 
 
-def _path(world: World, path: Linear, tolerance: float) -> Pieces:
+def _path(world: World, path: Linear, tolerance: float, in_air: bool) -> Pieces:
     places = world.ground.metres(path.waypoints)
     low_m, high_m, is_amsl = _height(world, (0, path.altitude_ref), path.home_amsl_m, places[:1])
     pace = np.array([1 / (1 + tolerance), 1 / (1 - tolerance)])
@@ -120,8 +120,10 @@ def _path(world: World, path: Linear, tolerance: float) -> Pieces:
             ends.append([(*first, *clock), (*last, *clock + rise_m / path.climb_mps * pace)])
         clock[:] += np.array([rises_m[0], rises_m[-1]]) / path.climb_mps * pace
 
-    climb(0, is_up=True)
-    if path.slanted_climb:  # It may set off at once, from the ground.
+    is_slanted = path.slanted_climb and not in_air
+    if not in_air:
+        climb(0, is_up=True)
+    if is_slanted:  # It may set off at once, from the ground.
         x, y, low, high = stops[0]
         stops[0] = x, y, low - _rises_m(world, path, 0, stops[0], is_amsl)[0], high
         clock[0] = 0
@@ -131,7 +133,7 @@ def _path(world: World, path: Linear, tolerance: float) -> Pieces:
             climb_s = abs(waypoint.alt_m - path.waypoints[index - 1].alt_m) / path.climb_mps
             length_m = math.dist(places[index - 1], places[index])
             start = np.array([*stops[index - 1], *clock])
-            least_climb_s = 0 if index == 1 and path.slanted_climb else climb_s
+            least_climb_s = 0 if index == 1 and is_slanted else climb_s
             clock += np.maximum(length_m / speed_mps, (least_climb_s, climb_s)) * pace
             ends += _cut(start, np.array([*stops[index], *clock]), length_m)
         if waypoint.hold_s or len(stops) == 1:

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import shapely
 
+from skyslot.audit.findings import when
 from skyslot.audit.ground import Ground, Unflyable
 from skyslot.audit.history import Contingency, Reservation
 from skyslot.audit.metres.pieces import (
@@ -31,7 +32,6 @@ from skyslot.audit.metres.search import Found, bounds_of, search
 from skyslot.audit.metres.shapes import operation_pieces, prism_pieces
 from skyslot.audit.metres.world import SITE_DOUBT_M, World, as_polygon
 from skyslot.audit.space import Encounter, PairFilter, Prism, Route, prisms_of
-from skyslot_schemas.base import rfc3339, to_time
 from skyslot_schemas.requests import Geofence
 from skyslot_schemas.settings import Site
 
@@ -58,7 +58,8 @@ class MetreSpace:
     def route(self, reservation: Reservation) -> MetreRoute:
         world, plan = self._world, reservation.plan
         operation = plan.operations[reservation.alternative]
-        pieces = operation_pieces(world, operation, reservation.margins.speed_tolerance)
+        tolerance = reservation.margins.speed_tolerance
+        pieces = operation_pieces(world, operation, tolerance, plan.in_flight)
         buffer_m = self._buffer_m or reservation.buffer_m(self._airspace)
         pieces.traits[:, [SIDEWAYS, VERTICAL]] = buffer_m
         sites: list[Site] = []
@@ -166,7 +167,7 @@ class MetreSpace:
     def _encounters(self, found: Found) -> Iterator[Encounter]:
         for (one, other), (until, (x_m, y_m, time)) in sorted(found.items()):
             lng, lat = self._world.ground.projection(x_m, y_m, inverse=True)
-            place = f"at lat {lat:.6f}, lng {lng:.6f} at {rfc3339(to_time(math.floor(time)))}"
+            place = f"at lat {lat:.6f}, lng {lng:.6f} at {when(math.floor(time))}"
             yield Encounter(one, other, place, until)
 
     def _anyhow(self, prism: Prism, home_m: float | None, start_m: Floats) -> Pieces:
