@@ -13,7 +13,8 @@ _CELLS = 16
 _CELL_DEGREES = 50 / 111_200
 _SETTINGS = f"""
 size_m = [{50 * _CELLS}, {50 * _CELLS}, 60]
-buffer = 0
+takeoff_window_s = 0
+speed_tolerance = 0
 separation_s = 2
 time_step_s = 1
 max_delay_s = 120
@@ -37,12 +38,16 @@ def is_rolling(name):
 
 
 def airspace_file(count):
-    """Airspace `a<n>` lies on the equator, n degrees east. Its west side is a site of `op-1`."""
+    """Airspace `a<n>` lies on the equator, n degrees east. Its west side is a site of `op-1`.
+
+    Every third one separates its flights in metres.
+    """
     return "".join(map(_airspace, range(count)))
 
 
 def _airspace(n):
     return f"""[airspace.a{n}]
+{"buffer_m = [10, 2]" if n % 3 == 2 else "buffer = 0"}
 origin = {{ lat = 0, lng = {n} }}
 mode = "{"rolling" if is_rolling(f"a{n}") else "hybrid"}"{_SETTINGS}
 [[airspace.a{n}.sites]]
@@ -63,13 +68,18 @@ class Requests:
         self._numbers = itertools.count()
         self._plans = defaultdict(lambda: deque(maxlen=40))
         self._earlier = defaultdict(lambda: deque(maxlen=400))
+        self._reported = defaultdict(lambda: deque(maxlen=10))
         self._fences = defaultdict(deque)
+        self._barred = {}
 
     def any(self, airspace_count):
         weights = {
             self.plan: 50,
             self.leg: 8,
-            self.report: 14,
+            self.report: 12,
+            self.follow_up: 7,
+            self.diversion: 2,
+            self.command: 1,
             self.amendment: 9,
             self.cancel: 9,
             self.resend: 5,
@@ -98,6 +108,7 @@ class Requests:
             "takeoff": self._takeoff(),
             "operation": self._operation(n),
             "takeoff_window_s": self._random.choice((0, 0, 3)),
+            "accept_earlier": self._random.random() < 0.3,
             "alternatives": [
                 {"operation": self._operation(n), "cost_s": self._random.choice((0, 2))}
                 for _ in range(self._random.choice((0, 0, 0, 1, 2)))
@@ -116,18 +127,42 @@ class Requests:
         return None
 
     def report(self, n):
-        """For a plan that is in the air unless it was delayed, or else for any."""
+        """Mostly for a plan whose take-off has just come, and else for one in any state."""
         first, last = self._moment(-16), self._moment(0)
         left = [each for each in self._earlier[n] if first < each["takeoff"] < last]
-        old = self._random.choice(left) if left else self.resend(n)
-        area = {"kind": "area", "circle": self._point(n) | {"radius_m": 150}, "ceiling_m": 25}
-        events = [
-            {"event": "departed"},
-            {"event": "landed"},
-            {"event": "late", "late_s": self._random.uniform(0, 25)},
-            {"event": "contingent", "operation": area | {"duration_s": 8}},
-        ]
-        return old and _about(old, "report") | self._random.choice(events)
+        plans = left if left and self._random.random() < 0.7 else self._earlier[n]
+        if not plans:
+            return None
+        self._reported[n].append(self._random.choice(plans))
+        return self._report(n, self._reported[n][-1])
+
+    def follow_up(self, n):
+        """A further report, or a cancellation, for a flight that has reported."""
+        if not self._reported[n]:
+            return None
+        old = self._random.choice(self._reported[n])
+        landing = _about(old, "report") | {"event": "landed"}
+        return self._random.choice([landing, landing, self._report(n, old), _about(old, "cancel")])
+
+    def diversion(self, n):
+        """From the middle of an area that a flight has reported leaving for."""
+        flying = [each for each in self._reported[n] if each["operation"]["kind"] == "area"]
+        if not flying:
+            return None
+        old = flying[-1]
+        start = {name: old["operation"]["circle"][name] for name in ("lat", "lng")}
+        fields = {"revision": old["revision"] + 1, "in_flight": True}
+        return _about(old, "plan") | fields | {"operation": self._path(start, self._point(n))}
+
+    def command(self, n):
+        """The authority ends a flight's holds, bars an operator, or lifts that bar."""
+        if n not in self._barred and self._reported[n] and self._random.random() < 0.7:
+            return _about(self._random.choice(self._reported[n]), "end_holds")
+        command = {"type": "bar_operator", "airspace": f"a{n}", "operator_id": "op-3"}
+        if self._barred.pop(n, False):
+            return command | {"barred": False}
+        self._barred[n] = True
+        return command | {"barred": True}
 
     def resend(self, n):
         return self._random.choice(self._plans[n]) if self._plans[n] else None
@@ -157,6 +192,17 @@ class Requests:
     def nonsense(self, n):
         return self.probe(n) | {"takeoff": "soon"}
 
+    def _report(self, n, plan):
+        area = {"kind": "area", "circle": self._point(n) | {"radius_m": 150}, "ceiling_m": 25}
+        events = [
+            {"event": "departed"},
+            {"event": "departed", "at": self._moment(-self._random.choice((1, 3600)))},
+            {"event": "landed"},
+            {"event": "late", "late_s": self._random.uniform(0, 25)},
+            {"event": "contingent", "operation": area | {"duration_s": 8}},
+        ]
+        return _about(plan, "report") | self._random.choice(events)
+
     def _moment(self, after_s):
         return datetime.fromtimestamp(round(self._clock() + after_s, 3), UTC).isoformat()
 
@@ -168,10 +214,16 @@ class Requests:
         north, east = (self._random.uniform(1, _CELLS - 1) * _CELL_DEGREES for _ in range(2))
         return {"lat": north, "lng": n + east}
 
+    def _path(self, *points):
+        waypoints = [each | {"alt_m": 20} for each in points]
+        return {"kind": "linear", "speed_mps": 40, "climb_mps": 10, "waypoints": waypoints}
+
     def _operation(self, n):
-        if self._random.random() < 0.15:
-            waypoints = [self._point(n) | {"alt_m": 20} for _ in range(2)]
-            return {"kind": "linear", "speed_mps": 40, "climb_mps": 10, "waypoints": waypoints}
+        if (draw := self._random.random()) < 0.15:
+            return self._path(self._point(n), self._point(n))
+        if draw < 0.3:
+            circle = self._point(n) | {"radius_m": 20}
+            return {"kind": "area", "circle": circle, "ceiling_m": 25, "duration_s": 15}
         lane, level = self._random.randrange(_CELLS), self._random.randrange(2)
         path = [(lane, step) for step in range(_CELLS)][:: self._random.choice((1, -1))]
         if self._random.random() < 0.5:

@@ -83,8 +83,9 @@ class Traffic:
 
     def _send(self, request):
         request_id = f"r{next(self._ids)}"
-        topic = "geofences" if "geofence_id" in request else "plans"
-        if request.get("operator_id") == OWN_TOPIC_OPERATOR:
+        is_authoritys = "geofence_id" in request or request["type"] in ("end_holds", "bar_operator")
+        topic = "geofences" if is_authoritys else "plans"
+        if not is_authoritys and request["operator_id"] == OWN_TOPIC_OPERATOR:
             topic += f".{OWN_TOPIC_OPERATOR}"
         self._producer.produce(
             f"{self._connection.prefix}.{topic}",
