@@ -70,13 +70,8 @@ class Requests:
 
 
 def _take(reports: deque[Report], answer: Decision) -> Report | None:
-    """The first report; or the first of the answer's time, in case others got no answer.
-
-    A recording of positions does not have the reports that the monitor made of them.
-    """
+    """The first report; or the first of the answer's time, in case others got no answer."""
     if not answer.repeat and any(each.submitted_at == answer.submitted_at for each in reports):
         while reports[0].submitted_at != answer.submitted_at:
             reports.popleft()
-    if not reports or (answer.source == "monitor" and reports[0].source != "monitor"):
-        return None
-    return reports.popleft()
+    return reports.popleft() if reports else None

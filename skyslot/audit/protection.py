@@ -58,7 +58,7 @@ class Protection:
         (self._barred.add if is_barred else self._barred.discard)(decision.operator_id)
 
     def read_report(self, decision: Decision, life: Life, now: Moment) -> None:
-        report = self._requests.report(decision) or _monitors_report(decision)
+        report = self._requests.report(decision)
         if report is None or report.event == "landed":
             fault = "has an answer to a report that is not among the requests"
             return self._lives.fault(decision, fault)
@@ -140,13 +140,3 @@ class Protection:
                 what = f"has reported `{report.event}`, and is not believed"
                 self._lives.find("unprotected", key, what)
         self._refused.clear()
-
-
-def _monitors_report(decision: Decision) -> Report | None:
-    """As much of the monitor's report as its answer shows: a departure within the window."""
-    if decision.source != "monitor" or decision.standing is None:
-        return None
-    takeoff = min(decision.standing.approved_takeoff, decision.submitted_at)
-    named = {"approved_takeoff": decision.standing.approved_takeoff, "at": takeoff}
-    ids = {"operator_id": decision.operator_id, "plan_id": decision.plan_id}
-    return Report.model_validate(ids | named | {"event": "departed"})
