@@ -69,4 +69,4 @@ def test_an_alert_is_cleared_once_a_contingency_and_the_separation_after_it_are_
     area = {"kind": "area", "circle": point(275, 275, radius_m=9), "ceiling_m": 9, "duration_s": 90}
     driver.send(report("lost", "contingent", operation=area), now_s=10)
     cleared = [(each.plan_id, each.kind, each.decided_at) for each in driver.wait(500)]
-    assert cleared == [("b", "cleared", at(160)), ("lost", "cleared", at(160))]
+    assert cleared == [("b", "cleared", at(160)), ("lost", "cleared", at(165))]

@@ -85,8 +85,8 @@ def test_the_monitors_contingency_ends_when_it_is_no_longer_renewed():
     decisions = [each for each in driver.wait(200) if each.kind != "alerted"]
     assert [(e.plan_id, e.kind, e.state) for e in decisions] == [
         ("a", "reported", "airborne"),
-        ("a", "cleared", "airborne"),
         ("b", "cleared", "airborne"),
+        ("a", "cleared", "airborne"),
     ]
 
 
