@@ -164,7 +164,7 @@ async def _publish(
         show(status, style)
         plan = replace(plan, airspace=status.airspace)
         if isinstance(source, _Log):
-            source = _timed(source, status.standing and status.standing.approved_takeoff)
+            source = _timed(source, status.standing.approved_takeoff if status.standing else None)
         sent = positions(source.samples(), plan)
         return await track(client, status, sent, lambda decision: show(decision, style), remark)
 
