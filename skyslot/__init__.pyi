@@ -40,3 +40,5 @@ from .research import audit_plans as audit_plans
 from .research import convert as convert
 from .research import generate as generate
 from .traffic import preset_airspace as preset_airspace
+from .models import BarOperator as BarOperator
+from .models import EndHolds as EndHolds

@@ -134,7 +134,7 @@ def _placed(
                 raise SkyslotError(
                     f"requests[{index}]: is a {type(request).__name__}, not a request"
                 )
-            if isinstance(request, Plan):
+            if isinstance(request, Plan) and not request.in_flight:
                 airspace = registry.locate(request)
                 lead_s = airspace.window_s + airspace.urgent_s
                 times.append(request.requested_takeoff.timestamp() - lead_s)

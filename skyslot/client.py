@@ -36,6 +36,7 @@ class ReportFields(TypedDict, total=False):
     airspace: str | None
     at: datetime | None
     approved_takeoff: datetime | None
+    revision: int | None
     late_s: float | None
     operation: Area | Volumes | Mapping[str, Any] | None
 
@@ -121,7 +122,7 @@ class AsyncClient:
         revision: int | None = None,
         timeout_s: float | None = None,
     ) -> Decision:
-        """Withdraws a plan. After take-off, it declares the flight on the ground."""
+        """Withdraws a plan, unless its aircraft has reported flying: then report `landed`."""
         ids = {"operator_id": operator_id, "plan_id": plan_id, "airspace": airspace}
         cancel = {"type": "cancel", "revision": revision, **ids}
         return await self.submit(cancel, timeout_s=timeout_s)
@@ -249,7 +250,7 @@ class Client:
         revision: int | None = None,
         timeout_s: float | None = None,
     ) -> Decision:
-        """Withdraws a plan. After take-off, it declares the flight on the ground."""
+        """Withdraws a plan, unless its aircraft has reported flying: then report `landed`."""
         return self._run(
             self._client.cancel(
                 operator_id, plan_id, airspace=airspace, revision=revision, timeout_s=timeout_s

@@ -10,7 +10,7 @@ from typing import Protocol
 from skyslot_schemas.decisions import DeadLetter, Decision, Source
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
 from skyslot_schemas.parsing import dead_letter
-from skyslot_schemas.requests import Request
+from skyslot_schemas.requests import AuthorityRequest, Request
 from skyslot_stream.gateway.gateway import Gateway, NoAnswer
 from skyslot_stream.gateway.tickets import Answer, Ticket, is_granted
 
@@ -91,7 +91,9 @@ class Submission:
         if isinstance(item, DeadLetter):
             self._unreported.put_nowait(item)
             return
-        if self._last is not None and _is_geofence(self._last.request) != _is_geofence(item):
+        if self._last is not None and _is_the_authoritys(self._last.request) != _is_the_authoritys(
+            item
+        ):
             await self._let_through(self._last)
         try:
             self._last = await self._gateway.send(item, listen=self._wait)
@@ -180,5 +182,5 @@ class Submission:
         return answer
 
 
-def _is_geofence(request: Request) -> bool:
-    return request.type in ("geofence", "lift_geofence")
+def _is_the_authoritys(request: Request) -> bool:
+    return isinstance(request, AuthorityRequest)

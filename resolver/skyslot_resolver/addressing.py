@@ -12,7 +12,16 @@ from skyslot_resolver.airspaces import AirspaceRegistry
 from skyslot_schemas.decisions import Decision
 from skyslot_schemas.errors import InvalidRequest
 from skyslot_schemas.limits import HORIZON_S, REMEMBER_S
-from skyslot_schemas.requests import Cancel, Geofence, LiftGeofence, Plan, Report, Request
+from skyslot_schemas.requests import (
+    BarOperator,
+    Cancel,
+    EndHolds,
+    Geofence,
+    LiftGeofence,
+    Plan,
+    Report,
+    Request,
+)
 
 R = TypeVar("R", bound=Request)
 T = TypeVar("T")
@@ -74,23 +83,25 @@ class Addresser:
         self._directory = directory or Directory()
         self._has_several = len(registry.airspaces) > 1
 
-    def consults_directory(self, request: Request) -> bool:
-        """Whether the request's airspaces depend on what each of them holds."""
+    def may_go_to_several(self, request: Request) -> bool:
+        """Whether the request may concern other airspaces than one that it names or starts in."""
         if isinstance(request, Geofence | LiftGeofence):
             return self._has_several and not (request.only_here and request.airspace)
-        is_about_a_plan = isinstance(request, Cancel | Report)
-        return self._has_several and is_about_a_plan and request.airspace is None
+        has_no_position = isinstance(request, Cancel | Report | EndHolds | BarOperator)
+        return self._has_several and has_no_position and request.airspace is None
 
     def address(self, request: Request, now: float) -> list[Delivery]:
         """One delivery or more. Raises InvalidRequest if the request belongs nowhere."""
-        if not self.consults_directory(request):
+        if not self.may_go_to_several(request):
             deliveries = [Delivery(self._registry.locate(request).name, request)]
         elif isinstance(request, Geofence):
             deliveries = self._address_geofence(request)
         elif isinstance(request, LiftGeofence):
             deliveries = _to_each(self._airspaces_of_lift(request), request)
+        elif isinstance(request, BarOperator):
+            deliveries = _to_each(list(self._registry.airspaces), request)
         else:
-            assert isinstance(request, Cancel | Report)
+            assert isinstance(request, Cancel | Report | EndHolds)
             deliveries = _to_each(self._airspaces_of_plan(request, now), request)
         if self._has_several:
             for each in deliveries:
@@ -140,7 +151,7 @@ class Addresser:
         shared = {copy.content for copy in own.values() if not copy.only_here}
         return [name for name, copy in held.items() if name in own or copy.content in shared]
 
-    def _airspaces_of_plan(self, request: Cancel | Report, now: float) -> list[str]:
+    def _airspaces_of_plan(self, request: Cancel | Report | EndHolds, now: float) -> list[str]:
         """If none is known to have the plan, all are asked, so that no report is ever lost."""
         known = self._directory.plans.get((request.operator_id, request.plan_id), {})
         names = [name for name, until in self._served(known).items() if until > now]

@@ -22,7 +22,7 @@ def run(
     *,
     connection: Connection,
 ) -> None:
-    """Withdraw a plan. After take-off, this declares the flight on the ground."""
+    """Withdraw a plan, unless its aircraft has reported flying: then report `landed`."""
     send(
         connection,
         style,

@@ -36,6 +36,7 @@ _GROUPS: dict[str, list[tuple[str, Any, str | None, str]]] = {
         ("priority", int, "N", "A greater priority waits less."),
         ("max_delay_s", float, "S", "Be rejected rather than wait longer."),
         ("notice_s", float, "S", "In rolling mode, have a firm answer this long before take-off."),
+        ("accept_earlier", bool, None, "Be moved earlier, if what it waits for is freed."),
         ("levels_m", str, "M,M,...", "Other cruise heights to fly at, if that saves waiting."),
     ],
     "The aircraft": [

@@ -24,6 +24,7 @@ COMMANDS = (
     "plans",
     "cancel",
     "report",
+    "divert",
     "track",
     "convert",
     "zones",

@@ -1,4 +1,4 @@
-"""What `cancel`, `report` and `plans` share: whose plan, where it is, and sending one request."""
+"""What the commands about one plan share: whose it is, where it is, and sending a request."""
 
 import asyncio
 from collections.abc import AsyncIterator
@@ -12,7 +12,7 @@ from skyslot.cli.answers import Format, Printer
 from skyslot.cli.terminal import as_text
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.parsing import parse_request
-from skyslot_schemas.requests import Cancel, Report, Request
+from skyslot_schemas.requests import Cancel, EndHolds, Report, Request
 from skyslot_stream.kafka.connection import Connection
 
 if TYPE_CHECKING:
@@ -36,22 +36,23 @@ def operator_or_default(operator: str | None) -> str:
 
 
 def send(connection: Connection, style: Format | None, timeout_s: float, **fields: Any) -> None:
-    """Sends a cancellation or a report and prints its answers. Exits 1 unless all is well."""
+    """Sends one request and prints its answers. Exits 1 unless all is well."""
     request = parse_request(to_json({k: v for k, v in fields.items() if v is not None}))
-    assert isinstance(request, Cancel | Report)
     totals = asyncio.run(_send(connection, request, Printer(style, answers=True), timeout_s))
     if not totals.granted or totals.withdrawn:
         raise typer.Exit(1)
 
 
 async def _send(
-    connection: Connection, request: Cancel | Report, printer: Printer, timeout_s: float
+    connection: Connection, request: Request, printer: Printer, timeout_s: float
 ) -> "SubmissionTotals":
     from skyslot.submission import Submission
     from skyslot_stream.gateway.gateway import Gateway
 
     async with Gateway(connection) as gateway:
-        airspace = request.airspace or await _find_airspace(gateway, request)
+        airspace = request.airspace
+        if airspace is None and isinstance(request, Cancel | Report | EndHolds):
+            airspace = await _find_airspace(gateway, request)
 
         async def items() -> AsyncIterator[Request]:
             yield request.model_copy(update={"airspace": airspace})
@@ -61,7 +62,7 @@ async def _send(
         return submission.totals
 
 
-async def _find_airspace(gateway: "Gateway", request: Cancel | Report) -> str | None:
+async def _find_airspace(gateway: "Gateway", request: Cancel | Report | EndHolds) -> str | None:
     """Where the plan is live, or else where it last changed. None leaves it to the service."""
     from skyslot_stream.projection.status import PlanQuery
 

@@ -31,10 +31,13 @@ def run(
         ReportEvent, typer.Argument(metavar="EVENT", help=", ".join(ReportEvent) + ".")
     ],
     at: Annotated[
-        str | None, typer.Option(metavar="T", help="departed: when, in RFC 3339.  [default: now]")
+        str | None, typer.Option(metavar="T", help="When it left or landed.  [default: now]")
     ] = None,
     approved_takeoff: Annotated[
-        str | None, typer.Option(metavar="T", help="departed: the approval that it left on.")
+        str | None, typer.Option(metavar="T", help="The approval that it left on.")
+    ] = None,
+    revision: Annotated[
+        int | None, typer.Option(metavar="N", help="The revision that it left on.")
     ] = None,
     late_s: Annotated[
         float | None, typer.Option(metavar="S", help="late: how much later than approved it ends.")
@@ -75,6 +78,7 @@ def run(
         event=event,
         at=at and as_text(at),
         approved_takeoff=approved_takeoff and as_text(approved_takeoff),
+        revision=revision,
         late_s=late_s,
         operation=_read(operation) if operation else area,
     )

@@ -11,7 +11,8 @@ from skyslot_schemas.requests import Plan
 _BLOCKERS_SHOWN = 3
 # An approval for the present takes this long to be read.
 _MOMENT = timedelta(seconds=2)
-_REFUSED = {"cancel": "cancellation of ", "report": "report on "}
+_REFUSED = {"cancel": "cancellation of ", "report": "report on ", "end_holds": "ending of "}
+_BARS = {"operator_barred": "barred", "operator_unbarred": "no longer barred"}
 
 
 def describe(
@@ -29,9 +30,13 @@ def describe(
         done = "in force" if answer.request_type == "geofence" else "lifted"
         outcome = _outcome(answer, zone) if answer.status == "rejected" else done
         return [f"geofence {answer.geofence_id} in {answer.airspace}: {outcome}"]
+    if answer.type == "operator":
+        outcome = _BARS.get(answer.kind) or _outcome(answer, zone)
+        return [f"operator {answer.operator_id} in {answer.airspace}: {outcome}"]
     lines = []
-    if answer.status == "alert":
-        lines.append(f"In its way: {_blockers(answer.blocked_by, len(answer.blocked_by))}")
+    if answer.status == "alert" and answer.blocked_by:
+        more = f" and {answer.more_blockers} more" if answer.more_blockers else ""
+        lines.append(f"In its way: {_blockers(answer.blocked_by, len(answer.blocked_by))}{more}")
     elif answer.blocked_by and answer.status != "cancelled":
         blockers = _blockers(answer.blocked_by, _BLOCKERS_SHOWN)
         lines.append(f"In the way of the time asked for: {blockers}")
@@ -67,7 +72,11 @@ def permission(decision: Decision, zone: tzinfo | None = None) -> str:
         return f"{'Its time has passed. ' if is_over else ''}Nothing may be flown."
     if decision.status == "alert":
         return _alert(decision, standing, zone)
-    if decision.event is not None or decision.state in (PlanState.LATE, PlanState.CONTINGENT):
+    if (
+        decision.has_reported
+        or decision.event
+        or decision.state in (PlanState.LATE, PlanState.CONTINGENT)
+    ):
         return f"It is in the air, to be down by {clock(standing.ends_at, zone)}."
     if standing.latest_takeoff < standing.approved_takeoff:
         return f"Do not take off: revision {standing.revision} has lost its take-off window."
@@ -103,7 +112,10 @@ def _outcome(decision: Decision, zone: tzinfo | None) -> str:
     elif decision.status == "quoted" and decision.approved_takeoff:
         takeoff = clock(decision.approved_takeoff, zone)
         outcome = f"could take off at {takeoff}{way}; nothing is held"
+    elif decision.kind == "cleared":
+        outcome = "nothing is in its way any more"
     elif decision.status == "approved":
+        outcome += " again" * (decision.kind == "restored")
         on_time = ", at the time asked for" if way else " as asked"
         outcome += way + (
             f", {decision.delay_s} s later than asked" if decision.delay_s else on_time
@@ -150,10 +162,12 @@ def _alert(alert: Decision, standing: Standing, zone: tzinfo | None) -> str:
     code = alert.reason.code if alert.reason else None
     in_air = {
         "geofence": "leave the geofence or land",
+        "overdue": "report `landed` once it is down",
+        "no_position": "check the aircraft and its link",
         "previous_leg": "tell whoever flies the leg before it",
     }.get(code or "", "keep clear of what is in its way, or land")
     ends = f"Its reservation ends at {clock(standing.ends_at, zone)}."
-    if alert.state in (PlanState.LATE, PlanState.CONTINGENT):
+    if alert.has_reported or alert.state in (PlanState.LATE, PlanState.CONTINGENT):
         return f"{in_air.capitalize()}. {ends}"
     if _has_closed(alert, standing):
         return (

@@ -55,6 +55,7 @@ class Options:
     skip: tuple[str, ...] = ()
     levels_m: tuple[float, ...] = ()
     notice_s: float | None = None
+    accept_earlier: bool = False
     exempt_plan: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:

@@ -54,7 +54,8 @@ class Overrides:
             changes |= {"operator_id": options.operator, "plan_id": options.plan_id}
         if isinstance(request, Plan):
             changes |= {name: getattr(options, name) for name in _OF_A_PLAN}
-            changes |= self._moved(request)
+            changes["accept_earlier"] = options.accept_earlier or None
+            changes |= {} if request.in_flight else self._moved(request)
             if options.levels_m:
                 with at("--levels-m"):
                     changes["alternatives"] = self._levels(request)

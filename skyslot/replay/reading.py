@@ -66,7 +66,7 @@ def deliver(
     addresser: Addresser, request: Request, submitted_at: float, raw: bytes = b""
 ) -> list[Received]:
     """The request as each of its airspaces receives it. Raises InvalidRequest if it has none."""
-    is_addressed = addresser.consults_directory(request)
+    is_addressed = addresser.may_go_to_several(request)
     return [
         Received(
             pinned_to(each.airspace, each.request) if is_addressed else request,

@@ -4,7 +4,7 @@ import skyslot
 from skyslot_resolver.addressing import Addresser
 from skyslot_resolver.airspaces import AirspaceRegistry
 from skyslot_schemas.errors import InvalidRequest
-from skyslot_schemas.requests import LiftGeofence
+from skyslot_schemas.requests import BarOperator, EndHolds, LiftGeofence
 from tests.builders import EPOCH, airspace, cancel, geofence, linear, plan, point, rectangle, report
 
 AIRSPACES = [airspace(name="west"), airspace(name="east", origin=point(1200, 0))]
@@ -48,6 +48,8 @@ UNRELATED = [geofence(polygon=WEST, airspace="west"), geofence(polygon=EAST, air
         ([IN_EAST, plan("a", airspace="west", operator_id="other"), cancel("a")], ["east"]),
         ([IN_EAST, IN_WEST, report("a", "departed")], BOTH),
         ([cancel("a")], BOTH),
+        ([IN_EAST, EndHolds(operator_id="op", plan_id="a")], ["east"]),
+        ([BarOperator(operator_id="op")], BOTH),
     ],
 )
 def test_where_a_request_goes(requests, names):

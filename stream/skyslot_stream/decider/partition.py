@@ -76,6 +76,7 @@ class Session:
         self._taken = asyncio.Event()
         self._committing = asyncio.Lock()
         self._bytes = 0
+        self._shares_due = 0.0
         # When it last served a request or had none waiting, on the monotonic clock.
         self.progressed_at: float | None = None
         airspaces = (each.airspace for each in state.placements.values())
@@ -113,6 +114,7 @@ class Session:
                 for gauge in (self._metrics.reservations, self._metrics.queued):
                     gauge.labels(name).set(0)
                 self._metrics.overdue.labels(name).set(0)
+                self._metrics.operators.set_shares(name, {})
                 self._metrics.provisional.labels(name).set(0)
 
     async def _leave(self, leaving: asyncio.Event) -> None:
@@ -248,6 +250,10 @@ class Session:
             log.info("batch_decided", **vars(batch))
 
     def _set_gauges(self) -> None:
+        if time.monotonic() >= self._shares_due:
+            self._shares_due = time.monotonic() + 1
+            for name, engine in self._state.engines.items():
+                self._metrics.operators.set_shares(name, engine.shares())
         for name, engine in self._state.engines.items():
             self._metrics.reservations.labels(name).set(engine.reservations)
             self._metrics.queued.labels(name).set(engine.queued)

@@ -94,6 +94,13 @@ class PartitionState:
 
     def answer(self, decisions: list[Decision], origin: Origin) -> None:
         """Decisions that answer a request."""
+        if origin.copy_for:  # Such a request may name a neighbour, which is no former name.
+            decisions = [
+                each
+                if each.renamed_from in self.renamed
+                else each.model_copy(update={"renamed_from": None})
+                for each in decisions
+            ]
         self._add(
             with_sent_to(decisions, origin.type, origin.sent_to), [("source", source_key(origin))]
         )

@@ -143,7 +143,9 @@ def _key(ticket: Ticket) -> Hashable:
     """What a ticket is filed under: its request's ids, or its revision once it is queued."""
     if ticket.queued is not None:
         return _revision_key(ticket.queued)
-    return ticket.request.request_id, getattr(ticket.request, "operator_id", None), ticket.name
+    request = ticket.request
+    name = getattr(request, "plan_id", getattr(request, "geofence_id", None))
+    return request.request_id, getattr(request, "operator_id", None), name
 
 
 def _revision_key(decision: Decision, airspace: str | None = None) -> Hashable:

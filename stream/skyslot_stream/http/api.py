@@ -12,7 +12,7 @@ from starlette.convertors import PathConvertor, register_url_convertor
 
 from skyslot_schemas import requests
 from skyslot_schemas.base import Output, Time
-from skyslot_schemas.decisions import DeadLetter, Decision, Estimate
+from skyslot_schemas.decisions import BlockingFlight, DeadLetter, Decision, Estimate
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
 from skyslot_schemas.limits import MAX_ID_LENGTH
 from skyslot_schemas.parsing import parse_positions, parse_request
@@ -20,6 +20,7 @@ from skyslot_schemas.plan_state import PlanState
 from skyslot_schemas.requests import Cancel, Geofence, LiftGeofence, Plan, Report
 from skyslot_stream.gateway.feed import CURSOR_PATTERN, DecisionPage
 from skyslot_stream.gateway.gateway import Gateway, NoAnswer
+from skyslot_stream.gateway.references import resolve_reference
 from skyslot_stream.gateway.tickets import as_error
 from skyslot_stream.http.access import Access, AccessDenied, Role
 from skyslot_stream.http.api_limits import BYTES_A_REQUEST, RateLimit, read_body
@@ -160,7 +161,7 @@ class Api:
         revision: Annotated[int | None, Query(ge=1, lt=2**31, description="Only this one.")] = None,
         wait_s: Wait = 30,
     ) -> Response:
-        """Withdraws a plan. After take-off, it declares the flight on the ground."""
+        """Withdraws a plan, unless its aircraft has reported flying: then report `landed`."""
         operator_id = _acting_as(request, operator_id)
         cancel = Cancel(
             operator_id=operator_id, plan_id=plan_id, airspace=airspace, revision=revision
@@ -246,6 +247,38 @@ class Api:
         """Lifts a geofence, in every airspace that has it."""
         lift = LiftGeofence(geofence_id=geofence_id, airspace=airspace, only_here=only_here)
         return await self._ask(lift, wait_s)
+
+    async def end_holds(
+        self,
+        plan_id: PathId,
+        operator_id: Annotated[str, Query(**_ID, description="The plan's operator.")],
+        airspace: AirspaceName = None,
+        wait_s: Wait = 30,
+    ) -> Response:
+        """Frees all that a plan holds, even if its aircraft has reported flying."""
+        ending = requests.EndHolds(operator_id=operator_id, plan_id=plan_id, airspace=airspace)
+        return await self._ask(ending, wait_s)
+
+    async def bar(
+        self, operator_id: PathId, airspace: OnlyAirspace = None, wait_s: Wait = 30
+    ) -> Response:
+        """Bars an operator: its reports then alert other flights, and move none."""
+        return await self._ask(
+            requests.BarOperator(operator_id=operator_id, airspace=airspace), wait_s
+        )
+
+    async def lift_bar(
+        self, operator_id: PathId, airspace: OnlyAirspace = None, wait_s: Wait = 30
+    ) -> Response:
+        """Lifts an operator's bar."""
+        lift = requests.BarOperator(operator_id=operator_id, airspace=airspace, barred=False)
+        return await self._ask(lift, wait_s)
+
+    async def resolve(self, reference: PathId) -> BlockingFlight:
+        """The plan behind a reference that an operator was shown."""
+        if (plan := await resolve_reference(self._connection, reference)) is None:
+            raise AccessDenied(404, "unknown_plan", "no plan that is still kept has this reference")
+        return plan
 
     def _admit(self, request: Request, role: Role, holder: str | None, rate: str = "") -> None:
         """Checks the caller's rate and query, before anything else is read of a request."""

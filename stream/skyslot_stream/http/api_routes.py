@@ -44,7 +44,10 @@ def router(
     routes.delete(plan, responses=_ANSWERS | problems(), **operators)(api.cancel)
     routes.get("/decisions", responses=problems(), **operators)(api.decisions)
 
-    body = _with_body("Positions") | {"responses": problems(408, 413, 415), "status_code": 202}
+    body: dict[str, Any] = _with_body("Positions") | {
+        "responses": problems(408, 413, 415),
+        "status_code": 202,
+    }
     routes.post("/positions", **body, dependencies=[Depends(api.admit_sender)])(api.positions)
 
     readers: dict[str, Any] = {"dependencies": [Depends(api.admit_reader)]}
@@ -55,6 +58,11 @@ def router(
     geofence = "/geofences/{geofence_id:skyslot_id}"
     routes.put(geofence, **_with_body("GeofenceBody"), **authorities)(api.put_geofence)
     routes.delete(geofence, responses=_ANSWERS | problems(), **authorities)(api.lift_geofence)
+    answered = {"responses": _ANSWERS | problems(), **authorities}
+    routes.delete("/holds/{plan_id:skyslot_id}", **answered)(api.end_holds)
+    routes.put("/bars/{operator_id:skyslot_id}", **answered)(api.bar)
+    routes.delete("/bars/{operator_id:skyslot_id}", **answered)(api.lift_bar)
+    routes.get("/references/{reference}", responses=problems(404), **authorities)(api.resolve)
     return routes
 
 

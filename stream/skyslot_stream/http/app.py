@@ -8,7 +8,7 @@ from collections.abc import Awaitable, Callable, Iterator, Mapping
 from importlib.metadata import version
 
 import uvicorn
-from fastapi import FastAPI, Response
+from fastapi import Depends, FastAPI, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
 
@@ -64,6 +64,13 @@ def build_app(
     @app.get("/metrics", include_in_schema=False)
     async def metrics() -> Response:
         return Response(await worker.metrics(), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+
+    @app.get(
+        "/metrics/operators", include_in_schema=False, dependencies=[Depends(access.require_viewer)]
+    )
+    async def operator_metrics() -> Response:
+        text = await worker.metrics(by_operator=True)
+        return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
     @app.get("/healthz", include_in_schema=False)
     async def healthz() -> Response:

@@ -48,7 +48,7 @@ class Dispatcher:
         check_unpacked(record)
         request = parse_request(record.value or b"")
         self._check_topic(request, record.topic)
-        if self._addresser.consults_directory(request):
+        if self._addresser.may_go_to_several(request):
             await refresh()
         deliveries = self._addresser.address(request, self._submission_time(record))
         return [self._dispatch(record, request, each) for each in deliveries]
@@ -58,7 +58,7 @@ class Dispatcher:
         raw = record.value.removeprefix(BOM_UTF8) if request is sent else request.to_json().encode()
         work = self._meter.charge(request, len(raw), self._registry.airspaces[name])
         copy = {}
-        if self._addresser.consults_directory(sent):
+        if self._addresser.may_go_to_several(sent):
             copy = {"copy_for": name, "sent_to": delivery.sent_to}
         return self._wrap(record, raw, request.type, name, work, **copy)
 

@@ -108,10 +108,12 @@ class Worker:
                 found.append(f"{stage.name} has made no progress for {stuck_s:.0f} s")
         return found
 
-    async def metrics(self) -> bytes:
+    async def metrics(self, *, by_operator: bool = False) -> bytes:
         """The metrics of all its processes, in Prometheus's text format."""
         self._metrics.ready.set(not await self.obstacles())
-        return self._metrics.exposition(stage.samples for stage in self._stages)
+        return self._metrics.exposition(
+            (stage.samples for stage in self._stages), by_operator=by_operator
+        )
 
     async def _supervise(self) -> None:
         connection = self.options.connection

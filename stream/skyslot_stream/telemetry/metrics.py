@@ -9,6 +9,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Metr
 
 from skyslot_schemas.decisions import Decision, Method, Status
 from skyslot_schemas.limits import MAX_ALTERNATIVES
+from skyslot_stream.telemetry.operator_metrics import PREFIX, OperatorMetrics
 
 if TYPE_CHECKING:
     from skyslot_resolver.batch import BatchReport
@@ -50,6 +51,7 @@ class Metrics:
 
     def __init__(self) -> None:
         self._registry = CollectorRegistry()
+        self.operators = OperatorMetrics(self._registry)
         self._by_airspace: list[Counter | Gauge | Histogram] = []
         # Finding a series by its labels costs more than counting in it, for every decision.
         self._series = cache(lambda metric, *labels: metric.labels(*labels))
@@ -148,13 +150,14 @@ class Metrics:
         self._series(self._decisions, name, decision.status, decision.method).inc()
         if decision.repeat:
             return
-        if getattr(decision, "authority", False):
+        if decision.authority:
             self._authority_alerts.labels(name).inc()
         if kind == "rejected" and decision.request_type == "geofence" and decision.reason:
             # One that only misses this airspace, such as a zone above its top, leaves nothing open.
             self._refused_geofences.inc(decision.reason.code != "outside_airspace")
         if kind in ("approved", "moved", "restored") and decision.delay_s is not None:
             self._series(self._delay, name).observe(decision.delay_s)
+            self.operators.count_delay(decision)
         if kind == "approved" and decision.request_type == "plan":
             self._count_approval(decision, published_at)
         elif kind in ("reported", "landed"):
@@ -221,15 +224,19 @@ class Metrics:
         gauges = {family.name for family in self._registry.collect() if family.type == "gauge"}
         return {key: value for key, value in samples.items() if key[0] not in gauges}
 
-    def exposition(self, others: Iterable[Samples]) -> bytes:
-        """These metrics plus other processes', in Prometheus's text format."""
+    def exposition(self, others: Iterable[Samples], *, by_operator: bool = False) -> bytes:
+        """These metrics plus other processes', in Prometheus's text format.
+
+        It has either those that name operators, or all the rest.
+        """
         families = {
             family.name: Metric(family.name, family.documentation, family.type)
             for family in self._registry.collect()
         }
         for (family, name, labels), value in add_up([self.samples(), *others]).items():
             families[family].add_sample(name, dict(labels), value)
-        return generate_latest(_Collected(list(families.values())))
+        chosen = [each for name, each in families.items() if name.startswith(PREFIX) == by_operator]
+        return generate_latest(_Collected(chosen))
 
     def _counter(self, name: str, text: str, labels: str = "airspace") -> Counter:
         metric = Counter(f"skyslot_{name}", text, labels.split(), registry=self._registry)

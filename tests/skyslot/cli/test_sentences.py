@@ -94,7 +94,8 @@ def test_a_window_that_was_cut_before_it_opened_is_never_shown_as_standing(tell)
 
 def test_an_alert_that_leaves_the_window_says_that_it_is_not_separated(tell):
     late = (110, report("b", "late", late_s=100))
-    text = tell(*LATE[:2], late, max_disruptions=0)
+    emergency = (0, plan("a", 200, priority=200, accept_overlap=True))
+    text = tell(LATE[0], emergency, late, max_priority=200)
     assert "NOT SEPARATED" in text
     assert "may still take off at 2030-06-03 08:03:20Z" in text
 
@@ -102,5 +103,5 @@ def test_an_alert_that_leaves_the_window_says_that_it_is_not_separated(tell):
 def test_the_answer_to_a_report_permits_no_take_off(tell):
     departed = tell((0, plan("a", 100)), (100, report("a", "departed")))
     assert departed.endswith("departed\n  It is in the air, to be down by 2030-06-03 08:02:20Z.")
-    early = tell((0, plan("a", 900)), (1, report("a", "departed")), mode="rolling")
-    assert "nothing changed, as the plan is provisional" in early
+    early = tell((0, plan("a", 900)), (1, report("a", "departed")), mode="batch")
+    assert "nothing changed, as the plan is queued" in early

@@ -15,8 +15,14 @@ def test_requests_find_their_airspaces_even_after_a_restart(serve, connection, o
         client.submit(plan("kept", 1, airspace="south"))
         for name in ("north", "south"):
             client.submit(plan("twin", 9, airspace=name))
-        closure = client.submit(skyslot.Geofence(geofence_id="fire", circle=BORDER))
+        closure = client.submit(
+            skyslot.Geofence(geofence_id="fire", airspace="north", circle=BORDER)
+        )
         assert (closure.status, closure.sent_to) == ("approved", ["north", "south"])
+        wait_until(
+            lambda: sum(e["kind"] == "geofence_added" for e in outside.read("decisions")) == 2
+        )
+        assert not any(each["renamed_from"] for each in outside.read("decisions"))
         assert [each.airspace for each in client.geofences()] == ["north", "south"]
 
         service.stop()
