@@ -95,7 +95,8 @@ def test_a_window_that_was_cut_before_it_opened_is_never_shown_as_standing(tell)
 def test_an_alert_that_leaves_the_window_says_that_it_is_not_separated(tell):
     late = (110, report("b", "late", late_s=100))
     emergency = (0, plan("a", 200, priority=200, accept_overlap=True))
-    text = tell(LATE[0], emergency, late, max_priority=200)
+    rules = {"emergency_priority": 200, "operators": {"op": {"max_priority": 200}}}
+    text = tell(LATE[0], emergency, late, **rules)
     assert "NOT SEPARATED" in text
     assert "may still take off at 2030-06-03 08:03:20Z" in text
 
