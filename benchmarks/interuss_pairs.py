@@ -53,6 +53,7 @@ def airspace(
 ) -> skyslot.Airspace:
     corner = Plane(CENTRE).place((-REACH_M - shift * cell_m[0], -REACH_M - shift * cell_m[1]))
     settings = {"origin": corner._asdict(), "cell_m": cell_m, "mode": "fcfs"} | buffer
+    settings |= {"takeoff_window_s": 0, "speed_tolerance": 0}
     size_m = (2 * REACH_M, 2 * REACH_M, 150)
     return skyslot.Airspace.model_validate({"name": "pairs", "size_m": size_m, **settings})
 

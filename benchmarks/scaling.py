@@ -29,6 +29,9 @@ AIRSPACE = Airspace(
     max_delay_s=86_400,
     max_priority=100,
     rtta_s=0,
+    takeoff_window_s=0,
+    speed_tolerance=0,
+    max_daily_share=1000,
 )
 RULES = {"in metres": AIRSPACE.with_settings(buffer_m=(20, 10)), "on cells": AIRSPACE}
 _GRID = Grid(AIRSPACE)

@@ -10,13 +10,22 @@ from skyslot_schemas.settings import Airspace
 T0 = datetime(2030, 6, 3, 8, tzinfo=UTC)
 EPOCH = T0.timestamp()
 ORIGIN = {"lat": 48.0, "lng": 16.0}
+NO_MARGINS = {"takeoff_window_s": 0, "speed_tolerance": 0}
 _PROJECTION = Proj(proj="aeqd", lat_0=48.0, lon_0=16.0, ellps="WGS84")
 
 
 def airspace(**settings):
-    """20 × 20 × 5 cells of 50 × 50 × 30 m, FCFS, and otherwise the defaults."""
+    """20 × 20 × 5 cells of 50 × 50 × 30 m, FCFS, no margins in time, and otherwise the defaults."""
     defaults = {"name": "test", "origin": ORIGIN, "size_m": [1000, 1000, 150], "mode": "fcfs"}
-    return Airspace.model_validate(defaults | settings)
+    return Airspace.model_validate(defaults | NO_MARGINS | settings)
+
+
+def with_old_margins(path, folder):
+    """A copy of an older release's file of one airspace, after the changelog's upgrade step."""
+    text = path.read_text(encoding="utf-8")
+    unstated = "".join(f"{name} = 0\n" for name in NO_MARGINS if name not in text)
+    (folder / path.name).write_text(text.replace("\nsize_m", f"\n{unstated}size_m"), "utf-8")
+    return folder / path.name
 
 
 def at(seconds):

@@ -114,8 +114,8 @@ class Airspace(Input):
     solve_s: Annotated[Number, Field(gt=0, le=MAX_FLIGHT_S)] = 10
     batch_by: Literal["airspace", "operator"] = "airspace"
     priority_weights: dict[int, Annotated[Number, Field(ge=0.001, le=10_000)]] = {}
-    takeoff_window_s: TakeoffWindow = 0
-    speed_tolerance: Tolerance = 0
+    takeoff_window_s: TakeoffWindow = 120
+    speed_tolerance: Tolerance = 0.15
     max_priority: Whole = 99
     max_live_plans: Count = 100_000
     max_live_cells: Count = 50_000_000

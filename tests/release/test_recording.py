@@ -9,6 +9,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+from tests.builders import with_old_margins
+
 RECORDING = Path(__file__).parent / "recording"
 
 
@@ -28,7 +30,12 @@ def without_new_fields(value, released):
 def test_a_replay_gives_the_released_decisions(tmp_path):
     out = tmp_path / "decisions.jsonl"
     command = [sys.executable, "-m", "skyslot", "replay", RECORDING / "requests.jsonl"]
-    command += ["--airspaces", RECORDING / "airspaces.toml", "--out", out]
+    command += [
+        "--airspaces",
+        with_old_margins(RECORDING / "airspaces.toml", tmp_path),
+        "--out",
+        out,
+    ]
     subprocess.run(command, check=True)
 
     decisions, released = read(out), read(RECORDING / "decisions.jsonl")

@@ -11,6 +11,7 @@ import skyslot
 from tests.builders import airspace, at, cancel, hover, plan, report
 
 TOML = '[airspace.test]\norigin = { lat = 48, lng = 16 }\nsize_m = [1000, 1000, 150]\nmode = "fcfs"'
+TOML += "\ntakeoff_window_s = 0\nspeed_tolerance = 0"
 
 
 def test_a_file_is_resolved_and_audited_by_its_path(tmp_path, caplog):

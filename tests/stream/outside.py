@@ -13,6 +13,8 @@ NORTH = """
 [airspace.north]
 origin = { lat = 49.0, lng = 16.0 }
 size_m = [20000, 20000, 120]
+takeoff_window_s = 0
+speed_tolerance = 0
 mode = "fcfs"
 max_delay_s = 86400
 """
@@ -20,6 +22,8 @@ SOUTH = """
 [airspace.south]
 origin = { lat = 48.0, lng = 16.0 }
 size_m = [20000, 20000, 120]
+takeoff_window_s = 0
+speed_tolerance = 0
 mode = "batch"
 window_s = 1
 fairness = 0

@@ -9,6 +9,8 @@ AIRSPACE = """
 [airspace.test]
 origin = { lat = 48, lng = 16 }
 size_m = [1000, 1000, 150]
+takeoff_window_s = 0
+speed_tolerance = 0
 """
 
 

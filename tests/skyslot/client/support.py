@@ -16,12 +16,16 @@ AIRSPACES = """
 [airspace.town]
 origin = { lat = 48.0, lng = 16.0 }
 size_m = [20000, 2000, 150]
+takeoff_window_s = 0
+speed_tolerance = 0
 mode = "fcfs"
 max_priority = 100
 
 [airspace.window]
 origin = { lat = 49.0, lng = 16.0 }
 size_m = [20000, 2000, 150]
+takeoff_window_s = 0
+speed_tolerance = 0
 mode = "batch"
 window_s = 1
 solve_s = 2
@@ -29,6 +33,8 @@ solve_s = 2
 [airspace.never]
 origin = { lat = 50.0, lng = 16.0 }
 size_m = [20000, 2000, 150]
+takeoff_window_s = 0
+speed_tolerance = 0
 mode = "batch"
 window_s = 2592000
 solve_s = 1
@@ -36,6 +42,8 @@ solve_s = 1
 [airspace.taped]
 origin = { lat = 47.0, lng = 16.0 }
 size_m = [2000, 2000, 150]
+takeoff_window_s = 0
+speed_tolerance = 0
 mode = "fcfs"
 max_priority = 100
 time_step_s = 1
@@ -43,6 +51,8 @@ time_step_s = 1
 [airspace.rolling]
 origin = { lat = 51.0, lng = 16.0 }
 size_m = [20000, 2000, 150]
+takeoff_window_s = 0
+speed_tolerance = 0
 mode = "rolling"
 window_s = 1
 solve_s = 1

@@ -126,6 +126,6 @@ def test_the_examples(pilot):
     life = pilot.python((ROOT / "examples/operator_client.py").read_text())
     assert re.fullmatch(r"Could .*\nTake off at .*\nRevision 2 .*\nNow cancelled\n", life)
     assert pilot.python((ROOT / "examples/resolve_plans.py").read_text()).splitlines() == [
-        "fcfs {'survey': 0, 'roof': 1260, 'photo': 1620}",
-        "batch {'survey': 480, 'roof': 120, 'photo': 0}",
+        "fcfs {'survey': 0, 'roof': 1380, 'photo': 1860}",
+        "batch {'survey': 720, 'roof': 240, 'photo': 0}",
     ]

@@ -13,9 +13,13 @@ AIRSPACES = """
 [airspace.far]
 origin = { lat = 40.0, lng = 10.0 }
 size_m = [1000, 1000, 150]
+takeoff_window_s = 0
+speed_tolerance = 0
 [airspace.test]
 origin = { lat = 48.0, lng = 16.0 }
 size_m = [1000, 1000, 150]
+takeoff_window_s = 0
+speed_tolerance = 0
 mode = "fcfs"
 """
 WEST, EAST = ("{lat},{lng}".format(**point(x_m, 25)) for x_m in (25, 975))

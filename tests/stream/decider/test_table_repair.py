@@ -19,6 +19,8 @@ HILLY = """
 [airspace.hilly]
 origin = { lat = 48.0, lng = 16.0 }
 size_m = [1000, 1000, 150]
+takeoff_window_s = 0
+speed_tolerance = 0
 terrain = "hill.tif"
 mode = "fcfs"
 """

@@ -30,6 +30,8 @@ AIRSPACES = """
 [airspace.town]
 origin = { lat = 48, lng = 16 }
 size_m = [2000, 2000, 120]
+takeoff_window_s = 0
+speed_tolerance = 0
 mode = "fcfs"
 operators = { rescue = { max_priority = 100 } }
 """

@@ -122,8 +122,18 @@ def test_an_engine_recovers_estimates_legs_reports_and_a_migration(restarts):
     check_lives(ask)
 
 
+def test_an_approval_beside_a_geofence_gives_way_once_to_the_new_default():
+    records = stored()
+    engine = engine_from(records)
+    (moved,) = engine.run_due(epoch(END))
+    assert (moved.plan_id, moved.kind, moved.reason.code) == ("beside", "moved", "migration")
+    assert moved.approved_takeoff.timestamp() == epoch("08:10:00")
+    assert engine_from(records | engine.drain_changes()).run_due(epoch(END)) == []
+
+
 def test_recovered_estimates_are_approved_at_their_notice():
     engine, approved = engine_from(stored()), []
+    engine.run_due(epoch(END))
     for time in ("07:27:59", "07:28:00", "07:55:00", "07:57:00"):
         firm = (each for each in engine.run_due(epoch(time)) if each.method != "none")
         approved += [(time, e.plan_id, e.standing.approved_takeoff.timestamp()) for e in firm]

@@ -17,6 +17,7 @@ from skyslot_schemas.stored import FORMAT
 from skyslot_stream.kafka.admin import prepare_topics
 from skyslot_stream.kafka.topics import TopicOptions
 from skyslot_stream.state.catalogue import CATALOGUE_KEY, read_catalogue
+from tests.builders import NO_MARGINS, with_old_margins
 from tests.service_fixtures import wait_until
 from tests.stream.outside import plan
 
@@ -42,10 +43,10 @@ def test_there_is_a_file_for_each_format():
 
 
 @pytest.mark.parametrize("path", BASIC, ids=lambda path: path.stem)
-async def test_recovers_whole(serve, outside, connection, path):
+async def test_recovers_whole(serve, outside, connection, path, tmp_path):
     await prepare_topics(connection, TopicOptions(partitions=2), {})
     load(outside, path)
-    service = serve(FORMATS / "airspaces.toml")
+    service = serve(with_old_margins(FORMATS / "airspaces.toml", tmp_path))
 
     # The queued plan is decided, as its window has ended, behind the approval and the geofence.
     [queued] = outside.finals("queued")
@@ -167,7 +168,11 @@ def stored_lives():
 
 
 def engine_from(records):
-    return Engine(load_airspaces(LIVES_AIRSPACES)["north"], records, epoch(LIVES_END))
+    return Engine(
+        load_airspaces(LIVES_AIRSPACES)["north"].with_settings(**NO_MARGINS),
+        records,
+        epoch(LIVES_END),
+    )
 
 
 @pytest.mark.parametrize("restarts", [False, True], ids=["once", "before each request"])
@@ -207,10 +212,12 @@ def test_recovered_flights_end_on_time():
         assert (time, engine.reservations) == (time, reservations)
 
 
-async def test_the_service_recovers_every_kind_and_state_of_plan(serve, outside, connection):
+async def test_the_service_recovers_every_kind_and_state_of_plan(
+    serve, outside, connection, tmp_path
+):
     await prepare_topics(connection, TopicOptions(partitions=2), {})
     load(outside, LIVES)
-    service = serve(LIVES_AIRSPACES)
+    service = serve(with_old_margins(LIVES_AIRSPACES, tmp_path))
 
     # Only the stored `deleted` tells that the request before this one was a resend.
     [unserved] = outside.finals("unserved")

@@ -13,6 +13,8 @@ HILLY = """
 [airspace.north]
 origin = { lat = 48.0, lng = 16.0 }
 size_m = [1000, 1000, 150]
+takeoff_window_s = 0
+speed_tolerance = 0
 cell_m = [50, 50, 10]
 mode = "batch"
 window_s = 1

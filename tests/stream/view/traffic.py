@@ -6,8 +6,10 @@ from skyslot_resolver.geometry.grid import Grid
 from skyslot_schemas.base import rfc3339, to_time
 from skyslot_schemas.parsing import parse_request
 from skyslot_schemas.settings import Airspace
+from tests.builders import NO_MARGINS
 
 NOON = 1_906_718_400  # 2030-06-03T12:00:00Z
+
 
 TOWN = "<b>town</b>"
 SURVEY = "</script><img src=x onerror=alert(1)>"
@@ -15,16 +17,22 @@ PARCEL = '<a href="https://example.com">parcel</a>'
 OPERATOR = "<i>%{x}</i> {{ 7 }}"
 CRANE = "<!--<script>crane"
 
-SETTINGS = {"origin": {"lat": 48.0, "lng": 16.0}, "size_m": [2000, 2000, 150], "mode": "fcfs"}
+SETTINGS = {
+    "origin": {"lat": 48.0, "lng": 16.0},
+    "size_m": [2000, 2000, 150],
+    "mode": "fcfs",
+    **NO_MARGINS,
+}
 AIRSPACE = Airspace(name=TOWN, **SETTINGS)
 GRID = Grid(AIRSPACE)
 
 
 def airspace_file(folder, more=""):
     path = folder / "airspaces.toml"
+    margins = "".join(f"{name} = 0\n" for name in NO_MARGINS if name not in more)
     path.write_text(
         f"[airspace.{json.dumps(TOWN)}]\norigin = {{ lat = 48.0, lng = 16.0 }}\n"
-        f"size_m = [2000, 2000, 150]\n{more}\n"
+        f"size_m = [2000, 2000, 150]\n{margins}{more}\n"
         "[airspace.fields]\norigin = { lat = 49.0, lng = 16.0 }\nsize_m = [900, 900, 90]\n"
     )
     return path
