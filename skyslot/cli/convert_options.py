@@ -119,8 +119,8 @@ def _conversion(**given: Any) -> "Options":
 
 def parse_levels_m(text: str | None) -> tuple[float, ...]:
     """The heights of a `--levels-m`, as in 60,90,120."""
+    from skyslot.formats.parsing.reading import at
     from skyslot.formats.parsing.values import LENGTH, quantity
-    from skyslot.formats.reading import at
 
     with at("--levels-m"):
         return () if text is None else tuple(quantity(each, LENGTH) for each in text.split(","))

@@ -106,7 +106,7 @@ def _time(text: str, zone: tzinfo | None) -> datetime:
     from dateutil import tz
 
     from skyslot.formats.parsing import times
-    from skyslot.formats.reading import at
+    from skyslot.formats.parsing.reading import at
 
     now = datetime.now(UTC)
     if text.strip().lower() == "now":
@@ -122,7 +122,7 @@ def _time(text: str, zone: tzinfo | None) -> datetime:
 
 def _circle(near: str | None, radius_m: float | None) -> Circle | None:
     from skyslot.formats.parsing import values
-    from skyslot.formats.reading import at
+    from skyslot.formats.parsing.reading import at
 
     if near is None and radius_m is None:
         return None

@@ -236,8 +236,8 @@ def _flights(file: str, options: "Options", outlines: "list[Request]") -> "list[
 
 
 def _ground(text: str | None) -> tuple[float, float] | None:
+    from skyslot.formats.parsing.reading import at
     from skyslot.formats.parsing.values import number
-    from skyslot.formats.reading import at
 
     if text is None:
         return None

@@ -140,7 +140,7 @@ def _warn_of_bookings(
 def _open(path: Path, conversion: "Options") -> Iterator[Item] | list[Request]:
     """A file's requests: JSON Lines one at a time, and any other format converted at once."""
     from skyslot.formats import Overrides, convert
-    from skyslot.formats.reading import Reading
+    from skyslot.formats.parsing.reading import Reading
 
     if str(path) == "-" or path.name.lower().endswith((".jsonl", ".jsonl.gz")):
         if str(path) != "-" and (path.is_dir() or not path.exists()):

@@ -88,7 +88,7 @@ class _Link:
     system: int | None
 
     async def samples(self) -> AsyncIterator["Sample"]:
-        from skyslot.formats.reading import at
+        from skyslot.formats.parsing.reading import at
         from skyslot.mavlink.link import live_samples
 
         with at(str(self.address)):
@@ -116,7 +116,7 @@ class _Log:
 def _open(name: str, system: int | None, number: int | None, takeoff: str | None) -> _Link | _Log:
     from skyslot.files.stream import read_bytes
     from skyslot.formats import parse_takeoff
-    from skyslot.formats.reading import at
+    from skyslot.formats.parsing.reading import at
     from skyslot.mavlink.frames import is_log
     from skyslot.mavlink.link import parse_address
     from skyslot.mavlink.log import read_log

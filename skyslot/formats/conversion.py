@@ -13,12 +13,12 @@ from skyslot.files.text import decode
 from skyslot.formats import detection
 from skyslot.formats.options import MissingOption, Options, flag
 from skyslot.formats.overrides import Overrides, checked
+from skyslot.formats.parsing.reading import Draft, Fields, Reading, at
 from skyslot.formats.readers import (
     kml,
     tlog,
     wpml,
 )
-from skyslot.formats.reading import Draft, Fields, Reading, at
 from skyslot.formats.zones import doubts
 from skyslot.mavlink.frames import is_log
 from skyslot_schemas.base import rfc3339

@@ -4,6 +4,7 @@ import re
 
 from skyslot.formats.parsing import document, table, values, yaml_document
 from skyslot.formats.parsing.document import Node
+from skyslot.formats.parsing.reading import Draft, Reading
 from skyslot.formats.readers import (
     astm,
     faa,
@@ -18,7 +19,6 @@ from skyslot.formats.readers import (
     wpl,
     wpml,
 )
-from skyslot.formats.reading import Draft, Reading
 from skyslot.formats.zones import paging
 from skyslot_schemas.errors import SkyslotError
 

@@ -11,9 +11,9 @@ from skyslot.formats.mission.track import Datum, Track
 from skyslot.formats.mission.vehicle import vehicle
 from skyslot.formats.mission.volumes import altitude, volume
 from skyslot.formats.parsing.properties import Properties
+from skyslot.formats.parsing.reading import Draft, Fields, Reading, at
 from skyslot.formats.parsing.times import ordered
 from skyslot.formats.plane import XY
-from skyslot.formats.reading import Draft, Fields, Reading, at
 from skyslot.formats.shapes import Feature, Vertex, circle_fields, polygon_fields
 from skyslot.formats.zones import doubts, drawn
 from skyslot_schemas.base import rfc3339

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 from skyslot.alternatives import level_alternatives
 from skyslot.formats.options import Options
-from skyslot.formats.reading import Fields, Reading, at
+from skyslot.formats.parsing.reading import Fields, Reading, at
 from skyslot_schemas.base import rfc3339
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
 from skyslot_schemas.parsing import parse_request

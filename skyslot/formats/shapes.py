@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 from skyslot.formats.mission.volumes import ring
 from skyslot.formats.parsing.properties import Properties
+from skyslot.formats.parsing.reading import Fields, Reading
 from skyslot.formats.parsing.values import Place
-from skyslot.formats.reading import Fields, Reading
 from skyslot_schemas.limits import MAX_VERTICES
 
 _EARTH_RADIUS_M = 6_371_000

@@ -12,8 +12,8 @@ from skyslot.formats.mission.segments import Range
 from skyslot.formats.mission.speeds import Speeds
 from skyslot.formats.mission.track import Track
 from skyslot.formats.options import MissingOption
+from skyslot.formats.parsing.reading import Reading
 from skyslot.formats.plane import XY
-from skyslot.formats.reading import Reading
 from skyslot_schemas.errors import SkyslotError
 
 _CIRCLE_RADIUS_M = 10.0

@@ -8,7 +8,7 @@ from skyslot.formats.mission.baseline import Baseline
 from skyslot.formats.mission.firmware import PX4
 from skyslot.formats.mission.mavlink import LANDINGS, PASSIVE, POSITIONED, TAKEOFFS, Command, Item
 from skyslot.formats.mission.slant import allow_slanted_climb
-from skyslot.formats.reading import at
+from skyslot.formats.parsing.reading import at
 from skyslot_schemas.errors import SkyslotError
 
 _CONDITIONS = (

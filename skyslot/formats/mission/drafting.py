@@ -18,7 +18,7 @@ from skyslot.formats.mission.track import Datum, Track
 from skyslot.formats.mission.union import union
 from skyslot.formats.mission.vehicle import vehicle
 from skyslot.formats.options import MissingOption
-from skyslot.formats.reading import Draft, Reading
+from skyslot.formats.parsing.reading import Draft, Reading
 from skyslot_schemas.errors import SkyslotError
 
 _CLIMB_SPEEDS = (2, 3)

@@ -7,8 +7,8 @@ from skyslot.formats.mission.baseline import Baseline
 from skyslot.formats.mission.segments import Range
 from skyslot.formats.mission.track import Track
 from skyslot.formats.mission.vehicle import LOITER_RADIUS_M, TRANSITION_S
+from skyslot.formats.parsing.reading import Reading
 from skyslot.formats.plane import XY
-from skyslot.formats.reading import Reading
 from skyslot_schemas.errors import SkyslotError
 
 _REACTION_S = 30.0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from skyslot.formats.mission.mavlink import FRAMES, Command, Item, Mission
 from skyslot.formats.mission.segments import Range
-from skyslot.formats.reading import Reading
+from skyslot.formats.parsing.reading import Reading
 
 ARDUPILOT, PX4 = "ardupilot", "px4"
 NAMES = {ARDUPILOT: "ArduPilot", PX4: "PX4"}

@@ -4,9 +4,9 @@ import itertools
 import math
 from typing import NamedTuple
 
+from skyslot.formats.parsing.reading import Fields
 from skyslot.formats.parsing.values import Place
 from skyslot.formats.plane import Plane
-from skyslot.formats.reading import Fields
 
 # At every moment the path is this close to the track, unless that needs too many waypoints.
 _ERROR_M = 1.0

@@ -9,8 +9,8 @@ from skyslot.formats.mission.segments import Range, Segment
 from skyslot.formats.mission.slant import with_slanted_climb
 from skyslot.formats.mission.track import Track
 from skyslot.formats.mission.volumes import Piece, pieces, ring, volumes_operation
+from skyslot.formats.parsing.reading import Fields, Reading
 from skyslot.formats.plane import XY
-from skyslot.formats.reading import Fields, Reading
 from skyslot_schemas.base import rfc3339
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.limits import MAX_FLIGHT_S

@@ -3,7 +3,7 @@
 from skyslot.formats.mission.firmware import NAMES, PX4, SPEEDS, DefaultSpeeds
 from skyslot.formats.mission.mavlink import Item, Mission
 from skyslot.formats.mission.segments import Range
-from skyslot.formats.reading import Reading
+from skyslot.formats.parsing.reading import Reading
 
 _AIRSPEED, _GROUND_SPEED = 0, 1
 _RESTORE = -2

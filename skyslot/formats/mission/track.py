@@ -7,9 +7,9 @@ from skyslot.formats.mission import vehicle
 from skyslot.formats.mission.baseline import Baseline, Disc
 from skyslot.formats.mission.segments import Fix, Range, Segment, between
 from skyslot.formats.mission.vehicle import Vehicle
+from skyslot.formats.parsing.reading import Fields
 from skyslot.formats.parsing.values import Place
 from skyslot.formats.plane import XY, Plane
-from skyslot.formats.reading import Fields
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.limits import MAX_VERTICES
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from skyslot.formats.reading import Reading
+from skyslot.formats.parsing.reading import Reading
 
 _GRAVITY_MPS2 = 9.81
 _BANK = math.radians(25)

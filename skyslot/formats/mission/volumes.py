@@ -9,8 +9,8 @@ from datetime import datetime, timedelta
 from skyslot.formats.mission.baseline import Baseline, Disc, enclosing
 from skyslot.formats.mission.segments import Range, Segment, between
 from skyslot.formats.mission.track import Track
+from skyslot.formats.parsing.reading import Fields
 from skyslot.formats.parsing.values import Place
-from skyslot.formats.reading import Fields
 from skyslot_schemas.astm import MAX_GROUND_PLACES
 from skyslot_schemas.base import rfc3339
 

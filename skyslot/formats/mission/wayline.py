@@ -8,9 +8,9 @@ from skyslot.formats.mission.baseline import Baseline
 from skyslot.formats.mission.finish import Return, finish, land_here, return_home
 from skyslot.formats.mission.segments import Fix, Range, Segment
 from skyslot.formats.mission.track import AT_HOME_M, SLIGHT_CUT_M, Track
+from skyslot.formats.parsing.reading import Reading
 from skyslot.formats.parsing.values import Place
 from skyslot.formats.plane import XY
-from skyslot.formats.reading import Reading
 from skyslot_schemas.errors import SkyslotError
 
 CLIMB_MPS = 10.0

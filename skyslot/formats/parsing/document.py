@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from skyslot.formats.parsing import values
-from skyslot.formats.reading import at
+from skyslot.formats.parsing.reading import at
 from skyslot_schemas.errors import SkyslotError
 
 T = TypeVar("T")

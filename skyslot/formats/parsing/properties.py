@@ -8,8 +8,8 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 from skyslot.formats.parsing import times, values
+from skyslot.formats.parsing.reading import Reading, at
 from skyslot.formats.parsing.values import DURATION, LENGTH, SPEED, Units
-from skyslot.formats.reading import Reading, at
 from skyslot_schemas.errors import SkyslotError
 
 _LAT, _LNG = ("lat", "latitude"), ("lng", "lon", "long", "longitude")

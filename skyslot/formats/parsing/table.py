@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from skyslot.formats.parsing import values
 from skyslot.formats.parsing.properties import Properties, meaning, plain_spaces, renamed
-from skyslot.formats.reading import Reading, at
+from skyslot.formats.parsing.reading import Reading, at
 from skyslot_schemas.errors import SkyslotError
 
 _SEPARATORS = ",;\t|"

@@ -5,9 +5,9 @@ import re
 from skyslot.formats.mission.volumes import altitude, ring, volume
 from skyslot.formats.parsing import values
 from skyslot.formats.parsing.document import Node
+from skyslot.formats.parsing.reading import Draft, Fields, Reading, at
 from skyslot.formats.parsing.values import LENGTH, Place
 from skyslot.formats.readers import astm_times
-from skyslot.formats.reading import Draft, Fields, Reading, at
 from skyslot.formats.shapes import open_ring
 from skyslot.formats.zones import doubts
 from skyslot_schemas.base import rfc3339

@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 
 from skyslot.formats.parsing import values
 from skyslot.formats.parsing.document import Node
-from skyslot.formats.reading import Reading, at
+from skyslot.formats.parsing.reading import Reading, at
 from skyslot_schemas.errors import SkyslotError
 
 KEYS = frozenset(("timestart", "timeend", "starttime", "endtime", "duration"))

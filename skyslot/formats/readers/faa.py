@@ -5,8 +5,8 @@ import re
 from skyslot.formats.parsing import values
 from skyslot.formats.parsing.document import Node
 from skyslot.formats.parsing.properties import Properties, plain_spaces, renamed
+from skyslot.formats.parsing.reading import Draft, Reading, at
 from skyslot.formats.readers import geojson
-from skyslot.formats.reading import Draft, Reading, at
 from skyslot.formats.zones import doubts, drawn
 
 # The fields that only these maps have, and then the others that they have, as plain words.

@@ -4,8 +4,8 @@ import itertools
 
 from skyslot.formats import features
 from skyslot.formats.parsing.properties import Properties
+from skyslot.formats.parsing.reading import Draft, Reading, at
 from skyslot.formats.parsing.table import CsvTable
-from skyslot.formats.reading import Draft, Reading, at
 from skyslot.formats.shapes import Feature, Vertex
 from skyslot_schemas.errors import SkyslotError
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from skyslot.formats import features
 from skyslot.formats.parsing.document import Node
 from skyslot.formats.parsing.properties import Properties
-from skyslot.formats.reading import Draft, Reading, at
+from skyslot.formats.parsing.reading import Draft, Reading, at
 from skyslot.formats.shapes import Feature, Vertex
 from skyslot.formats.zones import doubts, paging
 

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from skyslot.formats.parsing import values
 from skyslot.formats.parsing.document import Node
 from skyslot.formats.parsing.properties import plain_spaces
+from skyslot.formats.parsing.reading import Draft, Fields, Reading, at
 from skyslot.formats.parsing.values import LENGTH, Place
 from skyslot.formats.readers import geojson
-from skyslot.formats.reading import Draft, Fields, Reading, at
 from skyslot.formats.shapes import circle_fields
 from skyslot.formats.zones import doubts, limits, masks, schedules
 from skyslot_schemas.errors import SkyslotError
@@ -204,15 +204,15 @@ def _heights(
     lower: tuple[Node, Node], upper: tuple[Node, Node], unit: Node, reading: Reading
 ) -> Fields:
     """A geofence's floor and ceiling. Each of `lower` and `upper` is a limit and its reference."""
-    floor = _limit(*lower, unit) if lower[0] else limits.Limit(0)
-    ceiling = _limit(*upper, unit) if upper[0] else limits.Limit(math.inf)
+    floor = _limit(*lower, unit) if lower[0] else limits.ZoneLimit(0)
+    ceiling = _limit(*upper, unit) if upper[0] else limits.ZoneLimit(math.inf)
     return limits.fields(floor, ceiling, reading)
 
 
-def _limit(value: Node, reference: Node, unit: Node) -> limits.Limit:
+def _limit(value: Node, reference: Node, unit: Node) -> limits.ZoneLimit:
     """One limit, which needs its unit and reference unless it is the ground or unlimited."""
     if value.read(lambda each: limits.read(each, None)).height_m >= _UNLIMITED:
-        return limits.Limit(math.inf)
+        return limits.ZoneLimit(math.inf)
     limit = value.read(lambda each: limits.read(each, unit.text() or None, reference.value))
     if not limit.has_unit:
         raise unit.fault("is missing")

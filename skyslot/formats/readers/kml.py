@@ -11,7 +11,7 @@ from xml.parsers import expat
 from skyslot.formats import features
 from skyslot.formats.parsing import values
 from skyslot.formats.parsing.properties import Properties, plain_spaces
-from skyslot.formats.reading import Draft, Reading, at
+from skyslot.formats.parsing.reading import Draft, Reading, at
 from skyslot.formats.shapes import Feature, Vertex
 from skyslot_schemas.errors import SkyslotError
 

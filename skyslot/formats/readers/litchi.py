@@ -10,9 +10,9 @@ from skyslot.formats.mission.track import Datum, Track
 from skyslot.formats.mission.vehicle import vehicle
 from skyslot.formats.parsing import values
 from skyslot.formats.parsing.properties import Properties
+from skyslot.formats.parsing.reading import Draft, Reading, at
 from skyslot.formats.parsing.table import CsvTable
 from skyslot.formats.plane import XY
-from skyslot.formats.reading import Draft, Reading, at
 from skyslot_schemas.errors import SkyslotError
 
 _RETURN_M = 100.0

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from skyslot.formats.parsing import document
-from skyslot.formats.reading import Draft, Reading
+from skyslot.formats.parsing.reading import Draft, Reading
 from skyslot_schemas.base import rfc3339
 from skyslot_schemas.dialects import without_envelope
 from skyslot_schemas.errors import SkyslotError

@@ -7,11 +7,11 @@ from skyslot.formats.mission.volumes import altitude, ring, volume
 from skyslot.formats.parsing import values
 from skyslot.formats.parsing.document import Node
 from skyslot.formats.parsing.properties import Properties
+from skyslot.formats.parsing.reading import Draft, Fields, Reading, at
 from skyslot.formats.parsing.times import ordered
 from skyslot.formats.parsing.values import LENGTH, Place
 from skyslot.formats.plane import Plane
 from skyslot.formats.readers import astm, geojson
-from skyslot.formats.reading import Draft, Fields, Reading, at
 from skyslot.formats.shapes import Feature, open_ring
 from skyslot_schemas.errors import SkyslotError
 

@@ -8,9 +8,9 @@ from skyslot.formats.mission import mavlink
 from skyslot.formats.mission.mavlink import Command, Item, Scan
 from skyslot.formats.parsing import values
 from skyslot.formats.parsing.document import Node
+from skyslot.formats.parsing.reading import Draft, Reading, at
 from skyslot.formats.parsing.values import Place
 from skyslot.formats.plane import XY, Plane
-from skyslot.formats.reading import Draft, Reading, at
 from skyslot.mavlink.vehicles import VEHICLES
 
 # MAV_AUTOPILOT.

@@ -6,9 +6,9 @@ import statistics
 from typing import TYPE_CHECKING
 
 from skyslot.formats.mission.flown import TimedPoint, flown_path
+from skyslot.formats.parsing.reading import Draft, Reading, at
 from skyslot.formats.parsing.values import Place
 from skyslot.formats.plane import Plane
-from skyslot.formats.reading import Draft, Reading, at
 from skyslot_schemas.base import rfc3339
 from skyslot_schemas.errors import SkyslotError
 

@@ -7,7 +7,7 @@ import re
 from skyslot.formats.mission import drafting as mission
 from skyslot.formats.mission import mavlink
 from skyslot.formats.parsing import values
-from skyslot.formats.reading import Draft, Reading, at
+from skyslot.formats.parsing.reading import Draft, Reading, at
 from skyslot_schemas.errors import SkyslotError
 
 HEADER = re.compile(r'^[ \t"]*QGC[ \t]+WPL[ \t]+(\d{1,9})', re.IGNORECASE | re.MULTILINE)

@@ -15,12 +15,12 @@ from skyslot.formats.mission.vehicle import vehicle
 from skyslot.formats.mission.wayline import WaylineMission, WaylinePoint
 from skyslot.formats.options import MissingOption
 from skyslot.formats.parsing import values
+from skyslot.formats.parsing.reading import Draft, Reading, at
 from skyslot.formats.parsing.values import Place
 from skyslot.formats.plane import Plane
 from skyslot.formats.readers import kml
 from skyslot.formats.readers.wpml_actions import actions_s
 from skyslot.formats.readers.wpml_elements import choice, number, text, unknown_elements
-from skyslot.formats.reading import Draft, Reading, at
 from skyslot_schemas.errors import SkyslotError
 
 MARK = re.compile(r"<(\w{1,20}:)?missionConfig\b", re.IGNORECASE)

@@ -6,8 +6,8 @@ from xml.etree.ElementTree import Element
 
 from skyslot.formats.mission.segments import Range
 from skyslot.formats.parsing import values
+from skyslot.formats.parsing.reading import at
 from skyslot.formats.readers.wpml_elements import choice, number, text
-from skyslot.formats.reading import at
 from skyslot_schemas.errors import SkyslotError
 
 _CAMERA = (

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from xml.etree.ElementTree import Element
 
 from skyslot.formats.parsing import values
-from skyslot.formats.reading import at
+from skyslot.formats.parsing.reading import at
 from skyslot_schemas.errors import SkyslotError
 
 _LABELS = "name description snippet visibility styleUrl Style"

@@ -12,7 +12,7 @@ from typing import Any
 from skyslot.formats.parsing import values
 from skyslot.formats.parsing.document import Node
 from skyslot.formats.parsing.properties import Properties
-from skyslot.formats.reading import Reading
+from skyslot.formats.parsing.reading import Reading
 from skyslot_schemas.errors import SkyslotError
 
 _SHOWN = 12

@@ -4,7 +4,7 @@ from datetime import timedelta
 
 from skyslot.formats.options import MissingOption
 from skyslot.formats.parsing.properties import Properties
-from skyslot.formats.reading import Draft, Fields, Reading
+from skyslot.formats.parsing.reading import Draft, Fields, Reading
 from skyslot.formats.shapes import Feature, circle_fields
 from skyslot.formats.zones import doubts, heights, masks
 from skyslot_schemas.base import rfc3339

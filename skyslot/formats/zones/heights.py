@@ -5,10 +5,10 @@ import re
 
 from skyslot.formats.parsing import values
 from skyslot.formats.parsing.properties import Properties
-from skyslot.formats.reading import Fields, Reading, at
+from skyslot.formats.parsing.reading import Fields, Reading, at
 from skyslot.formats.shapes import Feature
 from skyslot.formats.zones import doubts, limits
-from skyslot.formats.zones.limits import Limit
+from skyslot.formats.zones.limits import ZoneLimit
 from skyslot_schemas.errors import SkyslotError
 
 # For each limit: the property of its height, and how aeronautical data starts its names.
@@ -40,10 +40,12 @@ def of(feature: Feature, reading: Reading) -> Fields:
     if from_vertices:
         reading.assume("an area reaches from the ground to its highest vertex")
     if upper is None:
-        upper = Limit(feature.highest_m if from_vertices else reading.option("alt_m") or math.inf)
+        upper = ZoneLimit(
+            feature.highest_m if from_vertices else reading.option("alt_m") or math.inf
+        )
         if upper.height_m == math.inf:
             reading.assume("a geofence with no height reaches the top of the airspace (--alt-m)")
-    lower = lower or Limit(0)
+    lower = lower or ZoneLimit(0)
     if lower.needs_reference or upper.needs_reference:
         common = _stated_reference(properties, reading) or lower.reference or upper.reference
         common = common or feature.height_reference(reading, from_vertices)
@@ -51,7 +53,7 @@ def of(feature: Feature, reading: Reading) -> Fields:
     return limits.fields(lower, upper, reading)
 
 
-def _limit(feature: Feature, side: str, reading: Reading) -> Limit | None:
+def _limit(feature: Feature, side: str, reading: Reading) -> ZoneLimit | None:
     """The floor or the ceiling, or None if the properties do not give it for certain."""
     properties, (name, _) = feature.properties, _SIDES[side]
     said = _said(properties, side)
@@ -67,7 +69,7 @@ def _limit(feature: Feature, side: str, reading: Reading) -> Limit | None:
     except SkyslotError:
         if meant:
             raise
-        limit = Limit(1, has_unit=False)
+        limit = ZoneLimit(1, has_unit=False)
     # Aeronautical data is as often in feet as in metres, and as often above the sea as the ground.
     if not meant and not (
         limit.has_unit and (not limit.needs_reference or _stated_reference(properties, reading))

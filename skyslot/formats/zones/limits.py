@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, replace
 
 from skyslot.formats.parsing import values
-from skyslot.formats.reading import Fields, Reading
+from skyslot.formats.parsing.reading import Fields, Reading
 from skyslot_schemas.errors import SkyslotError
 
 _GROUND = ("gnd", "sfc", "ground", "surface")
@@ -19,7 +19,7 @@ _PRESSURE_MARGIN_M, _TEMPERATURE_MARGIN = 600, 0.15
 
 
 @dataclass(frozen=True)
-class Limit:
+class ZoneLimit:
     """A lower or upper limit. 0 is the ground, and infinity is no limit.
 
     `reference` is None where the file does not say. `has_unit` is False where metres are assumed.
@@ -34,34 +34,34 @@ class Limit:
     def needs_reference(self) -> bool:
         return 0 != self.height_m < math.inf and not (self.reference or self.is_pressure)
 
-    def above(self, reference: str | None) -> "Limit":
+    def above(self, reference: str | None) -> "ZoneLimit":
         """The limit with this reference, unless it has its own."""
         return replace(self, reference=reference) if self.needs_reference else self
 
 
 def read(
     value: object, unit: str | float | None, reference: object = None, decimal: str | None = None
-) -> Limit:
+) -> ZoneLimit:
     """A limit from its value, and the unit (a name or metres) and reference given beside it.
 
     What the value itself says comes first.
     """
     text = " ".join(value.split())[:60] if isinstance(value, str) else ""
     if values.word(text) in _GROUND:
-        return Limit(0)
+        return ZoneLimit(0)
     if values.word(text) in _UNLIMITED:
-        return Limit(math.inf)
+        return ZoneLimit(math.inf)
     if level := _FLIGHT_LEVEL.fullmatch(text):
         value, unit = level[1], "fl"
     elif found := _WITH_REFERENCE.fullmatch(text):
         value, reference = found[1], found[2]
     has_own_unit = isinstance(value, str) and value.strip()[-1:].isalpha()
     if values.word(unit) == "fl" and not has_own_unit:
-        return Limit(values.number(value) * 100 * values.FOOT_M, is_pressure=True)
+        return ZoneLimit(values.number(value) * 100 * values.FOOT_M, is_pressure=True)
     if isinstance(unit, str):
         unit = None if has_own_unit else values.unit(unit, values.LENGTH)
     height_m = values.quantity(value, values.LENGTH, unit or 1, decimal)
-    limit = Limit(height_m, has_unit=has_own_unit or unit is not None or not height_m)
+    limit = ZoneLimit(height_m, has_unit=has_own_unit or unit is not None or not height_m)
     if not height_m or values.is_blank(reference):
         return limit
     if values.word(reference) in _PRESSURE:
@@ -69,13 +69,13 @@ def read(
     return limit.above("AGL" if values.word(reference) == "asfc" else values.reference(reference))
 
 
-def fields(lower: Limit, upper: Limit, reading: Reading) -> Fields:
+def fields(lower: ZoneLimit, upper: ZoneLimit, reading: Reading) -> Fields:
     """A geofence's floor and ceiling, from limits that have their references."""
     if lower.height_m == math.inf:
         raise SkyslotError("has a lower limit of UNL, so it would close nothing")
     if lower.height_m == upper.height_m == 0:
         reading.assume("a zone whose limits are both 0 is closed at every height")
-        upper = Limit(math.inf)
+        upper = ZoneLimit(math.inf)
     lower, upper = _true_height(lower, -1, reading), _true_height(upper, 1, reading)
     is_bounded = upper.height_m < math.inf
     reference = (is_bounded and upper.reference) or lower.reference or "AGL"
@@ -87,7 +87,7 @@ def fields(lower: Limit, upper: Limit, reading: Reading) -> Fields:
     }
 
 
-def _true_height(limit: Limit, outwards: int, reading: Reading) -> Limit:
+def _true_height(limit: ZoneLimit, outwards: int, reading: Reading) -> ZoneLimit:
     """A flight level as the furthest height above sea level that the weather may put it at."""
     if not limit.is_pressure or not limit.height_m:
         return limit
@@ -96,4 +96,4 @@ def _true_height(limit: Limit, outwards: int, reading: Reading) -> Limit:
         "for pressure and temperature"
     )
     height_m = limit.height_m * (1 + outwards * _TEMPERATURE_MARGIN) + outwards * _PRESSURE_MARGIN_M
-    return Limit(height_m, "AMSL") if height_m > 0 else Limit(0)
+    return ZoneLimit(height_m, "AMSL") if height_m > 0 else ZoneLimit(0)

@@ -7,8 +7,8 @@ is cut down to a window about its holes, small enough never to hold a place and 
 import itertools
 from typing import TYPE_CHECKING
 
+from skyslot.formats.parsing.reading import Fields, Reading
 from skyslot.formats.parsing.values import Place
-from skyslot.formats.reading import Fields, Reading
 from skyslot.formats.shapes import polygon_fields
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.shapes import Outline

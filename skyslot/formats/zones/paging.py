@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from skyslot.formats.parsing.document import Node
-from skyslot.formats.reading import Reading
+from skyslot.formats.parsing.reading import Reading
 
 # The members that servers use for paging, as plain words. A name is matched alone, and after
 # the name of the object that it is in, as in `paging.cursors.after`.

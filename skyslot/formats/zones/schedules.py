@@ -8,8 +8,8 @@ from functools import partial
 
 from skyslot.formats.parsing import times, values
 from skyslot.formats.parsing.document import Node
+from skyslot.formats.parsing.reading import Fields, Reading, at
 from skyslot.formats.parsing.values import Place
-from skyslot.formats.reading import Fields, Reading, at
 from skyslot.formats.zones import doubts
 from skyslot_schemas.base import EARLIEST, LATEST, rfc3339
 from skyslot_schemas.errors import SkyslotError

@@ -21,7 +21,7 @@ from skyslot.study.paper.experiments import (
     WINDOWS_MIN,
     Experiment,
 )
-from skyslot.study.paper.sampling import Day, Sample
+from skyslot.study.paper.sampling import Day, StudiedDays
 from skyslot.study.paper.tables import PUBLISHED_RATIOS
 from skyslot.traffic import preset_airspace
 from skyslot_resolver.geometry.grid import Grid
@@ -33,7 +33,7 @@ _RATIO = "Total delay, as a share of FCFS's"
 _LINEAR, _AREA, _STATIC, _TIMED = COLOURS[1], COLOURS[3], COLOURS[0], COLOURS[4]
 
 
-def cases(sample: Sample) -> Chart:
+def cases(sample: StudiedDays) -> Chart:
     """Total delay in the five cases, ours beside the paper's."""
     figure = canvas(7.2, 3.6)
     axes, seeds = figure.subplots(), len(sample.days)
@@ -98,7 +98,7 @@ def figure_8(day: Day) -> Chart:
     return finish(figure, "figure-8", caption)
 
 
-def figure_9(sample: Sample) -> Chart:
+def figure_9(sample: StudiedDays) -> Chart:
     """The effect of the fairness weight, with the whole day in one batch."""
     figure = canvas()
     axes = figure.subplots()
@@ -110,7 +110,7 @@ def figure_9(sample: Sample) -> Chart:
     return finish(figure, "figure-9", "Figure 9: fairness, with the whole day in one batch")
 
 
-def figure_10(sample: Sample) -> Chart:
+def figure_10(sample: StudiedDays) -> Chart:
     """The effect of the share of plans that is optimised."""
     figure = canvas()
     axes = figure.subplots()
@@ -121,7 +121,7 @@ def figure_10(sample: Sample) -> Chart:
     return finish(figure, "figure-10", "Figure 10: the share of plans that is optimised")
 
 
-def figure_11(sample: Sample) -> Chart:
+def figure_11(sample: StudiedDays) -> Chart:
     """The effect of the size of the batches."""
     figure = canvas()
     axes = figure.subplots()
@@ -134,7 +134,7 @@ def figure_11(sample: Sample) -> Chart:
     return finish(figure, "figure-11", "Figure 11: the size of the batches")
 
 
-def figure_12(sample: Sample) -> Chart:
+def figure_12(sample: StudiedDays) -> Chart:
     """The effect of the separation, in all five cases."""
     figure = canvas()
     axes = figure.subplots()

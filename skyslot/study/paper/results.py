@@ -9,7 +9,7 @@ from skyslot.study.folder import StudyFolder
 from skyslot.study.page import Results, Section
 from skyslot.study.paper import charts, tables
 from skyslot.study.paper.experiments import CASES, FCFS, all_experiments
-from skyslot.study.paper.sampling import Sample, run_experiment, study_day
+from skyslot.study.paper.sampling import StudiedDays, run_experiment, study_day
 from skyslot.study.paper.trends import ALIKE, trends
 from skyslot.study.trial import with_trial
 from skyslot.traffic import preset_airspace
@@ -42,11 +42,11 @@ class PaperStudy:
             own = run_experiment(day.requests, case, self.solve_s, self.optimiser)
             pairs[f"{name}, seed {day.seed}"] = own, day.runs[case]
             advance()
-        found = results(Sample(days), self.solve_s)
+        found = results(StudiedDays(days), self.solve_s)
         return with_trial(found, pairs) if pairs else found
 
 
-def results(sample: Sample, solve_s: float) -> Results:
+def results(sample: StudiedDays, solve_s: float) -> Results:
     """The page's text, tables and figures for a sample."""
     seeds = [day.seed for day in sample.days]
     days = (
@@ -70,7 +70,7 @@ def results(sample: Sample, solve_s: float) -> Results:
     )
 
 
-def _warnings(sample: Sample, solve_s: float) -> list[str]:
+def _warnings(sample: StudiedDays, solve_s: float) -> list[str]:
     runs = [measures for day in sample.days for measures in day.measures.values()]
     warnings = []
     if unproven := sum(bool(each["unproven"]) for each in runs):
@@ -87,7 +87,7 @@ def _warnings(sample: Sample, solve_s: float) -> list[str]:
     return warnings
 
 
-def _sections(sample: Sample) -> list[Section]:
+def _sections(sample: StudiedDays) -> list[Section]:
     return [
         Section(
             "The five cases (Table I)",

@@ -34,7 +34,7 @@ class Day:
 
 
 @dataclass(frozen=True)
-class Sample:
+class StudiedDays:
     """The days of all seeds."""
 
     days: list[Day]

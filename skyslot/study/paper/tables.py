@@ -10,7 +10,7 @@ from skyslot.study.paper.experiments import (
     Experiment,
 )
 from skyslot.study.paper.experiments import table_2 as table_2_runs
-from skyslot.study.paper.sampling import Sample
+from skyslot.study.paper.sampling import StudiedDays
 from skyslot.study.stats import MeanWithInterval, estimate
 from skyslot.study.tables import Cell, Figure, ResultTable
 
@@ -43,7 +43,7 @@ _CONFLICTS = {
 PUBLISHED_RATIOS = [t / PUBLISHED["total_delay_min"][0] for t in PUBLISHED["total_delay_min"]]
 
 
-def conflicts(sample: Sample) -> ResultTable:
+def conflicts(sample: StudiedDays) -> ResultTable:
     """The conflicts before resolution, ours beside the paper's."""
     rows: list[list[Cell]] = [
         [
@@ -56,7 +56,7 @@ def conflicts(sample: Sample) -> ResultTable:
     return ResultTable("conflicts", ["Before resolution", "Ours", "Paper"], rows)
 
 
-def table_1(sample: Sample) -> ResultTable:
+def table_1(sample: StudiedDays) -> ResultTable:
     """The paper's Table I, with each case's column followed by the paper's."""
     rows: list[list[Cell]] = []
     for name, title in MEASURES.items():
@@ -74,7 +74,7 @@ def _published(name: str, case: int) -> Cell:
     return PUBLISHED[name][case] if name in PUBLISHED else None
 
 
-def headline(sample: Sample) -> ResultTable:
+def headline(sample: StudiedDays) -> ResultTable:
     """Each case's delay and rejections, and its share of FCFS's delay."""
     rows: list[list[Cell]] = [
         [
@@ -87,7 +87,7 @@ def headline(sample: Sample) -> ResultTable:
     return ResultTable("cases", ["Case", "Delay (min)", "Rejected", "Of FCFS", "Paper"], rows)
 
 
-def geofence_rules(sample: Sample) -> ResultTable:
+def geofence_rules(sample: StudiedDays) -> ResultTable:
     """The cases under our rule for geofences, and under the paper's."""
     measures = "total_delay_min", "ratio"
     rows: list[list[Cell]] = []
@@ -102,7 +102,7 @@ def geofence_rules(sample: Sample) -> ResultTable:
     return ResultTable("geofences", header, rows)
 
 
-def table_2(sample: Sample) -> ResultTable:
+def table_2(sample: StudiedDays) -> ResultTable:
     """The runs of the paper's Table II, with their settings and results."""
     rows = [
         [number, study, *_settings(experiment), *_brief(sample, experiment)]
@@ -111,17 +111,17 @@ def table_2(sample: Sample) -> ResultTable:
     return ResultTable("table-2", ["Run", "Study", *_SETTINGS, *_BRIEF_TITLES], rows)
 
 
-def architectures(sample: Sample) -> ResultTable:
+def architectures(sample: StudiedDays) -> ResultTable:
     """One batch for the airspace, beside one for each operator."""
     rows = [[name, *_brief(sample, experiment)] for name, experiment in ARCHITECTURES.items()]
     return ResultTable("architectures", ["Architecture", *_BRIEF_TITLES], rows)
 
 
-def every_run(sample: Sample) -> ResultTable:
+def every_run(sample: StudiedDays) -> ResultTable:
     """One row for each seed and experiment, for analyses of one's own."""
     rows: list[list[Cell]] = []
     for day in sample.days:
-        alone = Sample([day])
+        alone = StudiedDays([day])
         for each in day.measures:
             figures = [alone.figure(each, name) for name in MEASURES]
             rules = each.batch_by, "ours" if each.geofences else "paper's"
@@ -144,5 +144,5 @@ def _settings(experiment: Experiment) -> list[Cell]:
     ]
 
 
-def _brief(sample: Sample, experiment: Experiment) -> list[Cell]:
+def _brief(sample: StudiedDays, experiment: Experiment) -> list[Cell]:
     return [*(sample.figure(experiment, name) for name in _BRIEF), sample.proof(experiment)]

@@ -15,7 +15,7 @@ from skyslot.study.paper.experiments import (
     WINDOWS_MIN,
     Experiment,
 )
-from skyslot.study.paper.sampling import Sample
+from skyslot.study.paper.sampling import StudiedDays
 from skyslot.study.paper.tables import PUBLISHED_RATIOS
 from skyslot.study.tables import Cell, ResultTable
 
@@ -27,7 +27,7 @@ Claim = tuple[str, str, str]
 
 
 @dataclass(frozen=True)
-class _Watched(Sample):
+class _Watched(StudiedDays):
     """A sample that notes the experiments a claim rests on, to mark any that is unproven."""
 
     read: set[Experiment] = field(default_factory=set)
@@ -37,7 +37,7 @@ class _Watched(Sample):
         return super().values(experiment, measure)
 
 
-def trends(sample: Sample) -> ResultTable:
+def trends(sample: StudiedDays) -> ResultTable:
     """The table of the paper's claims and our verdicts."""
     rows: list[list[Cell]] = []
     for check in _table_1, _fairness, _sweeps, _separation:
@@ -72,7 +72,7 @@ def _listed(values: Sequence[float], digits: int = 0) -> str:
     return " / ".join(f"{value:,.{digits}f}" for value in values)
 
 
-def _table_1(sample: Sample) -> Iterator[Claim]:
+def _table_1(sample: StudiedDays) -> Iterator[Claim]:
     for (name, case), published in list(zip(CASES.items(), PUBLISHED_RATIOS, strict=True))[1:]:
         ratio, each = sample.mean(case, "ratio"), sample.values(case, "ratio")
         spread = f" (single seeds: {min(each):.2f} to {max(each):.2f})" if each[1:] else ""
@@ -98,7 +98,7 @@ def _table_1(sample: Sample) -> Iterator[Claim]:
     yield claim, f"{linear:.0f} and {area:.0f}", _verdict(linear > area)
 
 
-def _fairness(sample: Sample) -> Iterator[Claim]:
+def _fairness(sample: StudiedDays) -> Iterator[Claim]:
     ratios = [sample.mean(Experiment(fairness=each), "ratio") for each in FIGURE_9_FAIRNESS]
     here = f"From {ratios[0]:.2f} of FCFS's at 0 to {ratios[-1]:.2f} at 1"
     yield "Delay rises with fairness (Figure 9)", here, rising(ratios)
@@ -112,7 +112,7 @@ def _fairness(sample: Sample) -> Iterator[Claim]:
     yield "Fairness 1 is almost FCFS", here, _verdict(abs(1 - ratios[-1]) <= ALIKE)
 
 
-def _sweeps(sample: Sample) -> Iterator[Claim]:
+def _sweeps(sample: StudiedDays) -> Iterator[Claim]:
     def ends(series: list[list[float]]) -> str:
         spans = ", ".join(f"{ratios[0]:.2f} to {ratios[-1]:.2f}" for ratios in series)
         return f"{spans} of FCFS's, at fairness 0, 0.3 and 0.5"
@@ -133,7 +133,7 @@ def _sweeps(sample: Sample) -> Iterator[Claim]:
     yield "12 batches are almost FCFS", f"{_listed(last, 2)} of FCFS's", _verdict(near)
 
 
-def _separation(sample: Sample) -> Iterator[Claim]:
+def _separation(sample: StudiedDays) -> Iterator[Claim]:
     delays = [
         [sample.mean(replace(case, separation_min=each)) for each in ALL_SEPARATIONS_MIN]
         for case in CASES.values()
