@@ -1,12 +1,13 @@
 """From a reservation that has been chosen to the event that gives its slot to a revision."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any
 
 from skyslot_resolver.occupancy.flight import Reservation
 from skyslot_schemas.base import to_time
-from skyslot_schemas.decisions import Estimate
+from skyslot_schemas.decisions import Blocker, Estimate
 from skyslot_schemas.events import Approved, Choice, Estimated, SlotGiven
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.stored_plan import StoredRevision, StoredSlot, Terms
@@ -14,17 +15,19 @@ from skyslot_schemas.stored_plan import StoredRevision, StoredSlot, Terms
 
 @dataclass(frozen=True, slots=True)
 class Applicant:
-    """What a slot's times depend on, besides its reservation."""
+    """What the event for a slot takes from its revision, besides the reservation."""
 
     requested_takeoff: datetime
     terms: Terms
     last_estimate: Estimate | None = None
+    waited_for: Sequence[Blocker] = ()
 
     @classmethod
     def of(cls, revision: StoredRevision) -> "Applicant":
         last = revision.decision
         assert last.requested_takeoff is not None
-        return cls(last.requested_takeoff, revision.terms, last.estimate)
+        waited_for = last.blocked_by if last.estimate else ()
+        return cls(last.requested_takeoff, revision.terms, last.estimate, waited_for)
 
 
 def choice_of(reservation: Reservation) -> Choice:
@@ -51,6 +54,9 @@ def give_slot(
         sites=list(flight.sites) or None,
         is_estimate=reservation.provisional,
     )
+    if not fields.get("blocked_by") and (reservation.delay_s or flight.alternative):
+        # What delayed its estimate may have flown and left the table since. It is still the cause.
+        fields["blocked_by"] = applicant.waited_for
     fields.setdefault("fcfs_delay_s", reservation.delay_s)
     fields |= {"key": flight.key, "revision": flight.revision, "choice": choice_of(reservation)}
     if not reservation.provisional:

@@ -245,3 +245,13 @@ def test_a_long_ring_of_flights_that_trade_places_is_never_cut():
     while driver.engine.settling:
         sizes += filter(None, [len(driver.engine.settle(EPOCH - 3540, limit=1))])
     assert sizes == [count]
+
+
+def test_an_approval_names_what_delayed_it_even_if_that_has_flown():
+    driver = rolling_driver(notice_s=0, window_s=10)
+    driver.ask(plan("first", 0, hover(1000)))
+    driver.ask(plan("second", 1060, hover(1000)))
+    driver.ask(plan("last", 0, hover(500)))
+    approval = driver.wait(3000)[-1]
+    assert (approval.plan_id, approval.kind, approval.delay_s) == ("last", "approved", 2120)
+    assert [each.plan_id for each in approval.blocked_by] == ["first"]
