@@ -57,6 +57,8 @@ def _end_of_turnaround(state: AirspaceState, previous: PlanKey, leg: Flight) -> 
         raise Rejection("previous_leg", f"the leg before it, {previous[1]}, was told not to leave")
     if current.progress is not None and current.state is not PlanState.LANDED:
         raise Rejection("previous_leg", f"the leg before it, {previous[1]}, has not landed")
+    if current.decision.reason and current.decision.reason.code == "ended_by_authority":
+        raise Rejection("previous_leg", f"the authority has ended the leg before it, {previous[1]}")
     if reservation and not reservation.grounded:
         return reservation.end_s + leg.turnaround_s
     if current.slot is not None and current.has_departed(state.now):

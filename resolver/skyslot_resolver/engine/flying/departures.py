@@ -94,6 +94,8 @@ def departure_of(
         latest = max(latest, min(latest, first.slot.takeoff) + first.window)
     if known is not None and known.reported is not None:
         earliest, latest = min(earliest, known.earliest), max(latest, known.latest)
+    elif known is not None:
+        earliest = min(earliest, known.latest)  # An earlier report showed it in the air by then.
     return Departure(earliest=earliest, latest=latest, reported=left)
 
 

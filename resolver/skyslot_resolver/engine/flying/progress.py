@@ -64,7 +64,7 @@ def assess_report(
     planned, clipped = planned_reservation(flight, revision), None
     flown_end_s = _end_as_flown(state, flight, record, revision)
     if report.late_s is not None:
-        asked_s = max(planned.end_s - flown_end_s, 0) + report.late_s
+        asked_s = _ahead_s(revision) + report.late_s
         late_s = min(asked_s, airspace.max_late_s)
         revision = _with_progress(revision, late_s=late_s, overdue_until=None)
         if late_s < asked_s:
@@ -129,6 +129,15 @@ def _as_departed(
         departure=departure_of(flown, report, submitted_at),
         other_routes=tuple(sorted({*held, *(each.route for each in flown)} - {first.route})),
     )
+
+
+def _ahead_s(revision: StoredRevision) -> float:
+    """How much sooner than approved its route ends, as the aircraft has flown it."""
+    assert revision.slot is not None
+    assert revision.progress is not None
+    assert revision.progress.departure is not None
+    sooner = revision.slot.takeoff - revision.progress.departure.latest
+    return max(0, sooner.total_seconds() + revision.terms.takeoff_window_s)
 
 
 def _with_progress(revision: StoredRevision, **changes: Any) -> StoredRevision:
