@@ -3,7 +3,7 @@
 It shares no geometry with the resolver: it lists cells, or samples continuous space.
 """
 
-from skyslot.audit.checks import audit
+from skyslot.audit.checks import Peer, audit
 from skyslot.audit.findings import AuditReport, Finding
 
-__all__ = ["AuditReport", "Finding", "audit"]
+__all__ = ["AuditReport", "Finding", "Peer", "audit"]

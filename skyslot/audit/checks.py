@@ -2,10 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import NamedTuple
 
 from skyslot.audit.addressing import by_airspace
 from skyslot.audit.eras import Era, during, eras_of, on_their_grids
 from skyslot.audit.findings import AuditReport, Finding
+from skyslot.audit.foreign import DecisionOrder, peer_approvals
 from skyslot.audit.geofences import intrusions
 from skyslot.audit.ground import Ground
 from skyslot.audit.history import NEVER, History, Reservation, as_requested
@@ -18,25 +20,70 @@ from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.requests import Request
 from skyslot_schemas.settings import Airspace
 
+Airspaces = Mapping[str, Airspace] | Iterable[Airspace]
+
+
+class Peer(NamedTuple):
+    """Another Skyslot's run, in airspaces that share their flights with the audited ones."""
+
+    airspaces: Airspaces
+    requests: Iterable[Request]
+    decisions: Iterable[Decision]
+
 
 def audit(
-    airspaces: Mapping[str, Airspace] | Iterable[Airspace],
+    airspaces: Airspaces,
     requests: Iterable[Request],
     decisions: Iterable[Decision] | None = None,
     advance: Callable[[float], None] = lambda share: None,
     read_terrain: Callable[[Airspace], Airspace] = lambda airspace: airspace,
+    peer: Peer | None = None,
 ) -> AuditReport:
-    """Checks every two slots that ever stood together; without decisions, the plans as asked.
+    """Checks every state that the decisions led to; without decisions, the plans as requested.
 
     `requests` come in the order served, and `decisions` in the order published. `advance` is told
     each share of the work, 1 in all. `read_terrain` confirms that the terrain file is the one
-    that a recorded geometry names, where the grid differs.
+    that a recorded geometry names, where the grid differs. With a `peer`, no slot may have been
+    given into one of its approvals either. Swap the two to check the peer's slots.
     """
+    runs = list(_runs(airspaces, requests, decisions))
+    peers = list(_runs(*peer)) if peer else []
+    if peers and any(run.eras[-1].airspace.buffer_m is None for run in (*runs, *peers)):
+        raise SkyslotError("only airspaces with buffer_m can be checked against a peer")
+    flights = 0
+    found: list[Finding] = []
+    for eras, history, order in runs:
+        own = (each for each in history.reservations if each.basis != "foreign")
+        flights += len({each.key for each in own if each.approved != NEVER})
+        for other in peers:
+            history.reservations += peer_approvals(other.eras[-1].airspace, other.history, order)
+        for era in eras:
+            era.airspace = read_terrain(era.airspace)
+        found += history.findings
+        found += _check(history, eras, lambda share: advance(share / len(runs)))
+    return AuditReport(
+        flights,
+        findings=[each for each in found if each.kind not in ("overlap", "notice")],
+        overlaps=[each for each in found if each.kind == "overlap"],
+        missed_notices=[each for each in found if each.kind == "notice"],
+    )
+
+
+class _Run(NamedTuple):
+    """What happened in one airspace."""
+
+    eras: list[Era]
+    history: History
+    order: DecisionOrder
+
+
+def _runs(
+    airspaces: Airspaces, requests: Iterable[Request], decisions: Iterable[Decision] | None
+) -> Iterator[_Run]:
     decisions = None if decisions is None else list(decisions)
     renamed = _present_names(decisions or ())
     listed = airspaces.values() if isinstance(airspaces, Mapping) else airspaces
     named = {each.name: each for each in listed}
-    asked = by_airspace(named, requests, renamed)
     decided: dict[str, list[Decision]] = defaultdict(list)
     for decision in decisions or ():
         if (name := renamed.get(decision.airspace, decision.airspace)) not in named:
@@ -44,26 +91,14 @@ def audit(
                 f"a decision is for airspace {decision.airspace!r}, which is unknown"
             )
         decided[name].append(decision)
-    flights = 0
-    found: list[Finding] = []
-    for name, airspace in named.items():
-        eras = eras_of(airspace, asked[name], decided[name])
-        for era in eras:
-            era.airspace = read_terrain(era.airspace)
-        served = on_their_grids(asked[name], eras)
+    for name, asked in by_airspace(named, requests, renamed).items():
+        eras, order = eras_of(named[name], asked, decided[name]), DecisionOrder(decided[name])
+        served = on_their_grids(asked, eras)
         if decisions is None:
-            history, eras = as_requested(airspace, served), [Era(eras[-1].airspace)]
+            yield _Run([Era(eras[-1].airspace)], as_requested(named[name], served), order)
         else:
-            history = as_decided(airspace, served, decided[name])
-        flights += len({each.key for each in history.reservations if each.approved != NEVER})
-        found += history.findings
-        found += _check(history, eras, lambda share: advance(share / len(named)))
-    return AuditReport(
-        flights,
-        findings=[each for each in found if each.kind not in ("overlap", "notice")],
-        overlaps=[each for each in found if each.kind == "overlap"],
-        missed_notices=[each for each in found if each.kind == "notice"],
-    )
+            history = as_decided(named[name], served, decided[name])
+            yield _Run(eras, history, order)
 
 
 def _present_names(decisions: Iterable[Decision]) -> dict[str, str]:

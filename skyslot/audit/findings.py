@@ -35,6 +35,14 @@ class AuditReport:
     overlaps: list[Finding] = field(default_factory=list)
     missed_notices: list[Finding] = field(default_factory=list)
 
+    def __add__(self, other: "AuditReport") -> "AuditReport":
+        return AuditReport(
+            self.flights + other.flights,
+            self.findings + other.findings,
+            self.overlaps + other.overlaps,
+            self.missed_notices + other.missed_notices,
+        )
+
     @property
     def clean(self) -> bool:
         return not self.findings

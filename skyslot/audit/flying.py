@@ -4,7 +4,7 @@ Where the rules leave the service a choice, this is the least that it must hold.
 """
 
 from dataclasses import dataclass, field, replace
-from math import inf
+from math import floor, inf
 
 from skyslot.audit.history import NEVER, Contingency, Moment, Reservation
 from skyslot_schemas.requests import Report
@@ -36,6 +36,7 @@ class Airborne:
     ends_at: float = -inf
     _routes: list[_Route] = field(default_factory=list)
     _others: list[Reservation] = field(default_factory=list)
+    _landed: list[Reservation] = field(default_factory=list)
     _late_s: float | None = None
     _overdue_s: float = 0
 
@@ -51,8 +52,16 @@ class Airborne:
         self._hold_routes(now)
         if report.operation is not None:
             route = self._routes[-1]
-            area = Contingency(report.operation, now.time)
+            area = Contingency(report.operation, floor(now.time))
             self._others.append(self._hold(route, now, contingency=area, leaves_by=route.last))
+
+    def resume(self, now: Moment) -> None:
+        """Starts the flight, or takes it up again after its landing or its release."""
+        for each in self._landed:
+            each.until = now
+        for route in self._routes:
+            route.held = None
+        self._landed, self._others, self._late_s, self._overdue_s = [], [], None, 0
 
     def extend(self, now: Moment, ends_at: float) -> None:
         """Follows the service when it takes an overdue flight to be late."""
@@ -72,7 +81,8 @@ class Airborne:
     def land(self, now: Moment) -> None:
         """Separation still follows what it held."""
         for each in self._held():
-            self._cut(each, now, now.time).has_landed = True
+            self._landed.append(self._cut(each, now, now.time))
+            self._landed[-1].has_landed = True
 
     def release(self, now: Moment) -> None:
         for each in self._held():
@@ -121,7 +131,8 @@ class Airborne:
         for route in self._routes:
             last = route.last
             if self._late_s is not None:
-                last = max(last, route.slot.leaves_by) + self._late_s
+                approved = route.slot.leaves_by if route is self._routes[-1] else last
+                last = max(last, approved) + self._late_s
             last = min(last + self._overdue_s, route.last + self.max_late_s)
             if route.held is not None:
                 if (route.held.takeoff, route.held.leaves_by) == (route.first, last):

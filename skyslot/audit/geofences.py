@@ -22,7 +22,7 @@ def intrusions(layout: Layout, closure: Closure) -> Iterator[Finding]:
     for number, _, place, until in encounters:
         reservation = layout.reservations[number]
         key = reservation.key
-        if key in passed or key[0] in geofence.exempt_operators:
+        if key in passed or key[0] in geofence.exempt_operators or reservation.basis == "foreign":
             continue
         if until <= _onset(reservation, closure):
             continue  # What was flown before the two stood together cannot be helped.

@@ -61,10 +61,10 @@ class Alert:
 
 @dataclass(frozen=True)
 class Contingency:
-    """An area that a flight reported at the time `since`."""
+    """An area that a flight reported in the second `since`."""
 
     operation: Area | Volumes
-    since: float
+    since: int
 
 
 class Margins(NamedTuple):
@@ -94,7 +94,7 @@ class Reservation(Lifetime):
     alerts: list[Alert] = field(default_factory=list)
     # The alert that closed its take-off window.
     closed: Moment = NEVER
-    basis: Literal["slot", "report", "diversion"] = "slot"
+    basis: Literal["slot", "report", "diversion", "foreign"] = "slot"
     contingency: Contingency | None = None
     # The `ends_at` that its operator was told with it.
     told_end: float = inf
@@ -116,6 +116,8 @@ class Reservation(Lifetime):
 
     def buffer_m(self, airspace: Airspace) -> tuple[float, float]:
         """The widest of its operator's buffer, its plan's, and the one that it was told."""
+        if self.basis == "foreign":
+            return self.margins.buffer_m or (0, 0)
         told = None if self.is_migrated else self.margins.buffer_m
         given = airspace.margin("buffer_m", self.plan.operator_id), self.plan.buffer_m, told
         sideways_m, vertical_m = map(max, zip(*filter(None, given), strict=True))

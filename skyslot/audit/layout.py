@@ -87,7 +87,7 @@ class Layout:
         for number in numbers:
             reservation = self.reservations[number]
             self.ends[reservation] = self._hold(own, route, number)
-            if reservation.has_landed:
+            if reservation.has_landed or reservation.basis == "foreign":
                 continue
             if reservation.basis == "slot":
                 self._check_slot(reservation, route)

@@ -25,12 +25,21 @@ def broken_turnarounds(layout: Layout) -> Iterator[Finding]:
             changes.update((each.since.time, each.until.time, each.closed.time))
         # A leg has its decision after that of the leg before it, but with the same time.
         for time in filter(leg.outlasts, sorted(changes)):
-            is_open = leg.is_provisional(time) or leg.permits_takeoff(time)
-            if is_open and (found := _fault(layout, by_plan, leg, time)):
+            if _counts(layout, leg, time) and (found := _fault(layout, by_plan, leg, time)):
                 reported.add(leg.key)
                 message = f"{names(leg.key)} follows {names(found[0])}, {found[1]}"
                 yield Finding("conflict", layout.airspace.name, (found[0], leg.key), message)
                 break
+
+
+def _counts(layout: Layout, leg: Reservation, time: float) -> bool:
+    """Whether the leg may yet leave, or may be in the air with no alert."""
+    if leg.is_provisional(time) or leg.permits_takeoff(time):
+        return True
+    is_alerted = any(
+        each.names and leg.approved.time <= each.at.time <= time for each in leg.alerts
+    )
+    return not (is_alerted or layout.is_over(leg, time))
 
 
 def _earlier_legs(by_plan: _ByPlan, leg: Reservation) -> set[PlanKey]:
@@ -50,11 +59,18 @@ def _fault(
     """The nearest earlier leg that keeps this one from leaving, and how."""
     assert leg.plan.after is not None
     key, turnaround_s, seen = leg.previous_leg, leg.plan.after.turnaround_s, {leg.key}
+    # Once a leg has reported flying, the aircraft is past the earlier ones that have not.
+    is_past = False
     while key is not None and key not in seen:
         held = [each for each in by_plan.get(key, ()) if each.outlasts(time)]
         if not held:
             return (key, "which will not fly") if key == leg.previous_leg else None
         last = held[-1]
+        seen.add(key)
+        if is_past and last.basis == "slot":
+            key = last.previous_leg
+            continue
+        is_past = last.basis != "slot"
         if leg.permits_takeoff(time) and last.is_provisional(time):
             return key, "which is approved later"
         if leg.permits_takeoff(time) and last.is_grounded(time):
@@ -64,6 +80,5 @@ def _fault(
         short_s = max(layout.ends[each] for each in held) + turnaround_s - leg.takeoff
         if short_s > TOLERANCE_S:
             return key, f"but leaves {short_s:g} s before its turnaround ends"
-        seen.add(key)
         key, turnaround_s = None if last.has_landed else last.previous_leg, 0
     return None

@@ -20,6 +20,8 @@ class Life:
     alerts: list[Alert] = field(default_factory=list)
     estimate: Estimate | None = None
     airborne: Airborne | None = None
+    # Its last flight, which a further report resumes even after a landing.
+    flown: Airborne | None = None
     # What ended its last slot or flight. `released` means that the authority knows of it.
     outcome: Literal["cancelled", "revoked", "released"] | None = None
     # What is left of a slot that was cancelled after its take-off.

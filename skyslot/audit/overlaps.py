@@ -20,7 +20,7 @@ def overlaps(layout: Layout, advance: Callable[[float], None]) -> Iterator[Findi
     in_space = ((held[a], held[b], place, end) for a, b, place, end in layout.encounters(advance))
     for one, other, place, until in chain(in_space, _within_takeoff_gaps(layout)):
         older, newer = (one, other) if one.since <= other.since else (other, one)
-        if not _counts(older, newer):
+        if not _counts(layout, older, newer):
             continue
         keys, fault = (older.key, newer.key), _fault(layout, older, newer, until)
         if (seen := (frozenset(keys), fault is None)) in reported:
@@ -47,16 +47,20 @@ def _within_takeoff_gaps(layout: Layout) -> Iterator[_Pair]:
                     yield first, later, f"by leaving site {site_id} {apart_s:g} s apart", -inf
 
 
-def _counts(older: Reservation, newer: Reservation) -> bool:
+def _counts(layout: Layout, older: Reservation, newer: Reservation) -> bool:
     """Whether the two had to be apart, in a state that an operator could have acted on."""
     time = newer.since.time
     if newer.has_landed or newer.cut < inf:
         return False  # It only cuts a reservation short, whose overlaps were judged before.
+    if newer.basis == "foreign":
+        # Only a higher priority makes a flight give way. Otherwise the provider has to keep clear.
+        is_higher = newer.plan.priority > 100 * layout.airspace.is_emergency(older.plan.priority)
+        return is_higher and older.outlasts(time) and older.permits_takeoff(time)
     for leg, previous in (older, newer), (newer, older):
         # Two legs are one aircraft, unless the later one is flying and the earlier may yet leave.
         if leg.previous_leg == previous.key:
             return leg.basis != "slot" and not leg.has_landed and previous.permits_takeoff(time)
-    if older.basis == newer.basis == "slot":
+    if older.basis in ("slot", "foreign") and newer.basis == "slot":
         return True
     return older.outlasts(time) and newer.outlasts(time)
 
@@ -66,10 +70,13 @@ def _fault(layout: Layout, older: Reservation, newer: Reservation, until: float)
     onset, are_migrated = newer.since, older.is_migrated and newer.is_migrated
     if not (are_migrated or _need_not_wait(layout, newer)):
         return ""
-    if until + layout.airspace.separation_s <= onset.time:
+    # A report may yet take a flight into another's separation. A migration changes no past.
+    if until + (0 if are_migrated else layout.airspace.separation_s) <= onset.time:
         return None
     until = min(until, older.until.time, newer.until.time)
     for one, other in (older, newer), (newer, older):
+        if one.basis == "foreign":
+            continue
         if one.is_provisional(onset.time):
             return f"; the estimate of {names(one.key)} was not moved"
         if one.permits_takeoff(onset.time) and not _accepts_overlap(layout, one):

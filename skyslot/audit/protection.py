@@ -20,7 +20,8 @@ _RELEASES = "ended_by_authority", "protection_ended"
 class Protection:
     """Reads the decisions about flights in the air, and finds any that is left unprotected."""
 
-    def __init__(self, lives: Lives, requests: Requests) -> None:
+    def __init__(self, lives: Lives, requests: Requests, last_served: float) -> None:
+        self._last_served = last_served
         self._lives, self._requests, self._airspace = lives, requests, lives.airspace
         self._barred: set[str | None] = set()
         self._ends: list[tuple[float, PlanKey]] = []
@@ -68,7 +69,10 @@ class Protection:
             for each in filter(None, (life.slots[-1], life.remainder)):
                 each.until = min(each.until, now)
             held, max_late_s = self._lives.history.reservations, self._airspace.max_late_s
-            life.airborne = Airborne(life.slots, held, max_late_s)
+            if life.flown is None or life.flown.slots[-1] is not life.slots[-1]:
+                life.flown = Airborne(list(life.slots), held, max_late_s)
+            life.airborne = life.flown
+            life.airborne.resume(now)
             life.estimate = life.outcome = None
         ends_at = decision.standing.ends_at.timestamp() if decision.standing else -inf
         life.airborne.report(report, decision.submitted_at.timestamp(), now, ends_at)
@@ -114,7 +118,7 @@ class Protection:
             standing.ends_at.timestamp(),
         )
         life.airborne.divert(slot)
-        life.slots = life.airborne.slots
+        life.slots = [slot]
         self.note_slot()
         return self._watch(decision, life.airborne)
 
@@ -124,7 +128,8 @@ class Protection:
             self._lives.fault(decision, "may take off while it is in the air")
 
     def _check_overdue(self, time: float) -> None:
-        while self._ends and self._ends[0][0] < time:
+        """A replay makes no flight overdue after its last request, so that time is left out."""
+        while self._ends and self._ends[0][0] < min(time, self._last_served):
             ends_at, key = heapq.heappop(self._ends)
             life = self._lives[key]
             if life.airborne and life.airborne.ends_at == ends_at and key[0] not in self._barred:

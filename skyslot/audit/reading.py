@@ -37,12 +37,19 @@ def _in_order(decisions: Sequence[Decision]) -> list[Decision]:
     return [decisions[at] for at in sorted(range(len(places)), key=places.__getitem__)]
 
 
+def _last_served(decisions: Sequence[Decision]) -> float:
+    """When the last request had its first answer."""
+    answers = (each for each in decisions if each.request_type and not each.repeat)
+    last = max(answers, key=lambda each: each.submitted_at, default=None)
+    return last.decided_at.timestamp() if last else -inf
+
+
 class _Reader:
     def __init__(
         self, airspace: Airspace, requests: Requests, decisions: Sequence[Decision]
     ) -> None:
         self.lives = Lives(airspace)
-        self.protection = Protection(self.lives, requests)
+        self.protection = Protection(self.lives, requests, _last_served(decisions))
         self._slots = SlotReader(self.lives, requests, decisions)
         self._closures = ClosureReader(self.lives.history, requests)
         self._trade_since = NEVER
@@ -62,7 +69,7 @@ class _Reader:
     def _read_plan(self, decision: Decision, life: Life, now: Moment) -> None:
         was_open = life.latest_takeoff
         gives_slot = self._slots.gives_slot(decision, life)
-        if decision.kind == "reported":
+        if decision.kind == "reported" and decision.request_type == "report":
             self.protection.read_report(decision, life, now)
         elif life.airborne is not None:
             self.protection.read_in_flight(decision, life, now, gives_slot)

@@ -76,6 +76,11 @@ class SlotReader:
             plan = self._requests.plan(decision, decision.revision)
             if plan and plan.on_ground:
                 self._free(life, now)
+        if decision.kind == "landed" and life.outcome == "released":
+            # It holds nothing any more, but its next leg may now leave.
+            life.remainder = replace(last, cut=0, has_landed=True, since=now, until=NEVER)
+            self._lives.history.reservations.append(life.remainder)
+            return
         if decision.revision != last.plan.revision or not _withdraws(decision, life):
             return
         life.estimate = None
@@ -86,7 +91,7 @@ class SlotReader:
             self._free(life, now)
         elif last.until != NEVER:
             return
-        elif not last.may_have_left(now.time):
+        elif not last.may_have_left(now.time) and decision.kind != "landed":
             last.until = now
         elif life.outcome == "cancelled":
             life.remainder = replace(last, cut=now.time, has_landed=True, since=now)

@@ -1,8 +1,9 @@
 """`skyslot audit`: checking decisions for conflicts."""
 
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,6 +11,9 @@ from skyslot.cli import terminal
 from skyslot.cli.options import AirspacesFile, Overrides
 from skyslot_schemas.decisions import DeadLetter
 from skyslot_schemas.errors import SkyslotError
+
+if TYPE_CHECKING:
+    from skyslot.audit import AuditReport, Peer
 
 _FINDINGS_SHOWN = 50
 
@@ -21,36 +25,36 @@ def run(
         Path | None, typer.Argument(help="Their decisions. Left out: the flights as requested.")
     ] = None,
     overrides: Overrides = None,
+    peer: Annotated[
+        tuple[Path, Path, Path] | None,
+        typer.Option(
+            metavar="PLANS DECISIONS AIRSPACES",
+            help="Another Skyslot that shares its flights with this one. Both are checked.",
+        ),
+    ] = None,
     show_all: Annotated[bool, typer.Option("--all", help="List every finding.")] = False,
 ) -> None:
     """Check flights against each other and the geofences. Exits 1 on any finding."""
     from skyslot.audit import audit
-    from skyslot.files import load_airspaces, read_records
     from skyslot.files.airspaces import with_terrain
-    from skyslot.files.decisions import read_decisions
-    from skyslot.replay.monitoring import with_monitor_reports
-    from skyslot.replay.reading import read_messages
 
-    settings = load_airspaces(airspaces, overrides or ())
-    requests = []
-    decided = list(read_decisions(decisions)) if decisions else None
-    messages = read_messages(read_records(plans), settings)
-    for event in with_monitor_reports(messages, settings, decided or []):
-        if isinstance(event, DeadLetter):
-            terminal.remark(f"Not checked, line {event.source.line}: {event.reason.message}")
-        else:
-            requests.append(event.request)
-    if not requests:
-        raise SkyslotError(f"{plans} has no valid request to check")
+    own = _read(plans, decisions, airspaces, overrides or ())
+    other = _read(*peer, ()) if peer else None
+    if other and not decisions:
+        raise SkyslotError("--peer needs the decisions of both")
     with terminal.progress() as bar:
-        task = bar.add_task("Audit", total=100)
-        report = audit(
-            settings,
-            requests,
-            decided,
-            lambda share: bar.advance(task, 100 * share),
-            with_terrain,
-        )
+        task = bar.add_task("Audit", total=200 if other else 100)
+
+        def advance(share: float) -> None:
+            bar.advance(task, 100 * share)
+
+        def check(run: "Peer", against: "Peer | None") -> "AuditReport":
+            decided = run.decisions if decisions else None
+            return audit(run.airspaces, run.requests, decided, advance, with_terrain, against)
+
+        report = check(own, other)
+        if other:
+            report += check(other, own)
     for found in (report.overlaps, report.missed_notices, report.findings):
         shown = found if show_all else found[:_FINDINGS_SHOWN]
         for finding in shown:
@@ -72,3 +76,23 @@ def run(
     )
     if not report.clean:
         raise typer.Exit(1)
+
+
+def _read(plans: Path, decisions: Path | None, airspaces: Path, overrides: Sequence[str]) -> "Peer":
+    from skyslot.audit import Peer
+    from skyslot.files import load_airspaces, read_records
+    from skyslot.files.decisions import read_decisions
+    from skyslot.replay.monitoring import with_monitor_reports
+    from skyslot.replay.reading import read_messages
+
+    settings, requests = load_airspaces(airspaces, overrides), []
+    decided = list(read_decisions(decisions)) if decisions else []
+    messages = read_messages(read_records(plans), settings)
+    for event in with_monitor_reports(messages, settings, decided):
+        if isinstance(event, DeadLetter):
+            terminal.remark(f"Not checked, line {event.source.line}: {event.reason.message}")
+        else:
+            requests.append(event.request)
+    if not requests:
+        raise SkyslotError(f"{plans} has no valid request to check")
+    return Peer(settings, requests, decided)

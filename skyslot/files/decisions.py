@@ -31,6 +31,6 @@ def read_decisions(path: FilePath) -> Iterator[Decision]:
 def _is_another_type(raw: bytes) -> bool:
     """Whether a line is of a type that is not known, which readers of decisions skip."""
     try:
-        return json.loads(raw)["type"] not in ("plan", "geofence")
+        return json.loads(raw)["type"] not in ("plan", "geofence", "operator")
     except (ValueError, TypeError, KeyError, RecursionError):
         return False

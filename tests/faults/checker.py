@@ -17,6 +17,7 @@ from tests.faults.requests import OWN_TOPIC_OPERATOR
 # Kafka's and Java's clocks count whole milliseconds.
 _ROUNDING_S = 0.002
 _MAY_DIFFER_IN_A_REPEAT = {"repeat", "request_id", "request_type", "standing", "state"}
+_SLOTS = "approved", "moved", "restored"
 # A service that answers within a second is neither down nor behind. It may take so many seconds
 # in which it does to work off the approvals that an outage left.
 _PROMPT_S, _CATCH_UP_S = 1, 5
@@ -40,7 +41,8 @@ def check(history, airspaces):
 def variety(history):
     """How much of each kind there was to check."""
     fresh = [each for each in history.decisions if not each["repeat"]]
-    standings = [each["standing"] for each in fresh if each["status"] == "approved"]
+    standings = [each["standing"] for each in fresh if each["kind"] in _SLOTS]
+    slots = [(each["kind"], each["state"]) for each in fresh]
     codes = [each["reason"]["code"] for each in fresh if each["reason"] and each["standing"]]
     return {
         "estimates that the optimiser moved": sum(
@@ -51,6 +53,10 @@ def variety(history):
         ),
         "approvals of an alternative": sum(bool(e and e["alternative"]) for e in standings),
         "approvals in a site": sum(bool(e and e["self_separation"]) for e in standings),
+        "diversions": slots.count(("approved", "airborne")),
+        "approvals restored": slots.count(("restored", "approved")),
+        "alerts cleared": sum(kind == "cleared" for kind, _ in slots),
+        "flights whose protection ended": slots.count(("alerted", "ended")),
         **{
             f"moves and alerts for {code}": codes.count(code)
             for code in (
@@ -59,6 +65,7 @@ def variety(history):
                 "contingency",
                 "emergency",
                 "geofence",
+                "overdue",
                 "migration",
             )
         },
@@ -136,31 +143,31 @@ def _times(decisions):
         if (decided_at := _seconds(decision["decided_at"])) < now:
             yield f"past: the clock ran back at {_name(decision)}"
         now, takeoff = decided_at, decision["approved_takeoff"]
-        may_have_left = decision["status"] == "alert" or decision["request_type"] == "report"
-        may_have_left |= _is_given_again(decision)
-        if takeoff and not may_have_left and _seconds(takeoff) < now:
+        if decision["kind"] in _SLOTS and not _is_given_again(decision) and _seconds(takeoff) < now:
             yield f"past: {_name(decision)} gives a take-off that had gone by"
 
 
 def _standings(decisions, migrated_at):
     """An approval changes only by a decision that says so. A lost table would show here."""
-    standing = {}
-    for decision in decisions:
-        plan = decision["operator_id"], decision["plan_id"]
+    standing, flying = {}, set()
+    for decision in (each for each in decisions if each["type"] == "plan"):
+        plan, kind = (decision["operator_id"], decision["plan_id"]), decision["kind"]
         before, standing[plan] = standing.get(plan), decision["standing"]
-        if before and standing[plan] and decision["status"] == "alert":
+        code, now = decision["reason"] and decision["reason"]["code"], decision["decided_at"]
+        if before and standing[plan] and kind in ("alerted", "cleared"):
             # A migration gives an alert again if the flight's sites or its end have changed.
-            if decision["decided_at"] in migrated_at:
-                before = before | {k: standing[plan][k] for k in ("self_separation", "ends_at")}
-            now = decision["decided_at"]
+            changed = ["ends_at"] * (code == "overdue")
+            changed += ["self_separation", "ends_at"] * (now in migrated_at)
+            before = before | {name: standing[plan][name] for name in changed}
             if standing[plan] == before | {"latest_takeoff": now}:
-                before = before | {
-                    "latest_takeoff": min(now, before["latest_takeoff"], key=_seconds)
-                }
-        if decision["status"] in ("approved", "cancelled", "revoked") or before == standing[plan]:
+                before["latest_takeoff"] = min(now, before["latest_takeoff"], key=_seconds)
+        has_ended = before and _seconds(before["ends_at"]) < _seconds(now) and plan not in flying
+        has_ended = has_ended or code == "protection_ended"
+        if kind == "reported" or not standing[plan]:
+            (flying.add if standing[plan] else flying.discard)(plan)
+        if kind in (*_SLOTS, "reported", "landed", "cancelled", "revoked"):
             continue
-        has_ended = before and _seconds(before["ends_at"]) < _seconds(decision["decided_at"])
-        if standing[plan] or not has_ended:
+        if before != standing[plan] and (standing[plan] or not has_ended):
             yield f"forgotten: {_name(decision)} has {standing[plan]} where {before} stood"
 
 
@@ -173,7 +180,7 @@ def _estimates(decisions):
         old = last.pop(_revision(decision), None)
         if decision["estimate"]:
             last[_revision(decision)] = decision
-        if old is None or decision["status"] in ("rejected", "cancelled"):
+        if old is None or decision["kind"] in ("rejected", "cancelled", "reported"):
             continue
         if decision["first_estimate"] != old["first_estimate"]:
             yield f"forgotten: {_name(decision)} has lost its first estimate"

@@ -64,7 +64,7 @@ class CellSpace:
         near_end: float,
         far_end: float,
     ) -> float:
-        since, end = math.floor(contingency.since), -math.inf
+        since, end = contingency.since, -math.inf
         for reach_m, cut in (self._airspace.contingency_m, near_end), (math.inf, far_end):
             if cut >= since:
                 area = contingency.operation

@@ -20,6 +20,8 @@ X, Y, LOW, HIGH, EARLY, LATE = range(6)
 # the ground, a circle's radius, its buffers, its reservation's number, and its operator's number
 # if a site may exempt it.
 LOW_IS_AMSL, HIGH_IS_AMSL, RADIUS, SIDEWAYS, VERTICAL, OWNER, OPERATOR, IS_PRISM = range(8)
+# The operator's number of another provider's flight, from which no `separation_s` is kept.
+FOREIGN = -1
 
 # A height that is past every other. Infinity could not be interpolated.
 FAR_M = 1e6

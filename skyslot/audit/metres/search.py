@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from skyslot.audit.metres.pieces import (
     EARLY,
+    FOREIGN,
     HIGH,
     HIGH_IS_AMSL,
     LATE,
@@ -29,7 +30,7 @@ from skyslot.audit.metres.pieces import (
     X,
     Y,
 )
-from skyslot.audit.metres.world import World
+from skyslot.audit.metres.world import SITE_DOUBT_M, World
 
 RESOLUTION_M = 0.25
 # The audit gives the benefit of the doubt below these.
@@ -112,8 +113,9 @@ def _place(one: Pieces, other: Pieces) -> tuple[float, float, float]:
 
 def _meet(world: World, a: Pieces, b: Pieces, gap_s: float, *, surely: bool) -> Flags:
     """Whether two samples are too close; or unless `surely`, whether two pieces may be."""
-    gap_s -= _DOUBT_S
-    meets: Flags = (a.least(EARLY) < b.most(LATE) + gap_s) & (b.least(EARLY) < a.most(LATE) + gap_s)
+    is_foreign = (a.traits[:, OPERATOR] == FOREIGN) | (b.traits[:, OPERATOR] == FOREIGN)
+    apart_s = np.maximum(a.least(EARLY) - b.most(LATE), b.least(EARLY) - a.most(LATE))
+    meets: Flags = apart_s < np.where(is_foreign, 0, gap_s) - _DOUBT_S
     a, b, rows = a[meets], b[meets], np.flatnonzero(meets)
     sides = [(each, world.ground_under(each, surely=surely)) for each in (a, b)]
     vertical_m = a.traits[:, VERTICAL] + b.traits[:, VERTICAL] - _DOUBT_M
@@ -126,10 +128,27 @@ def _meet(world: World, a: Pieces, b: Pieces, gap_s: float, *, surely: bool) -> 
     is_near[is_near] = distance_m <= np.maximum(0, reach_m - _DOUBT_M)
     operator = a.traits[:, OPERATOR]
     if (shared := is_near & (operator > 0) & (operator == b.traits[:, OPERATOR])).any():
-        site = world.sites_of(a[shared])
-        is_near[shared] = (site == 0) | (site != world.sites_of(b[shared]))
+        own = [(each[shared], ground[:, shared]) for each, ground in sides]
+        is_near[shared] = ~_are_exempt(world, own[0], own[1], vertical_m[shared])
     meets[rows] = is_near
     return meets
+
+
+def _are_exempt(
+    world: World, one: tuple[Pieces, Floats], other: tuple[Pieces, Floats], vertical_m: Floats
+) -> Flags:
+    """Whether two pieces are in one site, and only their parts under its ceiling are too close."""
+    site = world.sites_of(one[0])
+    is_exempt: Flags = (site > 0) & (site == world.sites_of(other[0]))
+    ceiling_m = world.site_ceilings_m[site] + SITE_DOUBT_M
+    for (piece, ground), rest in (one, other), (other, one):
+        top_m = piece.most(HIGH) - piece.traits[:, HIGH_IS_AMSL] * ground[0]
+        above = piece.copy()
+        above.ends[:, :, LOW], above.traits[:, LOW_IS_AMSL] = ceiling_m[:, None], 0
+        is_exempt &= (top_m <= ceiling_m) | (
+            _clearance_m(world, (above, ground), rest) >= vertical_m
+        )
+    return is_exempt
 
 
 def _clearance_m(

@@ -45,13 +45,15 @@ def operation_pieces(world: World, operation: Operation, tolerance: float, in_ai
         start_m = shapely.get_coordinates(first)
         pieces = prism_pieces(world, prisms, operation.home_amsl_m, start_m)
         pieces.ends[:, :, EARLY:] -= takeoff
-    if not isinstance(operation, Cells):
-        radius_m = pieces.traits[:, RADIUS]
-        for axis in (X, Y):
-            least_m, most_m = pieces.least(axis) - radius_m, pieces.most(axis) + radius_m
-            if least_m.min() < -EDGE_M or most_m.max() > world.airspace.size_m[axis] + EDGE_M:
-                raise Unflyable("it leaves the airspace")
     return pieces
+
+
+def check_inside(world: World, pieces: Pieces) -> None:
+    radius_m = pieces.traits[:, RADIUS]
+    for axis in (X, Y):
+        least_m, most_m = pieces.least(axis) - radius_m, pieces.most(axis) + radius_m
+        if least_m.min() < -EDGE_M or most_m.max() > world.airspace.size_m[axis] + EDGE_M:
+            raise Unflyable("it leaves the airspace")
 
 
 def prism_pieces(
@@ -173,14 +175,11 @@ def _cells(world: World, operation: Cells, tolerance: float) -> Pieces:
         theirs = Proj(proj="aeqd", lat_0=grid.origin.lat, lon_0=grid.origin.lng, ellps="WGS84")
         lngs, lats = theirs(corners[..., 0], corners[..., 1], inverse=True)
         corners = np.stack(world.ground.projection(lngs, lats), axis=-1)
-    # The last row of cells may reach past the airspace, which cuts it short.
-    shapes = shapely.clip_by_rect(shapely.polygons(corners), 0, 0, *airspace.size_m[:2])
+    shapes = np.asarray(shapely.polygons(corners))
     ends, traits = np.zeros((len(rows), 2, 6)), np.zeros((len(rows), 8))
     ends[:, :, LOW] = rows[:, 2:3] * grid.cell_m[2]
-    ends[:, :, HIGH] = np.minimum(ends[:, :, LOW] + grid.cell_m[2], airspace.size_m[2])
+    ends[:, :, HIGH] = ends[:, :, LOW] + grid.cell_m[2]
     ends[:, :, EARLY] = rows[:, 3:4] / (1 + tolerance)
     ends[:, :, LATE] = rows[:, 4:5] / (1 - tolerance)
     traits[:, IS_PRISM] = 1
-    if shapely.is_empty(shapes).any() or (ends[:, 0, LOW] >= ends[:, 0, HIGH]).any():
-        raise Unflyable("it leaves the airspace")
     return Pieces(ends, traits, shapes).with_shapes(shapes)

@@ -13,12 +13,11 @@ from skyslot.audit.ground import Ground, Unflyable
 from skyslot.audit.history import Contingency, Reservation
 from skyslot.audit.metres.pieces import (
     EARLY,
-    FAR_M,
+    FOREIGN,
     HIGH,
     HIGH_IS_AMSL,
     LATE,
     LOW,
-    LOW_IS_AMSL,
     OPERATOR,
     OWNER,
     RADIUS,
@@ -29,9 +28,10 @@ from skyslot.audit.metres.pieces import (
     Shapes,
 )
 from skyslot.audit.metres.search import Found, bounds_of, search
-from skyslot.audit.metres.shapes import operation_pieces, prism_pieces
+from skyslot.audit.metres.shapes import check_inside, operation_pieces, prism_pieces
 from skyslot.audit.metres.world import SITE_DOUBT_M, World, as_polygon
 from skyslot.audit.space import Encounter, PairFilter, Prism, Route, prisms_of
+from skyslot_schemas.operations import Cells
 from skyslot_schemas.requests import Geofence
 from skyslot_schemas.settings import Site
 
@@ -64,6 +64,12 @@ class MetreSpace:
         pieces.traits[:, [SIDEWAYS, VERTICAL]] = buffer_m
         sites: list[Site] = []
         leaves_from = None
+        if reservation.basis == "foreign":
+            pieces.traits[:, OPERATOR] = FOREIGN
+            return MetreRoute(float(pieces.most(LATE).max()), [], None, pieces, buffer_m)
+        if isinstance(operation, Cells):
+            pieces = self._cut_short(pieces)
+        check_inside(world, pieces)
         if operator := world.operators.get(plan.operator_id):
             pieces.traits[:, OPERATOR] = operator
             first = pieces[pieces.least(EARLY) == pieces.least(EARLY).min()]
@@ -178,8 +184,17 @@ class MetreSpace:
             whole = prism._replace(floor=None, ceiling=(self._airspace.size_m[2], "AGL"))
             return prism_pieces(self._world, [whole], home_m, start_m)
 
+    def _cut_short(self, cells: Pieces) -> Pieces:
+        """The last row of cells on each axis may reach past the airspace, and ends with it."""
+        east_m, north_m, top_m = self._airspace.size_m
+        inside = _within(cells, shapely.box(0, 0, east_m, north_m))
+        inside.ends[:, :, HIGH] = np.minimum(inside.ends[:, :, HIGH], top_m)
+        if len(inside) < len(cells) or (inside.least(LOW) >= top_m).any():
+            raise Unflyable("it leaves the airspace")
+        return inside
+
     def _cut_at_sites(self, pieces: Pieces, operator_id: str) -> Pieces:
-        """Cuts prisms at the sides and the ceilings of sites. The search itself cuts segments."""
+        """Cuts prisms at the sides of sites. The search itself cuts segments."""
         prisms, parts = pieces[pieces.is_prism], [pieces[~pieces.is_prism]]
         for site, shape in zip(self._airspace.sites, self._world.site_shapes, strict=True):
             if site.operator_id != operator_id or not len(prisms):
@@ -187,13 +202,8 @@ class MetreSpace:
             rim = shapely.buffer(shape, SITE_DOUBT_M / 2)
             inside, prisms = _within(prisms, rim), _as_polygons(prisms, rim)
             prisms = prisms.with_shapes(shapely.difference(prisms.shapes, rim))
-            prisms = prisms[shapely.area(prisms.shapes) > 0]
-            ceiling_m = site.ceiling_m or FAR_M
-            is_agl = (inside.traits[:, [LOW_IS_AMSL, HIGH_IS_AMSL]] == 0).all(axis=1)
-            is_cut = is_agl & (inside.least(LOW) < ceiling_m) & (inside.most(HIGH) > ceiling_m)
-            above = inside[is_cut]
-            above.ends[:, :, LOW], inside.ends[is_cut, :, HIGH] = ceiling_m, ceiling_m
-            parts += [inside, above]
+            prisms = prisms[shapely.area(prisms.shapes) + prisms.traits[:, RADIUS] > 0]
+            parts.append(inside)
         return Pieces.joined([*parts, prisms])
 
     def _sites_round(self, pieces: Pieces) -> list[Site]:
@@ -206,7 +216,7 @@ class MetreSpace:
         for number in np.unique(numbers[numbers > 0]):
             site = self._airspace.sites[number - 1]
             is_own = (numbers == number) & (is_agl | (site.ceiling_m is None))
-            is_own &= starts.least(LOW) < (site.ceiling_m or FAR_M) - SITE_DOUBT_M
+            is_own &= starts.most(HIGH) < self._world.site_ceilings_m[number] - SITE_DOUBT_M
             core = shapely.buffer(self._world.site_shapes[number - 1], -SITE_DOUBT_M)
             if shapely.intersects(core, starts.shapes[is_own]).any():
                 found.append(site)

@@ -7,8 +7,6 @@ from numpy.typing import NDArray
 from skyslot.audit.ground import Ground, Unflyable
 from skyslot.audit.metres.pieces import (
     FAR_M,
-    HIGH,
-    HIGH_IS_AMSL,
     OPERATOR,
     RADIUS,
     Floats,
@@ -30,6 +28,9 @@ class World:
         sites = self.airspace.sites
         self.operators = {site.operator_id: number for number, site in enumerate(sites, 1)}
         self.site_shapes = [as_polygon(*self.shape(site)) for site in sites]
+        top_m = self.airspace.size_m[2]
+        ceilings_m = [e.ceiling_m if e.ceiling_m and e.ceiling_m < top_m else np.inf for e in sites]
+        self.site_ceilings_m = np.array([0, *ceilings_m])
         self._lenient = [shapely.buffer(each, SITE_DOUBT_M) for each in self.site_shapes]
         shapely.prepare(self._lenient)
 
@@ -80,15 +81,10 @@ class World:
         return home_m, home_m
 
     def sites_of(self, pieces: Pieces) -> NDArray[np.int64]:
-        """For each piece, the first of its operator's sites that it lies wholly in, or 0."""
+        """For each piece, the first of its operator's sites whose outline covers it, or 0."""
         found = np.zeros(len(pieces), np.int64)
-        top_m = pieces.most(HIGH)
-        if (is_amsl := pieces.traits[:, HIGH_IS_AMSL] > 0).any():
-            top_m[is_amsl] -= self.ground_under(pieces[is_amsl], surely=True)[1]
         for number, site in reversed(list(enumerate(self.airspace.sites, 1))):
             is_own = pieces.traits[:, OPERATOR] == self.operators[site.operator_id]
-            if site.ceiling_m is not None and site.ceiling_m < self.airspace.size_m[2]:
-                is_own &= top_m <= site.ceiling_m + SITE_DOUBT_M
             rows = np.flatnonzero(is_own & (pieces.traits[:, RADIUS] == 0))
             found[rows[shapely.covers(self._lenient[number - 1], pieces.shapes[rows])]] = number
         return found

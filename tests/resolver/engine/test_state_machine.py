@@ -23,18 +23,18 @@ class Lives(Traffic):
             assert not slot.provisional or state.table.overlapping(slot) == []
 
     @invariant()
-    def an_approval_is_not_the_last_word_on_a_flight_with_something_in_its_way(self):
+    def a_flight_with_another_in_its_way_is_under_an_alert(self):
         state = self.steady.engine._state
         live = [e for e in state.reservations.values() if not e.grounded and e.end_s >= state.now]
         for each in live:
             if any(other in live for other in state.table.overlapping(each)):
-                assert state.live_plan(each.flight.key).approved.decision.status == "alert"
+                assert state.live_plan(each.flight.key).approved.alert is not None
 
     def teardown(self):
         """The audit judges every state that there was, with its own geometry."""
         if not hasattr(self, "steady"):
             return
-        follower, engine = self.follower, self.steady.engine
+        follower = self.follower
         for _ in range(30):
             if follower.waiting:
                 self.wait(30, "solves")
@@ -43,7 +43,10 @@ class Lives(Traffic):
         assert report.findings == []
         assert [e for e in report.missed_notices if e.flights[0] not in self.held_up] == []
         assert self.steady.save(self.now_s) == self.restored.save(self.now_s)
-        left = self.steady.save(self.now_s + 8 * 86400)
+        while follower.flying:  # Each is held as overdue, until the authority is told.
+            self.outage(200)
+            self.approve_due(None)
+        engine, left = self.steady.engine, self.steady.save(self.now_s + 8 * 86400)
         assert not [key for key in left if b'"plan"' in key or b'"disruptions"' in key]
         assert engine.reservations == engine.queued == engine.provisional == 0
         state = engine._state

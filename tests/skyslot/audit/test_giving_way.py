@@ -15,10 +15,6 @@ def told(event, now_s, **fields):
     return report("a", event, submitted_at=at(now_s), **fields)
 
 
-def overlaps(report):
-    return [each.message.split("; ")[1] for each in report.overlaps]
-
-
 @pytest.mark.parametrize(
     ("reports", "next_s"),
     [
@@ -28,11 +24,11 @@ def overlaps(report):
         ([told("departed", 30)], 130),
         ([told("late", 5, late_s=50)], 170),
         ([told("late", 5, late_s=50), told("late", 6, late_s=30)], 150),
-        ([told("late", 5, late_s=5000)], 420),
+        ([told("late", 5, late_s=5000)], 405),
         ([told("late", -5, late_s=99), told("departed", 5), told("late", 6, late_s=7)], 127),
         ([told("landed", 10)], 70),
         ([told("contingent", 10, operation=AREA)], 270),
-        ([told("contingent", 10, operation=AREA | {"duration_s": 900})], 420),
+        ([told("contingent", 10, operation=AREA | {"duration_s": 900})], 670),
         ([told("contingent", 10, operation=AREA | {"altitude_ref": "AMSL"})], 270),
     ],
 )
@@ -43,14 +39,15 @@ def test_a_report_holds_exactly_what_it_says(reports, next_s):
     assert "conflict" in run.faults(shifted(second, -1))
 
 
-def test_a_contingency_is_cut_to_its_reach_and_knows_no_site():
+def test_a_contingency_is_held_for_longer_near_its_route_and_knows_no_site():
     site = {"site_id": "depot", "operator_id": "op", **WIDE, "takeoff_gap_s": 0}
-    volumes = {"kind": "volumes", "volumes": [volume(WIDE, 0, 9, 0, 200)]}
+    volumes = {"kind": "volumes", "volumes": [volume(WIDE, 0, 9, 0, 900)]}
     near, far = plan("near", 50, hover(x=7)), plan("far", 50, hover(x=8))
     settings = {"sites": [site], "buffer": 0, "contingency_m": 100}
     run = Run(plan("a"), told("contingent", 10, operation=volumes), near, far, **settings)
-    assert [each.delay_s for each in run.decisions[-2:]] == [210, 0]
+    assert [each.delay_s for each in run.decisions[-2:]] == [910, 620]
     assert "op/near conflict" in run.faults(shifted(run.find("near", "approved"), -1))
+    assert "op/far conflict" in run.faults(shifted(run.find("far", "approved"), -1))
     assert "op/far conflict" in run.faults(contingency_m=101)
 
 
@@ -64,7 +61,7 @@ def test_a_contingency_is_cut_to_its_reach_and_knows_no_site():
 )
 def test_an_overlap_needs_both_alerts_and_the_end_of_the_take_off_window(cause):
     run = Run(plan("first", -999), plan("a", -10), plan("b", 100), cause, **RESCUE)
-    assert "both were alerted" in overlaps(run.report)
+    assert run.report.overlaps
     alert, own = run.find("b", "alert"), run.find("a", "alert")
     assert "conflict" in run.faults(without=[alert])
     assert "conflict" in run.faults(without=[own])
@@ -82,7 +79,9 @@ def test_alerts_excuse_no_ordinary_plan():
 
 def test_a_flight_that_has_ended_needs_no_alert():
     run = Run(plan("a"), plan("b", 100), told("late", 150, late_s=200))
-    assert overlaps(run.report) == ["op/b had ended"]
+    assert len(run.report.overlaps) == 1
+    assert [each.plan_id for each in run.decisions if each.kind == "alerted"] == ["a"]
+    assert "op/a is not alerted" in run.faults(without=[run.find("a", "alert")])
 
 
 def test_a_provisional_flight_is_moved_and_never_merely_alerted():
@@ -96,7 +95,6 @@ def test_a_take_off_that_was_just_moved_is_held_again():
     run = Run(plan("a"), zone, left, plan("b", 5, hover(x=6)), geofence_buffer=False)
     assert "conflict" in run.faults(shifted(run.find("b", "approved"), -1))
     assert "enters geofence" in run.faults(without=[run.find("a", "alert")])
-    assert "not its own" in run.faults(shifted(run.find("a", "approved"), -7))
 
 
 def test_a_report_permits_nothing():

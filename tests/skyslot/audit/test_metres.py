@@ -111,6 +111,11 @@ def test_a_site_exempts_only_what_is_inside_it(west, east, ceiling_m, expected):
     assert kinds(plan("a", 0, EAST), plan("b", 0, EAST, "other"), sites=[site]) == ["conflict"]
 
 
+def test_a_site_does_not_exempt_a_circle_that_is_far_from_it():
+    circle = area(0, 1, 0, 60) | {"polygon": None, "circle": point(800, 800, radius_m=50)}
+    assert meet(circle, circle, sites=[SITE | {"polygon": rectangle(0, 0, 200, 200)}])
+
+
 def test_take_offs_from_a_site_keep_its_gap():
     site = SITE | {"polygon": rectangle(90, 390, 910, 610), "takeoff_gap_s": 20}
     assert meet(EAST, EAST, 19, sites=[site])

@@ -82,7 +82,9 @@ def test_a_leg_does_not_outlive_the_one_before_it():
 def test_a_leg_behind_a_late_one_is_moved_or_alerted(now_s, status):
     late = report("out", "late", late_s=100, submitted_at=at(now_s))
     run = Run(plan("out"), plan("back", **BACK), late)
-    assert "100 s before its turnaround" in run.faults(without=[run.find("back", status)])
+    assert f"{100 + now_s} s before its turnaround" in run.faults(
+        without=[run.find("back", status)]
+    )
 
 
 def test_a_leg_is_not_approved_before_the_one_before_it():

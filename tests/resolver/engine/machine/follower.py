@@ -4,7 +4,8 @@ from datetime import timedelta
 
 from skyslot_schemas.requests import Plan
 
-MOVES = {"geofence", "preempted", "emergency", "late_flight", "contingency", "previous_leg"}
+GIVING_WAY = {"geofence", "preempted", "emergency", "late_flight", "contingency", "previous_leg"}
+SLOTS = "approved", "moved", "restored"
 
 
 class Follower:
@@ -14,7 +15,7 @@ class Follower:
         self.requests, self.decisions = [], []
         self.standing, self.estimates, self.waiting = {}, {}, set()
         self.takeoffs, self._sequence = {}, 0
-        self._reported, self._on_ground = set(), set()
+        self.flying, self._on_ground = set(), set()
 
     def note(self, request):
         self.requests.append(request)
@@ -31,51 +32,70 @@ class Follower:
         if decision.type == "plan":
             key = decision.operator_id, decision.plan_id
             assert bool(decision.standing) == bool(decision.state and decision.state.has_approval)
-            self._follow_standing(key, decision, None if decision.repeat else decision.status, now)
+            self._follow_standing(key, decision, None if decision.repeat else decision.kind, now)
             if not decision.repeat:
                 self._follow_wait(key, decision, code)
 
-    def _follow_standing(self, key, decision, status, now):
+    def _follow_standing(self, key, decision, kind, now):
         """What stands changes only by a decision that says so, and never once it may have left."""
         old, new = self.standing.get(key), decision.standing
-        if status == "approved" and decision.request_type == "report":
+        code = decision.reason and decision.reason.code
+        if kind == "reported":
             assert decision.approved_takeoff in self.takeoffs[key]
-            assert not (old and new) or new.latest_takeoff <= old.latest_takeoff
-            self._reported.add(key)
-        elif status == "approved":
+            assert new.latest_takeoff <= now
+            self.flying.add(key)
+        elif kind in SLOTS and key in self.flying:
+            assert new.approved_takeoff == new.latest_takeoff == now, "only a diversion"
+        elif kind in SLOTS:
             assert new.approved_takeoff >= now
-            assert key not in self._reported
             stayed = (*key, decision.revision) in self._on_ground and not decision.previous_takeoff
-            assert old is None or old.approved_takeoff > now or stayed
-            self.takeoffs.setdefault(key, []).append(new.approved_takeoff)
-        elif status in ("cancelled", "revoked") and old and old.revision == decision.revision:
+            # A leg is moved even at the instant of its take-off, if the one before it still flies.
+            assert old is None or old.approved_takeoff >= now or stayed
+        elif kind == "landed" or code in ("protection_ended", "ended_by_authority"):
+            assert new is None or new.revision != decision.revision
+            self.flying.discard(key)
+        elif kind in ("cancelled", "revoked") and old and old.revision == decision.revision:
             assert new is None
-        elif status == "alert":
+            assert key not in self.flying
+        elif kind == "alerted":
             assert new.latest_takeoff in (old.latest_takeoff, min(old.latest_takeoff, now))
-            assert new == old.model_copy(update={"latest_takeoff": new.latest_takeoff})
+            ends_at = max(new.ends_at, old.ends_at) if code == "overdue" else old.ends_at
+            changes = {"latest_takeoff": new.latest_takeoff, "ends_at": ends_at}
+            assert new == old.model_copy(update=changes)
         else:
-            assert new == (old if old and now <= old.ends_at else None)
-        if status and decision.previous_takeoff:
+            assert new == (old if old and (now <= old.ends_at or key in self.flying) else None)
+        if kind in ("moved", "revoked") and decision.previous_takeoff:
             self._check_move(decision, old, now)
-        if status in ("approved", "cancelled", "revoked", "alert"):
+        if kind and (kind in SLOTS or decision.estimate):
+            takeoff = decision.approved_takeoff or decision.estimate.takeoff
+            self.takeoffs.setdefault(key, []).append(takeoff)
+        if kind:
             self.standing[key] = new
 
     def _check_move(self, decision, old, now):
-        assert decision.reason.code in MOVES
-        margin_s = 0 if decision.reason.code in ("geofence", "previous_leg") else 30
-        assert decision.previous_takeoff == old.approved_takeoff > now + timedelta(seconds=margin_s)
-        assert not decision.standing or decision.approved_takeoff > old.approved_takeoff
+        code, takeoff = decision.reason.code, decision.approved_takeoff
+        if code == "already_departed":
+            return  # The aircraft has left on another revision.
+        assert decision.previous_takeoff == old.approved_takeoff
+        margin_s = 0 if code in ("geofence", "previous_leg") else 30
+        assert old.approved_takeoff >= now + timedelta(seconds=margin_s)
+        if code == "freed":
+            assert takeoff < old.approved_takeoff
+        else:
+            assert code in GIVING_WAY
+            assert not decision.standing or takeoff > old.approved_takeoff
 
     def _follow_wait(self, key, decision, code):
         """Each estimate, and the decision that ends them, answers the plan's own request."""
         revision = key, decision.revision
-        ends_wait = decision.status in ("approved", "cancelled") or (
-            (decision.status, decision.request_type) == ("rejected", "plan")
+        ends_wait = decision.kind in ("approved", "reported", "cancelled") or (
+            (decision.kind, decision.request_type) == ("rejected", "plan")
             and code != "stale_revision"
         )
         if decision.status != "queued" and not ends_wait:
             return
-        if (last := self.estimates.pop(revision, None)) and decision.status != "cancelled":
+        last = self.estimates.pop(revision, None)
+        if last and decision.kind not in ("cancelled", "reported"):
             assert _request_of(decision) == _request_of(last)
             if decision.status != "rejected":
                 assert decision.first_estimate == last.first_estimate

@@ -32,6 +32,7 @@ DEPOT = {
     "polygon": rectangle(190, 190, 360, 360),
     "ceiling_m": 70,
 }
+SEPARATIONS = [*({"buffer": n} for n in (0, 6, 26)), *({"buffer_m": m} for m in ([20, 10], [5, 2]))]
 modes = st.sampled_from(["rolling", "rolling", "fcfs", "batch", "hybrid"])
 
 
@@ -42,13 +43,16 @@ class Service(RuleBasedStateMachine):
         real_time=st.booleans(),
         mode=modes,
         batch_by=st.sampled_from(["airspace", "operator"]),
-        buffer=st.sampled_from([0, 6, 26]),
+        separation=st.sampled_from(SEPARATIONS),
+        speed_tolerance=st.sampled_from([0, 0, 0.15]),
+        geofence_buffer=st.booleans(),
         takeoff_window_s=st.sampled_from([0, 7.5, 40]),
         max_slip_s=st.sampled_from([None, 60]),
         max_disruptions=st.sampled_from([3, 1, 0]),
         sites=st.sampled_from([[], [DEPOT], [DEPOT | {"takeoff_gap_s": 75}]]),
     )
-    def start(self, real_time, **drawn):
+    def start(self, real_time, separation, **drawn):
+        drawn |= separation
         self.steady, self.restored = Driver(**SETTINGS, **drawn), Driver(**SETTINGS, **drawn)
         self.real_time, self.now_s, self.batch = real_time, 0, None
         self.follower = Follower()
@@ -87,7 +91,6 @@ class Service(RuleBasedStateMachine):
     def settle(self, limit):
         self.both(lambda driver: driver.engine.settle(EPOCH + self.now_s, limit))
 
-    @precondition(lambda self: self.steady.engine.provisional)
     @rule(limit=st.sampled_from([None, 1]))
     def approve_due(self, limit):
         def approve(driver):

@@ -3,8 +3,8 @@
 from hypothesis import strategies as st
 from hypothesis.stateful import precondition, rule
 
-from skyslot_schemas.requests import LiftGeofence, Plan
-from tests.builders import at, cancel, geofence, hover, plan, point, report
+from skyslot_schemas.requests import BarOperator, EndHolds, LiftGeofence, Plan
+from tests.builders import at, cancel, diversion, geofence, hover, plan, point, report
 from tests.resolver.engine.machine.service import Service
 from tests.strategies import areas, cell_operations, outlines, paths, volume
 
@@ -24,6 +24,7 @@ options = st.fixed_dictionaries(
     optional={
         "priority": st.sampled_from([5, 100, 101, 102]),
         "accept_overlap": st.just(True),
+        "accept_earlier": st.just(True),
         "max_delay_s": st.sampled_from([60, 0]),
         "alternatives": st.lists(alternatives, min_size=1, max_size=2),
         "notice_s": st.sampled_from([60.5, 1000]),
@@ -31,6 +32,18 @@ options = st.fixed_dictionaries(
 )
 legs = st.fixed_dictionaries({"plan_id": names, "turnaround_s": st.sampled_from([0, 12.5, 60])})
 AROUND = {"circle": point(275, 275, radius_m=150)}
+reports = st.sampled_from(
+    [
+        {"event": "departed"},
+        {"event": "landed"},
+        {"event": "late", "late_s": 45},
+        {
+            "event": "contingent",
+            "operation": {"kind": "area", "ceiling_m": 50, "duration_s": 30} | AROUND,
+        },
+    ]
+)
+places = st.sampled_from([(275, 275, 100), (30, 30, 15), (370, 275, 40)])
 
 
 def has_plans(machine):
@@ -65,7 +78,7 @@ class Traffic(Service):
     def crowd(self, durations_s, lead_s, operator):
         for index, duration_s in enumerate(durations_s):
             key = operator if index % 2 else "op", f"p{len(self.revisions)}"
-            self._file(key, lead_s, hover(duration_s))
+            self._file(key, lead_s, hover(duration_s), accept_earlier=index > 1)
 
     @precondition(has_plans)
     @rule(data=st.data(), lead_s=leads_s, operation=flights, after=legs, fields=options)
@@ -88,12 +101,39 @@ class Traffic(Service):
         self._file(key, lead_s, operation, priority=101, accept_overlap=accept_overlap)
 
     @precondition(has_plans)
-    @rule(data=st.data(), ago_s=st.sampled_from([None, 2.5, 500]), flown=st.integers(0, 2))
-    def depart(self, data, ago_s, flown):
+    @rule(data=st.data(), ago_s=st.sampled_from([None, 2.5, 500]))
+    def depart(self, data, ago_s):
         key = self._some_plan(data, has_left=True)
-        takeoffs = self.follower.takeoffs.get(key, [])
-        named = takeoffs[-flown] if 0 < flown <= len(takeoffs) else None
-        self._report(key, "departed", at=ago_s and at(self.now_s - ago_s), approved_takeoff=named)
+        self._report(key, "departed", at=ago_s and at(self.now_s - ago_s), **self._named(data, key))
+
+    @precondition(has_plans)
+    @rule(data=st.data(), report=reports, source=st.sampled_from(["operator", "monitor"]))
+    def report_in_any_state(self, data, report, source):
+        """For a plan that may be waiting, moved, amended, revoked, cancelled or over."""
+        key = data.draw(st.sampled_from(list(self.revisions)))
+        self._report(key, source=source, **report, **self._named(data, key))
+
+    @precondition(has_plans)
+    @rule(data=st.data(), to=places, priority=st.sampled_from([0, 0, 100, 101]))
+    def divert(self, data, to, priority):
+        """From where most flights hover. Mostly, the flight reports its departure first."""
+        key = self._some_plan(data, has_left=True)
+        if key not in self.follower.flying and data.draw(st.integers(0, 3)):
+            self._report(key, "departed")
+        revision = self.revisions[key] = self.revisions[key] + 1
+        fields = {"operator_id": key[0], "revision": revision, "priority": priority}
+        self._send(diversion(key[1], (275, 275, 15), to, **fields))
+
+    @precondition(has_plans)
+    @rule(data=st.data())
+    def end_holds(self, data):
+        operator, name = self._some_plan(data)
+        self._send(EndHolds(operator_id=operator, plan_id=name))
+
+    @precondition(has_plans)
+    @rule(barred=st.booleans())
+    def bar(self, barred):
+        self._send(BarOperator(operator_id="other", barred=barred))
 
     @precondition(has_plans)
     @rule(data=st.data(), late_s=st.sampled_from([60, 15.5, 0, 500]))
@@ -156,6 +196,11 @@ class Traffic(Service):
             self.wait((standing.approved_takeoff - now).total_seconds() + after_s, "solves")
         return key
 
+    def _named(self, data, key):
+        """The take-off that a report names, if any: the last one given, or an earlier one."""
+        takeoffs = self.follower.takeoffs.get(key, [])[-3:]
+        return {"approved_takeoff": data.draw(st.sampled_from([None, None, *takeoffs]))}
+
     def _file(self, key, lead_s, operation, step=1, **fields):
         revision = self.revisions[key] = max(1, self.revisions.get(key, 0) + step)
         fields |= {"revision": revision, "request_id": f"r{len(self.follower.requests)}"}
@@ -165,6 +210,7 @@ class Traffic(Service):
         self._send(report(key[1], event, key[0], **fields))
 
     def _send(self, request):
+        request = request.model_copy(update={"submitted_at": at(self.now_s)})
         self.follower.note(request)
         decisions = self.both(lambda driver: driver.send(request, self.now_s))
         asked = request.type, request.request_id

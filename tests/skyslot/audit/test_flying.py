@@ -1,0 +1,107 @@
+"""Aircraft in the air, diversions and time given back: each test spoils a clean run."""
+
+import pytest
+
+from skyslot import resolve
+from skyslot.audit import audit
+from skyslot_schemas.requests import BarOperator, EndHolds, LiftGeofence
+from tests.builders import (
+    airspace,
+    at,
+    cancel,
+    diversion,
+    geofence,
+    hover,
+    linear,
+    plan,
+    point,
+    rectangle,
+    report,
+)
+from tests.skyslot.audit.runs import Run, changed, shifted, with_standing
+
+RULES = pytest.mark.parametrize("rule", [{}, {"buffer_m": [20, 10]}], ids=["cells", "metres"])
+LEFT = report("a", "departed", submitted_at=at(0))
+
+
+def sent(request, seconds):
+    return changed(request, submitted_at=at(seconds))
+
+
+def of_kind(run, kind):
+    return [each for each in run.decisions if each.kind == kind]
+
+
+@RULES
+def test_an_overdue_flight_is_held_until_the_authority_is_told(rule):
+    run = Run(
+        plan("a"), LEFT, sent(plan("b", 100), 90), sent(plan("c", 500), 400), max_late_s=200, **rule
+    )
+    first, *_, last = (each for each in of_kind(run, "alerted") if each.plan_id == "a")
+    assert (first.reason.code, last.reason.code) == ("overdue", "protection_ended")
+    assert "op/a has not landed" in run.faults(without=[first])
+    assert "op/a has not landed" in run.faults(without=[last])
+    assert "holds nothing" in run.faults(changed(last, authority=False))
+    assert "conflict" in run.faults(shifted(run.find("b", "approved", 0), -1))
+
+
+def test_the_authority_may_end_a_flights_holds():
+    end = EndHolds(operator_id="op", plan_id="a", submitted_at=at(10))
+    run = Run(plan("a"), LEFT, end, sent(plan("b", 70), 20))
+    assert "holds nothing" in run.faults(changed(run.find("a", "cancelled"), reason=None))
+
+
+def test_only_a_barred_operator_need_not_be_believed():
+    run = Run(plan("a"), BarOperator(operator_id="op", barred=True), LEFT)
+    assert "is not believed" in run.faults(without=of_kind(run, "operator_barred"))
+
+
+def test_a_report_that_names_no_take_off_holds_every_route():
+    again = sent(plan("a", 900, hover(x=15), revision=2), -1)
+    run = Run(plan("a"), again, sent(LEFT, 5), sent(plan("b", 10), 6))
+    assert "conflict" in run.faults(shifted(run.find("b", "approved"), -1))
+
+
+@RULES
+def test_a_diversion_holds_its_new_route_and_for_a_minute_its_old_one(rule):
+    turn = sent(diversion("a", (275, 275, 15), (900, 275, 15)), 100)
+    behind, ahead = (sent(plan(str(x), 110, hover(100, x), "other"), 101) for x in (5, 17))
+    run = Run(plan("a", 0, hover(900)), LEFT, turn, behind, ahead, **rule)
+    assert run.find("5", "approved").approved_takeoff == at(220)
+    for name in ("5", "17"):
+        assert f"other/{name} conflict" in run.faults(shifted(run.find(name, "approved"), -2))
+    diverted = run.find("a", "approved")
+    assert "not protected so long" in run.faults(with_standing(diverted, ends_at=at(150)))
+
+
+def test_an_alert_is_not_cleared_while_its_cause_lasts():
+    lift = LiftGeofence(geofence_id="zone", submitted_at=at(20))
+    run = Run(plan("a"), LEFT, geofence(submitted_at=at(10)), lift)
+    assert "enters geofence" in run.faults(without=of_kind(run, "geofence_lifted"))
+    (cleared,) = of_kind(run, "cleared")
+    assert "raised" in run.faults(with_standing(cleared, latest_takeoff=at(60)))
+
+
+def test_only_a_revoked_plan_is_restored_and_only_with_its_notice():
+    run = Run(plan("a"), geofence(), LiftGeofence(geofence_id="zone", submitted_at=at(-400)))
+    assert len(of_kind(run, "restored")) == 1
+    assert "less than its notice" in run.faults(notice_s=401)
+    revoked = run.find("a", "revoked")
+    assert "did not revoke" in run.faults(changed(revoked, status="cancelled", kind="cancelled"))
+
+
+def test_only_a_plan_that_asks_for_it_is_moved_earlier():
+    run = Run(plan("a"), plan("b", accept_earlier=True), cancel("a"))
+    (moved,) = of_kind(run, "moved")
+    assert "without accept_earlier" in run.faults(requests=[plan("a"), plan("b"), cancel("a")])
+    assert "by less than 60 s" in run.faults(shifted(moved, 41))
+
+
+def test_a_geofence_counts_in_every_airspace_that_it_touches():
+    west, east = airspace(name="west"), airspace(name="east", origin=point(1200, 0))
+    flight = plan("a", 0, linear((1250, 500, 20)), submitted_at=at(-900))
+    border = geofence(airspace="west", polygon=rectangle(900, 400, 1300, 600))
+    decisions = resolve([flight], east).decisions
+    (finding,) = audit([west, east], [border, flight], decisions).findings
+    assert (finding.kind, finding.airspace) == ("geofence", "east")
+    assert audit([west, east], [changed(border, only_here=True), flight], decisions).clean
