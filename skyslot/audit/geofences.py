@@ -43,6 +43,8 @@ def _fault(layout: Layout, held: Reservation, closure: Closure, until: float) ->
     if layout.is_over(held, onset.time):
         return None
     was_given = held.basis != "report" and held.since > closure.since
+    if not (was_given or (held.outlasts(onset.time) and closure.outlasts(onset.time))):
+        return None  # One of the two was replaced in the same moment.
     until = min(until, closure.until.time)
     if was_given or not is_kept_informed(held, closure.geofence.geofence_id, onset, until):
         return "enters"

@@ -17,7 +17,7 @@ def broken_turnarounds(layout: Layout) -> Iterator[Finding]:
         by_plan[each.key].append(each)
     reported = set()
     for leg in layout.reservations:
-        if leg.previous_leg is None or leg.key in reported or leg.basis != "slot":
+        if leg.previous_leg is None or leg.key in reported or leg.basis != "slot" or leg.has_landed:
             continue
         chain = _earlier_legs(by_plan, leg)
         changes = {leg.since.time, leg.approved.time}

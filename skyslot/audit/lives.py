@@ -1,6 +1,7 @@
 """What the audit remembers of each plan while it reads an airspace's decisions."""
 
 from dataclasses import dataclass, field
+from datetime import datetime
 from math import inf
 from typing import Literal
 
@@ -26,6 +27,8 @@ class Life:
     outcome: Literal["cancelled", "revoked", "released"] | None = None
     # What is left of a slot that was cancelled after its take-off.
     remainder: Reservation | None = None
+    # The `at` of each departure that it reported. One that comes again is only a resend.
+    departures: set[datetime] = field(default_factory=set)
     latest_takeoff: float = -inf
     ends_at: float = -inf
     advanced_at: float = -inf

@@ -50,7 +50,7 @@ class Protection:
         report, life = self._requests.report(decision), self._lives.get(key_of(decision))
         if report is None or life is None or not life.slots or life.outcome == "released":
             return
-        is_known = report.event == "departed" and life.airborne is not None
+        is_known = report.event == "departed" and (life.airborne or report.at in life.departures)
         if not (is_known or report.event == "landed" or report.operator_id in self._barred):
             self._refused.append((key_of(decision), report, life.ends_at))
 
@@ -74,6 +74,8 @@ class Protection:
             life.airborne = life.flown
             life.airborne.resume(now)
             life.estimate = life.outcome = None
+        if report.at is not None:
+            life.departures.add(report.at)
         ends_at = decision.standing.ends_at.timestamp() if decision.standing else -inf
         life.airborne.report(report, decision.submitted_at.timestamp(), now, ends_at)
         return self._watch(decision, life.airborne)

@@ -78,7 +78,7 @@ class Requests:
             self.leg: 8,
             self.report: 12,
             self.follow_up: 7,
-            self.diversion: 2,
+            self.diversion: 4,
             self.command: 1,
             self.amendment: 9,
             self.cancel: 9,
@@ -150,6 +150,8 @@ class Requests:
         if not flying:
             return None
         old = flying[-1]
+        self._reported[n].remove(old)
+        self._reported[n].append(old | {"revision": old["revision"] + 1})
         start = {name: old["operation"]["circle"][name] for name in ("lat", "lng")}
         fields = {"revision": old["revision"] + 1, "in_flight": True}
         return _about(old, "plan") | fields | {"operation": self._path(start, self._point(n))}

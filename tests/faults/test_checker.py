@@ -25,7 +25,7 @@ def airspaces(tmp_path_factory):
 @pytest.fixture(scope="module")
 def sound(airspaces):
     now = 1_900_000_000
-    history, requests, events = History(), Requests(seed=3, clock=lambda: now), []
+    history, requests, events = History(), Requests(seed=4, clock=lambda: now), []
     timelines = {name: Timeline(Engine(e), lambda batch: None) for name, e in airspaces.items()}
     for number in range(500):
         now += 0.125

@@ -113,9 +113,13 @@ def _place(one: Pieces, other: Pieces) -> tuple[float, float, float]:
 
 def _meet(world: World, a: Pieces, b: Pieces, gap_s: float, *, surely: bool) -> Flags:
     """Whether two samples are too close; or unless `surely`, whether two pieces may be."""
-    is_foreign = (a.traits[:, OPERATOR] == FOREIGN) | (b.traits[:, OPERATOR] == FOREIGN)
+    gaps_s = np.full(len(a), float(gap_s))
+    for each in (a, b):
+        # A path with no margins is at each place for an instant, so it needs some gap to be met.
+        is_foreign = each.traits[:, OPERATOR] == FOREIGN
+        gaps_s[is_foreign] = np.where(each.is_prism[is_foreign], 0, min(gap_s, 1))
     apart_s = np.maximum(a.least(EARLY) - b.most(LATE), b.least(EARLY) - a.most(LATE))
-    meets: Flags = apart_s < np.where(is_foreign, 0, gap_s) - _DOUBT_S
+    meets: Flags = apart_s < gaps_s - _DOUBT_S
     a, b, rows = a[meets], b[meets], np.flatnonzero(meets)
     sides = [(each, world.ground_under(each, surely=surely)) for each in (a, b)]
     vertical_m = a.traits[:, VERTICAL] + b.traits[:, VERTICAL] - _DOUBT_M
