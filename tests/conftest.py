@@ -29,10 +29,13 @@ _GROUPS = {
 _SLOW_FIXTURES = {"broker", "secure", "browser"}
 _SLOW_PLACES = (
     "tests/deploy/",
-    "tests/faults/test_faults.py",
-    "tests/faults/test_scale_out.py",
+    "tests/faults/",
     "tests/skyslot/broker/test_local.py",
+    "tests/skyslot/client/test_guide.py",
+    "tests/skyslot/replay/",
+    "tests/skyslot/study/",
     "tests/stream/kafka/test_cluster.py",
+    "tests/stream/runtime/test_restarts.py",
     "tests/stream/test_kafka_replay.py",
     "tests/test_tools.py",
 )

@@ -12,8 +12,8 @@ from collections import defaultdict
 from enum import EnumType
 
 import typer
+from fastapi import routing
 from fastapi.openapi.utils import get_openapi
-from fastapi.routing import iter_route_contexts
 from prometheus_client.parser import text_string_to_metric_families
 from pydantic import BaseModel
 
@@ -153,7 +153,8 @@ def routes() -> Surface:
     worker = Worker({"test": airspace()}, WorkerOptions(skyslot.Connection()))  # Never started.
     app = build_http(worker, Access([], "127.0.0.1"), 1)
     surface = {}
-    for route in iter_route_contexts(app.routes):
+    # Later versions of FastAPI keep an included router's routes nested.
+    for route in getattr(routing, "iter_route_contexts", iter)(app.routes):
         dependant = getattr(route, "dependant", None)
         parameters = [*dependant.path_params, *dependant.query_params] if dependant else []
         for method in sorted(route.methods or ()):
