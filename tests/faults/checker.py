@@ -221,8 +221,9 @@ def forgotten_lifts(decisions, migrated_at):
     """A lost tombstone would bring a lifted geofence back.
 
     A migration gives a decision again word for word, with what was in the way when it was made.
+    The decision after an estimate may keep that estimate's causes of delay.
     """
-    lifted, named = set(), defaultdict(list)
+    lifted, named, estimated = set(), defaultdict(list), {}
     for decision in decisions:
         if decision["type"] == "geofence" and decision["status"] == "cancelled":
             lifted.add(decision["geofence_id"])
@@ -231,7 +232,10 @@ def forgotten_lifts(decisions, migrated_at):
         blockers, earlier = decision["blocked_by"], named[_revision(decision)]
         is_copy = decision["method"] == "none" and blockers in earlier
         earlier.append(blockers)
-        if is_copy and decision["decided_at"] in migrated_at:
+        is_kept = estimated.pop(_revision(decision), None) == blockers
+        if decision["kind"] == "estimated":
+            estimated[_revision(decision)] = blockers
+        if is_kept or (is_copy and decision["decided_at"] in migrated_at):
             continue
         if lifted & {blocker.get("geofence_id") for blocker in blockers}:
             yield f"forgotten: {_name(decision)} is blocked by a geofence that was lifted"
