@@ -20,6 +20,8 @@ SURENESS = 0.95
 MIN_BUFFER_M = (5.0, 3.0)
 # The least spread of each error, so that one which never varies does not decide every score.
 _LEAST_SPREADS = (0.05, 1e-4, 0.05, 0.05)
+# Buffers cost far less delay than margins in time, so they take less of the allowed failures.
+_ROOM = (1, 1, 1.4, 1.4)
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,7 @@ def fit_margins(
 def _scales(errors: Floats) -> tuple[Floats, Floats]:
     """The median of each error, and its spread: the distance from there to the 90th percentile."""
     usual, high = np.quantile(errors, [0.5, 0.9], axis=0)
-    return usual, np.maximum(high - usual, _LEAST_SPREADS)
+    return usual, np.maximum(high - usual, _LEAST_SPREADS) * _ROOM
 
 
 def _round_up(value: float, digits: int) -> float:

@@ -46,13 +46,12 @@ class Fleet:
         flying, random = _Simulation(self, airspace), Random(f"{self.seed} strays")
         for request in requests:
             assert request.submitted_at is not None
-            yield from flying.run_until(request.submitted_at.timestamp())
+            submitted_s = request.submitted_at.timestamp()
+            yield from flying.run_until(submitted_s)
             if isinstance(request, Plan) and random.random() < self.stray_share:
                 metadata = (request.metadata or {}) | {"strays": True}
                 request = request.model_copy(update={"metadata": metadata})
-            yield from flying.send(
-                Received(request, airspace.name, request.submitted_at.timestamp())
-            )
+            yield from flying.send(Received(request, airspace.name, submitted_s))
         yield from flying.run_until(math.inf)
 
 

@@ -13,7 +13,7 @@ from skyslot_schemas.plan_state import PlanState
 from skyslot_schemas.positions import Position
 from skyslot_schemas.requests import Plan, Report
 from skyslot_schemas.settings import Airspace
-from skyslot_schemas.stored_plan import StoredPlan
+from skyslot_schemas.stored_plan import StoredPlan, plan_in
 
 # An operator's id and a plan's.
 FlightKey = tuple[str, str]
@@ -63,8 +63,9 @@ class Monitor:
             taken = revision.number, slot.alternative, slot.takeoff, standing is None
             is_news = watch is None or taken != watch.approval.identity
             if is_news and (standing or not (watch and watch.track.is_flying)):
-                plan = revision.plan
-                approval = plan and Approval(self.grid, plan, *taken[1:3], standing)
+                approval = Approval(
+                    self.grid, plan_in(revision.content or ""), *taken[1:3], standing
+                )
         ends_at = record.approved.standing.ends_at if record.approved else None
         self._update(key, approval, record.current.state, ends_at)
 
@@ -196,6 +197,8 @@ class Monitor:
         else:
             return None
         plan = self._undecided.get(key, {}).get(slot[0])
+        if plan is None and watch is not None:
+            plan = watch.former_plans.get(slot[0])
         if old is not None and old.plan.revision == slot[0]:
             if old.identity == (*slot, standing is None):
                 return None

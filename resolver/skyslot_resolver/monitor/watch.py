@@ -12,7 +12,7 @@ from skyslot_schemas.base import to_time
 from skyslot_schemas.operations import Area
 from skyslot_schemas.plan_state import PlanState
 from skyslot_schemas.positions import Position
-from skyslot_schemas.requests import Report
+from skyslot_schemas.requests import Plan, Report
 from skyslot_schemas.shapes import Circle
 
 # A deviation, a delay or a return to the route counts once it has lasted this long.
@@ -40,6 +40,8 @@ class Watch:
     def __init__(self, approval: Approval, track: Track | None = None) -> None:
         self.approval = approval
         self.track = track or Track()
+        # The operator may report that the aircraft left on an earlier revision.
+        self.former_plans: dict[int, Plan] = {}
         self._diverted_from: Approval | None = None
         self._was_rerouted = self._was_known_to_fly = False
         self._state: PlanState | None = None
@@ -58,7 +60,7 @@ class Watch:
         """Takes a new take-off or a new route."""
         old = self.approval
         if (old.plan.revision, old.alternative) != (approval.plan.revision, approval.alternative):
-            self._was_rerouted = True
+            self._was_rerouted, self.former_plans[old.plan.revision] = True, old.plan
             self._diverted_from = old if approval.is_diversion else None
         self.approval, self._ends_s = approval, None
 
