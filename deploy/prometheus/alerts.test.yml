@@ -309,3 +309,34 @@ tests:
               summary: A geofence was refused, and closes nothing.
               runbook: docs/authorities/monitoring.md#skyslotgeofencerefused
       - {eval_time: 15m, alertname: SkyslotGeofenceRefused}
+
+  - name: positions fall behind briefly, and then for good
+    interval: 1m
+    input_series:
+      - {series: 'skyslot_position_lag_seconds{instance="a"}', values: 0 30 0 0 40x3}
+    alert_rule_test:
+      - {eval_time: 2m, alertname: SkyslotPositionsLagging}
+      - eval_time: 6m
+        alertname: SkyslotPositionsLagging
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: Positions wait 40 s to be read.
+              runbook: docs/authorities/monitoring.md#skyslotpositionslagging
+
+  - name: one operator conforms, and one does not once it has flown for an hour
+    interval: 1m
+    input_series:
+      - {series: 'skyslot_flight_seconds_total{operator="good"}', values: 0+600x10}
+      - {series: 'skyslot_conforming_flight_seconds_total{operator="good"}', values: 0+590x10}
+      - {series: 'skyslot_flight_seconds_total{operator="poor"}', values: 0+600x10}
+      - {series: 'skyslot_conforming_flight_seconds_total{operator="poor"}', values: 0+500x10}
+    alert_rule_test:
+      - {eval_time: 4m, alertname: SkyslotPoorConformance}
+      - eval_time: 9m
+        alertname: SkyslotPoorConformance
+        exp_alerts:
+          - exp_labels: {severity: warning, operator: poor}
+            exp_annotations:
+              summary: poor conforms for less than 95% of its flight time.
+              runbook: docs/authorities/monitoring.md#skyslotpoorconformance

@@ -28,6 +28,23 @@ groups:
           summary: No worker decides for {{ $labels.airspace }}.
           runbook: docs/authorities/monitoring.md#skyslotairspaceunowned
 
+      - alert: SkyslotPositionsLagging
+        expr: max(skyslot_position_lag_seconds) > 10
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: Positions wait {{ $value }} s to be read.
+          runbook: docs/authorities/monitoring.md#skyslotpositionslagging
+
+      - alert: SkyslotPoorConformance
+        expr: |
+          sum by (operator) (increase(skyslot_conforming_flight_seconds_total[1d]))
+          / (sum by (operator) (increase(skyslot_flight_seconds_total[1d])) > 3600) < 0.95
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.operator }} conforms for less than 95% of its flight time."
+          runbook: docs/authorities/monitoring.md#skyslotpoorconformance
+
       - alert: SkyslotLagging
         expr: sum(skyslot_consumer_lag) > 1000
         for: 5m

@@ -109,7 +109,7 @@ class _Session:
             # Until the backlog has been read, silence says nothing about the aircraft.
             if reader.has_caught_up:
                 await self._file(self._flights.advance(now_s))
-            oldest_s = min((_received_s(each, now_s) for each in records[-1:]), default=now_s)
+            oldest_s = min((_received_s(each, now_s) for each in records), default=now_s)
             self._metrics.position_lag_s.set(max(0, now_s - oldest_s))
             if time.monotonic() > saved_at + _SAVE_S:
                 await self._save(reader)

@@ -64,6 +64,7 @@ async def _keep_trying(stage: Stage) -> None:
                 await until_one_ends(election.stay_member(), _serve(stage, election))
         except (KafkaError, TimeoutError, SkyslotError) as error:
             log.warning("monitor_interrupted", cause=repr(error))
+            stage.metrics.restarts.labels("monitor").inc()
             await asyncio.sleep(1)
 
 
