@@ -17,8 +17,9 @@ AS_PLANNED = [(0, 100, 500, 0), (20, 100, 500, 60), (100, 900, 500, 60), (120, 9
 
 def monitored(**settings):
     """An airspace whose buffer is 20 m sideways and 10 m in height."""
+    buffer = {} if "buffer" in settings else {"buffer_m": [20, 10]}
     margins = {"takeoff_window_s": 10, "speed_tolerance": 0.05, "separation_s": 5}
-    return airspace(**{"cell_m": [20, 20, 10], "buffer": 26} | margins | settings)
+    return airspace(**{"cell_m": [20, 20, 10]} | buffer | margins | settings)
 
 
 def position(time_s, x_m, y_m, alt_m, plan_id="a", operator_id="op", **fields):

@@ -46,6 +46,7 @@ class MonitoredReplay:
 
     def __init__(self, airspaces: Mapping[str, Airspace], server: Server) -> None:
         self.monitors = {name: Monitor(with_terrain(each)) for name, each in airspaces.items()}
+        self._terrains = {name: e.grid.airspace.terrain for name, e in self.monitors.items()}
         self._server = server
         self._now_s = 0.0
         self._advanced_s = dict.fromkeys(airspaces, 0.0)
@@ -125,7 +126,8 @@ class MonitoredReplay:
                 if isinstance(request, Plan):
                     monitor.plan(request)
                 elif isinstance(request, Migration):
-                    airspace = monitor.grid.airspace.with_geometry(request.geometry)
+                    terrain = self._terrains[event.airspace]
+                    airspace = monitor.grid.airspace.with_geometry(request.geometry, terrain)
                     monitor.migrate(with_terrain(airspace))
             yield event
 

@@ -57,7 +57,7 @@ class Approval:
 
     @property
     def is_diversion(self) -> bool:
-        return bool(getattr(self.plan, "in_flight", False))
+        return self.plan.in_flight
 
     @cached_property
     def route(self) -> Route:

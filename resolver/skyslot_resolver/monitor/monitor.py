@@ -59,7 +59,7 @@ class Monitor:
         with_slot = (each for each in reversed(record.revisions) if each.content and each.slot)
         revision = record.approved or next(with_slot, None)
         if revision is not None and (slot := revision.slot) is not None:
-            standing = None if revision.state.is_waiting else revision.standing
+            standing = None if slot.is_estimate else revision.standing
             taken = revision.number, slot.alternative, slot.takeoff, standing is None
             is_news = watch is None or taken != watch.approval.identity
             if is_news and (standing or not (watch and watch.track.is_flying)):

@@ -114,8 +114,9 @@ class PathRoute:
                 behind = Match(enter_s, leave_by_s)
                 continue
             first_s, latest_s = min(first_s, enter_s), max(latest_s, leave_by_s)
-            # At a segment's start the aircraft may be holding, so that its pace says nothing.
-            if distance_m < nearest[0] and enter > 0:
+            if self._corners[index + 1].held_s > self._corners[index].held_s:
+                nearest = -1, None, 0.0  # The aircraft may be holding, so its pace says nothing.
+            elif distance_m < nearest[0]:
                 nearest = distance_m, index, late_s[index] + along * slow_s
         if first_s == math.inf:
             return behind
@@ -187,7 +188,7 @@ class PathRoute:
     ) -> tuple[float, float, float, float] | None:
         """The part of a segment whose buffer holds the fix, as two fractions of its length.
 
-        They are followed by the fraction that is nearest to the fix, and its distance sideways.
+        They are followed by the fraction that is nearest to the fix, and its distance from there.
         """
         start, end = self._corners[index], self._corners[index + 1]
         east_m, north_m, up_m = end.x_m - start.x_m, end.y_m - start.y_m, end.z_m - start.z_m
@@ -214,4 +215,7 @@ class PathRoute:
             return None
         if is_upright:
             along = (low_m - start.z_m) / up_m if up_m and low_m > -math.inf else leave
-        return enter, leave, min(max(along, enter), leave), distance_m
+        along = min(max(along, enter), leave)
+        z_m = start.z_m + along * up_m
+        gap_m = max(0.0, low_m - z_m, z_m - high_m)
+        return enter, leave, along, math.hypot(x_m - along * east_m, y_m - along * north_m, gap_m)

@@ -28,6 +28,7 @@ _DIVERSION_S = 60
 _WARNING_S = 8
 _SPARE_S = 10
 _PACE_S = 3
+_SLOW_PACE = 0.8
 # No aircraft is faster than this. The allowance covers times that bunch.
 _FASTEST_MPS, _ALLOWANCE_M = 100, 100
 # A fix that is further away than this is believed only once it has persisted for longer.
@@ -94,8 +95,9 @@ class Watch:
         if last is not None and not fix.on_ground:
             self._count(fix, fix.time_s - last.time_s, match)
         if self._has_landed(fix, last):
+            down_s = (track.touch_down.since or fix).time_s
             self._land()
-            return [*reports, self._report("landed")]
+            return [*reports, self._report("landed", at=to_time(round(down_s, 3)))]
         if match is not None:
             reports += self._lateness(fix, match)
         return reports + self._contingency(now_s)
@@ -152,7 +154,8 @@ class Watch:
         # names none, every route that the plan has had is held.
         is_on_time = 0 <= left_s - approval.takeoff_s <= approval.window_s
         is_known = approval.standing is not None and (is_on_time or not self._was_rerouted)
-        named = {"approved_takeoff": approval.takeoff} if is_known else {}
+        slot = {"approved_takeoff": approval.takeoff, "revision": approval.plan.revision}
+        named = slot if is_known else {}
         return [self._report("departed", at=to_time(round(left_s, 3)), **named)]
 
     def _reached_s(self, approval: Approval, fix: Fix) -> float:
@@ -243,7 +246,11 @@ class Watch:
         # In an area nothing shows the pace, but an aircraft that is still up has to come down.
         is_ending = match.segment is None and match.latest_s >= route.end_s and not fix.on_ground
         pace = 0 if is_ending and self._needs_s_to_land(fix) > slack_s else track.pace
-        if slack_s >= _WARNING_S * max(0.0, 1 - pace) or self.may_have_landed(fix):
+        warning_s = _WARNING_S * max(0.0, 1 - pace)
+        if pace < _SLOW_PACE and match.segment is not None:
+            # The buffer forgives noise, but a slow aircraft should not have to use it up.
+            warning_s += min(match.latest_s - match.due_s, _PACE_S)
+        if slack_s >= warning_s or self.may_have_landed(fix):
             track.behind_since_s = None
             return []
         track.behind_since_s = track.behind_since_s or fix.time_s

@@ -5,7 +5,12 @@ from random import Random
 
 import pytest
 
-from tests.builders import at, cancel, cells, linear, point, rectangle
+from skyslot.replay.reading import Received
+from skyslot_resolver.engine import Engine
+from skyslot_resolver.engine.timeline import Timeline
+from skyslot_resolver.monitor import Monitor
+from skyslot_schemas.stored_plan import StoredPlan
+from tests.builders import EPOCH, at, cancel, cells, linear, point, rectangle
 from tests.flying import AS_PLANNED, Outcome, filed, fly, monitored, position
 
 CLEAN = ["departed", "landed"]
@@ -27,8 +32,14 @@ def test_a_flight_as_planned_departs_and_lands():
     outcome = Outcome([filed(), *fly(AS_PLANNED)])
     assert outcome.events == CLEAN
     assert outcome.reports[0][1].at == at(1)
-    assert outcome.reports[1][0] == 125
+    assert (outcome.reports[1][0], outcome.reports[1][1].at) == (125, at(120))
     assert outcome.decisions[-1].state == "landed"
+
+
+def test_on_cells_the_buffer_is_one_cell():
+    on_cells = monitored(buffer=26)
+    assert Outcome([filed(), *fly(AS_PLANNED)], on_cells).events == CLEAN
+    assert Outcome([filed(), *fly(ASTRAY)], on_cells).of("contingent")[0][0] == 55
 
 
 def test_with_no_margins_an_exact_flight_is_not_late():
@@ -229,7 +240,7 @@ def test_other_kinds_of_operation_are_monitored(operation):
     assert Outcome([filed(operation), *fly(AS_PLANNED)]).events == CLEAN
     assert "contingent" in Outcome([filed(operation), *fly(ASTRAY)]).events
     staying = Outcome([filed(operation), *fly(AS_PLANNED[:3], last_s=200)])
-    assert staying.of("late")[0][0] < 135
+    assert at(staying.of("late")[0][0]) < staying.decisions[0].standing.ends_at
 
 
 def test_heights_in_another_reference_are_converted_with_their_uncertainty():
@@ -249,3 +260,55 @@ def test_a_dense_survey_is_followed_to_its_end():
         flown.append((second, *place))
     flown.append((second + 10, *lines[-1][:2], 0))
     assert Outcome([filed(linear(*lines)), *fly(flown)]).events == CLEAN
+
+
+def test_renewals_keep_the_flight_contingent_in_a_record_that_does_not_grow():
+    engine, sizes = Engine(monitored()), []
+    hovering = [filed(), *fly(ASTRAY, last_s=900)]
+    for each in Outcome(hovering).all:
+        if isinstance(each, Received):
+            list(Timeline(engine, None).feed(each.request, each.submitted_at))
+            sizes += [len(value) for key, value in engine.drain_changes().items() if b"plan" in key]
+    assert len(sizes) > 80
+    assert max(sizes) < 1.2 * max(sizes[:15])
+
+
+def test_silence_alerts_the_operator_and_the_flight_is_still_held():
+    last = Outcome([filed(), *fly(AS_PLANNED, last_s=40), cancel("x", submitted_at=at(75))])
+    alert = [each for each in last.decisions if each.plan_id == "a"][-1]
+    assert (alert.kind, alert.reason.code, alert.state) == ("alerted", "no_position", "airborne")
+    assert alert.standing.ends_at >= at(130)
+
+
+def test_an_aircraft_that_leaves_on_a_cancelled_plan_is_protected():
+    outcome = Outcome([filed(), cancel("a", submitted_at=at(-60)), *fly(AS_PLANNED, last_s=60)])
+    assert outcome.events == ["departed"]
+    assert outcome.decisions[-1].state == "airborne"
+
+
+def test_a_diversion_is_followed_on_its_new_route():
+    north = linear((400, 500, 60), (400, 900, 60))
+    diversion = {"operator_id": "op", "plan_id": "a", "revision": 2, "in_flight": True}
+    diversion |= {"operation": north, "submitted_at": at(50).isoformat()}
+    flown = fly([*ASTRAY[:3], (90, 400, 900, 60), (110, 400, 900, 0)])
+    outcome = Outcome([filed(), *flown[:61], diversion, *flown[61:]])
+    assert outcome.events == CLEAN
+    assert outcome.decisions[-1].revision == 2
+
+
+def test_a_stored_record_serves_in_place_of_the_plan_and_its_decisions():
+    engine, monitor, events = Engine(monitored()), Monitor(monitored()), []
+
+    def serve(request, now_s):
+        list(Timeline(engine, None).feed(request, now_s))
+        for key, value in engine.drain_changes().items():
+            if b'"plan"' in key:
+                monitor.record(("op", "a"), StoredPlan.load(value))
+
+    serve(filed(), EPOCH - 1000)
+    serve(cancel("a"), EPOCH - 500)
+    for each in fly(AS_PLANNED):
+        for report in monitor.position(each, each.received_s):
+            events.append(report.event)
+            serve(report, each.received_s)
+    assert events == CLEAN
