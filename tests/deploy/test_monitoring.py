@@ -128,7 +128,7 @@ def test_grafana_is_pointed_at_the_dashboard_and_at_prometheus():
 
 
 def test_the_metrics_are_clean_complete_and_documented(demo, prometheus):
-    text = demo.get("/metrics").text
+    text = demo.get("/metrics").text + demo.get("/metrics/operators").text
     run(program("promtool"), "check", "metrics", input=text)
     types = dict(re.findall(r"^# TYPE (\w+) (\w+)$", text, re.MULTILINE))
     for name, (kind, labels) in PROMISED.items():
