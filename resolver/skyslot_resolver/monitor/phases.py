@@ -88,6 +88,7 @@ class TouchDown:
         since = self.since or fix
         seconds = max(fix.time_s - since.time_s, LANDED_AFTER_S)
         has_moved = distance_m(since, fix) > _REST_MPS * seconds
+        has_moved |= abs(rise_m(since, fix)) > _NOISE_M[fix.altitude_ref]
         if has_moved or (last is not None and fix.time_s - last.time_s > _LONGEST_GAP_S):
             since = fix
         self.since = since

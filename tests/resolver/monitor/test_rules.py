@@ -124,6 +124,12 @@ def test_on_ground_is_not_believed_of_an_aircraft_that_is_flying(seconds):
     assert second >= 120
 
 
+def test_on_ground_is_not_believed_of_a_climbing_aircraft_over_unknown_ground():
+    climbing = fly([*ASTRAY, (100, 400, 800, 120)], last_s=100, altitude_ref="HOME")
+    outcome = Outcome([filed(), *changed(climbing, range(81, 101), on_ground=True)])
+    assert set(outcome.events) == {"departed", "contingent"}
+
+
 def test_a_stop_on_the_way_is_no_landing_even_at_the_final_place():
     out_and_back = [(100, 500, 30), (300, 500, 30), (100, 500, 30)]
     operation = linear(*out_and_back, (100, 500, 0), *out_and_back)
