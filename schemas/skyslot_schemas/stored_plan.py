@@ -2,6 +2,7 @@
 
 import math
 from datetime import datetime, timedelta
+from functools import lru_cache
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, Field
@@ -29,6 +30,11 @@ class Terms(BaseModel, frozen=True):
     speed_tolerance: float = 0
     notice_s: float = 0
     buffer_m: tuple[float, float] | None = None
+
+
+@lru_cache(maxsize=64)  # Nearly all plans have the same.
+def _margins(window_s: float, tolerance: float, buffer_m: tuple[float, float] | None) -> Margins:
+    return Margins(takeoff_window_s=window_s, speed_tolerance=tolerance, buffer_m=buffer_m)
 
 
 # Ground area times time, in m²·s, for each day: the number of the day since the epoch comes first.
@@ -189,7 +195,7 @@ class StoredRevision(BaseModel, frozen=True):
     @property
     def standing(self) -> Standing:
         """The revision's slot in the form of a `standing`, whatever its state."""
-        slot = self.slot
+        slot, terms = self.slot, self.terms
         assert slot is not None
         return Standing(
             revision=self.number,
@@ -198,7 +204,7 @@ class StoredRevision(BaseModel, frozen=True):
             ends_at=slot.ends_at,
             alternative=slot.alternative,
             self_separation=slot.sites or [],
-            margins=Margins.model_validate(self.terms, from_attributes=True),
+            margins=_margins(terms.takeoff_window_s, terms.speed_tolerance, terms.buffer_m),
         )
 
     def has_departed(self, now: float) -> bool:
@@ -226,6 +232,32 @@ class StoredExtent(Stored):
     """A plan's record, read only for its extent."""
 
     extent: Extent | None = None
+
+    @classmethod
+    def extent_in(cls, value: bytes) -> Extent | None:
+        """A record's extent. It is written first, so the rest need not be parsed."""
+        head, is_split, _ = value.partition(b',"revisions":')
+        if b'"extent":' not in head:
+            return None
+        return cls.load(head + b"}" if is_split else value).extent
+
+
+class _UndecidedRevision(StoredRevision, frozen=True):
+    """A revision read without its decision, which is most of the work of reading it."""
+
+    decision: Any = Field(None, validation_alias="not read")
+
+
+class DormantPlan(Stored):
+    """The record of a plan with an extent, read only for what its reservation needs."""
+
+    revisions: tuple[_UndecidedRevision]
+
+    @classmethod
+    def approval_in(cls, value: bytes) -> StoredRevision:
+        if value.startswith(_PRESENT_FORMAT):
+            return cls.load(value).revisions[0]
+        return StoredPlan.load(value).revisions[0]
 
 
 class StoredPlan(StoredExtent):

@@ -14,7 +14,7 @@ Corner = tuple[float, float, float, float, float, float, float, float]
 
 
 @dataclass(frozen=True, slots=True)
-class Margins:
+class FlightMargins:
     """How far a flight may stray. It takes off `fraction_s` after a whole second.
 
     A flight that starts `in_air` is at its first waypoint from the start.
@@ -27,10 +27,10 @@ class Margins:
     in_air: bool = False
 
 
-NO_MARGINS = Margins()
+NO_MARGINS = FlightMargins()
 
 
-def lay_out(altimeter: Altimeter, path: Linear, margins: Margins) -> list[Corner]:
+def lay_out(altimeter: Altimeter, path: Linear, margins: FlightMargins) -> list[Corner]:
     """The corners from take-off to landing. Raises Rejection for a waypoint that is outside."""
     grid, reference = altimeter.grid, path.altitude_ref
     faster, slower = 1 + margins.speed_tolerance, 1 - margins.speed_tolerance

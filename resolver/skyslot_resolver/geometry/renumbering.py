@@ -4,7 +4,7 @@ import numpy as np
 
 from skyslot_resolver.geometry.grid import Grid
 from skyslot_resolver.geometry.limits import check_duration
-from skyslot_resolver.geometry.paths import Margins
+from skyslot_resolver.geometry.paths import FlightMargins
 from skyslot_resolver.geometry.raster import Floats
 from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.operations import CellGrid, Cells
@@ -48,7 +48,7 @@ def cell_corners(grid: Grid, theirs: CellGrid, rows: Floats) -> Floats:
     return corners[column]
 
 
-def cell_times(rows: Floats, margins: Margins) -> tuple[Floats, Floats]:
+def cell_times(rows: Floats, margins: FlightMargins) -> tuple[Floats, Floats]:
     """Each row's earliest entry and latest exit. Raises Rejection if the flight is too long."""
     slower, duration_s = 1 - margins.speed_tolerance, float(rows[:, 4].max())
     check_duration(duration_s, duration_s / slower)

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from skyslot_resolver.geometry.grid import EDGE_M, Grid
 from skyslot_resolver.geometry.limits import CellCount
-from skyslot_resolver.geometry.paths import Margins
+from skyslot_resolver.geometry.paths import FlightMargins
 from skyslot_resolver.rejection import Rejection
 from skyslot_resolver.separation import Footprint, rule_of
 from skyslot_schemas.base import rfc3339, to_time
@@ -110,14 +110,14 @@ def terms_for(airspace: Airspace, plan: Plan) -> Terms:
     )
 
 
-def margins_of(airspace: Airspace, plan: Plan, terms: Terms) -> Margins:
+def margins_of(airspace: Airspace, plan: Plan, terms: Terms) -> FlightMargins:
     """How far the plan's flight may stray. Raises Rejection if cells cannot give its buffer."""
     buffer_m = airspace.buffer_m and (terms.buffer_m or terms_for(airspace, plan).buffer_m)
     if buffer_m is None and plan.buffer_m is not None:
         _check_cells_cover(airspace, plan.buffer_m)
     fraction_s = plan.requested_takeoff.microsecond / 1e6
     window_s, tolerance = terms.takeoff_window_s, terms.speed_tolerance
-    return Margins(fraction_s, window_s, tolerance, buffer_m or (0.0, 0.0), plan.in_flight)
+    return FlightMargins(fraction_s, window_s, tolerance, buffer_m or (0.0, 0.0), plan.in_flight)
 
 
 def _check_cells_cover(airspace: Airspace, buffer_m: tuple[float, float]) -> None:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Iterable
 
 from skyslot_resolver.geometry.grid import Grid
-from skyslot_resolver.geometry.paths import Margins
+from skyslot_resolver.geometry.paths import FlightMargins
 from skyslot_resolver.occupancy.flight import make_flight, margins_of, terms_for
 from skyslot_resolver.occupancy.geofences import GeofenceIndex, GriddedGeofence, grid_geofence
 from skyslot_resolver.routing.path import shortest_path
@@ -57,7 +57,7 @@ class RoutePlanner:
         self._geofences.discard(geofence_id)
         self._layers.pop(geofence_id, None)
 
-    def margins(self, plan: Plan) -> Margins:
+    def margins(self, plan: Plan) -> FlightMargins:
         return margins_of(self.grid.airspace, plan, terms_for(self.grid.airspace, plan))
 
     def in_the_way(self, plan: Plan) -> list[str]:
@@ -129,7 +129,7 @@ class RoutePlanner:
             )
         return box, turns
 
-    def _closed_layers(self, fence: GriddedGeofence, margins: Margins) -> list[Layer]:
+    def _closed_layers(self, fence: GriddedGeofence, margins: FlightMargins) -> list[Layer]:
         known = self._layers.setdefault(fence.geofence_id, {})
         if margins.buffer_m not in known:
             known[margins.buffer_m] = rule_of(self.grid).closed_layers(fence.place, margins)

@@ -113,7 +113,7 @@ class Footprint:
         boxes["t1"][used] = np.minimum(boxes["t1"][used], second)
         return Footprint.of(boxes, pieces) if used.any() else None
 
-    def stretched(self, start_s: int, end_s: int, added: Iterable[Any] = ()) -> "Footprint":
+    def stretched(self, start_s: int, end_s: int) -> "Footprint":
         """The footprint with `start_s` added to each time of entry, and `end_s` to each exit."""
         boxes, pieces = self.boxes.copy(), self.pieces
         used = boxes["site"] >= 0
@@ -125,8 +125,7 @@ class Footprint:
             early_s[used] += start_s
             late_s[used] = np.maximum(late_s[used] + end_s, early_s[used])
             boxes["t1"] = np.ceil(late_s[:, 1] - NOISE_S)
-        own = Footprint.of(boxes, pieces)
-        return Footprint.union((each, 0) for each in (own, *added) if each)
+        return Footprint.of(boxes, pieces)
 
     def __reduce__(self) -> tuple[Any, ...]:
         chunks = b"" if self._chunks is None else self._chunks.tobytes()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from skyslot_resolver.geometry.grid import Grid
 from skyslot_resolver.geometry.limits import CellCount
-from skyslot_resolver.geometry.paths import NO_MARGINS, Margins
+from skyslot_resolver.geometry.paths import NO_MARGINS, FlightMargins
 from skyslot_resolver.geometry.raster import Runs
 from skyslot_resolver.rejection import Rejection
 from skyslot_resolver.separation.conflicts import Spacing, visits
@@ -67,7 +67,7 @@ class SeparationRule(ABC):
     def planned(
         self,
         operation: Operation,
-        margins: Margins = NO_MARGINS,
+        margins: FlightMargins = NO_MARGINS,
         operator_id: str | None = None,
         count: CellCount | None = None,
     ) -> PlannedFootprint:
@@ -98,11 +98,11 @@ class SeparationRule(ABC):
         """Prisms that cover the footprint and its buffer. A path is cut at least so often."""
 
     @abstractmethod
-    def closed_layers(self, geofence: Footprint, margins: Margins) -> list[Layer]:
+    def closed_layers(self, geofence: Footprint, margins: FlightMargins) -> list[Layer]:
         """The cells that a route with these margins must avoid to stay clear of a geofence."""
 
     @abstractmethod
-    def clearance_m(self, margins: Margins) -> tuple[float, float]:
+    def clearance_m(self, margins: FlightMargins) -> tuple[float, float]:
         """How far apart, sideways or in height, two paths with these margins are surely clear."""
 
     def foreign(self, volumes: Volumes, base_s: int) -> Footprint | None:
@@ -132,7 +132,7 @@ class SeparationRule(ABC):
             home_amsl_m=home_amsl_m,
         )
         try:
-            spot = self.planned(hover, Margins(in_air=True)).footprint
+            spot = self.planned(hover, FlightMargins(in_air=True)).footprint
         except Rejection:
             return False
         seconds = visits(footprint, spot, Spacing.from_place(self.grid.airspace, with_buffer=True))

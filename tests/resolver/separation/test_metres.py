@@ -8,10 +8,11 @@ import pytest
 import skyslot
 from skyslot.files.terrain import read_terrain
 from skyslot_resolver.geometry.grid import Grid
+from skyslot_resolver.geometry.paths import FlightMargins
 from skyslot_resolver.occupancy.flight import make_flight
 from skyslot_resolver.routing import RoutePlanner, with_alternatives
 from skyslot_resolver.separation import rule_of
-from skyslot_schemas.operations import Area, Volumes
+from skyslot_schemas.operations import Area, Linear, Volumes
 from skyslot_schemas.stored_plan import Contingency
 from tests.builders import EPOCH, airspace, cells, geofence, linear, plan, point, rectangle, ring
 from tests.resolver.engine.driver import Driver, outcome
@@ -202,8 +203,8 @@ def test_foreign_volumes_have_no_buffer_and_are_never_refused():
 
 @BOTH_RULES
 def test_a_flight_that_starts_in_the_air_has_no_first_climb(rule):
-    grid, diverted = Grid(airspace(**rule)), plan("a", 0, linear((100, 100, 90), (300, 100, 90)))
-    ends_s = [make_flight(grid, diverted, in_air=each).footprint.end_s for each in (False, True)]
+    rule, path = rule_of(Grid(airspace(**rule))), Linear(**linear((100, 100, 90), (300, 100, 90)))
+    ends_s = [rule.planned(path, FlightMargins(in_air=e)).footprint.end_s for e in (False, True)]
     assert ends_s == [30 + 20 + 30, 20 + 30]
 
 

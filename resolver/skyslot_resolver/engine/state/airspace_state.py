@@ -34,7 +34,7 @@ from skyslot_schemas.stored import (
     record_key,
     split_key,
 )
-from skyslot_schemas.stored_plan import StoredExtent, StoredPlan
+from skyslot_schemas.stored_plan import DormantPlan, StoredExtent, StoredPlan
 
 
 class AirspaceState(DerivedState):
@@ -159,7 +159,7 @@ class AirspaceState(DerivedState):
 
         Call it after `derive` has read the records of every other kind.
         """
-        extent = StoredExtent.load(value).extent if b'"extent":' in value else None
+        extent = StoredExtent.extent_in(value)
         is_valid = extent is not None and extent.migrations == len(self._past_geometries)
         if extent is None or not is_valid or extent.first_s <= self.now:
             self.derive(stored_key)
@@ -173,7 +173,8 @@ class AirspaceState(DerivedState):
     def wake(self, key: PlanKey) -> None:
         if dormant := self.dormant.get(key):
             with must_fit(self.airspace, dormant.stored_key):
-                self.derive(dormant.stored_key)
+                approval = DormantPlan.approval_in(self.store.get(dormant.stored_key) or b"")
+                self._reserve_dormant(key, approval)
 
     def derive(self, stored_key: bytes) -> None:
         """Brings the table and the queues into line with one record of the store."""

@@ -12,7 +12,11 @@ from skyslot_resolver.engine.batching.windows import QueuedPlan, Windows
 from skyslot_resolver.engine.state.chains import Chains
 from skyslot_resolver.engine.state.dormant import DormantFlights, Reservations
 from skyslot_resolver.engine.state.provisional import Provisional, ProvisionalSlots
-from skyslot_resolver.engine.state.reservations import build_flight, reservation_of
+from skyslot_resolver.engine.state.reservations import (
+    build_flight,
+    planned_reservation,
+    reservation_of,
+)
 from skyslot_resolver.engine.state.retention import clear_at
 from skyslot_resolver.engine.state.standby import LEAST_GAIN_S, MOVE_EVERY_S, Standby, Wish
 from skyslot_resolver.engine.state.usage import Usage
@@ -78,6 +82,15 @@ class DerivedState(ABC):
         if self.dormant:
             for key in self.dormant.during(first_s, last_s):
                 self.wake(key)
+
+    def _reserve_dormant(self, key: PlanKey, approval: StoredRevision) -> None:
+        """Enters a dormant flight in the table. The recovery has derived all else that it has."""
+        assert approval.slot is not None
+        flight = build_flight(self.grid, approval, approval.slot.alternative)
+        dormant = self.dormant.pop(key)
+        assert dormant is not None
+        self.usage.cells[key[0]] += flight.footprint.size - dormant.size
+        self._set_reservation(key, planned_reservation(flight, approval), None)
 
     def _derive_flights(
         self, key: PlanKey, record: StoredPlan | None, new: Sequence[Flight]

@@ -2,7 +2,7 @@
 
 Building footprints is most of a recovery's work, and no answer needs those of other hours. So a
 flight lies dormant until a search of the table reaches its time, its reservation is looked up, or
-the engine has time to spare. It then wakes, and is derived from its record like any other.
+the engine has time to spare. It then wakes, and is entered in the table like any other.
 """
 
 from collections.abc import Callable, Iterator, Mapping

@@ -46,15 +46,17 @@ class Usage:
                 _add(self._operator_use[day], key[0], -plans.pop(key))
         for day, amount in use:
             if day >= today:
-                self._plan_use.setdefault(day, {})[key] = amount
-                _add(self._operator_use.setdefault(day, Counter()), key[0], amount)
+                if day not in self._plan_use:
+                    self._plan_use[day], self._operator_use[day] = {}, Counter()
+                self._plan_use[day][key] = amount
+                _add(self._operator_use[day], key[0], amount)
 
     def highest_share(self, key: PlanKey, use: DailyUse) -> float:
         """The operator's largest share of any of these days, if the plan had this use instead."""
         totals = (
-            self._operator_use.get(day, Counter())[key[0]]
-            - self._plan_use.get(day, {}).get(key, 0)
-            + amount
+            amount + self._operator_use[day][key[0]] - self._plan_use[day].get(key, 0)
+            if day in self._plan_use
+            else amount
             for day, amount in use
         )
         return max(totals, default=0) / self._whole_day

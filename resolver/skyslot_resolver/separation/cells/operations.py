@@ -8,7 +8,7 @@ from skyslot_resolver.geometry.grid import Grid, snap
 from skyslot_resolver.geometry.heights import Altimeter, Levels
 from skyslot_resolver.geometry.intervals import places_in_groups
 from skyslot_resolver.geometry.limits import CellCount
-from skyslot_resolver.geometry.paths import Corner, Margins, check_between_waypoints, lay_out
+from skyslot_resolver.geometry.paths import Corner, FlightMargins, check_between_waypoints, lay_out
 from skyslot_resolver.geometry.prisms import (
     StatedPrism,
     columns_within,
@@ -30,7 +30,7 @@ from skyslot_schemas.operations import Cells, Linear, Operation
 
 
 def build_boxes(
-    grid: Grid, operation: Operation, margins: Margins, count: CellCount
+    grid: Grid, operation: Operation, margins: FlightMargins, count: CellCount
 ) -> tuple[Boxes, float]:
     """The boxes of an operation, and how far above the ground it may reach.
 
@@ -47,7 +47,7 @@ def build_boxes(
     return boxes, altimeter.highest_m
 
 
-def _path(altimeter: Altimeter, path: Linear, margins: Margins, count: CellCount) -> Boxes:
+def _path(altimeter: Altimeter, path: Linear, margins: FlightMargins, count: CellCount) -> Boxes:
     grid, ground = altimeter.grid, altimeter.grid.ground
     corners = lay_out(altimeter, path, margins)
     # A waypoint that may be under the ground is still reached from the ground, and left for it.
@@ -102,7 +102,9 @@ def _check_draped(altimeter: Altimeter, draped: Floats) -> None:
     altimeter.highest_m = peak * height_m
 
 
-def _prism(altimeter: Altimeter, prism: StatedPrism, margins: Margins, count: CellCount) -> Boxes:
+def _prism(
+    altimeter: Altimeter, prism: StatedPrism, margins: FlightMargins, count: CellCount
+) -> Boxes:
     """One box for each run of cells."""
     runs = columns_within(altimeter.grid, prism.outline, count.edge_rows)
     count.add(counted := count_columns(runs) if altimeter.grid.ground else 0)
@@ -120,7 +122,7 @@ def _count_cells(runs: Runs, levels: Levels) -> int:
     return int(((runs[:, 2] - runs[:, 1] + 1) * (levels[1] - levels[0] + 1)).sum())
 
 
-def _cells(grid: Grid, cells: Cells, margins: Margins, count: CellCount) -> Boxes:
+def _cells(grid: Grid, cells: Cells, margins: FlightMargins, count: CellCount) -> Boxes:
     rows = np.array(cells.cells, np.float64)
     low, high = cell_ranges(grid, cells, rows)
     early_s, late_s = cell_times(rows, margins)

@@ -5,7 +5,7 @@ import numpy as np
 from skyslot_resolver.geometry.grid import Grid
 from skyslot_resolver.geometry.heights import Altimeter
 from skyslot_resolver.geometry.limits import CellCount
-from skyslot_resolver.geometry.paths import NO_MARGINS, Margins
+from skyslot_resolver.geometry.paths import NO_MARGINS, FlightMargins
 from skyslot_resolver.geometry.prisms import (
     above_or_below,
     check_geofence_order,
@@ -42,7 +42,7 @@ class CellRule(SeparationRule):
     def planned(
         self,
         operation: Operation,
-        margins: Margins = NO_MARGINS,
+        margins: FlightMargins = NO_MARGINS,
         operator_id: str | None = None,
         count: CellCount | None = None,
     ) -> PlannedFootprint:
@@ -86,7 +86,7 @@ class CellRule(SeparationRule):
                 prisms.append(Prism(outline, floor_m, "AGL", ceiling_m, "AGL", *seconds))
         return prisms
 
-    def closed_layers(self, geofence: Footprint, margins: Margins) -> list[Layer]:
+    def closed_layers(self, geofence: Footprint, margins: FlightMargins) -> list[Layer]:
         grid, layers = self.grid, layers_of(geofence.boxes)
         if grid.airspace.geofence_buffer and grid.airspace.buffer:
             layers = [each for layer in layers for each in self._with_buffer(layer)]
@@ -100,7 +100,7 @@ class CellRule(SeparationRule):
             boxes.append(boxes_of_runs(*split, (0, 1)))
         return layers_of(np.concatenate(boxes, dtype=BOX))
 
-    def clearance_m(self, margins: Margins) -> tuple[float, float]:
+    def clearance_m(self, margins: FlightMargins) -> tuple[float, float]:
         cells = 3 if self.grid.airspace.buffer else 1
         return cells * min(self.grid.cell_m[:2]), cells * self.grid.cell_m[2]
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skyslot_resolver.geometry.grid import Grid, snap
-from skyslot_resolver.geometry.paths import Margins
+from skyslot_resolver.geometry.paths import FlightMargins
 from skyslot_resolver.geometry.raster import Runs, rasterise
 from skyslot_resolver.separation.cells.runs import boxes_of_runs, cut, runs_of, unite
 from skyslot_resolver.separation.footprint import BOX, Boxes
@@ -46,7 +46,7 @@ class CellSites:
             self._by_operator.setdefault(site.operator_id or "", []).append(gridded)
 
     def mark(
-        self, operator_id: str | None, boxes: Boxes, margins: Margins
+        self, operator_id: str | None, boxes: Boxes, margins: FlightMargins
     ) -> tuple[Boxes, tuple[str, ...]]:
         """The boxes, split at the edges of the operator's sites, and the sites that they enter."""
         entered, takeoff = [], None

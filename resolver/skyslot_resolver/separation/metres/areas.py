@@ -1,4 +1,4 @@
-"""Areas, volumes, cells and geofences as blocks, and blocks as convex pieces."""
+"""Areas, volumes, cells and geofences as slabs, and slabs as convex pieces."""
 
 import math
 from collections import deque
@@ -23,14 +23,14 @@ from skyslot_schemas.shapes import Outline
 
 # Where a circle has to be cut, it becomes a polygon that is at most this much larger.
 CIRCLE_TOLERANCE_M = 0.005
-# The bounds on work for all the blocks of one request: tiles of terrain, the vertices that are
+# The bounds on work for all the slabs of one request: tiles of terrain, the vertices that are
 # cut into those, and sides of circles.
 MAX_TILES = 1024
 MAX_CUT_VERTICES = 30_000
 MAX_SIDES = 16_384
 
 
-class Block(NamedTuple):
+class Slab(NamedTuple):
     """A shape on the ground, between two heights and two seconds. A circle is a point's radius."""
 
     shape: BaseGeometry
@@ -41,15 +41,15 @@ class Block(NamedTuple):
     site: int = 0
 
     def polygon(self, among: int) -> BaseGeometry:
-        """Its shape, with a circle as the polygon round it. So many blocks share the work."""
+        """Its shape, with a circle as the polygon round it. So many slabs share the work."""
         if not self.radius_m:
             return self.shape
         angle = math.acos(self.radius_m / (self.radius_m + CIRCLE_TOLERANCE_M))
         quarter = min(math.ceil(math.pi / 4 / angle), max(4, MAX_SIDES // 4 // among))
         return grown(self.shape, self.radius_m, quarter)
 
-    def with_shape(self, shape: BaseGeometry) -> list["Block"]:
-        """The block on another shape, unless that has no area."""
+    def with_shape(self, shape: BaseGeometry) -> list["Slab"]:
+        """The slab on another shape, unless that has no area."""
         polygons = [each for each in shapely.get_parts(shapely.get_parts(shape)) if each.area > 0]
         return [self._replace(shape=shapely.MultiPolygon(polygons), radius_m=0)] * bool(polygons)
 
@@ -57,7 +57,7 @@ class Block(NamedTuple):
 def shape_of(
     grid: Grid, outline: Outline, most_vertices: float = math.inf
 ) -> tuple[BaseGeometry, float]:
-    """An outline as a block's shape and radius. Past `most_vertices` it is the convex hull."""
+    """An outline as a slab's shape and radius. Past `most_vertices` it is the convex hull."""
     if outline.circle is not None:
         x_m, y_m, radius_m = project_circle(grid, outline.circle)
         return shapely.Point(x_m, y_m), radius_m
@@ -79,15 +79,15 @@ def grown(shape: BaseGeometry, distance_m: float, quarter_sides: int) -> BaseGeo
     return shapely.buffer(shape, distance_m * widening, quad_segs=quarter_sides)
 
 
-def block_pieces(grid: Grid, blocks: Sequence[Block], buffer_m: tuple[float, float]) -> Pieces:
-    """The blocks at their heights in the world, as circles and convex polygons."""
+def slab_pieces(grid: Grid, slabs: Sequence[Slab], buffer_m: tuple[float, float]) -> Pieces:
+    """The slabs at their heights in the world, as circles and convex polygons."""
     (zero_m, doubt_m), side_m = level_ground_m(grid), buffer_m[0]
     if grid.ground is not None:
-        blocks = [tile for each in blocks for tile in _over_terrain(grid, each, len(blocks))]
-    if not blocks:
+        slabs = [tile for each in slabs for tile in _over_terrain(grid, each, len(slabs))]
+    if not slabs:
         return NO_PIECES
-    shapes, radius_m, floors, ceilings, spans_s, sites = zip(*blocks, strict=True)
-    whole = np.zeros(len(blocks), PIECE)
+    shapes, radius_m, floors, ceilings, spans_s, sites = zip(*slabs, strict=True)
+    whole = np.zeros(len(slabs), PIECE)
     whole["radius_m"], whole["site"], whole["doubt_m"] = radius_m, sites, doubt_m
     whole["side_m"], whole["up_m"] = buffer_m
     whole["early_s"], whole["late_s"] = np.hsplit(np.array(spans_s), 2)
@@ -135,8 +135,8 @@ def _neighbours_together(pieces: Pieces) -> Pieces:
     return pieces[np.lexsort((pieces["early_s"][:, 0], code))]
 
 
-def _over_terrain(grid: Grid, block: Block, among: int) -> Iterator[Block]:
-    """The block in tiles, with the ground of each added to its heights above ground.
+def _over_terrain(grid: Grid, slab: Slab, among: int) -> Iterator[Slab]:
+    """The slab in tiles, with the ground of each added to its heights above ground.
 
     A floor on the ground needs no tiles, as nothing flies under it.
     """
@@ -144,13 +144,13 @@ def _over_terrain(grid: Grid, block: Block, among: int) -> Iterator[Block]:
     assert ground is not None
     follows = any(
         not limit.is_above_sea and limit != GROUND and limit.high_m < SKY_M
-        for limit in (block.floor, block.ceiling)
+        for limit in (slab.floor, slab.ceiling)
     )
-    pending = deque([(block, MAX_TILES // among if follows else 1)])
+    pending = deque([(slab, MAX_TILES // among if follows else 1)])
     vertices = MAX_CUT_VERTICES // among
     while pending:
-        block, tiles = pending.popleft()
-        bounds = np.reshape(block.shape.bounds, (2, 2)) + np.array([[-1], [1]]) * block.radius_m
+        slab, tiles = pending.popleft()
+        bounds = np.reshape(slab.shape.bounds, (2, 2)) + np.array([[-1], [1]]) * slab.radius_m
         inside = bounds / grid.cell_m[:2] + np.array([[1e-9], [-1e-9]])
         first, last = np.sort(np.clip(inside, 0, np.array(grid.shape[:2]) - 1).astype(int), axis=0)
         columns = np.s_[first[1] : last[1] + 1, first[0] : last[0] + 1]
@@ -159,18 +159,18 @@ def _over_terrain(grid: Grid, block: Block, among: int) -> Iterator[Block]:
             for each in (ground.lowest_m, ground.highest_m)
         ]
         is_even = tiles < 2 or max(map(np.ptp, ranges_m)) <= TERRAIN_TOLERANCE_M
-        if is_even or (vertices := vertices - _work_to_cut(block.shape)) < 0:
+        if is_even or (vertices := vertices - _work_to_cut(slab.shape)) < 0:
             low_m, high_m = as_given(ranges_m[0][:1], ranges_m[1][1:], ground.error_m)
-            yield block._replace(
-                floor=_raised(block.floor, low_m[0]), ceiling=_raised(block.ceiling, high_m[0])
+            yield slab._replace(
+                floor=_raised(slab.floor, low_m[0]), ceiling=_raised(slab.ceiling, high_m[0])
             )
             continue
-        axis, shape = int((last - first).argmax()), block.polygon(among)
+        axis, shape = int((last - first).argmax()), slab.polygon(among)
         for side in range(2):
             half = np.reshape(shape.bounds, (2, 2)) + np.array([[-1], [1]])
             half[side, axis] = ((first[axis] + last[axis]) // 2 + 1) * grid.cell_m[axis]
             part = shapely.intersection(shape, shapely.box(*half.ravel()))
-            pending += [(each, tiles // 2) for each in block.with_shape(part)]
+            pending += [(each, tiles // 2) for each in slab.with_shape(part)]
 
 
 def _work_to_cut(shape: BaseGeometry) -> float:

@@ -1,4 +1,4 @@
-"""The blocks of a contingency: a reported area, cut to what lies near the flight's route."""
+"""The slabs of a contingency: a reported area, cut to what lies near the flight's route."""
 
 import math
 
@@ -11,7 +11,7 @@ from skyslot_resolver.geometry.prisms import is_within, reported_limits, reporte
 from skyslot_resolver.geometry.raster import NO_RUNS, EdgeRows, rasterise
 from skyslot_resolver.geometry.terrain import Limit
 from skyslot_resolver.rejection import Rejection
-from skyslot_resolver.separation.metres.areas import Block, grown, shape_of
+from skyslot_resolver.separation.metres.areas import Slab, grown, shape_of
 from skyslot_resolver.separation.metres.heights import WorldAltimeter
 from skyslot_resolver.separation.pieces import Pieces
 from skyslot_schemas.stored_plan import Contingency
@@ -25,17 +25,17 @@ _MAX_VERTICES = 1000
 _ANY_HEIGHT = Limit(0, 0, is_unknown=True)
 
 
-def reported_blocks(
+def reported_slabs(
     grid: Grid, contingency: Contingency, route: Pieces, base_s: int
-) -> tuple[list[Block], bool, bool]:
-    """Its blocks, whether they differ from the report, and whether it passes its reach."""
+) -> tuple[list[Slab], bool, bool]:
+    """Its slabs, whether they differ from the report, and whether it passes its reach."""
     prisms, airspace = list(reported_prisms(contingency)), shapely.box(0, 0, *grid.size_m[:2])
     reach = _reach(route, contingency.reach_m)
     altimeter, edge_rows = WorldAltimeter(grid, contingency.operation.home_amsl_m), EdgeRows()
     # Home is where a path starts. That of an area is taken to be on any ground.
     if grid.ground is not None and len(route) and not route[0]["ground_m2"]:
         altimeter.start_m = grid.ground.at(route[0]["x_m"][0], route[0]["y_m"][0])
-    blocks, is_clipped, passes_reach = [], False, False
+    slabs, is_clipped, passes_reach = [], False, False
     for prism, first_s, last_s in prisms:
         is_clipped |= last_s > contingency.until_s
         first_s, last_s = max(first_s, contingency.since_s), min(last_s, contingency.until_s)
@@ -46,20 +46,20 @@ def reported_blocks(
             limits = reported_limits(altimeter, prism, runs)
         except Rejection:
             limits, is_clipped = (_ANY_HEIGHT, _ANY_HEIGHT), True
-        block = Block(
+        slab = Slab(
             *shape_of(grid, prism.outline, _MAX_VERTICES),
             *limits,
             (first_s - base_s, last_s - base_s),
         )
         is_clipped |= not is_within(grid, prism.outline)
-        if reach is None or reach.covers(shape := block.polygon(len(prisms))):
-            blocks.append(block)
+        if reach is None or reach.covers(shape := slab.polygon(len(prisms))):
+            slabs.append(slab)
             continue
         inside = shapely.intersection(shape, airspace)
         passes_reach |= not inside.is_empty and not reach.covers(inside)
         limit = reach if len(prisms) <= _MAX_EXACT_PRISMS else reach.envelope
-        blocks += block.with_shape(shapely.intersection(shape, limit))
-    return blocks, is_clipped or passes_reach, passes_reach
+        slabs += slab.with_shape(shapely.intersection(shape, limit))
+    return slabs, is_clipped or passes_reach, passes_reach
 
 
 def _reach(route: Pieces, reach_m: float) -> BaseGeometry | None:

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from skyslot_resolver.geometry.grid import Grid
 from skyslot_resolver.geometry.intervals import places_in_groups
 from skyslot_resolver.geometry.limits import CellCount
-from skyslot_resolver.geometry.paths import Margins, check_between_waypoints, lay_out
+from skyslot_resolver.geometry.paths import FlightMargins, check_between_waypoints, lay_out
 from skyslot_resolver.jit import jit
 from skyslot_resolver.separation.metres.heights import (
     TERRAIN_TOLERANCE_M,
@@ -20,7 +20,7 @@ Ints = NDArray[np.int64]
 
 
 def path_segments(
-    altimeter: WorldAltimeter, path: Linear, margins: Margins, ground_m: tuple[float, float]
+    altimeter: WorldAltimeter, path: Linear, margins: FlightMargins, ground_m: tuple[float, float]
 ) -> Pieces:
     """The path from take-off to landing. `ground_m` is from `level_ground_m`.
 
@@ -36,7 +36,7 @@ def path_segments(
     return _segments(corners, is_absolute, zero_m, ground_m[1], *margins.buffer_m)
 
 
-def _to_sea_level(grid: Grid, corners: Floats, path: Linear, margins: Margins) -> None:
+def _to_sea_level(grid: Grid, corners: Floats, path: Linear, margins: FlightMargins) -> None:
     """Changes each corner's heights. On the ground they are the ground's whole range."""
     lowest_m, highest_m = corners[:, 4], corners[:, 5]
     corners[:, 2] += highest_m

@@ -8,7 +8,7 @@ import shapely
 from skyslot_resolver.geometry.grid import Grid
 from skyslot_resolver.geometry.heights import GROUND
 from skyslot_resolver.geometry.limits import CellCount
-from skyslot_resolver.geometry.paths import NO_MARGINS, Margins
+from skyslot_resolver.geometry.paths import NO_MARGINS, FlightMargins
 from skyslot_resolver.geometry.prisms import (
     above_or_below,
     check_geofence_order,
@@ -24,9 +24,9 @@ from skyslot_resolver.geometry.renumbering import cell_corners, cell_ranges, cel
 from skyslot_resolver.geometry.terrain import Limit
 from skyslot_resolver.separation.footprint import Footprint
 from skyslot_resolver.separation.metres import export
-from skyslot_resolver.separation.metres.areas import Block, block_pieces, shape_of
+from skyslot_resolver.separation.metres.areas import Slab, shape_of, slab_pieces
 from skyslot_resolver.separation.metres.bounds import STEPS_ACROSS, footprint_of
-from skyslot_resolver.separation.metres.contingency import reported_blocks
+from skyslot_resolver.separation.metres.contingency import reported_slabs
 from skyslot_resolver.separation.metres.heights import WorldAltimeter, level_ground_m
 from skyslot_resolver.separation.metres.paths import (
     check_over_terrain,
@@ -64,7 +64,7 @@ class MetreRule(SeparationRule):
     def planned(
         self,
         operation: Operation,
-        margins: Margins = NO_MARGINS,
+        margins: FlightMargins = NO_MARGINS,
         operator_id: str | None = None,
         count: CellCount | None = None,
     ) -> PlannedFootprint:
@@ -80,11 +80,11 @@ class MetreRule(SeparationRule):
                 check_over_terrain(altimeter, pieces, count)
         else:
             if isinstance(operation, Cells):
-                blocks = _cell_blocks(grid, operation, margins)
+                slabs = _cell_slabs(grid, operation, margins)
             else:
-                blocks = _prism_blocks(altimeter, operation, margins, count)
-            pieces = block_pieces(
-                grid, sites.mark_blocks(blocks) if sites else blocks, margins.buffer_m
+                slabs = _prism_slabs(altimeter, operation, margins, count)
+            pieces = slab_pieces(
+                grid, sites.mark_slabs(slabs) if sites else slabs, margins.buffer_m
             )
         entered: tuple[str, ...] = ()
         if sites is not None:
@@ -109,16 +109,16 @@ class MetreRule(SeparationRule):
                 raise above_or_below(grid)
         floor = Limit(-SKY_M, -SKY_M) if floor == GROUND else floor
         ceiling = Limit(SKY_M, SKY_M) if geofence.ceiling_m is None else ceiling
-        block = Block(shape, radius_m, floor, ceiling, (0, 1))
-        return self._footprint(block_pieces(grid, [block], (0, 0)))
+        slab = Slab(shape, radius_m, floor, ceiling, (0, 1))
+        return self._footprint(slab_pieces(grid, [slab], (0, 0)))
 
     def contingency(
         self, contingency: Contingency, route: Footprint | None, base_s: int
     ) -> ReportedArea:
         flown = NO_PIECES if route is None else route.pieces[route.pieces["site"] >= 0]
-        blocks, is_clipped, passes_reach = reported_blocks(self.grid, contingency, flown, base_s)
+        slabs, is_clipped, passes_reach = reported_slabs(self.grid, contingency, flown, base_s)
         buffer_m = (flown[0]["side_m"], flown[0]["up_m"]) if len(flown) else (0, 0)
-        pieces = block_pieces(self.grid, blocks, buffer_m)
+        pieces = slab_pieces(self.grid, slabs, buffer_m)
         return ReportedArea(
             self._footprint(pieces) if len(pieces) else None, is_clipped, passes_reach
         )
@@ -130,11 +130,11 @@ class MetreRule(SeparationRule):
     def prisms(self, footprint: Footprint, base_s: int, longest_s: float = 30) -> list[Prism]:
         return export.prisms_of(self.grid, footprint.pieces, base_s, longest_s)
 
-    def closed_layers(self, geofence: Footprint, margins: Margins) -> list[Layer]:
+    def closed_layers(self, geofence: Footprint, margins: FlightMargins) -> list[Layer]:
         buffer_m = margins.buffer_m if self.grid.airspace.geofence_buffer else (0, 2 * NOISE_M)
         return export.closed_layers(self.grid, geofence.pieces, buffer_m)
 
-    def clearance_m(self, margins: Margins) -> tuple[float, float]:
+    def clearance_m(self, margins: FlightMargins) -> tuple[float, float]:
         # A route is known only to the nearest cell sideways.
         side_m, up_m = margins.buffer_m
         return 2 * side_m + math.hypot(*self.grid.cell_m[:2]), max(2 * up_m, NOISE_M)
@@ -143,10 +143,10 @@ class MetreRule(SeparationRule):
         return footprint_of(pieces, self._step_m)
 
 
-def _prism_blocks(
-    altimeter: WorldAltimeter, operation: Area | Volumes, margins: Margins, count: CellCount
-) -> list[Block]:
-    grid, blocks = altimeter.grid, []
+def _prism_slabs(
+    altimeter: WorldAltimeter, operation: Area | Volumes, margins: FlightMargins, count: CellCount
+) -> list[Slab]:
+    grid, slabs = altimeter.grid, []
     for prism in planned_prisms(altimeter, operation):
         if grid.ground is None:
             check_within(grid, prism.outline)
@@ -155,17 +155,17 @@ def _prism_blocks(
         first_s, last_s = (margins.fraction_s + each for each in prism.span_s)
         limits = planned_limits(altimeter, prism, runs)
         span_s = first_s, last_s + margins.takeoff_window_s
-        blocks.append(Block(*shape_of(grid, prism.outline), *limits, span_s))
-    return blocks
+        slabs.append(Slab(*shape_of(grid, prism.outline), *limits, span_s))
+    return slabs
 
 
-def _cell_blocks(grid: Grid, cells: Cells, margins: Margins) -> list[Block]:
+def _cell_slabs(grid: Grid, cells: Cells, margins: FlightMargins) -> list[Slab]:
     rows, theirs = np.array(cells.cells, np.float64), cells.grid or grid.airspace.cell_grid
     cell_ranges(grid, cells, rows)  # It refuses cells outside the airspace.
     squares = np.array(shapely.polygons(cell_corners(grid, theirs, rows)))
     floors_m, height_m = (rows[:, 2] * theirs.cell_m[2]).tolist(), theirs.cell_m[2]
     spans_s = np.column_stack(cell_times(rows, margins)).tolist()
     return [
-        Block(square, 0, Limit(m, m), Limit(m + height_m, m + height_m), (first_s, last_s))
+        Slab(square, 0, Limit(m, m), Limit(m + height_m, m + height_m), (first_s, last_s))
         for square, m, (first_s, last_s) in zip(squares, floors_m, spans_s, strict=True)
     ]

@@ -9,10 +9,10 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from skyslot_resolver.geometry.grid import Grid
-from skyslot_resolver.geometry.paths import Margins
+from skyslot_resolver.geometry.paths import FlightMargins
 from skyslot_resolver.geometry.raster import rasterise
 from skyslot_resolver.geometry.terrain import Limit
-from skyslot_resolver.separation.metres.areas import CIRCLE_TOLERANCE_M, Block, shape_of
+from skyslot_resolver.separation.metres.areas import CIRCLE_TOLERANCE_M, Slab, shape_of
 from skyslot_resolver.separation.metres.heights import level_ground_m
 from skyslot_resolver.separation.pieces import NOISE_M, PIECE, Floats, Pieces, parts
 from skyslot_schemas.errors import SkyslotError
@@ -54,14 +54,16 @@ class MetreSites:
             segments["site"][is_inside] = site.number
         return segments
 
-    def mark_blocks(self, blocks: list[Block]) -> list[Block]:
-        """The blocks, cut at the sites' edges and ceilings."""
-        among = len(blocks)
-        for site in self._touching(np.array([each.polygon(among) for each in blocks])):
-            blocks = [part for each in blocks for part in _split(each, site, among)]
-        return blocks
+    def mark_slabs(self, slabs: list[Slab]) -> list[Slab]:
+        """The slabs, cut at the sites' edges and ceilings."""
+        among = len(slabs)
+        for site in self._touching(np.array([each.polygon(among) for each in slabs])):
+            slabs = [part for each in slabs for part in _split(each, site, among)]
+        return slabs
 
-    def with_takeoff(self, pieces: Pieces, margins: Margins) -> tuple[Pieces, tuple[str, ...]]:
+    def with_takeoff(
+        self, pieces: Pieces, margins: FlightMargins
+    ) -> tuple[Pieces, tuple[str, ...]]:
         """The marked pieces, after any take-off from a site, and the sites that they enter."""
         numbers, starts_s = set(pieces["site"].tolist()), pieces["early_s"][:, 0]
         entered = [each for each in self._sites if each.number in numbers]
@@ -153,18 +155,18 @@ def _alternating(inside: list[tuple[float, float]]) -> list[tuple[float, float, 
     ]
 
 
-def _split(block: Block, site: _ShapedSite, among: int) -> list[Block]:
-    """A block's parts outside the site, inside it, and above its ceiling."""
-    floor, ceiling, shape = block.floor, block.ceiling, block.polygon(among)
+def _split(slab: Slab, site: _ShapedSite, among: int) -> list[Slab]:
+    """A slab's parts outside the site, inside it, and above its ceiling."""
+    floor, ceiling, shape = slab.floor, slab.ceiling, slab.polygon(among)
     top_m = site.above_sea_m if ceiling.is_above_sea else site.above_ground_m
     floor_top_m = site.above_sea_m if floor.is_above_sea else site.above_ground_m
     is_unsure = (ceiling.is_unknown and top_m < math.inf) or top_m == -math.inf
-    if block.site or is_unsure or floor.low_m > floor_top_m or not site.shape.intersects(shape):
-        return [block]
-    inside, found = [block], []
+    if slab.site or is_unsure or floor.low_m > floor_top_m or not site.shape.intersects(shape):
+        return [slab]
+    inside, found = [slab], []
     if not site.shape.covers(shape):
-        inside = block.with_shape(shapely.intersection(shape, site.shape))
-        found = block.with_shape(shapely.difference(shape, site.shape))
+        inside = slab.with_shape(shapely.intersection(shape, site.shape))
+        found = slab.with_shape(shapely.difference(shape, site.shape))
     for each in inside:
         if ceiling.high_m > top_m:
             top = Limit(top_m, top_m, ceiling.is_above_sea)
