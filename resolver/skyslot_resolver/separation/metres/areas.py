@@ -147,7 +147,7 @@ def _over_terrain(grid: Grid, slab: Slab, among: int) -> Iterator[Slab]:
         for limit in (slab.floor, slab.ceiling)
     )
     pending = deque([(slab, MAX_TILES // among if follows else 1)])
-    vertices = MAX_CUT_VERTICES // among
+    vertices = MAX_CUT_VERTICES / among
     while pending:
         slab, tiles = pending.popleft()
         bounds = np.reshape(slab.shape.bounds, (2, 2)) + np.array([[-1], [1]]) * slab.radius_m
