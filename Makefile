@@ -7,7 +7,7 @@ PYTEST = $(BIN)/python -m pytest --numprocesses=$(WORKERS) --dist=loadgroup --no
 # Each module is compiled when a test first needs it, and not again by every service that starts.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo install quick test tools kernels lint bench chaos fuzz schemas
+.PHONY: demo install quick test tools kernels lint bench chaos interop fuzz schemas
 
 demo: install
 	$(BIN)/skyslot demo
@@ -40,6 +40,14 @@ bench: .venv/.installed-dev
 
 chaos: .venv/.installed-dev
 	$(BIN)/python -m tests.faults.chaos --faults 200 --seed 1 $(ARGS)
+	$(BIN)/python -m tests.astm.chaos --faults 30 --seed 1 $(ARGS)
+
+# InterUSS's package needs Python 3.13, so it has an environment of its own.
+INTEROP_PYTHON ?= python3.13
+interop: .venv/.installed-dev
+	test -d .tools/interop || $(INTEROP_PYTHON) -m venv .tools/interop
+	.tools/interop/bin/python -m pip install --quiet interuss-monitoring==0.37.0
+	$(BIN)/python -m tests.astm.interop .tools/interop/bin
 
 fuzz: .venv/.installed-dev
 	$(BIN)/python -m pip install --quiet atheris

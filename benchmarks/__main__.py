@@ -31,6 +31,8 @@ BENCHMARKS = {
     "history": "history:run",
     "route": "route:run",
     "page": "page:run",
+    "sharing": "sharing:latency",
+    "two-providers": "sharing:two_providers",
 }
 
 

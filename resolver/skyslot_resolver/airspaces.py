@@ -8,10 +8,10 @@ from skyslot_resolver.geometry.grid import EDGE_M, Grid
 from skyslot_resolver.geometry.raster import rasterise
 from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
-from skyslot_schemas.operations import Area, Linear, Volumes
+from skyslot_schemas.operations import Area, Linear, Operation, Volumes
 from skyslot_schemas.requests import Geofence, Plan, Request
 from skyslot_schemas.settings import Airspace
-from skyslot_schemas.shapes import Point
+from skyslot_schemas.shapes import Outline, Point
 
 
 class AirspaceRegistry:
@@ -48,6 +48,8 @@ class AirspaceRegistry:
             found = [
                 g for g in self._grids if point and g.contains(*g.project(point.lat, point.lng))
             ]
+            if isinstance(request, Plan) and len(found) > 1:
+                found = [min(found, key=lambda grid: _misfit(grid, request))]
         if len(found) == 1:
             return found[0].airspace
         if found:
@@ -83,6 +85,22 @@ def _position(request: Request) -> Point | None:
     return None
 
 
+def _misfit(grid: Grid, plan: Plan) -> tuple[bool, float]:
+    """A sort key for overlapping airspaces: the smallest that contains all of the plan is first."""
+    points = [each for operation in plan.operations for each in _points(operation)]
+    is_inside = all(grid.contains(*grid.project(each.lat, each.lng)) for each in points)
+    return not is_inside, grid.size_m[0] * grid.size_m[1]
+
+
+def _points(operation: Operation) -> list[Point]:
+    if isinstance(operation, Linear):
+        return [*operation.waypoints]
+    outlines: list[Outline] = [operation] if isinstance(operation, Area) else []
+    if isinstance(operation, Volumes):
+        outlines = [each.volume.outline for each in operation.volumes]
+    return [point for each in outlines for point in each.polygon or [each.anchor]]
+
+
 def touches(grid: Grid, geofence: Geofence) -> bool:
     """Whether the geofence's outline covers any cell of the grid."""
     try:
@@ -92,7 +110,10 @@ def touches(grid: Grid, geofence: Geofence) -> bool:
 
 
 def _check_apart(one: Grid, other: Grid) -> None:
-    """Each airspace has its own table, so only distance keeps their flights apart."""
+    """Each airspace has its own table, so only distance or a common DSS keeps them apart."""
+    ours, theirs = one.airspace.astm, other.airspace.astm
+    if ours and theirs and ours.dss_url == theirs.dss_url:
+        return
     least_m = 2 * max(one.widest_buffer_m[0], other.widest_buffer_m[0], EDGE_M)
     if (gap_m := distance_between(one, other, least_m)) < least_m:
         how = f"are {gap_m:.1f} m apart" if gap_m else "overlap"

@@ -106,4 +106,8 @@ def name_blockers(
 
 
 def blocking(key: PlanKey) -> BlockingFlight:
-    return BlockingFlight(operator_id=key[0], plan_id=key[1])
+    """A flight as `blocked_by` names it."""
+    if key[0]:
+        return BlockingFlight(operator_id=key[0], plan_id=key[1])
+    intent_id, _, manager = key[1].partition(" ")
+    return BlockingFlight(operator_id=manager, plan_id=intent_id, foreign=True)

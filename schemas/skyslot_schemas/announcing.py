@@ -6,13 +6,14 @@ from typing import Any
 
 from skyslot_schemas import events
 from skyslot_schemas.base import to_time
-from skyslot_schemas.decisions import Decision, Kind, Status
+from skyslot_schemas.decisions import Decision, Estimate, Kind, Status
 from skyslot_schemas.requests import Geofence, LiftGeofence, Plan
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.stored_plan import StoredPlan, StoredRevision
 
 _KIND_AND_STATUS: dict[type[events.Event], tuple[Kind, Status]] = {
     events.Queued: ("queued", "queued"),
+    events.Coordinating: ("queued", "queued"),
     events.Estimated: ("estimated", "queued"),
     events.Approved: ("approved", "approved"),
     events.Moved: ("moved", "approved"),
@@ -85,7 +86,8 @@ def announce(event: events.PlanEvent, before: StoredRevision | None, stamp: Stam
         case events.Alerted() | events.Cleared() | events.BackOnRoute() if slot:
             fields |= _takeoff_fields(slot.takeoff, event.choice)
     if isinstance(event, events.Moved | events.Revoked) and slot:
-        fields["previous_takeoff"] = slot.takeoff
+        held = before.held if before else None
+        fields["previous_takeoff"] = held.previous_takeoff if held else slot.takeoff
     context = event.context or (_context_of_news(before) if before else None)
     assert context is not None
     return _decision(event, context, stamp, fields)
@@ -196,7 +198,16 @@ def _slot_fields(event: events.SlotGiven, last: Decision | None) -> dict[str, An
             "first_estimate": event.slot.takeoff,
             "decide_at": event.estimate.not_after - notice,
         }
-    if isinstance(event, events.Estimated) or (last is not None and last.estimate is not None):
+    if isinstance(event, events.Coordinating):
+        takeoff, alternative = event.slot.takeoff, event.slot.alternative
+        fields |= {
+            "coordinating": True,
+            "approved_takeoff": None,
+            "previous_takeoff": event.held.previous_takeoff,
+            "estimate": Estimate(takeoff=takeoff, not_after=takeoff, alternative=alternative),
+        }
+    had_estimate = last and last.estimate and (last.notice_s is not None or not last.coordinating)
+    if isinstance(event, events.Estimated) or had_estimate:
         fields["notice_s"] = event.terms.notice_s
     if last is not None:
         fields["passed_over"] = last.passed_over

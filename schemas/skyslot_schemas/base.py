@@ -82,6 +82,18 @@ class Tagged(Input):
         self.__pydantic_fields_set__.add("kind" if "kind" in self.__dict__ else "type")
 
 
+class BaseRequest(Tagged):
+    """The fields that every request has."""
+
+    airspace: Id | None = Field(None, description="Found from the position, or the only one.")
+    request_id: Id | None = Field(None, description="Echoed in the answer.")
+    submitted_at: Time | None = Field(None, description="Read by a replay, never by the service.")
+
+    def to_json(self) -> str:
+        """The request as one line, with only the fields that were given."""
+        return self.model_dump_json(exclude_unset=True, exclude_none=True)
+
+
 class Output(BaseModel):
     """Something that Skyslot writes. Readers ignore fields that they do not know."""
 

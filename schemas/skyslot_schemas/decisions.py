@@ -51,6 +51,10 @@ class BlockingFlight(Output):
     until: Sparse[datetime | None] = Field(
         default=None, description="Only for one that holds nothing there: how long to keep away."
     )
+    foreign: Sparse[bool] = Field(
+        default=False,
+        description="Another provider's: the ids are the provider's and its intent's.",
+    )
 
 
 class BlockingGeofence(Output):
@@ -159,6 +163,9 @@ class Decision(Output):
         default=None, description="The plan's state after this decision; null if it is not known."
     )
     estimate: Estimate | None = None
+    coordinating: Sparse[bool] = Field(
+        default=False, description="The slot in `estimate` is held until the DSS has accepted it."
+    )
     first_estimate: datetime | None = Field(
         default=None,
         description="The take-off first estimated, if any was. `fcfs_delay_s` is then its delay.",

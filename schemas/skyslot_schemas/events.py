@@ -10,7 +10,7 @@ from datetime import datetime
 
 from skyslot_schemas.decisions import Blocker, Decision, Estimate, Method, PassedOver, Reason
 from skyslot_schemas.requests import AuthorityRequest, OperatorRequest, Plan
-from skyslot_schemas.stored_plan import Contingency, DailyUse, Progress, StoredSlot, Terms
+from skyslot_schemas.stored_plan import Contingency, DailyUse, HeldSlot, Progress, StoredSlot, Terms
 
 # The operator's id and the plan's.
 PlanKey = tuple[str, str]
@@ -85,6 +85,8 @@ class SlotGiven(PlanEvent):
     choice: Choice
     method: Method
     fcfs_delay_s: int | None
+    # In an airspace that shares its flights, any other firm slot is held back for the DSS.
+    is_accepted: bool = False
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -114,6 +116,25 @@ class Diverted(SlotGiven):
     """A flying aircraft is approved onto a new route. Its old one is held up to `old_until`."""
 
     old_until: datetime
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Coordinating(SlotGiven):
+    """A firm slot is held until the DSS accepts it. Any slot that the revision had is withdrawn."""
+
+    held: HeldSlot
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class MoveHeld(PlanEvent):
+    """An earlier slot is held for the DSS, beside the approved one. It is not published."""
+
+    held: HeldSlot
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class MoveDropped(PlanEvent):
+    """The earlier slot that was held is given up. It is not published."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -39,6 +39,8 @@ def apply(
     state = next_state(before.state if before else None, event)
     revision = before or _new_revision(event, decision)
     changes: dict[str, Any] = {"state": state, "decision": decision or revision.decision}
+    if revision.held and not isinstance(event, events.Restated | events.Regridded):
+        changes["held"] = None
     changes |= _changes(revision, event, now)
     if before is not None and "slot" in changes:
         changes |= _slot_history(before, changes["slot"])
@@ -79,6 +81,14 @@ def _changes(revision: StoredRevision, event: events.PlanEvent, now: float) -> d
             progress = Progress(departure=window, is_diversion=True)
             closed = new.model_copy(update={"latest_takeoff": new.takeoff})
             return {"slot": closed, "terms": event.terms, "progress": progress}
+        case events.Coordinating():
+            estimate = event.slot.model_copy(update={"is_estimate": True})
+            holding = {"slot": estimate, "terms": event.terms, "held": event.held}
+            return holding | {"alert": None, "is_restorable": False}
+        case events.MoveHeld():
+            return {"held": event.held}
+        case events.MoveDropped():
+            return {"held": revision.held if revision.is_coordinating else None}
         case events.SlotGiven():
             changes: dict[str, Any] = {"slot": event.slot, "terms": event.terms, "alert": None}
             if isinstance(event, events.Moved) and slot and event.slot.takeoff < slot.takeoff:
@@ -184,7 +194,7 @@ def _outlasts(other: StoredRevision, event: events.PlanEvent) -> bool:
     if other.number > event.revision:
         return True
     match event:
-        case events.Queued():
+        case events.Queued() | events.Coordinating():
             return other.state.has_approval
         case events.Estimated() | events.Approved() | events.Diverted():
             return False

@@ -7,12 +7,12 @@ from pydantic import Field, StrictBool, ValidationInfo, model_validator
 
 from skyslot_schemas.base import (
     TRUSTED,
+    BaseRequest,
     Buffer,
     Height,
     Id,
     Input,
     Seconds,
-    Tagged,
     TakeoffWindow,
     Time,
     Tolerance,
@@ -33,21 +33,16 @@ from skyslot_schemas.operations import (
     count_vertices,
 )
 from skyslot_schemas.shapes import Outline, check_vertex_count
+from skyslot_schemas.sharing import (
+    DssRecorded,
+    DssResult,
+    ForeignConstraint,
+    ForeignIntent,
+    IntentState,
+)
 
 Revision = Annotated[Whole, Field(ge=1)]
 ZoneRef = Literal["AGL", "AMSL", "W84"]
-
-
-class BaseRequest(Tagged):
-    """The fields that every request has."""
-
-    airspace: Id | None = Field(None, description="Found from the position, or the only one.")
-    request_id: Id | None = Field(None, description="Echoed in the answer.")
-    submitted_at: Time | None = Field(None, description="Read by a replay, never by the service.")
-
-    def to_json(self) -> str:
-        """The request as one line, with only the fields that were given."""
-        return self.model_dump_json(exclude_unset=True, exclude_none=True)
 
 
 class Alternative(Input):
@@ -173,6 +168,17 @@ class Plan(BaseRequest):
             return self.submitted_at or to_time(0)
         assert isinstance(self.operation, Volumes)
         return self.operation.start
+
+
+class Injection(Plan):
+    """A flight from `serve --test-interface`. It may have begun, and it is never delayed."""
+
+    type: Literal["injection"] = "injection"  # type: ignore[assignment]
+    intent_state: IntentState
+
+    def as_plan(self) -> Plan:
+        given = self.model_fields_set - {"type", "intent_state"}
+        return Plan.model_construct(**{name: getattr(self, name) for name in given})
 
 
 class Cancel(BaseRequest):
@@ -318,7 +324,9 @@ class Migration(BaseRequest):
 # What an operator sends about one of its plans, and what an authority sends.
 OperatorRequest = Plan | Cancel | Report
 AuthorityRequest = Geofence | LiftGeofence | EndHolds | BarOperator
-Request = OperatorRequest | AuthorityRequest | Migration
+# What the service itself sends in an airspace that shares its flights.
+SharingRequest = ForeignIntent | ForeignConstraint | DssResult | DssRecorded | Injection
+Request = OperatorRequest | AuthorityRequest | Migration | SharingRequest
 
 REQUEST_TYPES: dict[str, type[Request]] = {
     "plan": Plan,
@@ -330,4 +338,9 @@ REQUEST_TYPES: dict[str, type[Request]] = {
     "end_holds": EndHolds,
     "bar_operator": BarOperator,
     "migration": Migration,
+    "foreign_intent": ForeignIntent,
+    "foreign_constraint": ForeignConstraint,
+    "dss_result": DssResult,
+    "dss_recorded": DssRecorded,
+    "injection": Injection,
 }

@@ -29,6 +29,8 @@ from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.limits import HORIZON_S, MAX_AXIS_CELLS, MAX_FLIGHT_S
 from skyslot_schemas.operations import CellGrid
 from skyslot_schemas.shapes import Outline, Point
+from skyslot_schemas.sharing import EMERGENCY_PRIORITY
+from skyslot_schemas.sharing_settings import AstmSettings
 from skyslot_schemas.terrain import GroundHeights, Terrain, TerrainSetting
 
 Count = Annotated[Whole, Field(ge=0)]
@@ -137,6 +139,9 @@ class Airspace(Input):
         None, description="GeoTIFFs of ground heights above sea level."
     )
     terrain_error_m: Annotated[Number, Field(ge=0, le=1000)] = 5
+    astm: AstmSettings | None = Field(
+        None, description="Shares its flights with other providers, by ASTM F3548-21."
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -165,6 +170,8 @@ class Airspace(Input):
         """Writes only the buffer that applies. A return type would replace the JSON schema."""
         settings = dump(self)
         settings.pop("buffer_m" if self.buffer_m is None else "buffer", None)
+        if self.astm is None:
+            settings.pop("astm", None)
         return settings
 
     @model_validator(mode="after")
@@ -172,6 +179,20 @@ class Airspace(Input):
         for site_id, count in Counter(site.site_id for site in self.sites).items():
             if count > 1:
                 raise ValueError(f"sites: {count} have the site_id {site_id!r}")
+        return self
+
+    @model_validator(mode="after")
+    def _check_astm(self) -> Self:
+        if self.astm is None:
+            return self
+        if self.buffer_m is None:
+            raise ValueError("astm: needs buffer_m, as other providers know nothing of cells")
+        if self.sites:
+            raise ValueError("astm: allows no sites, as operational intents may not intersect")
+        if self.geoid_m is None or (self.ground_amsl_m is None and self.terrain is None):
+            raise ValueError(
+                "astm: needs geoid_m, and terrain or ground_amsl_m, to publish W84 heights"
+            )
         return self
 
     @model_validator(mode="after")
@@ -215,6 +236,10 @@ class Airspace(Input):
 
     def is_emergency(self, priority: int) -> bool:
         return self.emergency_priority is not None and priority >= self.emergency_priority
+
+    def shared_priority(self, priority: int) -> int:
+        """What other providers are told of a plan's priority."""
+        return EMERGENCY_PRIORITY if self.is_emergency(priority) else 0
 
     def weight(self, priority: int) -> float:
         """What a second of delay costs the optimiser at this priority."""

@@ -3,13 +3,13 @@
 import math
 from datetime import datetime, timedelta
 from functools import lru_cache
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, Field
 
 from skyslot_schemas import format_1, format_2
 from skyslot_schemas.base import TRUSTED
-from skyslot_schemas.decisions import Blocker, Decision, Margins, Reason, Sparse, Standing
+from skyslot_schemas.decisions import Blocker, Decision, Margins, Method, Reason, Sparse, Standing
 from skyslot_schemas.operations import Area, Volumes
 from skyslot_schemas.plan_state import PlanState
 from skyslot_schemas.requests import Plan
@@ -101,6 +101,23 @@ class StoredSlot(BaseModel, frozen=True):
     is_estimate: Sparse[bool] = False
 
 
+# What a held slot will be once it is given. `earlier` is a move whose old slot stands until then.
+HeldKind = Literal["approved", "moved", "restored", "diverted", "earlier"]
+
+
+class HeldSlot(BaseModel, frozen=True):
+    """A firm slot that has waited for the DSS since `since`, and what its decision is to say."""
+
+    kind: HeldKind
+    since: float
+    slot: StoredSlot
+    method: Method
+    fcfs_delay_s: int | None = None
+    reason: Reason | None = None
+    blocked_by: list[Blocker] = []
+    previous_takeoff: datetime | None = None
+
+
 class StoredAlert(BaseModel, frozen=True):
     """What a flight was last told is in its way."""
 
@@ -140,6 +157,7 @@ class StoredRevision(BaseModel, frozen=True):
     # The aircraft was still on an earlier leg when this one was to leave.
     missed_takeoff: Sparse[bool] = False
     moved_up_at: datetime | None = None
+    held: HeldSlot | None = None
 
     @property
     def last_end(self) -> datetime:
@@ -171,6 +189,11 @@ class StoredRevision(BaseModel, frozen=True):
         return self.state.is_live or self.grounded_at is not None
 
     @property
+    def is_coordinating(self) -> bool:
+        """Whether its slot waits for the DSS. It is stored as provisional, but is not optimised."""
+        return self.held is not None and self.state is PlanState.PROVISIONAL
+
+    @property
     def has_flown(self) -> bool:
         return self.state is PlanState.ENDED or self.grounded_at is not None
 
@@ -182,6 +205,8 @@ class StoredRevision(BaseModel, frozen=True):
 
     def state_at(self, now: float) -> PlanState:
         """The state at a time. With no report, a flight leaves and ends when its slot says so."""
+        if self.is_coordinating:
+            return PlanState.QUEUED
         if self.state is not PlanState.APPROVED or (slot := self.slot) is None:
             return self.state
         if now > slot.ends_at.timestamp():
@@ -287,13 +312,15 @@ class StoredPlan(StoredExtent):
     def lone_approval(self) -> StoredRevision | None:
         """Its only revision, if that is approved and has neither reported nor been alerted."""
         only = self.revisions[0] if len(self.revisions) == 1 and not self.replaced else None
-        is_plain = only and only.state is PlanState.APPROVED and only.alert is None
+        is_plain = (
+            only and only.state is PlanState.APPROVED and only.alert is None and not only.held
+        )
         return only if is_plain else None
 
     @property
     def waiting(self) -> StoredRevision | None:
-        """The revision that is queued or provisional."""
-        return next((each for each in self.revisions if each.state.is_waiting), None)
+        """The revision that is queued or provisional. One whose move waits for the DSS is lower."""
+        return next((each for each in reversed(self.revisions) if each.state.is_waiting), None)
 
     @property
     def holder(self) -> StoredRevision | None:

@@ -49,15 +49,30 @@ TRANSITIONS: dict[type[events.PlanEvent], _Row] = {
     },
     events.Moved: {
         (APPROVED,): STAYS,
-        (NEW, *WAITING, *FLYING, REVOKED, *OVER): NEVER,
+        (PROVISIONAL,): APPROVED,
+        (NEW, QUEUED, *FLYING, REVOKED, *OVER): NEVER,
     },
     events.Restored: {
-        (REVOKED,): APPROVED,
-        (NEW, *WAITING, APPROVED, *FLYING, *OVER): NEVER,
+        (REVOKED, PROVISIONAL): APPROVED,
+        (NEW, QUEUED, APPROVED, *FLYING, *OVER): NEVER,
     },
     events.Diverted: {
-        (NEW,): AIRBORNE,
-        (*WAITING, APPROVED, *FLYING, REVOKED, *OVER): NEVER,
+        (NEW, PROVISIONAL): AIRBORNE,
+        (QUEUED, APPROVED, *FLYING, REVOKED, *OVER): NEVER,
+    },
+    # A slot that waits for the DSS is provisional. The four events above give it, and `Rejected`
+    # or `Revoked` takes it away.
+    events.Coordinating: {
+        (NEW, *WAITING, APPROVED, REVOKED): PROVISIONAL,
+        (*FLYING, *OVER): NEVER,
+    },
+    events.MoveHeld: {
+        (APPROVED,): STAYS,
+        (NEW, *WAITING, *FLYING, REVOKED, *OVER): NEVER,
+    },
+    events.MoveDropped: {
+        (APPROVED, PROVISIONAL, REVOKED): STAYS,
+        (NEW, QUEUED, *FLYING, *OVER): NEVER,
     },
     events.Alerted: {
         (APPROVED, *FLYING): STAYS,
@@ -113,8 +128,8 @@ TRANSITIONS: dict[type[events.PlanEvent], _Row] = {
         (APPROVED, *FLYING, REVOKED, *OVER): NEVER,
     },
     events.Revoked: {
-        (APPROVED,): REVOKED,
-        (NEW, *WAITING, *FLYING, REVOKED, *OVER): NEVER,
+        (APPROVED, PROVISIONAL): REVOKED,
+        (NEW, QUEUED, *FLYING, REVOKED, *OVER): NEVER,
     },
     events.Restated: {
         (*WAITING, APPROVED, *FLYING): STAYS,

@@ -20,6 +20,8 @@ class Life:
     slots: list[Reservation] = field(default_factory=list)
     alerts: list[Alert] = field(default_factory=list)
     estimate: Estimate | None = None
+    # Whether that estimate is a slot that waits for the DSS.
+    is_coordinating: bool = False
     airborne: Airborne | None = None
     # Its last flight, which a further report resumes even after a landing.
     flown: Airborne | None = None

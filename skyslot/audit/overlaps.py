@@ -78,6 +78,8 @@ def _fault(layout: Layout, older: Reservation, newer: Reservation, until: float)
         if one.basis == "foreign":
             continue
         if one.is_provisional(onset.time):
+            if _accepts_overlap(layout, one):
+                continue  # It waits for the DSS, and is alerted when it is approved.
             return f"; the estimate of {names(one.key)} was not moved"
         if one.permits_takeoff(onset.time) and not _accepts_overlap(layout, one):
             return f"; {names(one.key)} may still take off"

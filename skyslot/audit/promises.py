@@ -32,6 +32,14 @@ def slot_faults(decision: Decision, new: Reservation, old: Reservation | None) -
         yield "is moved to another alternative"
 
 
+def acceptance_faults(new: Reservation, held: Reservation) -> Iterator[str]:
+    """For the approval of a slot that has waited for the DSS, perhaps beyond its take-off."""
+    if (new.takeoff, new.alternative) != (held.takeoff, held.alternative):
+        yield "is given another slot than the one that was coordinated"
+    if new.leaves_by < new.since.time:
+        yield "is approved after its latest take-off"
+
+
 def restoration_faults(
     airspace: Airspace, decision: Decision, new: Reservation, was_revoked: bool
 ) -> Iterator[str]:

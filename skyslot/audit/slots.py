@@ -8,6 +8,7 @@ from skyslot.audit.history import NEVER, Alert, Margins, Moment, Reservation, ma
 from skyslot.audit.lives import Life, Lives
 from skyslot.audit.matching import Requests, code_of, key_of
 from skyslot.audit.promises import (
+    acceptance_faults,
     advance_faults,
     estimate_faults,
     notice,
@@ -35,6 +36,8 @@ class SlotReader:
 
     def gives_slot(self, decision: Decision, life: Life) -> bool:
         """Whether it gives a slot. A migration may only state the last one again."""
+        if decision.coordinating:
+            return decision.standing is None  # Otherwise the approval that stands is what counts.
         if decision.kind not in ("estimated", "approved", "moved", "restored"):
             return False
         given = decision.estimate or decision.standing
@@ -57,7 +60,7 @@ class SlotReader:
             last = life.estimate = None
         self._check(decision, life, new, last)
         estimate, life.estimate, life.outcome = life.estimate, decision.estimate, None
-        life.ends_at = new.takeoff
+        life.ends_at, life.is_coordinating = new.takeoff, decision.coordinating
         life.alerts.append(Alert(now))
         if last and estimate and not decision.estimate and _place(last) == _place(new):
             # One reservation serves for the estimate and its approval.
@@ -137,8 +140,13 @@ class SlotReader:
     ) -> None:
         """`last` is the same revision's slot before this one."""
         airspace, old = self._airspace, last if last and last.approved != NEVER else None
-        faults = list(slot_faults(decision, new, old))
-        if decision.estimate is not None:
+        faults = list(slot_faults(decision, new, None if decision.coordinating else old))
+        if decision.coordinating:
+            if life.estimate is not None and not life.is_coordinating:
+                self._check_promise(decision, new, life.estimate)
+        elif life.is_coordinating and last and life.estimate and not decision.estimate:
+            faults = list(acceptance_faults(new, last))
+        elif decision.estimate is not None:
             faults += estimate_faults(airspace, decision, new.plan, life.estimate)
         elif decision.kind == "restored":
             was_revoked = old is not None and life.outcome == "revoked"

@@ -31,6 +31,7 @@ COMMANDS = (
     "authority",
     "history",
     "record",
+    "exchanges",
     "replay",
     "audit",
     "route",

@@ -128,6 +128,10 @@ def run(
         bool,
         _option("migrate", None, "Change an airspace's geometry or name under its live plans."),
     ] = False,
+    test_interface: Annotated[
+        bool,
+        _option("test-interface", None, "Serve InterUSS's routes for automated tests. Never live."),
+    ] = False,
     *,
     connection: Connection,
 ) -> None:
@@ -168,7 +172,7 @@ def run(
                 log_level.value,
                 migrate=migrate,
             )
-            serve(served, options, listener, access, http_rate, watch, base_map)
+            serve(served, options, listener, access, http_rate, watch, base_map, test_interface)
 
 
 def _topic_overrides(entries: list[str]) -> dict[str, dict[str, str]]:

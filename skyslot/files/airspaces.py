@@ -39,10 +39,22 @@ def load_airspaces(path: FilePath, overrides: Iterable[str] = ()) -> dict[str, A
         folder = Path() if (name, "terrain") in overridden else Path(path).parent
         try:
             _check_sites(airspace)
-            airspaces[name] = with_terrain(airspace, folder)
+            airspaces[name] = with_terrain(_with_astm_files(airspace, Path(path).parent), folder)
         except SkyslotError as error:
             raise SkyslotError(f"{file}: airspace {name}: {error}") from None
     return airspaces
+
+
+def _with_astm_files(airspace: Airspace, folder: Path) -> Airspace:
+    """The airspace with the paths of its `astm` table counted from `folder`."""
+    if airspace.astm is None:
+        return airspace
+    paths = {
+        name: str((folder / file).absolute())
+        for name in ("public_key_file", "client_secret_file", "ca_file")
+        if (file := getattr(airspace.astm, name))
+    }
+    return airspace.model_copy(update={"astm": airspace.astm.model_copy(update=paths)})
 
 
 def with_terrain(airspace: Airspace, folder: Path | None = None) -> Airspace:

@@ -10,7 +10,7 @@ from skyslot_resolver.engine.right_of_way import CONTINGENCY, LATE_FLIGHT, is_in
 from skyslot_resolver.engine.slots import choice_of
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.fcfs import blocking
-from skyslot_resolver.occupancy.flight import PlanKey, Reservation
+from skyslot_resolver.occupancy.flight import PlanKey, Reservation, foreign_key
 from skyslot_resolver.occupancy.geofences import GriddedGeofence
 from skyslot_schemas.base import to_time
 from skyslot_schemas.decisions import Blocker, BlockingFlight, BlockingGeofence, Reason
@@ -21,7 +21,14 @@ from skyslot_schemas.plan_state import PlanState
 _IN_GEOFENCE = Reason(code="geofence", message="a geofence closes airspace that it holds")
 _CLEARED = Reason(code="cleared", message="nothing is in its way any more")
 # The reasons that are about other flights, and so still hold while any flight is in the way.
-_ABOUT_FLIGHTS = {"late_flight", "emergency", "migration", "barred_operator", "foreign_priority"}
+_ABOUT_FLIGHTS = {
+    "late_flight",
+    "emergency",
+    "migration",
+    "barred_operator",
+    "foreign_priority",
+    "foreign_conflict",
+}
 
 
 def in_the_way(
@@ -44,7 +51,7 @@ def in_the_way(
             continue
         if is_in_use(state, other):
             flights[name] = name
-        elif with_separation and other.flight.previous_leg != key:
+        elif with_separation and other.flight.previous_leg != key and not other.flight.is_foreign:
             until = to_time(other.end_s + state.airspace.separation_s)
             flights[name] = BlockingFlight(operator_id=name[0], plan_id=name[1], until=until)
     last = state.watchlist.alerts.get(key)
@@ -64,7 +71,8 @@ def geofences_ahead(state: AirspaceState, reservation: Reservation) -> list[Grid
 def plan_key_of(cause: Blocker | PlanKey) -> PlanKey | None:
     """The plan that a cause names, or None for a geofence."""
     if isinstance(cause, BlockingFlight):
-        return cause.operator_id, cause.plan_id
+        names = cause.operator_id, cause.plan_id
+        return foreign_key(*names) if cause.foreign else names
     return cause if isinstance(cause, tuple) else None
 
 
@@ -108,7 +116,7 @@ def review_alert(
     the way, so that the flight's latest decision still shows the danger.
     """
     own, last = state.reservations.get(key), state.watchlist.alerts.get(key)
-    if own is None or not is_in_use(state, own) or not (always or last):
+    if own is None or own.held or not is_in_use(state, own) or not (always or last):
         return
     if causes := in_the_way(state, own, with_separation=always):
         fields = alert_fields(causes)

@@ -2,10 +2,20 @@
 
 from collections.abc import Iterable, Iterator
 
+from skyslot_resolver.engine.sharing.holding import held_back
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_schemas.announcing import Stamp, announce, answer, plan_of
 from skyslot_schemas.decisions import Decision
-from skyslot_schemas.events import Answer, Event, Expired, PlanEvent, Regridded, Repeated
+from skyslot_schemas.events import (
+    Answer,
+    Event,
+    Expired,
+    MoveDropped,
+    MoveHeld,
+    PlanEvent,
+    Regridded,
+    Repeated,
+)
 
 # What a handler returns. Each event is committed before the next is asked for, so the rest of the
 # handler sees the table as that event has left it.
@@ -16,7 +26,10 @@ def commit_all(state: AirspaceState, events: Iterable[Event]) -> list[Decision]:
     """Commits the events in turn, and returns the decisions of those that are published."""
     decisions = []
     for event in events:
-        if isinstance(event, Expired | Regridded):
+        if state.is_sharing and isinstance(event, PlanEvent):
+            record = state.plan(event.key)
+            event = held_back(event, record.revision(event.revision) if record else None, state.now)
+        if isinstance(event, Expired | Regridded | MoveHeld | MoveDropped):
             state.apply(event)
             continue
         state.sequence += not isinstance(event, Repeated)

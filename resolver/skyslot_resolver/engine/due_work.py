@@ -7,6 +7,7 @@ from skyslot_resolver.engine.committing import Events
 from skyslot_resolver.engine.flying.checks import check_flight
 from skyslot_resolver.engine.giving_back import retry
 from skyslot_resolver.engine.migration import recheck
+from skyslot_resolver.engine.sharing.coordination import look_again
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.engine.steps import step
 from skyslot_schemas.decisions import Decision
@@ -41,6 +42,17 @@ def run_retries(state: AirspaceState) -> list[Decision]:
         assert booked is not None
         state.save_retry(key, None)
         decisions += _attempt(state, retry(state, key, booked)) or []
+    return decisions
+
+
+def run_coordination(state: AirspaceState) -> list[Decision]:
+    """A look at each plan whose intent is due to change, or whose held slot has waited enough."""
+    shared = state.shared
+    decisions = (_attempt(state, iter(())) or []) if shared.changed else []
+    for key in shared.due.pop_due(state.now):
+        if (made := _attempt(state, look_again(state, key))) is None:
+            shared.due.set(key, state.now + _AFTER_FAILURE_S)
+        decisions += made or []
     return decisions
 
 

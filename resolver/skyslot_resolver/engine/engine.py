@@ -8,7 +8,7 @@ from itertools import islice
 from skyslot_resolver.batch import Batch, BatchReport, Solution
 from skyslot_resolver.engine.batching.batches import Batches
 from skyslot_resolver.engine.committing import Events
-from skyslot_resolver.engine.due_work import run_checks, run_retries
+from skyslot_resolver.engine.due_work import run_checks, run_coordination, run_retries
 from skyslot_resolver.engine.handlers.authority import bar_operator, end_holds
 from skyslot_resolver.engine.handlers.cancels import cancel
 from skyslot_resolver.engine.handlers.geofences import add_geofence, lift_geofence
@@ -17,6 +17,9 @@ from skyslot_resolver.engine.handlers.reports import report
 from skyslot_resolver.engine.migration import MigrationOrder
 from skyslot_resolver.engine.rebuild import relearn
 from skyslot_resolver.engine.restore import reshape, restore
+from skyslot_resolver.engine.sharing.foreign import take_constraint, take_intent
+from skyslot_resolver.engine.sharing.injection import inject
+from skyslot_resolver.engine.sharing.outbox import expect_recorded_results, take_result
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.engine.state.records import RecordStore
 from skyslot_resolver.engine.steps import step
@@ -24,7 +27,14 @@ from skyslot_resolver.rejection import internal_error
 from skyslot_schemas.base import to_time
 from skyslot_schemas.decisions import Decision
 from skyslot_schemas.events import Refused, RequestContext
-from skyslot_schemas.requests import Migration, Plan, Request
+from skyslot_schemas.requests import (
+    AuthorityRequest,
+    Migration,
+    OperatorRequest,
+    Plan,
+    Request,
+    SharingRequest,
+)
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.stored import StoredAirspace, record_key
 
@@ -39,6 +49,11 @@ _HANDLERS: dict[str, Callable[..., Events]] = {
     "lift_geofence": lift_geofence,
     "end_holds": end_holds,
     "bar_operator": bar_operator,
+    "foreign_intent": take_intent,
+    "foreign_constraint": take_constraint,
+    "dss_result": take_result,
+    "dss_recorded": expect_recorded_results,
+    "injection": inject,
 }
 
 
@@ -128,6 +143,11 @@ class Engine:
         """
         self._batches.rolling.real_time = True
 
+    def run_without_dss(self) -> None:
+        """For a replay: the DSS accepts each command at once, unless its results are recorded."""
+        if self._state.is_sharing:
+            self._state.shared.dss = "assumed"
+
     def advance(self, now: float) -> None:
         """Lets time pass. It closes no window: `start_batch` does."""
         # Messages and stored records keep times to the microsecond, and so must the rules.
@@ -146,6 +166,8 @@ class Engine:
         self.advance(now)
         if isinstance(request, Migration):
             return self._migrate(request)
+        if isinstance(request, SharingRequest) and not state.is_sharing:
+            return []
         checked = self._check(math.nextafter(state.now, 0))
         context = RequestContext(to_time(submitted_at), request.type, request.request_id)
         if request.type != "probe":
@@ -154,6 +176,8 @@ class Engine:
             decisions = step(state, _HANDLERS[request.type](state, context, request))
         except Exception:
             log.exception("a request to airspace %r failed", self.airspace.name)
+            if not isinstance(request, OperatorRequest | AuthorityRequest):
+                return checked
             refusal = Refused(context=context, request=request, **internal_error().fields)
             decisions = step(state, [refusal])
         if request.airspace not in (None, self.airspace.name):
@@ -165,7 +189,10 @@ class Engine:
         return self._noting(run_checks(self._state, min(until, self._checks_until)))
 
     def _retry(self) -> list[Decision]:
-        return self._noting(run_retries(self._state))
+        state = self._state
+        return self._noting(
+            run_retries(state) + (run_coordination(state) if state.is_sharing else [])
+        )
 
     def _noting(self, decisions: list[Decision]) -> list[Decision]:
         """Lets the rolling mode know if these decisions have changed the table."""
@@ -179,6 +206,8 @@ class Engine:
         if airspace == self.airspace:
             return []
         state, decisions = reshape(self._state, airspace)
+        if state.is_sharing:
+            state.shared.dss = self._state.shared.dss
         self._adopt(state)
         return decisions
 
@@ -218,8 +247,13 @@ class Engine:
 
     @property
     def next_retry_at(self) -> float | None:
-        """When `run_due` next has a flight to try in airspace that has been freed."""
-        return self._state.retries.next_due(self.now)
+        """When `run_due` next has a flight to try in freed airspace, or an intent to look at."""
+        state = self._state
+        due = (
+            state.retries.next_due(self.now),
+            state.shared.next_due(self.now) if state.is_sharing else None,
+        )
+        return min((each for each in due if each is not None), default=None)
 
     def run_due(self, now: float, limit: int | None = None) -> list[Decision]:
         """Does what time alone calls for, even during a solve.

@@ -75,12 +75,12 @@ class Filing:
 
     def queue(self, decide_at: float, **fields: Any) -> Events:
         """Leaves the revision to the batch of its window."""
-        yield from self._supersede_waiting()
+        yield from self.supersede_waiting()
         yield Queued(decide_at=to_time(decide_at), **self.about, **fields)
 
     def approve(self, reservation: Reservation, **fields: Any) -> Events:
         """Gives the revision a firm or a provisional slot, which replaces every lower one's."""
-        yield from self._supersede_waiting()
+        yield from self.supersede_waiting()
         yield give_slot(self.state.airspace, self.applicant, reservation, **self.about, **fields)
 
     def reject(self, rejection: Rejection) -> Events:
@@ -97,9 +97,9 @@ class Filing:
         """The fields that name this revision in an event."""
         return {"key": self.key, "revision": self.number, "context": self.context, "new": self.new}
 
-    def _supersede_waiting(self) -> Events:
+    def supersede_waiting(self) -> Events:
         """Gives a lower revision that still waits its final answer."""
         for each in self._revisions:
-            if each.state.is_waiting and each.number != self.number:
+            if each.state.is_waiting and each.number < self.number:
                 reason = Reason(code="superseded", message=f"revision {self.number} replaces it")
                 yield Superseded(decision=each.decision, reason=reason)

@@ -19,8 +19,11 @@ from skyslot_resolver.occupancy.flight import Reservation
 from skyslot_resolver.occupancy.table import in_order
 from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.decisions import BlockingFlight, Reason
-from skyslot_schemas.events import Moved, PlanEvent, Rejected, Revoked
+from skyslot_schemas.events import Moved, MoveDropped, PlanEvent, Rejected, Revoked
 from skyslot_schemas.limits import MAX_BLOCKERS
+
+# A held slot that has to move leaves the DSS so long to accept its new one.
+_DSS_S = 3
 
 
 def give_way(
@@ -61,8 +64,7 @@ def _alert(state: AirspaceState, own: Reservation, cause: Cause, *, ends_window:
     causes = in_the_way(state, own)
     if isinstance(blocker, BlockingFlight):
         # It may not be in the table yet, and comes first so that it is always named.
-        name = blocker.operator_id, blocker.plan_id
-        others = (each for each in causes if plan_key_of(each) != name)
+        others = (each for each in causes if plan_key_of(each) != plan_key_of(blocker))
         causes = [blocker, *others]
     yield alert(state, key, cause.reason, causes, ends_window=ends_window)
 
@@ -105,18 +107,22 @@ def _later_slot(state: AirspaceState, old: Reservation, yields: Yields) -> Slot:
     except Rejection:
         return Slot(flight, None, False, [], [])
     least_s = max(least_s, -(-old.delay_s // step_s) * step_s)
-    provisional = state.provisional.get(flight.key)
+    if old.held:
+        least_s = max(least_s, flight.least_delay_s(state.now + _DSS_S, step_s))
+    provisional = state.provisional.get(flight.key) if old.provisional else None
     return best_slot(state.table, provisional.flights if provisional else [flight], least_s, yields)
 
 
 def _move(state: AirspaceState, old: Reservation, slot: Slot, reason: Reason) -> PlanEvent:
     """The event that gives a flight its new slot, or takes the old one away if none was found."""
     key, number = old.flight.key, old.flight.revision
+    if old.held == "earlier":
+        return MoveDropped(key=key, revision=number)
     if slot.delay_s is None:
         fields: dict[str, Any] = {"key": key, "revision": number, "reason": reason}
         fields["blocked_by"] = slot.blocked_by
         return Rejected(**fields) if old.provisional else Revoked(gave_way=True, **fields)
-    revision = state.live_plan(key).holder
+    revision = state.live_plan(key).revision(number)
     assert revision is not None
     return give_slot(
         state.airspace,

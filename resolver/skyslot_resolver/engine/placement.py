@@ -17,6 +17,8 @@ from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.decisions import Blocker, Reason
 from skyslot_schemas.limits import MAX_BLOCKERS
 
+OVERLAP_ACCEPTED = "it was approved without waiting for flights that may be in the air"
+
 
 def place(filing: Filing, *, firm: bool = True, **fields: Any) -> Events:
     """Decides a revision by FCFS. Unless `firm`, a slot beyond its notice is provisional.
@@ -41,8 +43,7 @@ def place(filing: Filing, *, firm: bool = True, **fields: Any) -> Events:
         yield from give_way(state, state.table.overlapping(reservation), cause, reservation)
     yield from filing.approve(reservation, method="fcfs", blocked_by=blocked_by, **fields)
     if cause is not None:
-        message = "it was approved without waiting for flights that may be in the air"
-        reason = Reason(code=cause.reason.code, message=message)
+        reason = Reason(code=cause.reason.code, message=OVERLAP_ACCEPTED)
         yield from review_alert(state, filing.key, reason, always=True)
 
 

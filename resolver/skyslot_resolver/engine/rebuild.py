@@ -9,6 +9,7 @@ from typing import Any
 
 from skyslot_resolver.engine.flying.diversions import old_route_until
 from skyslot_resolver.engine.flying.progress import assess_report, hold_until
+from skyslot_resolver.engine.sharing.holding import held_back
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.engine.state.records import RecordStore
 from skyslot_resolver.engine.state.reservations import reservation_of
@@ -19,7 +20,8 @@ from skyslot_schemas import events, reducer
 from skyslot_schemas.base import to_time
 from skyslot_schemas.decisions import Decision, Standing
 from skyslot_schemas.errors import SkyslotError
-from skyslot_schemas.requests import Geofence, Plan, Report, Request
+from skyslot_schemas.plan_state import PlanState
+from skyslot_schemas.requests import Geofence, Injection, Plan, Report, Request
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.stored import StoredGeofence
 from skyslot_schemas.stored_plan import StoredPlan, StoredRevision, StoredSlot, Terms, plan_in
@@ -101,6 +103,8 @@ def _event_of(
     now = decision.decided_at.timestamp()
     is_restated = code == "migration" and decision.method == "none"
     match decision.kind:
+        case "queued" if decision.coordinating and not is_restated:
+            return _slot_given(state, decision, revision or new, about)
         case "queued" if revision is None:
             assert decision.decide_at is not None
             return events.Queued(decide_at=decision.decide_at, **about)
@@ -165,6 +169,7 @@ def _new_revision(
 ) -> events.NewRevision:
     if not isinstance(plan, Plan) or (plan.operator_id, plan.plan_id) != _key(decision):
         raise _cannot(decision, "its plan is neither in the table nor among the requests")
+    plan = plan.as_plan() if isinstance(plan, Injection) else plan
     now = decision.decided_at.timestamp()
     prepared = state.as_meant(state.preparation.take(plan), decision.submitted_at, now)
     if decision.kind == "rejected":
@@ -186,7 +191,7 @@ def _slot_given(
     if (estimate := decision.estimate) is None:
         assert decision.standing is not None
         terms, slot = _terms_of(decision.standing, revision.terms), _slot_of(decision.standing)
-        if decision.has_reported and "new" in about:
+        if decision.has_reported and ("new" in about or _is_held_diversion(revision)):
             window = timedelta(seconds=terms.takeoff_window_s)
             slot = slot.model_copy(update={"latest_takeoff": slot.takeoff + window})
             old_until = old_route_until(decision.decided_at.timestamp())
@@ -206,7 +211,23 @@ def _slot_given(
         sites=list(flight.sites) or None,
         is_estimate=True,
     )
-    return events.Estimated(slot=slot, terms=revision.terms, estimate=estimate, **about)
+    if not decision.coordinating:
+        return events.Estimated(slot=slot, terms=revision.terms, estimate=estimate, **about)
+    before = revision if isinstance(revision, StoredRevision) else None
+    kind: type[events.SlotGiven] = events.Moved if decision.previous_takeoff else events.Approved
+    if before is not None and before.state is PlanState.REVOKED:
+        kind = events.Restored
+    firm: events.SlotGiven = kind(slot=slot, terms=revision.terms, **about)
+    if plan.in_flight:
+        firm = events.Diverted(slot=slot, terms=revision.terms, old_until=slot.takeoff, **about)
+    held = held_back(firm, before, decision.decided_at.timestamp())
+    assert isinstance(held, events.Coordinating)
+    return held
+
+
+def _is_held_diversion(revision: StoredRevision | events.NewRevision) -> bool:
+    held = revision.held if isinstance(revision, StoredRevision) else None
+    return held is not None and held.kind == "diverted"
 
 
 def _terms_of(standing: Standing, assumed: Terms) -> Terms:

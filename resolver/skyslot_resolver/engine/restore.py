@@ -6,9 +6,11 @@ from skyslot_resolver.engine.migration import MigrationOrder, migrate
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.engine.state.records import RecordStore, must_fit
 from skyslot_schemas.decisions import Decision
+from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.geometry_guard import check_live_plans, geometry_changes, stored_geometry
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.stored import StoredAirspace, StoredPastGeometry, record_key, split_key
+from skyslot_schemas.stored_plan import StoredPlan
 
 
 def restore(
@@ -19,6 +21,8 @@ def restore(
     Raises SkyslotError if that change goes further than `order` allows.
     """
     state = AirspaceState(airspace, RecordStore(dict(records)))
+    if not state.is_sharing:
+        _check_nothing_is_held(airspace, records)
     names = airspace.name, *order.former_names
     name = next((each for each in names if record_key(each, "airspace") in records), None)
     if name is not None:
@@ -50,7 +54,20 @@ def restore(
     for key, plan_key, value in plans:
         with must_fit(airspace, key):
             state.recover_plan(key, plan_key, value)
+    if state.is_sharing:
+        state.shared.look_at((e for _, e, _ in plans if e in state.reservations), state.now)
     return state, []
+
+
+def _check_nothing_is_held(airspace: Airspace, records: Mapping[bytes, bytes]) -> None:
+    prefix = record_key(airspace.name, "intent")[:-1]
+    for key in (each for each in records if each.startswith(prefix)):
+        value = records.get(record_key(airspace.name, "plan", *split_key(key)[2:]))
+        if value and any(each.held for each in StoredPlan.load(value).revisions):
+            raise SkyslotError(
+                f"airspace {airspace.name} has plans that wait for its DSS, so it cannot stop "
+                "sharing now. Start it with its astm table, and try again after max_wait_s"
+            )
 
 
 def reshape(old: AirspaceState, airspace: Airspace) -> tuple[AirspaceState, list[Decision]]:

@@ -13,11 +13,14 @@ from skyslot_resolver.fcfs import Yields, blocking
 from skyslot_resolver.occupancy.flight import Flight, PlanKey, Reservation
 from skyslot_schemas.base import to_time
 from skyslot_schemas.decisions import Blocker, BlockingFlight, BlockingGeofence, Reason
+from skyslot_schemas.sharing import OFF_NOMINAL, IntentState
 
 # A flight this close to take-off may not hear of a move in time.
 LAST_MOMENT_S = 30
 LATE_FLIGHT = Reason(code="late_flight", message="a flight is outside its approved times")
 CONTINGENCY = Reason(code="contingency", message="a flight may have left its route")
+_FOREIGN_PRIORITY = Reason(code="foreign_priority", message="another provider's flight outranks it")
+_FOREIGN_CONFLICT = Reason(code="foreign_conflict", message="another provider's flight overlaps it")
 
 
 class Response(Enum):
@@ -57,6 +60,8 @@ class Cause:
     margin_s: float = LAST_MOMENT_S
     claim: Claim | None = None
     is_news: bool = False
+    # That of a foreign flight in a nominal state.
+    foreign_priority: int | None = None
 
     @classmethod
     def of_geofence(cls, geofence_id: str) -> "Cause":
@@ -74,6 +79,14 @@ class Cause:
         blocker = BlockingFlight(operator_id=operator_id, plan_id=plan_id, until=until)
         reason = Reason(code="barred_operator", message="a flight may be where it holds nothing")
         return cls(reason, blocker)
+
+    @classmethod
+    def of_foreign(cls, theirs: Reservation, state: IntentState, is_news: bool = False) -> "Cause":
+        """Another provider's flight, which the DSS has accepted and which is never moved."""
+        reason = _FOREIGN_PRIORITY if theirs.flight.priority > 0 else _FOREIGN_CONFLICT
+        reason = {"Nonconforming": LATE_FLIGHT, "Contingent": CONTINGENCY}.get(state, reason)
+        priority = None if state in OFF_NOMINAL else theirs.flight.priority
+        return cls(reason, blocking(theirs.flight.key), is_news=is_news, foreign_priority=priority)
 
     @classmethod
     def of_previous_leg(cls, state: AirspaceState, previous: PlanKey, reason: Reason) -> "Cause":
@@ -100,13 +113,18 @@ def response(state: AirspaceState, cause: Cause, other: Reservation) -> Response
     is_movable = can_move(state, other, cause.margin_s)
     if cause.claim is not None and not _goes_first(state, cause.claim, other, is_movable):
         return Response.BLOCKS
-    if not is_in_use(state, other):
+    if other.flight.is_foreign or not (other.held or is_in_use(state, other)):
         return Response.IS_LEFT
+    if other.held:
+        return Response.IS_LEFT if cause.reason.code == "barred_operator" else Response.MOVES
     if cause.reason.code == "barred_operator":
         return Response.IS_LEFT if other.provisional else Response.IS_WARNED
     flight = other.flight
     accepts = flight.accept_overlap and state.airspace.is_emergency(flight.priority)
     if accepts and cause.reason in (LATE_FLIGHT, CONTINGENCY) and not other.provisional:
+        return Response.IS_WARNED
+    theirs, ours = cause.foreign_priority, state.airspace.shared_priority(flight.priority)
+    if theirs is not None and not other.provisional and (accepts or theirs < ours):
         return Response.IS_WARNED
     return Response.MOVES if is_movable else Response.STOPS
 
@@ -130,7 +148,7 @@ def can_move(
     state: AirspaceState, reservation: Reservation, margin_s: float = LAST_MOMENT_S
 ) -> bool:
     """Whether the flight is surely on the ground, with time to hear of another take-off."""
-    if reservation.provisional:
+    if reservation.provisional or reservation.held:
         return True
     return not reservation.pinned and reservation.takeoff > state.now + margin_s
 
@@ -142,10 +160,24 @@ def is_in_use(state: AirspaceState, reservation: Reservation) -> bool:
     return not reservation.grounded and state.now <= reservation.end_s
 
 
+def _outranks_foreign(state: AirspaceState, claim: Claim, other: Reservation) -> bool:
+    """An emergency goes before a foreign flight of lower priority, as it would before our own.
+
+    That flight's provider is then notified, and has to move it or warn it.
+    """
+    if other.flight.priority >= state.airspace.shared_priority(claim.priority):
+        return False
+    is_accepted = state.shared.state_of(other) == "Accepted"
+    is_on_ground = is_accepted and other.takeoff > state.now + LAST_MOMENT_S
+    return state.airspace.is_emergency(claim.priority) and (is_on_ground or claim.accept_overlap)
+
+
 def _goes_first(state: AirspaceState, claim: Claim, other: Reservation, is_movable: bool) -> bool:
     airspace = state.airspace
     if other.flight.key in claim.earlier_legs:
         return False
+    if other.flight.is_foreign:
+        return _outranks_foreign(state, claim, other)
     if not airspace.is_emergency(claim.priority):
         return is_movable and other.flight.priority < claim.priority
     return (is_movable or claim.accept_overlap) and not airspace.is_emergency(other.flight.priority)

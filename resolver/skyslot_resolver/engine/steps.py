@@ -5,6 +5,7 @@ from itertools import chain
 
 from skyslot_resolver.engine.committing import Events, commit_all
 from skyslot_resolver.engine.giving_back import follow_release
+from skyslot_resolver.engine.sharing.coordination import keep_intents
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.engine.turnarounds import keep_turnarounds
 from skyslot_schemas.decisions import Decision
@@ -18,8 +19,10 @@ def step(state: AirspaceState, events: Iterable[Event]) -> list[Decision]:
 
 
 def consequences(state: AirspaceState) -> Events:
-    """What the step so far means for later legs, for alerted flights and for those on standby."""
-    while state.changed_legs or state.released:
+    """What the step so far means for later legs, alerts, flights on standby and intents."""
+    while state.changed_legs or state.released or (state.is_sharing and state.shared.changed):
         yield from keep_turnarounds(state)
         while state.released:
             yield from follow_release(state, state.released.popleft())
+        if state.is_sharing and state.shared.changed and not state.changed_legs:
+            yield from keep_intents(state)

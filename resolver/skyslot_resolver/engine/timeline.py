@@ -17,6 +17,7 @@ class Timeline:
     def __init__(self, engine: Engine, solve: Solver) -> None:
         self.engine = engine
         self._solve = solve
+        engine.run_without_dss()
 
     def feed(self, request: Request, submitted_at: float) -> Iterator[Decision | BatchReport]:
         yield from self.run_until(submitted_at)

@@ -13,10 +13,15 @@ from skyslot_schemas.base import rfc3339, to_time
 from skyslot_schemas.decisions import PassedOver, Reason
 from skyslot_schemas.requests import Plan
 from skyslot_schemas.settings import Airspace
-from skyslot_schemas.stored_plan import Terms
+from skyslot_schemas.stored_plan import HeldKind, Terms
 
 # The operator's id and the plan's.
 PlanKey = tuple[str, str]
+
+
+def foreign_key(manager: str, intent_id: str) -> PlanKey:
+    """The key of another provider's flight. No operator has the empty id."""
+    return "", f"{intent_id} {manager}"
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -50,6 +55,10 @@ class Flight:
         """The second at which it ends without delay."""
         return self.base_s + self.footprint.landing_s
 
+    @property
+    def is_foreign(self) -> bool:
+        return not self.key[0]
+
     def is_leg_with(self, other: "Flight") -> bool:
         """Whether one follows the other and has not left, so the turnaround keeps them apart."""
         if self.previous_leg == other.key:
@@ -73,6 +82,8 @@ class Reservation:
     provisional: bool = False
     pinned: bool = False
     grounded: bool = False
+    # Set while it waits for the DSS: what it will be once it is given.
+    held: HeldKind | None = None
 
     @property
     def takeoff(self) -> float:

@@ -13,6 +13,7 @@ from skyslot.replay.recording.geometries import KINDS, Geometries
 from skyslot.replay.recording.prelude import Prelude, marked
 from skyslot.replay.recording.served import Served, decided, served
 from skyslot_schemas.requests import Geofence, Request
+from skyslot_schemas.sharing import DssRecorded
 from skyslot_schemas.stored import StoredGeofence, record_key, split_key
 from skyslot_stream.kafka.connection import Connection
 from skyslot_stream.kafka.log import Log, Span
@@ -88,6 +89,9 @@ class Recorder:
         self.tally.missing += prelude.missing
         prelude.requests[:0] = geometries.open(at, (start, self._end), prelude.sequences)
         self.tally.changed_since += geometries.changed_since(self._end) if self._end else []
+        here = catalogue.placed_on(requests.partition.partition)
+        for name in (name for name, each in here.items() if each.airspace.astm):
+            prelude.requests.append(DssRecorded(airspace=name, submitted_at=start))
         prelude.requests.reverse()
         while prelude.requests:
             yield prelude.requests.pop()

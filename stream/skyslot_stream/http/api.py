@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field
 from starlette.convertors import PathConvertor, register_url_convertor
 
 from skyslot_schemas import requests
-from skyslot_schemas.base import Output, Time
+from skyslot_schemas.base import BaseRequest, Output, Time
 from skyslot_schemas.decisions import BlockingFlight, DeadLetter, Decision, Estimate
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
 from skyslot_schemas.limits import MAX_ID_LENGTH
@@ -38,7 +38,7 @@ from skyslot_stream.projection.status import PlanQuery, PlanStatus
 from skyslot_stream.state.catalogue import read_catalogue
 from skyslot_stream.state.references import for_its_operator
 
-T = TypeVar("T", bound=requests.BaseRequest)
+T = TypeVar("T", bound=BaseRequest)
 D = TypeVar("D", bound=Decision)
 _ID: dict[str, Any] = {"min_length": 1, "max_length": MAX_ID_LENGTH}
 

@@ -12,7 +12,7 @@ from skyslot_resolver.addressing import Addresser, Delivery, Directory
 from skyslot_resolver.airspaces import AirspaceRegistry
 from skyslot_schemas.errors import InvalidRequest
 from skyslot_schemas.parsing import parse_request
-from skyslot_schemas.requests import Migration, OperatorRequest, Report, Request
+from skyslot_schemas.requests import Migration, OperatorRequest, Report, Request, SharingRequest
 from skyslot_stream.intake.work import WorkMeter
 from skyslot_stream.kafka.compat.unpacking import check_unpacked
 from skyslot_stream.kafka.envelope import Envelope, Origin
@@ -83,6 +83,10 @@ class Dispatcher:
         if isinstance(request, Migration):
             message = "a migration belongs in a recording; `skyslot serve --migrate` makes one"
             raise InvalidRequest("invalid_request", message, "type")
+        if topic == self._topics.astm:
+            return
+        if isinstance(request, SharingRequest):
+            raise InvalidRequest("wrong_topic", f"only the service sends a {request.type}", "type")
         is_monitors = isinstance(request, Report) and request.source == "monitor"
         if is_monitors and topic != self._topics.reports:
             raise InvalidRequest("wrong_topic", "only Skyslot's monitor may say so", "source")

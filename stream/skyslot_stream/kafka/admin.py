@@ -15,7 +15,7 @@ from skyslot_schemas.settings import Airspace
 from skyslot_stream.kafka.compat.clients import AdminClient, NetworkClient
 from skyslot_stream.kafka.compat.protocol import count_partitions
 from skyslot_stream.kafka.connection import Connection
-from skyslot_stream.kafka.topics import TOPIC_KINDS, TopicOptions, Topics
+from skyslot_stream.kafka.topics import SHARING_KINDS, TOPIC_KINDS, TopicOptions, Topics
 from skyslot_stream.telemetry.logs import get_logger
 
 # Kafka's default. It has room for the largest request, and for a dead letter with every byte
@@ -25,7 +25,7 @@ _RECORD_BYTES = 1024 * 1024
 _OPTIONAL = ("segment.bytes", "unclean.leader.election.enable", "min.insync.replicas")
 _REFUSED = (errors.PolicyViolationError, errors.InvalidConfigurationError)
 _APPEAR_S = 60
-_INPUTS = ("plans", "geofences", "positions", "reports")
+_INPUTS = ("plans", "geofences", "positions", "reports", "astm")
 # Positions are many, and show where people and goods have been.
 POSITIONS_DAYS = 7
 
@@ -52,6 +52,8 @@ async def prepare_topics(
     """
     topics = Topics(connection.prefix)
     own = {f"{topics.prefix}.{kind}": kind for kind in TOPIC_KINDS}
+    if any(each.astm for each in airspaces.values()):
+        own |= {f"{topics.prefix}.{kind}": kind for kind in SHARING_KINDS}
     plans = _operator_topics(topics, options, airspaces)
     positions = [topics.positions_of(name.removeprefix(f"{topics.plans}.")) for name in plans]
     wanted = own | dict.fromkeys(plans, "plans") | dict.fromkeys(positions, "positions")
@@ -106,7 +108,7 @@ async def find_faults(client: NetworkClient, topics: Topics, partitions: int) ->
 async def delete_topics(connection: Connection) -> None:
     """Deletes every topic of the connection's prefix."""
     topics = Topics(connection.prefix)
-    own = [f"{topics.prefix}.{kind}" for kind in TOPIC_KINDS]
+    own = [f"{topics.prefix}.{kind}" for kind in (*TOPIC_KINDS, *SHARING_KINDS)]
     async with open_admin(connection) as admin:
         names = await admin.list_topics()
         starts = (f"{topics.plans}.", f"{topics.decisions}.", f"{topics.positions}.")

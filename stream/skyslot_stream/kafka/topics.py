@@ -16,6 +16,8 @@ TOPIC_KINDS = (
     "reports",
     "tracks",
 )
+# Only a service with an airspace that shares its flights has these.
+SHARING_KINDS = ("astm", "astm-log")
 
 # The occupancy topic has one partition more than `requests`. The first lists the airspaces.
 CATALOGUE_PARTITION = 0
@@ -59,6 +61,19 @@ class Topics:
         return f"{self.prefix}.dead-letters"
 
     @property
+    def astm(self) -> str:
+        """What the service hears from the DSS and other providers, as requests."""
+        return f"{self.prefix}.astm"
+
+    @property
+    def astm_log(self) -> str:
+        return f"{self.prefix}.astm-log"
+
+    @property
+    def astm_group(self) -> str:
+        return f"{self.prefix}.astm"
+
+    @property
     def positions(self) -> str:
         return f"{self.prefix}.positions"
 
@@ -77,7 +92,7 @@ class Topics:
 
     @property
     def input_pattern(self) -> str:
-        return rf"^{re.escape(self.prefix)}\.(geofences|reports|plans(\..+)?)$"
+        return rf"^{re.escape(self.prefix)}\.(geofences|reports|astm|plans(\..+)?)$"
 
     @property
     def intake_group(self) -> str:

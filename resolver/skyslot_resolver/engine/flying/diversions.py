@@ -14,12 +14,12 @@ from skyslot_resolver.engine.right_of_way import Cause, yields_to
 from skyslot_resolver.engine.slots import give_slot
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.engine.state.reservations import reservation_of
-from skyslot_resolver.occupancy.flight import PlanKey
+from skyslot_resolver.occupancy.flight import PlanKey, Reservation
 from skyslot_resolver.rejection import Rejection
 from skyslot_resolver.separation import rule_of
 from skyslot_schemas import reducer
 from skyslot_schemas.base import to_time
-from skyslot_schemas.events import Diverted
+from skyslot_schemas.events import Diverted, SlotGiven
 from skyslot_schemas.limits import MAX_STORED_BYTES
 from skyslot_schemas.operations import Linear
 from skyslot_schemas.requests import Plan
@@ -59,7 +59,13 @@ def divert(filing: Filing, **fields: Any) -> Events:
     if cause is not None:
         yield from give_way(state, state.table.overlapping(reservation), cause, reservation)
     fields |= {"method": "fcfs", "blocked_by": blocked_by, **filing.about}
-    old_until = old_route_until(state.now)
+    yield diversion_event(filing, reservation, **fields)
+    yield from review_alert(state, filing.key, cause.reason if cause else None, always=True)
+
+
+def diversion_event(filing: Filing, reservation: Reservation, **fields: Any) -> SlotGiven:
+    """The event that approves a diversion from now on."""
+    state, old_until = filing.state, old_route_until(filing.state.now)
     event = give_slot(
         state.airspace, filing.applicant, reservation, Diverted, old_until=old_until, **fields
     )
@@ -68,5 +74,4 @@ def divert(filing: Filing, **fields: Any) -> Events:
     after = reducer.apply(record, event, state.now, record.current.decision)
     held = reservation_of(state.grid, reservation.flight, after, after.current)
     assert held is not None
-    yield replace(event, slot=event.slot.model_copy(update={"ends_at": to_time(held.end_s)}))
-    yield from review_alert(state, filing.key, cause.reason if cause else None, always=True)
+    return replace(event, slot=event.slot.model_copy(update={"ends_at": to_time(held.end_s)}))

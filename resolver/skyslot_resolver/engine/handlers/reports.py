@@ -93,6 +93,8 @@ def _believe(
         state.conduct.add_disruption(key, state.now)
     yield from give_way(state, caught, cause, reservation)
     for other in record.revisions:
+        if other.held and other.held.kind == "diverted":
+            continue
         if other.number != event.revision and other.state.is_waiting:
             yield Rejected(key=key, revision=other.number, reason=_HAS_LEFT)
         elif other.number != event.revision and other.state.has_approval:

@@ -13,8 +13,9 @@ from skyslot_resolver.engine.state.derived import DerivedState
 from skyslot_resolver.engine.state.dormant import Dormant
 from skyslot_resolver.engine.state.preparation import Preparation, PreparedPlan
 from skyslot_resolver.engine.state.records import RecordStore, must_fit
-from skyslot_resolver.engine.state.reservations import extent_of
+from skyslot_resolver.engine.state.reservations import extent_of, held_reservation
 from skyslot_resolver.engine.state.retention import next_change_at, next_loss
+from skyslot_resolver.engine.state.shared import SharedState
 from skyslot_resolver.engine.state.standby import Retries
 from skyslot_resolver.engine.state.timers import Timers
 from skyslot_resolver.occupancy.flight import (
@@ -35,6 +36,7 @@ from skyslot_schemas.stored import (
     split_key,
 )
 from skyslot_schemas.stored_plan import DormantPlan, StoredExtent, StoredPlan
+from skyslot_schemas.stored_sharing import StoredForeign
 
 
 class AirspaceState(DerivedState):
@@ -52,6 +54,8 @@ class AirspaceState(DerivedState):
         self._timers = Timers[bytes]()
         self.conduct = Conduct(airspace, store, self._timers)
         self.retries = Retries()
+        self.is_sharing = airspace.astm is not None
+        self._shared = SharedState(self.grid, store, self.table) if self.is_sharing else None
         # Its approvals were given under laxer rules, and have yet to be checked under these.
         self.needs_recheck = False
         self._past_geometries: list[StoredPastGeometry] = []
@@ -63,6 +67,11 @@ class AirspaceState(DerivedState):
         # The record that was last read or saved, with its bytes: a step reads one several times.
         self._last_plan: tuple[bytes, StoredPlan] | None = None
         self._is_deriving = True
+
+    @property
+    def shared(self) -> SharedState:
+        assert self._shared is not None, "only an airspace that `is_sharing` has this"
+        return self._shared
 
     def plan(self, key: PlanKey) -> StoredPlan | None:
         """The plan's record, unless the plan is unknown or has been forgotten."""
@@ -82,6 +91,10 @@ class AirspaceState(DerivedState):
     def apply(self, event: events.PlanEvent, decision: Decision | None = None) -> StoredPlan:
         """Applies an event to its plan by the reducer, and saves and returns the new record."""
         before, held = self.plan(event.key), self._awake.get(event.key)
+        if self.is_sharing:
+            self.shared.changed[event.key] = None
+            if isinstance(event, events.Rejected | events.Cancelled | events.MoveDropped):
+                self.released += self.shared.extra.get(event.key, ())
         record = reducer.apply(before, event, self.now, decision)
         # Remembering a rejection takes memory too, so an operator's quota limits that.
         is_rejection = before is None and isinstance(event, events.Rejected)
@@ -129,6 +142,14 @@ class AirspaceState(DerivedState):
         self._release_geofence(geofence_id)
         self.store.put(stored_key, None)
         self._derive_geofence(stored_key, geofence_id, None)
+
+    def save_foreign(self, entity_id: str, record: StoredForeign | None) -> None:
+        if (old := self.shared.foreign.get(entity_id)) and old.reservation:
+            self.released.append(old.reservation)
+        self.store.put(
+            stored_key := self._key("foreign", entity_id), (record and record.dump()) or None
+        )
+        self.derive(stored_key)
 
     def save_retry(self, key: PlanKey, retry: StoredRetry | None) -> None:
         self.store.put(self._key("retry", *key), retry.dump() if retry else None)
@@ -193,6 +214,12 @@ class AirspaceState(DerivedState):
             self.conduct.derive(stored_key)
         elif kind == "retry":
             self.retries.set((ids[0], ids[1]), StoredRetry.load(value) if value else None)
+        elif kind in ("intent", "foreign") and not self.is_sharing:
+            self._timers.set(stored_key, self.now if value else None)  # Sharing was turned off.
+        elif kind == "intent":
+            self.shared.derive_intent((ids[0], ids[1]))
+        elif kind == "foreign":
+            self._timers.set(stored_key, self.shared.derive_foreign(ids[0]))
 
     @contextmanager
     def atomic(self) -> Iterator[None]:
@@ -205,6 +232,8 @@ class AirspaceState(DerivedState):
             yield
         except Exception:
             self.sequence = sequence
+            if self.is_sharing:
+                self.shared.changed.clear()
             for stored_key in self.store.roll_back():
                 self.derive(stored_key)
             raise
@@ -235,12 +264,24 @@ class AirspaceState(DerivedState):
         new: Sequence[Flight],
     ) -> None:
         self._derive_flights(key, record, new)
+        if self.is_sharing:
+            self.shared.set_extra(key, self._extra_reservations(key, record, new) if record else [])
         due = next_change_at(self.airspace, record, self.now) if record else None
         is_kept = due is not None or bool(record and (record.waiting or record.holder))
         if record and self.deletes_ended:
             due, is_kept = min(filter(None, (due, record.forget_at)), default=None), True
         self.usage.count_record(key[0], stored_key, value if is_kept else None)
         self._timers.set(stored_key, due)
+
+    def _extra_reservations(
+        self, key: PlanKey, record: StoredPlan, new: Sequence[Flight]
+    ) -> list[Reservation]:
+        """The slots that wait for the DSS while the plan holds another."""
+        return [
+            held_reservation(self.planned_flight(key, each, new), each.held)
+            for each in record.revisions
+            if each.held and not (each.is_coordinating and each is record.holder)
+        ]
 
     def _release_geofence(self, geofence_id: str) -> None:
         if (old := self.table.geofences.get(geofence_id)) is not None:
@@ -263,6 +304,8 @@ def _frees_airspace(event: events.PlanEvent, held: Reservation) -> bool:
     """Whether an event gives up airspace that others may have waited for, or been alerted to."""
     if isinstance(event, events.Moved):
         return event.slot.takeoff.timestamp() < held.takeoff
+    if held.held and isinstance(event, events.Rejected | events.Revoked):
+        return True
     if isinstance(event, events.Approved | events.Estimated | events.Diverted):
         return event.revision != held.flight.revision
     ending = events.Cancelled | events.Landed | events.HoldsEnded | events.ProtectionEnded

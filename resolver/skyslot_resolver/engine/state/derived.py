@@ -97,9 +97,11 @@ class DerivedState(ABC):
     ) -> None:
         """Brings all of it into line with a plan's record. `new` are flights built already."""
         holder, waiting = (record.holder, record.waiting) if record else (None, None)
+        is_waiting = holder is not None and holder.state.is_waiting
+        waiting = None if waiting and waiting.held else waiting
         flights = self._alternatives(key, waiting, new) if waiting else ()
         planned = reservation = None
-        if record and holder and (holder is waiting or self.now < clear_at(self.airspace, holder)):
+        if record and holder and (is_waiting or self.now < clear_at(self.airspace, holder)):
             planned = self.planned_flight(key, holder, (*flights, *new))
             reservation = reservation_of(self.grid, planned, record, holder)
         self.standby.set(key, self._wish(key, record, reservation) if record else None)
@@ -121,7 +123,7 @@ class DerivedState(ABC):
                 return None
             flight = self.planned_flight(key, revoked)
             return Wish(flight, max(0, flight.max_delay_s), revoked.slot.takeoff.timestamp())
-        is_movable = not (held.provisional or held.pinned)
+        is_movable = not (held.provisional or held.pinned or held.held or record.current.held)
         if not (held.flight.accept_earlier and is_movable and held.delay_s >= LEAST_GAIN_S):
             return None
         moved_at = record.current.moved_up_at

@@ -8,7 +8,7 @@ from skyslot_resolver.geometry.grid import Grid
 from skyslot_resolver.occupancy.flight import Flight, Reservation, make_flight
 from skyslot_resolver.separation import Footprint, rule_of
 from skyslot_schemas.plan_state import PlanState
-from skyslot_schemas.stored_plan import Extent, Progress, StoredPlan, StoredRevision
+from skyslot_schemas.stored_plan import Extent, HeldSlot, Progress, StoredPlan, StoredRevision
 
 # A part of what an aircraft holds, and the second since the epoch that its times count from.
 _Part = tuple[Footprint, int]
@@ -43,8 +43,16 @@ def planned_reservation(flight: Flight, revision: StoredRevision) -> Reservation
     return Reservation(
         flight,
         round(revision.slot.takeoff.timestamp() - flight.takeoff),
-        provisional=revision.state is PlanState.PROVISIONAL,
+        provisional=revision.state is PlanState.PROVISIONAL and not revision.held,
         pinned=revision.is_window_cut,
+        held=revision.held.kind if revision.held and revision.is_coordinating else None,
+    )
+
+
+def held_reservation(flight: Flight, held: HeldSlot) -> Reservation:
+    """The flight at a slot that waits for the DSS."""
+    return Reservation(
+        flight, round(held.slot.takeoff.timestamp() - flight.takeoff), held=held.kind
     )
 
 

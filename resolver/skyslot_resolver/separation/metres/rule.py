@@ -33,6 +33,7 @@ from skyslot_resolver.separation.metres.paths import (
     follow_terrain,
     path_segments,
 )
+from skyslot_resolver.separation.metres.published import as_published
 from skyslot_resolver.separation.metres.sites import MetreSites
 from skyslot_resolver.separation.pieces import NO_PIECES, NOISE_M, SKY_M, Pieces
 from skyslot_resolver.separation.rule import (
@@ -86,6 +87,8 @@ class MetreRule(SeparationRule):
             pieces = slab_pieces(
                 grid, sites.mark_slabs(slabs) if sites else slabs, margins.buffer_m
             )
+        if grid.airspace.astm is not None:
+            pieces = as_published(pieces)
         entered: tuple[str, ...] = ()
         if sites is not None:
             pieces, entered = sites.with_takeoff(pieces, margins)
