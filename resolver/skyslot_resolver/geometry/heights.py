@@ -89,7 +89,7 @@ class Altimeter:
             found = [*grid.above_ground(height_m, "HOME")]
             if home_m is not None and grid.airspace.ground_range_m is not None:
                 found += grid.above_ground(height_m + home_m, "AMSL")
-            return Limit(min(found), max(found), is_unknown=self.is_unknown(reference))
+            return Limit(min(found), max(found), is_unknown=self.is_unknown("HOME"))
         found = [each for circle in circles for each in self._ground_within(circle)]
         found += [] if home_m is None else [home_m]
         low_m, high_m = min(found), max(found)

@@ -81,9 +81,9 @@ def _height(
 ) -> tuple[float, float, bool]:
     """The least and the greatest that a height may be, and whether those count from sea level."""
     value_m, reference = height[:2]
-    if reference == "HOME" and not world.ground.is_known:
+    if (reference == "HOME" or any(height[2:])) and not world.ground.is_known:
         return value_m - FAR_M, value_m + FAR_M, False
-    if len(height) > 2 and height[2] and world.ground.is_known:
+    if len(height) > 2 and height[2]:
         ground_m = world.ground_at(world.ground.metres(height[2]))
         zeros_m = [ground_m.min() - world.error_m, ground_m.max() + world.error_m]
         if home_m is not None and world.relief is not None:

@@ -2,6 +2,7 @@
 
 import pytest
 
+from skyslot.api import resolve
 from skyslot.audit.cells.used import used_cells
 from skyslot.audit.ground import Ground
 from skyslot.files.airspaces import with_terrain
@@ -61,6 +62,18 @@ def test_all_the_ground_in_a_circle_counts(over_cliff):
 def test_with_no_terrain_that_ground_may_be_any_in_the_airspace(reference):
     space = airspace(ground_amsl_m=[400, 420], **GRID)
     assert levels(space, at_the_foot(reference, [TOP])) == ((2, 6), (2, 6))
+
+
+@pytest.mark.parametrize("separation", [{}, {"buffer_m": [20, 10]}], ids=["cells", "metres"])
+@pytest.mark.parametrize("reference", ["HOME", "AGL"])
+def test_with_no_ground_at_all_it_may_be_at_any_height(reference, separation):
+    space = airspace(ground_amsl_m=None, mode="fcfs", **GRID, **separation)
+    over = {"kind": "area", "polygon": rectangle(110, 260, 140, 290), "duration_s": 60}
+    plans = [
+        plan("a", operation=at_the_foot(reference, [TOP, FOOT])),
+        plan("b", operation=over | {"floor_m": 200, "ceiling_m": 210}),
+    ]
+    assert resolve(plans, space).final("b").delay_s >= 60
 
 
 def test_a_height_above_sea_level_takes_no_ground_at():
