@@ -1,5 +1,6 @@
 """A MAVLink mission as a plan: its home, its aircraft and its heights."""
 
+import math
 from dataclasses import replace
 
 from skyslot.formats.mission import commands, firmware
@@ -14,11 +15,12 @@ from skyslot.formats.mission.mavlink import (
     Mission,
 )
 from skyslot.formats.mission.reserve import reserve
-from skyslot.formats.mission.track import Datum, Track
+from skyslot.formats.mission.track import AT_HOME_M, Datum, Track
 from skyslot.formats.mission.union import union
 from skyslot.formats.mission.vehicle import vehicle
 from skyslot.formats.options import MissingOption
 from skyslot.formats.parsing.reading import Draft, Reading
+from skyslot.formats.plane import Plane
 from skyslot_schemas.errors import SkyslotError
 
 _CLIMB_SPEEDS = (2, 3)
@@ -75,8 +77,12 @@ def _with_home(mission: Mission, reading: Reading) -> Mission:
     if not any(each.command in POSITIONED for each in mission.items):
         raise SkyslotError("the mission has no waypoints")
     if given := reading.home():
-        home_amsl_m = mission.home_amsl_m if given[1] is None else given[1]
-        return replace(mission, home=given[0], home_amsl_m=home_amsl_m)
+        place, home_amsl_m = given
+        # The file's height is that of the planned home, and says nothing of any other place.
+        is_as_planned = mission.home and math.hypot(*Plane(place).xy(mission.home)) <= AT_HOME_M
+        if home_amsl_m is None and is_as_planned:
+            home_amsl_m = mission.home_amsl_m
+        return replace(mission, home=place, home_amsl_m=home_amsl_m)
     home = mission.home or first
     if home is None:
         raise SkyslotError("the mission has no position; give --home LAT,LNG")
@@ -151,7 +157,7 @@ def _check_above_home(item: Item, home_m: float | None) -> None:
     assert item.height_m is not None
     if home_m is None:
         raise SkyslotError(
-            f"{item}: its height is above sea level, and home's is not in the file; "
+            f"{item}: its height is above sea level, and home's is not known; "
             "give --home LAT,LNG,AMSL_M"
         )
     if item.height_m < home_m:

@@ -8,6 +8,7 @@ from tests.skyslot.formats.missions import (
     B,
     item,
     land,
+    lat_lng,
     qgc,
     route,
     takeoff,
@@ -39,3 +40,13 @@ def test_heights_keep_their_reference(one):
     assert flown(0, 250, 0, 260) == ("AMSL", [250, 260])
     assert flown(10, 50, 10, 60) == ("AGL", [50, 60])
     assert flown(3, 50, 3, 60) == ("HOME", [50, 60])
+
+
+def test_another_home_does_not_take_the_planned_homes_height(one, refusal):
+    mission = qgc(takeoff(), waypoint(*A), land())
+    here, elsewhere = (",".join(map(str, lat_lng(*each))) for each in (HOME, (2600, 2000)))
+    assert one(mission, home=here).operation.home_amsl_m == 200
+    assert one(mission, home=elsewhere).operation.home_amsl_m is None
+    assert one(mission, home=f"{elsewhere},290").operation.home_amsl_m == 290
+    above_sea = qgc(item(16, A[:2], 350, frame=0), RETURN)
+    assert "give --home LAT,LNG,AMSL_M" in refusal(above_sea, home=elsewhere)
