@@ -21,7 +21,8 @@ _PIECE_PIXELS = 2048
 _TOUCH = 1e-3
 # A cell that lies on several files is tested for gaps at so many points on a side.
 _POINTS = 9
-_GROUND_M = -1000, 10_000
+# All land lies within these heights, and the common no-data values -999 and 9999 do not.
+_GROUND_M = -990, 9000
 
 
 class Mosaic:

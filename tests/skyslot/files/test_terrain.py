@@ -117,6 +117,8 @@ def test_a_file_of_just_the_airspace_is_enough(read):
         (-9999, {"nodata": -9999}, "has no data near lat 48.0047., lng 16.0043."),
         (0, {"nodata": 0, "dtype": "int16"}, "has no data"),
         (np.nan, {}, "has no data"),
+        (-999, {"dtype": "int16"}, "height of -999 m near"),
+        (9999, {"dtype": "int16"}, "height of 9999 m near"),
         (-32768, {"dtype": "int16"}, "height of -32768 m near lat 48.004.*nodata ="),
     ],
 )
