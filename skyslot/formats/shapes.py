@@ -51,9 +51,15 @@ class Feature:
 
     @property
     def highest_m(self) -> float:
-        """The height of its areas' highest vertex, or 0 if they have none."""
-        vertices = [*self.points, *(v for rings in self.polygons for r in rings for v in r)]
-        return max((vertex.height_m or 0 for vertex in vertices), default=0)
+        """The height of its areas' highest vertex, or 0 unless each area has a height.
+
+        A point with no radius, beside a polygon, only places the label.
+        """
+        areas = [list(itertools.chain(*rings)) for rings in self.polygons]
+        if "radius_m" in self.properties or not areas:
+            areas += [[each] for each in self.points]
+        tops_m = [max((each.height_m or 0 for each in area), default=0) for area in areas]
+        return max(tops_m, default=0) if all(tops_m) else 0
 
     def radius_m(self, reading: Reading) -> float | None:
         """The radius of the circle round each of its points, if they have one."""

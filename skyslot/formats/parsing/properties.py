@@ -222,10 +222,10 @@ class Properties:
         stated: set[str | None] = set(map(values.reference, own))
         if "altitude_ref" in self:
             stated.add(values.reference(self.text("altitude_ref")))
-        else:
-            stated |= {meant.reference for meant, _, _ in self.found.values()} - {None}
+        stated |= {meant.reference for meant, _, _ in self.found.values()} - {None}
         if len(stated) > 1:
-            raise SkyslotError("the floor and the ceiling have different references")
+            names = " and ".join(sorted(map(str, stated)))
+            raise SkyslotError(f"its heights have different references, {names}; keep to one")
         return stated.pop() if stated else None
 
     def time(self, name: str, reading: Reading) -> datetime | None:

@@ -28,7 +28,7 @@ DURATION: Units = {
     **dict.fromkeys(("min", "mins", "minutes"), 60.0),
     **dict.fromkeys(("h", "hours"), 3600.0),
 }
-_REFERENCES = {
+REFERENCES = {
     **dict.fromkeys(("agl", "sfc", "gnd", "ground"), "AGL"),
     **dict.fromkeys(("amsl", "msl", "asl"), "AMSL"),
     **dict.fromkeys(("w84", "wgs84", "hae"), "W84"),
@@ -130,9 +130,9 @@ def quantity(value: object, units: Units, factor: float = 1, decimal: str | None
 
 def reference(name: object) -> str:
     """A height reference by Skyslot's name for it: AGL, AMSL, W84 or HOME."""
-    if word(name) not in _REFERENCES:
+    if word(name) not in REFERENCES:
         raise SkyslotError(f"height reference {shown(name)} is none of AGL, AMSL, W84, HOME")
-    return _REFERENCES[word(name)]
+    return REFERENCES[word(name)]
 
 
 def degrees(value: object, hemispheres: str) -> float:

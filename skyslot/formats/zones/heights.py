@@ -4,7 +4,7 @@ import math
 import re
 
 from skyslot.formats.parsing import values
-from skyslot.formats.parsing.properties import Properties
+from skyslot.formats.parsing.properties import Meaning, Properties
 from skyslot.formats.parsing.reading import Fields, Reading, at
 from skyslot.formats.shapes import Feature
 from skyslot.formats.zones import doubts, limits
@@ -19,6 +19,8 @@ _ENDINGS = {
     "unit": r"(units?|uom)",
     "ref": r"(alt|altitude|vertical)?(ref|reference|datum)",
 }
+# Publishers write 99,999, in feet or metres, for "no upper limit".
+_NO_LIMIT_M = 30_000
 _MIN_OR_MAX = re.compile(r"(?:min|max)alt(?:itude)?(.*)")
 
 
@@ -33,7 +35,7 @@ def of(feature: Feature, reading: Reading) -> Fields:
     lower, upper = (_limit(feature, side, reading) for side in _SIDES)
     if lower is None and upper and 0 < upper.height_m < math.inf:
         _check_lone("ceiling", properties, reading)
-    if lower and lower.height_m and (upper is None or upper.height_m == math.inf):
+    if lower and lower.height_m and (upper is None or upper.height_m > _NO_LIMIT_M):
         _check_lone("floor", properties, reading)
     # GeoJSON's third number is most often the ground's, which would leave a geofence no height.
     from_vertices = upper is None and bool(feature.highest_m) and feature.reference != "W84"
@@ -46,6 +48,9 @@ def of(feature: Feature, reading: Reading) -> Fields:
         if upper.height_m == math.inf:
             reading.assume("a geofence with no height reaches the top of the airspace (--alt-m)")
     lower = lower or ZoneLimit(0)
+    if upper.is_pressure and lower.needs_reference and not _stated_reference(properties, reading):
+        reading.assume("a floor under a flight level is above sea level (--altitude-ref)")
+        lower = lower.above("AMSL")
     if lower.needs_reference or upper.needs_reference:
         common = _stated_reference(properties, reading) or lower.reference or upper.reference
         common = common or feature.height_reference(reading, from_vertices)
@@ -70,6 +75,8 @@ def _limit(feature: Feature, side: str, reading: Reading) -> ZoneLimit | None:
         if meant:
             raise
         limit = ZoneLimit(1, has_unit=False)
+    if meant and 0 != limit.height_m < math.inf:
+        _check_agreement(meant, said)
     # Aeronautical data is as often in feet as in metres, and as often above the sea as the ground.
     if not meant and not (
         limit.has_unit and (not limit.needs_reference or _stated_reference(properties, reading))
@@ -83,6 +90,22 @@ def _limit(feature: Feature, side: str, reading: Reading) -> ZoneLimit | None:
             f"--property {heading}={side}_m or --property {heading}={side}_ft"
         )
     return limit
+
+
+def _check_agreement(meant: Meaning, said: dict[str, tuple[str, object]]) -> None:
+    """Refuses a heading whose unit or reference is not the one that the zone gives beside it."""
+    beside = {part: values.word(value) for part, (_, value) in said.items()}
+    for part, in_heading, stated in (
+        ("unit", meant.factor, values.LENGTH.get(beside.get("unit", ""))),
+        ("ref", meant.reference, values.REFERENCES.get(beside.get("ref", ""))),
+    ):
+        if part in said and in_heading not in (None, stated):
+            heading, value = said[part]
+            raise SkyslotError(
+                f"{heading} is {values.shown(value)}, and {said['height'][0]} says otherwise; "
+                "give the limit a name with no unit or reference, as in --property NAME=ceiling, "
+                f"or give --property {heading}=ignore"
+            )
 
 
 def _said(properties: Properties, side: str) -> dict[str, tuple[str, object]]:

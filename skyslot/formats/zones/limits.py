@@ -13,6 +13,9 @@ _UNLIMITED = ("unl", "unltd", "unlim", "unlimited")
 _PRESSURE = ("fl", "pa", "std", "qne")
 _FLIGHT_LEVEL = re.compile(r"FL\s*(\d{1,3})", re.IGNORECASE)
 _WITH_REFERENCE = re.compile(r"(.*?)\s*(AGL|A?SFC|GND|A?MSL|ASL|W84|WGS84)", re.IGNORECASE)
+# Many countries write 2500 as 2.500. Read as a fraction, that gives a limit lower than any zone's.
+_POINT_AND_THOUSANDS = re.compile(r"[1-9]\d?\.\d{3}(?![\d.,])")
+_LEAST_LIKELY_M = 10
 # A flight level is a pressure, so its true height moves with the weather: by under 600 m for a
 # sea-level pressure of 950 to 1050 hPa, and by 4% for each 10 °C off the standard atmosphere.
 _PRESSURE_MARGIN_M, _TEMPERATURE_MARGIN = 600, 0.15
@@ -56,17 +59,30 @@ def read(
     elif found := _WITH_REFERENCE.fullmatch(text):
         value, reference = found[1], found[2]
     has_own_unit = isinstance(value, str) and value.strip()[-1:].isalpha()
-    if values.word(unit) == "fl" and not has_own_unit:
+    if not has_own_unit and _is_flight_level(value, unit, reference):
         return ZoneLimit(values.number(value) * 100 * values.FOOT_M, is_pressure=True)
     if isinstance(unit, str):
         unit = None if has_own_unit else values.unit(unit, values.LENGTH)
     height_m = values.quantity(value, values.LENGTH, unit or 1, decimal)
+    if (found := _POINT_AND_THOUSANDS.match(text)) and height_m < _LEAST_LIKELY_M:
+        whole = found[0].replace(".", "")
+        raise SkyslotError(f"{text!r} may be {whole} or {float(found[0]):g}; write one of those")
     limit = ZoneLimit(height_m, has_unit=has_own_unit or unit is not None or not height_m)
     if not height_m or values.is_blank(reference):
         return limit
     if values.word(reference) in _PRESSURE:
         return replace(limit, is_pressure=True)
     return limit.above("AGL" if values.word(reference) == "asfc" else values.reference(reference))
+
+
+def _is_flight_level(value: object, unit: str | float | None, reference: object) -> bool:
+    """Whether a bare number counts hundreds of feet. Some files say so in place of a reference."""
+    if values.word(unit) == "fl":
+        return True
+    if values.word(reference) not in _PRESSURE or not re.fullmatch(r"\d{1,3}(\.0)?", str(value)):
+        return False
+    is_metric = unit == 1 or values.LENGTH.get(values.word(unit)) == 1
+    return values.word(reference) == "fl" or not is_metric
 
 
 def fields(lower: ZoneLimit, upper: ZoneLimit, reading: Reading) -> Fields:

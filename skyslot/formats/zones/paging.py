@@ -8,20 +8,25 @@ from skyslot.formats.parsing.reading import Reading
 
 # The members that servers use for paging, as plain words. A name is matched alone, and after
 # the name of the object that it is in, as in `paging.cursors.after`.
+_THINGS = "(feature|item|element|record|result|row|zone|hit|entrie|entry)s?"
 _KINDS = {
-    "total": r"(number|num)(matched|found)|(odata)?count|nhits|total(count|size|hits)?"
-    r"|(total|num)(features|items|elements|records|results|rows|entries|zones)"
-    r"|(feature|item|record|result)scount|recordstotal|numberreturned",
-    "more": r"exceededtransferlimit|has(more|next)(page|results)?|more|(is)?truncated",
+    "total": r"(number|num)?(matched|found)|count|nhits|numberreturned"
+    rf"|total(number(of)?|num)?({_THINGS})?(count|size|value)?"
+    rf"|num(berof)?{_THINGS}|{_THINGS}(count|total|filtered)",
+    "more": rf"exceededtransferlimit|(has|is)?more({_THINGS}|pages?|data)?(available)?"
+    r"|hasnext(page|results)?|(is)?(truncated|partial)|incomplete(results)?",
     "last": r"(is)?last|islastpage|done",
-    "next": r"(odata)?next(link|url|uri|href|page|cursor|token|offset|marker|recordsurl)?"
-    r"|nextpage(token|url|link|number)|(continuation|resumption|page)token|(end)?cursor"
-    r"|cursorsafter|lastevaluatedkey",
+    "next": r"next(page)?(link|url|uri|href|cursor|token|offset|marker|number|recordsurl)?"
+    r"|(next)?(continuation|resumption|page)token|(end)?cursor|(cursors|meta|starting|search)after"
+    rf"|lastevaluatedkey|scrollid|remaining({_THINGS})?",
     "previous": r"(has)?prev(ious)?(page)?(link|url|cursor)?",
     "offset": r"(result)?offset|startindex|skip",
-    "page": r"(current)?page(number|no)?|(total|num|nb)?pages|pagecount|lastpage",
+    "page": r"(current)?page(number|no)?|(total|num|nb|numberof)?pages|pagecount|lastpage",
     "size": r"limit|pagesize|perpage|itemsperpage|maxfeatures|maxresults",
 }
+# As in `@odata.nextLink` and `hydra:totalItems`.
+_NAMESPACES = "(odata|hydra|iot)?"
+_LINKS = ("links", "link")
 _DEPTH = 3
 
 
@@ -33,8 +38,9 @@ def is_paging(name: str) -> bool:
 def refuse_page(root: Node, reading: Reading) -> None:
     """Refuses a document whose envelope says that the feed has more than it holds."""
     members = list(_envelope(root))
-    lists = [each.value for name, _, each in members if name != "links" and _is_listing(each)]
-    count = max(map(len, lists), default=0)
+    lists = [each.value for name, _, each in members if name not in _LINKS and _is_listing(each)]
+    of_zones = [each for each in lists if each and "geometry" in each[0]]
+    count = max(map(len, of_zones or lists), default=0)
     signs = list(_signs(members, reading))
     totals = [_number(each) for kind, each in signs if kind == "total" and not _is_of_page(each)]
     # Some servers offer a next page even after the last one.
@@ -50,8 +56,8 @@ def refuse_page(root: Node, reading: Reading) -> None:
             "last": node.value is False,
             "next": word not in ("false", "0") and not is_complete,
             "previous": word not in ("false", "0"),
-            # Some servers count from 1, and some from 0.
-            "offset": number > 1,
+            # Some servers count from 1 and some from 0, and some give a token for the next page.
+            "offset": number > 1 or (number < 0 and isinstance(node.value, str)),
             "page": number > 1,
             "size": 0 < number <= count and not is_complete,
         }[kind]
@@ -77,8 +83,8 @@ def _envelope(node: Node, parent: str = "", depth: int = _DEPTH) -> Iterator[tup
 def _signs(members: list[tuple[str, str, Node]], reading: Reading) -> Iterator[tuple[str, Node]]:
     """The paging members that have a value and are not ignored, each with its kind."""
     for name, parent, node in members:
-        if name == "links" and isinstance(node.value, list):
-            kinds = [_kind(link["rel"].word()) for link in node.each()]
+        if name in _LINKS and isinstance(node.value, list):
+            kinds = [_kind(link.first("rel", "relation").word()) for link in node.each()]
             found = [kind for kind in kinds if kind in ("next", "previous")]
         else:
             found = list(filter(None, [_kind(name) or _kind(parent + name)] if node else []))
@@ -89,7 +95,8 @@ def _signs(members: list[tuple[str, str, Node]], reading: Reading) -> Iterator[t
 
 
 def _kind(name: str) -> str:
-    return next((kind for kind, names in _KINDS.items() if re.fullmatch(names, name)), "")
+    kinds = (kind for kind, each in _KINDS.items() if re.fullmatch(f"{_NAMESPACES}({each})", name))
+    return next(kinds, "")
 
 
 def _is_listing(node: Node) -> bool:

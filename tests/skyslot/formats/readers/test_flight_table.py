@@ -100,3 +100,8 @@ def test_ids_that_look_alike_are_one_flight_of_one_operator(one, alike):
     plan = one("\n".join(["plan_id,operator_id,lat,lng,alt_m,speed_mps", *rows]), operator=None)
     assert (plan.plan_id, plan.operator_id) == ("Zürich 1", "Zürich 1")
     assert len(plan.operation.waypoints) == 4
+
+
+def test_a_heading_and_a_column_that_give_different_references_are_refused(refusal):
+    table = "lat,lng,alt_m_agl,altitude_ref,speed_mps\n48,16,450,AMSL,10\n48.01,16,450,,\n"
+    assert "different references, AGL and AMSL" in refusal(table)

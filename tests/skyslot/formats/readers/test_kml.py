@@ -49,3 +49,18 @@ def test_kmz_reads_as_its_kml_with_times_from_its_folder(one):
     area = flight.operation
     assert (flight.takeoff, area.duration_s, area.ceiling_m, len(area.holes)) == (T0, 600, 45, 1)
     assert one(zipped({"files/other.kml": "<kml/>", "doc.kml": text}), takeoff=None) == flight
+
+
+@pytest.mark.parametrize("other", ["Point", "Polygon"])
+def test_a_zone_on_the_ground_takes_no_ceiling_from_another_shape(read, other):
+    def polygon(height_m):
+        ring = f"<LinearRing>{coordinates(SQUARE, height_m)}</LinearRing>"
+        return f"<outerBoundaryIs>{ring}</outerBoundaryIs>"
+
+    raised = coordinates([(200, 200)], 10) if other == "Point" else polygon(10)
+    shapes = (
+        f"<{other}><altitudeMode>relativeToGround</altitudeMode>{raised}</{other}>"
+        f"<Polygon>{polygon(0)}</Polygon>"
+    )
+    content = kml(f"<Placemark><MultiGeometry>{shapes}</MultiGeometry></Placemark>")
+    assert {each.ceiling_m for each in read(content, as_geofence=True).requests} == {None}

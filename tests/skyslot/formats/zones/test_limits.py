@@ -90,3 +90,43 @@ def test_a_no_break_space_does_not_change_an_id(one, read):
     standard = ed318(polygon(SQUARE), identifier="LO\u202fR1")
     assert one(standard).geofence_id == "LO R1"
     assert read(standard, skip=("LO R1",)).requests == []
+
+
+@pytest.mark.parametrize(
+    "beside", [{"ceiling_ref": "FL"}, {"ceiling_ref": "STD"}, {"ceiling_ref": "FL", "unit": "ft"}]
+)
+def test_a_reference_may_say_that_a_number_is_a_flight_level(one, beside):
+    assert one(zone(ceiling=100, floor=0, **beside), as_geofence=True).ceiling_m == FL100_HIGHEST
+
+
+def test_a_pressure_height_in_feet_or_metres_is_no_flight_level(one):
+    for upper in limits("upper", 10_000, "ft", "STD"), limits("upper", 3048, "m", "STD"):
+        assert one(zone(**upper), as_geofence=True).ceiling_m == FL100_HIGHEST
+    low = one(zone(**limits("upper", 900, "m", "STD")), as_geofence=True)
+    assert low.ceiling_m == pytest.approx(900 * 1.15 + 600)
+
+
+def test_a_floor_under_a_flight_level_is_above_sea_level(one):
+    fence = one(zone(floor_ft=2500, ceiling="FL100"), as_geofence=True)
+    assert heights(fence) == (762, "AMSL", FL100_HIGHEST, "AMSL")
+
+
+def test_a_point_that_may_mark_thousands_is_refused(one, refusal):
+    assert "may be 2500 or 2.5" in refusal(zone(ceiling="2.500 ft MSL"), as_geofence=True)
+    assert "may be 1500 or 1.5" in refusal(ed269(upperLimit="1.500"))
+    assert one(zone(ceiling="30.480 m"), as_geofence=True).ceiling_m == 30.48
+
+
+def test_an_option_does_not_overrule_one_zones_own_unit(one, refusal):
+    level = zone(UPPER_VAL=100, UPPER_UOM="FL")
+    said = refusal(level, as_geofence=True, property=("UPPER_VAL=ceiling_ft_amsl",))
+    assert "UPPER_UOM is 'FL'" in said
+    assert one(level, as_geofence=True, property=("UPPER_VAL=ceiling",)).ceiling_m == FL100_HIGHEST
+    feet = zone(UPPER_VAL=2500, UPPER_UOM="FT")
+    assert one(feet, as_geofence=True, property=("UPPER_VAL=ceiling_ft_amsl",)).ceiling_m == 762
+    assert "'AGL'" in refusal(zone(ceiling_ft_amsl=400, ceiling_ref="AGL"), as_geofence=True)
+
+
+def test_a_minimum_altitude_under_99999_is_as_ambiguous_as_one_alone(refusal):
+    both = zone(min_altitude_ft=1500, max_altitude_ft=99_999)
+    assert "the lowest that a flight may go" in refusal(both, as_geofence=True)
