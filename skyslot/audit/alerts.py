@@ -6,6 +6,10 @@ from skyslot.audit.findings import PlanKey
 from skyslot.audit.history import Moment, Reservation
 
 
+def was_ever_told(held: Reservation, name: PlanKey, before: Moment) -> bool:
+    return any(each.at < before and each.covers(name) for each in held.alerts)
+
+
 def is_kept_informed(held: Reservation, name: PlanKey | str, onset: Moment, until: float) -> bool:
     """Whether the flight is under an alert from `onset`, when a danger arose, to `until`.
 

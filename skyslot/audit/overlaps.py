@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from itertools import chain
 from math import inf
 
-from skyslot.audit.alerts import is_kept_informed
+from skyslot.audit.alerts import is_kept_informed, was_ever_told
 from skyslot.audit.findings import Finding, names
 from skyslot.audit.history import TOLERANCE_S, Reservation
 from skyslot.audit.layout import Layout
@@ -73,7 +73,7 @@ def _fault(layout: Layout, older: Reservation, newer: Reservation, until: float)
     # A report may yet take a flight into another's separation. A migration changes no past.
     if until + (0 if are_migrated else layout.airspace.separation_s) <= onset.time:
         return None
-    until = min(until, older.until.time, newer.until.time)
+    ends = min(until, older.until.time, newer.until.time)
     for one, other in (older, newer), (newer, older):
         if one.basis == "foreign":
             continue
@@ -83,8 +83,10 @@ def _fault(layout: Layout, older: Reservation, newer: Reservation, until: float)
             return f"; the estimate of {names(one.key)} was not moved"
         if one.permits_takeoff(onset.time) and not _accepts_overlap(layout, one):
             return f"; {names(one.key)} may still take off"
+        if until <= onset.time and was_ever_told(one, other.key, onset):
+            continue  # Only the separation is left, of which one alert is enough.
         is_flying = not layout.is_over(one, onset.time)
-        if is_flying and not is_kept_informed(one, other.key, onset, until):
+        if is_flying and not is_kept_informed(one, other.key, onset, ends):
             return f"; {names(one.key)} is not alerted to it"
     return None
 
