@@ -45,7 +45,8 @@ class Contingency(BaseModel, frozen=True):
     """Airspace that a contingent flight holds beside its route, from `since_s` on.
 
     What lies within `reach_m` of the route is held up to `until_s`, and the rest up to
-    `far_until_s`. If it `lingers`, the near part is held for as long as the flight is overdue.
+    `far_until_s`. It `lingers` once the flight has become overdue in it: the near part is then
+    held for as long as the flight's routes are.
     """
 
     operation: Annotated[Area | Volumes, Field(discriminator="kind")]
@@ -330,9 +331,11 @@ class StoredPlan(StoredExtent):
     @property
     def current(self) -> StoredRevision:
         """The revision whose state is the plan's. A refused amendment changes nothing."""
+        # Two revisions can have flown, if the second reported after the first had expired.
         flown = (each for each in self.revisions if each.has_flown)
+        last_flown = min(flown, key=lambda each: each.content is None, default=None)
         decisive = (each for each in reversed(self.revisions) if not each.is_refused_amendment)
-        live = self.approved or next(flown, None) or self.waiting
+        live = self.approved or last_flown or self.waiting
         return live or next(decisive, self.revisions[-1])
 
     @property

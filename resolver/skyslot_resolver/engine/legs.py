@@ -24,8 +24,11 @@ def ready_at(state: AirspaceState, leg: Flight) -> float:
     """
     assert leg.previous_leg is not None
     ready = _end_of_turnaround(state, leg.previous_leg, leg)
-    for key in state.chains.before(leg.previous_leg) if state.watchlist.flying else ():
-        if key in state.watchlist.flying and key != leg.key:
+    flying, unlanded = state.watchlist.flying, state.chains.unlanded
+    for key in state.chains.before(leg.previous_leg) if flying or unlanded else ():
+        if key in unlanded and key != leg.key:
+            raise Rejection("previous_leg", f"an earlier leg, {key[1]}, has not landed")
+        if key in flying and key != leg.key:
             ready = max(ready, state.reservations[key].end_s + leg.turnaround_s)
     return ready
 

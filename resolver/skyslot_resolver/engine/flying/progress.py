@@ -14,6 +14,7 @@ from skyslot_resolver.engine.flying.departures import (
 from skyslot_resolver.engine.slots import choice_of
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.engine.state.reservations import (
+    end_of,
     planned_reservation,
     reservation_of,
     routes_as_flown,
@@ -59,7 +60,7 @@ def assess_report(
     if not (flown := slots_flown(state.grid, record, report, context.submitted_at)):
         return None
     key, airspace = (report.operator_id, report.plan_id), state.airspace
-    revision = _as_departed(flown, report, context)
+    revision = _as_departed(flown, report, context, airspace.max_late_s)
     flight = state.planned_flight(key, revision)
     planned, clipped = planned_reservation(flight, revision), None
     flown_end_s = _end_as_flown(state, flight, record, revision)
@@ -112,9 +113,7 @@ def hold_until(state: AirspaceState, key: PlanKey, record: StoredPlan, until_s: 
 
 
 def _as_departed(
-    flown: list[GivenSlot],
-    report: Report,
-    context: RequestContext,
+    flown: list[GivenSlot], report: Report, context: RequestContext, max_late_s: float
 ) -> StoredRevision:
     """The revision on the slot that it has left on, with its take-off window closed."""
     first, submitted_at = flown[0], context.submitted_at
@@ -123,11 +122,15 @@ def _as_departed(
     revision = first.revision.model_copy(
         update={"slot": first.slot.model_copy(update=closed), "grounded_at": None}
     )
-    held = revision.progress.other_routes if revision.progress else ()
+    before, departure = revision.progress or Progress(), departure_of(flown, report, submitted_at)
+    late_s = before.late_s
+    if late_s and before.departure and departure:
+        # `late_s` counts from the departure, and an earlier one must not shorten a reported delay.
+        sooner_s = (before.departure.latest - departure.latest).total_seconds()
+        late_s = max(late_s, min(late_s + sooner_s, max_late_s))
+    routes = {*before.other_routes, *(each.route for each in flown)} - {first.route}
     return _with_progress(
-        revision,
-        departure=departure_of(flown, report, submitted_at),
-        other_routes=tuple(sorted({*held, *(each.route for each in flown)} - {first.route})),
+        revision, departure=departure, late_s=late_s, other_routes=tuple(sorted(routes))
     )
 
 
@@ -150,8 +153,7 @@ def _end_as_flown(
 ) -> int:
     """When its routes end if it left as late as it may have, and was not late after that."""
     on_time = _with_progress(revision, late_s=0, overdue_until=None)
-    routes = routes_as_flown(state.grid, flight, record, on_time)
-    return max(base_s + route.landing_s for route, base_s in routes)
+    return end_of(routes_as_flown(state.grid, flight, record, on_time))
 
 
 def _hold(

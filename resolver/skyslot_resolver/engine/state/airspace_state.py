@@ -100,7 +100,7 @@ class AirspaceState(DerivedState):
         is_rejection = before is None and isinstance(event, events.Rejected)
         if not is_rejection or self.usage.has_room(event.key[0], 0):
             self.save_plan(event.key, record)
-        if held is not None and _frees_airspace(event, held):
+        if held is not None and _frees_airspace(event, held, before):
             self.released.append(held)
         return record
 
@@ -118,7 +118,7 @@ class AirspaceState(DerivedState):
             self._derive_plan(stored_key, key, record, value, flights)
         if key in self.next_legs or key in self.standby.next_legs:
             self.changed_legs.append(key)
-        if key in self.watchlist.flying:
+        if any(each.progress for each in record.revisions):
             self.changed_legs.extend(self.chains.after(key))
 
     @contextmanager
@@ -300,8 +300,12 @@ class AirspaceState(DerivedState):
         return record_key(self.airspace.name, kind, *ids)
 
 
-def _frees_airspace(event: events.PlanEvent, held: Reservation) -> bool:
+def _frees_airspace(event: events.PlanEvent, held: Reservation, before: StoredPlan | None) -> bool:
     """Whether an event gives up airspace that others may have waited for, or been alerted to."""
+    if isinstance(event, events.Reported):
+        last = before.current.progress if before else None
+        is_less_late = last is not None and event.progress.late_s < last.late_s
+        return is_less_late or event.slot.ends_at.timestamp() < held.end_s
     if isinstance(event, events.Moved):
         return event.slot.takeoff.timestamp() < held.takeoff
     if held.held and isinstance(event, events.Rejected | events.Revoked):

@@ -21,9 +21,10 @@ def reservation_of(
     planned = planned_reservation(flight, revision)
     if revision.progress is None and revision.grounded_at is None:
         return planned
+    routes = routes_as_flown(grid, flight, record, revision)
     parts = [
-        *routes_as_flown(grid, flight, record, revision),
-        *_contingencies(grid, planned, revision.progress or Progress()),
+        *routes,
+        *_contingencies(grid, planned, revision.progress or Progress(), end_of(routes)),
         *_left_behind(grid, record),
     ]
     footprint: Footprint | None
@@ -80,6 +81,11 @@ def routes_as_flown(
     return parts
 
 
+def end_of(routes: list[_Part]) -> int:
+    """The second at which the last of the routes ends."""
+    return max(base_s + route.landing_s for route, base_s in routes)
+
+
 def build_flight(grid: Grid, revision: StoredRevision, alternative: int) -> Flight:
     """One alternative of a stored revision, as planned. Raises Rejection if it does not fit."""
     plan = revision.plan
@@ -105,13 +111,15 @@ def extent_of(flight: Flight, approval: StoredRevision, migrations: int) -> Exte
     )
 
 
-def _contingencies(grid: Grid, planned: Reservation, progress: Progress) -> Iterator[_Part]:
+def _contingencies(
+    grid: Grid, planned: Reservation, progress: Progress, routes_end_s: int
+) -> Iterator[_Part]:
+    """A flight's contingencies. One that lingers is held for as long as its routes are."""
     rule, route, base_s = rule_of(grid), planned.flight.footprint, planned.base_s
     for each in progress.contingencies:
         if (near := rule.contingency(each, route, base_s).footprint) is not None:
-            if each.lingers and progress.overdue_until is not None:
-                more_s = math.ceil(progress.overdue_until.timestamp()) - base_s - near.end_s
-                near = near.stretched(0, max(0, more_s))
+            if each.lingers:
+                near = near.stretched(0, max(0, routes_end_s - base_s - near.end_s))
             yield near, base_s
         if each.far_until_s is not None:
             whole = each.model_copy(update={"reach_m": math.inf, "until_s": each.far_until_s})
@@ -125,8 +133,9 @@ def _left_behind(grid: Grid, record: StoredPlan) -> Iterator[_Part]:
         if old.diverted_until is None or old.slot is None or old.progress is None:
             continue
         flight = build_flight(grid, old, old.slot.alternative)
-        for route, base_s in routes_as_flown(grid, flight, record, old):
-            if used := route.until(math.ceil(old.diverted_until.timestamp()) - base_s):
+        routes = routes_as_flown(grid, flight, record, old)
+        until_s = min(math.ceil(old.diverted_until.timestamp()), end_of(routes))
+        for route, base_s in routes:
+            if used := route.until(until_s - base_s):
                 yield used, base_s
-        reported = old.progress.model_copy(update={"overdue_until": None})
-        yield from _contingencies(grid, planned_reservation(flight, old), reported)
+        yield from _contingencies(grid, planned_reservation(flight, old), old.progress, until_s)
