@@ -29,10 +29,10 @@ _FREED = Reason(code="freed", message="airspace that it waited for has been free
 
 def follow_release(state: AirspaceState, freed: Reservation | GriddedGeofence) -> Events:
     """Reviews the alerts that a reservation or geofence caused, and books retries for its place."""
-    now_s, alerts = math.floor(state.now), state.watchlist.alerts
+    now_s, watchlist = math.floor(state.now), state.watchlist
     for key in state.standby.held_up_by(freed, now_s) if state.standby else ():
         book_retry(state, key)
-    if not alerts:
+    if not watchlist.alerts:
         return
     if isinstance(freed, GriddedGeofence):
         near = state.table.near_geofence(freed, now_s)
@@ -41,7 +41,7 @@ def follow_release(state: AirspaceState, freed: Reservation | GriddedGeofence) -
     is_crowd = isinstance(freed, Reservation) and len(near) > MAX_BLOCKERS
     for key in (each.flight.key for each in near):
         # In a crowd, a flight with many causes hears of the change at its next review.
-        if (last := alerts.get(key)) and not (is_crowd and len(last.blocked_by) == MAX_BLOCKERS):
+        if key in watchlist.alerts and not (is_crowd and watchlist.is_in_crowd(key)):
             yield from review_alert(state, key)
 
 

@@ -20,7 +20,6 @@ from skyslot_resolver.occupancy.table import in_order
 from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.decisions import BlockingFlight, Reason
 from skyslot_schemas.events import Moved, MoveDropped, PlanEvent, Rejected, Revoked
-from skyslot_schemas.limits import MAX_BLOCKERS
 
 # A held slot that has to move leaves the DSS so long to accept its new one.
 _DSS_S = 3
@@ -50,6 +49,16 @@ def give_way(
         yield _move(state, old, slot, cause.reason)
 
 
+def caught_by(state: AirspaceState, hold: Reservation) -> set[Reservation]:
+    """The flights that have to give way to a flying aircraft's hold, or to hear of it now.
+
+    Aircraft that are flying in a crowd are left out, as they hear of it at their next review.
+    """
+    is_in_crowd = state.watchlist.is_in_crowd
+    conflicts = state.table.conflicts(hold.flight, hold.delay_s, hold.delay_s)
+    return {e for _, _, e in conflicts if not (e.flight.is_flying and is_in_crowd(e.flight.key))}
+
+
 def _alert(state: AirspaceState, own: Reservation, cause: Cause, *, ends_window: bool) -> Events:
     """Alerts a flight to a cause, unless it knows enough and has no take-off window to lose.
 
@@ -57,7 +66,7 @@ def _alert(state: AirspaceState, own: Reservation, cause: Cause, *, ends_window:
     """
     key, blocker = own.flight.key, cause.blocker
     if last := state.watchlist.alerts.get(key):
-        is_full = len(last.blocked_by) == MAX_BLOCKERS and isinstance(blocker, BlockingFlight)
+        is_full = state.watchlist.is_in_crowd(key) and isinstance(blocker, BlockingFlight)
         knows = is_full or (blocker in last.blocked_by and not cause.is_news)
         if knows and not (ends_window and _may_leave(state, own)):
             return

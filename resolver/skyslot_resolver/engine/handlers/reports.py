@@ -6,7 +6,7 @@ from skyslot_resolver.engine.alerts import alert, in_the_way, review_alert
 from skyslot_resolver.engine.committing import Events
 from skyslot_resolver.engine.flying.checks import protect_if_overdue
 from skyslot_resolver.engine.flying.progress import assess_report
-from skyslot_resolver.engine.giving_way import give_way
+from skyslot_resolver.engine.giving_way import caught_by, give_way
 from skyslot_resolver.engine.handlers.cancels import UNKNOWN_PLAN
 from skyslot_resolver.engine.right_of_way import Cause, Response, response
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
@@ -88,7 +88,7 @@ def _believe(
     was_past_limit = state.conduct.is_past_limit(key[0], state.now)
     was_far = _holds_far(before.progress, state.now)
     cause = _cause(event, was_contingent=before.state is PlanState.CONTINGENT)
-    caught = state.table.overlapping(reservation)
+    caught = caught_by(state, reservation)
     if any(_is_disrupted(state, cause, key, each) for each in caught):
         state.conduct.add_disruption(key, state.now)
     yield from give_way(state, caught, cause, reservation)

@@ -4,6 +4,7 @@ import math
 
 from skyslot_resolver.engine.state.timers import Timers
 from skyslot_resolver.occupancy.flight import PlanKey
+from skyslot_schemas.limits import MAX_BLOCKERS
 from skyslot_schemas.plan_state import PlanState
 from skyslot_schemas.stored_plan import StoredAlert, StoredRevision
 
@@ -18,12 +19,20 @@ class Watchlist:
     def __init__(self) -> None:
         self.flying: dict[PlanKey, PlanState] = {}
         self.alerts: dict[PlanKey, StoredAlert] = {}
+        # When each alert is next reviewed.
+        self.reviews: dict[PlanKey, float] = {}
         self.checks = Timers[PlanKey]()
+
+    def is_in_crowd(self, key: PlanKey) -> bool:
+        """Whether a flight's alert is full. It then hears of other flights only at its reviews."""
+        alert = self.alerts.get(key)
+        return alert is not None and len(alert.blocked_by) == MAX_BLOCKERS
 
     def update(self, key: PlanKey, approval: StoredRevision | None, now: float) -> None:
         """Enters a plan as its approved revision now stands, or takes it off the list."""
         self.flying.pop(key, None)
         self.alerts.pop(key, None)
+        self.reviews.pop(key, None)
         due = []
         if approval is not None and approval.slot is not None:
             end = approval.slot.ends_at.timestamp()
@@ -34,7 +43,8 @@ class Watchlist:
                 self.alerts[key] = alert = approval.alert
                 causes = len(alert.blocked_by) + alert.more_blockers
                 period_s = min(max(_LEAST_REVIEW_S, causes), _MOST_REVIEW_S)
-                due.append((now // period_s + 1) * period_s)
+                self.reviews[key] = (now // period_s + 1) * period_s
+                due.append(self.reviews[key])
         self.checks.set(key, min(due, default=None))
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.builders import at, diversion, hover, plan, point, report
+from tests.builders import at, diversion, geofence, hover, plan, point, report
 from tests.resolver.engine.driver import Driver, outcome
 
 BOTH_RULES = pytest.mark.parametrize("rule", [{}, {"buffer_m": [20, 10]}], ids=["cells", "metres"])
@@ -80,3 +80,21 @@ def test_a_second_flight_on_one_plan_is_not_taken_for_the_first_which_landed():
     assert (ended.state, revoked.plan_id, revoked.kind) == ("ended", "b", "revoked")
     landed = driver.send(report("a", "landed"))[0]
     assert (landed.revision, landed.repeat) == (2, False)
+
+
+def test_an_overdue_crowd_still_moves_others_and_hears_of_a_geofence_at_once():
+    driver, names = Driver(max_delay_s=9000), [f"x{number}" for number in range(25)]
+    for name in names:
+        driver.ask(plan(name))
+    driver.ask(plan("b", -3440, operator_id="other"))
+    driver.send(geofence(start_s=-3500, end_s=-3490))
+    for name in names:
+        driver.send(report(name, "departed"))
+    moved, *alerts = (each for each in driver.wait(-3559) if each.decided_at == at(-3560))
+    assert (moved.plan_id, moved.approved_takeoff) == ("b", at(-3380))
+    assert sorted(each.plan_id for each in alerts) == sorted(names)
+    assert {(each.blocked_by[0].geofence_id, each.more_blockers) for each in alerts} == {
+        ("zone", 5)
+    }
+    alerts = [each for each in driver.wait(-3439) if each.reason.code == "overdue"]
+    assert [len(each.blocked_by) for each in alerts] == [20] * 25
