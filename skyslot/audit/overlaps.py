@@ -58,8 +58,9 @@ def _counts(layout: Layout, older: Reservation, newer: Reservation) -> bool:
         return is_higher and older.outlasts(time) and older.permits_takeoff(time)
     for leg, previous in (older, newer), (newer, older):
         # Two legs are one aircraft, unless the later one is flying and the earlier may yet leave.
-        if leg.previous_leg == previous.key:
-            return leg.basis != "slot" and not leg.has_landed and previous.permits_takeoff(time)
+        is_flying = leg.basis != "slot" and not leg.has_landed
+        if leg.previous_leg == previous.key and not (is_flying and previous.permits_takeoff(time)):
+            return False
     if older.basis in ("slot", "foreign") and newer.basis == "slot":
         return True
     return older.outlasts(time) and newer.outlasts(time)
