@@ -16,7 +16,7 @@ from skyslot_stream.kafka.envelope import HEADER
 from tests.faults import faults
 from tests.faults.checker import variety
 from tests.faults.history import read_all
-from tests.faults.rig import BROKER_PROPERTIES, Rig
+from tests.faults.rig import BROKER_PROPERTIES, RATE_PER_S, Rig
 
 # Each fault's share of 200.
 SHARES = {
@@ -47,10 +47,10 @@ def schedule(random, count):
     return [(fault, random.random() < _OVERLAP) for each in decks for fault in each][:count]
 
 
-def run(directory, count, seed, say):
+def run(directory, count, seed, rate, say):
     with (
         LocalBroker(properties=BROKER_PROPERTIES) as broker,
-        Rig(directory, Connection(broker.address), seed, compact_s=_COMPACT_S) as rig,
+        Rig(directory, Connection(broker.address), seed, compact_s=_COMPACT_S, rate=rate) as rig,
     ):
         planned = schedule(rig.random, count)
         for number, (fault, overlaps) in enumerate(planned, 1):
@@ -91,11 +91,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--faults", type=int, default=200)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--rate", type=float, default=RATE_PER_S, help="requests a second")
     arguments = parser.parse_args()
     directory, started_at = Path(tempfile.mkdtemp(prefix="skyslot-chaos-")), time.monotonic()
     say = partial(print, file=sys.stderr, flush=True)
     try:
-        done, history, seen = run(directory, arguments.faults, arguments.seed, say)
+        done, history, seen = run(directory, arguments.faults, arguments.seed, arguments.rate, say)
     except AssertionError:
         traceback.print_exc()
         say(f"FAILED with seed {arguments.seed}. The workers' logs are in {directory}.")

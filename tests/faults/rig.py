@@ -19,13 +19,23 @@ BROKER_PROPERTIES = {
     "transaction.abort.timed.out.transaction.cleanup.interval.ms": 1000,
     "broker.session.timeout.ms": 3000,
 }
-_RATE_PER_S = 25
+RATE_PER_S = 25
 
 
 class Rig:
     """The occupancy topic is compacted every `compact_s`, which a recovery must not outlast."""
 
-    def __init__(self, directory, connection, seed, *, airspaces=3, partitions=4, compact_s=1):
+    def __init__(
+        self,
+        directory,
+        connection,
+        seed,
+        *,
+        airspaces=3,
+        partitions=4,
+        compact_s=1,
+        rate=RATE_PER_S,
+    ):
         self.connection = connection
         self.random = random.Random(seed)
         self.directory = directory
@@ -40,7 +50,7 @@ class Rig:
             f"--topic-config=occupancy:segment.ms={compact_s * 1000}",
             f"--topic-config=occupancy:delete.retention.ms={compact_s * 1000}",
         ]
-        self._traffic_settings = seed, airspaces, _RATE_PER_S
+        self._traffic_settings = seed, airspaces, rate
         self._exits = ExitStack()
 
     def __enter__(self):
