@@ -9,12 +9,14 @@ from .files import load_airspaces as load_airspaces
 from .models import Airspace as Airspace
 from .models import Alternative as Alternative
 from .models import Area as Area
+from .models import BarOperator as BarOperator
 from .models import Cancel as Cancel
 from .models import Cells as Cells
 from .models import Circle as Circle
 from .models import Connection as Connection
 from .models import DeadLetter as DeadLetter
 from .models import Decision as Decision
+from .models import EndHolds as EndHolds
 from .models import Estimate as Estimate
 from .models import ExemptPlan as ExemptPlan
 from .models import Geofence as Geofence
@@ -40,5 +42,3 @@ from .research import audit_plans as audit_plans
 from .research import convert as convert
 from .research import generate as generate
 from .traffic import preset_airspace as preset_airspace
-from .models import BarOperator as BarOperator
-from .models import EndHolds as EndHolds

@@ -4,6 +4,8 @@ These are requests, so that they are ordered among the plans and recorded with t
 service writes them, and they have no decision of their own.
 """
 
+import math
+from collections.abc import Iterable, Iterator
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -101,6 +103,20 @@ class DssRecorded(BaseRequest):
     """In a recording only: the DSS's results are in it. Without this, a replay assumes success."""
 
     type: Literal["dss_recorded"] = "dss_recorded"
+
+
+def versions(intents: Iterable[ForeignIntent]) -> Iterator[tuple[ForeignIntent, float, float]]:
+    """Each version that an airspace was told of, and the times from and until which it stood."""
+    standing: dict[str, tuple[ForeignIntent, float]] = {}
+    for intent in intents:
+        time = intent.submitted_at.timestamp() if intent.submitted_at else -math.inf
+        if old := standing.get(intent.intent_id):
+            if old[0].manager == intent.manager and old[0].version > intent.version:
+                continue
+            yield *standing.pop(intent.intent_id), time
+        if intent.volumes:
+            standing[intent.intent_id] = intent, time
+    yield from ((*each, math.inf) for each in standing.values())
 
 
 def constraint_geofence_id(constraint_id: str, index: int) -> str:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from skyslot.audit.addressing import by_airspace
 from skyslot.audit.eras import Era, during, eras_of, on_their_grids
 from skyslot.audit.findings import AuditReport, Finding
-from skyslot.audit.foreign import DecisionOrder, peer_approvals
+from skyslot.audit.foreign import DecisionOrder, foreign_intents, peer_approvals
 from skyslot.audit.geofences import intrusions
 from skyslot.audit.ground import Ground
 from skyslot.audit.history import NEVER, History, Reservation, as_requested
@@ -98,6 +98,8 @@ def _runs(
             yield _Run([Era(eras[-1].airspace)], as_requested(named[name], served), order)
         else:
             history = as_decided(named[name], served, decided[name])
+            if named[name].astm is not None:
+                history.reservations += foreign_intents(asked, order)
             yield _Run(eras, history, order)
 
 

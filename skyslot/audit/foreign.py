@@ -12,7 +12,10 @@ from math import inf
 
 from skyslot.audit.history import NEVER, History, Margins, Moment, Reservation
 from skyslot_schemas.decisions import Decision
+from skyslot_schemas.operations import Volumes
+from skyslot_schemas.requests import Plan, Request
 from skyslot_schemas.settings import Airspace
+from skyslot_schemas.sharing import ForeignIntent, versions
 
 
 class DecisionOrder:
@@ -37,6 +40,20 @@ class DecisionOrder:
 
     def _before(self, index: int, time: float) -> Moment:
         return Moment(self._moments[index - 1].sequence + 0.5 if index else 0.5, time)
+
+
+def foreign_intents(requests: Iterable[Request], order: DecisionOrder) -> Iterator[Reservation]:
+    """The flights that a recording has from other providers."""
+    for intent, since, until in versions(e for e in requests if isinstance(e, ForeignIntent)):
+        volumes = Volumes.model_construct(volumes=intent.volumes)
+        plan = Plan.model_construct(
+            operator_id=intent.manager,
+            plan_id=intent.intent_id,
+            operation=volumes,
+            priority=intent.priority,
+        )
+        start, known = volumes.start.timestamp(), order.once_served(since)
+        yield Reservation(plan, start, start, basis="foreign", since=known, until=order.at(until))
 
 
 def peer_approvals(peer: Airspace, history: History, order: DecisionOrder) -> Iterator[Reservation]:

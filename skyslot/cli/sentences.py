@@ -66,6 +66,8 @@ def permission(decision: Decision, zone: tzinfo | None = None) -> str:
     """The sentence that tells the pilot what may be flown now."""
     standing = decision.standing
     if standing is None:
+        if decision.coordinating:
+            return "A held slot is no permission: do not take off before the approval."
         if decision.state is PlanState.PROVISIONAL:
             return "An estimate is no permission: do not take off before the approval."
         is_over = decision.status in ("approved", "alert")
@@ -100,6 +102,9 @@ def _outcome(decision: Decision, zone: tzinfo | None) -> str:
     way = f" on {_way(decision.alternative)}" if decision.alternative else ""
     if decision.event is not None:
         outcome = f"reported {decision.event}"
+    elif decision.coordinating and decision.estimate:
+        takeoff = clock(decision.estimate.takeoff, zone)
+        outcome = f"held{way} for {takeoff}, until it is coordinated with other providers"
     elif estimate := decision.estimate:
         outcome = (
             f"{'now ' * decision.changes_estimate}estimated{way} to take off at "
@@ -196,7 +201,7 @@ def _times(standing: Standing, zone: tzinfo | None) -> str:
 
 def _blockers(blockers: list[Blocker], most: int) -> str:
     names = [
-        f"{each.plan_id} of {each.operator_id}"
+        f"{each.plan_id} of {'provider ' * each.foreign}{each.operator_id}"
         if isinstance(each, BlockingFlight)
         else f"geofence {each.geofence_id}"
         for each in blockers[:most]

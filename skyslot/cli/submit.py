@@ -16,7 +16,7 @@ from skyslot.files import read_records
 from skyslot_schemas.decisions import DeadLetter
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
 from skyslot_schemas.parsing import dead_letter, parse_request
-from skyslot_schemas.requests import Migration, Plan, Request
+from skyslot_schemas.requests import Migration, Plan, Request, SharingRequest
 from skyslot_stream.kafka.connection import Connection
 
 if TYPE_CHECKING:
@@ -91,9 +91,11 @@ async def submit(
 
 
 async def _without_migrations(items: AsyncIterator[Item]) -> AsyncIterator[Item]:
-    """A recording's `migration` lines are for a replay: a service has its own airspace file."""
+    """Some of a recording is for a replay only: a service has its own airspace file and DSS."""
     has_said = False
     async for item in items:
+        if isinstance(item, SharingRequest):
+            continue
         if not isinstance(item, Migration):
             yield item
         elif not has_said:

@@ -191,7 +191,7 @@ class Summary:
         if value and life.reuse != before.reuse:
             self._earlier[to_json((*identity, before.reuse))] = value
             before, old = Life(), None
-        self._estimates += decision.status == "queued" and decision.estimate is not None
+        self._estimates += decision.status == "queued" and _has_estimate(decision)
         new = old
         if _changes_outcome(decision.kind, before, life, old):
             new, sequence = _outcome(decision, kind, old), decision.sequence
@@ -207,6 +207,10 @@ def _load(value: bytes) -> tuple[Life, Outcome, int]:
     return Life(*life), Outcome(*outcome), sequence
 
 
+def _has_estimate(decision: Decision) -> bool:
+    return decision.estimate is not None and not decision.coordinating
+
+
 def _outcome(decision: Decision, kind: str, old: Outcome | None) -> Outcome:
     first_delay_s = decision.fcfs_delay_s if decision.first_estimate else None
     if old and decision.kind == "reported":
@@ -219,7 +223,7 @@ def _outcome(decision: Decision, kind: str, old: Outcome | None) -> Outcome:
         delay_s=decision.delay_s or 0,
         cost_s=decision.cost_s or 0,
         first_delay_s=first_delay_s,
-        was_provisional=decision.estimate is not None or bool(old and old.was_provisional),
+        was_provisional=_has_estimate(decision) or bool(old and old.was_provisional),
     )
 
 

@@ -328,3 +328,11 @@ def test_a_replay_plans_round_foreign_flights_with_no_dss(mode):
 def test_settings_that_cannot_be_honoured_are_refused(change, message):
     with pytest.raises(ValueError, match=message):
         airspace(**SETTINGS | {"astm": ASTM} | change)
+
+
+def test_the_audit_finds_a_slot_that_was_given_into_a_known_foreign_flight():
+    shared = airspace(**SETTINGS, astm=ASTM)
+    theirs, ours = foreign(0, 300, submitted_at=at(-20)), flight("a", submitted_at=at(-10))
+    assert audit([shared], [theirs, ours], resolve([theirs, ours], shared).decisions).clean
+    (finding,) = audit([shared], [theirs, ours], resolve([ours], shared).decisions).findings
+    assert finding.kind == "conflict"

@@ -99,7 +99,7 @@ def metric_names(text):
 
 def test_promtool_accepts_the_configuration_and_the_alerts_cases():
     run(program("promtool"), "check", "config", PROMETHEUS / "prometheus.yml")
-    run(program("promtool"), "test", "rules", PROMETHEUS / "alerts.test.yml")
+    run(program("promtool"), "test", "rules", *PROMETHEUS.glob("*.test.yml"))
 
 
 @pytest.mark.parametrize("rule", GROUP["rules"], ids=lambda rule: rule["alert"])

@@ -13,7 +13,7 @@ from skyslot_schemas.decisions import DeadLetter
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
 from skyslot_schemas.parsing import dead_letter, parse_message
 from skyslot_schemas.positions import Position
-from skyslot_schemas.requests import Migration, Report, Request
+from skyslot_schemas.requests import Migration, Report, Request, SharingRequest
 
 
 async def paced(records: Iterable[Record], speed: float) -> AsyncIterator[Request | DeadLetter]:
@@ -22,7 +22,8 @@ async def paced(records: Iterable[Record], speed: float) -> AsyncIterator[Reques
     All flights move by the same amount, so they conflict as they did. A faster pace only files
     them earlier. What `record` found in force at its start is due at once. A migration is
     passed on as it is, for the sender to leave out. Positions cannot be sped up, so they are left
-    out, and the monitor's recorded reports are sent as the operator's own.
+    out, and the monitor's recorded reports are sent as the operator's own. What came from other
+    providers is left out too.
     """
     began_s = time.time()
     origin_s: float | None = None
@@ -33,7 +34,7 @@ async def paced(records: Iterable[Record], speed: float) -> AsyncIterator[Reques
         except InvalidRequest as error:
             yield dead_letter(record.raw, error, record.source)
             continue
-        if isinstance(request, Position):
+        if isinstance(request, Position | SharingRequest):
             continue
         if isinstance(request, Report) and request.source == "monitor":
             if request.event == "no_position":
