@@ -228,8 +228,9 @@ def _restate(
 
 
 def recheck(state: AirspaceState) -> Events:
-    """Resolves the conflicts that approvals have under rules that are stricter than their own."""
-    return _resolve_conflicts(state, _NEW_RULES)
+    """Checks stored slots, and the links between legs, after the rules have become stricter."""
+    yield from _resolve_conflicts(state, _NEW_RULES)
+    state.changed_legs.extend(sorted(state.next_legs))
 
 
 def _resolve_conflicts(state: AirspaceState, reason: Reason = _REASON) -> Events:

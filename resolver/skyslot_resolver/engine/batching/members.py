@@ -7,10 +7,11 @@ import numpy as np
 from skyslot_resolver.batch import Batch, Member, Solution
 from skyslot_resolver.engine.committing import Events
 from skyslot_resolver.engine.filing import Filing
+from skyslot_resolver.engine.legs import earliest_takeoff
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.engine.steps import step
 from skyslot_resolver.geometry.intervals import merged
-from skyslot_resolver.occupancy.flight import PlanKey, Reservation
+from skyslot_resolver.occupancy.flight import Flight, PlanKey, Reservation
 from skyslot_resolver.rejection import Rejection, internal_error
 from skyslot_schemas.decisions import Decision
 
@@ -38,6 +39,17 @@ def make_batch(state: AirspaceState, members: list[Member], solve_s: float) -> B
         reservations=state.table.during(spans, without=own),
         geofences=state.table.geofences.all(),
     )
+
+
+def earliest_in_batch(state: AirspaceState, flight: Flight) -> float:
+    """When a member may leave at the earliest.
+
+    A leg that cannot follow the one before it must not stop the batch. It is rejected in its turn.
+    """
+    try:
+        return earliest_takeoff(state, flight)
+    except Rejection:
+        return state.now
 
 
 def chosen_slot(

@@ -4,11 +4,15 @@ from collections import deque
 from collections.abc import Iterator
 
 from skyslot_resolver.batch import Batch, Member, Solution
-from skyslot_resolver.engine.batching.members import chosen_slot, decide_or_reject, make_batch
+from skyslot_resolver.engine.batching.members import (
+    chosen_slot,
+    decide_or_reject,
+    earliest_in_batch,
+    make_batch,
+)
 from skyslot_resolver.engine.batching.windows import QueuedPlan
 from skyslot_resolver.engine.committing import Events
 from skyslot_resolver.engine.filing import Filing
-from skyslot_resolver.engine.legs import earliest_takeoff
 from skyslot_resolver.engine.placement import blockers_of, decide_waiting, is_clear
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.occupancy.flight import Reservation
@@ -55,7 +59,7 @@ class QueuedBatches:
     def _batch(self, plans: list[QueuedPlan]) -> Batch:
         state, airspace = self._state, self._state.airspace
         members = [
-            Member.queued(e.flights, earliest_takeoff(state, e.flights[0]), airspace.time_step_s)
+            Member.queued(e.flights, earliest_in_batch(state, e.flights[0]), airspace.time_step_s)
             for e in plans
         ]
         # A window's batches share its time by their size, and pass on what they do not use.

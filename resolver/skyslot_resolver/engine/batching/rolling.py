@@ -7,10 +7,14 @@ from dataclasses import replace
 from itertools import islice
 
 from skyslot_resolver.batch import Batch, Member, Solution
-from skyslot_resolver.engine.batching.members import chosen_slot, decide_or_reject, make_batch
+from skyslot_resolver.engine.batching.members import (
+    chosen_slot,
+    decide_or_reject,
+    earliest_in_batch,
+    make_batch,
+)
 from skyslot_resolver.engine.batching.swaps import apply_moves
 from skyslot_resolver.engine.batching.windows import window_end, window_start
-from skyslot_resolver.engine.legs import earliest_takeoff
 from skyslot_resolver.engine.placement import decide_waiting
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.engine.state.provisional import Provisional
@@ -120,7 +124,7 @@ class RollingHorizon:
         state, flights, slot = self._state, plan.flights, plan.slot
         earliest = solved_at + plan.notice_s
         if (previous := slot.flight.previous_leg) and previous not in keys:
-            earliest = max(earliest, earliest_takeoff(state, slot.flight))
+            earliest = max(earliest, earliest_in_batch(state, slot.flight))
         following = state.next_legs.get(plan.key)
         if following not in keys and (leg := following and state.reservations.get(following)):
             latest_end = leg.takeoff - leg.flight.turnaround_s
