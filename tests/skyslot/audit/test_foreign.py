@@ -1,16 +1,51 @@
 """Other providers' intents, and two Skyslots against each other."""
 
+import pytest
+
 from skyslot import resolve
 from skyslot.audit import Peer, audit
-from tests.builders import airspace, at, cancel, linear, plan, point
+from skyslot_schemas.sharing import ForeignIntent
+from tests.astm.driver import ASTM
+from tests.builders import airspace, at, cancel, linear, plan, point, rectangle
 from tests.skyslot.audit.runs import changed
 from tests.skyslot.replay.test_replay import run as command
+from tests.strategies import volume
 
 SPACE = airspace(buffer_m=[20, 10], ground_amsl_m=[0, 0], geoid_m=0)
+INTENT_ID = "0a0a0a0a-0a0a-4a0a-8a0a-0a0a0a0a0a0a"
 
 
 def flight(name, y_m=500, sent_s=-600):
     return plan(name, 0, linear((100, y_m, 60), (900, y_m, 60)), submitted_at=at(sent_s))
+
+
+def intent(sent_s, south_m=510, **fields):
+    """It reaches past the airspace's edge."""
+    prism = volume({"polygon": rectangle(400, south_m, 500, 2000)}, 0, 100, 0, 600)
+    for limit in ("altitude_lower", "altitude_upper"):
+        prism["volume"][limit]["reference"] = "W84"
+    known = {"manager": "uss", "intent_id": INTENT_ID, "version": 1, "volumes": [prism]}
+    return ForeignIntent.model_validate(known | {"submitted_at": at(sent_s)} | fields)
+
+
+@pytest.mark.parametrize(
+    ("intents", "is_clean"),
+    [
+        ([intent(-700)], False),
+        ([intent(-700, south_m=520)], True),
+        ([intent(-700), intent(-650, version=2, volumes=[])], True),
+        ([intent(-700, version=2), intent(-650, volumes=[])], False),
+        ([intent(-500)], True),
+        ([intent(-500, priority=100)], False),
+    ],
+    ids=["known", "a buffer away", "removed", "stale removal", "later", "later and higher"],
+)
+def test_an_approval_that_ignores_an_intent(intents, is_clean):
+    requests = sorted([flight("a"), *intents], key=lambda each: each.submitted_at)
+    report = audit(
+        [SPACE.with_settings(astm=ASTM)], requests, resolve([flight("a")], SPACE).decisions
+    )
+    assert (report.flights, report.clean) == (1, is_clean)
 
 
 def alone(space, *requests):
