@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from itertools import combinations
 
 from skyslot_resolver.geometry.grid import EDGE_M, Grid
-from skyslot_resolver.geometry.raster import rasterise
+from skyslot_resolver.geometry.raster import distance_from_airspace_m, rasterise
 from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
 from skyslot_schemas.operations import Area, Linear, Operation, Volumes
@@ -102,7 +102,9 @@ def _points(operation: Operation) -> list[Point]:
 
 
 def touches(grid: Grid, geofence: Geofence) -> bool:
-    """Whether the geofence's outline covers any cell of the grid."""
+    """Whether the geofence lies in the airspace, or in metres within a flight's buffer of it."""
+    if grid.airspace.buffer_m is not None:
+        return distance_from_airspace_m(grid, geofence) <= grid.geofence_reach_m[0]
     try:
         return len(rasterise(grid, geofence)) > 0
     except Rejection:

@@ -48,6 +48,11 @@ class Grid:
         return max(sides_m), max(ups_m)
 
     @property
+    def geofence_reach_m(self) -> tuple[float, float]:
+        """From how far outside the airspace, sideways and in height, a geofence can matter."""
+        return self.widest_buffer_m if self.airspace.geofence_buffer else (0, 0)
+
+    @property
     def highest_flight_m(self) -> float:
         """How far above the ground a flight may be. On uneven ground that is above the top."""
         lowest_m, highest_m = self.airspace.ground_range_m or (0, 0)

@@ -66,6 +66,18 @@ def project_circle(grid: Grid, circle: Circle) -> tuple[float, float, float]:
     return x_m, y_m, circle.radius_m * angle / math.sin(angle)
 
 
+def distance_from_airspace_m(grid: Grid, outline: Outline) -> float:
+    """How far an outline lies outside the airspace's sides; 0 or less if it touches them."""
+    import shapely
+
+    airspace = shapely.box(0, 0, *grid.size_m[:2])
+    if outline.circle is not None:
+        x_m, y_m, radius_m = project_circle(grid, outline.circle)
+        return airspace.distance(shapely.Point(x_m, y_m)) - radius_m
+    holes = [grid.project_all(ring) for ring in outline.holes]
+    return airspace.distance(shapely.Polygon(grid.project_all(outline.polygon or ()), holes))
+
+
 def _circle_spans(grid: Grid, circle: Circle) -> tuple[Floats, Floats, Floats]:
     """Each row that a circle touches, with its west and east ends there, in cells."""
     x_m, y_m, radius_m = project_circle(grid, circle)

@@ -7,6 +7,7 @@ import pytest
 
 import skyslot
 from skyslot.files.terrain import read_terrain
+from skyslot_resolver.airspaces import touches
 from skyslot_resolver.geometry.grid import Grid
 from skyslot_resolver.geometry.paths import FlightMargins
 from skyslot_resolver.occupancy.flight import make_flight
@@ -98,6 +99,8 @@ def test_a_geofence_just_outside_the_airspace_keeps_buffers_out():
     zone = geofence(polygon=rectangle(-100, 400, -5, 500))
     assert is_held_up(airspace(**METRES), zone, area(14, 100))
     assert not is_held_up(airspace(**METRES), zone, area(16, 100))
+    assert touches(Grid(airspace(**METRES)), zone)
+    assert not touches(Grid(airspace(**METRES | {"buffer_m": [4, 4]})), zone)
 
 
 @BOTH_RULES

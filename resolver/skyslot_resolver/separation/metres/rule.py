@@ -19,7 +19,12 @@ from skyslot_resolver.geometry.prisms import (
     planned_limits,
     planned_prisms,
 )
-from skyslot_resolver.geometry.raster import NO_RUNS, count_columns, rasterise
+from skyslot_resolver.geometry.raster import (
+    NO_RUNS,
+    count_columns,
+    distance_from_airspace_m,
+    rasterise,
+)
 from skyslot_resolver.geometry.renumbering import cell_corners, cell_ranges, cell_times
 from skyslot_resolver.geometry.terrain import Limit
 from skyslot_resolver.separation.footprint import Footprint
@@ -97,10 +102,10 @@ class MetreRule(SeparationRule):
     def geofence(self, geofence: Geofence) -> Footprint:
         """One just outside the airspace counts too, if a flight's buffer could reach it."""
         grid, altimeter = self.grid, WorldAltimeter(self.grid)
-        side_m, up_m = grid.widest_buffer_m if grid.airspace.geofence_buffer else (0, 0)
+        side_m, up_m = grid.geofence_reach_m
         floor, ceiling = geofence_limits(altimeter, geofence, grid.highest_flight_m + up_m)
         shape, radius_m = shape_of(grid, geofence)
-        if shape.distance(shapely.box(0, 0, *grid.size_m[:2])) > radius_m + side_m:
+        if distance_from_airspace_m(grid, geofence) > side_m:
             raise not_in_airspace(grid, geofence)
         runs = rasterise(grid, geofence) if grid.ground else NO_RUNS
         if len(runs) or grid.ground is None:
