@@ -1,10 +1,13 @@
 """What one question of history costs, on a short topic and a long one."""
 
+import os
 import random
+import tempfile
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
+from unittest.mock import patch
 
 from aiokafka import TopicPartition
 
@@ -14,7 +17,6 @@ from skyslot.history.query import flights_at
 from skyslot_schemas.decisions import Decision, Standing
 from skyslot_stream.kafka.admin import delete_topics, prepare_topics
 from skyslot_stream.kafka.connection import Connection
-from skyslot_stream.kafka.decision_index import Indexer
 from skyslot_stream.kafka.topics import TopicOptions, Topics
 from skyslot_stream.runtime.tasks import run_loop
 from skyslot_stream.state.trusted_time import TrustedTime
@@ -29,15 +31,17 @@ TARGET_RATIO = 1.5
 
 @dataclass(frozen=True)
 class Cost:
-    """The cost of one question, in the asking process."""
+    """The processor time of the first question, which fills the index, and of a later one."""
 
     days: int
     flights: int
-    cpu_s: float
+    first_s: float
+    later_s: float
 
     def __str__(self) -> str:
         count = self.days * FLIGHTS_A_DAY
-        return f"{self.flights} flights of {count:,} in {self.days} days: {self.cpu_s:.2f} s of CPU"
+        found = f"{self.flights} flights of {count:,} in {self.days} days"
+        return f"{found}: {self.first_s:.2f} s of CPU, then {self.later_s:.2f} s"
 
 
 class _SetTime(TrustedTime):
@@ -48,45 +52,38 @@ class _SetTime(TrustedTime):
 
 
 def run(options: Options) -> Iterator[Line]:
-    with kafka() as connection:
-        short, long, unindexed = (
-            run_loop(_measure(connection, days, options.seed, indexed=indexed))
-            for days, indexed in ((SHORT_DAYS, True), (LONG_DAYS, True), (SHORT_DAYS, False))
+    with (
+        kafka() as connection,
+        tempfile.TemporaryDirectory() as cache,
+        patch.dict(os.environ, SKYSLOT_CACHE_DIR=cache),
+    ):
+        short, long = (
+            run_loop(_measure(connection, days, options.seed)) for days in (SHORT_DAYS, LONG_DAYS)
         )
     what = "The flights of a moment yesterday, a tenth booked up to 29 days ahead"
-    holds = short.flights == long.flights > 0 and long.cpu_s <= TARGET_RATIO * short.cpu_s
+    holds = short.flights == long.flights > 0 and long.first_s <= TARGET_RATIO * short.first_s
     yield Line(what, str(long), str(short), f"at most {TARGET_RATIO} times", holds)
-    holds = short.flights == unindexed.flights > 0
-    yield Line(
-        "The same, beside a topic with no index",
-        str(short),
-        str(unindexed),
-        "the same flights",
-        holds,
-    )
 
 
-async def _measure(shared: Connection, days: int, seed: int, *, indexed: bool) -> Cost:
-    connection = replace(shared, prefix=f"{shared.prefix}-{days}-{indexed}")
+async def _measure(shared: Connection, days: int, seed: int) -> Cost:
+    connection = replace(shared, prefix=f"{shared.prefix}-{days}")
     # Its days are still to come, since Kafka stamps transaction markers with the real time.
     ahead = {"decisions": {"message.timestamp.after.max.ms": str(2 * days * 86_400_000)}}
     await prepare_topics(connection, TopicOptions(partitions=1, overrides=ahead), {})
     try:
         end = datetime.now(UTC).replace(microsecond=0) + timedelta(days=days)
-        await _fill(connection, end, days, seed, Indexer(0) if indexed else None)
+        await _fill(connection, end, days, seed)
         costs = []
         for _ in range(REPEATS):
             began_s = time.process_time()
             history = await flights_at(connection, end - timedelta(hours=23))
-            costs.append(Cost(days, len(history.flights), time.process_time() - began_s))
-        return sorted(costs, key=lambda each: each.cpu_s)[REPEATS // 2]
+            costs.append(time.process_time() - began_s)
+        return Cost(days, len(history.flights), costs[0], max(costs[1:]))
     finally:
         await delete_topics(connection)
 
 
-async def _fill(
-    connection: Connection, end: datetime, days: int, seed: int, indexer: Indexer | None
-) -> None:
+async def _fill(connection: Connection, end: datetime, days: int, seed: int) -> None:
     """Writes approvals as a decider does. Every topic has the same ones in its last days."""
     place, clock = TopicPartition(Topics(connection.prefix).decisions, 0), _SetTime()
     async with take_over(connection, 1, clock) as writer:
@@ -98,11 +95,7 @@ async def _fill(
             clock.at, count = now.timestamp(), FLIGHTS_A_DAY // TRANSACTIONS_A_DAY
             decisions = [_approval(f"{number}-{n}", now, chance) for n in range(count)]
             records: list[Record] = [(b"city", e.model_dump_json().encode(), ()) for e in decisions]
-            offsets = await writer.commit(
-                {place: indexer.with_block(records) if indexer else records}
-            )
-            if indexer:
-                indexer.add(decisions, offsets[place])
+            await writer.commit({place: records})
 
 
 def _approval(plan_id: str, now: datetime, chance: random.Random) -> Decision:

@@ -22,6 +22,7 @@ from skyslot_schemas.base import (
     rfc3339,
     to_time,
 )
+from skyslot_schemas.decisions import Decision
 from skyslot_schemas.limits import HORIZON_S, MAX_ALTERNATIVES
 from skyslot_schemas.operations import (
     Area,
@@ -321,12 +322,29 @@ class Migration(BaseRequest):
     geometry: dict[str, Any] = Field(description="Settings of the airspace file, by name.")
 
 
+_InForceRequest = Plan | Report | Geofence | BarOperator
+
+
+class InForce(BaseRequest):
+    """In a recording only: a part of what was in force at its `start`.
+
+    A replay takes a `decision` as given, and serves a `request` that has none.
+    """
+
+    type: Literal["in_force"] = "in_force"
+    start: Time = Field(description="When the recording starts.")
+    request: Annotated[_InForceRequest, Field(discriminator="type")] | None = Field(
+        None, description="As it was filed; left out if the decision needs none."
+    )
+    decision: Decision | None = None
+
+
 # What an operator sends about one of its plans, and what an authority sends.
 OperatorRequest = Plan | Cancel | Report
 AuthorityRequest = Geofence | LiftGeofence | EndHolds | BarOperator
 # What the service itself sends in an airspace that shares its flights.
 SharingRequest = ForeignIntent | ForeignConstraint | DssResult | DssRecorded | Injection
-Request = OperatorRequest | AuthorityRequest | Migration | SharingRequest
+Request = OperatorRequest | AuthorityRequest | Migration | InForce | SharingRequest
 
 REQUEST_TYPES: dict[str, type[Request]] = {
     "plan": Plan,
@@ -338,9 +356,15 @@ REQUEST_TYPES: dict[str, type[Request]] = {
     "end_holds": EndHolds,
     "bar_operator": BarOperator,
     "migration": Migration,
+    "in_force": InForce,
     "foreign_intent": ForeignIntent,
     "foreign_constraint": ForeignConstraint,
     "dss_result": DssResult,
     "dss_recorded": DssRecorded,
     "injection": Injection,
 }
+
+
+def as_filed(line: Request) -> Request | None:
+    """The request that somebody filed: a recording's line itself, or the one inside it."""
+    return line.request if isinstance(line, InForce) else line

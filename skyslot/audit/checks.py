@@ -9,6 +9,7 @@ from skyslot.audit.eras import Era, during, eras_of, on_their_grids
 from skyslot.audit.findings import AuditReport, Finding
 from skyslot.audit.foreign import DecisionOrder, foreign_intents, peer_approvals
 from skyslot.audit.geofences import intrusions
+from skyslot.audit.given import filed, given_part
 from skyslot.audit.ground import Ground
 from skyslot.audit.history import NEVER, History, Reservation, as_requested
 from skyslot.audit.layout import Layout
@@ -17,7 +18,7 @@ from skyslot.audit.overlaps import overlaps
 from skyslot.audit.reading import as_decided
 from skyslot_schemas.decisions import Decision
 from skyslot_schemas.errors import SkyslotError
-from skyslot_schemas.requests import Request
+from skyslot_schemas.requests import InForce, Request
 from skyslot_schemas.settings import Airspace
 
 Airspaces = Mapping[str, Airspace] | Iterable[Airspace]
@@ -46,7 +47,13 @@ def audit(
     that a recorded geometry names, where the grid differs. With a `peer`, no slot may have been
     given into one of its approvals either. Swap the two to check the peer's slots.
     """
-    runs = list(_runs(airspaces, requests, decisions))
+    airspaces = airspaces if isinstance(airspaces, Mapping) else list(airspaces)
+    lines, decided = list(requests), None if decisions is None else list(decisions)
+    given: set[Finding] = set()
+    if decided and any(isinstance(each, InForce) for each in lines):
+        start = given_part(lines, decided)
+        given = set(audit(airspaces, *start, read_terrain=read_terrain).findings)
+    runs = list(_runs(airspaces, lines, decided))
     peers = list(_runs(*peer)) if peer else []
     if peers and any(run.eras[-1].airspace.buffer_m is None for run in (*runs, *peers)):
         raise SkyslotError("only airspaces with buffer_m can be checked against a peer")
@@ -61,6 +68,7 @@ def audit(
             era.airspace = read_terrain(era.airspace)
         found += history.findings
         found += _check(history, eras, lambda share: advance(share / len(runs)))
+    found = [each for each in found if each not in given]
     return AuditReport(
         flights,
         findings=[each for each in found if each.kind not in ("overlap", "notice")],
@@ -91,7 +99,7 @@ def _runs(
                 f"a decision is for airspace {decision.airspace!r}, which is unknown"
             )
         decided[name].append(decision)
-    for name, asked in by_airspace(named, requests, renamed).items():
+    for name, asked in by_airspace(named, filed(requests), renamed).items():
         eras, order = eras_of(named[name], asked, decided[name]), DecisionOrder(decided[name])
         served = on_their_grids(asked, eras)
         if decisions is None:

@@ -45,10 +45,6 @@ def run(
     tally = recorder.tally
     before = f", after {tally.in_force} that were in force at the start" if tally.in_force else ""
     remark(f"Recorded {so_many(tally.requests, 'request')}{before}.")
-    if tally.left_out:
-        remark(
-            f"Left out {so_many(tally.left_out, 'resent or outdated request')} for earlier plans."
-        )
     if tally.missing:
         remark(f"{tally.missing} that were in force are missing: Kafka no longer keeps them.")
     if tally.migrations:

@@ -1,16 +1,14 @@
 """A decision in sentences for a pilot: its outcome, which way to fly, and what to do now."""
 
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import UTC, datetime, tzinfo
 
 from skyslot_schemas.base import rfc3339
-from skyslot_schemas.decisions import Blocker, BlockingFlight, DeadLetter, Decision, Standing
+from skyslot_schemas.decisions import Blocker, BlockingFlight, DeadLetter, Decision
 from skyslot_schemas.operations import Area, Linear, Operation
-from skyslot_schemas.plan_state import PlanState
 from skyslot_schemas.requests import Plan
+from skyslot_stream.projection.advice import advice, without_fractions
 
 _BLOCKERS_SHOWN = 3
-# An approval for the present takes this long to be read.
-_MOMENT = timedelta(seconds=2)
 _REFUSED = {"cancel": "cancellation of ", "report": "report on ", "end_holds": "ending of "}
 _BARS = {"operator_barred": "barred", "operator_unbarred": "no longer barred"}
 
@@ -62,37 +60,15 @@ def headline(decision: Decision, zone: tzinfo | None = None) -> str:
     return f"{subject}{name}: {_outcome(decision, zone)}"
 
 
-def permission(decision: Decision, zone: tzinfo | None = None) -> str:
+def permission(decision: Decision, zone: tzinfo | None = None, now: datetime | None = None) -> str:
     """The sentence that tells the pilot what may be flown now."""
-    standing = decision.standing
-    if standing is None:
-        if decision.coordinating:
-            return "A held slot is no permission: do not take off before the approval."
-        if decision.state is PlanState.PROVISIONAL:
-            return "An estimate is no permission: do not take off before the approval."
-        is_over = decision.status in ("approved", "alert")
-        return f"{'Its time has passed. ' if is_over else ''}Nothing may be flown."
-    if decision.status == "alert":
-        return _alert(decision, standing, zone)
-    if (
-        decision.has_reported
-        or decision.event
-        or decision.state in (PlanState.LATE, PlanState.CONTINGENT)
-    ):
-        return f"It is in the air, to be down by {clock(standing.ends_at, zone)}."
-    if standing.latest_takeoff < standing.approved_takeoff:
-        return f"Do not take off: revision {standing.revision} has lost its take-off window."
-    times = _times(standing, zone)
-    if _has_closed(decision, standing):
-        return f"Too late to leave now: revision {standing.revision} was to take off {times}."
-    if decision.status == "approved" and decision.revision == standing.revision:
-        return f"Take off {times}."
-    return f"Revision {standing.revision} still stands, unchanged: it takes off {times}."
+    now = now or max(datetime.now(UTC), decision.decided_at)
+    return advice(decision, now, lambda time: clock(time, zone))
 
 
 def clock(time: datetime, zone: tzinfo | None = None) -> str:
-    """A time with its UTC offset, in `zone` or else this machine's."""
-    local = time.astimezone(zone)
+    """A time to the second, with its UTC offset, in `zone` or else this machine's."""
+    local = time.astimezone(zone).replace(microsecond=0)
     shown = rfc3339(local) if local.utcoffset() == UTC.utcoffset(None) else local.isoformat()
     return shown.replace("T", " ")
 
@@ -128,7 +104,7 @@ def _outcome(decision: Decision, zone: tzinfo | None) -> str:
     if decision.status == "approved" and decision.previous_takeoff:
         outcome += f", moved from {clock(decision.previous_takeoff, zone)}"
     if decision.reason is not None:
-        outcome += f" ({decision.reason.code}: {decision.reason.message})"
+        outcome += f" ({decision.reason.code}: {without_fractions(decision.reason.message)})"
     return outcome
 
 
@@ -160,43 +136,6 @@ def _heights(operation: Operation) -> str:
         levels = f"{operation.floor_m:g} to {operation.ceiling_m:g} m {operation.altitude_ref}"
         return f" (an area from {levels})"
     return ""
-
-
-def _alert(alert: Decision, standing: Standing, zone: tzinfo | None) -> str:
-    """What to do on the ground and in the air, as the service may not know which it is."""
-    code = alert.reason.code if alert.reason else None
-    in_air = {
-        "geofence": "leave the geofence or land",
-        "overdue": "report `landed` once it is down",
-        "no_position": "check the aircraft and its link",
-        "previous_leg": "tell whoever flies the leg before it",
-    }.get(code or "", "keep clear of what is in its way, or land")
-    ends = f"Its reservation ends at {clock(standing.ends_at, zone)}."
-    if alert.has_reported or alert.state in (PlanState.LATE, PlanState.CONTINGENT):
-        return f"{in_air.capitalize()}. {ends}"
-    if _has_closed(alert, standing):
-        return (
-            "DO NOT TAKE OFF. If it is on the ground, cancel it, or amend it with on_ground for a "
-            f"new time. If it is in the air, {in_air}. {ends}"
-        )
-    return (
-        "It is NOT SEPARATED from what is in its way. Amend or cancel it, unless you can keep "
-        f"clear yourself. It may still take off {_times(standing, zone)}."
-    )
-
-
-def _has_closed(decision: Decision, standing: Standing) -> bool:
-    """Whether the take-off window has passed, or an alert has cut it."""
-    if decision.status == "alert" and standing.latest_takeoff <= decision.decided_at:
-        return True
-    return standing.latest_takeoff < max(decision.decided_at, datetime.now(UTC) - _MOMENT)
-
-
-def _times(standing: Standing, zone: tzinfo | None) -> str:
-    times = f"at {clock(standing.approved_takeoff, zone)}"
-    if (late_s := (standing.latest_takeoff - standing.approved_takeoff).total_seconds()) > 0:
-        times += f" or up to {late_s:g} s later"
-    return f"{times}, to be down by {clock(standing.ends_at, zone)}"
 
 
 def _blockers(blockers: list[Blocker], most: int) -> str:

@@ -16,7 +16,7 @@ from skyslot.files import read_records
 from skyslot_schemas.decisions import DeadLetter
 from skyslot_schemas.errors import InvalidRequest, SkyslotError
 from skyslot_schemas.parsing import dead_letter, parse_request
-from skyslot_schemas.requests import Migration, Plan, Request, SharingRequest
+from skyslot_schemas.requests import InForce, Migration, Plan, Request, SharingRequest
 from skyslot_stream.kafka.connection import Connection
 
 if TYPE_CHECKING:
@@ -96,7 +96,10 @@ async def _without_migrations(items: AsyncIterator[Item]) -> AsyncIterator[Item]
     async for item in items:
         if isinstance(item, SharingRequest):
             continue
-        if not isinstance(item, Migration):
+        if isinstance(item, InForce):
+            if item.request is not None:
+                yield item.request
+        elif not isinstance(item, Migration):
             yield item
         elif not has_said:
             has_said = True

@@ -32,12 +32,13 @@ class GeometryHistory:
         then = airspace if past is None else airspace.with_geometry(past.geometry)
         if then.terrain is not None:
             then = then.model_copy(update={"terrain": airspace.terrain})  # Only it has a range.
-        return then.without_terrain()
+        # Sites change who conflicts, and not where a flight is.
+        return then.without_terrain().model_copy(update={"sites": []})
 
 
-async def read_past(log: Log, table: Span, since: datetime) -> list[tuple[str, StoredPastGeometry]]:
-    """The changes from `since` on, which no older record of the table can hold."""
-    start = await log.offset_at(table, since.timestamp() - _CLOCK_SLACK_S)
+async def read_past(log: Log, table: Span, since_s: float) -> list[tuple[str, StoredPastGeometry]]:
+    """The changes from a time on, which no older record of the table can hold."""
+    start = await log.offset_at(table, since_s - _CLOCK_SLACK_S)
     latest: dict[tuple[float, int, str], tuple[str, StoredPastGeometry]] = {}
     async for record in log.read(replace(table, start=start), b'"until":'):
         owner, kind, *_ = split_key(record.key)

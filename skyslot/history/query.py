@@ -1,19 +1,22 @@
-"""Answering one question of history from a service's topics."""
+"""The flights of a moment, from the service's topics."""
 
+import time
+from contextlib import closing
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import datetime
 
-from skyslot.history.filings import read_filings
-from skyslot.history.flights import Candidate, FlightAt, candidates
-from skyslot.history.geometries import GeometryHistory, read_past
-from skyslot.history.search import Found, offset_after, search
-from skyslot_schemas.errors import SkyslotError
+from skyslot.history.flights import FlightAt, covering, flight_at, flight_of_record
+from skyslot_schemas.base import to_time
+from skyslot_schemas.limits import LONGEST_LIFE_S
 from skyslot_schemas.shapes import Circle
+from skyslot_schemas.stored_plan import StoredPlan
 from skyslot_stream.kafka.connection import Connection
-from skyslot_stream.kafka.decision_index import geometry_digest
 from skyslot_stream.kafka.log import Log, Span
-from skyslot_stream.kafka.topics import Topics, table_partition
-from skyslot_stream.state.catalogue import Catalogue, read_catalogue
+from skyslot_stream.kafka.topics import Topics
+from skyslot_stream.projection.access import ReadAccess
+from skyslot_stream.projection.clock import present
+from skyslot_stream.projection.decisions import DecisionIndex, cache_file, first_record
+from skyslot_stream.projection.flights import records_from
 
 
 @dataclass
@@ -28,76 +31,68 @@ async def flights_at(
     connection: Connection, at: datetime, near: Circle | None = None, now: datetime | None = None
 ) -> FlightHistory:
     """The flights approved to be in the air at a time: all of them, or those near a place."""
-    history, now = FlightHistory(), now or datetime.now(UTC)
+    topics, history = Topics(connection.prefix), FlightHistory()
     async with Log(connection) as log:
-        for span in await log.spans(Topics(connection.prefix).decisions):
-            found = await search(log, span, at)
-            if found.kept_since is not None:
-                history.kept_since = max(found.kept_since, history.kept_since or found.kept_since)
-            plans = list(candidates(found.decided, at))
-            if near is None:
-                history.flights += [each.flight(each.stages[0], at, now) for each in plans]
-            elif plans:
-                history.flights += await _Nearby(connection, log, span, at, now).of(
-                    plans, found, near
-                )
-        if near is not None and not history.flights:
-            _check_order(near, await read_catalogue(connection))
+        file = cache_file(connection.broker, topics.decisions)
+        with closing(DecisionIndex(log, topics.decisions, file=file)) as index:
+            await index.refresh()
+            await index.extend_to(at.timestamp() - LONGEST_LIFE_S)
+            logs = {span: await index.approved_at(span, at) for span in index.spans}
+        now = now or await present(log, index.spans)
+        records, history.kept_since = await _records(log, topics, index.spans, at, now)
+        if near is None:
+            plans = (each for found in logs.values() for each in found)
+            found = [flight_at(e, places[0], at, now) for e in plans if (places := covering(e, at))]
+            history.flights = _merged(found, [flight for flight, _ in records])
+        else:
+            from skyslot.history.nearby import Locator
+
+            locator = await Locator.open(connection, log, near, at)
+            found = [e for s, plans in logs.items() for e in await locator.of_logs(s, plans, now)]
+            history.flights = _merged(found, [locator.of_record(*each) for each in records])
+            history.flights = [each for each in history.flights if each.position is not None]
+            if not history.flights:
+                locator.check_order()
     history.flights.sort(key=lambda e: (e.standing.approved_takeoff, e.operator_id, e.plan_id))
     return history
 
 
-@dataclass(frozen=True)
-class _Nearby:
-    """Picks one partition's flights by their place."""
+async def _records(
+    log: Log, topics: Topics, decisions: list[Span], at: datetime, now: datetime
+) -> tuple[list[tuple[FlightAt, StoredPlan]], datetime | None]:
+    """Where approvals for this time may have expired, its flights by their records.
 
-    connection: Connection
-    log: Log
-    decisions: Span
-    at: datetime
-    now: datetime
-
-    async def of(self, plans: list[Candidate], found: Found, near: Circle) -> list[FlightAt]:
-        from skyslot.history.positions import Locator, answers
-
-        topics, number = Topics(self.connection.prefix), self.decisions.partition.partition
-        wanted = [answer for each in plans for stage in each.stages for answer in answers(stage)]
-        filings = await read_filings(
-            self.log, (await self.log.spans(topics.requests))[number], wanted
-        )
-        since = min(self.at, *(each.decision.submitted_at for each in wanted))
-        locator = Locator(near, self.at, await self._geometries(found, since), filings)
-        flights = []
-        for plan in plans:
-            for stage in plan.stages:
-                if (position := locator.position(stage)) is not None:
-                    flight = plan.flight(stage, self.at, self.now)
-                    flights.append(flight.model_copy(update={"position": position}))
-                    break
-        return flights
-
-    async def _geometries(self, found: Found, since: datetime) -> GeometryHistory:
-        """The table is read only if the index cannot tell that the geometry was the present one."""
-        number = self.decisions.partition.partition
-        placements = (await read_catalogue(self.connection)).placed_on(number)
-        present = {name: each.airspace for name, each in placements.items()}
-        first = await self.log.offset_at(self.decisions, since.timestamp())
-        last = await offset_after(self.log, self.decisions, self.at.timestamp())
-        digest = geometry_digest(present.values())
-        if any(each == digest and run.start < first and last in run for run, each in found.runs):
-            return GeometryHistory(present, [])
-        tables = await self.log.spans(Topics(self.connection.prefix).occupancy)
-        return GeometryHistory(
-            present, await read_past(self.log, tables[table_partition(number)], since)
-        )
+    If even those may be incomplete, it also returns the time from which answers are complete.
+    """
+    oldest = [await first_record(log, span) for span in decisions if span.start > 0]
+    kept_s = max((each.timestamp / 1000 if each else time.time() for each in oldest), default=0)
+    if kept_s <= at.timestamp() - LONGEST_LIFE_S or not oldest:
+        return [], None
+    access = ReadAccess(log, topics)
+    if not (await access.may_read(topics.flights) and await access.may_read(topics.occupancy)):
+        return [], to_time(kept_s + LONGEST_LIFE_S)
+    [span] = await log.spans(topics.flights)
+    # Releases that wrote no `kind` wrote no flights either.
+    if span.start > 0 or not all(each is None or b'"kind":' in each.value for each in oldest):
+        first = await first_record(log, span)
+        kept_s = max(kept_s, first.timestamp / 1000 if first else time.time())
+    flights = [
+        (flight, record)
+        async for airspace, record in records_from(log, topics, at)
+        if (flight := flight_of_record(airspace, record, at, now))
+    ]
+    return flights, to_time(kept_s) if at.timestamp() < kept_s else None
 
 
-def _check_order(near: Circle, catalogue: Catalogue) -> None:
-    """Raises SkyslotError where no flight is found because the place is written the wrong way."""
-    from skyslot_resolver.geometry.grid import Grid
+def _merged(by_decisions: list[FlightAt], by_records: list[FlightAt]) -> list[FlightAt]:
+    """Each flight once. Decisions tell more, but a record can place one whose request is gone."""
 
-    grids = [Grid(each.airspace) for each in catalogue.placements.values()]
-    if any(each.contains(*each.project(near.lat, near.lng)) for each in grids):
-        return
-    if hint := max((each.swap_hint(near) for each in grids), default=""):
-        raise SkyslotError(f"--near {near.lat},{near.lng} is in no airspace{hint}")
+    def key(flight: FlightAt) -> tuple[object, ...]:
+        return flight.operator_id, flight.plan_id, flight.standing.approved_takeoff, flight.airspace
+
+    flights = {key(each): each for each in by_records}
+    for each in by_decisions:
+        if each.position == "unknown" and key(each) in flights:
+            each = each.model_copy(update={"position": flights[key(each)].position})
+        flights[key(each)] = each
+    return list(flights.values())

@@ -7,7 +7,6 @@ from skyslot.history.flights import FlightAt
 from skyslot.study.tables import Cell, ResultTable, UsersText
 from skyslot_schemas.base import rfc3339
 from skyslot_schemas.decisions import Blocker, BlockingFlight, Decision
-from skyslot_schemas.lifecycle import Effect, effect_of
 
 Clock = Callable[[datetime], str]
 
@@ -73,22 +72,20 @@ def _row(flight: FlightAt) -> list[Cell]:
 
 
 def _event(decision: Decision, clock: Clock) -> str:
-    effect, standing = effect_of(decision), decision.standing
-    what: str = decision.status
-    if effect is Effect.LANDED:
-        what = "landed"
-    elif effect is Effect.REPORTED:
+    kind, standing = decision.kind, decision.standing
+    what: str = "alert" if kind == "alerted" else kind
+    if kind == "reported":
         what = f"reported {decision.state}"
         what += f", to be down by {clock(standing.ends_at)}" if standing else ""
-    elif effect is Effect.MOVED:
+    elif kind in ("approved", "moved") and decision.request_type is None:
         before = decision.previous_takeoff
         what = f"moved from {clock(before)}" if before else "given again"
-    elif effect in (Effect.APPROVED, Effect.REJECTED) and (decision.revision or 1) > 1:
+        if decision.renamed_from:
+            what += f", as {decision.renamed_from} became {decision.airspace}"
+    elif kind in ("approved", "rejected") and (decision.revision or 1) > 1:
         what = f"revision {decision.revision} {what}"
-    if effect is Effect.ALERTED and decision.blocked_by:
+    elif kind == "alerted" and decision.blocked_by:
         what += f" of {_blockers(decision.blocked_by)}"
-    if decision.renamed_from and effect is Effect.MOVED:
-        what += f", as {decision.renamed_from} became {decision.airspace}"
     if decision.reason is not None:
         what += f" ({decision.reason.code}: {decision.reason.message})"
     return f"{clock(decision.decided_at.replace(microsecond=0))}: {what}"

@@ -12,7 +12,7 @@ from skyslot_resolver.monitor import Monitor
 from skyslot_schemas.base import to_time
 from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.positions import Position
-from skyslot_schemas.requests import Migration, Plan, Report
+from skyslot_schemas.requests import Migration, Plan, Report, as_filed
 from skyslot_schemas.settings import Airspace
 
 if TYPE_CHECKING:
@@ -122,7 +122,7 @@ class MonitoredReplay:
             if isinstance(event, Decision):
                 self.monitors[event.airspace].decision(event)
             elif isinstance(event, Received):
-                monitor, request = self.monitors[event.airspace], event.request
+                monitor, request = self.monitors[event.airspace], as_filed(event.request)
                 if isinstance(request, Plan):
                     monitor.plan(request)
                 elif isinstance(request, Migration):

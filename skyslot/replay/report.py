@@ -3,17 +3,20 @@
 import math
 from collections import defaultdict, deque
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from skyslot.files.airspaces import with_terrain
 from skyslot.replay.in_process import Received
-from skyslot.replay.report_flights import ReportedFlights
 from skyslot_resolver.batch import BatchReport
-from skyslot_resolver.geometry.grid import Grid
 from skyslot_schemas.decisions import DeadLetter, Decision
-from skyslot_schemas.requests import Geofence, Migration, Plan, Report, Request
+from skyslot_schemas.requests import Geofence, Migration, Plan, Request, as_filed
 from skyslot_schemas.settings import Airspace
+from skyslot_schemas.stored_plan import StoredPlan
+from skyslot_stream.projection.plans import Identity, Life
 from skyslot_stream.view.document import report_page
+from skyslot_stream.view.flights import FlightView, FlightViews, is_in_danger
 from skyslot_stream.view.model import BatchCounts, Update, geofence_view, site_views
+from skyslot_stream.view.overlays import Overlay
 from skyslot_stream.view.shapes import border_of
 from skyslot_stream.view.tiles import Tiles
 
@@ -24,6 +27,7 @@ class HtmlReport:
     def __init__(self, airspaces: Mapping[str, Airspace], tiles: Tiles | None = None) -> None:
         self._tiles = tiles
         self._dead_letters = 0
+        self.overlays: dict[str, list[Overlay]] = defaultdict(list)
         self._airspaces = {name: _AirspaceReport(each) for name, each in airspaces.items()}
 
     def add(self, event: Received | Decision | DeadLetter | BatchReport) -> None:
@@ -40,13 +44,20 @@ class HtmlReport:
         elif event.type == "geofence":
             report.add_geofence_decision(event)
         else:
-            report.flights.add_decision(event)
+            report.add_plan_decision(event)
 
     def updates(self) -> list[Update]:
         """Each airspace's data, as the page's script takes it."""
+        updates = {
+            name: each.update(list(self._airspaces)) for name, each in self._airspaces.items()
+        }
+        dangers = {name: sum(map(is_in_danger, each.flights)) for name, each in updates.items()}
+        alerts = {name: count for name, count in dangers.items() if count}
         return [
-            each.update(list(self._airspaces), self._dead_letters)
-            for each in self._airspaces.values()
+            replace(
+                each, dead_letters=self._dead_letters, alerts=alerts, overlays=self.overlays[name]
+            )
+            for name, each in updates.items()
         ]
 
     def html(self) -> str:
@@ -67,18 +78,36 @@ class _AirspaceReport:
 
     def __init__(self, airspace: Airspace) -> None:
         self.batches = BatchCounts()
-        self._grid, self._terrain = Grid(airspace), airspace.terrain
-        self.flights = ReportedFlights()
+        self._views, self._terrain = FlightViews(with_terrain(airspace)), airspace.terrain
+        self._request: Request | None = None
+        self._plans: dict[Identity, tuple[Life, StoredPlan | None]] = {}
+        self._flights: dict[tuple[Identity, int], FlightView] = {}
         self._unanswered: dict[str | None, deque[Geofence]] = defaultdict(deque)
         self._closures: dict[str | None, list[_Closure]] = defaultdict(list)
 
-    def add_request(self, request: Request) -> None:
+    def add_request(self, line: Request) -> None:
+        request = self._request = as_filed(line)
         if isinstance(request, Geofence):
             self._unanswered[request.geofence_id].append(request)
-        elif isinstance(request, Plan | Report):
-            self.flights.add_request(request, self._grid)
         elif isinstance(request, Migration):
-            self._grid = Grid(self._grid.airspace.with_geometry(request.geometry, self._terrain))
+            airspace = self._views.grid.airspace.with_geometry(request.geometry, self._terrain)
+            self._views = FlightViews(with_terrain(airspace))
+
+    def add_plan_decision(self, decision: Decision) -> None:
+        """Rebuilds the plan's record as the engine did, and shows that."""
+        identity, request = Identity.of(decision), self._request
+        before, record = self._plans.get(identity, (Life(), None))
+        if (life := before.after(decision)) is before:
+            return
+        if life.reuse != before.reuse:
+            record = None
+        if (record := self._views.rebuilder.after(record, decision, request)) is not None:
+            filed = request if isinstance(request, Plan) else None
+            if filed and (filed.operator_id, filed.plan_id) != identity[1:]:
+                filed = None
+            view = self._views.of(record, self._flights.get((identity, life.reuse)), filed)
+            self._flights[identity, life.reuse] = replace(view, reuse=life.reuse)
+        self._plans[identity] = life, record
 
     def add_geofence_decision(self, decision: Decision) -> None:
         waiting = self._unanswered[decision.geofence_id]
@@ -92,19 +121,18 @@ class _AirspaceReport:
             # A replay's clock stands at 0 until a request gives it a time.
             closures.append(_Closure(geofence, now or -math.inf))
 
-    def update(self, airspaces: list[str], dead_letters: int) -> Update:
+    def update(self, airspaces: list[str]) -> Update:
         geofences = [
-            geofence_view(self._grid, each.geofence, version, (each.since, each.until))
+            geofence_view(self._views.grid, each.geofence, version, (each.since, each.until))
             for closures in self._closures.values()
             for version, each in enumerate(closures)
         ]
         return Update(
-            self._grid.airspace,
+            self._views.grid.airspace,
             airspaces,
-            border_of(self._grid),
-            list(self.flights.views()),
+            border_of(self._views.grid),
+            list(self._flights.values()),
             geofences,
-            site_views(self._grid),
-            dead_letters=dead_letters,
+            site_views(self._views.grid),
             batches=self.batches,
         )

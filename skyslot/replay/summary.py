@@ -12,7 +12,7 @@ from skyslot.replay.in_process import Received
 from skyslot.replay.scratch import Scratch
 from skyslot.replay.trials import TrialTotals
 from skyslot_schemas.decisions import DeadLetter, Decision
-from skyslot_schemas.requests import Plan
+from skyslot_schemas.requests import Plan, as_filed
 from skyslot_stream.projection.plans import GIVES_TAKEOFF, Identity, Life
 
 if TYPE_CHECKING:
@@ -100,7 +100,7 @@ class Summary:
 
     def add(self, event: "Event") -> None:
         if isinstance(event, Received):
-            plan = event.request
+            plan = as_filed(event.request)
             if isinstance(plan, Plan) and plan.type == "plan":
                 identity = Identity(event.airspace, plan.operator_id, plan.plan_id)
                 self._kinds.setdefault((identity, plan.revision), plan.operation.kind)

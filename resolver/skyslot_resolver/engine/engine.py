@@ -9,13 +9,14 @@ from skyslot_resolver.batch import Batch, BatchReport, Solution
 from skyslot_resolver.engine.batching.batches import Batches
 from skyslot_resolver.engine.committing import Events
 from skyslot_resolver.engine.due_work import run_checks, run_coordination, run_retries
+from skyslot_resolver.engine.given import take_as_given
 from skyslot_resolver.engine.handlers.authority import bar_operator, end_holds
 from skyslot_resolver.engine.handlers.cancels import cancel
 from skyslot_resolver.engine.handlers.geofences import add_geofence, lift_geofence
 from skyslot_resolver.engine.handlers.plans import file_plan, probe
 from skyslot_resolver.engine.handlers.reports import report
 from skyslot_resolver.engine.migration import MigrationOrder
-from skyslot_resolver.engine.rebuild import relearn
+from skyslot_resolver.engine.rebuild import Rebuilder, relearn
 from skyslot_resolver.engine.restore import reshape, restore
 from skyslot_resolver.engine.sharing.foreign import take_constraint, take_intent
 from skyslot_resolver.engine.sharing.injection import inject
@@ -29,6 +30,7 @@ from skyslot_schemas.decisions import Decision
 from skyslot_schemas.events import Refused, RequestContext
 from skyslot_schemas.requests import (
     AuthorityRequest,
+    InForce,
     Migration,
     OperatorRequest,
     Plan,
@@ -95,6 +97,7 @@ class Engine:
         self.airspace = state.airspace
         self._state = state
         self._batches = Batches(state)
+        self._rebuilder: Rebuilder | None = None
         self._geometry = state.airspace.geometry()
 
     @property
@@ -168,6 +171,8 @@ class Engine:
             return self._migrate(request)
         if isinstance(request, SharingRequest) and not state.is_sharing:
             return []
+        if isinstance(request, InForce):
+            return self._take_in(request, submitted_at)
         checked = self._check(math.nextafter(state.now, 0))
         context = RequestContext(to_time(submitted_at), request.type, request.request_id)
         if request.type != "probe":
@@ -199,6 +204,14 @@ class Engine:
         if decisions:
             self._batches.rolling.note_change()
         return decisions
+
+    def _take_in(self, line: InForce, submitted_at: float) -> list[Decision]:
+        """Follows a line from the start of a recording."""
+        if line.decision is None:
+            return self.handle(line.request, submitted_at, self.now) if line.request else []
+        self._rebuilder = self._rebuilder or Rebuilder(self.airspace)
+        self._batches.rolling.resume_at(line.start.timestamp())
+        return [take_as_given(self._state, self._rebuilder, line.decision, line.request)]
 
     def _migrate(self, request: Migration) -> list[Decision]:
         """Carries out a recorded migration. Raises SkyslotError if that is refused."""
@@ -273,6 +286,11 @@ class Engine:
         `request` is the one on whose arrival it was made. Raises SkyslotError if it cannot.
         """
         relearn(self._state, decision, request)
+
+    def drain_flown(self) -> list[tuple[bytes, bytes]]:
+        """The whole records of the flights that have since lost their content, for history."""
+        flown, self._state.flown = self._state.flown, []
+        return flown
 
     def drain_changes(self) -> dict[bytes, bytes | None]:
         """The records to store with the decisions given since the last call. None deletes one."""

@@ -6,7 +6,7 @@ from math import inf
 from skyslot_resolver.batch import Batch, BatchReport, Solution
 from skyslot_resolver.engine import Engine
 from skyslot_schemas.decisions import Decision
-from skyslot_schemas.requests import Request
+from skyslot_schemas.requests import InForce, Request
 
 Solver = Callable[[Batch], Solution | None]
 
@@ -20,6 +20,9 @@ class Timeline:
         engine.run_without_dss()
 
     def feed(self, request: Request, submitted_at: float) -> Iterator[Decision | BatchReport]:
+        if isinstance(request, InForce):  # What was due before the recording is in these lines.
+            yield from self.engine.handle(request, submitted_at, submitted_at)
+            return
         yield from self.run_until(submitted_at)
         yield from self.engine.handle(request, submitted_at, submitted_at)
         yield from self.run_until(self.engine.now)

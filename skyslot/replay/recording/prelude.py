@@ -1,140 +1,191 @@
-"""The requests that put a replay where the service stood when a recording starts."""
+"""The first lines of a recording, which put a replay where the service stood at its start.
 
-from collections.abc import AsyncIterator, Callable, Mapping
-from dataclasses import dataclass, field
+They are the requests behind what was in force, each with the decision that it got. A replay takes
+those decisions as given.
+"""
+
+from collections.abc import AsyncIterator, Callable, Iterable
+from contextlib import closing
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
-from skyslot.replay.recording.in_force import InForce
-from skyslot.replay.recording.pinning import pinned
-from skyslot.replay.recording.references import find_references, identity_of, previous_leg
-from skyslot.replay.recording.served import Decided, Served
-from skyslot_schemas.base import rfc3339
-from skyslot_schemas.lifecycle import Identity
-from skyslot_schemas.requests import Geofence, Plan, Request
-from skyslot_schemas.settings import Airspace
+from skyslot_schemas.limits import LONGEST_LIFE_S, MAX_FLIGHT_S, REMEMBER_S
+from skyslot_schemas.plan_state import PlanState
+from skyslot_schemas.requests import Geofence, InForce, Plan, Request
+from skyslot_stream.kafka.log import Log, Span
+from skyslot_stream.projection.decisions import DecisionIndex, decided
+from skyslot_stream.projection.plans import Decided, Identity, PlanLog, RequestKey
+from skyslot_stream.projection.requests import Served
+from skyslot_stream.state.catalogue import Catalogue
 
-# In the `metadata` of what was filed before the recording starts; its value is that start.
-IN_FORCE_AT = "skyslot_in_force_at"
-# A recreated topic uses its offsets again, so a source names a record only near its time.
-_CLOCK_SLACK = timedelta(minutes=5)
+# An operator's id and a plan's.
+_PlanIds = tuple[str, str]
+_CLOCK_SLACK_S = 300
 
 
 @dataclass
 class Prelude:
-    """The requests behind all that was in force at `start`.
+    """What was in force in one partition at `start`.
 
-    `cut` is the first request of the recording proper, if there is one. `sequences` has the number
-    of each airspace's last decision before it. `as_meant` is applied to each request as filed.
+    `cut` is the first request of the recording proper, if there is one. `requests` reads all of
+    the partition's, and `as_meant` is applied to each that goes into a line.
     """
 
+    log: Log
+    decisions: Span
+    requests: Callable[[], AsyncIterator[Served]]
+    catalogue: Catalogue
     start: datetime
+    end: datetime | None
     cut: Served | None
-    airspaces: Mapping[str, Airspace]
-    end: datetime | None = None
-    as_meant: Callable[[Request], Request] = lambda request: request
-    sequences: dict[str, int] = field(default_factory=dict)
-    requests: list[Request] = field(default_factory=list)
+    as_meant: Callable[[Request], Request]
+    # How many plans and geofences the lines have, and how many plans' requests have expired.
+    in_force: int = 0
     missing: int = 0
-    # Later requests that changed nothing only because of a past that the recording leaves out.
-    _resends: set[str] = field(default_factory=set)
-    _outdated: set[str] = field(default_factory=set)
-    _highest_revisions: dict[Identity, int] = field(default_factory=dict)
+    # The number of each airspace's last decision before the start, among those read.
+    sequences: dict[str, int] = field(default_factory=dict)
 
-    async def gather(
-        self, decisions: AsyncIterator[Decided], requests: Callable[[], AsyncIterator[Served]]
-    ) -> None:
-        """Fills `requests`, from one pass over the decisions and two over the requests."""
-        named = await find_references(requests(), self.cut, (self.start, self.end), self.airspaces)
-        in_force = InForce(self.airspaces, kept=named)
-        if (first := await self._fold(decisions, in_force)) is not None:
-            self._note_later(first, in_force)
-            async for decided in decisions:
-                self._note_later(decided, in_force)
-        self.sequences = in_force.sequences
-        in_force.forget_finished(self.start, unless=named)
-        wanted = {entry.source: entry for entry in in_force.entries()}
-        found: dict[str, Request] = {}
-        async for each in requests():
+    async def lines(self, older: list[Geofence]) -> list[InForce]:
+        """A line for each geofence and barred operator, then for each decision on a plan.
+
+        `older` are the geofences in force whose requests Kafka no longer has.
+        """
+        before = replace(self.decisions, stop=await self._cut_offset())
+        restrictions, named = await self._restrictions(before), await self._named_later()
+        with closing(DecisionIndex(self.log, before.partition.topic)) as index:
+            await index.refresh()
+            await index.extend_to(self.start.timestamp() - LONGEST_LIFE_S - REMEMBER_S)
+            plans = await self._plans(index, before, named)
+            found = await self._find([*restrictions, *(a for e in plans for a in e.answers())])
+            # A leg's take-off depends on the leg before it, even if that is over.
+            filed = (each for each in found.values() if isinstance(each, Plan))
+            if legs := {(e.operator_id, e.after.plan_id) for e in filed if e.after} - named:
+                plans = await self._plans(index, before, named | legs)
+                found |= await self._find(a for e in plans for a in e.answers())
+        whole = [e for e in plans if all(answer.request_key in found for answer in e.answers())]
+        self.missing = len(plans) - len(whole)
+        lines = [line for plan in whole for line in self._lines(plan, found)]
+        lines.sort(key=lambda each: (each.submitted_at, each.decision and each.decision.sequence))
+        added = [
+            request.model_copy(update={"airspace": self._name(each.decision.airspace)})
+            for each in restrictions
+            if (request := found.get(each.request_key)) and not self._has_ended(request)
+        ]
+        self.in_force = len(whole) + len(older) + len(added)
+        at = lines[0].submitted_at if lines else self.start
+        return [
+            InForce(airspace=each.airspace, submitted_at=at, start=self.start, request=each)
+            for each in (*older, *added)
+        ] + lines
+
+    def _has_ended(self, request: Request) -> bool:
+        start_s = self.start.timestamp()
+        return isinstance(request, Geofence) and all(e < start_s for _, e in request.active_spans())
+
+    async def _cut_offset(self) -> int:
+        """The offset of the first decision that the recording proper will make again."""
+        span, served_until = self.decisions, self.start
+        stop = await self.log.offset_at(span, self.start.timestamp() - _CLOCK_SLACK_S)
+        latest: dict[str, int] = {}
+        async for record in self.log.read(replace(span, start=stop)):
+            if (each := decided(record)) is None:
+                continue
+            decision = each.decision
+            is_cut = self.cut is not None and each.source == self.cut.source
+            if is_cut or (each.source is not None and self._is_later(each)):
+                break
+            if not decision.repeat and decision.request_type != "probe":
+                latest[self._name(decision.airspace)] = decision.sequence
+            # A window that closed after the start counts only if an earlier request followed it.
+            if each.source is not None or decision.decided_at <= served_until:
+                served_until, stop = max(served_until, decision.decided_at), record.offset + 1
+                self.sequences = dict(latest)
+        return stop
+
+    def _is_later(self, each: Decided) -> bool:
+        """Whether it is far into the recording, as where `cut` itself got no decision."""
+        late = timedelta(seconds=_CLOCK_SLACK_S)
+        return self.cut is not None and each.decision.submitted_at > self.cut.submitted_at + late
+
+    async def _restrictions(self, before: Span) -> list[Decided]:
+        """The decisions that added geofences and barred operators, unless they were undone."""
+        added: dict[tuple[str, str | None, str | None], Decided] = {}
+        for kind in (b'"type":"geofence"', b'"type":"operator"'):
+            async for record in self.log.read(before, kind):
+                if (each := decided(record)) is None:
+                    continue
+                decision = each.decision
+                key = self._name(decision.airspace), decision.geofence_id, decision.operator_id
+                if decision.kind in ("geofence_lifted", "operator_unbarred"):
+                    added.pop(key, None)
+                elif decision.kind in ("geofence_added", "operator_barred"):
+                    added[key] = each
+        return list(added.values())
+
+    async def _named_later(self) -> set[_PlanIds]:
+        """The plans that the recording proper names, for as long as the service remembers any."""
+        named, has_begun = set(), False
+        until = self.start + timedelta(seconds=REMEMBER_S + MAX_FLIGHT_S)
+        async for each in self.requests():
+            has_begun = has_begun or each == self.cut
+            if has_begun and each.submitted_at < min(until, self.end or until):
+                request = each.request()
+                after = request.after if isinstance(request, Plan) else None
+                for plan_id in filter(
+                    None, (getattr(e, "plan_id", None) for e in (request, after))
+                ):
+                    named.add((getattr(request, "operator_id", ""), plan_id))
+        return named
+
+    async def _plans(
+        self, index: DecisionIndex, before: Span, named: set[_PlanIds]
+    ) -> list[PlanLog]:
+        since = self.start - timedelta(seconds=MAX_FLIGHT_S)
+        plans = await index.before(before, since, lambda *ids: ids in named)
+        last = {Identity.of(each.last): each for each in plans}
+        return [e for identity, e in last.items() if self._matters(e, identity[1:] in named)]
+
+    def _matters(self, plan: PlanLog, is_named: bool) -> bool:
+        """Whether the plan waits, holds airspace, may be restored, or is named and remembered."""
+        life, start_s = plan.life, self.start.timestamp()
+        if is_named:
+            return max(life.changed_s, life.ends_s) + REMEMBER_S > start_s
+        is_flying = plan.last.has_reported and plan.last.standing is not None
+        if life.waiting is not None or life.state is PlanState.REVOKED or is_flying:
+            return True
+        if life.state in (PlanState.CANCELLED, PlanState.REJECTED) and not _had_left(plan):
+            return False
+        airspace = self.catalogue.airspaces.get(self._name(plan.last.airspace))
+        gaps_s = (each.takeoff_gap_s for each in airspace.sites) if airspace else ()
+        return airspace is None or life.ends_s + max(airspace.separation_s, 0, *gaps_s) >= start_s
+
+    async def _find(self, answers: Iterable[Decided]) -> dict[RequestKey, Request]:
+        wanted, found = {each.request_key for each in answers}, {}
+        async for each in self.requests():
             if each == self.cut:
                 break
-            if each.source in wanted and each.submitted_at == wanted[each.source].submitted_at:
-                found[each.source] = self.as_meant(each.request())
-        followed = {
-            previous_leg(each)
-            for each in found.values()
-            if isinstance(each, Plan) and in_force.is_live(identity_of(each), self.start)
-        }
-        in_force.forget_finished(self.start, unless={*filter(None, followed), *named.later})
-        entries = in_force.entries()
-        kept = [(found[each.source], each) for each in entries if each.source in found]
-        self.missing = len(entries) - len(kept)
-        for request in pinned(kept, self.start, self.airspaces):
-            if not _has_ended(request, self.start):
-                self.requests.append(marked(request, self.start))
-                self._note_filed(request)
+            if each.key in wanted:
+                found[each.key] = self.as_meant(each.request())
+        return found
 
-    def keeps(self, each: Served, request: Request) -> bool:
-        """Whether a request of the recording proper would mean to a replay what it meant live."""
-        if not isinstance(request, Plan) or request.type == "probe":
-            return True
-        highest = self._highest_revisions.get(identity_of(request), 0)
-        if each.source in self._resends or (
-            each.source in self._outdated and highest < request.revision
-        ):
-            return False
-        self._note_filed(request)
-        return True
+    def _lines(self, plan: PlanLog, requests: dict[RequestKey, Request]) -> list[InForce]:
+        name, answers = self._name(plan.last.airspace), plan.answers()
+        return [
+            InForce(
+                airspace=name,
+                submitted_at=each.decision.decided_at,
+                start=self.start,
+                request=requests[each.request_key] if each in answers else None,
+                decision=each.decision,
+            )
+            for each in plan.entries
+        ]
 
-    async def _fold(self, decisions: AsyncIterator[Decided], in_force: InForce) -> Decided | None:
-        """Adds the decisions from before the start, and returns the answer to `cut`."""
-        served_until = self.start
-        unsure: list[Decided] = []
-        async for decided in decisions:
-            if self._answers_cut(decided):
-                return decided
-            unsure.append(decided)
-            # A window that closed after the start counts only if an earlier request followed it.
-            if decided.source is not None or decided.decision.decided_at <= served_until:
-                served_until = max(served_until, decided.decision.decided_at)
-                for each in unsure:
-                    in_force.add(each.decision, each.source)
-                unsure.clear()
-        return None
-
-    def _answers_cut(self, decided: Decided) -> bool:
-        return (
-            self.cut is not None
-            and decided.source == self.cut.source
-            and decided.written_at > self.cut.submitted_at - _CLOCK_SLACK
-        )
-
-    def _note_later(self, decided: Decided, in_force: InForce) -> None:
-        """Notes a later request whose answer rested on a past that the recording leaves out."""
-        decision = decided.decision
-        if decided.source is None or decision.request_type != "plan":
-            return
-        if decision.repeat:
-            is_old = decision.sequence <= in_force.sequences.get(decision.airspace, 0)
-            if is_old or in_force.has_revision(decision):
-                self._resends.add(decided.source)
-        elif decision.reason and decision.reason.code in ("stale_revision", "already_departed"):
-            self._outdated.add(decided.source)
-            self._highest_revisions.setdefault(Identity.of(decision), 0)
-
-    def _note_filed(self, request: Request) -> None:
-        if isinstance(request, Plan) and (key := identity_of(request)) in self._highest_revisions:
-            self._highest_revisions[key] = max(self._highest_revisions[key], request.revision)
+    def _name(self, airspace: str) -> str:
+        return self.catalogue.renamed.get(airspace, airspace)
 
 
-def marked(request: Request, start: datetime) -> Request:
-    """The request, with a note in its `metadata` that it was in force at `start`."""
-    if not isinstance(request, Plan | Geofence):
-        return request
-    metadata = {**(request.metadata or {}), IN_FORCE_AT: rfc3339(start)}
-    return request.model_copy(update={"metadata": metadata})
-
-
-def _has_ended(request: Request, now: datetime) -> bool:
-    return isinstance(request, Geofence) and all(
-        end_s < now.timestamp() for _, end_s in request.active_spans()
-    )
+def _had_left(plan: PlanLog) -> bool:
+    """Whether it may have left before its last decision, so that separation follows it."""
+    standing = next((e.standing for e in reversed(plan.decisions) if e.standing), None)
+    return standing is not None and standing.approved_takeoff <= plan.last.decided_at

@@ -2,22 +2,22 @@
 
 import heapq
 import math
-from collections.abc import AsyncGenerator, AsyncIterator, Container, Mapping
+from collections.abc import AsyncGenerator, AsyncIterator, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
 
-from pydantic_core import from_json
-
 from skyslot.replay.recording.geometries import KINDS, Geometries
-from skyslot.replay.recording.prelude import Prelude, marked
-from skyslot.replay.recording.served import Served, decided, served
+from skyslot.replay.recording.prelude import Prelude
+from skyslot_resolver.addressing import pinned_to
 from skyslot_schemas.requests import Geofence, Request
 from skyslot_schemas.sharing import DssRecorded
 from skyslot_schemas.stored import StoredGeofence, record_key, split_key
 from skyslot_stream.kafka.connection import Connection
 from skyslot_stream.kafka.log import Log, Span
 from skyslot_stream.kafka.topics import Topics, table_partition
+from skyslot_stream.projection.requests import Served, served
+from skyslot_stream.projection.table import LatestValues, key_part
 from skyslot_stream.state.catalogue import Catalogue, read_catalogue
 
 
@@ -25,14 +25,13 @@ from skyslot_stream.state.catalogue import Catalogue, read_catalogue
 class Tally:
     """The counts of a recording.
 
-    `missing` were in force and are too old for the topics. `left_out` changed nothing.
+    `in_force` were in force at its start, and `missing` were too, but Kafka no longer has them.
     `changed_since` are the airspaces that were migrated only after the recording's end.
     """
 
     requests: int = 0
     in_force: int = 0
     missing: int = 0
-    left_out: int = 0
     migrations: int = 0
     changed_since: list[str] = field(default_factory=list)
 
@@ -74,32 +73,31 @@ class Recorder:
         if start is None:
             return
         has_expired = requests.start > 0
-        stored = await self._stored(table, (*KINDS, "geofence") if has_expired else KINDS)
+        kinds = (*KINDS, "geofence") if has_expired else KINDS
+        number = table.partition.partition
+        values = LatestValues(self._log, *map(key_part, kinds))
+        stored = await values.read(table.partition.topic, slice(number, number + 1))
         geometries = Geometries(stored)
-        prelude = Prelude(start, cut, catalogue.airspaces, self._end, geometries.as_meant)
-        if self._start is not None or has_expired:
-            await prelude.gather(decided(self._log, decisions, catalogue.renamed), read)
-        at = min((each.submitted_at or start for each in prelude.requests), default=start)
-        if has_expired:
-            prelude.requests[:0] = [
-                marked(geofence.model_copy(update={"submitted_at": at}), start)
-                for geofence in await _old_geofences(read(), stored)
-            ]
-        self.tally.in_force += len(prelude.requests)
+        span = start, self._end
+        prelude = Prelude(self._log, decisions, read, catalogue, *span, cut, geometries.as_meant)
+        old = await _old_geofences(read(), stored) if has_expired else []
+        lines = await prelude.lines(old) if self._start is not None or has_expired else []
+        self.tally.in_force += prelude.in_force
         self.tally.missing += prelude.missing
-        prelude.requests[:0] = geometries.open(at, (start, self._end), prelude.sequences)
         self.tally.changed_since += geometries.changed_since(self._end) if self._end else []
-        here = catalogue.placed_on(requests.partition.partition)
-        for name in (name for name, each in here.items() if each.airspace.astm):
-            prelude.requests.append(DssRecorded(airspace=name, submitted_at=start))
-        prelude.requests.reverse()
-        while prelude.requests:
-            yield prelude.requests.pop()
-        async for offset, request in self._from_cut(read(), prelude):
-            for migration in geometries.due(offset):
+        opened_at = (lines[0].submitted_at if lines else None) or start
+        for line in (*geometries.open(opened_at, span, prelude.sequences), *lines):
+            yield line
+        for name, placement in catalogue.placed_on(requests.partition.partition).items():
+            if placement.airspace.astm:
+                yield DssRecorded(airspace=name, submitted_at=start)
+        async for each in self._from_cut(read(), cut):
+            for migration in geometries.due(each.offset):
                 self.tally.migrations += 1
                 yield migration
-            yield geometries.as_meant(request)
+            self.tally.requests += 1
+            request: Request = geometries.as_meant(each.request())
+            yield pinned_to(each.envelope.airspace, request)
         for migration in geometries.due(math.inf):
             self.tally.migrations += 1
             yield migration
@@ -111,32 +109,14 @@ class Recorder:
         return None
 
     async def _from_cut(
-        self, requests: AsyncIterator[Served], prelude: Prelude
-    ) -> AsyncIterator[tuple[int, Request]]:
-        """The recording proper, each request with its offset."""
-        if prelude.cut is None:
-            return
+        self, requests: AsyncIterator[Served], cut: Served | None
+    ) -> AsyncIterator[Served]:
+        """The recording proper. `requests` start earlier, to tell intake's duplicates apart."""
         has_begun = False
-        # From the topic's start, since only that tells intake's duplicates apart.
         async for each in requests:
-            has_begun = has_begun or each == prelude.cut
-            if not has_begun or (self._end is not None and each.submitted_at >= self._end):
-                continue
-            request = each.request()
-            if prelude.keeps(each, request):
-                self.tally.requests += 1
-                yield each.offset, request
-            else:
-                self.tally.left_out += 1
-
-    async def _stored(self, table: Span, kinds: Container[str]) -> dict[bytes, bytes]:
-        """The airspaces' stored records of these kinds."""
-        stored: dict[bytes, bytes | None] = {}
-        async for record in self._log.read(table):
-            airspace, kind, *_ = split_key(record.key)
-            if airspace and kind in kinds:
-                stored[record.key] = record.value
-        return {key: value for key, value in stored.items() if value is not None}
+            has_begun = has_begun or each == cut
+            if has_begun and (self._end is None or each.submitted_at < self._end):
+                yield each
 
 
 async def _old_geofences(
@@ -146,7 +126,7 @@ async def _old_geofences(
     old = {key: value for key, value in stored.items() if split_key(key)[1] == "geofence"}
     async for each in requests:
         if each.envelope.origin.type == "geofence":
-            geofence_id = from_json(each.envelope.raw)["geofence_id"]
+            geofence_id = getattr(each.envelope.request(), "geofence_id", "")
             old.pop(record_key(each.envelope.airspace, "geofence", geofence_id), None)
     return [
         StoredGeofence.load(value).geofence.model_copy(update={"airspace": split_key(key)[0]})

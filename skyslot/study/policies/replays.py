@@ -11,7 +11,7 @@ from typing import Any
 
 from skyslot.files import read_records
 from skyslot.replay.in_process import Received, receive
-from skyslot.replay.recording.prelude import IN_FORCE_AT
+from skyslot.replay.recording.rehearsal import IN_FORCE_AT
 from skyslot.study import runs
 from skyslot.study.folder import StudyFolder
 from skyslot.study.policies.choice import Policy

@@ -16,7 +16,6 @@ from skyslot_stream.decider.operator_topics import OperatorTopics
 from skyslot_stream.decider.partition_state import Outbox, PartitionState
 from skyslot_stream.decider.solvers import Solvers
 from skyslot_stream.kafka.compat.clients import Consumer
-from skyslot_stream.kafka.decision_index import Indexer, geometry_digest
 from skyslot_stream.kafka.envelope import Envelope, source_key
 from skyslot_stream.kafka.topics import Topics
 from skyslot_stream.runtime.stage import Stage
@@ -79,8 +78,6 @@ class Session:
         self._shares_due = 0.0
         # When it last served a request or had none waiting, on the monotonic clock.
         self.progressed_at: float | None = None
-        airspaces = (each.airspace for each in state.placements.values())
-        self._indexer = Indexer(geometry_digest(airspaces))
         replay = shared.stage.options.replay
         self._clock: Clock = (
             replay.clock(state, shared.solvers)
@@ -220,9 +217,10 @@ class Session:
         ]
         key = self._shared.follower.catalogue.reference_key
         decisions = TopicPartition(self._topics.decisions, self._place.partition)
-        offsets = await self._writer.commit(
+        await self._writer.commit(
             {
-                decisions: self._indexer.with_block(outbox.records),
+                decisions: outbox.records,
+                TopicPartition(self._topics.flights, 0): outbox.flights,
                 TopicPartition(self._topics.dead_letters, 0): letters,
                 self._writer.table: outbox.table,
                 **self._shared.operator_topics.copies(
@@ -230,8 +228,6 @@ class Session:
                 ),
             }
         )
-        if outbox.decisions:
-            self._indexer.add(outbox.decisions, offsets[decisions])
         self._shared.on_commit(self._place.partition, outbox.next_offset)
 
     def _count(self, outbox: Outbox) -> None:

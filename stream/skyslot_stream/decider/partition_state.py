@@ -41,6 +41,7 @@ class Outbox:
     dead_letters: list[DeadLetter] = field(default_factory=list)
     batches: list[BatchReport] = field(default_factory=list)
     table: list[Record] = field(default_factory=list)
+    flights: list[Record] = field(default_factory=list)
     resent: int = 0
     next_offset: int = 0
 
@@ -112,6 +113,7 @@ class PartitionState:
         outbox, self.outbox = self.outbox, Outbox()
         for engine in self.engines.values():
             outbox.table += [(key, value, ()) for key, value in engine.drain_changes().items()]
+            outbox.flights += [(key, value, ()) for key, value in engine.drain_flown()]
         for (topic, partition), mark in self._deduplicator.drain_changes():
             outbox.table.append((record_key("", "source", topic, str(partition)), mark.dump(), ()))
         if self.next_offset != self._stored_offset:

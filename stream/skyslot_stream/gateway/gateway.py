@@ -43,7 +43,7 @@ class NoAnswer(SkyslotError, TimeoutError):
         sees_dead_letters: bool = True,
     ) -> None:
         if queued is not None and queued.estimate is not None:
-            takeoff = rfc3339(queued.estimate.takeoff)
+            takeoff = rfc3339(queued.estimate.takeoff.replace(microsecond=0))
             message = f"{name} is not yet approved; its estimated take-off is {takeoff}"
         elif queued is not None and queued.decide_at is not None:
             message = f"{name} is still queued, for a window that ends {rfc3339(queued.decide_at)}"

@@ -8,7 +8,7 @@ from functools import cache
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, FastAPI, Query, Request, Response
-from fastapi.responses import FileResponse, HTMLResponse
+from fastapi.responses import FileResponse, HTMLResponse, JSONResponse
 from fastapi.routing import APIRoute
 
 from skyslot_schemas.errors import SkyslotError
@@ -98,7 +98,8 @@ def router(
         airspaces = worker.airspaces
         chosen = airspaces.get(airspace or next(iter(airspaces), ""))
         if chosen is None:
-            raise AccessDenied(404, "unknown_airspace", "the service has no such airspace")
+            known = {"detail": "the service has no such airspace", "airspaces": list(airspaces)}
+            return JSONResponse(known, 404, _HEADERS)
         try:
             question = Question(chosen, list(airspaces), await trusted(), cursor, generation)
             body = await feed.ask(question)

@@ -12,7 +12,14 @@ from skyslot_resolver.addressing import Addresser, Delivery, Directory
 from skyslot_resolver.airspaces import AirspaceRegistry
 from skyslot_schemas.errors import InvalidRequest
 from skyslot_schemas.parsing import parse_request
-from skyslot_schemas.requests import Migration, OperatorRequest, Report, Request, SharingRequest
+from skyslot_schemas.requests import (
+    InForce,
+    Migration,
+    OperatorRequest,
+    Report,
+    Request,
+    SharingRequest,
+)
 from skyslot_stream.intake.work import WorkMeter
 from skyslot_stream.kafka.compat.unpacking import check_unpacked
 from skyslot_stream.kafka.envelope import Envelope, Origin
@@ -83,6 +90,8 @@ class Dispatcher:
         if isinstance(request, Migration):
             message = "a migration belongs in a recording; `skyslot serve --migrate` makes one"
             raise InvalidRequest("invalid_request", message, "type")
+        if isinstance(request, InForce):
+            raise InvalidRequest("invalid_request", "in_force belongs in a recording", "type")
         if topic == self._topics.astm:
             return
         if isinstance(request, SharingRequest):

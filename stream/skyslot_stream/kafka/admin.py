@@ -153,7 +153,8 @@ def _new_topic(
     else:
         days = options.retention_days
         retention_ms = (min(days, POSITIONS_DAYS) if kind == "positions" else days) * 86_400_000
-        settings |= {"max.message.bytes": str(_RECORD_BYTES), "retention.ms": str(retention_ms)}
+        most_bytes = MAX_STORED_BYTES if kind == "flights" else _RECORD_BYTES
+        settings |= {"max.message.bytes": str(most_bytes), "retention.ms": str(retention_ms)}
     for key in without:
         if not (key == "min.insync.replicas" and options.min_insync_replicas):
             settings.pop(key, None)
@@ -221,7 +222,7 @@ async def _settings(admin: AdminClient, names: Iterable[str]) -> dict[str, dict[
 
 def _check_settings(name: str, kind: str, settings: Mapping[str, str]) -> None:
     wrong = {key: value for key, value in _required(kind).items() if settings[key] != value}
-    least = MAX_STORED_BYTES if kind == "occupancy" else 1_000_000
+    least = MAX_STORED_BYTES if kind in ("occupancy", "flights") else 1_000_000
     limit = settings["max.message.bytes"]
     if kind not in _INPUTS and not (limit.isdigit() and int(limit) >= least):
         wrong["max.message.bytes"] = str(least)

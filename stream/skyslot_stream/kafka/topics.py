@@ -11,6 +11,7 @@ TOPIC_KINDS = (
     "requests",
     "occupancy",
     "decisions",
+    "flights",
     "dead-letters",
     "positions",
     "reports",
@@ -55,6 +56,10 @@ class Topics:
     @property
     def decisions(self) -> str:
         return f"{self.prefix}.decisions"
+
+    @property
+    def flights(self) -> str:
+        return f"{self.prefix}.flights"
 
     @property
     def dead_letters(self) -> str:

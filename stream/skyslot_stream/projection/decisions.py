@@ -6,10 +6,12 @@ needs that.
 """
 
 import asyncio
+import hashlib
+import os
 import sqlite3
 import zlib
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import aclosing, suppress
 from dataclasses import replace
 from datetime import datetime
 from itertools import groupby
@@ -17,6 +19,7 @@ from pathlib import Path
 from typing import Any
 
 from aiokafka import ConsumerRecord
+from platformdirs import user_cache_path
 from pydantic_core import from_json
 
 from skyslot_schemas.base import rfc3339
@@ -24,11 +27,13 @@ from skyslot_stream.kafka.log import Log, Span, read_decision
 from skyslot_stream.projection.plans import Decided, PlanLog, plan_logs
 
 # `first` and `last` are the times of a decision's `standing`, in UTC and cut to the second.
+# `is_open` means that only a later decision can end the plan: it waits, or has reported flying.
 # `mark` is a checksum of the last record covered, by which a recreated topic is recognised.
 _SCHEMA = """
 PRAGMA synchronous = OFF;
 CREATE TABLE IF NOT EXISTS decision (
-    part, position, airspace, operator_id, plan_id, waits, first, last, PRIMARY KEY (part, position)
+    part, position, airspace, operator_id, plan_id, is_open, first, last,
+    PRIMARY KEY (part, position)
 ) WITHOUT ROWID;
 CREATE INDEX IF NOT EXISTS decision_by_plan ON decision (plan_id, operator_id);
 CREATE TABLE IF NOT EXISTS covered (part PRIMARY KEY, start, stop, mark);
@@ -100,17 +105,36 @@ class DecisionIndex:
     async def live(self, operator_id: str, now: datetime) -> list[PlanLog]:
         """An operator's plans that may be waiting, approved or flying."""
         # In SQLite, the other columns come from the row that `max` picks.
-        latest = """SELECT plan_id, waits, last, max(position) FROM decision
+        latest = """SELECT plan_id, is_open, last, max(position) FROM decision
             WHERE operator_id = ?1 GROUP BY plan_id, airspace"""
-        live = f"SELECT plan_id FROM ({latest}) WHERE waits OR last >= ?2"
+        live = f"SELECT plan_id FROM ({latest}) WHERE is_open OR last >= ?2"
         return await self._logs(
             f"operator_id = ?1 AND plan_id IN ({live})", operator_id, _text(now)
         )
 
-    async def approved_during(self, start: datetime, end: datetime) -> list[PlanLog]:
-        """The plans that have ever had an approval for some moment between these two."""
-        plans = "SELECT plan_id, operator_id FROM decision WHERE first <= ?2 AND last >= ?1"
-        return await self._logs(f"(plan_id, operator_id) IN ({plans})", _text(start), _text(end))
+    async def approved_at(self, span: Span, time: datetime) -> list[PlanLog]:
+        """A partition's plans that have ever had an approval for this second."""
+        plans = "SELECT plan_id, operator_id FROM decision WHERE first <= ?2 AND last >= ?2"
+        where = f"part = ?1 AND (plan_id, operator_id) IN ({plans})"
+        return await self._logs(where, span.partition.partition, _text(time))
+
+    async def before(
+        self, span: Span, since: datetime, named: Callable[[str, str], bool]
+    ) -> list[PlanLog]:
+        """Plans as they stood at the end of `span`.
+
+        They are those that were open then, those that had ever been approved for a time after
+        `since`, and those that `named` accepts by operator and id.
+        """
+        self._db.create_function("named", 2, named)
+        rows = "part = ?1 AND position < ?2"
+        latest = f"""SELECT plan_id, operator_id, is_open, max(position) FROM decision WHERE {rows}
+            GROUP BY plan_id, operator_id, airspace"""
+        plans = f"""SELECT plan_id, operator_id FROM decision WHERE {rows} AND last >= ?3 UNION
+            SELECT plan_id, operator_id FROM ({latest})
+            WHERE is_open OR named(operator_id, plan_id)"""
+        where = f"{rows} AND (plan_id, operator_id) IN ({plans})"
+        return await self._logs(where, span.partition.partition, span.stop, _text(since))
 
     async def _refresh(self, span: Span) -> None:
         part, mark = span.partition.partition, await self._mark(span)
@@ -183,11 +207,23 @@ def decided(record: ConsumerRecord) -> Decided | None:
     return Decided(decision, source and source.decode()) if decision else None
 
 
+async def first_record(log: Log, span: Span) -> ConsumerRecord | None:
+    async with aclosing(log.read(span, fetch_bytes=_RECORD_BYTES)) as records:
+        return await anext(records, None)
+
+
 async def last_record(log: Log, span: Span) -> ConsumerRecord | None:
     """A span's last record, unless its last offsets are all markers and aborted records."""
     tail = replace(span, start=max(span.start, span.stop - 4))
     records = [each async for each in log.read(tail, fetch_bytes=4 * _RECORD_BYTES)]
     return records[-1] if records else None
+
+
+def cache_file(broker: str, topic: str) -> Path:
+    """Where this user keeps the index of a topic between commands."""
+    root = os.environ.get("SKYSLOT_CACHE_DIR") or user_cache_path("skyslot", appauthor=False)
+    name = hashlib.sha256(f"{broker} {topic}".encode()).hexdigest()[:32]
+    return Path(root) / "decisions-1" / f"{name}.sqlite"
 
 
 def _open(file: Path | None) -> sqlite3.Connection:
@@ -215,10 +251,11 @@ def _row(record: ConsumerRecord) -> tuple[Any, ...] | None:
             last = standing["ends_at"][:_TO_THE_SECOND]
         # Format 1 has no state, so there a rejection may be of an amendment to a plan that waits.
         waits = (fields.get("state") or "queued") in ("queued", "provisional")
+        is_open = waits or bool(standing and fields.get("has_reported"))
         ids = fields["airspace"], fields["operator_id"], fields["plan_id"]
     except (ValueError, TypeError, KeyError):
         return None
-    return record.partition, record.offset, *ids, waits, first, last
+    return record.partition, record.offset, *ids, is_open, first, last
 
 
 def _text(time: datetime) -> str:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import NamedTuple
 
-from skyslot_schemas.decisions import Decision, Standing
+from skyslot_schemas.decisions import Decision
 from skyslot_schemas.limits import MAX_FLIGHT_S, REMEMBER_S
 from skyslot_schemas.plan_state import PlanState
 
@@ -17,6 +17,9 @@ from skyslot_schemas.plan_state import PlanState
 WAITS = ("queued", "estimated")
 GIVES_TAKEOFF = ("approved", "moved", "restored")
 WITHDRAWS = ("landed", "cancelled", "revoked")
+
+# A request's place in its input topic, and its submission time.
+RequestKey = tuple[str | None, datetime]
 
 
 class Identity(NamedTuple):
@@ -37,6 +40,11 @@ class Decided(NamedTuple):
     decision: Decision
     source: str | None = None
 
+    @property
+    def request_key(self) -> RequestKey:
+        """What names its request. A recreated topic uses its offsets again, so the time counts."""
+        return self.source, self.decision.submitted_at
+
 
 def changes_plan(decision: Decision) -> bool:
     """False for probes, repeats, stale resends, and refused cancellations and reports."""
@@ -48,9 +56,13 @@ def changes_plan(decision: Decision) -> bool:
     return decision.request_type in ("plan", None) and not is_stale
 
 
-def state_at(state: PlanState, standing: Standing | None, now: datetime) -> PlanState:
-    """The state that a plan has reached by `now` without any further decision."""
-    if standing is None or not state.has_approval:
+def state_at(state: PlanState, last: Decision, now: datetime) -> PlanState:
+    """The state that a plan has reached by `now`, from the one that it had at its `last` decision.
+
+    A flight that has reported is protected until a decision says otherwise.
+    """
+    standing = last.standing
+    if standing is None or not state.has_approval or last.has_reported:
         return state
     if now > standing.ends_at:
         return PlanState.ENDED
@@ -158,6 +170,16 @@ class PlanLog:
 
     def latest_on(self, revision: int | None) -> Decision | None:
         return next((each for each in reversed(self.decisions) if each.revision == revision), None)
+
+    def answers(self) -> list[Decided]:
+        """The entries that need their request to be understood: filings and accepted reports."""
+        firsts = {each.decision.revision: each for each in reversed(self.entries)}
+        return [
+            each
+            for each in self.entries
+            if firsts[each.decision.revision] is each
+            or (each.source is not None and each.decision.request_type == "report")
+        ]
 
     def filing(self, revision: int | None) -> Decided | None:
         """The first answer to a revision, whose `source` is its request. None if it is not here."""

@@ -126,10 +126,11 @@ def status_of_log(plan: PlanLog, now: datetime) -> PlanStatus | None:
     current, life = plan.current, plan.life
     if current is None or life.state is None:
         return None
-    standing, highest = plan.last.standing, life.highest_revision
+    state, highest = state_at(life.state, plan.last, now), life.highest_revision
     as_of_now = {
-        "standing": standing if standing and standing.ends_at >= now else None,
-        "state": state_at(life.state, standing, now),
+        "standing": plan.last.standing if state.has_approval else None,
+        "state": state,
+        "has_reported": plan.last.has_reported,
     }
     return PlanStatus(
         **dict(current) | as_of_now,
@@ -141,8 +142,8 @@ def status_of_log(plan: PlanLog, now: datetime) -> PlanStatus | None:
 
 def status_of_record(record: StoredPlan, now: datetime) -> PlanStatus:
     """The same status, from the plan's record in the occupancy topic."""
-    current, highest, now_s = record.current, record.revisions[-1], now.timestamp()
-    as_of_now = {"standing": current.standing_at(now_s), "state": current.state_at(now_s)}
+    current, highest = record.current, record.revisions[-1]
+    as_of_now = record.standing_and_state(now.timestamp())
     return PlanStatus(
         **dict(current.decision) | as_of_now,
         amendment=None if highest is current else highest.decision,

@@ -20,7 +20,7 @@ LIBRARY_PATH = "view/plotly.min.js"
 _UNWANTED_STYLE = re.compile(r'getElementById\("([0-9a-f]{64})"\)')
 # In the order in which they are joined into one script.
 _SCRIPTS = (
-    *("text", "places", "scene", "plots", "painter", "ground", "map", "timeline"),
+    *("text", "places", "scene", "plots", "painter", "ground", "overlays", "map", "timeline"),
     *("story", "alerts", "panels", "tables", "details", "sources", "app"),
 )
 

@@ -1,18 +1,20 @@
-"""A plan as the page shows it, whether it comes from a stored record or from a replay's decisions.
+"""A plan as the page shows it, made from the plan's record. Times are seconds since the epoch."""
 
-Times are seconds since the epoch.
-"""
-
-from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import UTC, datetime
+from typing import Literal
 
+from skyslot_resolver.engine.rebuild import Rebuilder
 from skyslot_resolver.geometry.grid import Grid
-from skyslot_schemas.decisions import Blocker, Decision, Standing
-from skyslot_schemas.lifecycle import Effect, effect_of
+from skyslot_resolver.rejection import Rejection
+from skyslot_schemas.decisions import Blocker, Decision
 from skyslot_schemas.plan_state import PlanState
 from skyslot_schemas.requests import Plan, PreviousLeg
-from skyslot_stream.view.shapes import Shape, TimedArea, shape_of
+from skyslot_schemas.settings import Airspace
+from skyslot_schemas.stored_plan import StoredPlan, StoredRevision
+from skyslot_stream.projection.advice import advice_over_time, approval_expected, without_fractions
+from skyslot_stream.view.shapes import Shape, TimedArea, held_areas, shape_of
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,8 +53,8 @@ class Scheduling:
 
     @classmethod
     def of(cls, decision: Decision) -> "Scheduling | None":
-        """None for an alert or the answer to a report, which leave it as it was."""
-        if effect_of(decision) in (Effect.ALERTED, Effect.REPORTED, Effect.LANDED):
+        """None for the kinds of decision that leave the slot as it was."""
+        if decision.kind in ("alerted", "cleared", "reported", "landed"):
             return None
         return cls(
             decision.method,
@@ -65,23 +67,13 @@ class Scheduling:
 
 
 @dataclass(frozen=True, slots=True)
-class Background:
-    """What is known of a revision beside its current decision. `standing` outlasts the flight."""
-
-    content: Content
-    scheduling: Scheduling | None
-    standing: Standing | None
-    departed_at: datetime | None
-    contingencies: list[TimedArea] | None
-
-
-@dataclass(frozen=True, slots=True)
 class Alert:
-    """An alert that is a flight's last word."""
+    """What a flight was last told is in its way."""
 
     code: str
     message: str
     blocked_by: list[Blocker]
+    more_blockers: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,6 +81,9 @@ class FlightView:
     """One plan as it stands. It has a `takeoff` only if it may fly, or has flown.
 
     A provisional plan has an `estimate` instead. `state` is as of the plan's last decision.
+    `decide_at` is when a waiting revision can expect its answer. `advice` has what the pilot must
+    do, each with the time from which it holds. A flight that was told not to take off is `held`,
+    or `unknown` if it may have left first. `holds` is the airspace of one off its plan.
     """
 
     operator_id: str
@@ -100,7 +95,9 @@ class FlightView:
     decided: float
     takeoff: float | None
     latest_takeoff: float | None
+    has_reported: bool
     departed: float | None
+    held: Literal["held", "unknown"] | None
     ends: float | None
     delay_s: int | None
     estimate: float | None
@@ -108,78 +105,129 @@ class FlightView:
     decide_at: float | None
     self_separation: list[str] | None
     alert: Alert | None
+    advice: list[tuple[float, str]]
     notes: list[str]
     content: Content
     scheduling: Scheduling | None
-    contingencies: list[TimedArea] | None
+    holds: list[TimedArea] | None
     # In a replay, how many earlier plans had the same ids.
     reuse: int = 0
 
 
-def chosen_alternative(decision: Decision, standing: Standing | None) -> int:
-    """The alternative to draw: the one approved or estimated, and else the plan's own operation."""
-    slot = standing or decision.estimate
-    return slot.alternative if slot else 0
+class FlightViews:
+    """Makes the views of one airspace's plans."""
+
+    def __init__(self, airspace: Airspace) -> None:
+        self.grid = Grid(airspace)
+        self.rebuilder = Rebuilder(airspace)
+
+    def of(
+        self, record: StoredPlan, seen: FlightView | None, filed: Plan | None = None
+    ) -> FlightView:
+        """Shows the revision that may be flown, with a note on each later one.
+
+        A record loses its route once the plan is over, and the cause of its wait at its next
+        report or alert. Those then come from the view `seen` last, or from the plan as `filed`.
+        """
+        shown = record.current
+        decision, estimate, progress = shown.decision, shown.decision.estimate, shown.progress
+        last = max((each.decision for each in record.revisions), key=lambda each: each.sequence)
+        seen = seen if seen and seen.revision == shown.number else None
+        slot = shown.slot if shown.state.has_approval or shown.has_flown else None
+        requested = (decision.requested_takeoff or decision.submitted_at).timestamp()
+        waiting = record.waiting
+        later = [each.decision for each in record.revisions if each.number > shown.number]
+        return FlightView(
+            operator_id=decision.operator_id or "",
+            plan_id=decision.plan_id or "",
+            revision=shown.number,
+            priority=decision.priority or 0,
+            state=last.state or shown.state,  # A decision stored in format 1 has no state.
+            requested=requested,
+            decided=decision.decided_at.timestamp(),
+            takeoff=_seconds(slot.takeoff) if slot else None,
+            latest_takeoff=_seconds(slot.latest_takeoff) if slot else None,
+            has_reported=progress is not None,
+            departed=_departed(shown, seen),
+            held=_held(shown),
+            ends=_seconds(slot.ends_at) if slot else None,
+            delay_s=round(slot.takeoff.timestamp() - requested) if slot else None,
+            estimate=_seconds(estimate.takeoff) if estimate else None,
+            not_after=_seconds(estimate.not_after) if estimate else None,
+            decide_at=_seconds(approval_expected(waiting.decision)) if waiting else None,
+            self_separation=slot.sites if slot else None,
+            alert=_alert(shown),
+            advice=advice_over_time(decision, _utc),
+            notes=[*_notes(decision), *map(_note_on_amendment, later)],
+            content=self._content(shown, seen, filed),
+            scheduling=Scheduling.of(decision) or (seen.scheduling if seen else None),
+            holds=self._holds(record) or (seen.holds if seen and shown.has_flown else None),
+        )
+
+    def _content(
+        self, shown: StoredRevision, seen: FlightView | None, filed: Plan | None
+    ) -> Content:
+        has_slot = shown.state.is_live or shown.has_flown
+        alternative = shown.slot.alternative if shown.slot and has_slot else 0
+        if seen and seen.content.alternative == alternative:
+            return seen.content
+        plan = shown.plan or (filed if filed and filed.revision == shown.number else None)
+        return (
+            Content.of(self.grid, plan, alternative) if plan else Content(alternative=alternative)
+        )
+
+    def _holds(self, record: StoredPlan) -> list[TimedArea] | None:
+        shown = record.current
+        is_off_plan = shown.state in (PlanState.LATE, PlanState.CONTINGENT)
+        if is_off_plan or (
+            shown.state.is_flying and shown.progress and shown.progress.other_routes
+        ):
+            with suppress(Rejection):  # It may need the ground's heights, which Kafka lacks.
+                if reservation := self.rebuilder.reservation(record):
+                    return held_areas(self.grid, reservation)
+        return None
 
 
-def has_approval(decision: Decision) -> bool:
-    """Whether a revision with this current decision may fly, or has flown to its end."""
-    effect = effect_of(decision)
-    return effect.carries_approval or effect is Effect.LANDED
+def is_in_danger(flight: FlightView) -> bool:
+    """Whether the page's banner names the flight, for as long as it lasts."""
+    return flight.takeoff is not None and (flight.alert is not None or flight.state == "contingent")
 
 
-def flight_view(
-    decisions: Sequence[Decision], background_of: Callable[[Decision], Background]
-) -> FlightView:
-    """A plan as the page shows it, from the current decision of each of its revisions.
+def _departed(revision: StoredRevision, seen: FlightView | None) -> float | None:
+    if revision.progress and revision.progress.departure:
+        return _seconds(revision.progress.departure.reported)
+    return seen.departed if seen and revision.has_flown else None
 
-    It shows the revision that may be flown, with a note on each later one.
-    """
-    last = max(decisions, key=lambda each: each.sequence)
-    waiting = next((each for each in decisions if each.status == "queued"), None)
-    shown = next(filter(has_approval, decisions), None) or waiting or last
-    later = [each for each in decisions if (each.revision or 0) > (shown.revision or 0)]
-    known, estimate = background_of(shown), shown.estimate
-    standing = known.standing
-    requested = (shown.requested_takeoff or shown.submitted_at).timestamp()
-    takeoff = standing.approved_takeoff.timestamp() if standing else None
-    alert, notes = None, []
-    if shown.reason and shown.status == "alert":
-        alert = Alert(shown.reason.code, shown.reason.message, shown.blocked_by)
-    elif shown.reason:
-        notes.append(shown.reason.message)
-    for each in shown.passed_over:
+
+def _held(revision: StoredRevision) -> Literal["held", "unknown"] | None:
+    if (slot := revision.slot) is None or revision.grounded_at or not revision.was_kept_on_ground:
+        return None
+    return "held" if revision.missed_takeoff or slot.latest_takeoff < slot.takeoff else "unknown"
+
+
+def _alert(revision: StoredRevision) -> Alert | None:
+    decision = revision.decision
+    if decision.kind != "alerted" or (reason := decision.reason) is None:
+        return None
+    message = without_fractions(reason.message)
+    return Alert(reason.code, message, decision.blocked_by, decision.more_blockers)
+
+
+def _notes(decision: Decision) -> list[str]:
+    notes = [decision.reason.message] if decision.reason and decision.kind != "alerted" else []
+    for each in decision.passed_over:
         name = f"Alternative {each.alternative}" if each.alternative else "Its own route"
         notes.append(f"{name} was passed over: {each.reason.message}")
-    return FlightView(
-        operator_id=shown.operator_id or "",
-        plan_id=shown.plan_id or "",
-        revision=shown.revision or 1,
-        priority=shown.priority or 0,
-        # A decision stored in format 1 has no state.
-        state=last.state or PlanState("approved" if standing else shown.status),
-        requested=requested,
-        decided=shown.decided_at.timestamp(),
-        takeoff=takeoff,
-        latest_takeoff=standing.latest_takeoff.timestamp() if standing else None,
-        departed=_seconds(known.departed_at),
-        ends=standing.ends_at.timestamp() if standing else None,
-        delay_s=None if takeoff is None else round(takeoff - requested),
-        estimate=estimate.takeoff.timestamp() if estimate else None,
-        not_after=estimate.not_after.timestamp() if estimate else None,
-        decide_at=_seconds(waiting.decide_at) if waiting else None,
-        self_separation=(standing and standing.self_separation) or None,
-        alert=alert,
-        notes=notes + [_note(each) for each in later],
-        content=known.content,
-        scheduling=known.scheduling,
-        contingencies=known.contingencies or None,
-    )
+    return [without_fractions(each) for each in notes]
 
 
-def _note(decision: Decision) -> str:
-    cause = f": {decision.reason.message}" if decision.reason else ""
+def _note_on_amendment(decision: Decision) -> str:
+    cause = f": {without_fractions(decision.reason.message)}" if decision.reason else ""
     return f"Revision {decision.revision} is {decision.status}{cause}"
+
+
+def _utc(time: datetime) -> str:
+    return f"{time.astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC"
 
 
 def _seconds(time: datetime | None) -> float | None:

@@ -1,24 +1,18 @@
 """The live view of one airspace, kept up from its records in the occupancy topic."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from itertools import takewhile
 
-from skyslot_resolver.geometry.grid import Grid
-from skyslot_schemas.decisions import Decision
+from aiokafka import ConsumerRecord
+
+from skyslot_schemas.plan_state import PlanState
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.stored import StoredGeofence, split_key
-from skyslot_schemas.stored_plan import Progress, StoredPlan, StoredRevision
-from skyslot_stream.view.flights import (
-    Background,
-    Content,
-    FlightView,
-    Scheduling,
-    chosen_alternative,
-    flight_view,
-    has_approval,
-)
+from skyslot_schemas.stored_plan import StoredPlan
+from skyslot_stream.view.flights import FlightView, FlightViews
 from skyslot_stream.view.model import GeofenceView, Update, geofence_view, site_views
-from skyslot_stream.view.shapes import border_of, contingency_areas
+from skyslot_stream.view.shapes import border_of
 
 HISTORY_S = 6 * 3600
 PAGE_SIZE = 10_000
@@ -48,7 +42,9 @@ class LiveView:
     _entries: dict[bytes, _Entry] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self._grid = Grid(self.airspace)
+        # Kafka does not have a terrain's heights, only their range.
+        self._flights = FlightViews(self.airspace.without_terrain())
+        self._grid = self._flights.grid
 
     def apply(self, key: bytes, value: bytes | None, offset: int, written_at: float) -> None:
         """Takes in one record of the occupancy topic."""
@@ -62,7 +58,8 @@ class LiveView:
             geofence = StoredGeofence.load(value).geofence
             entry = _Entry(offset, geofence_view(self._grid, geofence), None)
         else:
-            flight = self._flight(StoredPlan.load(value), before)
+            seen = before.view if before and isinstance(before.view, FlightView) else None
+            flight = self._flights.of(StoredPlan.load(value), seen)
             over_at = flight.ends or flight.decided
             entry = _Entry(offset, flight, None if flight.decide_at else over_at)
         self._entries[key] = entry
@@ -104,34 +101,26 @@ class LiveView:
             horizon=now - HISTORY_S,
         )
 
-    def _flight(self, stored: StoredPlan, before: _Entry | None) -> FlightView:
-        def background_of(decision: Decision) -> Background:
-            revision = stored.revision(decision.revision or 0)
-            assert revision is not None
-            seen = before.view if before else None
-            if not isinstance(seen, FlightView) or seen.revision != revision.number:
-                seen = None
-            return self._background(revision, seen)
 
-        return flight_view([each.decision for each in stored.revisions], background_of)
+class Dangers:
+    """The flights that are alerted or contingent, in all of a service's airspaces."""
 
-    def _background(self, revision: StoredRevision, seen: FlightView | None) -> Background:
-        """A record drops its plan once the flight is over, so what was last `seen` stands in."""
-        decision, slot, progress = revision.decision, revision.slot, revision.progress or Progress()
-        standing = revision.standing if slot and has_approval(decision) else None
-        alternative = chosen_alternative(decision, standing)
-        content, areas = Content(alternative=alternative), None
-        if plan := revision.plan:
-            content = Content.of(self._grid, plan, alternative)
-            areas = [
-                area
-                for each in progress.contingencies
-                for area in contingency_areas(
-                    self._grid, each.operation, each.since_s, content.shape, each.reach_m
-                )
-            ]
-        elif seen and seen.content.alternative == alternative:
-            content, areas = seen.content, seen.contingencies
-        scheduling = Scheduling.of(decision) or (seen.scheduling if seen else None)
-        left = progress.departure.reported if progress.departure else None
-        return Background(content, scheduling, standing, left, areas if standing else None)
+    def __init__(self) -> None:
+        self._ends: dict[bytes, float] = {}
+
+    def apply(self, record: ConsumerRecord) -> None:
+        """Takes in one record of the occupancy topic. It parses only those that may count."""
+        self._ends.pop(record.key, None)
+        value = record.value or b""
+        may_count = b'"status":"alert"' in value or b'"state":"contingent"' in value
+        if may_count and split_key(record.key)[1] == "plan":
+            revision = StoredPlan.load(value).current
+            is_alerted = revision.decision.kind == "alerted"
+            if revision.slot and (is_alerted or revision.state is PlanState.CONTINGENT):
+                self._ends[record.key] = revision.slot.ends_at.timestamp()
+
+    def clear(self) -> None:
+        self._ends.clear()
+
+    def by_airspace(self, now: float) -> dict[str, int]:
+        return Counter(split_key(key)[0] for key, ends in self._ends.items() if now < ends)

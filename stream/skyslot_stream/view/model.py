@@ -12,6 +12,7 @@ from skyslot_resolver.geometry.grid import Grid
 from skyslot_schemas.requests import Geofence
 from skyslot_schemas.settings import Airspace
 from skyslot_stream.view.flights import FlightView
+from skyslot_stream.view.overlays import Overlay
 from skyslot_stream.view.shapes import Rings, describe_heights, rings_of
 
 # The settings that the page's script reads.
@@ -61,7 +62,8 @@ class Update:
     `gone` has a flight's two ids or a geofence's one. A flight that was over before `horizon`
     is gone too. With `more`, the next update is ready at `cursor`, which counts in that
     `generation` of Kafka's data only. `dead_letters` counts those of all airspaces.
-    `sites` come with a `reset`.
+    `sites` come with a `reset`. `alerts` has the number of flights in danger in each airspace that
+    has any. `overlays` are always all that there are.
     """
 
     airspace: Airspace
@@ -79,6 +81,8 @@ class Update:
     now: float | None = None
     horizon: float | None = None
     batches: BatchCounts | None = None
+    alerts: dict[str, int] = field(default_factory=dict)
+    overlays: list[Overlay] = field(default_factory=list)
 
     def to_json(self) -> bytes:
         unread = set(Airspace.model_fields) - _SETTINGS

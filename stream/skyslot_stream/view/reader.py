@@ -5,6 +5,7 @@ import gzip
 import os
 import zlib
 from collections import Counter
+from collections.abc import Callable
 from contextlib import AsyncExitStack, aclosing
 from dataclasses import replace
 
@@ -20,11 +21,14 @@ from skyslot_stream.runtime.tasks import run_loop
 from skyslot_stream.state.catalogue import CATALOGUE_KEY, Catalogue
 from skyslot_stream.telemetry.logs import configure_logs
 from skyslot_stream.view.feed import Question
-from skyslot_stream.view.live_view import HISTORY_S, LiveView
+from skyslot_stream.view.live_view import HISTORY_S, Dangers, LiveView
+from skyslot_stream.view.overlays import OverlaySource
 
 _READ_S = 2
 _KAFKA_S = 20
 _FORGET_EVERY_S = 60
+# What adds to the map. See overlays.py.
+SOURCES: list[Callable[[Log, Topics], OverlaySource]] = []
 
 
 class _Service:
@@ -36,6 +40,9 @@ class _Service:
         self._topics = topics
         self._catalogue = LatestValues(log, CATALOGUE_KEY)
         self._views: dict[str, tuple[LiveView, TableFollower]] = {}
+        self._dangers = Dangers()
+        self._all_airspaces = TableFollower(log, self._dangers.apply, self._dangers.clear)
+        self._sources = [each(log, topics) for each in SOURCES]
         self._letters_by_minute: Counter[int] = Counter()
         self._next_letter = 0
         self._forgot_at = 0.0
@@ -52,12 +59,17 @@ class _Service:
             self._forgot_at = now
             for each, _ in self._views.values():
                 each.forget(now)
+        if len(question.airspaces) > 1:
+            tables = slice(CATALOGUE_PARTITION + 1, None)
+            await self._all_airspaces.follow(self._topics.occupancy, tables, _READ_S)
         generation = f"{self.generation}-{zlib.crc32(airspace.model_dump_json().encode())}"
         cursor = question.cursor if question.generation == generation else None
         update = replace(
             view.update(cursor, read_to, span.stop, question.airspaces, now),
             generation=generation,
             dead_letters=await self._count_dead_letters(now),
+            alerts=self._dangers.by_airspace(now),
+            overlays=[one for e in self._sources for one in await e.overlays(airspace, now)],
         )
         return gzip.compress(update.to_json(), compresslevel=1)
 

@@ -1,10 +1,11 @@
 """Flights and geofences as seen from above, in degrees of longitude and latitude.
 
-These are for the eye: nominal times, and no buffer. No decision depends on them.
+A plan's own shape has nominal times and no buffer. No decision depends on anything here.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -13,7 +14,9 @@ import shapely
 from numpy.typing import NDArray
 
 from skyslot_resolver.geometry.grid import Grid
+from skyslot_resolver.occupancy.flight import Reservation
 from skyslot_resolver.rejection import Rejection
+from skyslot_resolver.separation import Prism, rule_of
 from skyslot_schemas.operations import Area, Cells, Linear, Operation, Volumes
 from skyslot_schemas.shapes import Outline
 
@@ -80,29 +83,26 @@ def rings_of(grid: Grid, outline: Outline) -> Rings:
     return _rings(grid, _figure(grid, outline))
 
 
-def contingency_areas(
-    grid: Grid, operation: Area | Volumes, since_s: int, route: Shape, reach_m: float
-) -> list[TimedArea]:
-    """What a contingency holds: its area within `reach_m` of the route. Times are the epoch's."""
+def held_areas(grid: Grid, reservation: Reservation) -> list[TimedArea]:
+    """All that a flight holds, buffer included, by the resolver's prisms. Times are the epoch's."""
+    prisms = rule_of(grid).prisms(reservation.flight.footprint, reservation.base_s)
+    step_s = (max(e.last_s for e in prisms) - min(e.first_s for e in prisms)) / _MOST_STEPS + 1
+    groups = defaultdict(list)
+    for prism in prisms:
+        groups[prism.first_s // step_s, prism.last_s // step_s].append(prism)
 
-    def in_metres(places: Iterable[Sequence[float]]) -> list[tuple[float, float]]:
-        return [grid.project(lat, lng) for *_, lng, lat in places]
+    def ground(prism: Prism) -> shapely.Geometry:
+        # Neighbours overlap by a little, so that rounding leaves no seam between them.
+        corners = shapely.multipoints([grid.project(*each) for each in prism.outline])
+        return shapely.buffer(shapely.convex_hull(corners), _ERROR_M / 10, join_style="mitre")
 
-    parts: list[shapely.Geometry] = [
-        shapely.Polygon(in_metres(ring)) for area in route.areas or () for ring in area.rings
-    ]
-    parts += [shapely.LineString(in_metres(route.track))] if route.track else []
-    reach = shapely.union_all(shapely.buffer(parts, reach_m))
-
-    def held(outline: Outline, start_s: float, end_s: float) -> TimedArea:
-        rings = _rings(grid, shapely.intersection(_figure(grid, outline), reach))
-        return TimedArea(rings, max(start_s, since_s), end_s)
-
-    if isinstance(operation, Area):
-        return [held(operation, since_s, since_s + operation.duration_s)]
     return [
-        held(each.volume.outline, *(t.value.timestamp() for t in (each.time_start, each.time_end)))
-        for each in operation.volumes
+        TimedArea(
+            _rings(grid, shapely.union_all([ground(each) for each in group])),
+            min(each.first_s for each in group),
+            max(each.last_s for each in group),
+        )
+        for group in groups.values()
     ]
 
 
@@ -164,7 +164,7 @@ def _track(grid: Grid, path: Linear) -> list[tuple[float, float, float]]:
 
 
 def _in_pieces(track: list[tuple[float, float, float]]) -> Iterator[tuple[float, float, float]]:
-    """A track in metres, with more points along each long leg."""
+    """A track in metres, with more points along each long segment."""
     yield track[0]
     for start, end in pairwise(track):
         pieces = min(math.ceil(math.dist(start[1:], end[1:]) / _PIECE_M), _MOST_PIECES)

@@ -44,7 +44,7 @@ def test_an_estimate_is_no_permission(tell):
     first = tell((0, plan("a", 900)), mode="rolling", max_slip_s=600)
     assert "estimated to take off at 2030-06-03 08:15:00Z, and not after 2030-06-03 08:25" in first
     assert "at least 300 s before take-off" in first
-    assert first.endswith("do not take off before the approval.")
+    assert first.endswith("before the approval. Expect that by 2030-06-03 08:10:00Z.")
     changed = tell((0, plan("a", 900)), (1, geofence(end_s=1000)), mode="rolling")
     assert "now estimated to take off at 2030-06-03 08:16:40Z" in changed
 
@@ -92,13 +92,23 @@ def test_a_window_that_was_cut_before_it_opened_is_never_shown_as_standing(tell)
     assert refused.endswith("Do not take off: revision 1 has lost its take-off window.")
 
 
-def test_an_alert_that_leaves_the_window_says_that_it_is_not_separated(tell):
-    late = (110, report("b", "late", late_s=100))
-    emergency = (0, plan("a", 200, priority=200, accept_overlap=True))
-    rules = {"emergency_priority": 200, "operators": {"op": {"max_priority": 200}}}
-    text = tell(LATE[0], emergency, late, **rules)
-    assert "NOT SEPARATED" in text
-    assert "may still take off at 2030-06-03 08:03:20Z" in text
+def test_an_emergency_that_overlaps_keeps_its_window_and_a_lookout(tell):
+    rescue = plan("a", 120, priority=200, accept_overlap=True)
+    rights = {"emergency_priority": 200, "operators": {"op": {"max_priority": 200}}}
+    text = tell((0, plan("b", 100)), (110, rescue), **rights)
+    assert "This emergency is NOT SEPARATED" in text
+    assert "Take off at 2030-06-03 08:02:00Z" in text
+
+
+def test_a_flight_that_has_left_is_not_told_to_stay_on_the_ground(tell):
+    text = tell((0, plan("a", 100)), (100, report("a", "departed")), (110, geofence()))
+    assert "It is in the air: leave the geofence or land." in text
+    assert "take off" not in text.lower()
+
+
+def test_times_are_given_to_the_second(tell):
+    assert "Take off at 2030-06-03 08:01:40Z, to be" in tell((0, plan("a", 100.25)))
+    assert "before submission, 2030-06-03T08:01:40Z)" in tell((100.5, plan("a", 0)))
 
 
 def test_the_answer_to_a_report_permits_no_take_off(tell):

@@ -2,8 +2,7 @@ import asyncio
 from collections import Counter
 
 from skyslot import AsyncClient
-from skyslot.replay.recording.served import decided
-from skyslot_stream.kafka.log import Log
+from skyslot_stream.kafka.log import Log, read_decision
 from tests import builders
 from tests.service_fixtures import wait_until
 
@@ -16,7 +15,7 @@ async def test_the_metrics_agree_with_the_decisions_topic(live, desk):
     async with AsyncClient(live.connection) as client, Log(live.connection) as log:
         await asyncio.gather(*(client.submit(plan, timeout_s=200) for plan in plans))
         spans = await log.spans(f"{live.connection.prefix}.decisions")
-        every = [each.decision for span in spans async for each in decided(log, span)]
+        every = [read_decision(each.value) for span in spans async for each in log.read(span)]
     decisions = [each for each in every if each.airspace == "window"]
     approved = [each for each in decisions if each.status == "approved" and not each.repeat]
     both = [each for each in approved if each.method == "batch" and each.fcfs_delay_s is not None]

@@ -7,10 +7,12 @@ from datetime import UTC, datetime, timedelta
 from aiokafka import TopicPartition
 
 from skyslot.history.query import flights_at
+from skyslot_resolver import optimiser
+from skyslot_resolver.engine.timeline import Timeline
+from skyslot_schemas.decisions import Decision
 from skyslot_schemas.shapes import Circle
 from skyslot_stream.decider.partition_state import PartitionState
 from skyslot_stream.kafka.admin import delete_topics, prepare_topics
-from skyslot_stream.kafka.decision_index import Indexer, geometry_digest
 from skyslot_stream.kafka.envelope import Envelope, Origin
 from skyslot_stream.kafka.topics import TOPIC_KINDS, TopicOptions, Topics
 from skyslot_stream.state.catalogue import CATALOGUE_KEY, Catalogue, Placement
@@ -41,7 +43,7 @@ class Past:
     def now(self):
         return at(self.now_s).timestamp()
 
-    async def start(self, now_s=None, *, indexed=True, **settings):
+    async def start(self, now_s=None, **settings):
         """A new decider, which migrates if the settings call for it."""
         self.now_s = self.now_s if now_s is None else now_s
         old, self.airspace = self.airspace.name, self.airspace.with_settings(**settings)
@@ -51,7 +53,6 @@ class Past:
         )
         catalogue = Catalogue(partitions=1, placements={self.airspace.name: placement})
         self._state = PartitionState(catalogue.placements, self._table, self.now())
-        self._indexer = Indexer(geometry_digest([self.airspace])) if indexed else None
         await self._commit(
             {TopicPartition(self.topics.occupancy, 0): [(CATALOGUE_KEY, catalogue.dump(), ())]}
         )
@@ -72,6 +73,13 @@ class Past:
         self._state.publish(self.engine.run_due(self.now()))
         return await self._commit({})
 
+    async def pass_time(self, now_s):
+        """Decides the windows that end by then, as a replay does."""
+        self.now_s = now_s
+        events = Timeline(self.engine, optimiser.solve).run_until(self.now())
+        self._state.publish(each for each in events if isinstance(each, Decision))
+        return await self._commit({})
+
     @property
     def engine(self):
         return self._state.engines[self.airspace.name]
@@ -84,12 +92,13 @@ class Past:
 
     async def _commit(self, records):
         outbox, place = self._state.take(), TopicPartition(self.topics.decisions, 0)
-        decisions = self._indexer.with_block(outbox.records) if self._indexer else outbox.records
-        offsets = await self.writer.commit(
-            records | {place: decisions, self.writer.table: outbox.table}
+        flights = TopicPartition(self.topics.flights, 0)
+        if not (records or outbox.table):
+            return []
+        await self.writer.commit(
+            records
+            | {place: outbox.records, flights: outbox.flights, self.writer.table: outbox.table}
         )
-        if self._indexer and outbox.decisions:
-            self._indexer.add(outbox.decisions, offsets[place])
         table = self._table | {key: value for key, value, _ in outbox.table}
         self._table = {key: value for key, value in table.items() if value is not None}
         return outbox.decisions
@@ -97,7 +106,9 @@ class Past:
 
 @asynccontextmanager
 async def open_past(connection):
-    ahead = {kind: {"message.timestamp.after.max.ms": str(200_000 * DAY)} for kind in TOPIC_KINDS}
+    ahead = {
+        kind: {"message.timestamp.after.max.ms": str(10_000_000 * DAY)} for kind in TOPIC_KINDS
+    }
     await prepare_topics(connection, TopicOptions(partitions=1, overrides=ahead), {})
     past = Past(connection)
     async with take_over(connection, 1, past) as past.writer:

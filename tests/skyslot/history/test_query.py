@@ -15,8 +15,8 @@ from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.shapes import Circle
 from skyslot_stream.kafka.admin import open_admin
 from skyslot_stream.kafka.log import Log
-from tests.builders import cancel, geofence, hover, linear, point, rectangle, report
-from tests.skyslot.history.past import DAY, at, plan
+from tests.builders import cancel, geofence, hover, linear, rectangle, report
+from tests.skyslot.history.past import DAY, at, open_past, plan
 
 EASTWARD = linear((25, 725, 10), (975, 725, 10), speed_mps=5)
 
@@ -107,18 +107,18 @@ async def test_a_cells_plan_keeps_the_grid_and_the_name_of_its_time(past):
     assert set(await past.flights(2020, 550, 550)) == set(await past.flights(2035)) == {"after"}
 
 
-async def test_a_changed_speed_tolerance_widens_the_answer_and_says_so(past):
+async def test_a_flight_is_placed_by_the_margins_that_it_was_approved_with(past):
     await past.start(-1000, speed_tolerance=0.5)
     await past.send(-900, plan("path", 0, EASTWARD))
     await past.start(1000, speed_tolerance=0)
-    assert (await past.flights(300, 900, 725))["path"].position == "perhaps_near"
+    assert (await past.flights(300, 900, 725))["path"].position == "near"
 
 
-async def test_the_index_finds_what_every_decision_would_and_reads_few(past, monkeypatch):
+async def test_the_index_finds_every_flight_and_spares_the_next_question(past, monkeypatch):
     chance, standings = random.Random(1), {}
     for number in range(150):
         if number % 50 == 0:
-            await past.start(indexed=number > 0, max_delay_s=30 * DAY)
+            await past.start(max_delay_s=30 * DAY)
         now_s = (number - 150) * DAY // 6
         takeoff_s = chance.choice([now_s + 3600, chance.randrange(3000)])
         cell = {"x": 3 * (number % 7), "y": 3 * (number // 7 % 7)}
@@ -144,8 +144,7 @@ async def test_the_index_finds_what_every_decision_would_and_reads_few(past, mon
         }
         assert wanted
         assert set(await past.flights(time_s)) == wanted
-        # Of 3,200: the third with no index, and a little at the end of each run of blocks.
-        assert len(read) < 2400
+        assert (len(read) > 3200) == (time_s == 300)
 
 
 async def test_markers_of_a_broker_whose_clock_is_ahead_hide_no_decision(past):
@@ -164,22 +163,39 @@ async def expire(past, topic, offset):
         await admin.delete_records({TopicPartition(topic, 0): RecordsToDelete(offset)})
 
 
-async def test_it_says_what_retention_has_removed(past):
+async def test_a_flight_is_found_and_placed_after_its_approval_has_expired(past):
     await past.start()
-    await past.send(-65 * DAY, plan("ancient", -64 * DAY))
-    await past.send(-64 * DAY, plan("old", -63 * DAY))
-    await past.send(-20 * DAY, plan("booked"))
+    await past.send(-20 * DAY, plan("booked"), plan("ahead", 5 * DAY), plan("off", 0, hover(x=10)))
+    await past.send(-19 * DAY, cancel("off"))
     await past.send(-600, plan("recent", 0, hover(x=15)))
-    await expire(past, past.topics.decisions, 2)
-    assert set(await past.flights(20)) == {"booked", "recent"}
-
+    await past.send(DAY, plan("next", 2 * DAY))
     await expire(past, past.topics.requests, 6)
-    positions = {name: each.position for name, each in (await past.flights(20, 775, 275)).items()}
-    assert positions == {"booked": "unknown", "recent": "near"}
-
+    assert set(await past.flights(20, 275, 275)) == {"booked"}
     await expire(past, past.topics.decisions, 6)
-    history = await flights_at(past.connection, at(20), Circle(**point(775, 275), radius_m=900))
-    assert ([each.plan_id for each in history.flights], history.kept_since) == (
-        ["recent"],
-        at(-600),
-    )
+
+    flights = await past.flights(20)
+    assert set(flights) == {"booked", "recent"}
+    assert (flights["booked"].state, flights["booked"].decision.kind) == ("airborne", "approved")
+    assert (await past.flights(20, 275, 275))["booked"].position == "near"
+    assert set(await past.flights(20, 775, 275)) == {"recent"}
+    assert set(await past.flights(5 * DAY + 20, 275, 275)) == {"ahead"}
+
+
+async def test_it_says_from_when_it_can_answer(past):
+    await past.start()
+    await past.send(-3 * DAY, plan("old", -2 * DAY))
+    await past.send(-DAY, plan("kept"))
+    await past.send(DAY, plan("next", 2 * DAY))
+    for topic in (past.topics.decisions, past.topics.flights):
+        await expire(past, topic, 2)
+    history = await flights_at(past.connection, at(-2 * DAY + 20))
+    assert (history.flights, history.kept_since) == ([], at(DAY))
+
+
+async def test_a_recreated_topic_is_indexed_anew(connection, monkeypatch, tmp_path):
+    monkeypatch.setenv("SKYSLOT_CACHE_DIR", str(tmp_path))
+    for name, takeoff_s in (("old", 0), ("new", 900)):
+        async with open_past(connection) as past:
+            await past.start(-1000)
+            await past.send(-900, plan(name, takeoff_s))
+            assert set(await past.flights(takeoff_s + 20)) == {name}

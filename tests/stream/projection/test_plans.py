@@ -47,7 +47,6 @@ def test_a_provisional_plan_waits_through_its_estimates_and_a_refused_amendment(
         (0, plan("a", 900)),
         (1, geofence(end_s=1000)),
         (20, plan("a", 0, revision=2)),
-        (21, report("a", "departed")),
         mode="rolling",
     ) == [
         ("estimated", "provisional", None, 1),
@@ -75,9 +74,9 @@ def test_reports_take_a_flight_from_departure_to_landing():
     ]
 
 
-def test_a_report_that_shows_a_flight_to_be_over_leaves_it_flown():
-    early = report("a", "departed", at=at(10))
-    assert story((0, plan("a", 100)), (90, early))[1] == ("reported", "ended", 1, None)
+def test_a_flight_that_has_reported_does_not_end_by_time_alone():
+    *_, left = decisions((0, plan("a", 100)), (100, report("a", "departed")))
+    assert state_at(left.state, left, at(9000)) == "airborne"
 
 
 def test_an_amendment_on_the_ground_gives_up_the_approval_even_if_refused():
@@ -113,7 +112,7 @@ def test_decisions_from_before_states_were_given_have_the_same_life(request_at, 
 
 def test_time_alone_makes_an_approved_flight_airborne_and_then_ended():
     [approval] = decisions((0, plan("a", 100, takeoff_window_s=30)))
-    states = [state_at(approval.state, approval.standing, at(s)) for s in (130, 131, 170, 171)]
+    states = [state_at(approval.state, approval, at(s)) for s in (130, 131, 170, 171)]
     assert states == ["approved", "airborne", "airborne", "ended"]
 
 

@@ -27,6 +27,8 @@ from tests.stream.view.traffic import (
     airspace_file,
     crane,
     parcel,
+    point,
+    report,
     request,
     survey,
 )
@@ -123,17 +125,48 @@ def test_the_page_follows_the_service(service, connection, page, page_faults):
     slider = page.locator("#slider")
     assert int(slider.get_attribute("max")) < now + 86400
     page.locator("#list button", has_text="queued").click()
+    page.get_by_text("Show its take-off on the map").click()
     expect(slider).to_have_value(str(next_week))
+
+    page.locator("#follow").click()
 
     (reader,) = readers(service)
     reader.kill()
     publish(connection, "geofences", request(type="lift_geofence", geofence_id=CRANE))
     expect(page.locator("#state")).to_contain_text("Not updated")
+    expect(page.locator("body")).to_have_class("stale")
     wait_until(lambda: colour_at(page, 1000, 300) is None, "the geofence to go")
     expect(page.locator("#state")).to_have_text("● Live")
     expect(page.locator("#approved")).to_have_text("2")
     assert all("503" in fault for fault in page_faults)
     page_faults.clear()
+
+
+def test_an_unknown_airspace_opens_no_other_and_alerts_show_from_any(
+    service, connection, page, page_faults
+):
+    page.goto(service.url.replace("//", f"//anyone:{VIEWER}@") + "/?airspace=feilds")
+    expect(page.locator("#state")).to_contain_text("There is no airspace “feilds”")
+    expect(page.locator("#view")).to_be_hidden()
+    page.locator("#airspace").select_option("fields")
+    expect(page.locator("#state")).to_have_text("● Live")
+
+    now, ids = time.time(), {"plan_id": "astray"}
+    flight = parcel(takeoff=now + 3, y_m=1800, priority=1, **ids)
+    area = {"kind": "area", "circle": point(500, 1800, radius_m=50), "ceiling_m": 60}
+    lost = report("contingent", now, operation=area | {"duration_s": 600}, **ids)
+    publish(connection, "plans", flight, report("departed", now, **ids), lost)
+    page.locator("#alerts button", has_text=f"1 alert in {TOWN}").click()
+    expect(page.locator("#alerts")).to_contain_text("1 contingent flightastray")
+
+    asked = []
+    page.route("**/view/updates*", lambda route: asked.append(route.fulfill(status=401, json={})))
+    expect(page.locator("#state")).to_contain_text("Reload the page to sign in")
+    page.wait_for_timeout(2500)
+    assert len(asked) == 1
+    assert all("404" in fault or "401" in fault for fault in page_faults)
+    page_faults.clear()
+    publish(connection, "plans", report("landed", now, **ids))
 
 
 def test_a_feed_outside_the_worker_goes_on_from_its_cursor_and_ends_when_idle(service, connection):

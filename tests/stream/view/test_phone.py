@@ -61,6 +61,13 @@ def test_one_finger_scrolls_the_page_and_two_zoom_a_chart(page, phone):
         assert zoom() == pytest.approx(3 * before, rel=0.1)
 
 
+def test_a_row_opens_its_details_in_sight_and_the_state_stays_there(page, phone):
+    page.locator("#list button", has_text=SURVEY).click()
+    expect(page.locator("#details h3")).to_be_in_viewport()
+    expect(page.locator("#details .notice").first).to_be_in_viewport(ratio=1)
+    expect(page.locator("#state")).to_be_in_viewport()
+
+
 def test_a_tap_chooses_a_flight_and_nothing_is_cut_off(page, phone):
     slide_to(page, NOON + 50)
     centre(page, "#map")

@@ -22,10 +22,10 @@ def test_a_rolling_airspace_shows_estimates_as_no_permission(page, tmp_path):
     requests = survey(), parcel()
     open_report(page, tmp_path, *requests, mode="rolling")
     expect(page.locator("#saved-title")).to_have_text("Saved against first estimates")
-    expect(page.locator("#saved-note")).to_contain_text("FCFS alone would have given other delays")
+    expect(page.locator("#saved-note")).to_contain_text("no comparison with fcfs mode")
     details = choose(page, PARCEL)
     expect(details).to_contain_text(
-        "It leaves as requested. Its first estimate was a wait of 10 min"
+        "It was approved with no wait. Its first estimate was a wait of 10 min"
     )
     expect(details).not_to_contain_text("FCFS")
 
@@ -36,7 +36,7 @@ def test_a_rolling_airspace_shows_estimates_as_no_permission(page, tmp_path):
     )
     expect(page.locator("#approved")).to_have_text("0")
     expect(page.locator("#window-title + b")).to_have_text("2 plans")
-    expect(page.locator("#list button").first).to_contain_text("estimate +10 min")
+    expect(page.locator("#list button").first).to_contain_text("+10 min")
     details = choose(page, SURVEY)
     expect(details).to_contain_text("Estimate only: no permission to fly")
     expect(details).to_contain_text(
@@ -52,7 +52,7 @@ def test_the_approved_alternative_is_named_and_drawn_with_its_legs_and_site(page
     out = parcel(alternatives=[detour(1100), detour(1700, 20)])
     back = parcel(plan_id="back", y_m=300, after={"plan_id": PARCEL, "turnaround_s": 120})
     open_report(page, tmp_path, survey(), out, back, sites=[site])
-    expect(page.locator("#list")).to_contain_text("on time · alternative 2")
+    expect(page.locator("#list")).to_contain_text("no wait · alternative 2")
     details = choose(page, PARCEL)
     expect(details.locator(".firm")).to_contain_text("Approved: alternative 2 of 2, at 60 m AGL")
     expect(details).to_contain_text("In the site <i>hub its operator keeps its own aircraft apart")
@@ -73,8 +73,9 @@ def test_late_contingent_and_landed_flights_say_so(page, tmp_path):
         report("landed", NOON + 40, plan_id="home"),
     )
     open_report(page, tmp_path, parcel(), *plans, late, landed, lost_link(NOON + 60, 400))
+    states = "alert · contingent", "alert · presumed airborne", "late", "landed"
     outcomes = page.locator("#list button > :last-child")
-    expect(outcomes).to_have_text(["alert · contingent", "alert", "late", "landed"])
+    expect(outcomes).to_have_text([f"{each} · 12:00:00 · no wait" for each in states])
     expect(page.locator("#approved")).to_have_text("4")
     slide_to(page, NOON + 50)
     assert [colour_at(page, 1000, y_m) for y_m in (800, 200)] == [None, "brown"]
@@ -82,8 +83,8 @@ def test_late_contingent_and_landed_flights_say_so(page, tmp_path):
     slide_to(page, NOON + 70)
     assert colour_at(page, 1000, 800) == "brown"
     alarm = choose(page, "near").locator(".alarm")
-    expect(alarm).to_contain_text("Every other flight keeps out of it")
-    expect(alarm).to_contain_text("On the ground: do not take off")
+    expect(alarm).to_contain_text("keep out of the area in which")
+    expect(alarm).to_contain_text("DO NOT TAKE OFF")
     expect(page.locator("#details .blocker")).to_contain_text(PARCEL)
     expect(choose(page, "slow")).to_contain_text("anywhere on its route")
     expect(choose(page, "home")).to_contain_text("Landed2030-06-03 12:00:40 UTC")

@@ -49,6 +49,10 @@ class RollingHorizon:
         if self._changed_at is None or not self._state.provisional:
             self._changed_at = self._state.now
 
+    def resume_at(self, time_s: float) -> None:
+        """Solves next at the end of this time's window, as earlier windows have been decided."""
+        self._changed_at = time_s
+
     @property
     def next_end(self) -> float | None:
         airspace, end = self._state.airspace, self._state.provisional.first_firm_at

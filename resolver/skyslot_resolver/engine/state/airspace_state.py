@@ -62,6 +62,8 @@ class AirspaceState(DerivedState):
         # What the step in hand has changed: plans that have later legs, and airspace it has freed.
         self.changed_legs: deque[PlanKey] = deque()
         self.released: deque[Reservation | GriddedGeofence] = deque()
+        # The records of flights that are over, as they were before their content was dropped.
+        self.flown: list[tuple[bytes, bytes]] = []
         # The flights of the revision that the step in hand files, so that they are built only once.
         self.built_flights: tuple[Flight, ...] = ()
         # The record that was last read or saved, with its bytes: a step reads one several times.
@@ -250,6 +252,11 @@ class AirspaceState(DerivedState):
                 self.store.put(stored_key, None)
                 self.derive(stored_key)
             elif loss := next_loss(self.airspace, (ids[0], ids[1]), record, self.now):
+                current = record.current
+                is_flight = current.state.has_approval or current.has_flown
+                is_dropped = isinstance(loss, events.Expired) and loss.revision == current.number
+                if self.deletes_ended and is_flight and is_dropped:
+                    self.flown.append((stored_key, record.dump()))
                 self.apply(loss)
             else:
                 value = self.store.get(stored_key)

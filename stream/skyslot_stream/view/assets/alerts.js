@@ -1,46 +1,71 @@
-// Alerts: what they mean to a pilot, and the banner that leads to them.
+// Alerts and advice: what a flight must do, and the banner that leads to those in danger.
 
 const MOST_IN_BANNER = 3;
 
-/** What to do about an alert, by its reason's code. */
-const ADVICE = {
-  geofence: "keep out of the geofence. Land before it or, if inside, leave by the shortest safe way.",
-  late_flight: "a flight is off its times, so this one may meet those below. Keep a lookout, and land if you cannot keep clear.",
-  contingency: "a flight may be anywhere in the area marked on the map. Every other flight keeps out of it, or lands.",
-  emergency: "every other flight gives way to the emergency: it lands, or keeps clear of its route. The emergency keeps a lookout for those below.",
-  migration: "the airspace was redrawn, and this flight is no longer kept apart from what is below. Keep a lookout, and land if you cannot keep clear.",
-  previous_leg: "the leg before was to end first, and is not kept apart from this one. Check which aircraft is where, and land if in doubt.",
-};
-const GENERAL_ADVICE = "its way is no longer clear. Keep away from what is below, or land.";
+/** One that has reported flying is over only when the service says so. */
+const isKnownToFly = (flight) => flight.has_reported && ["airborne", "late", "contingent"].includes(flight.state);
+/** Whether a flight is not over yet. In a report, where `now` is null, all flights count. */
+const isCurrent = (flight, now) => now == null || now < flight.ends || isKnownToFly(flight);
+const isAlerted = (flight, now) => flight.alert != null && isCurrent(flight, now);
+const isContingent = (flight, now) => flight.state === "contingent" && isCurrent(flight, now);
 
-/** Whether a flight has an alert that still matters: on the live page, until the flight ends. */
-const isAlerted = (flight, now) => flight.alert != null && (now == null || now < flight.ends);
-
-/** An alert's cause and what to do about it, to lead a flight's details. */
-function alertBox(flight, now) {
-  const cause = userText(flight.alert.message);
-  if (!isAlerted(flight, now)) return notice("", "It had an alert", cause);
-  const inAir = `In the air: ${ADVICE[flight.alert.code] ?? GENERAL_ADVICE}`;
-  const onGround =
-    flight.latest_takeoff <= flight.decided
-      ? "On the ground: do not take off. Amend the plan, with on_ground, for a new time."
-      : "On the ground: the approval stands, but its way is not clear. Amend the plan for a clear time.";
-  const hasLeft = flight.departed != null || isOffPlan(flight);
-  return notice("alarm", "Alert", cause, inAir, !hasLeft && onGround);
+/** What the flight must do now, in the service's words. A report gives what it was told last. */
+function adviceAt({ advice }, now) {
+  return (advice.findLast(([since]) => now != null && since <= now) ?? advice[0])[1];
 }
 
-/** Names the alerted flights at the top of the page, whatever the list is set to show. */
-function showAlerts(scene, now, choose) {
-  const alerted = scene.approved.filter((flight) => isAlerted(flight, now));
-  const buttons = alerted.slice(0, MOST_IN_BANNER).map((flight) => {
-    const button = element("button", { onclick: () => choose(flight, { seek: true, reveal: true }) });
-    button.append(userText(flight.plan_id), " · ", userText(flight.operator_id));
-    button.dataset.key = flight.key;
-    return button;
-  });
-  const rest = alerted.length - buttons.length;
-  const title = element("strong", {}, `${plural(alerted.length, "flight")} with an alert`);
-  const more = element("span", {}, rest ? `and ${count(rest)} more in the list` : "");
-  byId("alerts").hidden = !alerted.length;
-  fill(byId("alerts"), alerted.length ? [title, ...buttons, more] : []);
+/** Whether something that an alert names is no longer in the way. A report, with no present, cannot say. */
+function hasEnded(ids, flight, scene, now) {
+  if (now == null || ids.foreign) return false;
+  if (ids.until != null) return Date.parse(ids.until) / 1000 <= now;
+  if (ids.geofence_id != null) {
+    const spans = scene.geofences.get(`0 ${ids.geofence_id}`)?.spans ?? [];
+    return !spans.some(([, end]) => (end ?? Infinity) > now);
+  }
+  const other = scene.named(ids, flight);
+  return other != null && (other.takeoff == null || !isCurrent(other, now));
+}
+
+/** The box that leads a flight's details: its alert if it has one, and what it must do. */
+function adviceBox(flight, scene, now) {
+  const advice = adviceAt(flight, now);
+  if (!flight.alert) {
+    const isWarning = flight.estimate != null || (isCurrent(flight, now) && (isOffPlan(flight) || flight.held));
+    const className = isContingent(flight, now) || flight.state === "revoked" ? "alarm" : isWarning ? "caution" : "";
+    return notice(className, stateTitle(flight, now), advice);
+  }
+  const { message, blocked_by: causes, more_blockers: more } = flight.alert;
+  if (!isAlerted(flight, now)) return notice("", "It had an alert", userText(message), advice);
+  if (causes.length && !more && causes.every((ids) => hasEnded(ids, flight, scene, now))) {
+    return notice("caution", "The cause of its alert has ended", userText(message), advice);
+  }
+  return notice("alarm", `Alert · ${stateTitle(flight, now)}`, userText(message), advice);
+}
+
+/** Names the flights in danger at the top of the page, contingent ones first, and other airspaces that have some. */
+function showAlerts(scene, now, choose, open) {
+  const contingent = scene.approved.filter((flight) => isContingent(flight, now));
+  const alerted = scene.approved.filter((flight) => isAlerted(flight, now) && !isContingent(flight, now));
+  const button = (key, onclick, ...children) => {
+    const node = element("button", { onclick }, ...children);
+    node.dataset.key = key;
+    return node;
+  };
+  const group = (flights, title) => {
+    const buttons = flights.slice(0, MOST_IN_BANNER).map((flight) => {
+      const onclick = () => choose(flight, { seek: true, reveal: true });
+      return button(flight.key, onclick, userText(flight.plan_id), " · ", userText(flight.operator_id));
+    });
+    const rest = flights.length - buttons.length;
+    const more = element("span", {}, rest ? `and ${count(rest)} more in the list` : "");
+    return flights.length ? [element("strong", {}, title), ...buttons, more] : [];
+  };
+  const elsewhere = Object.entries(scene.alerts).filter(([name]) => name !== scene.airspace.name);
+  const children = [
+    ...group(contingent, plural(contingent.length, "contingent flight")),
+    ...group(alerted, `${plural(alerted.length, "flight")} with an alert`),
+    ...elsewhere.map(([name, number]) => button(`in ${name}`, () => open(name), `${plural(number, "alert")} in `, userText(name))),
+  ];
+  byId("alerts").hidden = !children.length;
+  fill(byId("alerts"), children);
 }

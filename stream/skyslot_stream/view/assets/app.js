@@ -1,5 +1,8 @@
 // The page's controller, and its start.
 
+// The height of a flight's name and advice, which must be in sight once it is chosen.
+const DETAILS_PX = 260;
+
 /** Holds the time shown and the flight chosen, and keeps every part of the page in step. */
 class App {
   scene = new Scene();
@@ -37,14 +40,39 @@ class App {
     return this.scene.flights.get(this.chosenKey);
   }
 
-  showState(text, className = "") {
+  /** Says how the source is doing. With `isStale`, what is on the page is greyed, so that it cannot pass for the present. */
+  showState(text, className = "", isStale = false) {
+    this.isUpToDate = false;
     Object.assign(byId("state"), { textContent: text, className });
+    document.body.classList.toggle("stale", isStale);
+  }
+
+  /** Says that the data is up to date. It is "Live" only while the map shows the present too. */
+  showUpToDate() {
+    if (this.following) this.showState("● Live", "good");
+    else this.showState("Not live: the map shows another time. Press Now", "bad");
+    this.isUpToDate = true;
+  }
+
+  /** Offers the airspaces that there are, in place of one that is not there. */
+  showUnknown(name, airspaces) {
+    byId("view").hidden = byId("alerts").hidden = true;
+    this.scene.airspace = null;
+    this.offerAirspaces(airspaces, "");
+    setText("about", "");
+    this.showState(`There is no airspace “${printable(name)}”. Choose one.`, "bad");
+  }
+
+  offerAirspaces(names, chosen) {
+    byId("airspace").replaceChildren(...names.map((name) => element("option", { value: name }, printable(name))));
+    Object.assign(byId("airspace"), { value: chosen, hidden: false });
   }
 
   /** Takes in an update from the source, and redraws what it changed. */
   async receive(update) {
     const isNew = JSON.stringify(update.airspace) !== JSON.stringify(this.scene.airspace);
     [this.updatedAt, this.receivedMs] = [update.now, performance.now()];
+    const alertBefore = JSON.stringify(this.chosen?.alert);
     const hasChanged = this.scene.apply(update);
     byId("view").hidden = false;
     if (isNew) this.chosenKey = this.timeline.zoom = null;
@@ -54,7 +82,10 @@ class App {
     else if (update.sites) this.map.measure();
     showTotals(this.scene);
     if (hasChanged) this.showScene();
-    else if (hasMoved) this.showChoice();
+    else this.showChoice();
+    showOverlayLegend(this.scene.overlays);
+    const isNewAlert = this.chosen?.alert && JSON.stringify(this.chosen.alert) !== alertBefore;
+    if (this.isLive && isNewAlert) this.setMotion({ following: true });
     this.showTimed();
     if (this.span && (hasChanged || hasMoved)) await this.timeline.draw(this.span);
   }
@@ -70,9 +101,7 @@ class App {
   }
 
   showAirspace({ airspace, airspaces }) {
-    const options = airspaces.map((name) => element("option", { value: name }, printable(name)));
-    byId("airspace").replaceChildren(...options);
-    Object.assign(byId("airspace"), { value: airspace.name, hidden: false });
+    this.offerAirspaces(airspaces, airspace.name);
     document.title = `${printable(airspace.name)} · Skyslot`;
     const windows = airspace.mode === "fcfs" ? "" : `, windows of ${duration(airspace.window_s)}`;
     const notice = airspace.mode === "rolling" && `notice ${duration(airspace.notice_s)}`;
@@ -96,7 +125,7 @@ class App {
 
   /** Shows what goes out of date by itself: the alerts in force, and the geofences' hours. */
   showTimed() {
-    showAlerts(this.scene, this.now, this.choose);
+    showAlerts(this.scene, this.now, this.choose, (name) => this.source.open(name));
     showGeofences(this.scene, this.now, (places) => {
       this.map.fit(places, 60);
       byId("map-card").scrollIntoView({ block: "nearest" });
@@ -105,13 +134,16 @@ class App {
 
   showChoice() {
     showList(this.scene, this.chosen, this.now, this.choose);
-    showDetails(this.scene, this.chosen, this.now, this.choose);
+    showDetails(this.scene, this.chosen, this.now, this.choose, () => {
+      this.seekWait(this.chosen);
+      byId("map-card").scrollIntoView({ block: "nearest" });
+    });
     this.repaint();
   }
 
   /**
-   * Chooses a flight, or none. With `seek`, goes to the moment that explains its wait or its alert.
-   * With `reveal`, brings its details into sight.
+   * Chooses a flight, or none. With `seek`, a report goes to the moment that explains its wait or its alert.
+   * With `reveal`, its details take the focus.
    */
   choose(flight, { seek = false, reveal = false } = {}) {
     const [before, wasInDetails] = [this.chosenKey, byId("details").contains(document.activeElement)];
@@ -121,15 +153,24 @@ class App {
     if (seek && shown) this.seekFlight(shown);
     this.showChoice();
     if (this.chosenKey !== before) byId("details").scrollTop = 0;
-    if (reveal) byId("details").focus();
+    if (reveal) byId("details").focus({ preventScroll: true });
+    const { top } = byId("details").getBoundingClientRect();
+    const isInSight = top >= 0 && top < innerHeight - DETAILS_PX;
+    if (shown && (seek || reveal) && !isInSight) byId("details").scrollIntoView({ block: "nearest" });
     if (!shown && wasInDetails) focusIn(byId("list"), before);
   }
 
-  /** Goes to a flight's moment. An alert or a report is about the present, so live it keeps to the clock. */
+  /** Goes to a flight's moment. The live page keeps to the clock, and goes back to it for a flight in danger. */
   seekFlight(flight) {
-    if (this.isLive && (flight.alert || isOffPlan(flight)) && this.now < flight.ends) this.setMotion({ following: true });
-    else if (flight.alert || isOffPlan(flight)) this.seek(flight.decided);
-    else this.seek(this.scene.encounter(flight) ?? flight.leaves ?? flight.estimate ?? flight.requested);
+    const isInDanger = flight.alert || isOffPlan(flight);
+    if (this.isLive && isInDanger) this.setMotion({ following: true });
+    else if (isInDanger) this.seek(flight.decided);
+    else if (!this.following) this.seekWait(flight);
+  }
+
+  /** Goes to the closest approach that a flight's wait avoided, or else to its take-off. */
+  seekWait(flight) {
+    this.seek(this.scene.encounter(flight) ?? flight.leaves ?? flight.estimate ?? flight.requested);
   }
 
   seek(time) {
@@ -149,6 +190,7 @@ class App {
     Object.assign(this, { playing, following, paintedMs: null });
     setText("play", playing || following ? "Pause" : "Play");
     byId("follow").ariaPressed = String(following);
+    if (this.isUpToDate) this.showUpToDate();
     this.repaint();
   }
 
@@ -182,6 +224,7 @@ class App {
   paint() {
     this.map.draw(this.time, this.chosen);
     setText("airborne", count(this.map.airborne.length));
+    setText("unknown", this.map.unknown.length ? `, ${count(this.map.unknown.length)} unknown` : "");
     if (!this.span) return;
     this.timeline.moveCursor(this.time);
     byId("slider").value = this.time;

@@ -4,18 +4,18 @@ const MOST_NAMED = 20;
 const RING_HINT = "○ on the map: had it left as requested.";
 
 /** A row for a flight or geofence that another flight names. It can be chosen if the page knows it. */
-function namedRow(ids, flight, choose, className) {
-  if (flight) return flightRow(flight, choose, className);
+function namedRow(ids, flight, now, choose, className, note) {
+  if (flight) return flightRow(flight, now, choose, className, note);
   const [name, what] = ids.geofence_id == null ? [ids.plan_id, ids.operator_id] : [ids.geofence_id, "geofence"];
   const text = element("span", {}, userText(name), " ", userText(what, "muted"));
-  return element("div", { className: `row ${className}` }, text);
+  return element("div", { className: `row ${className}` }, text, element("span", {}, note));
 }
 
 /** A flight's times, heights and places, as a description list. */
 function facts(flight) {
   const time = (epochS) => epochS != null && utc(epochS);
   // An alert can end the take-off window before it opens.
-  const isClosed = flight.departed == null && flight.latest_takeoff < flight.takeoff;
+  const isClosed = !flight.has_reported && flight.latest_takeoff < flight.takeoff;
   const places = placesOf(flight);
   const terms = {
     Requested: time(flight.requested),
@@ -23,11 +23,11 @@ function facts(flight) {
     Estimate: time(flight.estimate),
     "Not after": time(flight.not_after),
     Approved: time(flight.takeoff),
-    "Latest take-off": isClosed ? "none: it may not take off" : time(flight.latest_takeoff),
+    "Latest take-off": isClosed ? "none: it may not take off" : !flight.has_reported && time(flight.latest_takeoff),
     Departed: time(flight.departed),
     [flight.state === "landed" ? "Landed" : "Ends"]: time(flight.ends),
     "Arrive by": time(flight.arrive_by),
-    "Decision due": time(flight.decide_at),
+    "Answer expected by": time(flight.decide_at),
     Turnaround: flight.after && duration(flight.after.turnaround_s),
     Height: flight.heights,
     From: flight.track && coordinates(places[0]),
@@ -45,17 +45,20 @@ function selfSeparation({ self_separation: sites }) {
   return [element("p", {}, `In the ${sites.length > 1 ? "sites" : "site"} `, userText(sites.join(", ")), duty)];
 }
 
-function showDetails(scene, flight, now, choose) {
+/** Explains a flight. `showWait` moves the map to the moment that explains its wait. */
+function showDetails(scene, flight, now, choose, showWait) {
   if (!flight) {
     const hint = "Choose a flight on the map, in the timeline or in the list to see why it waited.";
     return fill(byId("details"), [element("p", { className: "muted" }, hint)]);
   }
-  const section = (title, named, className = "") => {
+  const section = (title, named, className = "", alert = null) => {
     const rows = named.slice(0, MOST_NAMED).map((ids) => {
       const known = ids.key ? ids : scene.named(ids, flight);
-      return namedRow(ids, known, choose, className);
+      const isGone = alert && hasEnded(ids, flight, scene, now);
+      const note = !isGone ? "" : known?.state === "landed" ? "has landed" : "has ended";
+      return namedRow(ids, known, now, choose, className, note);
     });
-    const rest = named.length - rows.length;
+    const rest = named.length - rows.length + (alert?.more_blockers ?? 0);
     if (rest) rows.push(element("div", { className: "row muted" }, `and ${count(rest)} more`));
     return rows.length ? [element("h2", {}, title), ...rows] : [];
   };
@@ -67,12 +70,16 @@ function showDetails(scene, flight, now, choose) {
   const about = ` · priority ${flight.priority} · revision ${flight.revision}`;
   const close = element("button", { ariaLabel: "Close", onclick: () => choose(null) }, "×");
   close.dataset.key = "close";
+  const seek = element("button", { className: "link", onclick: showWait }, `Show ${flight.delay_s ? "why it waited" : "its take-off"} on the map`);
+  seek.dataset.key = "seek";
   fill(byId("details"), [
     element("div", { className: "heading" }, element("h3", {}, userText(flight.plan_id)), close),
     element("div", { className: "muted" }, userText(flight.operator_id), about),
-    ...(flight.alert ? [alertBox(flight, now), ...section("In its way", flight.alert.blocked_by, "blocker")] : []),
-    ...notices(flight),
-    element("p", {}, story(flight)),
+    adviceBox(flight, scene, now),
+    ...section("In its way", flight.alert?.blocked_by ?? [], "blocker", flight.alert),
+    ...(flight.alternatives || flight.alternative ? [alternativeNotice(flight)] : []),
+    element("p", {}, story(flight, scene.airspace)),
+    ...(now == null ? [] : [seek]),
     ...flight.notes.map((note) => element("p", {}, userText(note))),
     facts(flight),
     ...selfSeparation(flight),

@@ -15,6 +15,8 @@ class AirspaceMap {
   ground = new Painter(byId("ground"));
   painter = new Painter(byId("flights"));
   airborne = [];
+  /** The flights that were told not to leave, and may have left before they heard. */
+  unknown = [];
 
   constructor(scene, { choose, repaint }) {
     Object.assign(this, { scene, repaint });
@@ -53,7 +55,9 @@ class AirspaceMap {
 
   draw(time, chosen) {
     this.time = time;
-    this.airborne = this.scene.airborne(time);
+    const due = this.scene.due(time);
+    this.airborne = due.filter((each) => !each.held);
+    this.unknown = due.filter((each) => each.held === "unknown");
     if (!this.frame) return;
     this.painter.clear(this.frame);
     const blockers = chosen ? inItsWay(chosen) : [];
@@ -65,7 +69,10 @@ class AirspaceMap {
     const { width, pxPerM } = this.frame;
     const inSight = Math.min(1, width / pxPerM / this.scene.widthM) * this.airborne.length;
     const radius = inSight > CROWD ? CROWDED_RADIUS : 3.5;
-    for (const flight of this.airborne.filter(isOffPlan)) this.drawOffPlan(flight);
+    drawOverlays(this.painter, this.scene.overlays, time);
+    for (const flight of this.airborne.filter((each) => each.holds || isOffPlan(each))) this.drawOffPlan(flight);
+    for (const flight of this.unknown) this.drawRoute(flight, "alert");
+    if (chosen?.alert) this.drawCauses(chosen);
     const calm = this.airborne.filter((each) => !each.alert && !isOffPlan(each));
     this.drawFlights(calm.filter((each) => !each.delay_s), "on-time", radius, opacity);
     this.drawFlights(calm.filter((each) => each.delay_s), "delayed", radius, opacity);
@@ -90,15 +97,22 @@ class AirspaceMap {
     );
   }
 
-  /** The areas that a contingent flight holds beside its route at the time shown. */
-  activeContingencies(flight) {
-    return (flight.contingencies ?? []).filter((area) => area.start_s <= this.time && this.time <= area.end_s);
+  /** The areas that a late or contingent flight holds at the time shown. */
+  activeHolds(flight) {
+    return (flight.holds ?? []).filter((area) => area.start_s <= this.time && this.time <= area.end_s);
   }
 
   /** Draws a late or contingent flight, which may be anywhere on its route or in its contingency. */
   drawOffPlan(flight) {
-    for (const area of this.activeContingencies(flight)) this.painter.drawRings(area.rings, "off-plan", 2, 0.25, 1);
+    for (const area of this.activeHolds(flight)) this.painter.drawRings(area.rings, "off-plan", 2, 0.25, 1);
     this.drawRoute(flight, "off-plan");
+  }
+
+  /** Outlines the airspace held by the flights of an alert, so that it shows whatever the time on the map. */
+  drawCauses(flight) {
+    for (const each of [flight, ...flight.alert.blocked_by.map((ids) => this.scene.named(ids, flight))]) {
+      for (const area of each?.holds ?? []) this.painter.drawRings(area.rings, "off-plan", 1, 0.05, 0.6);
+    }
   }
 
   /** Draws flights where they are at the time shown. */
@@ -123,11 +137,11 @@ class AirspaceMap {
     }
   }
 
-  /** Draws all of a flight's way, dashed unless it is approved. */
+  /** Draws all of a flight's way, dashed unless it may fly. */
   drawRoute(flight, name) {
     if (!flight) return;
     const { painter } = this;
-    painter.dashed(flight.takeoff == null, () => {
+    painter.dashed(flight.takeoff == null || flight.held != null, () => {
       for (const area of flight.areas ?? []) painter.drawRings(area.rings, name, 1.5, 0.05, 0.9);
       painter.trace([(flight.track ?? []).map((point) => point.slice(1))]);
       painter.pen(name, 1.8, 0.9).stroke();
@@ -161,7 +175,7 @@ class AirspaceMap {
       const distanceM = Math.hypot(east - x, north - y);
       if (distanceM < reachM) [nearest, reachM] = [flight, distanceM];
     }
-    const areasOf = (flight) => [...this.activeAreas(flight), ...this.activeContingencies(flight)];
+    const areasOf = (flight) => [...this.activeAreas(flight), ...this.activeHolds(flight)];
     const covers = (flight) => areasOf(flight).some((area) => ringsHold(area.rings, x, y));
     return nearest ?? this.airborne.find(covers);
   }
@@ -171,7 +185,8 @@ class AirspaceMap {
     if (!this.frame) return [];
     const [flight, place] = [this.flightAt(event), this.placeAt(event)];
     const where = element("div", {}, coordinates(place));
-    if (flight) return [...flightTip(flight), where];
+    const overlays = overlayTips(this.scene.overlays, this.time, place, reachPx(event) / this.frame.pxPerM);
+    if (flight) return [...flightTip(flight), ...overlays, where];
     const fences = [...this.scene.geofences.values()].filter((each) => ringsHold(each.rings, ...place));
     const lines = fences.slice(0, 5).map((fence) => {
       const state = isActive(fence, this.time) ? "active" : "not active";
@@ -180,6 +195,6 @@ class AirspaceMap {
     for (const site of this.scene.sites.filter((each) => ringsHold(each.rings, ...place))) {
       lines.push(element("div", {}, "Site ", userText(site.site_id), " of ", userText(site.operator_id), ` · ${site.heights}`));
     }
-    return [...lines, where];
+    return [...overlays, ...lines, where];
   }
 }

@@ -30,14 +30,13 @@ function showTotals(scene) {
 
 /** Shows the delay saved, and says what it is measured against. */
 function showSaved({ compared, savedS, baselineS }, isRolling) {
-  setText("saved-title", isRolling ? "Saved against first estimates" : "Saved against FCFS");
+  setText("saved-title", isRolling ? "Saved against first estimates" : "Saved within batches");
   setText("saved", compared ? duration(savedS) : "–");
-  byId("saved").className = savedS > 0 ? "good" : "";
   const share = baselineS ? `${Math.round((100 * savedS) / baselineS)}% of ` : "";
   const figures = `${share}${duration(baselineS)}, over ${plural(compared, "plan")}`;
   const [none, caveat] = isRolling
-    ? ["no estimate has been approved", "FCFS alone would have given other delays"]
-    : ["no plan was decided in a batch", "Each batch is compared on its own"];
+    ? ["no estimate has been approved", "This is no comparison with fcfs mode"]
+    : ["no plan was decided in a batch", "Against each batch before optimising, which is not fcfs mode"];
   setText("saved-note", compared ? `${figures}. ${caveat}` : none);
 }
 
@@ -48,7 +47,7 @@ function showBatches({ solved, optimal, failed }) {
   setText("window-note", `${count(optimal)} proven optimal${failed ? ` · ${count(failed)} failed` : ""}`);
 }
 
-/** Shows the provisional plans of a rolling airspace. `dues` has the latest time for each decision. */
+/** Shows the provisional plans of a rolling airspace. `dues` has the time by which each decision is expected. */
 function showProvisional({ airspace, provisional }, dues, now) {
   setText("window-title", "Provisional");
   setText("window", plural(provisional.length, "plan"));
@@ -75,26 +74,30 @@ function showOpenWindow(airspace, closings, now) {
 }
 
 /** A button that names a flight and what became of it, and chooses it. */
-function flightRow(flight, choose, className = "") {
-  const isBad = isRefused(flight) || isOffPlan(flight) || flight.alert;
+function flightRow(flight, now, choose, className = "", note = "") {
+  const isBad = isRefused(flight) || (isCurrent(flight, now) && (isOffPlan(flight) || flight.alert || flight.held));
   const tone = isBad ? "bad" : flight.estimate == null ? "" : "estimate";
   const row = element(
     "button",
     { className: `row ${className}`, onclick: () => choose(flight, { seek: true }) },
     element("span", {}, userText(flight.plan_id), " ", userText(flight.operator_id, "muted")),
-    element("span", { className: tone }, outcome(flight)),
+    element("span", { className: tone }, note || outcome(flight, now)),
   );
   row.dataset.key = flight.key;
   return row;
 }
 
-/** Lists the plans that pass the filter and the search: alerts, flights off their plan, then the longest waits. */
+/** Lists the plans that pass the filter and the search: those in danger, revoked ones, then the longest waits. */
 function showList(scene, chosen, now, choose) {
   const wanted = byId("search").value.trim().toLowerCase();
   const matches = (flight) => `${flight.plan_id}\n${flight.operator_id}`.toLowerCase().includes(wanted);
   const isExact = (flight) => flight.plan_id.toLowerCase() === wanted;
   const found = [...scene.flights.values()].filter(FILTERS[byId("filter").value]).filter(matches);
-  const urgency = (flight) => 2 * isAlerted(flight, now) + (isOffPlan(flight) && (now ?? 0) < flight.ends);
+  const urgency = (flight) =>
+    8 * isContingent(flight, now) +
+    4 * isAlerted(flight, now) +
+    2 * (isCurrent(flight, now) && (isOffPlan(flight) || flight.held != null)) +
+    (flight.state === "revoked");
   const waitS = (flight) => flight.delay_s ?? (flight.estimate == null ? -1 : flight.estimate - flight.requested);
   found.sort(
     (a, b) =>
@@ -103,7 +106,7 @@ function showList(scene, chosen, now, choose) {
       waitS(b) - waitS(a),
   );
   const rows = found.slice(0, MOST_ROWS).map((flight) => {
-    const row = flightRow(flight, choose);
+    const row = flightRow(flight, now, choose);
     row.ariaCurrent = String(flight === chosen);
     return element("li", {}, row);
   });

@@ -8,15 +8,22 @@ const previousLeg = (flight) => ({ operator_id: flight.operator_id, plan_id: fli
 /** What a flight's alert names, or else what kept it from its requested time. */
 const inItsWay = (flight) => (flight.alert ?? flight).blocked_by;
 
+/** A shape's track and areas in Web Mercator metres. */
+function projectShape({ track, areas }) {
+  return {
+    track: track?.map(([timeS, ...place]) => [timeS, ...toMercator(place)]) ?? null,
+    areas: areas?.map(withProjectedRings) ?? null,
+  };
+}
+
 /** A flight as one flat object. The fields read at every frame come first, so that all have them in one place. */
-function flatten({ content, scheduling, takeoff = null, ends = null, delay_s = null, alert = null, ...rest }) {
+function flatten({ content, scheduling, takeoff = null, ends = null, delay_s = null, alert = null, held = null, ...rest }) {
   const { shape, ...asked } = content;
-  const track = shape.track?.map(([timeS, ...place]) => [timeS, ...toMercator(place)]) ?? null;
-  const areas = shape.areas?.map(withProjectedRings) ?? null;
+  const { track, areas } = projectShape(shape);
   const leaves = takeoff && (rest.departed ?? takeoff);
   return {
-    leaves, ends, delay_s, alert, track, areas, takeoff, heights: shape.heights, key: flightKey(rest),
-    blocked_by: [], ...scheduling, ...asked, ...rest, contingencies: rest.contingencies?.map(withProjectedRings),
+    leaves, ends, delay_s, alert, held, track, areas, takeoff, heights: shape.heights, key: flightKey(rest),
+    blocked_by: [], ...scheduling, ...asked, ...rest, holds: rest.holds?.map(withProjectedRings),
   };
 }
 
@@ -37,6 +44,8 @@ class Scene {
     }
     this.airspace = update.airspace;
     this.batches = update.batches;
+    this.alerts = update.alerts;
+    this.overlays = readOverlays(update.overlays);
     this.deadLetters = update.dead_letters;
     if (update.sites) this.sites = update.sites.map(withProjectedRings);
     this.border = projectRings(update.border);
@@ -91,7 +100,7 @@ class Scene {
 
   /** The earliest moment with the most flights in the air. */
   busiest() {
-    const events = this.approved.flatMap((each) => [[each.leaves, 1], [this.end(each), -1]]);
+    const events = this.approved.filter((each) => !each.held).flatMap((each) => [[each.leaves, 1], [this.end(each), -1]]);
     events.sort((a, b) => a[0] - b[0] || a[1] - b[1]);
     let [airborne, most, when] = [0, 0, this.span()?.[0]];
     for (const [time, change] of events) {
@@ -124,14 +133,15 @@ class Scene {
     return Math.max(flight.ends, flight.leaves + this.airspace.time_step_s);
   }
 
-  airborne(time) {
+  /** The flights whose approved times include this one, also those that were told not to leave. */
+  due(time) {
     return this.approved.filter((flight) => flight.leaves <= time && time < this.end(flight));
   }
 }
 
 /**
  * The counts and sums of delay over some flights. What is saved is measured against first estimates
- * in rolling mode, and otherwise against FCFS on each batch. The two are never added together.
+ * in rolling mode, and otherwise against each batch before optimising. The two are never added together.
  */
 function totals(flights, { mode }) {
   const isCompared = (flight) =>

@@ -12,7 +12,7 @@ class LiveSource {
 
   constructor(app) {
     this.app = app;
-    document.addEventListener("visibilitychange", () => this.warn(this.visit, "the tab was hidden"));
+    document.addEventListener("visibilitychange", () => this.visit && this.warn(this.visit, "the tab was hidden"));
   }
 
   /** Polls an airspace until another is opened. A `visit` is one such stay. */
@@ -20,7 +20,7 @@ class LiveSource {
     const visit = (this.visit = {});
     this.airspace = airspace;
     if (airspace) history.replaceState(null, "", `?${new URLSearchParams({ airspace })}`);
-    this.app.showState("Connecting…");
+    this.app.showState("Connecting…", "", true);
     while (visit === this.visit) {
       const hasMore = !document.hidden && (await this.poll(visit));
       await new Promise((resolve) => setTimeout(resolve, hasMore ? 50 : POLL_MS));
@@ -33,12 +33,15 @@ class LiveSource {
     try {
       const { status, body } = await this.ask(Date.now() - visit.at < START_OVER_MS ? visit : {});
       if (visit !== this.visit) return false;
-      if (status === 404 && this.airspace) return this.openFirst(visit);
+      if (status === 404 && body.airspaces) return this.stop(() => this.app.showUnknown(this.airspace ?? "", body.airspaces));
+      // To ask again would make the browser ask for a password each time.
+      if (status === 401 || status === 403) return this.stop(() => this.warn(null, "access was refused. Reload the page to sign in"));
       if (status !== 200) throw new Error(body.message ?? body.detail ?? `status ${status}`);
       Object.assign(visit, { cursor: body.cursor, generation: body.generation, at: Date.now() });
       this.airspace = body.airspace.name;
       await this.app.receive(body);
-      if (!document.hidden) this.app.showState(body.more ? "Loading…" : "● Live", body.more ? "" : "good");
+      if (body.more) this.app.showState("Loading…");
+      else if (!document.hidden) this.app.showUpToDate();
       return body.more;
     } catch (error) {
       this.warn(visit, error instanceof TypeError ? "the service does not answer" : error.message);
@@ -51,7 +54,7 @@ class LiveSource {
   /** Says that the page is out of date: what it last showed stays, and must not pass for the present. */
   warn(visit, cause) {
     const since = this.app.updatedAt ? ` since ${utc(this.app.updatedAt)}` : "";
-    if (visit === this.visit) this.app.showState(`Not updated${since}: ${cause}`, "bad");
+    if (visit === this.visit) this.app.showState(`Not updated${since}: ${cause}`, "bad", true);
   }
 
   async ask({ cursor, generation }) {
@@ -65,11 +68,11 @@ class LiveSource {
     return { status: response.status, body };
   }
 
-  /** Falls back on the service's first airspace, as the one asked for is gone. */
-  openFirst(visit) {
-    this.airspace = visit.cursor = null;
-    history.replaceState(null, "", "?");
-    return true;
+  /** Stops polling until an airspace is opened, and lets `explain` say why. */
+  stop(explain) {
+    this.visit = null;
+    explain();
+    return false;
   }
 }
 

@@ -2,21 +2,46 @@
 
 const isRefused = (flight) => flight.state === "rejected" || flight.state === "revoked";
 const isOffPlan = (flight) => flight.state === "late" || flight.state === "contingent";
-const waitText = (delayS) => (delayS ? `+${duration(delayS)}` : "on time");
+const waitText = (delayS) => (delayS ? `+${duration(delayS)}` : "no wait");
 
-const STATE_NOTICES = {
-  late: ["Late", "It has reported that it is late, so it may be anywhere on its route until it ends."],
-  contingent: ["Contingent", "It has reported that it may be off its route. It also holds the area marked on the map."],
+const STATE_TITLES = {
+  provisional: "Estimate only: no permission to fly",
+  held: "Held: it was told not to take off",
+  unknown: "Unknown: it was told not to take off, and may have left already",
+  airborne: "In the air",
+  presumed: "Presumed in the air: it has sent no report",
+  late: "Late: it may be anywhere on its route",
+  contingent: "Contingent: it may be anywhere in the area marked on the map",
 };
 
+/** A flight's state at a time, or with none at its last decision. The page has three more states than the service. */
+function stateAt(flight, now) {
+  const { state, takeoff, held } = flight;
+  if (takeoff == null || state === "landed" || state === "cancelled" || state === "ended") return state;
+  if (!isCurrent(flight, now)) return "ended";
+  if (flight.has_reported) return state;
+  return held ?? (state === "airborne" || now > Math.max(takeoff, flight.latest_takeoff) ? "presumed" : state);
+}
+
+function stateTitle(flight, now) {
+  const state = stateAt(flight, now);
+  return STATE_TITLES[state] ?? state[0].toUpperCase() + state.slice(1);
+}
+
+/** The time of day of a take-off, with its date unless that is the day of `today`. */
+function takeoffText(epochS, today) {
+  const [date, time] = dateTime(epochS).split(" ");
+  return today == null || date === dateTime(today).slice(0, 10) ? time : `${date.slice(5)} ${time}`;
+}
+
 /** A few words on what became of a plan. */
-function outcome(flight) {
-  const { state, alert, takeoff, estimate, alternative } = flight;
-  const way = alternative && `alternative ${alternative}`;
-  if (estimate != null) return dotted(`estimate ${waitText(estimate - flight.requested)}`, way);
+function outcome(flight, now) {
+  const { takeoff, estimate, alternative } = flight;
+  const [way, state] = [alternative && `alternative ${alternative}`, stateAt(flight, now)];
+  if (estimate != null) return dotted(`estimate ${takeoffText(estimate, now)}`, waitText(estimate - flight.requested), way);
   if (takeoff == null) return state;
-  const reported = (isOffPlan(flight) || state === "landed") && state;
-  return dotted(alert && "alert", reported, !alert && !reported && waitText(flight.delay_s), way);
+  const label = { approved: "", presumed: "presumed airborne", unknown: "whereabouts unknown" }[state] ?? state;
+  return dotted(isAlerted(flight, now) && "alert", label, takeoffText(takeoff, now), waitText(flight.delay_s), way);
 }
 
 /** A box with a title, for what a reader must not miss. */
@@ -38,16 +63,6 @@ function alternativeNotice({ alternative, alternatives, heights, cost_s: costS, 
   return notice("firm", `Approved: ${which}${at}`, `${only}${cost}`);
 }
 
-/** The boxes that follow any alert at the head of a flight's details. */
-function notices(flight) {
-  const advice = "Do not take off on it. It may move earlier or later until it is approved.";
-  return [
-    flight.estimate != null && notice("caution", "Estimate only: no permission to fly", advice),
-    isOffPlan(flight) && notice("caution", ...STATE_NOTICES[flight.state]),
-    (flight.alternatives || flight.alternative) && alternativeNotice(flight),
-  ].filter(Boolean);
-}
-
 /** What a flight's wait is measured against, in a sentence; or nothing. */
 function comparison({ first_estimate: firstEstimate, fcfs_delay_s: fcfsS, method }, delayS) {
   if (firstEstimate != null) {
@@ -55,33 +70,31 @@ function comparison({ first_estimate: firstEstimate, fcfs_delay_s: fcfsS, method
     return `Its first estimate was ${fcfsS ? `a wait of ${duration(fcfsS)}` : "no wait"}.`;
   }
   if (method !== "batch") return "";
-  if (fcfsS == null) return "FCFS would have rejected it.";
-  if (fcfsS === delayS) return "FCFS would have given the same.";
-  const fcfs = fcfsS ? `made it wait ${duration(fcfsS)}` : "let it go at once";
-  return `FCFS would have ${fcfs}${fcfsS < delayS ? ", at a cost to others" : ""}.`;
+  const before = "Before its batch was optimised, it would have";
+  if (fcfsS == null) return `${before} been rejected.`;
+  if (fcfsS === delayS) return "";
+  return `${before} ${fcfsS ? `waited ${duration(fcfsS)}` : "left at once"}${fcfsS < delayS ? ", at a cost to others" : ""}.`;
 }
 
 /** Why an approved flight waits, as the end of a sentence; or nothing. */
-function causeOfWait(flight) {
+function causeOfWait(flight, { time_step_s: stepS }) {
   const isLeg = (each) => each.plan_id === flight.after?.plan_id && each.operator_id === flight.operator_id;
   if (flight.previous_takeoff != null) return ", as its approval was moved";
   if (flight.after && flight.blocked_by.some(isLeg)) return ", for the leg before it";
   if (flight.blocked_by.length) return ", as its way was not clear";
-  return flight.scheduled > flight.requested ? ", as its time passed before it was decided" : "";
+  const leftAtOnce = flight.first_estimate == null && flight.takeoff - flight.scheduled <= stepS + 1;
+  return leftAtOnce ? ", as its time passed before it was decided" : "";
 }
 
 /** Why a flight waited, in a sentence or two. */
-function story(flight) {
+function story(flight, airspace) {
   if (flight.estimate != null) {
     const delayS = Math.round(flight.estimate - flight.requested);
     return `As things stand it would ${delayS ? `wait ${duration(delayS)}` : "not wait"}. ${comparison(flight, delayS)}`;
   }
-  if (flight.state === "queued") return "It waits for its window to close, and may not fly yet.";
-  if (flight.takeoff == null) return `It is ${flight.state}, and may not fly.`;
+  if (flight.state === "queued") return "It waits for its window to close.";
+  if (flight.takeoff == null) return "";
   const delayS = flight.delay_s;
-  const hasNews = flight.alert || flight.departed != null || flight.state !== "approved";
-  let text = delayS ? `It waits ${duration(delayS)}` : "It leaves as requested";
-  if (hasNews) text = `It was approved with ${delayS ? `a wait of ${duration(delayS)}` : "no wait"}`;
-  const landed = flight.state === "landed" ? "It has landed. " : "";
-  return `${landed}${text}${delayS ? causeOfWait(flight) : ""}. ${comparison(flight, delayS)}`;
+  const wait = delayS ? `a wait of ${duration(delayS)}${causeOfWait(flight, airspace)}` : "no wait";
+  return `It was approved with ${wait}. ${comparison(flight, delayS)}`;
 }

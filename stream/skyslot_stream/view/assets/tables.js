@@ -35,7 +35,7 @@ function showDelays(id, title, scene, field) {
     const delays = [duration(sum.longestS), duration(sum.delayS), saved, duration(sum.meanS)];
     return [userText(String(sum.name)), count(sum.approved), count(sum.refused), ...delays, bar];
   });
-  const saved = scene.airspace.mode === "rolling" ? "Saved on estimates" : "Saved";
+  const saved = scene.airspace.mode === "rolling" ? "Saved on estimates" : "Saved in batches";
   fillTable(id, [title, "Approved", "Refused", "Longest", "Total", saved, "Mean", ""], rows, sums.length);
 }
 
