@@ -129,7 +129,7 @@ def review_alert(
 
 
 def _reason(state: AirspaceState, own: Reservation, causes: list[Blocker | PlanKey]) -> Reason:
-    """The gravest of the causes, for an alert that no new cause has brought about."""
+    """The reason to give when an alert is repeated or updated: that of its most serious cause."""
     key, flying = own.flight.key, state.watchlist.flying
     flights = [each for each in causes if not isinstance(each, BlockingGeofence)]
     involved = [key, *(each for each in flights if isinstance(each, tuple))]

@@ -269,7 +269,7 @@ class Engine:
         return min((each for each in due if each is not None), default=None)
 
     def run_due(self, now: float, limit: int | None = None) -> list[Decision]:
-        """Does what time alone calls for, even during a solve.
+        """Does the work that has fallen due without a request. It may be called during a solve.
 
         That is every check, a few retries, and about `limit` approvals of provisional plans.
         """

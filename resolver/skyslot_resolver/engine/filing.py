@@ -26,8 +26,8 @@ from skyslot_schemas.stored_plan import StoredRevision
 class Filing:
     """A revision that has just arrived, or one that is queued or provisional.
 
-    Only one that has just arrived has a `context`, a `plan` and `new`. It has no `flights` until
-    it is admitted.
+    `context`, `plan` and `new` are set only for a revision that has just arrived. Its `flights`
+    are empty until it has passed admission.
     """
 
     state: AirspaceState

@@ -92,7 +92,10 @@ def retry(state: AirspaceState, key: PlanKey, booked: StoredRetry) -> Events:
 
 
 def _earliest_takeoff(state: AirspaceState, wish: Wish, notice_s: float) -> float | None:
-    """None for a leg that has no firm leg to follow. It is retried when that one changes."""
+    """When a flight on standby may leave at the earliest, given its notice and its turnaround.
+
+    None if the leg before it is not approved. It is tried again when that leg changes.
+    """
     flight, previous = wish.flight, wish.flight.previous_leg
     if previous is not None and state.waiting(previous) and not state.live_plan(previous).approved:
         return None

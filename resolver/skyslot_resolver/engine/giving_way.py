@@ -60,9 +60,10 @@ def caught_by(state: AirspaceState, hold: Reservation) -> set[Reservation]:
 
 
 def _alert(state: AirspaceState, own: Reservation, cause: Cause, *, ends_window: bool) -> Events:
-    """Alerts a flight to a cause, unless it knows enough and has no take-off window to lose.
+    """Alerts a flight to a cause, unless it has been told of that cause already.
 
-    A flight that has been told of many causes hears of further ones at its next review.
+    A flight whose alert is full hears of further flights only at its next review. But one whose
+    take-off window has to be closed is always alerted now.
     """
     key, blocker = own.flight.key, cause.blocker
     if last := state.watchlist.alerts.get(key):

@@ -92,7 +92,8 @@ def earlier_legs(state: AirspaceState, flight: Flight) -> Iterator[PlanKey]:
 def check_link(state: AirspaceState, flight: Flight) -> None:
     """Raises Rejection unless the flight can follow the leg that it names.
 
-    Legs can form a ring all the same, as a report may bring back one that had ended.
+    The walk along the later legs guards against a ring. One can exist despite this check, because
+    a report may bring back a leg that had ended.
     """
     if (previous := flight.previous_leg) is None:
         return

@@ -49,10 +49,11 @@ class Claim:
 
 @dataclass(frozen=True, slots=True)
 class Cause:
-    """What others give way to. It moves no approval within `margin_s` of its take-off.
+    """Something that other flights give way to, such as a geofence, a report or an emergency.
 
-    A plan has a `claim`. Any other cause is a fact, which waits for nobody. If it `is_news`,
-    a flight that has been alerted to it before is alerted again.
+    An approval within `margin_s` of its take-off is alerted instead of moved. A cause that is a
+    plan has a `claim`, and may still have to wait for some flights. No other cause waits.
+    With `is_news`, flights that have been alerted to this cause before are alerted again.
     """
 
     reason: Reason
@@ -90,13 +91,13 @@ class Cause:
 
     @classmethod
     def of_previous_leg(cls, state: AirspaceState, previous: PlanKey, reason: Reason) -> "Cause":
-        """A leg is moved even at the instant of its take-off, if the one before still flies."""
+        """An earlier leg that ends too late. While it flies, it moves a leg even at take-off."""
         margin_s = -1e-6 if previous in state.watchlist.flying else 0
         return cls(reason, blocking(previous), margin_s)
 
     @classmethod
     def of_plan(cls, state: AirspaceState, flight: Flight) -> "Cause | None":
-        """None for a plan whose priority is too low to make anyone give way."""
+        """A plan that others give way to. None if its priority is too low for that."""
         airspace, priority = state.airspace, flight.priority
         if priority < airspace.preempt_priority:
             return None

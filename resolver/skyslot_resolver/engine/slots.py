@@ -69,7 +69,10 @@ def give_slot(
 def _not_after(
     airspace: Airspace, reservation: Reservation, takeoff: datetime, last: Estimate | None
 ) -> datetime:
-    """The limit that the last estimate promised, or a new one if the flight gave way past that."""
+    """The latest take-off that an estimate promises.
+
+    The last estimate's promise is kept, unless the flight has had to give way beyond it.
+    """
     if last is not None and takeoff <= last.not_after:
         return last.not_after
     spare_s: float = reservation.flight.max_delay_s - reservation.delay_s

@@ -11,7 +11,7 @@ from skyslot_schemas.decisions import Decision
 
 
 class Batches:
-    """An airspace's batches. One is solved at a time, so each sees the table with all before it."""
+    """An airspace's batches. They are solved one at a time, so each sees the last one's result."""
 
     def __init__(self, state: AirspaceState) -> None:
         self.rolling = RollingHorizon(state)

@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 
 def make_batch(state: AirspaceState, members: list[Member], solve_s: float) -> Batch:
-    """A batch with the part of the table that its members can reach, less their own slots."""
+    """Makes a batch of the members, with the other flights' reservations that they could meet."""
     separation_s = state.airspace.separation_s
     first_s = [each.flights[0].base_s - separation_s for each in members]
     last_s = [

@@ -1,4 +1,4 @@
-"""The checks that time alone calls for: overdue aircraft, and alerts whose causes have ended."""
+"""Checks that run as time passes: for overdue aircraft, and for alerts whose causes have ended."""
 
 import math
 from typing import Any

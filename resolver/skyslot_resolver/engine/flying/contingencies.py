@@ -52,7 +52,7 @@ def add_contingency(
 
 
 def _enclosing(grid: Grid, contingencies: list[Contingency], now_s: int) -> Contingency:
-    """One circle round them all, at every height, for as long as the longest of them."""
+    """Merges contingencies into one circle round them all, at every height, to the last end."""
     discs = np.array([disc for each in contingencies for disc in _discs(grid, each)])
     places, radii_m = discs[:, :2], discs[:, 2]
     centre = np.clip((places.min(axis=0) + places.max(axis=0)) / 2, 0, grid.size_m[:2])

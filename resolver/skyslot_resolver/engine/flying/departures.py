@@ -1,7 +1,7 @@
-"""Which routes an aircraft that reports may be flying, and when it may have left. Doubt holds more.
+"""Working out from a report which routes the aircraft may be flying, and when it may have left.
 
-A plan may have had several slots, on several revisions and alternatives. A report that names one
-holds just that. Any other holds every route that the aircraft could have left on.
+A plan may have had several slots, on several revisions and alternatives. If a report names one,
+the flight holds just that route. Otherwise it holds every route that it could have left on.
 """
 
 from dataclasses import dataclass
@@ -37,9 +37,9 @@ class GivenSlot:
 def slots_flown(
     grid: Grid, record: StoredPlan, report: Report, submitted_at: datetime
 ) -> list[GivenSlot]:
-    """The slots that the aircraft may have left on, the likeliest first. None if it has had none.
+    """The slots that the aircraft may have left on, the likeliest first. Empty if it had none.
 
-    Once it has reported, the first is always the one that its earlier reports settled on.
+    After the flight's first report, the slot that was chosen then always comes first.
     """
     given = _slots_given(record)
     if not given:

@@ -31,7 +31,7 @@ def cancel(state: AirspaceState, context: RequestContext, request: Cancel) -> Ev
 def cancellable(
     state: AirspaceState, key: PlanKey, revisions: list[StoredRevision]
 ) -> list[StoredRevision]:
-    """Those that the table of transitions lets be cancelled, less an approval that has ended."""
+    """The revisions that can be cancelled: waiting, revoked, or approved and not yet over."""
     return [
         each
         for each in revisions

@@ -68,7 +68,7 @@ def probe(state: AirspaceState, context: RequestContext, plan: Plan) -> Events:
 
 
 def _answer_resend(context: RequestContext, plan: Plan, digest: str, record: StoredPlan) -> Answer:
-    """For a revision number that is not new: its decision again, if the content is the same."""
+    """Answers a revision that was seen before: a repeat if its content is the same, else stale."""
     known = next((each for each in record.revisions if each.number == plan.revision), None)
     if known is not None and known.digest == digest:
         return Repeated(context=context, decision=known.decision)

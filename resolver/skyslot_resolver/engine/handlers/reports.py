@@ -1,4 +1,4 @@
-"""A report arrives. It is a fact, so it never waits: others give way."""
+"""Serving a flight's report. A report never waits for a slot: other flights give way to it."""
 
 from dataclasses import replace
 
@@ -63,7 +63,7 @@ def report(state: AirspaceState, context: RequestContext, request: Report) -> Ev
 def _landing(
     state: AirspaceState, context: RequestContext, request: Report, record: StoredPlan
 ) -> Event:
-    """A landing counts once the aircraft has reported flying, or its take-off has come."""
+    """Accepts `landed` if the aircraft has reported flying, or its take-off has come."""
     key, revision = (request.operator_id, request.plan_id), record.current
     is_served = revision.content and revision.has_departed(state.now)
     if is_served and allows(revision.state, Landed):
@@ -112,7 +112,10 @@ def _believe(
 
 
 def _cause(event: Reported, *, was_contingent: bool) -> Cause:
-    """An operator's contingency is news even to flights that know of it. A renewal is not."""
+    """The cause that a report is to other flights.
+
+    Each new contingency alerts them again, except when the monitor only renews one.
+    """
     is_reported = isinstance(event, WentContingent)
     cause = Cause.of_report(event.key, is_contingent=was_contingent or is_reported)
     is_renewal = was_contingent and event.source == "monitor"

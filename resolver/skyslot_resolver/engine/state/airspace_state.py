@@ -163,7 +163,7 @@ class AirspaceState(DerivedState):
         self.derive(stored_key)
 
     def as_meant(self, prepared: PreparedPlan, submitted_at: datetime, now: float) -> PreparedPlan:
-        """The plan as it is stored and flown.
+        """Resolves the parts of a plan that depend on when it was sent.
 
         A diversion starts now, with no delay. Cells are numbered by the grid that was in force
         when the plan was submitted.
@@ -243,7 +243,7 @@ class AirspaceState(DerivedState):
             self.built_flights = ()
 
     def advance(self, now: float) -> None:
-        """Drops finished flights, ended geofences, and plans that have been remembered enough."""
+        """Moves the clock on, and drops the flights, geofences and records that have expired."""
         self.now = max(self.now, now)
         for stored_key in self._timers.pop_due(self.now):
             _, kind, *ids = split_key(stored_key)

@@ -12,7 +12,7 @@ from skyslot_schemas.stored import split_key
 class RecordStore:
     """The stored records of an airspace, with a way to undo a step.
 
-    Values are kept as bytes, which saves memory and leaves the engine nothing that a restart loses.
+    Values are kept as the stored bytes. That saves memory, and a restart sees the same records.
     """
 
     def __init__(self, records: MutableMapping[bytes, bytes]) -> None:

@@ -17,7 +17,7 @@ _Part = tuple[Footprint, int]
 def reservation_of(
     grid: Grid, flight: Flight, record: StoredPlan, revision: StoredRevision
 ) -> Reservation | None:
-    """What a revision holds, given its flight as planned. None if it landed before holding any."""
+    """A revision's reservation after its reports. None if it landed before that began."""
     planned = planned_reservation(flight, revision)
     if revision.progress is None and revision.grounded_at is None:
         return planned

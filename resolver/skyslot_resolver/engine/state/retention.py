@@ -50,7 +50,11 @@ def next_loss(airspace: Airspace, key: PlanKey, record: StoredPlan, now: float) 
 
 
 def _lapse_at(airspace: Airspace, revision: StoredRevision, contingency: Contingency) -> float:
-    """Never for one that a check has yet to act on: an overdue flight's, or the monitor's last."""
+    """When a contingency is dropped from the record: once the separation after it has passed.
+
+    It is kept if the flight may become overdue in it, or if the monitor reported it and the flight
+    has not yet been declared back on its route.
+    """
     assert revision.slot is not None
     is_last = contingency.lingers or contingency.end_s >= revision.slot.ends_at.timestamp()
     is_watched = contingency.is_monitors and revision.state is PlanState.CONTINGENT
@@ -60,7 +64,7 @@ def _lapse_at(airspace: Airspace, revision: StoredRevision, contingency: Conting
 
 
 def _droppable(record: StoredPlan) -> list[StoredRevision]:
-    """The decided revisions with content, less those whose route another revision holds."""
+    """The revisions that can expire: decided, and not one of a reported flight's other routes."""
     kept = [each for each in record.all_revisions if each.content and not each.state.is_waiting]
     held = {
         number

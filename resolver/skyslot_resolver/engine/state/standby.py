@@ -30,7 +30,7 @@ class Wish:
 
 
 class Standby:
-    """The flights on standby, searchable by the airspace that each would use at any such delay."""
+    """The flights on standby, indexed by the airspace that each would use at any delay it takes."""
 
     def __init__(self, airspace: Airspace) -> None:
         self.next_legs: dict[PlanKey, PlanKey] = {}

@@ -49,7 +49,10 @@ class Watchlist:
 
 
 def back_on_route_at(revision: StoredRevision) -> float:
-    """When a contingent flight counts as on its route again: never, if its operator reported it."""
+    """When a contingent flight counts as back on its route: at the end of the monitor's last area.
+
+    It never does if its operator reported a contingency, or if it became overdue in one.
+    """
     contingencies = revision.progress.contingencies if revision.progress else []
     if revision.state is not PlanState.CONTINGENT or not contingencies:
         return math.inf
