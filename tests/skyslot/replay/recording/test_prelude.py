@@ -11,6 +11,7 @@ from skyslot_schemas.base import to_time
 from skyslot_schemas.parsing import parse_request
 from skyslot_schemas.requests import InForce, LiftGeofence
 from tests import builders
+from tests.astm.driver import SharingDriver, flight, foreign
 from tests.builders import EPOCH, at
 from tests.skyslot.history.past import START, open_past
 
@@ -163,3 +164,21 @@ async def test_a_plan_that_is_over_is_there_only_if_it_is_named(connection):
         0
     ].model_dump(exclude={"airspace", "submitted_at"})
     assert resolve(lines, airspace).decisions[-1].approved_takeoff == at(1050)
+
+
+async def test_another_providers_flight_that_was_in_force_still_blocks(connection):
+    airspace = SharingDriver().engine.airspace
+    timed = [
+        (foreign(900, 1500), EPOCH),
+        (foreign(1500, 3000, number=2), EPOCH),
+        (foreign(0, 0, number=2, version=2), EPOCH + 1),
+        (flight("ours", 1000), EPOCH + 500),
+    ]
+    async with open_past(connection) as past:
+        past.airspace = airspace
+        await past.start(EPOCH - START.timestamp() - 1)
+        for request, time_s in timed:
+            decisions = await past.send(time_s - START.timestamp(), request)
+        lines = await record(connection, at(400))
+    replayed = resolve(lines, airspace).decisions
+    assert 500 <= replayed[0].delay_s == decisions[0].delay_s < 1000
