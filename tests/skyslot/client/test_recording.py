@@ -15,7 +15,7 @@ from skyslot.replay.recording.recorder import Recorder
 from skyslot.replay.recording.rehearsal import paced
 from skyslot_schemas.base import rfc3339
 from skyslot_schemas.decisions import Decision
-from skyslot_schemas.requests import Migration
+from skyslot_schemas.requests import Migration, as_filed
 from skyslot_stream.kafka.log import Log
 from skyslot_stream.state.catalogue import read_catalogue
 from tests import builders
@@ -65,7 +65,8 @@ def replayed(live, path):
 
 def recorded(connection, start=None):
     async def collect():
-        return [each async for each in Recorder(connection, start).requests()]
+        lines = Recorder(connection, start).requests()
+        return [request async for each in lines if (request := as_filed(each))]
 
     return asyncio.run(collect())
 
