@@ -61,22 +61,26 @@ def run(
     """
     from skyslot.formats.parsing import times
     from skyslot.history.query import flights_at
-    from skyslot.history.wording import as_csv, describe
+    from skyslot.history.wording import as_csv, describe, describe_foreign
 
     zone = times.zone(timezone) if timezone else None
     time, circle = _time(at, zone), _circle(near, radius_m)
     history = asyncio.run(flights_at(connection, time, circle))
     if style == Style.csv:
-        sys.stdout.buffer.write(as_csv(history.flights))
+        sys.stdout.buffer.write(as_csv(history.flights, history.foreign))
     elif style == Style.json or (style is None and not sys.stdout.isatty()):
-        for flight in history.flights:
-            print_json(flight.model_dump_json())
+        for each in (*history.flights, *history.foreign):
+            print_json(each.model_dump_json())
     else:
         for flight in history.flights:
             for line in describe(flight, time, lambda each: clock(each, zone)):
                 say(line)
+        for foreign in history.foreign:
+            for line in describe_foreign(foreign, lambda each: clock(each, zone)):
+                say(line)
     where = f" within {circle.radius_m:g} m of {circle.lat},{circle.lng}" if circle else ""
-    remark(f"{so_many(len(history.flights), 'flight')}{where} at {clock(time, zone)}.")
+    count = len(history.flights) + len(history.foreign)
+    remark(f"{so_many(count, 'flight')}{where} at {clock(time, zone)}.")
     if gaps := _gaps(history, time, zone):
         for gap in gaps:
             remark(gap)

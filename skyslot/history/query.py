@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from skyslot.history.flights import FlightAt, covering, flight_at, flight_of_record
+from skyslot.history.foreign import ForeignFlightAt, foreign_flights_at
 from skyslot_schemas.base import to_time
 from skyslot_schemas.limits import LONGEST_LIFE_S
 from skyslot_schemas.shapes import Circle
@@ -24,6 +25,7 @@ class FlightHistory:
     """The flights by take-off. `kept_since` is set if retention may have removed some."""
 
     flights: list[FlightAt] = field(default_factory=list)
+    foreign: list[ForeignFlightAt] = field(default_factory=list)
     kept_since: datetime | None = None
 
 
@@ -40,6 +42,7 @@ async def flights_at(
             logs = {span: await index.approved_at(span, at) for span in index.spans}
         now = now or await present(log, index.spans)
         records, history.kept_since = await _records(log, topics, index.spans, at, now)
+        history.foreign = await foreign_flights_at(connection, log, at, near)
         if near is None:
             plans = (each for found in logs.values() for each in found)
             found = [flight_at(e, places[0], at, now) for e in plans if (places := covering(e, at))]

@@ -1,9 +1,10 @@
 """The flights of a moment as sentences and as a spreadsheet."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, datetime
 
 from skyslot.history.flights import FlightAt
+from skyslot.history.foreign import ForeignFlightAt
 from skyslot.study.tables import Cell, ResultTable, UsersText
 from skyslot_schemas.base import rfc3339
 from skyslot_schemas.decisions import Blocker, BlockingFlight, Decision
@@ -42,7 +43,13 @@ def describe(flight: FlightAt, at: datetime, clock: Clock) -> Iterator[str]:
         yield f"  Now: {flight.state_now}"
 
 
-def as_csv(flights: list[FlightAt]) -> bytes:
+def describe_foreign(flight: ForeignFlightAt, clock: Clock) -> Iterator[str]:
+    name = f"provider {flight.operator_id} in {flight.airspace}, version {flight.revision}"
+    yield f"{flight.plan_id} ({name}): {flight.state}"
+    yield f"  From {clock(flight.starts_at)} until {clock(flight.ends_at)}"
+
+
+def as_csv(flights: list[FlightAt], foreign: Iterable[ForeignFlightAt] = ()) -> bytes:
     """A row for each flight. Ids stay text in a spreadsheet."""
     header = [
         *("airspace", "operator_id", "plan_id", "revision", "alternative", "state", "position"),
@@ -50,7 +57,21 @@ def as_csv(flights: list[FlightAt]) -> bytes:
         *("blocked_by", "reason", "method", "sequence", "decided_at"),
         *("reported_later", "later", "state_now"),
     ]
-    return ResultTable("history", header, [_row(each) for each in flights]).to_csv()
+    rows = [_row(each) for each in flights]
+    rows += ([cells.get(name) for name in header] for cells in map(_foreign_cells, foreign))
+    return ResultTable("history", header, rows).to_csv()
+
+
+def _foreign_cells(flight: ForeignFlightAt) -> dict[str, Cell]:
+    names = {e: UsersText(getattr(flight, e)) for e in ("airspace", "operator_id", "plan_id")}
+    times = {"approved_takeoff": rfc3339(flight.starts_at), "ends_at": rfc3339(flight.ends_at)}
+    return {
+        **names,
+        **times,
+        "revision": flight.revision,
+        "state": flight.state,
+        "method": "foreign",
+    }
 
 
 def _row(flight: FlightAt) -> list[Cell]:

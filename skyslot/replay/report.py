@@ -11,10 +11,12 @@ from skyslot_resolver.batch import BatchReport
 from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.requests import Geofence, Migration, Plan, Request, as_filed
 from skyslot_schemas.settings import Airspace
+from skyslot_schemas.sharing import ForeignIntent, versions
 from skyslot_schemas.stored_plan import StoredPlan
 from skyslot_stream.projection.plans import Identity, Life
 from skyslot_stream.view.document import report_page
 from skyslot_stream.view.flights import FlightView, FlightViews, is_in_danger
+from skyslot_stream.view.foreign import foreign_overlay
 from skyslot_stream.view.model import BatchCounts, Update, geofence_view, site_views
 from skyslot_stream.view.overlays import Overlay
 from skyslot_stream.view.shapes import border_of
@@ -55,7 +57,10 @@ class HtmlReport:
         alerts = {name: count for name, count in dangers.items() if count}
         return [
             replace(
-                each, dead_letters=self._dead_letters, alerts=alerts, overlays=self.overlays[name]
+                each,
+                dead_letters=self._dead_letters,
+                alerts=alerts,
+                overlays=[*self.overlays[name], *each.overlays],
             )
             for name, each in updates.items()
         ]
@@ -84,11 +89,14 @@ class _AirspaceReport:
         self._flights: dict[tuple[Identity, int], FlightView] = {}
         self._unanswered: dict[str | None, deque[Geofence]] = defaultdict(deque)
         self._closures: dict[str | None, list[_Closure]] = defaultdict(list)
+        self._foreign: list[ForeignIntent] = []
 
     def add_request(self, line: Request) -> None:
         request = self._request = as_filed(line)
         if isinstance(request, Geofence):
             self._unanswered[request.geofence_id].append(request)
+        elif isinstance(request, ForeignIntent):
+            self._foreign.append(request)
         elif isinstance(request, Migration):
             airspace = self._views.grid.airspace.with_geometry(request.geometry, self._terrain)
             self._views = FlightViews(with_terrain(airspace))
@@ -127,6 +135,7 @@ class _AirspaceReport:
             for closures in self._closures.values()
             for version, each in enumerate(closures)
         ]
+        foreign = (foreign_overlay(self._views.grid, *each) for each in versions(self._foreign))
         return Update(
             self._views.grid.airspace,
             airspaces,
@@ -135,4 +144,5 @@ class _AirspaceReport:
             geofences,
             site_views(self._views.grid),
             batches=self.batches,
+            overlays=[each for each in foreign if each],
         )

@@ -6,6 +6,7 @@ import sys
 import time
 import uuid
 from base64 import b64decode
+from datetime import UTC, datetime
 
 import httpx
 import pytest
@@ -16,6 +17,7 @@ from tests.astm.deployment import Deployment, Skyslot, seconds
 from tests.astm.faults import FAULTS
 from tests.astm.servers import COORDINATION, seconds_of
 from tests.astm.shapes import prism
+from tests.builders import point
 from tests.faults.history import read_all
 from tests.service_fixtures import wait_until
 
@@ -184,10 +186,28 @@ def test_a_test_harness_plans_activates_and_closes_flights(service, deployment, 
     service.verify()
 
 
+def test_the_page_and_history_know_a_foreign_flight(service, other, http):
+    start = soon(20_000)
+    intent_id = other.publish([prism(4000, 4000, start, start + 100)])
+
+    def drawn():
+        overlays = http.get("/view/updates", params={"airspace": "city"}).json().get("overlays", [])
+        return [each for each in overlays if intent_id in each["detail"]]
+
+    assert wait_until(drawn, "the page to draw it")[0]["name"] == "other"
+    at = datetime.fromtimestamp(start + 50, UTC).isoformat()
+    place = point(4000, 4100)
+    near = "--near", f"{place['lat']},{place['lng']}", "--radius-m", 100
+    (line,) = skyslot(service, "history", "--at", at, *near).stdout.splitlines()
+    assert (json.loads(line)["plan_id"], json.loads(line)["foreign"]) == (intent_id, True)
+    later = skyslot(service, "record", "--out=-", "--from", datetime.now(UTC).isoformat())
+    assert intent_id in later.stdout
+
+
 def test_a_recording_replays_to_the_same_approvals_with_no_network(service, deployment, tmp_path):
     skyslot(service, "record", "--out", tmp_path / "day.jsonl")
     replay = ["replay", tmp_path / "day.jsonl", "--airspaces", service.file]
-    out = ["--out", tmp_path / "decisions.jsonl"]
+    out = ["--out", tmp_path / "decisions.jsonl", "--report", tmp_path / "day.html"]
     subprocess.run([sys.executable, "-m", "skyslot", *replay, *out], check=True)
     replayed = map(json.loads, (tmp_path / "decisions.jsonl").read_text().splitlines())
 
@@ -196,6 +216,7 @@ def test_a_recording_replays_to_the_same_approvals_with_no_network(service, depl
         return [(each["plan_id"], each["kind"], each["approved_takeoff"]) for each in firm]
 
     assert approvals(replayed) == approvals(service.witness.decisions) != []
+    assert "Other providers" in (tmp_path / "day.html").read_text()
 
 
 def test_exchanges_are_exported_without_their_tokens(service, deployment, http, tmp_path):
@@ -217,3 +238,14 @@ def test_exchanges_are_exported_without_their_tokens(service, deployment, http, 
 def test_the_dss_and_kafka_agree_after(service, fault):
     fault(service)
     service.verify()
+
+
+def test_overlapping_airspaces_of_one_service_see_each_other_as_foreign(broker, tmp_path):
+    with Deployment(tmp_path, broker) as own:
+        airspaces = {"city": {}, "district": {"size_m": [2000, 2000, 150]}}
+        both, takeoff = Skyslot(own, "both", airspaces=airspaces).wait_ready(), soon(3000)
+        both.file_plan("inner", takeoff)
+        assert both.wait_for("inner", "approved")["airspace"] == "district"
+        both.file_plan("outer", takeoff, airspace="city")
+        approval = both.wait_for("outer", "approved")
+        assert (approval["delay_s"] >= 100, approval["blocked_by"][0]["foreign"]) == (True, True)

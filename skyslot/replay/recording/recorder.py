@@ -11,11 +11,12 @@ from skyslot.replay.recording.geometries import KINDS, Geometries
 from skyslot.replay.recording.prelude import Prelude
 from skyslot_resolver.addressing import pinned_to
 from skyslot_schemas.requests import Geofence, Request
-from skyslot_schemas.sharing import DssRecorded, ForeignIntent
+from skyslot_schemas.sharing import DssRecorded
 from skyslot_schemas.stored import StoredGeofence, record_key, split_key
 from skyslot_stream.kafka.connection import Connection
 from skyslot_stream.kafka.log import Log, Span
 from skyslot_stream.kafka.topics import Topics, table_partition
+from skyslot_stream.projection.foreign import foreign_at
 from skyslot_stream.projection.requests import Served, served
 from skyslot_stream.projection.table import LatestValues, key_part
 from skyslot_stream.state.catalogue import Catalogue, read_catalogue
@@ -86,7 +87,9 @@ class Recorder:
         self.tally.missing += prelude.missing
         self.tally.changed_since += geometries.changed_since(self._end) if self._end else []
         opened_at = (lines[0].submitted_at if lines else None) or start
-        foreign = await _foreign_intents(read(), cut, start, opened_at) if self._start else []
+        is_shared = self._start and any(each.astm for each in catalogue.airspaces.values())
+        known = await foreign_at(self._log, requests, catalogue.renamed, start) if is_shared else []
+        foreign = (each.model_copy(update={"submitted_at": opened_at}) for each in known)
         for line in (*geometries.open(opened_at, span, prelude.sequences), *foreign, *lines):
             yield line
         for name, placement in catalogue.placed_on(requests.partition.partition).items():
@@ -121,24 +124,6 @@ class Recorder:
             has_begun = has_begun or each == cut
             if has_begun and (self._end is None or each.submitted_at < self._end):
                 yield each
-
-
-async def _foreign_intents(
-    requests: AsyncIterator[Served], cut: Served | None, start: datetime, filed_at: datetime
-) -> list[ForeignIntent]:
-    """The latest version of each other provider's flight that was not over at the start."""
-    latest: dict[tuple[str | None, str], ForeignIntent] = {}
-    async for each in requests:
-        if each == cut:
-            break
-        if each.envelope.origin.type == "foreign_intent":
-            intent = each.request()
-            assert isinstance(intent, ForeignIntent)
-            known = latest.pop((intent.airspace, intent.intent_id), intent)
-            intent = known if intent.volumes and known.version > intent.version else intent
-            if any(volume.time_end.value >= start for volume in intent.volumes):
-                latest[intent.airspace, intent.intent_id] = intent
-    return [each.model_copy(update={"submitted_at": filed_at}) for each in latest.values()]
 
 
 async def _old_geofences(
