@@ -29,6 +29,9 @@ def run(
     timezone: Annotated[
         str | None, typer.Option(metavar="ZONE", help="For times that have no offset.")
     ] = None,
+    positions: Annotated[
+        bool, typer.Option("--positions", help="Put the aircraft's positions among the requests.")
+    ] = False,
     *,
     connection: Connection,
 ) -> None:
@@ -41,10 +44,12 @@ def run(
         raise SkyslotError(f"--to {rfc3339(end_at)} is not after --from {rfc3339(start_at)}")
     recorder = Recorder(connection, start_at, end_at)
     with replacing(out) as file:
-        asyncio.run(_write(recorder, file))
+        asyncio.run(_write(recorder, file, positions))
     tally = recorder.tally
     before = f", after {tally.in_force} that were in force at the start" if tally.in_force else ""
     remark(f"Recorded {so_many(tally.requests, 'request')}{before}.")
+    if positions:
+        remark(f"Among them stand {so_many(tally.positions, 'position')}.")
     if tally.missing:
         remark(f"{tally.missing} that were in force are missing: Kafka no longer keeps them.")
     if tally.migrations:
@@ -53,10 +58,10 @@ def run(
         remark(f"Airspace {name} has been migrated since: replay it with the file of that time.")
 
 
-async def _write(recorder: "Recorder", file: TextIO) -> None:
+async def _write(recorder: "Recorder", file: TextIO, positions: bool) -> None:
     from skyslot_stream.gateway.publisher import as_line
 
-    async with aclosing(recorder.requests()) as requests:
+    async with aclosing(recorder.requests(positions=positions)) as requests:
         with progress() as bar:
             task = bar.add_task("Recording", total=None)
             async for request in requests:

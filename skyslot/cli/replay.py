@@ -21,6 +21,7 @@ from skyslot_stream.kafka.connection import Connection
 
 if TYPE_CHECKING:
     from skyslot.replay.in_process import Event, Received
+    from skyslot.replay.monitoring import OnFix
     from skyslot.replay.summary import Summary
     from skyslot_resolver.batch import BatchReport
     from skyslot_resolver.optimiser.protocol import Optimiser
@@ -94,7 +95,8 @@ def run(
         bar = stack.enter_context(terminal.progress())
         task = bar.add_task("Requests", total=None)
         requests = dead_letters = 0
-        for event in _events(file, settings, connection, totals, own):
+        on_fix = view.add_fix if report_file else None
+        for event in _events(file, settings, connection, totals, own, on_fix):
             totals.add(event)
             if report_file:
                 view.add(event)
@@ -129,6 +131,7 @@ def _events(
     connection: Connection,
     totals: "Summary",
     optimiser: "Optimiser | None",
+    on_fix: "OnFix | None",
 ) -> Iterator["Event"]:
     """A replay's events, timing the resolving alone: not start-up, nor the caller's work."""
     from skyslot.files import read_records
@@ -139,10 +142,10 @@ def _events(
         if connection.broker:
             from skyslot.replay.through_kafka import KafkaReplay
 
-            events = stack.enter_context(KafkaReplay(connection, airspaces)).replay(records)
+            events = stack.enter_context(KafkaReplay(connection, airspaces)).replay(records, on_fix)
         else:
             warm_up(airspaces.values())
-            events = replay(records, airspaces, optimiser)
+            events = replay(records, airspaces, optimiser, on_fix)
         started = time.perf_counter()
         for event in events:
             totals.resolve_s += time.perf_counter() - started

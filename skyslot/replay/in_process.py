@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from skyslot.files import Record
 from skyslot.files.airspaces import with_terrain
-from skyslot.replay.monitoring import MonitoredReplay
+from skyslot.replay.monitoring import MonitoredReplay, OnFix
 from skyslot.replay.reading import Received, read_messages, receive
 from skyslot.replay.scratch import Scratch
 from skyslot_resolver.addressing import with_sent_to
@@ -77,13 +77,14 @@ def replay(
     records: Iterable[Record],
     airspaces: Mapping[str, Airspace],
     optimiser: "Optimiser | None" = None,
+    on_fix: OnFix | None = None,
 ) -> Iterator["Event"]:
     """Each request or dead letter, then what follows from it. The last windows close at the end.
 
     Positions give no event of their own, but the monitor's reports join the requests.
     """
     engines = Engines(airspaces, optimiser)
-    return MonitoredReplay(airspaces, engines).run(read_messages(records, airspaces))
+    return MonitoredReplay(airspaces, engines, on_fix).run(read_messages(records, airspaces))
 
 
 def run(

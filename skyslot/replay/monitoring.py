@@ -1,7 +1,7 @@
 """Monitoring the positions in a replay, whichever engine serves its requests."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import islice
 from statistics import median
 from typing import TYPE_CHECKING, Protocol
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Protocol
 from skyslot.files.airspaces import with_terrain
 from skyslot.replay.reading import Message, Received
 from skyslot_resolver.monitor import Monitor
+from skyslot_resolver.monitor.watch import Watch
 from skyslot_schemas.base import to_time
 from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.positions import Position
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
 # A position whose time leaps ahead by more than this is checked against so many later lines.
 _LEAP_S = 10
 _LOOK_AHEAD = 64
+# Is given a flight's watch after each of its positions.
+OnFix = Callable[[Watch], None]
 
 
 class Server(Protocol):
@@ -44,10 +47,12 @@ class Server(Protocol):
 class MonitoredReplay:
     """Passes requests to a server, and positions to monitors whose reports join the requests."""
 
-    def __init__(self, airspaces: Mapping[str, Airspace], server: Server) -> None:
+    def __init__(
+        self, airspaces: Mapping[str, Airspace], server: Server, on_fix: "OnFix | None" = None
+    ) -> None:
         self.monitors = {name: Monitor(with_terrain(each)) for name, each in airspaces.items()}
         self._terrains = {name: e.grid.airspace.terrain for name, e in self.monitors.items()}
-        self._server = server
+        self._server, self._on_fix = server, on_fix
         self._now_s = 0.0
         self._advanced_s = dict.fromkeys(airspaces, 0.0)
 
@@ -87,6 +92,8 @@ class MonitoredReplay:
             if monitor.is_waiting(key):
                 yield from self.advance(name, self._now_s)
             yield from self._file(name, monitor.position(position, self._now_s))
+            if self._on_fix is not None and (watch := monitor.watches.get(key)) is not None:
+                self._on_fix(watch)
 
     def _pass_time(self, now_s: float) -> Iterator["Event"]:
         """Files what silence calls for until then, each report at its own time."""

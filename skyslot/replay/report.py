@@ -8,12 +8,14 @@ from dataclasses import dataclass, replace
 from skyslot.files.airspaces import with_terrain
 from skyslot.replay.in_process import Received
 from skyslot_resolver.batch import BatchReport
+from skyslot_resolver.monitor.watch import SILENCE_S, Watch
 from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.requests import Geofence, Migration, Plan, Request, as_filed
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.sharing import ForeignIntent, versions
 from skyslot_schemas.stored_plan import StoredPlan
 from skyslot_stream.projection.plans import Identity, Life
+from skyslot_stream.view.aircraft import Trail, aircraft_overlay
 from skyslot_stream.view.document import report_page
 from skyslot_stream.view.flights import FlightView, FlightViews, is_in_danger
 from skyslot_stream.view.foreign import foreign_overlay
@@ -22,6 +24,8 @@ from skyslot_stream.view.overlays import Overlay
 from skyslot_stream.view.shapes import border_of
 from skyslot_stream.view.tiles import Tiles
 
+_TRAIL_STEP_S = 4
+
 
 class HtmlReport:
     """A page of each plan as it stood at a replay's end. It keeps every flight in memory."""
@@ -29,6 +33,7 @@ class HtmlReport:
     def __init__(self, airspaces: Mapping[str, Airspace], tiles: Tiles | None = None) -> None:
         self._tiles = tiles
         self._dead_letters = 0
+        self._trails: dict[tuple[str, str, str], Trail] = {}
         self.overlays: dict[str, list[Overlay]] = defaultdict(list)
         self._airspaces = {name: _AirspaceReport(each) for name, each in airspaces.items()}
 
@@ -47,6 +52,20 @@ class HtmlReport:
             report.add_geofence_decision(event)
         else:
             report.add_plan_decision(event)
+
+    def add_fix(self, watch: Watch) -> None:
+        """Adds a flight's last position to its trail. One every few seconds is enough to draw."""
+        plan, grid, fix = watch.approval.plan, watch.approval.grid, watch.track.last
+        key = grid.airspace.name, plan.operator_id, plan.plan_id
+        trail = self._trails.get(key)
+        if fix is None or (trail and fix.time_s < trail[-1][0] + _TRAIL_STEP_S):
+            return
+        # Nothing is drawn through a silence, so a new trail starts after one.
+        if not trail or fix.time_s > trail[-1][0] + SILENCE_S:
+            trail = self._trails[key] = []
+            self.overlays[key[0]].append(aircraft_overlay(*key[1:], trail))
+        lat, lng = grid.unproject(fix.x_m, fix.y_m)
+        trail.append((round(fix.time_s, 1), round(lng, 6), round(lat, 6)))
 
     def updates(self) -> list[Update]:
         """Each airspace's data, as the page's script takes it."""

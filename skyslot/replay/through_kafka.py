@@ -14,7 +14,7 @@ from aiokafka.errors import KafkaError
 
 from skyslot.files import Record
 from skyslot.replay.marks import SUBMITTED_AT
-from skyslot.replay.monitoring import MonitoredReplay
+from skyslot.replay.monitoring import MonitoredReplay, OnFix
 from skyslot.replay.reading import Received, read_messages
 from skyslot.replay.recorded_time import RecordedTime
 from skyslot_resolver.addressing import with_sent_to
@@ -84,9 +84,11 @@ class KafkaReplay:
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
-    def replay(self, records: Iterable[Record]) -> Iterator["Event"]:
+    def replay(self, records: Iterable[Record], on_fix: OnFix | None = None) -> Iterator["Event"]:
         """The events of `skyslot.replay.replay`, in the same order."""
-        return MonitoredReplay(self._airspaces, self).run(read_messages(records, self._airspaces))
+        return MonitoredReplay(self._airspaces, self, on_fix).run(
+            read_messages(records, self._airspaces)
+        )
 
     def serve(self, message: Received | DeadLetter) -> Iterator["Event"]:
         """Sends the requests in chunks, and answers each chunk while the next is served."""

@@ -8,8 +8,10 @@ from datetime import datetime
 from functools import partial
 
 from skyslot.replay.recording.geometries import KINDS, Geometries
+from skyslot.replay.recording.positions import position_streams
 from skyslot.replay.recording.prelude import Prelude
 from skyslot_resolver.addressing import pinned_to
+from skyslot_schemas.positions import Position
 from skyslot_schemas.requests import Geofence, Request
 from skyslot_schemas.sharing import DssRecorded
 from skyslot_schemas.stored import StoredGeofence, record_key, split_key
@@ -31,6 +33,7 @@ class Tally:
     """
 
     requests: int = 0
+    positions: int = 0
     in_force: int = 0
     missing: int = 0
     migrations: int = 0
@@ -49,7 +52,9 @@ class Recorder:
         self._log = Log(connection)
         self.tally = Tally()
 
-    async def requests(self) -> AsyncGenerator[Request, None]:
+    async def requests(
+        self, *, positions: bool = False
+    ) -> AsyncGenerator[Request | Position, None]:
         """The requests: each airspace's in the order served, and the airspaces merged by time."""
         topics = Topics(self._connection.prefix)
         async with self._log as log:
@@ -62,8 +67,12 @@ class Recorder:
                 self._partition(span, decisions[n], tables[table_partition(n)], catalogue)
                 for n, span in enumerate(requests)
             ]
-            async for request in _by_time(partitions):
-                yield request
+            streams: list[AsyncIterator[Request | Position]] = [*partitions]
+            if positions:
+                streams += await position_streams(log, topics, self._start, self._end)
+            async for message in _by_time(streams):
+                self.tally.positions += isinstance(message, Position)
+                yield message
 
     async def _partition(
         self, requests: Span, decisions: Span, table: Span, catalogue: Catalogue
@@ -141,8 +150,10 @@ async def _old_geofences(
     ]
 
 
-async def _by_time(streams: list[AsyncIterator[Request]]) -> AsyncIterator[Request]:
-    heads: list[tuple[datetime | None, int, Request]] = []
+async def _by_time(
+    streams: list[AsyncIterator[Request | Position]],
+) -> AsyncIterator[Request | Position]:
+    heads: list[tuple[datetime | None, int, Request | Position]] = []
 
     async def advance(index: int) -> None:
         if (request := await anext(streams[index], None)) is not None:

@@ -20,6 +20,7 @@ from skyslot_stream.runtime.processes import Parent
 from skyslot_stream.runtime.tasks import run_loop
 from skyslot_stream.state.catalogue import CATALOGUE_KEY, Catalogue
 from skyslot_stream.telemetry.logs import configure_logs
+from skyslot_stream.view.aircraft import LiveAircraft
 from skyslot_stream.view.feed import Question
 from skyslot_stream.view.foreign import ForeignFlights
 from skyslot_stream.view.live_view import HISTORY_S, Dangers, LiveView
@@ -29,7 +30,7 @@ _READ_S = 2
 _KAFKA_S = 20
 _FORGET_EVERY_S = 60
 # What adds to the map. See overlays.py.
-SOURCES: list[Callable[[Log, Topics], OverlaySource]] = [ForeignFlights]
+SOURCES: list[Callable[[Log, Topics], OverlaySource]] = [ForeignFlights, LiveAircraft]
 
 
 class _Service:

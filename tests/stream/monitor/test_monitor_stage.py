@@ -13,13 +13,16 @@ import httpx
 import pytest
 from confluent_kafka.admin import AdminClient, ConfigResource
 
-from skyslot import Client, InvalidRequest
+from skyslot import Client, InvalidRequest, load_airspaces
+from skyslot.replay.recording.recorder import Recorder
 from skyslot_stream.kafka.connection import Connection
 from skyslot_stream.kafka.log import Log
 from skyslot_stream.kafka.reading import open_consumer
 from skyslot_stream.kafka.topics import Topics
 from skyslot_stream.monitor.inputs import CONSUMER_OPTIONS, PositionReader
+from skyslot_stream.view.aircraft import LiveAircraft
 from tests.builders import linear, point
+from tests.flying import Outcome
 from tests.service_fixtures import Service, wait_until
 from tests.stream.outside import Outside, write_airspaces
 
@@ -113,6 +116,31 @@ def test_positions_by_http_and_from_the_client_give_reports(service, outside, br
 
     faulty = httpx.post(url, json=[hop.at(0, 0, 0), {"plan_id": "x"}], trust_env=False)
     assert (faulty.status_code, "[1]" in faulty.text) == (422, True)
+
+
+def test_the_page_and_a_recording_have_the_positions(service, outside, broker, prefix, tmp_path):
+    hop, connection = Hop(outside), Connection(broker, prefix)
+    hop.stay((30, 10, 30), 0.5)
+    hop.wait_for("departed")
+    (town,) = load_airspaces(write_airspaces(tmp_path, TOWN)).values()
+
+    async def overlay():
+        async with Log(connection) as log:
+            drawn = await LiveAircraft(log, Topics(prefix)).overlays(town, time.time())
+        return next((each for each in drawn if each.name == hop.ids["plan_id"]), None)
+
+    drawn, place = wait_until(lambda: asyncio.run(overlay())), hop.at(30, 10, 30)
+    assert drawn.detail == "op-1 · 30 m AGL"
+    assert drawn.shape.track[-1][1:] == pytest.approx((place["lng"], place["lat"]), abs=1e-6)
+
+    async def recorded():
+        found = [each async for each in Recorder(connection).requests(positions=True)]
+        return [each for each in found if getattr(each, "plan_id", "") == hop.ids["plan_id"]]
+
+    recording = asyncio.run(recorded())
+    assert [each.type for each in recording[:2]] == ["plan", "position"]
+    assert sorted(each.type for each in recording[2:]) == ["position", "report"]
+    assert Outcome(recording, town).events == ["departed"]
 
 
 def test_nobody_speaks_for_another_operator_or_for_the_monitor(outside):

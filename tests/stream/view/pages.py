@@ -35,7 +35,9 @@ def open_report(page, folder, *requests, tiles=None, **settings):
     airspaces = {TOWN: AIRSPACE.with_settings(**settings)}
     lines = [each if isinstance(each, bytes) else each.to_json().encode() for each in requests]
     report = HtmlReport(airspaces, tiles)
-    for event in replay([Record(line, Source()) for line in lines], airspaces):
+    for event in replay(
+        [Record(line, Source()) for line in lines], airspaces, on_fix=report.add_fix
+    ):
         report.add(event)
     (folder / "report.html").write_text(report.html(), encoding="utf-8")
     page.goto((folder / "report.html").as_uri())
