@@ -17,6 +17,8 @@ from skyslot.replay.in_process import replay
 from skyslot.replay.through_kafka import KafkaReplay
 from skyslot_resolver.batch import BatchReport
 from skyslot_schemas.decisions import Decision, Source
+from skyslot_schemas.parsing import parse_request
+from skyslot_schemas.requests import InForce
 from tests.service_fixtures import wait_until
 from tests.stream.outside import NORTH, SOUTH, plan, write_airspaces
 
@@ -39,10 +41,31 @@ def recording():
     requests.insert(25, {"type": "geofence", "geofence_id": "z", "circle": zone, "end": end})
     cancel = {"type": "cancel", "airspace": "north", "operator_id": "op-1", "plan_id": "p0"}
     requests[30:30] = [cancel, {"misspelt": True}, requests[0]]
+    yield in_force(plan("old", 15, airspace="north", takeoff=takeoff), start)
     for index, request in enumerate(requests):
         submitted_at = start + timedelta(seconds=0 if index == 39 else index / 15)
         line = json.dumps(request | {"submitted_at": submitted_at.isoformat()})
         yield Record(line.encode(), Source(file="day.jsonl", line=index + 1))
+
+
+def in_force(filed, start):
+    """A first line, on a plan that was approved an hour before the start."""
+    times = {"submitted_at": start - timedelta(hours=1)}
+    takeoff = datetime.fromisoformat(filed["takeoff"])
+    slot = {"approved_takeoff": takeoff, "latest_takeoff": takeoff}
+    decision = Decision(
+        **{name: filed[name] for name in ("airspace", "operator_id", "plan_id")} | times,
+        sequence=70,
+        revision=1,
+        request_type="plan",
+        status="approved",
+        decided_at=times["submitted_at"],
+        requested_takeoff=takeoff,
+        standing=slot | {"revision": 1, "ends_at": takeoff + timedelta(minutes=5)},
+    )
+    request = parse_request(json.dumps(filed).encode())
+    line = InForce(airspace="north", start=start, request=request, decision=decision, **times)
+    return Record(line.to_json().encode(), Source(file="day.jsonl", line=0))
 
 
 def untimed(events):
@@ -55,6 +78,7 @@ def test_kafka_gives_the_same_events_and_leaves_no_topic(connection, outside, tm
     with KafkaReplay(connection, airspaces) as kafka:
         events = untimed(kafka.replay(recording()))
     assert events == untimed(replay(recording(), airspaces))
+    assert (events[1].plan_id, events[1].sequence, events[1].kind) == ("old", 1, "approved")
     assert sum(isinstance(event, BatchReport) for event in events) >= 3
     assert any(isinstance(event, Decision) and event.previous_takeoff for event in events)
     admin = AdminClient(outside.config)

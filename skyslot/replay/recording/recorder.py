@@ -112,8 +112,8 @@ class Recorder:
                 self.tally.migrations += 1
                 yield migration
             self.tally.requests += 1
-            request: Request = geometries.as_meant(each.request())
-            yield pinned_to(each.envelope.airspace, request)
+            request = pinned_to(each.envelope.airspace, geometries.as_meant(each.request()))
+            yield request
         for migration in geometries.due(math.inf):
             self.tally.migrations += 1
             yield migration
