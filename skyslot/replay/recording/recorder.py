@@ -99,7 +99,9 @@ class Recorder:
         is_shared = self._start and any(each.astm for each in catalogue.airspaces.values())
         known = await foreign_at(self._log, requests, catalogue.renamed, start) if is_shared else []
         foreign = (each.model_copy(update={"submitted_at": opened_at}) for each in known)
-        for line in (*geometries.open(opened_at, span, prelude.sequences), *foreign, *lines):
+        first: list[Request] = [*geometries.open(opened_at, span, prelude.sequences), *foreign]
+        first += lines
+        for line in first:
             yield line
         for name, placement in catalogue.placed_on(requests.partition.partition).items():
             # The DSS's results for plans that were in force answer commands that a replay lacks.
@@ -112,8 +114,7 @@ class Recorder:
                 self.tally.migrations += 1
                 yield migration
             self.tally.requests += 1
-            request = pinned_to(each.envelope.airspace, geometries.as_meant(each.request()))
-            yield request
+            yield pinned_to(each.envelope.airspace, geometries.as_meant(each.request()))
         for migration in geometries.due(math.inf):
             self.tally.migrations += 1
             yield migration
