@@ -16,7 +16,8 @@ from tests.faults.requests import OWN_TOPIC_OPERATOR
 
 # Kafka's and Java's clocks count whole milliseconds.
 _ROUNDING_S = 0.002
-_MAY_DIFFER_IN_A_REPEAT = {"repeat", "request_id", "request_type", "standing", "state"}
+_OF_THE_PRESENT = {"standing", "state", "has_reported", "emergency"}
+_MAY_DIFFER_IN_A_REPEAT = {"repeat", "request_id", "request_type", *_OF_THE_PRESENT}
 _SLOTS = "approved", "moved", "restored"
 # A service that answers within a second is neither down nor behind. It may take so many seconds
 # in which it does to work off the approvals that an outage left.
@@ -210,11 +211,34 @@ def _notices(decisions):
 
 
 def _own_topics(history):
-    """An operator's own topic has exactly its part of the shared one, in each airspace's order."""
+    """An operator's own topic has its part of the shared one, in each airspace's order.
+
+    Each plan of another operator has one reference there, in place of its id.
+    """
     shared = _by("operator_id", history.decisions)
     for operator_id, own in ({OWN_TOPIC_OPERATOR: []} | history.own_decisions).items():
-        if _by("airspace", own) != _by("airspace", shared.get(operator_id, [])):
+        (copies, references), (originals, ids) = (
+            _without_others_ids(operator_id, each) for each in (own, shared.get(operator_id, []))
+        )
+        if copies != originals:
             yield f"copy: the topic of {operator_id} is not its part of the decisions"
+        elif set(references) & set(ids):
+            yield f"copy: the topic of {operator_id} has another operator's plan id"
+        elif (
+            not len(set(zip(references, ids, strict=True))) == len(set(ids)) == len(set(references))
+        ):
+            yield f"copy: the references on the topic of {operator_id} are not one for each plan"
+
+
+def _without_others_ids(operator_id, decisions):
+    """The decisions by airspace with other operators' plan ids taken out, and those ids."""
+    bare, ids = [], []
+    for decision in sorted(decisions, key=lambda each: each["airspace"]):
+        blockers = [dict(each) for each in decision["blocked_by"]]
+        others = (each for each in blockers if each.get("operator_id", operator_id) != operator_id)
+        ids += [(each["operator_id"], each.pop("plan_id")) for each in others]
+        bare.append(decision | {"blocked_by": blockers})
+    return bare, ids
 
 
 def forgotten_lifts(decisions, migrated_at):

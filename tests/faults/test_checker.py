@@ -39,8 +39,15 @@ def sound(airspaces):
     events += [*timelines["a1"].finish(), *timelines["a0"].finish()]
     history.decisions = [e.model_dump(mode="json") for e in events if isinstance(e, Decision)]
     own = [each for each in history.decisions if each["operator_id"] == OWN_TOPIC_OPERATOR]
-    history.own_decisions[OWN_TOPIC_OPERATOR] = own
+    history.own_decisions[OWN_TOPIC_OPERATOR] = own = json.loads(json.dumps(own))
+    for blocker in others_plans(own):
+        blocker["plan_id"] = f"ref-{blocker['plan_id']}"
     return history
+
+
+def others_plans(decisions):
+    blockers = (each for decision in decisions for each in decision["blocked_by"])
+    return [e for e in blockers if e.get("operator_id") not in (None, OWN_TOPIC_OPERATOR)]
 
 
 def last(history, **fields):
@@ -176,6 +183,11 @@ def copy_another_operators_decision(history):
     history.own_decisions[OWN_TOPIC_OPERATOR].append(last(history, operator_id="op-1"))
 
 
+def leak_a_plan_id(history):
+    blocker = others_plans(history.own_decisions[OWN_TOPIC_OPERATOR])[0]
+    blocker["plan_id"] = blocker["plan_id"].removeprefix("ref-")
+
+
 def test_a_sound_history_passes(sound, airspaces):
     assert list(check(sound, airspaces)) == []
     missing = [what for what, count in variety(sound).items() if not count]
@@ -210,6 +222,7 @@ def test_a_sound_history_passes(sound, airspaces):
         (fly_the_plans_own_operation, "conflict"),
         (ignore_turnarounds, "conflict"),
         (lose_an_operators_copy, "copy"),
+        (leak_a_plan_id, "copy"),
         (copy_another_operators_decision, "copy"),
     ],
 )

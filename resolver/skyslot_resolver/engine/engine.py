@@ -92,6 +92,9 @@ class Engine:
         self._adopt(state)
         self._drained = state.sequence, state.needs_recheck
         self._checks_until = math.inf
+        if self.migration_decisions:
+            # A slot that it gave must not be published before overdue aircraft are held.
+            self.migration_decisions += self._check(self.now)
 
     def _adopt(self, state: AirspaceState) -> None:
         self.airspace = state.airspace

@@ -3,6 +3,7 @@
 from skyslot_schemas.requests import EndHolds
 from tests.builders import at, cells, hover, plan, report
 from tests.resolver.engine.driver import Driver, outcome
+from tests.resolver.engine.test_migration import migrate
 
 
 def test_a_replaced_revision_that_is_sent_again_is_not_shown_as_approved():
@@ -34,3 +35,15 @@ def test_no_leg_follows_one_that_the_authority_has_ended():
     driver.ask(plan("back", 500, after={"plan_id": "out"}))
     _, back = driver.send(EndHolds(operator_id="op", plan_id="out"), now_s=5)
     assert outcome(back) == ("revoked", "previous_leg")
+
+
+def test_a_migration_after_an_outage_leaves_no_slot_in_an_overdue_aircrafts_place():
+    driver = Driver(separation_s=10)
+    driver.ask(plan("a", 0, hover(100)))
+    driver.ask(plan("b", 170))
+    driver.ask(plan("c", 220))
+    driver.ask(report("a", "departed"), now_s=0)
+    driver.now_s = 110
+    last = {each.plan_id: each for each in migrate(driver, separation_s=20)}
+    assert outcome(last["a"]) == ("alert", "overdue")
+    assert last["b"].approved_takeoff >= at(240)
