@@ -16,7 +16,7 @@ from tests.faults.requests import OWN_TOPIC_OPERATOR
 
 # Kafka's and Java's clocks count whole milliseconds.
 _ROUNDING_S = 0.002
-_OF_THE_PRESENT = {"standing", "state", "has_reported", "emergency"}
+_OF_THE_PRESENT = {"standing", "state", "has_reported"}
 _MAY_DIFFER_IN_A_REPEAT = {"repeat", "request_id", "request_type", *_OF_THE_PRESENT}
 _SLOTS = "approved", "moved", "restored"
 # A service that answers within a second is neither down nor behind. It may take so many seconds
