@@ -106,7 +106,7 @@ def _hull(piece: np.void) -> BaseGeometry:
 
 def _outlines(grid: Grid, pieces: list[np.void]) -> Iterator[dict[str, Any]]:
     """Circles and polygons. The parts of an area are joined again, unless that leaves a hole."""
-    polygons = []
+    polygons: list[BaseGeometry] = []
     for piece in pieces:
         hull, distance_m = _hull(piece), float(piece["side_m"] + piece["radius_m"])
         if isinstance(hull, shapely.Point):
