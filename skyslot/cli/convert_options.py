@@ -19,6 +19,7 @@ _GROUPS: dict[str, list[tuple[str, Any, str | None, str]]] = {
         ("airspace", str, "NAME", "Default: the one that holds the flight."),
         ("plan_id", str, "ID", "Default: the file's, else its name and the take-off time."),
         ("revision", int, "N", "A higher revision amends the plan with the same id."),
+        ("on_ground", bool, None, "The amended flight has not left, and gives up its approval."),
     ],
     "When it flies": [
         (
@@ -37,6 +38,7 @@ _GROUPS: dict[str, list[tuple[str, Any, str | None, str]]] = {
         ("max_delay_s", float, "S", "Be rejected rather than wait longer."),
         ("notice_s", float, "S", "In rolling mode, have a firm answer this long before take-off."),
         ("accept_earlier", bool, None, "Be moved earlier, if what it waits for is freed."),
+        ("accept_overlap", bool, None, "An emergency does not wait for flights in the air."),
         ("levels_m", str, "M,M,...", "Other cruise heights to fly at, if that saves waiting."),
     ],
     "The aircraft": [

@@ -56,6 +56,8 @@ class Options:
     levels_m: tuple[float, ...] = ()
     notice_s: float | None = None
     accept_earlier: bool = False
+    accept_overlap: bool = False
+    on_ground: bool = False
     exempt_plan: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:

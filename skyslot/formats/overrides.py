@@ -54,7 +54,8 @@ class Overrides:
             changes |= {"operator_id": options.operator, "plan_id": options.plan_id}
         if isinstance(request, Plan):
             changes |= {name: getattr(options, name) for name in _OF_A_PLAN}
-            changes["accept_earlier"] = options.accept_earlier or None
+            for name in ("accept_earlier", "accept_overlap", "on_ground"):
+                changes[name] = getattr(options, name) or None
             changes |= {} if request.in_flight else self._moved(request)
             if options.levels_m:
                 with at("--levels-m"):

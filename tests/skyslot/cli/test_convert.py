@@ -2,6 +2,8 @@ import json
 import subprocess
 import sys
 
+import pytest
+
 from skyslot_schemas.parsing import parse_request
 from tests.builders import T0
 from tests.skyslot.formats.feature_files import feature
@@ -27,6 +29,15 @@ def test_convert_refuses_in_one_line():
     done = command("convert", "-", "--vehicle=multirotor", stdin=wpl(takeoff(), item(17, alt_m=50)))
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
     assert done.stderr.startswith("skyslot: standard input: item 2 (LOITER_UNLIMITED)")
+
+
+@pytest.mark.parametrize("field", ["accept_earlier", "accept_overlap", "on_ground"])
+def test_a_flag_sets_only_its_own_field_of_the_plan(field):
+    mission = wpl(takeoff(50), waypoint(500, 0, 50), land())
+    options = ["--vehicle=multirotor", "--takeoff=+1h", "--speed-mps=9", "--revision=2"]
+    done = command("convert", "-", *options, f"--{field.replace('_', '-')}", stdin=mission)
+    plan = parse_request(done.stdout.encode())
+    assert [name for name, value in plan if value is True] == [field]
 
 
 def test_convert_offers_levels_and_asks_for_notice():
