@@ -327,10 +327,10 @@ tests:
   - name: one operator conforms, and one does not once it has flown for an hour
     interval: 1m
     input_series:
-      - {series: 'skyslot_flight_seconds_total{operator="good"}', values: 0+600x10}
-      - {series: 'skyslot_conforming_flight_seconds_total{operator="good"}', values: 0+590x10}
-      - {series: 'skyslot_flight_seconds_total{operator="poor"}', values: 0+600x10}
-      - {series: 'skyslot_conforming_flight_seconds_total{operator="poor"}', values: 0+500x10}
+      - {series: 'skyslot_operator_flight_seconds_total{operator="good"}', values: 0+600x10}
+      - {series: 'skyslot_operator_conforming_seconds_total{operator="good"}', values: 0+590x10}
+      - {series: 'skyslot_operator_flight_seconds_total{operator="poor"}', values: 0+600x10}
+      - {series: 'skyslot_operator_conforming_seconds_total{operator="poor"}', values: 0+500x10}
     alert_rule_test:
       - {eval_time: 4m, alertname: SkyslotPoorConformance}
       - eval_time: 9m

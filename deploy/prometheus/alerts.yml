@@ -38,8 +38,8 @@ groups:
 
       - alert: SkyslotPoorConformance
         expr: |
-          sum by (operator) (increase(skyslot_conforming_flight_seconds_total[1d]))
-          / (sum by (operator) (increase(skyslot_flight_seconds_total[1d])) > 3600) < 0.95
+          sum by (operator) (increase(skyslot_operator_conforming_seconds_total[1d]))
+          / (sum by (operator) (increase(skyslot_operator_flight_seconds_total[1d])) > 3600) < 0.95
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.operator }} conforms for less than 95% of its flight time."

@@ -8,3 +8,9 @@ scrape_configs:
   - job_name: skyslot
     static_configs:
       - targets: ["skyslot:8080"]
+  # The metrics that name operators. If the service has tokens, give this job a viewer's:
+  #   authorization: {credentials_file: /etc/prometheus/viewer-token}
+  - job_name: skyslot-operators
+    metrics_path: /metrics/operators
+    static_configs:
+      - targets: ["skyslot:8080"]

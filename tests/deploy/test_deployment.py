@@ -74,8 +74,9 @@ def test_the_services_in_compose_find_each_other(tmp_path, monkeypatch):
     options = parse_serve(dockerfile()[1] | compose()["skyslot"]["environment"], monkeypatch)
     assert f"://{options['broker']}" in kafka["advertised.listeners"]
     assert str(options["airspaces"]) in str(compose()["skyslot"]["volumes"])
-    (job,) = yaml.safe_load((DEPLOY / "prometheus/prometheus.yml").read_text())["scrape_configs"]
-    assert job["static_configs"][0]["targets"] == [options["http"].replace("0.0.0.0", "skyslot")]
+    jobs = yaml.safe_load((DEPLOY / "prometheus/prometheus.yml").read_text())["scrape_configs"]
+    target = options["http"].replace("0.0.0.0", "skyslot")
+    assert [job["static_configs"][0]["targets"] for job in jobs] == [[target], [target]]
 
 
 def test_the_image_holds_every_package_and_does_not_run_as_root():

@@ -77,7 +77,8 @@ def prometheus(demo, tmp_path_factory):
     config = yaml.safe_load((PROMETHEUS / "prometheus.yml").read_text())
     config["global"] = {"scrape_interval": "2s", "evaluation_interval": "2s"}
     config["rule_files"] = [str(PROMETHEUS / name) for name in config["rule_files"]]
-    config["scrape_configs"][0]["static_configs"] = [{"targets": [demo.base_url.netloc.decode()]}]
+    for job in config["scrape_configs"]:
+        job["static_configs"] = [{"targets": [demo.base_url.netloc.decode()]}]
     (folder / "config.yml").write_text(yaml.safe_dump(config))
     command = [program("prometheus"), f"--config.file={folder}/config.yml"]
     command += [f"--storage.tsdb.path={folder}/data", f"--web.listen-address=127.0.0.1:{port}"]

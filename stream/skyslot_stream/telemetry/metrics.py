@@ -106,9 +106,10 @@ class Metrics:
             "refused_geofences", "Geofences that became dead letters or were rejected.", ""
         )
         by_operator = "airspace operator"
-        self._flown = counter("flight_seconds", "Time in the air, by positions.", by_operator)
+        # Names that start with `operator_` are served only to viewers.
+        self._flown = counter("operator_flight_seconds", "Time in the air.", by_operator)
         self._conformed = counter(
-            "conforming_flight_seconds", "The part of it within what was approved.", by_operator
+            "operator_conforming_seconds", "The part of it within what was approved.", by_operator
         )
         self.positions = counter("positions", "Positions, by what became of them.", "outcome")
         self.aircraft = gauge("monitored_aircraft", "Aircraft that positions show flying.", "")

@@ -3,6 +3,7 @@
 import asyncio
 import json
 import os
+import re
 import signal
 import time
 import uuid
@@ -112,7 +113,13 @@ def test_positions_by_http_and_from_the_client_give_reports(service, outside, br
     hop.wait_for("landed")
     assert hop.events() == ["departed", "landed"]
     assert {each["source"] for each in wait_until(lambda: outside.read("reports"))} == {"monitor"}
-    wait_until(lambda: service.metric("skyslot_conforming_flight_seconds_total", operator="op-1"))
+
+    def metrics(path):
+        return httpx.get(service.url + path, trust_env=False).text
+
+    conformed = r'skyslot_operator_conforming_seconds_total{.*operator="op-1"} [1-9]'
+    wait_until(lambda: re.search(conformed, metrics("/metrics/operators")))
+    assert "op-1" not in metrics("/metrics")
 
     faulty = httpx.post(url, json=[hop.at(0, 0, 0), {"plan_id": "x"}], trust_env=False)
     assert (faulty.status_code, "[1]" in faulty.text) == (422, True)
