@@ -1,4 +1,4 @@
-"""A recording replays to the decisions that release a12f3dd gave. Never rewrite `recording/`.
+"""A recording replays to the decisions that version 0.1.0 gave. Never rewrite `recording/`.
 
 It has each kind of operation, a batch with one proven optimum, amendments, resends, cancellations
 before and after take-off, geofences that move, revoke and alert, and a pre-emption.

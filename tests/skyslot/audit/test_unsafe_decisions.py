@@ -1,4 +1,4 @@
-"""The audit flags decisions that version 0.2.0 (commit 297edf4) really made.
+"""The audit flags decisions that version 0.2.0 really made.
 
 Each file in `unsafe/` has a line of settings, then the requests, then that version's decisions.
 """

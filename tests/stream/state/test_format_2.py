@@ -1,6 +1,6 @@
 """Stored state of format 2 opens whole, and later answers take all of it into account.
 
-`2-lives.jsonl` was written by the engine of commit 297edf4, and ends at 07:00:30. The take-off
+`2-lives.jsonl` was written by the engine of version 0.2.0, and ends at 07:00:30. The take-off
 window is 20 s. A migration at 06:57 raised the separation from 30 s to 60 s. Every plan is in
 row y = 10:
 

@@ -73,7 +73,7 @@ async def test_a_newer_format_is_refused_by_name(outside, connection):
         await read_catalogue(connection)
 
 
-# `1-lives.jsonl` was written by the decider of release a12f3dd, and ends at 07:00:30. Separation is
+# `1-lives.jsonl` was written by the decider of version 0.1.0, and ends at 07:00:30. Separation is
 # 60 s. Every plan is in row y = 10:
 #
 #   sequence  plan      x        what became of it
