@@ -19,7 +19,7 @@ from skyslot_stream.view.aircraft import Trail, aircraft_overlay
 from skyslot_stream.view.document import report_page
 from skyslot_stream.view.flights import FlightView, FlightViews, is_in_danger
 from skyslot_stream.view.foreign import foreign_overlay
-from skyslot_stream.view.model import BatchCounts, Update, geofence_view, site_views
+from skyslot_stream.view.model import BatchCounts, ViewUpdate, geofence_view, site_views
 from skyslot_stream.view.overlays import Overlay
 from skyslot_stream.view.shapes import border_of
 from skyslot_stream.view.tiles import Tiles
@@ -67,7 +67,7 @@ class HtmlReport:
         lat, lng = grid.unproject(fix.x_m, fix.y_m)
         trail.append((round(fix.time_s, 1), round(lng, 6), round(lat, 6)))
 
-    def updates(self) -> list[Update]:
+    def updates(self) -> list[ViewUpdate]:
         """Each airspace's data, as the page's script takes it."""
         updates = {
             name: each.update(list(self._airspaces)) for name, each in self._airspaces.items()
@@ -148,14 +148,14 @@ class _AirspaceReport:
             # A replay's clock stands at 0 until a request gives it a time.
             closures.append(_Closure(geofence, now or -math.inf))
 
-    def update(self, airspaces: list[str]) -> Update:
+    def update(self, airspaces: list[str]) -> ViewUpdate:
         geofences = [
             geofence_view(self._views.grid, each.geofence, version, (each.since, each.until))
             for closures in self._closures.values()
             for version, each in enumerate(closures)
         ]
         foreign = (foreign_overlay(self._views.grid, *each) for each in versions(self._foreign))
-        return Update(
+        return ViewUpdate(
             self._views.grid.airspace,
             airspaces,
             border_of(self._views.grid),

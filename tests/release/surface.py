@@ -144,6 +144,8 @@ def _command(path, command) -> Surface:
 
 
 def _choices(parameter):
+    if not hasattr(parameter, "type_descriptor"):  # Earlier versions of Typer use Click's types.
+        return getattr(parameter.type, "choices", ())
     kind = parameter.type_descriptor.annotation
     return [each.value for each in kind] if isinstance(kind, EnumType) else []
 

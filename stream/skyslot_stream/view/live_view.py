@@ -11,7 +11,7 @@ from skyslot_schemas.settings import Airspace
 from skyslot_schemas.stored import StoredGeofence, split_key
 from skyslot_schemas.stored_plan import StoredPlan
 from skyslot_stream.view.flights import FlightView, FlightViews
-from skyslot_stream.view.model import GeofenceView, Update, geofence_view, site_views
+from skyslot_stream.view.model import GeofenceView, ViewUpdate, geofence_view, site_views
 from skyslot_stream.view.shapes import border_of
 
 HISTORY_S = 6 * 3600
@@ -77,7 +77,7 @@ class LiveView:
 
     def update(
         self, cursor: int | None, read_to: int, end: int, airspaces: list[str], now: float
-    ) -> Update:
+    ) -> ViewUpdate:
         """What was written from `cursor` on. Records before `read_to` have been applied."""
         # A cursor past the end is from before the topic was restored from a backup.
         reset = cursor is None or cursor > end
@@ -86,7 +86,7 @@ class LiveView:
         changed = list(takewhile(lambda item: item[1].offset >= first, newest_first))[::-1]
         following = changed[PAGE_SIZE][1].offset if len(changed) > PAGE_SIZE else read_to
         page = [(key, entry.view) for key, entry in changed[:PAGE_SIZE]]
-        return Update(
+        return ViewUpdate(
             self.airspace,
             airspaces,
             border_of(self._grid),

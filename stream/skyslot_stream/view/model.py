@@ -56,7 +56,7 @@ class BatchCounts:
 
 
 @dataclass(frozen=True)
-class Update:
+class ViewUpdate:
     """What has changed in an airspace since the last update; with `reset`, all there is.
 
     `gone` has a flight's two ids or a geofence's one. A flight that was over before `horizon`
@@ -89,7 +89,7 @@ class Update:
         return _UPDATE.dump_json(self, exclude_none=True, exclude={"airspace": unread})
 
 
-_UPDATE = TypeAdapter(Update)
+_UPDATE = TypeAdapter(ViewUpdate)
 
 
 def site_views(grid: Grid) -> list[SiteView]:

@@ -24,18 +24,19 @@ def firm_up(client, desk, plan_id="A"):
     client.submit(desk.plan(f"after {plan_id}", airspace="rolling", after=after, notice_s=1e6))
 
 
-def test_the_client_gives_the_estimate_and_a_report_on_it_changes_nothing(live, client, desk):
+def test_the_client_gives_the_estimate_and_a_departure_on_it_is_believed(live, client, desk):
     plan = desk.plan(airspace="rolling")
     first = client.submit(plan, final=False)
     assert (first.state, first.estimate.takeoff) == ("provisional", desk.takeoff)
     with pytest.raises(NoAnswer, match="not yet approved; its estimated take-off is"):
         client.submit(plan, timeout_s=5)
-    assert client.report(desk.operator, "A", "departed", airspace="rolling", timeout_s=60).repeat
     client.submit(desk.plan(airspace="rolling", later_s=-7200, revision=2))
     [status] = client.plans(desk.operator)
     assert status == client.status(desk.operator, "A")
     assert (status.estimate, status.amendment.status) == (first.estimate, "rejected")
     assert live.metric("skyslot_provisional_plans", airspace="rolling") >= 1
+    left = client.report(desk.operator, "A", "departed", airspace="rolling", timeout_s=60)
+    assert (left.kind, left.state) == ("reported", "airborne")
 
 
 def test_submit_shows_each_estimate_and_then_the_alternative_to_fly(client, desk, tmp_path):
