@@ -9,6 +9,10 @@ from skyslot_schemas.decisions import Reason
 from skyslot_schemas.limits import MAX_LIVE_LEGS, REMEMBER_S
 from skyslot_schemas.plan_state import PlanState
 
+# A leg leaves at least this long after the end of one that is flying, so that it can still be moved
+# when that one turns out to be overdue.
+_LEAST_AFTER_FLYING_S = 1
+
 
 def earliest_takeoff(state: AirspaceState, flight: Flight) -> float:
     """When a flight may leave at the earliest. Raises Rejection as `ready_at` does."""
@@ -29,7 +33,7 @@ def ready_at(state: AirspaceState, leg: Flight) -> float:
         if key in unlanded and key != leg.key:
             raise Rejection("previous_leg", f"an earlier leg, {key[1]}, has not landed")
         if key in flying and key != leg.key:
-            ready = max(ready, state.reservations[key].end_s + leg.turnaround_s)
+            ready = max(ready, state.reservations[key].end_s + _after_flying_s(leg))
     return ready
 
 
@@ -47,7 +51,9 @@ def broken_turnaround(state: AirspaceState, leg: Reservation) -> Reason | None:
 
 def _end_of_turnaround(state: AirspaceState, previous: PlanKey, leg: Flight) -> float:
     reservation = state.reservations.get(previous)
-    if reservation and (reservation.flight.is_flying or _is_ahead(state, reservation)):
+    if reservation and reservation.flight.is_flying:
+        return reservation.end_s + _after_flying_s(leg)
+    if reservation and _is_ahead(state, reservation):
         return reservation.end_s + leg.turnaround_s
     record = state.plan(previous)
     if record is None:
@@ -69,6 +75,10 @@ def _end_of_turnaround(state: AirspaceState, previous: PlanKey, leg: Flight) -> 
     if queued := state.windows.get(previous):
         return min(each.end_s for each in queued.flights) + leg.turnaround_s
     raise Rejection("previous_leg", f"the leg before it, {previous[1]}, was {current.state}")
+
+
+def _after_flying_s(leg: Flight) -> float:
+    return max(leg.turnaround_s, _LEAST_AFTER_FLYING_S)
 
 
 def _is_ahead(state: AirspaceState, reservation: Reservation) -> bool:

@@ -90,10 +90,8 @@ class Cause:
         return cls(reason, blocking(theirs.flight.key), is_news=is_news, foreign_priority=priority)
 
     @classmethod
-    def of_previous_leg(cls, state: AirspaceState, previous: PlanKey, reason: Reason) -> "Cause":
-        """An earlier leg that ends too late. While it flies, it moves a leg even at take-off."""
-        margin_s = -1e-6 if previous in state.watchlist.flying else 0
-        return cls(reason, blocking(previous), margin_s)
+    def of_previous_leg(cls, previous: PlanKey, reason: Reason) -> "Cause":
+        return cls(reason, blocking(previous), margin_s=0)
 
     @classmethod
     def of_plan(cls, state: AirspaceState, flight: Flight) -> "Cause | None":

@@ -32,7 +32,7 @@ def _follow_with_slot(state: AirspaceState, previous: PlanKey, key: PlanKey) -> 
         # The leg before has lost its approval, and this one cannot rest on a queued amendment.
         yield from decide_waiting(state, previous)
     elif (reason := broken_turnaround(state, leg)) is not None:
-        yield from give_way(state, [leg], Cause.of_previous_leg(state, previous, reason))
+        yield from give_way(state, [leg], Cause.of_previous_leg(previous, reason))
     else:
         yield from review_alert(state, key)
 

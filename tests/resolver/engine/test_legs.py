@@ -260,3 +260,12 @@ def test_a_leg_that_leaves_while_the_one_before_is_in_the_air_is_alerted(driver)
     ]
     assert [each.kind for each in driver.send(report("out", "landed"))] == ["landed", "cleared"]
     assert len(driver.send(report("back", "late", late_s=5))) == 1
+
+
+def test_a_leg_with_no_turnaround_is_never_cleared_for_the_moment_that_the_last_is_overdue():
+    driver = Driver()
+    driver.ask(plan("out"))
+    assert driver.ask(leg("back", "out", turnaround_s=0)).approved_takeoff == at(40)
+    assert driver.send(report("out", "departed"), now_s=0)[-1].approved_takeoff == at(50)
+    moved = driver.wait(41)[-1]
+    assert (moved.kind, moved.decided_at, moved.approved_takeoff) == ("moved", at(40), at(170))

@@ -135,13 +135,13 @@ async def test_the_rest_replays_to_the_same_decisions(connection, airspace, requ
     async with open_past(connection) as past:
         decisions, end = await serve(past, airspace, timed), to_time(timed[-1][1])
         whole = await record(connection, None)
-        uncut = audit([airspace], whole, resolve(whole, airspace).decisions).findings
+        assert audit([airspace], whole, resolve(whole, airspace).decisions).findings == []
         for _, time_s in timed[7::12]:
             start = to_time(time_s - 0.5)
             lines = await record(connection, start)
             replayed = resolve(lines, airspace).decisions
             assert outcomes(replayed, start, end) == outcomes(decisions, start, end), time_s
-            assert set(audit([airspace], lines, replayed).findings) <= set(uncut)
+            assert audit([airspace], lines, replayed).findings == []
 
 
 async def test_a_plan_that_is_over_is_there_only_if_it_is_named(connection):
