@@ -18,26 +18,11 @@ class PlanState(StrEnum):
     REJECTED = "rejected"
     REVOKED = "revoked"
 
-    @property
-    def is_waiting(self) -> bool:
-        """Whether its approval or rejection is still to come."""
-        return self in _WAITING
-
-    @property
-    def is_flying(self) -> bool:
-        return self in _FLYING
-
-    @property
-    def has_approval(self) -> bool:
-        """Whether an approval stands, before take-off or after it."""
-        return self in _WITH_APPROVAL
-
-    @property
-    def is_live(self) -> bool:
-        return self in _LIVE
-
-
-_WAITING = (PlanState.QUEUED, PlanState.PROVISIONAL)
-_FLYING = (PlanState.AIRBORNE, PlanState.LATE, PlanState.CONTINGENT)
-_WITH_APPROVAL = (PlanState.APPROVED, *_FLYING)
-_LIVE = (*_WITH_APPROVAL, *_WAITING)
+    def __init__(self, name: str) -> None:
+        # These are attributes, not properties, as the engine reads them dozens of times a plan.
+        # Its approval or rejection is still to come.
+        self.is_waiting = name in ("queued", "provisional")
+        self.is_flying = name in ("airborne", "late", "contingent")
+        # An approval stands, before take-off or after it.
+        self.has_approval = self.is_flying or name == "approved"
+        self.is_live = self.is_waiting or self.has_approval

@@ -307,7 +307,10 @@ class StoredPlan(StoredExtent):
     @property
     def approved(self) -> StoredRevision | None:
         """The revision with an approval. It stays so for a while after its end, for reports."""
-        return next((each for each in self.revisions if each.state.has_approval), None)
+        for each in self.revisions:
+            if each.state.has_approval:
+                return each
+        return None
 
     @property
     def lone_approval(self) -> StoredRevision | None:
@@ -321,16 +324,24 @@ class StoredPlan(StoredExtent):
     @property
     def waiting(self) -> StoredRevision | None:
         """The revision that is queued or provisional. One whose move waits for the DSS is lower."""
-        return next((each for each in reversed(self.revisions) if each.state.is_waiting), None)
+        for each in reversed(self.revisions):
+            if each.state.is_waiting:
+                return each
+        return None
 
     @property
     def holder(self) -> StoredRevision | None:
         """The revision with a reservation: approved, provisional or just landed."""
-        return next((each for each in self.revisions if each.holds_airspace), None)
+        for each in self.revisions:
+            if each.holds_airspace:
+                return each
+        return None
 
     @property
     def current(self) -> StoredRevision:
         """The revision whose state is the plan's. A refused amendment changes nothing."""
+        if len(self.revisions) == 1:
+            return self.revisions[0]
         # Two revisions can have flown, if the second reported after the first had expired.
         flown = (each for each in self.revisions if each.has_flown)
         last_flown = min(flown, key=lambda each: each.content is None, default=None)
@@ -342,7 +353,9 @@ class StoredPlan(StoredExtent):
     def daily_use(self) -> DailyUse:
         """What the plan counts for in its operator's share: the most that any revision uses."""
         uses = [each.daily_use for each in self.revisions if each.state.is_live or each.has_flown]
-        return max(uses, key=lambda use: sum(amount for _, amount in use), default=())
+        if len(uses) < 2:
+            return uses[0] if uses else ()
+        return max(uses, key=lambda use: sum(amount for _, amount in use))
 
     def standing_and_state(self, now: float) -> dict[str, Any]:
         """The fields that every decision on the plan has at this time, whatever it is about."""
@@ -360,4 +373,7 @@ class StoredPlan(StoredExtent):
 
     def revision(self, number: int) -> StoredRevision | None:
         """The revision with this number, even if it has been replaced."""
-        return next((each for each in self.all_revisions if each.number == number), None)
+        for each in self.all_revisions:
+            if each.number == number:
+                return each
+        return None

@@ -66,6 +66,8 @@ def _lapse_at(airspace: Airspace, revision: StoredRevision, contingency: Conting
 def _droppable(record: StoredPlan) -> list[StoredRevision]:
     """The revisions that can expire: decided, and not one of a reported flight's other routes."""
     kept = [each for each in record.all_revisions if each.content and not each.state.is_waiting]
+    if len(kept) < 2:
+        return kept
     held = {
         number
         for each in kept
