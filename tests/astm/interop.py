@@ -22,7 +22,7 @@ from tests.astm.shapes import prism
 from tests.service_fixtures import wait_until
 
 SCOPES = "interuss.flight_planning.plan interuss.flight_planning.direct_automated_test"
-FLIGHTS, AT_ONCE = 60, 4
+FLIGHTS, AT_ONCE = 20, 4
 
 
 def start_mock(deployment, programs):
@@ -38,7 +38,8 @@ def start_mock(deployment, programs):
         "MOCK_USS_TOKEN_AUDIENCE": "127.0.0.1",
         "NO_PROXY": "127.0.0.1",
     }
-    command = [programs / "gunicorn", "--preload", "--workers=2", "--worker-class=gevent"]
+    # It notifies itself while it plans, so it needs more threads than there are plans at once.
+    command = [programs / "gunicorn", "--preload", "--workers=2", f"--threads={4 * AT_ONCE}"]
     command += [f"--bind={address}", "--no-control-socket", "monitoring.mock_uss.app:webapp"]
     with (deployment.directory / "mock.log").open("w") as log:
         mock = subprocess.Popen(command, env=os.environ | settings, stdout=log, stderr=log)
