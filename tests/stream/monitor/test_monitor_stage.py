@@ -74,7 +74,9 @@ class Hop:
         operation = linear(*ends, speed_mps=100, climb_mps=60)
         plan = self.ids | {"takeoff": datetime.now(UTC).isoformat(), "operation": operation}
         takeoff = datetime.fromisoformat(outside.ask(plan)[0]["approved_takeoff"])
-        time.sleep(max(0, takeoff.timestamp() - time.time()))
+        wait_s = takeoff.timestamp() - time.time()
+        assert wait_s < 5
+        time.sleep(max(0, wait_s))
 
     def at(self, east_m, north_m, alt_m, ago_s=0):
         place = point(self.x_m + east_m, self.y_m + north_m, alt_m=alt_m, on_ground=alt_m == 0)
@@ -94,6 +96,11 @@ class Hop:
             e for e in self.outside.read("decisions") if e["plan_id"] == self.ids["plan_id"]
         )
         return [each["event"] for each in decisions if each["kind"] in ("reported", "landed")]
+
+    def end(self):
+        """A silent contingency would grow until it held up the flights of later tests."""
+        self.outside.send(self.ids | {"type": "report", "event": "landed"})
+        self.wait_for("landed")
 
     def wait_for(self, event):
         wait_until(lambda: event in self.events(), f"the report {event}")
@@ -190,6 +197,7 @@ def test_a_killed_monitor_loses_no_report_and_remembers_how_far_a_flight_has_com
     # At its own take-off place, only the saved track says that it has flown its route.
     round_trip.stay((0, 0, 0), 5.5)
     stray.wait_for("contingent")
+    stray.end()
     round_trip.wait_for("landed")
     assert round_trip.events() == ["departed", "landed"]
 
@@ -202,6 +210,7 @@ def test_a_flood_is_thinned_and_other_flights_are_still_monitored(service, outsi
     outside.send(*[json.dumps(flooder.at(0, 0, 0)).encode(), b"junk"] * 10_000, topic=topic)
     stray.stay((0, 80, 30), 2.5, topic="positions")
     stray.wait_for("contingent")
+    stray.end()
     wait_until(lambda: service.metric("skyslot_positions_total", outcome="flood") > before + 17_000)
     assert 0 < len(outside.records("dead-letters")) - letters < 500
 
