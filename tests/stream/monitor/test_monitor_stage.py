@@ -34,6 +34,7 @@ size_m = [20000, 20000, 120]
 cell_m = [20, 20, 10]
 mode = "fcfs"
 time_step_s = 1
+separation_s = 1
 takeoff_window_s = 600
 speed_tolerance = 0.5
 """
