@@ -6,6 +6,7 @@ and the service reads it from the topic and calls the DSS.
 
 from pydantic import BaseModel
 
+from skyslot_schemas.astm import Volume4D
 from skyslot_schemas.sharing import ForeignConstraint, ForeignIntent, IntentReference, IntentState
 from skyslot_schemas.stored import Stored
 
@@ -26,6 +27,8 @@ class Command(BaseModel):
 
     `key` has the OVNs of the foreign intents and constraints that the engine has checked.
     A command that `frees` airspace goes before those that may take it.
+    The DSS checks no key for an off-nominal intent. If such a write has a held slot, the service
+    reads every intent and constraint in `search_area` before it reports success.
     """
 
     number: int
@@ -33,6 +36,7 @@ class Command(BaseModel):
     key: list[str] = []
     frees: bool = False
     not_before: float = 0
+    search_area: Volume4D | None = None
 
 
 class StoredIntent(Stored):

@@ -46,6 +46,15 @@ async def test_a_private_address_is_not_called_however_it_is_written(server, hos
     assert server.requests == []
 
 
+@pytest.mark.parametrize("host", ["fec0::1", "::127.0.0.1", "64:ff9b:1::7f00:1"])
+async def test_a_site_local_or_reserved_ipv6_address_is_not_public(host):
+    """Only the check is run. Nothing is connected to."""
+    transport = Transport(AstmSettings(**URLS), lambda exchange: None, trusted=False)
+    await transport.close()
+    with pytest.raises(CallFailed, match="not public"):
+        transport.host_of(f"https://[{host}]")
+
+
 async def test_the_authority_can_allow_a_private_network_but_http_needs_its_own_setting(server):
     with pytest.raises(CallFailed, match="not an https address"):
         await get(f"{server.url}/plain", allowed_networks=["127.0.0.0/8"])

@@ -13,6 +13,7 @@ from typing import Any
 
 from aiokafka.errors import KafkaError
 
+from skyslot_schemas.astm import Volume4D
 from skyslot_schemas.sharing import DssResult, IntentReference, Reference
 from skyslot_schemas.stored_sharing import Command, Publication
 from skyslot_stream.astm.clients import Json
@@ -109,9 +110,21 @@ class Courier:
                 fields = await self._delete(own)
             else:
                 fields = await self._write(own, command, command.publication)
+                if command.search_area and fields["outcome"] in ("done", "recovered"):
+                    await self._read_foreign_in(command.search_area)
         except CallFailed as failure:
             fields = {"outcome": "unavailable", "cause": str(failure)[:500]}
         return result_for(self._link.name, own, command.number, **fields)
+
+    async def _read_foreign_in(self, area: Volume4D) -> None:
+        """Tells the engine of all that the DSS lists there. Raises CallFailed if it cannot.
+
+        It follows the write, so that whoever writes there later has to know of our new version.
+        """
+        listed = await self._link.dss.references_in(area.model_dump(mode="json", exclude_none=True))
+        foreign = [each for each in listed if not await self._link.is_own(each)]
+        if failures := await self._foreign.learn(foreign):
+            raise failures[0]
 
     async def _delete(self, own: OwnIntent) -> dict[str, Any]:
         dss, intent_id, ovn = self._link.dss, own.record.intent_id, own.record.ovn

@@ -73,7 +73,7 @@ class ForeignTraffic:
         return [failure for failure in await asyncio.gather(*fetches) if failure]
 
     async def forget(self, entity: Entity, version: int) -> None:
-        """Removes an intent or a constraint, unless the engine has a later version."""
+        """Removes a constraint, or an intent unless the engine has a later version of it."""
         fields = {"airspace": self._link.name, "manager": entity.manager, "version": version}
         if isinstance(entity, ForeignIntent):
             gone = {"intent_id": entity.intent_id, "volumes": []}

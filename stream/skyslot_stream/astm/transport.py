@@ -183,5 +183,8 @@ def _may_reach(settings: AstmSettings, host: str) -> bool:
     if isinstance(address, IPv6Address):
         behind_nat = ip_address(int(address) % 2**32) if address in _NAT64 else None
         address = address.ipv4_mapped or address.sixtofour or behind_nat or address
-    is_public = address.is_global and not address.is_multicast
+    # Python calls site-local and reserved IPv6 addresses global, such as fec0::1 and ::127.0.0.1.
+    is_site_local = isinstance(address, IPv6Address) and address.is_site_local
+    is_special = is_site_local or address.is_reserved or address.is_multicast
+    is_public = address.is_global and not is_special
     return is_public or any(address in network for network in settings.allowed_networks)

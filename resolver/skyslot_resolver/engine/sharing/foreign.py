@@ -43,14 +43,17 @@ def take_intent(state: AirspaceState, context: RequestContext, intent: ForeignIn
 def take_constraint(
     state: AirspaceState, context: RequestContext, constraint: ForeignConstraint
 ) -> Events:
-    """Notes the OVN of a constraint, whose geofences have come before it."""
-    if not _is_outdated(state.shared.stored_foreign(constraint.constraint_id), constraint):
-        record = StoredForeign(constraint=constraint) if constraint.geofences else None
-        state.save_foreign(constraint.constraint_id, record)
+    """Notes the OVN of a constraint, whose geofences have come before it.
+
+    Even an outdated version is noted, since its geofences are now the ones in force. The DSS then
+    refuses its OVN, and the present version is fetched again.
+    """
+    record = StoredForeign(constraint=constraint) if constraint.geofences else None
+    state.save_foreign(constraint.constraint_id, record)
     yield from ()
 
 
-def _is_outdated(old: StoredForeign | None, new: ForeignIntent | ForeignConstraint) -> bool:
+def _is_outdated(old: StoredForeign | None, new: ForeignIntent) -> bool:
     if old is None or old.removed_at is not None or old.entity.manager != new.manager:
         return False
     return old.entity.version > new.version

@@ -1,7 +1,7 @@
 """An intent's commands to the DSS, and their results. An intent has one command at a time."""
 
 from skyslot_resolver.engine.committing import Events
-from skyslot_resolver.engine.sharing.publication import Wanted, publication_of
+from skyslot_resolver.engine.sharing.publication import Wanted, publication_of, search_area
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.occupancy.flight import PlanKey
 from skyslot_schemas.events import RequestContext
@@ -20,10 +20,13 @@ def new_intent(state: AirspaceState, key: PlanKey) -> StoredIntent:
 
 
 def issue(state: AirspaceState, intent: StoredIntent, wanted: Wanted | None) -> None:
-    """Gives the intent the command that it needs, if any. One that is under way is left to end."""
+    """Gives the intent the command that it needs, if any. Only a failing write is replaced.
+
+    A deletion never is: it takes any version, so a slow worker could delete the one that follows.
+    """
     if (pending := intent.command) is not None:
-        is_right = wanted.is_met_by(pending.publication) if wanted else not pending.publication
-        if is_right or intent.failure is None:
+        is_right = wanted is not None and wanted.is_met_by(pending.publication)
+        if is_right or pending.publication is None or intent.failure is None:
             return
     elif wanted and wanted.is_met_by(_present(intent)) and not intent.must_republish:
         return
@@ -39,6 +42,7 @@ def issue(state: AirspaceState, intent: StoredIntent, wanted: Wanted | None) -> 
         key=state.shared.key_for(wanted.reservations, intent.demanded) if wanted else [],
         frees=not old_holds.issubset(wanted.holds if wanted else ()),
         not_before=state.now + wait_s if wanted and wait_s else 0,
+        search_area=search_area(state, intent, wanted) if wanted else None,
     )
 
 

@@ -5,14 +5,18 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import lru_cache
 from hashlib import blake2b
+from operator import itemgetter
 from typing import Any
 
 from skyslot_resolver.engine.right_of_way import is_in_use
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
+from skyslot_resolver.engine.state.shared import bounds_of
 from skyslot_resolver.geometry.grid import Grid
 from skyslot_resolver.occupancy.flight import PlanKey, Reservation
 from skyslot_resolver.separation import Footprint
 from skyslot_resolver.separation.metres.published import volumes_of
+from skyslot_schemas.astm import Volume4D
+from skyslot_schemas.base import to_time
 from skyslot_schemas.plan_state import PlanState
 from skyslot_schemas.sharing import OFF_NOMINAL, IntentState
 from skyslot_schemas.stored_plan import StoredPlan, StoredRevision
@@ -92,6 +96,27 @@ def publication_of(
         details |= {"volumes": nominal, "off_nominal_volumes": volumes}
     text = json.dumps(details, separators=(",", ":"))
     return Publication(state=wanted.state, details=text, holds=wanted.holds)
+
+
+def search_area(state: AirspaceState, intent: StoredIntent, wanted: Wanted) -> Volume4D | None:
+    """A box round the held slots that the DSS would accept without checking a key, if any."""
+    held = [e for e in wanted.reservations if e.held and e.flight.revision not in intent.stated]
+    if wanted.state not in OFF_NOMINAL or not held:
+        return None
+    west, south, east, north, first_s, last_s = bounds_of(held)
+    corners = (west, south), (east, south), (east, north), (west, north)
+    ring = [dict(zip(("lat", "lng"), state.grid.unproject(*e), strict=True)) for e in corners]
+    every = (_volumes(state.grid, e.flight.footprint, e.base_s)[0] for e in held)
+    prisms = [each["volume"] for some in every for each in some]
+    box = {
+        "outline_polygon": {"vertices": ring},
+        "altitude_lower": min((e["altitude_lower"] for e in prisms), key=itemgetter("value")),
+        "altitude_upper": max((e["altitude_upper"] for e in prisms), key=itemgetter("value")),
+    }
+    start, end = to_time(first_s), to_time(last_s + state.airspace.separation_s)
+    return Volume4D.model_validate(
+        {"volume": box, "time_start": {"value": start}, "time_end": {"value": end}}
+    )
 
 
 def intersecting(state: AirspaceState, reservation: Reservation) -> list[Reservation]:
