@@ -24,6 +24,8 @@ FIELD = Airspace(
     mode="fcfs",
     time_step_s=1,
     geofence_buffer=False,
+    takeoff_window_s=0,
+    speed_tolerance=0,
 )
 GRID = Grid(FIELD)
 
