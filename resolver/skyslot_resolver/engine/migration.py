@@ -20,6 +20,7 @@ from skyslot_resolver.engine.state.reservations import build_flight
 from skyslot_resolver.engine.steps import consequences
 from skyslot_resolver.geometry.prisms import reaches_outside
 from skyslot_resolver.occupancy.flight import PlanKey, make_flight, make_flights, terms_for
+from skyslot_resolver.occupancy.geofences import grid_geofence
 from skyslot_resolver.occupancy.table import OccupancyTable, in_order
 from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.base import to_time
@@ -96,6 +97,8 @@ def _renamed(state: AirspaceState, key: bytes) -> bytes:
 def _load_other(state: AirspaceState, key: bytes, order: MigrationOrder) -> Events:
     """Derives a record that is no plan's. A geofence that now misses the airspace is lifted."""
     try:
+        if split_key(key)[1] == "geofence":
+            grid_geofence(state.grid, StoredGeofence.load(state.store.get(key) or b"").geofence)
         state.derive(key)
     except Rejection as rejection:
         geofence_id = split_key(key)[2]

@@ -71,7 +71,8 @@ def relearn(state: AirspaceState, decision: Decision, request: Request | None) -
     state.advance(decision.decided_at.timestamp())
     state.sequence = decision.sequence
     if decision.kind == "geofence_added" and isinstance(request, Geofence):
-        state.save_geofence(StoredGeofence.of(request), grid_geofence(state.grid, request))
+        gridded = grid_geofence(state.grid, request, is_stored=True)
+        state.save_geofence(StoredGeofence.of(request), gridded)
     elif decision.kind == "geofence_lifted":
         state.delete_geofence(decision.geofence_id or "")
     elif decision.type == "operator":

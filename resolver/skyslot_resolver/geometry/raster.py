@@ -37,21 +37,30 @@ class EdgeRows:
             raise Rejection("too_large", message)
 
 
-def rasterise(grid: Grid, outline: Outline, edge_rows: EdgeRows | None = None) -> Runs:
-    """The runs of cells that an outline touches. What lies outside the grid costs nothing."""
+def rasterise(
+    grid: Grid, outline: Outline, edge_rows: EdgeRows | None = None, beyond: int = 0
+) -> Runs:
+    """The runs of cells that an outline touches, up to `beyond` cells outside the grid.
+
+    What lies further out costs nothing.
+    """
     if outline.circle is not None:
-        return _merge(grid, *_circle_spans(grid, outline.circle))
+        return _merge(grid, *_circle_spans(grid, outline.circle, beyond), beyond)
     assert outline.polygon is not None
     rings = [grid.project_all(ring) for ring in (outline.polygon, *outline.holes)]
-    return rasterise_rings(grid, rings, edge_rows)
+    return rasterise_rings(grid, rings, edge_rows, beyond)
 
 
-def rasterise_rings(grid: Grid, rings_m: list[Floats], edge_rows: EdgeRows | None = None) -> Runs:
+def rasterise_rings(
+    grid: Grid, rings_m: list[Floats], edge_rows: EdgeRows | None = None, beyond: int = 0
+) -> Runs:
     """As `rasterise`, for the rings of polygons that do not overlap, in the grid's metres."""
     rings = [ring / grid.cell_m[:2] for ring in rings_m]
     starts = np.concatenate(rings)
     ends = np.concatenate([np.roll(ring, -1, axis=0) for ring in rings])
-    return _merge(grid, *_polygon_spans(grid, starts, ends, edge_rows or EdgeRows()))
+    return _merge(
+        grid, *_polygon_spans(grid, starts, ends, edge_rows or EdgeRows(), beyond), beyond
+    )
 
 
 def count_columns(runs: Runs) -> int:
@@ -78,12 +87,12 @@ def distance_from_airspace_m(grid: Grid, outline: Outline) -> float:
     return airspace.distance(shapely.Polygon(grid.project_all(outline.polygon or ()), holes))
 
 
-def _circle_spans(grid: Grid, circle: Circle) -> tuple[Floats, Floats, Floats]:
+def _circle_spans(grid: Grid, circle: Circle, beyond: int) -> tuple[Floats, Floats, Floats]:
     """Each row that a circle touches, with its west and east ends there, in cells."""
     x_m, y_m, radius_m = project_circle(grid, circle)
     width_m, depth_m = grid.cell_m[:2]
-    first = max(0, math.floor((y_m - radius_m) / depth_m))
-    last = min(grid.shape[1] - 1, math.floor((y_m + radius_m) / depth_m))
+    first = max(-beyond, math.floor((y_m - radius_m) / depth_m))
+    last = min(grid.shape[1] - 1 + beyond, math.floor((y_m + radius_m) / depth_m))
     rows = np.arange(first, last + 1, dtype=np.float64)
     away_m = np.clip(y_m, rows * depth_m, (rows + 1) * depth_m) - y_m
     half_m = np.sqrt(np.maximum(0, radius_m**2 - away_m**2))
@@ -91,7 +100,7 @@ def _circle_spans(grid: Grid, circle: Circle) -> tuple[Floats, Floats, Floats]:
 
 
 def _polygon_spans(
-    grid: Grid, starts: Floats, ends: Floats, edge_rows: EdgeRows
+    grid: Grid, starts: Floats, ends: Floats, edge_rows: EdgeRows, beyond: int
 ) -> tuple[Floats, Floats, Floats]:
     """The rows that a polygon touches, with west and east ends, by a scanline fill.
 
@@ -99,7 +108,9 @@ def _polygon_spans(
     """
     rising = (starts[:, 1] <= ends[:, 1])[:, None]
     low, high = np.where(rising, starts, ends), np.where(rising, ends, starts)
-    edge, rows = _rows_of_edges(low[:, 1], high[:, 1], grid.shape[1], edge_rows)
+    edge, rows = _rows_of_edges(
+        low[:, 1], high[:, 1], -beyond, grid.shape[1] - 1 + beyond, edge_rows
+    )
     (x0, y0), (x1, y1) = low[edge].T, high[edge].T
     level = y0 == y1
 
@@ -119,20 +130,21 @@ def _polygon_spans(
 
 
 def _rows_of_edges(
-    low: Floats, high: Floats, row_count: int, edge_rows: EdgeRows
+    low: Floats, high: Floats, first_row: int, last_row: int, edge_rows: EdgeRows
 ) -> tuple[NDArray[np.intp], Floats]:
     """Every pair of an edge and a row that it crosses, as two arrays."""
-    first = np.maximum(np.floor(low), 0)
-    counts = np.maximum(np.minimum(np.floor(high), row_count - 1) - first + 1, 0).astype(np.int64)
+    first = np.maximum(np.floor(low), first_row)
+    counts = np.maximum(np.minimum(np.floor(high), last_row) - first + 1, 0).astype(np.int64)
     total = int(counts.sum())
     edge_rows.add(total)
     edge = np.repeat(np.arange(len(counts)), counts)
     return edge, first[edge] + np.arange(total) - (np.cumsum(counts) - counts)[edge]
 
 
-def _merge(grid: Grid, rows: Floats, west: Floats, east: Floats) -> Runs:
-    """The union of spans along rows, as runs clipped to the grid."""
-    width = grid.shape[0]
+def _merge(grid: Grid, rows: Floats, west: Floats, east: Floats, beyond: int) -> Runs:
+    """The union of spans along rows, as runs that end at most `beyond` cells outside the grid."""
+    width = grid.shape[0] + 2 * beyond
+    rows, west, east = rows + beyond, west + beyond, east + beyond
     inside = (east >= 0) & (west < width)
     # Laid end to end with a gap between them, all rows merge in one pass.
     pitch = width + 2
@@ -140,4 +152,4 @@ def _merge(grid: Grid, rows: Floats, west: Floats, east: Floats) -> Runs:
     first = offset + np.maximum(west[inside], 0).astype(np.int64)
     last = offset + np.minimum(east[inside], width - 1).astype(np.int64)
     first, last = merged(first, last).T
-    return np.column_stack([first // pitch, first % pitch, last % pitch])
+    return np.column_stack([first // pitch, first % pitch, last % pitch]) - beyond

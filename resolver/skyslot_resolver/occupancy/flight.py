@@ -47,6 +47,8 @@ class Flight:
     warnings: tuple[Reason, ...] = ()
     accept_overlap: bool = False
     accept_earlier: bool = False
+    # It starts in the air, so its first waypoint is not its home.
+    is_diversion: bool = False
     # Its aircraft has reported flying, and has not landed.
     is_flying: bool = False
 
@@ -181,6 +183,7 @@ def make_flight(
         warnings=_warnings(grid, highest_m),
         accept_overlap=plan.accept_overlap,
         accept_earlier=plan.accept_earlier,
+        is_diversion=margins.in_air,
     )
 
 

@@ -70,12 +70,12 @@ class GriddedGeofence:
         return forbidden
 
 
-def grid_geofence(grid: Grid, geofence: Geofence) -> GriddedGeofence:
+def grid_geofence(grid: Grid, geofence: Geofence, is_stored: bool = False) -> GriddedGeofence:
     """Raises Rejection if its heights cannot be read here, or it is outside the airspace."""
     spans = np.clip(geofence.active_spans(), -FOREVER_S, FOREVER_S)
     return GriddedGeofence(
         geofence_id=geofence.geofence_id,
-        place=rule_of(grid).geofence(geofence),
+        place=rule_of(grid).geofence(geofence, is_stored),
         spacing=Spacing.from_place(grid.airspace, grid.airspace.geofence_buffer),
         periods=merged(
             np.floor(spans[:, 0]).astype(np.int64), np.ceil(spans[:, 1]).astype(np.int64) - 1

@@ -77,16 +77,20 @@ class SeparationRule(ABC):
         """
 
     @abstractmethod
-    def geofence(self, geofence: Geofence) -> Footprint:
-        """Its place, from second 0 to 1. Raises Rejection if it is outside or cannot be read."""
+    def geofence(self, geofence: Geofence, is_stored: bool = False) -> Footprint:
+        """Its place, from second 0 to 1. Raises Rejection if it is outside or cannot be read.
+
+        One that `is_stored` is kept even if the buffers have since become too small to reach it.
+        """
 
     @abstractmethod
     def contingency(
-        self, contingency: Contingency, route: Footprint | None, base_s: int
+        self, contingency: Contingency, route: Footprint | None, base_s: int, from_home: bool = True
     ) -> ReportedArea:
         """A reported area, in seconds from `base_s`, with the buffer of the planned `route`.
 
         A report is a fact, so it is never refused: heights that cannot be read are held whole.
+        `HOME` heights count from the route's start if it is `from_home`, and else from any ground.
         """
 
     @abstractmethod
@@ -126,7 +130,7 @@ class SeparationRule(ABC):
     ) -> bool:
         """Whether the footprint or its buffer holds a place at one of its own seconds."""
         hover = Linear(
-            waypoints=[Waypoint(lat=place.lat, lng=place.lng, alt_m=place.alt_m, hold_s=1)],
+            waypoints=[Waypoint(lat=place.lat, lng=place.lng, alt_m=place.alt_m, hold_s=2)],
             speed_mps=1,
             altitude_ref=altitude_ref,
             home_amsl_m=home_amsl_m,
@@ -135,5 +139,8 @@ class SeparationRule(ABC):
             spot = self.planned(hover, FlightMargins(in_air=True)).footprint
         except Rejection:
             return False
-        seconds = visits(footprint, spot, Spacing.from_place(self.grid.airspace, with_buffer=True))
+        first_second = spot.until(1)  # Without the descent that ends every path.
+        assert first_second is not None
+        spacing = Spacing.from_place(self.grid.airspace, with_buffer=True)
+        seconds = visits(footprint, first_second, spacing)
         return bool(((seconds[:, 0] <= second) & (second <= seconds[:, 1] + 1)).any())

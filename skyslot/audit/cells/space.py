@@ -113,8 +113,9 @@ class CellSpace:
         is_touched = np.zeros(len(near), bool)
         for step in neighbours(airspace.buffer if airspace.geofence_buffer else 0):
             cells = self._rows[near, :3] + step
-            at = np.flatnonzero(~is_touched & ((cells >= 0) & (cells < airspace.shape)).all(axis=1))
-            at = at[self._is_between(fence, cells[at])]
+            inside = cells.clip(0, np.array(airspace.shape) - 1)  # A buffer may pass the rim.
+            at = np.flatnonzero(~is_touched & (cells[:, 2] == inside[:, 2]))
+            at = at[self._is_between(fence, inside[at])]
             is_touched[at] = shape.touches(cells[at, 0], cells[at, 1])
         return near[is_touched]
 

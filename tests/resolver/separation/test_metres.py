@@ -14,8 +14,21 @@ from skyslot_resolver.occupancy.flight import make_flight
 from skyslot_resolver.routing import RoutePlanner, with_alternatives
 from skyslot_resolver.separation import rule_of
 from skyslot_schemas.operations import Area, Linear, Volumes
+from skyslot_schemas.requests import LiftGeofence
 from skyslot_schemas.stored_plan import Contingency
-from tests.builders import EPOCH, airspace, cells, geofence, linear, plan, point, rectangle, ring
+from tests.builders import (
+    EPOCH,
+    airspace,
+    cells,
+    diversion,
+    geofence,
+    linear,
+    plan,
+    point,
+    rectangle,
+    report,
+    ring,
+)
 from tests.resolver.engine.driver import Driver, outcome
 from tests.strategies import volume
 from tests.terrains import cliff, hill, level, write_geotiff
@@ -246,3 +259,58 @@ def test_two_surveys_of_one_field_cost_about_as_much_as_their_size():
 
     seconds_to_decide(10)
     assert seconds_to_decide(10_000) < 30 * seconds_to_decide(1000)
+
+
+@BOTH_RULES
+@pytest.mark.parametrize(("alt_m", "status"), [(15, "approved"), (140, "rejected")])
+def test_a_diversion_cannot_start_above_what_the_flight_holds(rule, alt_m, status):
+    driver = Driver(**rule)
+    driver.ask(plan("a", 0, area(200, 300, 10, 20)))
+    driver.send(report("a", "departed"), 0)
+    decisions = driver.send(diversion("a", (250, 450, alt_m), (600, 450, alt_m)), 10)
+    assert decisions[0].status == status
+
+
+@BOTH_RULES
+def test_home_is_not_where_a_diversion_starts(tmp_path, rule):
+    """It leaves the cliff's top at 490 m, and is diverted over the foot at 400 m."""
+    foot = area(100, 200, 100, 110, polygon=rectangle(100, 800, 200, 900))
+    lost = foot | {"floor_m": 1, "ceiling_m": 5, "altitude_ref": "HOME"}
+    driver = Driver(terrain=with_terrain(tmp_path, cliff).terrain, **rule)
+    driver.ask(plan("a", 0, linear((700, 450, 30), (100, 450, 30))))
+    driver.send(report("a", "departed"), 0)
+    assert driver.send(diversion("a", (200, 450, 30), (200, 100, 30)), 60)[0].status == "approved"
+    driver.send(report("a", "contingent", operation=lost), 65)
+    assert driver.ask(plan("b", 100, foot, "other"), 66).delay_s > 0
+
+
+@pytest.mark.parametrize("change", [{"operators": {}}, {"geofence_buffer": False}])
+@pytest.mark.parametrize(
+    "place", [{"polygon": rectangle(-100, 400, -50, 500)}, {"floor_m": 190}], ids=["side", "above"]
+)
+def test_a_stored_geofence_outlasts_the_buffer_that_could_reach_it(change, place):
+    driver = Driver(operators={"op": {"buffer_m": [100, 50]}}, **METRES)
+    assert driver.ask(geofence(**place)).status == "approved"
+    driver.restart(**change)
+    assert driver.ask(LiftGeofence(geofence_id="zone")).kind == "geofence_lifted"
+
+
+@BOTH_RULES
+@pytest.mark.parametrize("ground", [None, level])
+@pytest.mark.parametrize("quarter_turns", range(4))
+def test_a_geofence_along_the_rim_keeps_buffers_out(tmp_path, rule, ground, quarter_turns):
+    """It enters the airspace at one corner, and runs on 1 m outside."""
+
+    def turned(*corners):
+        for _ in range(quarter_turns):
+            corners = [(1000 - y, x) for x, y in corners]
+        return ring(*corners)
+
+    def strip(x_m):
+        return area(0, 0, polygon=turned((x_m, 400), (x_m + 9, 400), (x_m + 9, 500), (x_m, 500)))
+
+    space = with_terrain(tmp_path, ground, **rule) if ground else airspace(**rule)
+    zone = geofence(polygon=turned((-90, 5), (30, 5), (30, 30), (-1, 30), (-1, 900), (-90, 900)))
+    assert is_held_up(space, zone, strip(1))
+    assert not is_held_up(space, zone, strip(51))
+    assert not is_held_up(space.with_settings(geofence_buffer=False), zone, strip(1))

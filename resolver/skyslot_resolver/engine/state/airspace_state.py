@@ -208,7 +208,7 @@ class AirspaceState(DerivedState):
             self._derive_plan(stored_key, (ids[0], ids[1]), record, value, ())
         elif kind == "geofence":
             geofence = StoredGeofence.load(value).geofence if value else None
-            gridded = grid_geofence(self.grid, geofence) if geofence else None
+            gridded = grid_geofence(self.grid, geofence, is_stored=True) if geofence else None
             self._derive_geofence(stored_key, ids[0], gridded)
         elif kind == "past_geometry" and value:
             self._past_geometries.append(StoredPastGeometry.load(value))

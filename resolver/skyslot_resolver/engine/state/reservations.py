@@ -116,14 +116,15 @@ def _contingencies(
 ) -> Iterator[_Part]:
     """A flight's contingencies. One that lingers is held for as long as its routes are."""
     rule, route, base_s = rule_of(grid), planned.flight.footprint, planned.base_s
+    from_home = not (planned.flight.is_diversion or progress.other_routes)
     for each in progress.contingencies:
-        if (near := rule.contingency(each, route, base_s).footprint) is not None:
+        if (near := rule.contingency(each, route, base_s, from_home).footprint) is not None:
             if each.lingers:
                 near = near.stretched(0, max(0, routes_end_s - base_s - near.end_s))
             yield near, base_s
         if each.far_until_s is not None:
             whole = each.model_copy(update={"reach_m": math.inf, "until_s": each.far_until_s})
-            if (far := rule.contingency(whole, route, base_s).footprint) is not None:
+            if (far := rule.contingency(whole, route, base_s, from_home).footprint) is not None:
                 yield far, base_s
 
 

@@ -21,14 +21,14 @@ _MAX_ROUTE_RUNS = 500_000
 
 
 def reported_area(
-    grid: Grid, contingency: Contingency, route: Footprint | None, base_s: int
+    grid: Grid, contingency: Contingency, route: Footprint | None, base_s: int, from_home: bool
 ) -> ReportedArea:
     """As `SeparationRule.contingency`. An area that is too intricate holds all within reach."""
     reach, every_level = _near(grid, route, contingency.reach_m), (0, grid.shape[2] - 1)
     since_s, until_s = contingency.since_s, contingency.until_s
     found, count, is_clipped, passes_reach = [np.empty(0, BOX)], 0, False, False
     edge_rows, altimeter = EdgeRows(), Altimeter(grid, contingency.operation.home_amsl_m)
-    if grid.ground is not None and route is not None:
+    if grid.ground is not None and from_home and route is not None:
         # Home is where the flight took off, wherever it is now.
         cells = route.boxes[route.boxes["site"] >= 0]
         first = cells[cells["t0"] == cells["t0"].min()]

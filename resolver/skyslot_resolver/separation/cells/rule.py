@@ -50,7 +50,7 @@ class CellRule(SeparationRule):
         boxes, sites = self._sites.mark(operator_id, boxes, margins)
         return PlannedFootprint(Footprint.of(boxes), highest_m, sites)
 
-    def geofence(self, geofence: Geofence) -> Footprint:
+    def geofence(self, geofence: Geofence, is_stored: bool = False) -> Footprint:
         """Over terrain, it closes no column in which it is surely under the ground."""
         grid, altimeter = self.grid, Altimeter(self.grid)
         limits = geofence_limits(altimeter, geofence, grid.highest_flight_m)
@@ -61,12 +61,15 @@ class CellRule(SeparationRule):
         runs, levels = altimeter.levels(runs, *limits, grid.highest_flight_m)
         if not len(runs):
             raise above_or_below(grid)
-        return Footprint.of(boxes_of_runs(runs, levels, (0, 1)))
+        boxes = [boxes_of_runs(runs, levels, (0, 1))]
+        if grid.airspace.geofence_buffer and grid.airspace.buffer:
+            boxes += _beyond_rim(altimeter, geofence, limits)
+        return Footprint.of(np.concatenate(boxes, dtype=BOX))
 
     def contingency(
-        self, contingency: Contingency, route: Footprint | None, base_s: int
+        self, contingency: Contingency, route: Footprint | None, base_s: int, from_home: bool = True
     ) -> ReportedArea:
-        return reported_area(self.grid, contingency, route, base_s)
+        return reported_area(self.grid, contingency, route, base_s, from_home)
 
     def ground_area_time(self, footprint: Footprint) -> float:
         """It counts the cells in use, since no plan can change their buffer."""
@@ -87,7 +90,10 @@ class CellRule(SeparationRule):
         return prisms
 
     def closed_layers(self, geofence: Footprint, margins: FlightMargins) -> list[Layer]:
-        grid, layers = self.grid, layers_of(geofence.boxes)
+        grid, closed = self.grid, geofence.boxes.copy()
+        for name in "x0", "x1", "y0", "y1":  # A cell beyond the rim counts as the one at the rim.
+            closed[name] = closed[name].clip(0, grid.shape["xy".index(name[0])] - 1)
+        layers = layers_of(closed)
         if grid.airspace.geofence_buffer and grid.airspace.buffer:
             layers = [each for layer in layers for each in self._with_buffer(layer)]
         if grid.ground is None:
@@ -111,6 +117,31 @@ class CellRule(SeparationRule):
         if grid.airspace.buffer == 26:
             return [Layer(widened(grid, runs, diagonals=True), *levels)]
         return [Layer(runs, *levels), Layer(widened(grid, runs, diagonals=False), floor, ceiling)]
+
+
+def _beyond_rim(
+    altimeter: Altimeter, geofence: Geofence, limits: tuple[Limit, Limit]
+) -> list[Boxes]:
+    """A geofence's cells just outside the airspace, which the buffer of a flight at the rim holds.
+
+    Each has the ground of its neighbour inside.
+    """
+    grid, found = altimeter.grid, []
+    (width, depth), runs = grid.shape[:2], rasterise(grid, geofence, beyond=1)
+    y, west, east = runs.T
+    sides = (
+        ("x", -1, runs[west < 0, :][:, [0, 1, 1]]),
+        ("x", width, runs[east == width, :][:, [0, 2, 2]]),
+        ("y", -1, runs[y < 0]),
+        ("y", depth, runs[y == depth]),
+    )
+    for axis, outside, side in sides:
+        if len(side):
+            inside = side.clip(0, (depth - 1, width - 1, width - 1))
+            boxes = boxes_of_runs(*altimeter.levels(inside, *limits, grid.highest_flight_m), (0, 1))
+            boxes[f"{axis}0"] = boxes[f"{axis}1"] = outside
+            found.append(boxes)
+    return found
 
 
 @jit

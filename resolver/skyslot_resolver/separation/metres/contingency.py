@@ -26,14 +26,14 @@ _ANY_HEIGHT = Limit(0, 0, is_unknown=True)
 
 
 def reported_slabs(
-    grid: Grid, contingency: Contingency, route: Pieces, base_s: int
+    grid: Grid, contingency: Contingency, route: Pieces, base_s: int, from_home: bool
 ) -> tuple[list[Slab], bool, bool]:
     """Its slabs, whether they differ from the report, and whether it passes its reach."""
     prisms, airspace = list(reported_prisms(contingency)), shapely.box(0, 0, *grid.size_m[:2])
     reach = _reach(route, contingency.reach_m)
     altimeter, edge_rows = WorldAltimeter(grid, contingency.operation.home_amsl_m), EdgeRows()
     # Home is where a path starts. That of an area is taken to be on any ground.
-    if grid.ground is not None and len(route) and not route[0]["ground_m2"]:
+    if grid.ground is not None and from_home and len(route) and not route[0]["ground_m2"]:
         altimeter.start_m = grid.ground.at(route[0]["x_m"][0], route[0]["y_m"][0])
     slabs, is_clipped, passes_reach = [], False, False
     for prism, first_s, last_s in prisms:

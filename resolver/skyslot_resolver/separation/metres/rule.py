@@ -99,10 +99,10 @@ class MetreRule(SeparationRule):
             pieces, entered = sites.with_takeoff(pieces, margins)
         return PlannedFootprint(self._footprint(pieces), altimeter.highest_m, entered)
 
-    def geofence(self, geofence: Geofence) -> Footprint:
+    def geofence(self, geofence: Geofence, is_stored: bool = False) -> Footprint:
         """One just outside the airspace counts too, if a flight's buffer could reach it."""
         grid, altimeter = self.grid, WorldAltimeter(self.grid)
-        side_m, up_m = grid.geofence_reach_m
+        side_m, up_m = (SKY_M, SKY_M) if is_stored else grid.geofence_reach_m
         floor, ceiling = geofence_limits(altimeter, geofence, grid.highest_flight_m + up_m)
         shape, radius_m = shape_of(grid, geofence)
         if distance_from_airspace_m(grid, geofence) > side_m:
@@ -121,10 +121,12 @@ class MetreRule(SeparationRule):
         return self._footprint(slab_pieces(grid, [slab], (0, 0)))
 
     def contingency(
-        self, contingency: Contingency, route: Footprint | None, base_s: int
+        self, contingency: Contingency, route: Footprint | None, base_s: int, from_home: bool = True
     ) -> ReportedArea:
         flown = NO_PIECES if route is None else route.pieces[route.pieces["site"] >= 0]
-        slabs, is_clipped, passes_reach = reported_slabs(self.grid, contingency, flown, base_s)
+        slabs, is_clipped, passes_reach = reported_slabs(
+            self.grid, contingency, flown, base_s, from_home
+        )
         buffer_m = (flown[0]["side_m"], flown[0]["up_m"]) if len(flown) else (0, 0)
         pieces = slab_pieces(self.grid, slabs, buffer_m)
         return ReportedArea(
