@@ -9,7 +9,7 @@ from skyslot_schemas import events
 from skyslot_schemas.plan_state import PlanState
 
 
-class Outcome(Enum):
+class Verdict(Enum):
     """An answer of the table other than a new state."""
 
     STAYS = auto()
@@ -20,7 +20,7 @@ class IllegalTransition(Exception):
     """A handler has returned an event that the table rules out. The step is rolled back."""
 
 
-STAYS, NEVER = Outcome.STAYS, Outcome.NEVER
+STAYS, NEVER = Verdict.STAYS, Verdict.NEVER
 # The state of a revision that the plan's record does not have yet.
 NEW = None
 QUEUED, PROVISIONAL, APPROVED = PlanState.QUEUED, PlanState.PROVISIONAL, PlanState.APPROVED
@@ -32,7 +32,7 @@ WAITING = QUEUED, PROVISIONAL
 FLYING = AIRBORNE, LATE, CONTINGENT
 OVER = LANDED, ENDED, CANCELLED, REJECTED
 
-_Row = dict[tuple[PlanState | None, ...], PlanState | Outcome]
+_Row = dict[tuple[PlanState | None, ...], PlanState | Verdict]
 
 TRANSITIONS: dict[type[events.PlanEvent], _Row] = {
     events.Queued: {

@@ -7,7 +7,7 @@ from skyslot.formats.mission.baseline import Baseline
 from skyslot.formats.mission.finish import Return, finish
 from skyslot.formats.mission.reserve import reserve
 from skyslot.formats.mission.segments import Range
-from skyslot.formats.mission.track import Datum, Track
+from skyslot.formats.mission.track import Datum, MissionTrack
 from skyslot.formats.mission.vehicle import vehicle
 from skyslot.formats.mission.volumes import altitude, volume
 from skyslot.formats.parsing.properties import Properties
@@ -85,7 +85,7 @@ def _line(feature: Feature, reading: Reading) -> Fields:
         reading.assume("a line is flown exactly as it is drawn, as a multirotor can (--vehicle)")
     lowest_m = min(heights_m) - _USUAL_CLIMB_M if ground_m is None else ground_m
     datum, aircraft = Datum(reference, home_amsl_m), vehicle(reading, kind, climbs_mps)
-    track = Track(home, datum, aircraft, reading.options.landing_below_m, lowest_m)
+    track = MissionTrack(home, datum, aircraft, reading.options.landing_below_m, lowest_m)
     track.knows_ground = ground_m is not None
     speed_mps = _follow(track, vertices, heights_m, properties.measure("speed_mps"), reading)
     finish(track, reading, "land", Return(Range(speed_mps, speed_mps), _RETURN_M))
@@ -108,7 +108,7 @@ def _height_m(vertex: Vertex, has_heights: bool, properties: Properties, reading
 
 
 def _follow(
-    track: Track,
+    track: MissionTrack,
     vertices: list[Vertex],
     heights_m: list[float],
     speed_mps: float | None,

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 from skyslot.formats.mission import spline, vehicle
 from skyslot.formats.mission.firmware import PX4, VTOL_ACCEPTANCE_M
-from skyslot.formats.mission.mavlink import FRAMES, TAKEOFFS, Command, Item, Mission, unroll
+from skyslot.formats.mission.mavlink import FRAMES, TAKEOFFS, Item, MavCommand, Mission, unroll
 from skyslot.formats.mission.momentum import Momentum
 from skyslot.formats.mission.reserve import AS_AREA
 from skyslot.formats.mission.segments import Range
 from skyslot.formats.mission.speeds import Speeds
-from skyslot.formats.mission.track import Track
+from skyslot.formats.mission.track import MissionTrack
 from skyslot.formats.options import MissingOption
 from skyslot.formats.parsing.reading import Reading
 from skyslot.formats.plane import XY
@@ -19,7 +19,7 @@ from skyslot_schemas.errors import SkyslotError
 _CIRCLE_RADIUS_M = 10.0
 # The shape of a multirotor's route does not depend on its speed, so an area can do with any.
 _ANY_SPEED_MPS = Range(10.0, 10.0)
-_VTOL_COMMANDS = (Command.VTOL_TAKEOFF, Command.VTOL_LAND, Command.PAYLOAD_PLACE)
+_VTOL_COMMANDS = (MavCommand.VTOL_TAKEOFF, MavCommand.VTOL_LAND, MavCommand.PAYLOAD_PLACE)
 
 
 class Autopilot:
@@ -31,7 +31,7 @@ class Autopilot:
     def __init__(
         self,
         mission: Mission,
-        track: Track,
+        track: MissionTrack,
         reading: Reading,
         firmware: str,
         candidates: tuple[str, ...],
@@ -87,7 +87,7 @@ class Autopilot:
     def check_vtol_command(self, item: Item) -> None:
         """Refuses an item that needs a VTOL, on an aircraft that would skip it or hang at it."""
         kind = self.track.vehicle.kind
-        hangs = self.is_px4 and kind == "multirotor" and item.command == Command.VTOL_TAKEOFF
+        hangs = self.is_px4 and kind == "multirotor" and item.command == MavCommand.VTOL_TAKEOFF
         if hangs or (kind == "fixed-wing" and item.command in _VTOL_COMMANDS):
             raise SkyslotError(f"is not flown by a {kind}; if it is a VTOL, give --vehicle vtol")
 
@@ -166,7 +166,7 @@ class Autopilot:
         else:
             self.momentum.fly(xy, height_m, self.segment_speed_mps(xy))
         # ArduCopter counts a hold in whole seconds.
-        passes_through = item.command == Command.WAYPOINT and item.params[0] < 1
+        passes_through = item.command == MavCommand.WAYPOINT and item.params[0] < 1
         self.tangent = spline.difference(self.position, start) if passes_through else spline.STILL
         self.follows_terrain = FRAMES[item.frame] == "AGL"
 

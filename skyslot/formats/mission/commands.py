@@ -6,23 +6,30 @@ from skyslot.formats.mission import landing, loiters, navigation, takeoff
 from skyslot.formats.mission.autopilot import Autopilot
 from skyslot.formats.mission.baseline import Baseline
 from skyslot.formats.mission.firmware import PX4
-from skyslot.formats.mission.mavlink import LANDINGS, PASSIVE, POSITIONED, TAKEOFFS, Command, Item
+from skyslot.formats.mission.mavlink import (
+    LANDINGS,
+    PASSIVE,
+    POSITIONED,
+    TAKEOFFS,
+    Item,
+    MavCommand,
+)
 from skyslot.formats.mission.slant import allow_slanted_climb
 from skyslot.formats.parsing.reading import at
 from skyslot_schemas.errors import SkyslotError
 
 _CONDITIONS = (
-    Command.CONDITION_DELAY,
-    Command.CONDITION_DISTANCE,
-    Command.CONDITION_YAW,
-    Command.CONDITION_GATE,
+    MavCommand.CONDITION_DELAY,
+    MavCommand.CONDITION_DISTANCE,
+    MavCommand.CONDITION_YAW,
+    MavCommand.CONDITION_GATE,
 )
 # Which parameter is the radius.
 _CIRCLES: dict[int, int] = {
-    Command.LOITER_UNLIMITED: 2,
-    Command.LOITER_TURNS: 2,
-    Command.LOITER_TIME: 2,
-    Command.LOITER_TO_ALT: 1,
+    MavCommand.LOITER_UNLIMITED: 2,
+    MavCommand.LOITER_TURNS: 2,
+    MavCommand.LOITER_TIME: 2,
+    MavCommand.LOITER_TO_ALT: 1,
 }
 
 
@@ -31,26 +38,26 @@ def _uncounted_jump(autopilot: Autopilot, jump: Item) -> None:
 
 
 _ACTIONS: dict[int, Callable[[Autopilot, Item], None]] = {
-    Command.WAYPOINT: navigation.waypoint,
-    Command.SPLINE_WAYPOINT: navigation.spline_waypoint,
-    Command.TAKEOFF: takeoff.take_off,
-    Command.VTOL_TAKEOFF: takeoff.take_off,
-    Command.LAND: landing.land,
-    Command.VTOL_LAND: landing.land,
-    Command.RETURN_TO_LAUNCH: landing.return_to_launch,
-    Command.CHANGE_SPEED: navigation.change_speed,
-    Command.VTOL_TRANSITION: takeoff.transition,
-    Command.SCAN: navigation.scan,
-    Command.LOITER_UNLIMITED: loiters.loiter,
-    Command.LOITER_TIME: loiters.loiter,
-    Command.LOITER_TURNS: loiters.loiter_turns,
-    Command.LOITER_TO_ALT: loiters.loiter_to_alt,
-    Command.DELAY: loiters.delay,
-    Command.PAYLOAD_PLACE: landing.place_payload,
-    **dict.fromkeys((*_CONDITIONS, Command.GRIPPER, Command.WINCH), loiters.may_wait),
-    Command.CONDITION_GATE: navigation.gate,
-    Command.JUMP: _uncounted_jump,
-    Command.JUMP_TO_TAG: _uncounted_jump,
+    MavCommand.WAYPOINT: navigation.waypoint,
+    MavCommand.SPLINE_WAYPOINT: navigation.spline_waypoint,
+    MavCommand.TAKEOFF: takeoff.take_off,
+    MavCommand.VTOL_TAKEOFF: takeoff.take_off,
+    MavCommand.LAND: landing.land,
+    MavCommand.VTOL_LAND: landing.land,
+    MavCommand.RETURN_TO_LAUNCH: landing.return_to_launch,
+    MavCommand.CHANGE_SPEED: navigation.change_speed,
+    MavCommand.VTOL_TRANSITION: takeoff.transition,
+    MavCommand.SCAN: navigation.scan,
+    MavCommand.LOITER_UNLIMITED: loiters.loiter,
+    MavCommand.LOITER_TIME: loiters.loiter,
+    MavCommand.LOITER_TURNS: loiters.loiter_turns,
+    MavCommand.LOITER_TO_ALT: loiters.loiter_to_alt,
+    MavCommand.DELAY: loiters.delay,
+    MavCommand.PAYLOAD_PLACE: landing.place_payload,
+    **dict.fromkeys((*_CONDITIONS, MavCommand.GRIPPER, MavCommand.WINCH), loiters.may_wait),
+    MavCommand.CONDITION_GATE: navigation.gate,
+    MavCommand.JUMP: _uncounted_jump,
+    MavCommand.JUMP_TO_TAG: _uncounted_jump,
 }
 
 
@@ -73,7 +80,7 @@ def fly(autopilot: Autopilot) -> None:
         # Only ArduCopter returns without leaving the mission.
         leaves_mission = autopilot.is_px4 or autopilot.is_arduplane
         if (
-            item.command == Command.RETURN_TO_LAUNCH
+            item.command == MavCommand.RETURN_TO_LAUNCH
             and autopilot.track.has_landed
             and leaves_mission
         ):
@@ -113,7 +120,7 @@ def _move(autopilot: Autopilot, item: Item) -> None:
     track = autopilot.track
     is_takeoff = item.command in TAKEOFFS
     # These may end at the height that the aircraft had, or at one that a launch gave it.
-    may_keep_height = item.command == Command.PAYLOAD_PLACE or (
+    may_keep_height = item.command == MavCommand.PAYLOAD_PLACE or (
         is_takeoff and (track.airborne or track.vehicle.kind == "fixed-wing")
     )
     autopilot.use_reference_of(item)
@@ -131,7 +138,7 @@ def _include_everything(autopilot: Autopilot) -> None:
     track, items = autopilot.track, autopilot.mission.items
     track.wingborne = track.vehicle.kind != "multirotor"
     speeds_mps = [segment.speed_mps or 0 for segment in track.segments]
-    speeds_mps += [each.params[1] for each in items if each.command == Command.CHANGE_SPEED]
+    speeds_mps += [each.params[1] for each in items if each.command == MavCommand.CHANGE_SPEED]
     turn_diameter_m = track.turn_diameter_m(max(speeds_mps, default=0))
     for item in items:
         xy = (0, 0) if item.place is None else track.plane.xy(item.place)

@@ -10,12 +10,12 @@ from skyslot.formats.mission.mavlink import (
     LANDINGS,
     POSITIONED,
     TAKEOFFS,
-    Command,
     Item,
+    MavCommand,
     Mission,
 )
 from skyslot.formats.mission.reserve import reserve
-from skyslot.formats.mission.track import AT_HOME_M, Datum, Track
+from skyslot.formats.mission.track import AT_HOME_M, Datum, MissionTrack
 from skyslot.formats.mission.union import union
 from skyslot.formats.mission.vehicle import vehicle
 from skyslot.formats.options import MissingOption
@@ -56,19 +56,19 @@ def plan(mission: Mission, reading: Reading) -> Draft:
     return Draft(reserve(track, reading, reading.takeoff(), is_timed))
 
 
-def _empty_track(mission: Mission, kind: str, datum: Datum, reading: Reading) -> Track:
+def _empty_track(mission: Mission, kind: str, datum: Datum, reading: Reading) -> MissionTrack:
     """The track of the mission's aircraft, on the ground at home."""
     assert mission.home is not None
     climbs_mps = tuple(
         each.params[1]
         for each in mission.items
-        if each.command == Command.CHANGE_SPEED
+        if each.command == MavCommand.CHANGE_SPEED
         and each.params[0] in _CLIMB_SPEEDS
         and each.params[1] > 0
     )
     ground_m = (datum.home_amsl_m or 0) if datum.reference == "AMSL" else 0
     aircraft = vehicle(reading, kind, climbs_mps)
-    return Track(mission.home, datum, aircraft, reading.options.landing_below_m, ground_m)
+    return MissionTrack(mission.home, datum, aircraft, reading.options.landing_below_m, ground_m)
 
 
 def _with_home(mission: Mission, reading: Reading) -> Mission:
@@ -96,10 +96,10 @@ def _kind(mission: Mission, reading: Reading) -> str:
     if kind := reading.option("vehicle") or mission.vehicle:
         return str(kind)
     commands = {each.command for each in mission.items}
-    if commands & {Command.VTOL_TAKEOFF, Command.VTOL_LAND, Command.VTOL_TRANSITION}:
+    if commands & {MavCommand.VTOL_TAKEOFF, MavCommand.VTOL_LAND, MavCommand.VTOL_TRANSITION}:
         reading.assume("the aircraft is a VTOL, going by its commands (--vehicle)")
         return "vtol"
-    if Command.SPLINE_WAYPOINT in commands:
+    if MavCommand.SPLINE_WAYPOINT in commands:
         reading.assume("the aircraft is a multirotor, as no other flies splines (--vehicle)")
         return "multirotor"
     raise MissingOption(
@@ -146,7 +146,7 @@ def _as_flown(item: Item, autopilot: str, kind: str, reading: Reading) -> Item:
         return item
     if item.command not in TAKEOFFS:
         # ArduPlane does fly to a waypoint's height of 0, and to a circle's at sea level.
-        is_meant = item.command == Command.WAYPOINT or FRAMES[item.frame] == "AMSL"
+        is_meant = item.command == MavCommand.WAYPOINT or FRAMES[item.frame] == "AMSL"
         if kind != "multirotor" and item.place and is_meant:
             return item
         reading.assume("a height of 0 keeps the present height, as ArduPilot reads it")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from skyslot.formats.mission.baseline import Baseline
 from skyslot.formats.mission.segments import Range
-from skyslot.formats.mission.track import Track
+from skyslot.formats.mission.track import MissionTrack
 from skyslot.formats.mission.vehicle import LOITER_RADIUS_M, TRANSITION_S
 from skyslot.formats.parsing.reading import Reading
 from skyslot.formats.plane import XY
@@ -35,7 +35,7 @@ class Return(NamedTuple):
         return max(stated_m, default=self.usual_m)
 
 
-def finish(track: Track, reading: Reading, usual: str, way_home: Return) -> None:
+def finish(track: MissionTrack, reading: Reading, usual: str, way_home: Return) -> None:
     """Ends a flight that is still in the air, as `--finish` says or else the `usual` way."""
     speeds_mps = way_home.speeds_mps
     way = reading.option("finish") or usual
@@ -62,7 +62,7 @@ def finish(track: Track, reading: Reading, usual: str, way_home: Return) -> None
     land_here(track, speeds_mps)
 
 
-def return_home(track: Track, reading: Reading, way_home: Return) -> None:
+def return_home(track: MissionTrack, reading: Reading, way_home: Return) -> None:
     """Returns to launch and lands."""
     if not track.knows_ground:
         raise SkyslotError("a return needs home's height; give --home LAT,LNG,AMSL_M")
@@ -92,7 +92,7 @@ def return_home(track: Track, reading: Reading, way_home: Return) -> None:
     land_here(track, speeds_mps)
 
 
-def land_here(track: Track, speeds_mps: Range) -> None:
+def land_here(track: MissionTrack, speeds_mps: Range) -> None:
     """Lands where the aircraft is."""
     if track.wingborne:
         # It may circle down before it lands.

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from skyslot.formats.mission.mavlink import FRAMES, Command, Item, Mission
+from skyslot.formats.mission.mavlink import FRAMES, Item, MavCommand, Mission
 from skyslot.formats.mission.segments import Range
 from skyslot.formats.parsing.reading import Reading
 
@@ -42,16 +42,21 @@ WING_ACCEPTANCE_HEIGHT_M = 10.0
 
 # PX4 rejects a mission that has one of these.
 _ARDUPILOT_ONLY = (
-    Command.LOITER_TURNS,
-    Command.SPLINE_WAYPOINT,
-    Command.PAYLOAD_PLACE,
-    Command.CONDITION_DELAY,
-    Command.CONDITION_DISTANCE,
-    Command.CONDITION_YAW,
-    Command.JUMP_TAG,
-    Command.JUMP_TO_TAG,
+    MavCommand.LOITER_TURNS,
+    MavCommand.SPLINE_WAYPOINT,
+    MavCommand.PAYLOAD_PLACE,
+    MavCommand.CONDITION_DELAY,
+    MavCommand.CONDITION_DISTANCE,
+    MavCommand.CONDITION_YAW,
+    MavCommand.JUMP_TAG,
+    MavCommand.JUMP_TO_TAG,
 )
-_EN_ROUTE = (Command.WAYPOINT, Command.LOITER_TIME, Command.LOITER_TO_ALT, Command.LOITER_UNLIMITED)
+_EN_ROUTE = (
+    MavCommand.WAYPOINT,
+    MavCommand.LOITER_TIME,
+    MavCommand.LOITER_TO_ALT,
+    MavCommand.LOITER_UNLIMITED,
+)
 
 
 def candidates(mission: Mission, reading: Reading) -> tuple[str, ...]:

@@ -6,15 +6,15 @@ from skyslot.formats.mission import firmware, spline, vehicle
 from skyslot.formats.mission.autopilot import Autopilot
 from skyslot.formats.mission.baseline import Baseline
 from skyslot.formats.mission.finish import Return, finish, land_here, return_home
-from skyslot.formats.mission.mavlink import Command, Item
+from skyslot.formats.mission.mavlink import Item, MavCommand
 from skyslot.formats.mission.segments import Range
 from skyslot.formats.mission.takeoff import change_mode
-from skyslot.formats.mission.track import Track
+from skyslot.formats.mission.track import MissionTrack
 from skyslot.formats.plane import XY
 
 _PAYLOAD_MPS = 0.5
 # What PX4 takes for the start of a landing sequence.
-_LANDING_SEQUENCE = (Command.LAND_START, Command.LAND, Command.VTOL_LAND)
+_LANDING_SEQUENCE = (MavCommand.LAND_START, MavCommand.LAND, MavCommand.VTOL_LAND)
 
 
 def land(autopilot: Autopilot, item: Item) -> None:
@@ -33,7 +33,7 @@ def land(autopilot: Autopilot, item: Item) -> None:
     land_here(track, autopilot.speeds_mps() if track.wingborne else Range(0, 0))
 
 
-def _head_straight_for(track: Track, xy: XY) -> None:
+def _head_straight_for(track: MissionTrack, xy: XY) -> None:
     """Prepares a wing's or a VTOL's approach, which ends at a height above the ground at `xy`."""
     track.leave_terrain(xy)
     if track.now.baseline.places:
@@ -75,7 +75,7 @@ def _vtol_approach(autopilot: Autopilot, item: Item) -> None:
         change_mode(autopilot, to_wing=True)
     heights_m = track.now.heights_m.including(height_m)
     speed_mps = autopilot.segment_speed_mps(xy)
-    if item.command == Command.LAND:
+    if item.command == MavCommand.LAND:
         # NAV_FORCE_VT and Q_OPTIONS can each make a plain landing a glide.
         heights_m = heights_m.including(track.ground_m)
     track.fly_between(xy, heights_m, speed_mps, climbs_first=False)
@@ -130,7 +130,7 @@ def _prepare_return(autopilot: Autopilot) -> None:
         autopilot.require_area("may return to a rally point in place of home")
     if track.vehicle.kind == "multirotor":
         return
-    sequence = _LANDING_SEQUENCE if autopilot.is_px4 else (Command.LAND_START,)
+    sequence = _LANDING_SEQUENCE if autopilot.is_px4 else (MavCommand.LAND_START,)
     if track.vehicle.kind == "fixed-wing" or any(e.command in sequence for e in mission.items):
         autopilot.require_area(
             "a wing circles at home, or picks a landing pattern, as it is set up"

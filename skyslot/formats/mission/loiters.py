@@ -4,18 +4,22 @@ import math
 
 from skyslot.formats.mission import firmware, spline, vehicle
 from skyslot.formats.mission.autopilot import Autopilot
-from skyslot.formats.mission.mavlink import Command, Item
+from skyslot.formats.mission.mavlink import Item, MavCommand
 from skyslot.formats.mission.segments import Range
 
 _CIRCLE_RATE = math.radians(20)
-_LONGEST_S: dict[int, float] = {Command.GRIPPER: 10, Command.WINCH: 120, Command.CONDITION_YAW: 10}
+_LONGEST_S: dict[int, float] = {
+    MavCommand.GRIPPER: 10,
+    MavCommand.WINCH: 120,
+    MavCommand.CONDITION_YAW: 10,
+}
 
 
 def loiter(autopilot: Autopilot, item: Item) -> None:
     """NAV_LOITER_TIME and NAV_LOITER_UNLIM."""
     autopilot.go(item)
     radius_m = item.params[2]
-    if item.command == Command.LOITER_UNLIMITED:
+    if item.command == MavCommand.LOITER_UNLIMITED:
         autopilot.require_area("loiters until the pilot ends it")
         autopilot.stay(Range(0, 0), radius_m)
         return
@@ -75,7 +79,7 @@ def _approach(autopilot: Autopilot, item: Item) -> Range:
     if not track.wingborne and band_m.low < band_m.high:
         if xy != track.now.xy:
             track.fly_between(xy, band_m, autopilot.segment_speed_mps(xy))
-        elif item.command == Command.LOITER_TURNS:
+        elif item.command == MavCommand.LOITER_TURNS:
             track.climb_between(band_m)
     return band_m
 
@@ -97,10 +101,10 @@ def delay(autopilot: Autopilot, item: Item) -> None:
 def may_wait(autopilot: Autopilot, item: Item) -> None:
     """A condition, gripper or winch: one autopilot waits for it, and another flies on."""
     longest_s = _LONGEST_S.get(item.command, 0)
-    if item.command == Command.CONDITION_DELAY:
+    if item.command == MavCommand.CONDITION_DELAY:
         longest_s = max(0, item.params[0])
-    elif item.command == Command.CONDITION_YAW and item.params[1] > 0:
+    elif item.command == MavCommand.CONDITION_YAW and item.params[1] > 0:
         longest_s = max(360, abs(item.params[0])) / item.params[1]
-    elif item.command == Command.WINCH:
+    elif item.command == MavCommand.WINCH:
         autopilot.reading.assume(f"a winch holds the flight up for at most {longest_s:g} s")
     autopilot.track.wait(0, longest_s)

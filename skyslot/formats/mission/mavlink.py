@@ -12,7 +12,7 @@ from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.limits import MAX_VERTICES
 
 
-class Command(IntEnum):
+class MavCommand(IntEnum):
     """The commands that move an aircraft or take time, by their MAV_CMD numbers."""
 
     WAYPOINT = 16
@@ -55,10 +55,10 @@ PASSIVE = frozenset(
         *range(5000, 5005),
     )
 )
-POSITIONED = frozenset((16, 17, 18, 19, 21, 22, 31, 82, 84, 85, 94, Command.SCAN))
-TAKEOFFS = (Command.TAKEOFF, Command.VTOL_TAKEOFF)
-LANDINGS = (Command.LAND, Command.VTOL_LAND, Command.RETURN_TO_LAUNCH)
-NAVIGATING = POSITIONED | {Command.RETURN_TO_LAUNCH, Command.DELAY}
+POSITIONED = frozenset((16, 17, 18, 19, 21, 22, 31, 82, 84, 85, 94, MavCommand.SCAN))
+TAKEOFFS = (MavCommand.TAKEOFF, MavCommand.VTOL_TAKEOFF)
+LANDINGS = (MavCommand.LAND, MavCommand.VTOL_LAND, MavCommand.RETURN_TO_LAUNCH)
+NAVIGATING = POSITIONED | {MavCommand.RETURN_TO_LAUNCH, MavCommand.DELAY}
 FRAMES = {0: "AMSL", 5: "AMSL", 3: "HOME", 6: "HOME", 10: "AGL", 11: "AGL"}
 _SPIRAL_APPROACH = 1
 # ArduPilot counts so many jumps on its smaller boards, and takes no others.
@@ -104,11 +104,11 @@ class Item:
     @property
     def has_spiral_approach(self) -> bool:
         """Whether it asks a QuadPlane to circle down to its height before landing."""
-        return self.command == Command.VTOL_LAND and self.params[0] == _SPIRAL_APPROACH
+        return self.command == MavCommand.VTOL_LAND and self.params[0] == _SPIRAL_APPROACH
 
     def __str__(self) -> str:
-        known = self.command in set(Command) - {Command.SCAN}
-        return f"{self.label} ({Command(self.command).name})" if known else self.label
+        known = self.command in set(MavCommand) - {MavCommand.SCAN}
+        return f"{self.label} ({MavCommand(self.command).name})" if known else self.label
 
 
 @dataclass(frozen=True)
@@ -132,7 +132,7 @@ def item(label: str, command: int, frame: int, params: list[float], **more: obje
     lat, lng, height_m = params[4:7]
     # An unknown command counts as positioned if it has a position, so that an area can include it.
     placed = command in POSITIONED or (
-        command not in PASSIVE and command not in set(Command) and frame in FRAMES
+        command not in PASSIVE and command not in set(MavCommand) and frame in FRAMES
     )
     if placed and frame not in FRAMES:
         raise SkyslotError(f"frame {frame} is not latitude, longitude and height")
@@ -164,7 +164,7 @@ def unroll(items: list[Item], as_area: bool, is_px4: bool) -> Iterator[Item]:
         if index >= len(items):
             return
         step, here, index = items[index], index, index + 1
-        if step.command not in (Command.JUMP, Command.JUMP_TO_TAG):
+        if step.command not in (MavCommand.JUMP, MavCommand.JUMP_TO_TAG):
             yield step
             continue
         repeats = int(step.params[1])
@@ -198,9 +198,9 @@ def _target(jump: Item, items: list[Item]) -> int:
     """The index of the item that a jump leads to."""
     wanted = jump.params[0]
     for index, each in enumerate(items):
-        if jump.command == Command.JUMP and each.jump_id == wanted:
+        if jump.command == MavCommand.JUMP and each.jump_id == wanted:
             return index
-        is_tag = each.command == Command.JUMP_TAG and each.params[0] == wanted
-        if jump.command == Command.JUMP_TO_TAG and is_tag:
+        is_tag = each.command == MavCommand.JUMP_TAG and each.params[0] == wanted
+        if jump.command == MavCommand.JUMP_TO_TAG and is_tag:
             return index
     raise SkyslotError(f"{jump}: jumps to {wanted:g}, which is not in the mission")

@@ -3,7 +3,7 @@
 import math
 
 from skyslot.formats.mission.segments import between
-from skyslot.formats.mission.track import Track
+from skyslot.formats.mission.track import MissionTrack
 from skyslot.formats.mission.vehicle import ACCELERATION_MPS2
 from skyslot.formats.plane import XY
 
@@ -15,13 +15,13 @@ _LEAST_GAIN_S = 1.0
 class Momentum:
     """The speed that an aircraft carries from one segment into the next, and for how far."""
 
-    def __init__(self, track: Track) -> None:
+    def __init__(self, track: MissionTrack) -> None:
         self._track = track
         self._set_mps = self._carried_mps = self._left_m = 0.0
         self._arrived_s = -1.0
 
     def fly(self, xy: XY, height_m: float, speed_mps: float, stop: bool = True) -> None:
-        """As `Track.fly`, but the segment may start at any speed up to that of the one before."""
+        """As `MissionTrack.fly`, but it may start at any speed up to the last segment's."""
         track, start = self._track, self._track.now
         self._enter(xy, speed_mps)
         distance_m = math.dist(start.xy, xy)

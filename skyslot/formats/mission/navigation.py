@@ -4,12 +4,12 @@ import math
 
 from skyslot.formats.mission import firmware, spline, vehicle
 from skyslot.formats.mission.autopilot import Autopilot
-from skyslot.formats.mission.mavlink import FRAMES, NAVIGATING, Command, Item
+from skyslot.formats.mission.mavlink import FRAMES, NAVIGATING, Item, MavCommand
 from skyslot.formats.mission.segments import Range
 from skyslot.formats.mission.track import SLIGHT_CUT_M
 from skyslot_schemas.errors import SkyslotError
 
-_FLOWN_THROUGH = (Command.WAYPOINT, Command.SPLINE_WAYPOINT)
+_FLOWN_THROUGH = (MavCommand.WAYPOINT, MavCommand.SPLINE_WAYPOINT)
 
 
 def waypoint(autopilot: Autopilot, item: Item) -> None:
@@ -49,7 +49,7 @@ def _pass_by(autopilot: Autopilot, acceptance_m: float, pass_m: float) -> None:
 def gate(autopilot: Autopilot, _: Item) -> None:
     """CONDITION_GATE: PX4 makes for the next position, and goes on once it has passed the gate."""
     following = next((each for each in autopilot.ahead() if each.command in NAVIGATING), None)
-    if following is None or following.command != Command.WAYPOINT:
+    if following is None or following.command != MavCommand.WAYPOINT:
         autopilot.require_area("is not followed by a waypoint, so its path is not known")
 
 
@@ -70,7 +70,7 @@ def spline_waypoint(autopilot: Autopilot, item: Item) -> None:
         next_xy, next_m = autopilot.target(following, end)
         if following.landing_m and FRAMES[following.frame] == FRAMES[item.frame]:
             next_m = following.landing_m
-        behind = start if following.command == Command.SPLINE_WAYPOINT else end
+        behind = start if following.command == MavCommand.SPLINE_WAYPOINT else end
         arriving = spline.difference((*next_xy, next_m), behind)
         goes_on = arriving != spline.STILL and following.command in _FLOWN_THROUGH
     autopilot.reading.assume("splines curve as ArduCopter flies them")
@@ -123,9 +123,9 @@ def _may_be_skipped(autopilot: Autopilot) -> bool:
     following = next((each for each in autopilot.ahead() if each.command in NAVIGATING), None)
     if autopilot.is_px4 or not before or before.command in NAVIGATING or not following:
         return False
-    if following.command == Command.DELAY:
+    if following.command == MavCommand.DELAY:
         return autopilot.is_arduplane
     xy, height_m = autopilot.target(following)
     is_here = math.dist(xy, track.now.xy) <= 2 * track.now.radius_m
     is_level = autopilot.is_arduplane or height_m == track.height_m
-    return following.command == Command.WAYPOINT and is_here and is_level
+    return following.command == MavCommand.WAYPOINT and is_here and is_level

@@ -7,7 +7,7 @@ from datetime import datetime
 from skyslot.formats.mission.baseline import Baseline
 from skyslot.formats.mission.segments import Range, Segment
 from skyslot.formats.mission.slant import with_slanted_climb
-from skyslot.formats.mission.track import Track
+from skyslot.formats.mission.track import MissionTrack
 from skyslot.formats.mission.volumes import Piece, pieces, ring, volumes_operation
 from skyslot.formats.parsing.reading import Fields, Reading
 from skyslot.formats.plane import XY
@@ -20,7 +20,9 @@ AS_AREA = "give --as-area --duration-s S to reserve the whole area for S seconds
 _AREA_MARGIN_M = 10.0
 
 
-def reserve(track: Track, reading: Reading, takeoff: datetime, is_timed: bool = True) -> Fields:
+def reserve(
+    track: MissionTrack, reading: Reading, takeoff: datetime, is_timed: bool = True
+) -> Fields:
     """A plan's `takeoff` and `operation`. Without `is_timed` the track's length is not known."""
     if not track.has_one_reference:
         reading.assume("its heights have several references, and each part is held in its own")
@@ -51,20 +53,20 @@ def reserve(track: Track, reading: Reading, takeoff: datetime, is_timed: bool = 
     return {"takeoff": rfc3339(takeoff), "operation": operation}
 
 
-def _longest_s(track: Track, as_path: bool = False) -> int:
+def _longest_s(track: MissionTrack, as_path: bool = False) -> int:
     """The most that the flight may take. A path gets its speed tolerance from the airspace."""
     tolerance = 0 if as_path else track.vehicle.speed_tolerance
     return math.ceil(track.now.times_s.high / (1 - tolerance))
 
 
-def _pace(track: Track) -> str:
+def _pace(track: MissionTrack) -> str:
     """The words that name the speed behind a flight's length."""
     if math.isinf(track.slowest_mps):
         return ""
     return f" at an assumed speed of as little as {track.slowest_mps:g} m/s (--speed-mps)"
 
 
-def _linear(track: Track, reading: Reading) -> Fields:
+def _linear(track: MissionTrack, reading: Reading) -> Fields:
     """The path at its earliest times, and how far behind them the flight may fall."""
     waypoints: list[Fields] = []
     speed_mps = first_mps = next((each.speed_mps for each in track.segments if each.speed_mps), 1.0)
@@ -107,11 +109,11 @@ def _without_ends(segments: list[Segment]) -> list[Segment]:
     return kept
 
 
-def _waypoint(track: Track, xy: XY, height_m: float) -> Fields:
+def _waypoint(track: MissionTrack, xy: XY, height_m: float) -> Fields:
     return {**track.plane.place(xy)._asdict(), "alt_m": round(height_m, 3)}
 
 
-def _volumes(track: Track, reading: Reading, takeoff: datetime) -> Fields:
+def _volumes(track: MissionTrack, reading: Reading, takeoff: datetime) -> Fields:
     """A `volumes` operation that holds every segment, with the speed tolerance in its times."""
     operation = volumes_operation(track, pieces(track), takeoff)
     (early_s, late_s), tolerance = track.now.times_s, track.vehicle.speed_tolerance
@@ -123,7 +125,7 @@ def _volumes(track: Track, reading: Reading, takeoff: datetime) -> Fields:
     return operation
 
 
-def _area(track: Track, reading: Reading, takeoff: datetime, is_timed: bool) -> Fields:
+def _area(track: MissionTrack, reading: Reading, takeoff: datetime, is_timed: bool) -> Fields:
     """The area round the whole track, for the whole flight.
 
     An `area` has one ceiling, so a track with several height references gets a volume for each.
@@ -152,7 +154,7 @@ def _area(track: Track, reading: Reading, takeoff: datetime, is_timed: bool) -> 
     }
 
 
-def _ceilings(track: Track) -> list[tuple[Baseline, float]]:
+def _ceilings(track: MissionTrack) -> list[tuple[Baseline, float]]:
     """The greatest height in each set of references, with all the places that it depends on."""
     found: dict[Baseline, tuple[Baseline, float]] = {}
     for segment in (each for each in track.segments if not each.on_ground):
@@ -164,7 +166,7 @@ def _ceilings(track: Track) -> list[tuple[Baseline, float]]:
     return list(found.values())
 
 
-def _area_duration_s(track: Track, reading: Reading, is_timed: bool) -> float:
+def _area_duration_s(track: MissionTrack, reading: Reading, is_timed: bool) -> float:
     """How long an area is held: for `--duration-s`, and no less than the flight may take."""
     if not is_timed:
         return reading.needed("duration_s", "the file does not say how long the flight lasts")

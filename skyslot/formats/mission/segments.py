@@ -18,7 +18,7 @@ class Range(NamedTuple):
         return Range(min(self.low, *others), max(self.high, *others))
 
 
-class Fix(NamedTuple):
+class Whereabouts(NamedTuple):
     """A position with its uncertainty: within `radius_m` of `xy`, between two heights and times."""
 
     xy: XY
@@ -35,8 +35,8 @@ class Segment:
     Its heights count from the baseline of its start.
     """
 
-    start: Fix
-    end: Fix
+    start: Whereabouts
+    end: Whereabouts
     speed_mps: float | None = None
     also: tuple[XY, ...] = ()
     on_ground: bool = False

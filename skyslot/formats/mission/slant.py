@@ -7,14 +7,14 @@ the aircraft is still on the ground. It then climbs in a straight line to its fi
 import copy
 from dataclasses import replace
 
-from skyslot.formats.mission.segments import Fix, Range
-from skyslot.formats.mission.track import Track
+from skyslot.formats.mission.segments import Range, Whereabouts
+from skyslot.formats.mission.track import MissionTrack
 
 # It is still over its pad for this long. The service finds home among the volumes that start first.
 _OVER_PAD_S = 1.2
 
 
-def allow_slanted_climb(track: Track) -> None:
+def allow_slanted_climb(track: MissionTrack) -> None:
     """Notes that the track so far, from the ground to its first waypoint, may be a slant."""
     moves = [each for each in track.segments if not each.is_stay]
     if any(each.level_m for each in moves):
@@ -23,7 +23,7 @@ def allow_slanted_climb(track: Track) -> None:
         track.is_exact &= len(moves) == 2
 
 
-def with_slanted_climb(track: Track) -> Track:
+def with_slanted_climb(track: MissionTrack) -> MissionTrack:
     """The track with the air under its slant added, and earlier by the climb that a slant saves."""
     if not track.slanted_segments:
         return track
@@ -33,7 +33,7 @@ def with_slanted_climb(track: Track) -> Track:
     left_m = length_m = sum(each.level_m for each in slanted)
     saved_s = sum(each.least_s for each in slanted[:first] if not each.is_stay)
 
-    def changed(fix: Fix) -> Fix:
+    def changed(fix: Whereabouts) -> Whereabouts:
         (low_m, high_m), (early_s, late_s) = fix.heights_m, fix.times_s
         return fix._replace(
             heights_m=Range(low_m - depth_m * max(0, left_m) / length_m, high_m),

@@ -5,7 +5,7 @@ import math
 from skyslot.formats.mission import spline, vehicle
 from skyslot.formats.mission.autopilot import Autopilot
 from skyslot.formats.mission.firmware import VTOL_ACCEPTANCE_M
-from skyslot.formats.mission.mavlink import POSITIONED, Command, Item
+from skyslot.formats.mission.mavlink import POSITIONED, Item, MavCommand
 from skyslot.formats.mission.segments import Range
 
 # MAV_VTOL_STATE.
@@ -42,10 +42,10 @@ def _arducopter(autopilot: Autopilot, item: Item) -> None:
 def _quadplane(autopilot: Autopilot, item: Item) -> None:
     """It climbs by the item's number from where it is. An option makes it heed the frame."""
     track = autopilot.track
-    if item.command == Command.TAKEOFF and len(autopilot.candidates) > 1:
-        deciding = (*POSITIONED, Command.VTOL_TRANSITION)
+    if item.command == MavCommand.TAKEOFF and len(autopilot.candidates) > 1:
+        deciding = (*POSITIONED, MavCommand.VTOL_TRANSITION)
         following = next((each for each in autopilot.ahead() if each.command in deciding), None)
-        if following is None or following.command != Command.VTOL_TRANSITION:
+        if following is None or following.command != MavCommand.VTOL_TRANSITION:
             autopilot.require_area(
                 "a VTOL goes on hovering or on the wing, depending on its autopilot"
             )
@@ -75,7 +75,7 @@ def _px4(autopilot: Autopilot, item: Item) -> None:
     track = autopilot.track
     if track.wingborne:
         return
-    if item.command == Command.TAKEOFF:
+    if item.command == MavCommand.TAKEOFF:
         autopilot.go(item)
         return
     was_airborne = track.airborne

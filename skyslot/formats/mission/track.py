@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from skyslot.formats.mission import vehicle
 from skyslot.formats.mission.baseline import Baseline, Disc
-from skyslot.formats.mission.segments import Fix, Range, Segment, between
+from skyslot.formats.mission.segments import Range, Segment, Whereabouts, between
 from skyslot.formats.mission.vehicle import Vehicle
 from skyslot.formats.parsing.reading import Fields
 from skyslot.formats.parsing.values import Place
@@ -33,7 +33,7 @@ class Datum:
         return {"altitude_ref": self.reference, "home_amsl_m": home_amsl_m}
 
 
-class Track:
+class MissionTrack:
     """A flight, built move by move. Home's ground is at `ground_m` in the datum's reference.
 
     A part that is flown in another reference has that as its baseline. Where the flight lands away
@@ -61,7 +61,7 @@ class Track:
         self.slowest_mps = math.inf
         self.knows_ground = True
         self.segments: list[Segment] = []
-        self.now = Fix(
+        self.now = Whereabouts(
             (0, 0), 0, Range(ground_m, ground_m), Range(0, 0), Baseline.of(datum.reference)
         )
         self.height_m = ground_m
@@ -209,7 +209,9 @@ class Track:
 
     def include(self, xy: XY, radius_m: float, height_m: float, reference: str) -> None:
         """Adds a place that it may visit at any time. Only an area can hold such a track."""
-        fix = Fix(xy, radius_m, Range(height_m, height_m), self.now.times_s, Baseline.of(reference))
+        fix = Whereabouts(
+            xy, radius_m, Range(height_m, height_m), self.now.times_s, Baseline.of(reference)
+        )
         self.segments.append(Segment(fix, fix))
 
     def turn_diameter_m(self, speed_mps: float) -> float:
@@ -267,7 +269,9 @@ class Track:
         late_s += vehicle.STOP_S if stop else 0
         times_s = Range(start.times_s.low + early_s, start.times_s.high + late_s)
         radius_m = 0 if moving else start.radius_m
-        self._add(Fix(xy, radius_m, Range(height_m, height_m), times_s, start.baseline), speed_mps)
+        self._add(
+            Whereabouts(xy, radius_m, Range(height_m, height_m), times_s, start.baseline), speed_mps
+        )
         self.height_m, self._at_rest = height_m, stop
 
     def _cornering_mps(self, xy: XY, speed_mps: float) -> float:
@@ -297,7 +301,7 @@ class Track:
             radius_m=max(start.radius_m, offset_m + width_m), heights_m=band_m
         )
         times_s = Range(start.times_s.low + early_s, start.times_s.high + late_s)
-        self._add(Fix(xy, width_m, band_m, times_s, start.baseline), speed_mps)
+        self._add(Whereabouts(xy, width_m, band_m, times_s, start.baseline), speed_mps)
         self.now, self.height_m = self.now._replace(heights_m=after_m), height_m
 
     def _cut_corner(self, xy: XY, height_m: float, speed_mps: float) -> None:
@@ -337,7 +341,7 @@ class Track:
         furthest_m = max(abs(height_m - each) for each in self.now.heights_m)
         return furthest_m / self.vehicle.slow_climb_mps
 
-    def _add(self, end: Fix, speed_mps: float | None = None) -> None:
+    def _add(self, end: Whereabouts, speed_mps: float | None = None) -> None:
         if len(self.segments) > 3 * MAX_VERTICES:
             raise SkyslotError(
                 f"the flight has over {MAX_VERTICES} segments; give --as-area --duration-s S"

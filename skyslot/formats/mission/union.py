@@ -5,12 +5,12 @@ from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
-from skyslot.formats.mission.segments import Fix, Segment
+from skyslot.formats.mission.segments import Segment, Whereabouts
 from skyslot.formats.mission.slant import with_slanted_climb
-from skyslot.formats.mission.track import Track
+from skyslot.formats.mission.track import MissionTrack
 
 
-def union(tracks: Sequence[Track]) -> Track:
+def union(tracks: Sequence[MissionTrack]) -> MissionTrack:
     """Everywhere that any of the tracks may be. It is still exact if they share one path."""
     joined = copy.copy(max(tracks, key=lambda each: each.now.times_s.high))
     joined.lands_away_m = max(each.lands_away_m for each in tracks)
@@ -47,14 +47,14 @@ def _shape(segment: Segment) -> Hashable:
     return places, segment.on_ground, segment.speed_mps, round(segment.least_s, 6)
 
 
-def _path(track: Track) -> list[Hashable]:
+def _path(track: MissionTrack) -> list[Hashable]:
     return [_shape(segment) for segment in track.segments if segment.least_s > 0]
 
 
-def _first_move(track: Track) -> int:
+def _first_move(track: MissionTrack) -> int:
     """The number of segments up to and including the first that moves over the ground."""
     return next((count for count, each in enumerate(track.segments, 1) if each.level_m), 0)
 
 
-def _either(fix: Fix, other: Fix) -> Fix:
+def _either(fix: Whereabouts, other: Whereabouts) -> Whereabouts:
     return fix._replace(times_s=fix.times_s.including(*other.times_s))

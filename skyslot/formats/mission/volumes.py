@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 
 from skyslot.formats.mission.baseline import Baseline, Disc, enclosing
 from skyslot.formats.mission.segments import Range, Segment, between
-from skyslot.formats.mission.track import Track
+from skyslot.formats.mission.track import MissionTrack
 from skyslot.formats.parsing.reading import Fields
 from skyslot.formats.parsing.values import Place
 from skyslot_schemas.astm import MAX_GROUND_PLACES
@@ -49,7 +49,7 @@ def altitude(height_m: float, reference: str) -> Fields:
     return {"value": height_m, "reference": reference}
 
 
-def pieces(track: Track) -> list[Piece]:
+def pieces(track: MissionTrack) -> list[Piece]:
     """The track in few enough pieces for one request. Their times include the speed tolerance."""
     piece_m = max(_PIECE_M, sum(each.level_m for each in track.segments) / _MAX_VOLUMES)
     short = [piece for each in track.segments for piece in _cut(each, piece_m, track.ground_m)]
@@ -63,7 +63,7 @@ def pieces(track: Track) -> list[Piece]:
 
 
 def volumes_operation(
-    track: Track, held: list[Piece], takeoff: datetime, simple_outlines: bool = True
+    track: MissionTrack, held: list[Piece], takeoff: datetime, simple_outlines: bool = True
 ) -> Fields:
     """The `volumes` operation that holds the pieces."""
     volumes = []
@@ -81,7 +81,7 @@ def volumes_operation(
     return {"kind": "volumes", "volumes": volumes, "home_amsl_m": home_amsl_m}
 
 
-def _limits(track: Track, heights_m: Range, baseline: Baseline) -> tuple[Fields, Fields]:
+def _limits(track: MissionTrack, heights_m: Range, baseline: Baseline) -> tuple[Fields, Fields]:
     """A volume's lower and upper altitude. A floor at or below home's height is the ground."""
     extra: Fields = {}
     if baseline.is_single and baseline.references:
@@ -99,7 +99,7 @@ def _limits(track: Track, heights_m: Range, baseline: Baseline) -> tuple[Fields,
     return altitude(0, "AGL") if heights_m.low <= track.ground_m else lower, upper
 
 
-def _circles(track: Track, baseline: Baseline) -> list[Fields]:
+def _circles(track: MissionTrack, baseline: Baseline) -> list[Fields]:
     """The places whose ground a baseline depends on. The service adds home's stated height."""
     discs = baseline.places | ({((0.0, 0.0), 0.0)} if "HOME" in baseline.references else set())
     return [

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from skyslot.formats.mission import spline
 from skyslot.formats.mission.baseline import Baseline
 from skyslot.formats.mission.finish import Return, finish, land_here, return_home
-from skyslot.formats.mission.segments import Fix, Range, Segment
-from skyslot.formats.mission.track import AT_HOME_M, SLIGHT_CUT_M, Track
+from skyslot.formats.mission.segments import Range, Segment, Whereabouts
+from skyslot.formats.mission.track import AT_HOME_M, SLIGHT_CUT_M, MissionTrack
 from skyslot.formats.parsing.reading import Reading
 from skyslot.formats.parsing.values import Place
 from skyslot.formats.plane import XY
@@ -50,7 +50,7 @@ class WaylineMission:
     knows_takeoff_height: bool = True
 
 
-def fly(mission: WaylineMission, track: Track, reading: Reading) -> None:
+def fly(mission: WaylineMission, track: MissionTrack, reading: Reading) -> None:
     """Adds the whole flight to an empty track."""
     waypoints = mission.waypoints
     points: list[spline.Vector] = [
@@ -79,14 +79,14 @@ def way_home(mission: WaylineMission, speeds_mps: Range = _RETURN_MPS) -> Return
     return Return(speeds_mps, _RETURN_M, 0, mission.return_m)
 
 
-def _head_straight_for(track: Track, xy: XY) -> None:
+def _head_straight_for(track: MissionTrack, xy: XY) -> None:
     """Prepares a straight flight to a waypoint of a wayline that may follow the terrain."""
     if track.datum.reference == "AGL" and math.dist(track.now.xy, xy) > AT_HOME_M:
         track.leave_terrain(xy)
         track.count_from(track.now.baseline | Baseline.ground_at(xy))
 
 
-def _hold_as_corridor(track: Track, first: int, own_m: float, above_home_m: float) -> None:
+def _hold_as_corridor(track: MissionTrack, first: int, own_m: float, above_home_m: float) -> None:
     """Replaces the segments from `first` on by all the air up to the higher of two heights.
 
     One height is in the wayline's reference and one is above home, so only the service can compare
@@ -97,12 +97,12 @@ def _hold_as_corridor(track: Track, first: int, own_m: float, above_home_m: floa
     for reference, top_m in (track.datum.reference, own_m), ("HOME", track.ground_m + above_home_m):
         times_s = Range(start.times_s.low, end.times_s.high)
         heights_m = Range(track.ground_m, top_m)
-        fix = Fix(start.xy, start.radius_m, heights_m, times_s, Baseline.of(reference))
+        fix = Whereabouts(start.xy, start.radius_m, heights_m, times_s, Baseline.of(reference))
         track.segments.append(Segment(fix, fix, also=(end.xy,)))
     track.is_exact = False
 
 
-def _fly_to_first(mission: WaylineMission, track: Track, first: spline.Vector) -> None:
+def _fly_to_first(mission: WaylineMission, track: MissionTrack, first: spline.Vector) -> None:
     """The way to the first waypoint. Some models heed the security height, and some do not."""
     xy, height_m = (first[0], first[1]), first[2]
     _head_straight_for(track, xy)
@@ -125,7 +125,7 @@ def _fly_segment(
     waypoints: list[WaylinePoint],
     points: list[spline.Vector],
     index: int,
-    track: Track,
+    track: MissionTrack,
     reading: Reading,
 ) -> float:
     """Flies the segment that ends at a waypoint, and returns its top speed."""
@@ -156,14 +156,16 @@ def _fly_segment(
     return high_mps
 
 
-def _allow_for_slope(track: Track, end: spline.Vector, speed_mps: float) -> None:
+def _allow_for_slope(track: MissionTrack, end: spline.Vector, speed_mps: float) -> None:
     """Adds the time by which a segment is longer along its slope, where DJI's speeds may apply."""
     level_m = math.dist(track.now.xy, end[:2])
     climb_m = max(abs(end[2] - each) for each in track.now.heights_m)
     track.wait(0, (math.hypot(level_m, climb_m) - level_m) / speed_mps)
 
 
-def _finish(mission: WaylineMission, track: Track, first: spline.Vector, reading: Reading) -> None:
+def _finish(
+    mission: WaylineMission, track: MissionTrack, first: spline.Vector, reading: Reading
+) -> None:
     """The finish action. Two of the four leave the aircraft hovering, for the pilot."""
     if mission.finish_action == "autoLand":
         land_here(track, _RETURN_MPS)

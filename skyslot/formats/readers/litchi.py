@@ -6,7 +6,7 @@ from skyslot.formats.mission.baseline import Baseline
 from skyslot.formats.mission.finish import Return, finish
 from skyslot.formats.mission.reserve import reserve
 from skyslot.formats.mission.segments import Range
-from skyslot.formats.mission.track import Datum, Track
+from skyslot.formats.mission.track import Datum, MissionTrack
 from skyslot.formats.mission.vehicle import vehicle
 from skyslot.formats.parsing import values
 from skyslot.formats.parsing.properties import Properties
@@ -38,7 +38,7 @@ def read(table: CsvTable, reading: Reading) -> list[Draft]:
     above_ground = [_is_above_ground(row, line, reading) for line, row in table.rows]
     datum = Datum("HOME", None if all(above_ground) else home_amsl_m)
     aircraft = vehicle(reading, "multirotor", climbs_mps)
-    track = Track(home, datum, aircraft, reading.options.landing_below_m)
+    track = MissionTrack(home, datum, aircraft, reading.options.landing_below_m)
     # With curved turns Litchi skips every action, and the file does not say which mode is set.
     may_skip = any(_curve_m(row, line) > 1 for line, row in table.rows)
     if may_skip:
@@ -72,7 +72,7 @@ def read(table: CsvTable, reading: Reading) -> list[Draft]:
     return [Draft(reserve(track, reading, reading.takeoff()))]
 
 
-def _allow_for_other_ground_at_home(track: Track, first: XY, reading: Reading) -> None:
+def _allow_for_other_ground_at_home(track: MissionTrack, first: XY, reading: Reading) -> None:
     """Litchi works out heights above ground as if home were level with the first waypoint's.
 
     If it is not, they are all off by the difference. That is held too, along the terrain.

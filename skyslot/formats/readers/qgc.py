@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from skyslot.formats.mission import drafting as mission
 from skyslot.formats.mission import mavlink
-from skyslot.formats.mission.mavlink import Command, Item, Scan
+from skyslot.formats.mission.mavlink import Item, MavCommand, Scan
 from skyslot.formats.parsing import values
 from skyslot.formats.parsing.document import Node
 from skyslot.formats.parsing.reading import Draft, Reading, at
@@ -139,7 +139,7 @@ def _structure_scan(node: Node, label: str) -> Item:
     stops = layers * (len(corners) + 1) + 1
     scan = Scan(radius_m, low_m, high_m, (min(lengths_m), max(lengths_m)), stops)
     entrance_m = node["EntranceAltitude"].number()
-    return Item(label, Command.SCAN, place=centre, height_m=entrance_m, scan=scan)
+    return Item(label, MavCommand.SCAN, place=centre, height_m=entrance_m, scan=scan)
 
 
 def _offset(corners: list[XY], distance_m: float, node: Node) -> list[XY]:
@@ -167,7 +167,7 @@ def _old_survey(node: Node, label: str) -> Item:
     centre, radius_m = _circle_round(*_outline(node))
     height_m = grid["altitude"].number()
     scan = Scan(radius_m + grid["turnAroundDistance"].number(0), height_m, height_m, None)
-    return Item(label, Command.SCAN, place=centre, height_m=height_m, scan=scan)
+    return Item(label, MavCommand.SCAN, place=centre, height_m=height_m, scan=scan)
 
 
 def _landing_pattern(node: Node, label: str, vertically: bool) -> Iterator[Item]:
@@ -176,17 +176,17 @@ def _landing_pattern(node: Node, label: str, vertically: bool) -> Iterator[Item]
     frame = 3 if relative else 0
     approach = node.first("landingApproachCoordinate", "loiterCoordinate")
     approach.position(3)
-    yield Item(label, Command.LAND_START)
+    yield Item(label, MavCommand.LAND_START)
     if node["useDoChangeSpeed"].is_true(False):
-        yield Item(label, Command.CHANGE_SPEED, (0, node["finalApproachSpeed"].number(), -1, 0))
+        yield Item(label, MavCommand.CHANGE_SPEED, (0, node["finalApproachSpeed"].number(), -1, 0))
     circles = node["useLoiterToAlt"].is_true(True)
     yield Item(
         label,
-        Command.LOITER_TO_ALT if circles else Command.WAYPOINT,
+        MavCommand.LOITER_TO_ALT if circles else MavCommand.WAYPOINT,
         (0, node["loiterRadius"].number() if circles else 0, 0, 0),
         approach.lat_lng(),
         _height_m(approach),
         frame,
     )
-    command = Command.VTOL_LAND if vertically else Command.LAND
+    command = MavCommand.VTOL_LAND if vertically else MavCommand.LAND
     yield Item(label, command, place=node["landCoordinate"].lat_lng(), frame=frame)

@@ -29,7 +29,7 @@ def read(text: str, reading: Reading) -> list[Draft]:
     for before, after in itertools.pairwise(items):
         if (after.jump_id or 0) <= (before.jump_id or 0):
             raise SkyslotError(f"{after.label} follows {before.label}; are two missions joined?")
-    has_jumps = any(each.command == mavlink.Command.JUMP for each in items)
+    has_jumps = any(each.command == mavlink.MavCommand.JUMP for each in items)
     for number, each in enumerate(items, min(1, items[0].jump_id or 0) if items else 0):
         if has_jumps and each.jump_id != number:
             raise SkyslotError(
@@ -48,7 +48,7 @@ def read(text: str, reading: Reading) -> list[Draft]:
 def _is_home(item: mavlink.Item) -> bool:
     """Whether the first line is the home position, and no waypoint."""
     above_sea = mavlink.FRAMES.get(item.frame) == "AMSL"
-    is_waypoint = item.jump_id == 0 and item.command in (0, mavlink.Command.WAYPOINT)
+    is_waypoint = item.jump_id == 0 and item.command in (0, mavlink.MavCommand.WAYPOINT)
     return is_waypoint and item.frame in mavlink.FRAMES and (above_sea or not item.height_m)
 
 

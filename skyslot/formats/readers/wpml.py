@@ -10,7 +10,7 @@ from skyslot.files.text import decode
 from skyslot.formats.mission import wayline
 from skyslot.formats.mission.reserve import AS_AREA, reserve
 from skyslot.formats.mission.segments import Range
-from skyslot.formats.mission.track import AT_HOME_M, Datum, Track
+from skyslot.formats.mission.track import AT_HOME_M, Datum, MissionTrack
 from skyslot.formats.mission.vehicle import vehicle
 from skyslot.formats.mission.wayline import WaylineMission, WaylinePoint
 from skyslot.formats.options import MissingOption
@@ -103,7 +103,7 @@ def read(source: str, reading: Reading) -> list[Draft]:
     climbs_mps = () if reading.options.climb_mps else (wayline.CLIMB_MPS,)
     aircraft = vehicle(reading, "multirotor", climbs_mps)
     datum = Datum(reference, home_amsl_m)
-    track = Track(home, datum, aircraft, reading.options.landing_below_m, ground_m)
+    track = MissionTrack(home, datum, aircraft, reading.options.landing_below_m, ground_m)
     wayline.fly(mission, track, reading)
     if reading.option("as_area"):
         is_comparable = mission.knows_takeoff_height and reference != "AGL"

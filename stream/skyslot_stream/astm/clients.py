@@ -20,7 +20,7 @@ from skyslot_stream.astm.protocol import (
     ReferenceAnswer,
     Subscriber,
 )
-from skyslot_stream.astm.transport import Answer, CallFailed, InvalidAnswer, Transport
+from skyslot_stream.astm.transport import CallFailed, InvalidAnswer, Reply, Transport
 
 Json = dict[str, Any]
 _COORDINATION: str = Scope.StrategicCoordination.value
@@ -55,7 +55,7 @@ class _Caller:
         body: Json | None = None,
         scope: str = _COORDINATION,
         **ids: str,
-    ) -> Answer:
+    ) -> Reply:
         described = OPERATIONS[operation]
         path = described.path.format(**{name: quote(ids[name], safe="") for name in ids})
         audience = self._transport.host_of(base_url)
@@ -175,7 +175,7 @@ class Dss(_Caller):
 class Providers(_Caller):
     """Other providers, at the addresses that the DSS gives. Every method may raise CallFailed."""
 
-    async def details(self, reference: Reference) -> tuple[IntentAnswer | ConstraintAnswer, Answer]:
+    async def details(self, reference: Reference) -> tuple[IntentAnswer | ConstraintAnswer, Reply]:
         """The details of an intent or a constraint, from its manager."""
         url, entity_id = reference.uss_base_url, reference.id
         read: IntentAnswer | ConstraintAnswer

@@ -45,7 +45,7 @@ class InvalidAnswer(CallFailed):
 
 
 @dataclass(frozen=True)
-class Answer:
+class Reply:
     """The answer to a call."""
 
     exchange: Exchange
@@ -123,7 +123,7 @@ class Transport:
         body: object = None,
         token: str | None = None,
         query: Mapping[str, str] | None = None,
-    ) -> Answer:
+    ) -> Reply:
         """Raises CallFailed if there is no whole answer. Calls with a `token` are logged."""
         self.host_of(url)
         request = b"" if body is None else json.dumps(body, separators=(",", ":")).encode()
@@ -148,7 +148,7 @@ class Transport:
             exchange.ended_at = time.time()
             if token is not None:
                 self._record(exchange)
-        return Answer(exchange)
+        return Reply(exchange)
 
     async def _read(self, response: aiohttp.ClientResponse) -> bytes:
         most, body = _MAX_DSS_BYTES if self._trusted else MAX_PROVIDER_BYTES, bytearray()
