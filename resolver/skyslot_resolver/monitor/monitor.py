@@ -68,6 +68,14 @@ class Monitor:
                 )
         ends_at = record.approved.standing.ends_at if record.approved else None
         self._update(key, approval, record.current.state, ends_at)
+        if (watch := self.watches.get(key)) is not None:
+            routes = {
+                (each.number, given.alternative)
+                for each in record.all_revisions
+                for given in (each.slot, *each.former_slots)
+                if each.content and given
+            }
+            watch.was_rerouted |= len(routes) > 1
 
     def migrate(self, airspace: Airspace) -> None:
         """Takes the airspace's new settings, for the approvals from now on."""

@@ -18,6 +18,8 @@ from skyslot_schemas.operations import Linear
 _FEW_SEGMENTS = 12
 # A fix is compared with at most this many segments, so that a dense survey stays cheap.
 _MOST_CANDIDATES = 48
+# The heights of a path that was made from a flown track wander by less than this.
+_LEVEL_M = 2
 
 
 class Corner(NamedTuple):
@@ -136,7 +138,8 @@ class PathRoute:
             is_dip = before.z_m > corner.z_m < after.z_m
             if (is_dip or corner.held_s > before.held_s) and self._is_near(corner, fix, 1):
                 rest = corners[index:]
-                if any(e.z_m > corner.z_m or not self._is_near(e, fix, 2) for e in rest):
+                aloft_m = corner.z_m + _LEVEL_M
+                if any(e.z_m > aloft_m or not self._is_near(e, fix, 2) for e in rest):
                     return True
         return False
 

@@ -20,10 +20,13 @@ class Track:
     lift_off: LiftOff = field(default_factory=LiftOff)
     touch_down: TouchDown = field(default_factory=TouchDown)
     last: Fix | None = None
-    far_since_s: float | None = None
+    # The first fix of a jump that is not believed yet.
+    jump: Fix | None = None
     heard_s: float = 0
     is_silent: bool = False
     departed_s: float | None = None
+    # Where the aircraft last stood before it took off.
+    left_from: Fix | None = None
     is_flying: bool = False
     revision: int = 0
     progress_s: float = 0

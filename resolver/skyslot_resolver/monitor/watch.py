@@ -5,7 +5,14 @@ from datetime import datetime
 from typing import Any
 
 from skyslot_resolver.monitor.approval import Approval
-from skyslot_resolver.monitor.phases import LiftOff, TouchDown, distance_m, is_low, rise_m
+from skyslot_resolver.monitor.phases import (
+    LiftOff,
+    TouchDown,
+    distance_m,
+    is_clearly_high,
+    is_low,
+    rise_m,
+)
 from skyslot_resolver.monitor.route import Fix, Match
 from skyslot_resolver.monitor.track import Track
 from skyslot_schemas.base import to_time
@@ -44,7 +51,7 @@ class Watch:
         # The operator may report that the aircraft left on an earlier revision.
         self.former_plans: dict[int, Plan] = {}
         self._diverted_from: Approval | None = None
-        self._was_rerouted = self._was_known_to_fly = False
+        self.was_rerouted = self._was_known_to_fly = False
         self._state: PlanState | None = None
         # The end of the route as it is now held, with any lateness; None before an approval.
         self._ends_s: float | None = None
@@ -61,7 +68,7 @@ class Watch:
         """Takes a new take-off or a new route."""
         old = self.approval
         if (old.plan.revision, old.alternative) != (approval.plan.revision, approval.alternative):
-            self._was_rerouted, self.former_plans[old.plan.revision] = True, old.plan
+            self.was_rerouted, self.former_plans[old.plan.revision] = True, old.plan
             self._diverted_from = old if approval.is_diversion else None
         self.approval, self._ends_s = approval, None
 
@@ -83,15 +90,21 @@ class Watch:
         if (fix := self._believe(position, now_s)) is None:
             return []
         track.last, track.heard_s, track.is_silent = fix, max(now_s, read_s), False
+        jump, track.jump = track.jump, None
+        if jump is not None and _is_jump(jump, fix, _ALLOWANCE_M):
+            jump = None
         reports: list[Report] = []
         if not track.is_flying:
+            if jump is not None:
+                track.lift_off.rest = None
             reports += self._departure(fix)
             if not track.is_flying:
                 return reports
             last = None
-        is_jump = last is not None and _is_jump(last, fix, _ALLOWANCE_M)
-        self._measure_speed(fix, is_jump=is_jump)
-        match = self._follow(fix, is_jump=is_jump)
+        if fix.on_ground and is_clearly_high(fix, self.approval.route.heights, track.left_from):
+            fix = track.last = fix._replace(on_ground=None)
+        self._measure_speed(fix, is_jump=jump is not None)
+        match = self._follow(fix, since_s=(jump or fix).time_s)
         if last is not None and not fix.on_ground:
             self._count(fix, fix.time_s - last.time_s, match)
         if self._has_landed(fix, last):
@@ -123,7 +136,7 @@ class Watch:
         return math.inf if is_over else due_s
 
     def _believe(self, position: Position, now_s: float) -> Fix | None:
-        """The position as a fix, unless it is a zero fix, out of order, or an impossible jump."""
+        """The position as a fix, unless it is a zero fix, out of order, or a jump that is new."""
         track, last = self.track, self.track.last
         if abs(position.lat) < 1e-3 > abs(position.lng):
             return None
@@ -132,11 +145,13 @@ class Watch:
             return None
         x_m, y_m = self.approval.grid.project(position.lat, position.lng)
         fix = Fix(time_s, x_m, y_m, position.alt_m, position.altitude_ref, position.on_ground)
-        if last is not None and _is_jump(last, fix, _FAR_JUMP_M):
-            track.far_since_s = track.far_since_s or time_s
-            if time_s - track.far_since_s < _FAR_JUMP_S:
+        if last is not None and _is_jump(last, fix, _ALLOWANCE_M):
+            # Wild fixes that disagree with each other are noise, however long they last.
+            if track.jump is None or _is_jump(track.jump, fix, _ALLOWANCE_M):
+                track.jump = fix
+            needed_s = _FAR_JUMP_S if _is_jump(last, fix, _FAR_JUMP_M) else CONFIRM_S
+            if time_s - track.jump.time_s < needed_s:
                 return None
-        track.far_since_s = None
         return fix
 
     def _departure(self, fix: Fix) -> list[Report]:
@@ -147,13 +162,14 @@ class Watch:
         if left_s is None:
             return []
         is_first, track.is_flying = track.departed_s is None, True
+        track.left_from = track.lift_off.rest
         track.departed_s = left_s if is_first else track.departed_s
         if self._state is not None and self._state.is_flying and not is_first:
             return []
         # An aircraft that leaves off its time may be flying an earlier approval. If the report
         # names none, every route that the plan has had is held.
         is_on_time = 0 <= left_s - approval.takeoff_s <= approval.window_s
-        is_known = approval.standing is not None and (is_on_time or not self._was_rerouted)
+        is_known = approval.standing is not None and (is_on_time or not self.was_rerouted)
         slot = {"approved_takeoff": approval.takeoff, "revision": approval.plan.revision}
         named = slot if is_known else {}
         return [self._report("departed", at=to_time(round(left_s, 3)), **named)]
@@ -165,17 +181,18 @@ class Watch:
             left_s = min(left_s, self.track.departed_s)
         return fix.time_s - left_s + max(CONFIRM_S + 1, approval.grid.airspace.separation_s / 2)
 
-    def _follow(self, fix: Fix, *, is_jump: bool) -> Match | None:
-        """Moves the flight along its route, and starts or ends a contingency."""
+    def _follow(self, fix: Fix, since_s: float) -> Match | None:
+        """Moves the flight along its route, and starts or ends a contingency.
+
+        `since_s` is the fix's time, or the start of the jump that it confirms.
+        """
         approval, track, time_s = self.approval, self.track, fix.time_s
         if track.revision != approval.plan.revision:
             track.revision, track.progress_s, track.pace_from = approval.plan.revision, 0, None
         match = approval.route.match(fix, track.progress_s, self._reached_s(approval, fix))
         if match is None and not self._is_on_old_route(fix):
             track.inside_since_s = track.skipping_since_s = track.behind_since_s = None
-            # Wild fixes that disagree with each other are noise, however long they last.
-            if is_jump or track.outside_since_s is None:
-                track.outside_since_s = time_s
+            track.outside_since_s = track.outside_since_s or since_s
             if track.contingent_s is None and time_s - track.outside_since_s >= CONFIRM_S:
                 track.contingent_s = time_s - RENEW_S
             return None
@@ -185,10 +202,17 @@ class Watch:
         if match is not None:
             # A stray fix may fall on a later part of the route, so a skip has to be confirmed.
             is_skip = match.progress_s - track.progress_s > _WARNING_S
+            if is_skip and self._is_at_stop_at_final_place(fix):
+                # A second try at landing there looks like the end of a later lap.
+                return match
             track.skipping_since_s = (track.skipping_since_s or time_s) if is_skip else None
             if time_s - (track.skipping_since_s or -math.inf) >= CONFIRM_S:
                 track.progress_s, track.skipping_since_s = match.progress_s, None
         return match
+
+    def _is_at_stop_at_final_place(self, fix: Fix) -> bool:
+        route = self.approval.route
+        return route.is_flown(fix, math.inf, math.inf) and route.is_stop(fix, 0)
 
     def _is_on_old_route(self, fix: Fix) -> bool:
         old = self._diverted_from
@@ -219,7 +243,7 @@ class Watch:
     def _has_landed(self, fix: Fix, last: Fix | None) -> bool:
         approval, track = self.approval, self.track
         route = approval.route
-        if not track.touch_down.is_down(fix, last, route.heights):
+        if not track.touch_down.is_down(fix, last):
             return False
         if route.is_stop(fix, track.progress_s):
             return False
@@ -230,7 +254,8 @@ class Watch:
     def _land(self) -> None:
         """Goes on watching, since an aircraft that takes off again must be protected again."""
         track = self.track
-        track.is_flying, track.lift_off, track.touch_down = False, LiftOff(), TouchDown()
+        track.is_flying = False
+        track.lift_off, track.touch_down = LiftOff(has_landed=True), TouchDown()
         track.contingent_s = track.outside_since_s = track.behind_since_s = None
         self._state = PlanState.LANDED
 
