@@ -13,7 +13,7 @@ from skyslot.replay.monitoring import MonitoredReplay, Server, without_leaps
 from skyslot.replay.reading import Message, Received
 from skyslot_resolver.monitor.approval import Approval
 from skyslot_resolver.monitor.path import corners_of
-from skyslot_resolver.monitor.watch import Watch
+from skyslot_resolver.monitor.watch import CONFIRM_S, SILENCE_S, Watch
 from skyslot_schemas.decisions import Decision
 from skyslot_schemas.operations import Linear
 from skyslot_schemas.plan_state import PlanState
@@ -26,18 +26,24 @@ _Key = tuple[str, str, str]
 _FEWEST_FIXES = 8
 # A height that is less certain than this, after conversion, is not compared with the plan's.
 _HEIGHT_SPAN_M = 1
+# A flight is evidence of small errors only if its fixes cover this share of its planned time.
+_LEAST_SEEN = 0.8
+# The first and last metres of a flight look like noise on the ground.
+_UNSEEN_ENDS_S = 15
 
 
 @dataclass
 class Evidence:
     """One operator's approved flights.
 
-    `errors` has those that flew one path and sent positions. `unseen_s` is the planned time of the
-    flights without positions, which are not shown to conform.
+    `errors` has those that flew one path and sent positions along it, unless they are counted in
+    `without_heights`. `unseen_s` is the planned time of the flights without positions, which are
+    not shown to conform.
     """
 
     flights: int = 0
     without_positions: int = 0
+    without_heights: int = 0
     errors: list[FlightErrors] = field(default_factory=list)
     flown_s: float = 0
     conformed_s: float = 0
@@ -69,14 +75,25 @@ class _Observed:
             z_m = (low_m + high_m) / 2 if high_m - low_m <= _HEIGHT_SPAN_M else math.nan
             self._rows.extend((fix.time_s, fix.x_m, fix.y_m, z_m, track.progress_s))
 
+    @property
+    def lacks_heights(self) -> bool:
+        """Whether most of its heights cannot be compared with the plan's."""
+        return 2 * sum(map(math.isnan, self._rows[3::5])) > len(self._rows) // 5
+
     def errors(self) -> FlightErrors | None:
         approval, fixes = self.watch.approval, np.array(self._rows).reshape(-1, 5)
         path = approval.plan.operations[approval.alternative]
         if len(fixes) < _FEWEST_FIXES or not isinstance(path, Linear) or approval.is_diversion:
             return None
+        corners, steps_s = corners_of(approval.grid, path), np.diff(fixes[:, 0])
+        seen_s = steps_s[steps_s < SILENCE_S].sum()
+        has_conformed = self.watch.track.conformed_s >= seen_s - CONFIRM_S
+        least_s = corners[-1].held_s + corners[-1].least_s / (1 + approval.speed_tolerance)
+        if has_conformed and seen_s < _LEAST_SEEN * least_s - _UNSEEN_ENDS_S:
+            return None
         fixes[:, 0] -= approval.takeoff_s
         fixes[:, 4] *= 1 + approval.speed_tolerance
-        return measure(corners_of(approval.grid, path), fixes, path.lag_s)
+        return measure(corners, fixes, path.lag_s)
 
 
 def gather(
@@ -181,5 +198,7 @@ class _Gathering:
             left_s = approval.route.end_s * (1 - approval.speed_tolerance) - track.progress_s
             is_down = flight.watch.may_have_landed(track.last)
             evidence.unseen_s += 0 if is_down else max(0.0, left_s)
-        if (errors := flight.errors()) is not None:
+        if flight.lacks_heights:
+            evidence.without_heights += 1
+        elif (errors := flight.errors()) is not None:
             evidence.errors.append(errors)

@@ -27,6 +27,7 @@ def findings(evidence: Evidence, share: float, min_buffer_m: tuple[float, float]
         "flights": evidence.flights,
         "flights_measured": len(flights),
         "flights_without_positions": evidence.without_positions,
+        "flights_without_heights": evidence.without_heights,
         "flights_needed": flights_needed(share),
         "flights_to_be_sure": flights_to_be_sure(share),
         "conformance": math.floor(evidence.conformance * 1e4 + 1e-6) / 1e4,
@@ -51,6 +52,11 @@ def as_toml(operator_id: str, found: dict[str, Any], airspaces: list[str]) -> It
         f"# {printable(operator_id)}: {found['flights']:,} flights, {found['flights_measured']:,} "
         f"measured, {found['flights_without_positions']:,} without positions."
     )
+    if count := found["flights_without_heights"]:
+        yield (
+            f"# {count:,} had heights that cannot be compared with their plans, and are not "
+            "measured. Send positions in the plan's altitude_ref."
+        )
     verdict = "meets" if found["conforms"] else "is below"
     yield (
         f"# It is shown to conform for {found['conformance']:.2%} of its flight time, which "

@@ -97,3 +97,16 @@ def test_exactly_the_flights_that_stray_are_caught_and_a_replay_catches_them_ali
     assert len(strays) > 2
     assert {each.plan_id for each in reports if each.event == "contingent"} == strays
     assert [each for _, each in Outcome(recording, town).reports] == reports
+
+
+def test_a_flight_whose_heights_cannot_be_compared_earns_no_margin():
+    found = evidence([filed(), *fly(AS_PLANNED, altitude_ref="HOME")])["op"]
+    assert found.errors == []
+    assert "1 had heights" in "\n".join(as_toml("op", findings(found, 0.9, (5, 3)), ["test"]))
+
+
+def test_a_flight_that_was_seen_only_in_part_is_measured_only_if_it_strayed():
+    assert evidence([filed(), *fly(AS_PLANNED, last_s=30)])["op"].errors == []
+    astray = fly([*AS_PLANNED[:2], (30, 100, 600, 60)], last_s=30)
+    (errors,) = evidence([filed(), *astray])["op"].errors
+    assert errors.across_m > 80
