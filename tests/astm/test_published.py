@@ -3,6 +3,7 @@
 import math
 from itertools import combinations, pairwise
 from random import Random
+from uuid import UUID
 
 import numpy as np
 import pytest
@@ -10,11 +11,14 @@ import shapely
 
 from skyslot import resolve
 from skyslot_resolver.airspaces import AirspaceRegistry
+from skyslot_resolver.engine import Engine
 from skyslot_schemas.errors import SkyslotError
-from tests.astm.driver import ASTM, SharingDriver, flight
+from skyslot_stream.astm.protocol import Constraint, as_geofences
+from tests.astm.driver import ASTM, SharingDriver, flight, reference
 from tests.astm.servers import seconds_of
-from tests.astm.shapes import GROUND_W84_M, SETTINGS
+from tests.astm.shapes import GROUND_W84_M, SETTINGS, prism
 from tests.builders import _PROJECTION, EPOCH, airspace, linear, ring
+from tests.terrains import level, over
 
 
 def boxes(details):
@@ -66,6 +70,19 @@ def test_heights_above_uncertain_ground_are_published_as_its_whole_range():
     sky.ask(flight("a"))
     ((_, low, high, _, _),) = boxes(sky.command("a")[1])
     assert (low, high) == (-10, 60 + 50 + 10)
+
+
+def test_a_constraint_with_very_long_edges_still_blocks_over_terrain():
+    sky, fine = SharingDriver(), {"size_m": [1500, 1500, 150], "cell_m": [50, 1, 10]}
+    sky.airspace = over(level, **SETTINGS | fine | {"astm": ASTM, "ground_amsl_m": [390, 410]})
+    sky.engine = Engine(sky.airspace)
+    teeth = [(100 + index * 1.3, 1450 if index % 2 else 30) for index in range(990)]
+    volume = prism(0, 0, EPOCH, EPOCH + 200, high_m=2000)
+    volume["volume"]["outline_polygon"]["vertices"] = ring((1400, 10), (100, 10), *teeth)
+    given = {"reference": reference(str(UUID(int=1)), 1), "details": {"volumes": [volume]}}
+    (geofence,) = as_geofences(sky.airspace.name, Constraint.model_validate(given))
+    assert sky.ask(geofence).kind == "geofence_added"
+    assert sky.ask(flight("a")).delay_s == 200
 
 
 def test_a_concave_area_is_one_volume_and_leaves_its_notch_free():

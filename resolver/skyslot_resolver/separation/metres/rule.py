@@ -51,6 +51,7 @@ from skyslot_resolver.separation.rule import (
 from skyslot_schemas.operations import Area, Cells, Linear, Operation, Volumes
 from skyslot_schemas.requests import Geofence
 from skyslot_schemas.settings import Site
+from skyslot_schemas.sharing import CONSTRAINT_SOURCE
 from skyslot_schemas.stored_plan import Contingency
 
 
@@ -107,7 +108,9 @@ class MetreRule(SeparationRule):
         shape, radius_m = shape_of(grid, geofence)
         if distance_from_airspace_m(grid, geofence) > side_m:
             raise not_in_airspace(grid, geofence)
-        runs = rasterise(grid, geofence) if grid.ground else NO_RUNS
+        # A DSS's constraint is not checked against terrain, which may refuse it as too intricate.
+        is_checked = grid.ground and geofence.source != CONSTRAINT_SOURCE
+        runs = rasterise(grid, geofence) if is_checked else NO_RUNS
         if len(runs) or grid.ground is None:
             check_geofence_order(altimeter, geofence, (floor, ceiling), runs)
             lowest_m, highest_m = r.range_m if (r := altimeter.relief(runs)) else (-SKY_M, SKY_M)
