@@ -152,4 +152,5 @@ def _merge(grid: Grid, rows: Floats, west: Floats, east: Floats, beyond: int) ->
     first = offset + np.maximum(west[inside], 0).astype(np.int64)
     last = offset + np.minimum(east[inside], width - 1).astype(np.int64)
     first, last = merged(first, last).T
-    return np.column_stack([first // pitch, first % pitch, last % pitch]) - beyond
+    runs: Runs = np.column_stack([first // pitch, first % pitch, last % pitch]) - beyond
+    return runs
