@@ -48,7 +48,9 @@ def http(service):
 def skyslot(service, *arguments):
     place = [f"--broker={service.connection.broker}", f"--prefix={service.connection.prefix}"]
     command = [sys.executable, "-m", "skyslot", *map(str, arguments), *place]
-    return subprocess.run(command, check=True, capture_output=True, text=True)
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done
 
 
 def soon(seconds_from_now):
