@@ -27,10 +27,12 @@ class _Route:
 class Airborne:
     """A flight from its first report to its landing. It adds its reservations to `reservations`.
 
-    `slots` are all that it was ever given, in order, and `ends_at` is what it was last told.
+    `slots` are those that it was given, in order, and `ends_at` is what it was last told.
+    `freed` are earlier ones, which count only for a report that names one of them.
     """
 
     slots: list[Reservation]
+    freed: list[Reservation]
     reservations: list[Reservation]
     max_late_s: float
     ends_at: float = -inf
@@ -94,9 +96,12 @@ class Airborne:
     def _departure(self, report: Report, submitted: float, now: Moment) -> list[_Route]:
         """The route that the report names, or else each that the aircraft may be flying."""
         takeoff = report.approved_takeoff and report.approved_takeoff.timestamp()
-        slots = [each for each in self.slots if report.revision in (None, each.plan.revision)]
-        slots = slots or self.slots
-        if named := [each for each in slots if each.takeoff == takeoff]:
+        slots, freed = (
+            [each for each in given if report.revision in (None, each.plan.revision)]
+            for given in (self.slots, self.freed)
+        )
+        slots = slots or freed or self.slots
+        if named := [each for each in freed + slots if each.takeoff == takeoff]:
             slots = named[-1:]
         slots = [e for e in slots[:-1] if self._may_be_flying(e, now.time)] + slots[-1:]
         left = None

@@ -18,6 +18,8 @@ class Life:
     """One plan. `slots` are the estimates and approvals that it may have left on, in order."""
 
     slots: list[Reservation] = field(default_factory=list)
+    # The slots that its operator declared it had not left on. A report may still name one.
+    freed: list[Reservation] = field(default_factory=list)
     alerts: list[Alert] = field(default_factory=list)
     estimate: Estimate | None = None
     # Whether that estimate is a slot that waits for the DSS.

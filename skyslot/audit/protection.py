@@ -70,7 +70,7 @@ class Protection:
                 each.until = min(each.until, now)
             held, max_late_s = self._lives.history.reservations, self._airspace.max_late_s
             if life.flown is None or life.flown.slots[-1] is not life.slots[-1]:
-                life.flown = Airborne(list(life.slots), held, max_late_s)
+                life.flown = Airborne(list(life.slots), life.freed, held, max_late_s)
             life.airborne = life.flown
             life.airborne.resume(now)
             life.estimate = life.outcome = None

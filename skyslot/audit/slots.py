@@ -105,7 +105,7 @@ class SlotReader:
         """Its operator has declared that it left on none of its slots."""
         for each in filter(None, (*life.slots, life.remainder)):
             each.until = min(each.until, now)
-        life.slots = []
+        life.freed, life.slots = life.freed + life.slots, []
 
     def _slot(self, decision: Decision, life: Life, now: Moment) -> Reservation | None:
         given = decision.estimate or decision.standing

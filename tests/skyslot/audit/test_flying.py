@@ -56,6 +56,13 @@ def test_only_a_barred_operator_need_not_be_believed():
     assert "is not believed" in run.faults(without=of_kind(run, "operator_barred"))
 
 
+def test_a_report_may_name_a_slot_that_its_operator_had_declared_unused():
+    longer = sent(plan("a", 50, hover(100, x=15), revision=2, on_ground=True), -1)
+    left = report("a", "departed", approved_takeoff=at(500), submitted_at=at(0))
+    run = Run(plan("a", 500, hover(5)), longer, left)
+    assert [each.standing.revision for each in of_kind(run, "reported")] == [1]
+
+
 def test_a_report_that_names_no_take_off_holds_every_route():
     again = sent(plan("a", 900, hover(x=15), revision=2), -1)
     run = Run(plan("a"), again, sent(LEFT, 5), sent(plan("b", 10), 6))
