@@ -95,8 +95,8 @@ def test_plans_that_waited_out_an_outage_are_delayed(rig, kafka):
     overtaken = [
         each
         for each in rig.witness.decisions[before:]
-        if each["status"] == "approved" and each["type"] == "plan" and not each["repeat"]
-        if each["request_type"] != "report"  # Its acceptance repeats a take-off that was flown.
+        if each["kind"] == "approved" and not each["repeat"]
+        if not each.get("has_reported")  # A diversion starts at once.
         if each["requested_takeoff"] < each["decided_at"]
     ]
     assert overtaken

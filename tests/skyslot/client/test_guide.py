@@ -119,7 +119,7 @@ def test_submit_looks_for_kafka_where_serve_starts_it():
 def test_the_python_page(pilot):
     client, script = blocks("operators/python.md", "python")
     assert pilot.python(client).startswith("approved revision=1")
-    assert pilot.python(script) == "100\n"
+    assert pilot.python(script) == "230\n"
 
 
 def test_the_examples(pilot):

@@ -17,7 +17,7 @@ async def test_the_metrics_agree_with_the_decisions_topic(live, desk):
         spans = await log.spans(f"{live.connection.prefix}.decisions")
         every = [read_decision(each.value) for span in spans async for each in log.read(span)]
     decisions = [each for each in every if each.airspace == "window"]
-    approved = [each for each in decisions if each.status == "approved" and not each.repeat]
+    approved = [each for each in decisions if each.kind == "approved" and not each.repeat]
     both = [each for each in approved if each.method == "batch" and each.fcfs_delay_s is not None]
     totals = {
         "delay_seconds_count": len(approved),

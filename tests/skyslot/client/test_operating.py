@@ -100,7 +100,9 @@ def test_report_plans_and_cancel_find_the_airspace_and_tell_of_an_alert(client, 
     answers = [(each["status"], each["state"]) for each in json_lines(late.stdout)]
     assert (late.returncode, answers) == (1, [("approved", "late"), ("alert", "late")])
     listed = run("plans", "--format", "text").stdout
-    assert all(each in listed for each in ("late, ALERT", "estimated", "Leave the geofence"))
+    assert all(
+        each in listed for each in ("late, ALERT", "estimated", "leave the geofence or land")
+    )
     cancelled = run("cancel", "B")
     assert (cancelled.returncode, json.loads(cancelled.stdout)["state"]) == (0, "cancelled")
     assert [each.plan_id for each in client.plans(desk.operator)] == ["A"]

@@ -115,7 +115,7 @@ def test_positions_by_http_and_from_the_client_give_reports(service, outside, br
     with Client(Connection(broker, prefix)) as client:
         with pytest.raises(InvalidRequest, match="lat"):
             client.send_positions([hop.at(0, 0, 30) | {"lat": 91}])
-        for place in [(50, 0, 30), *[(100, 0, 0)] * 7]:
+        for place in [(0, 0, 30), (50, 0, 30), (100, 0, 30), *[(100, 0, 0)] * 7]:
             client.send_positions([hop.at(*place)])
             time.sleep(1)
     hop.wait_for("landed")

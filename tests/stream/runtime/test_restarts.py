@@ -7,6 +7,7 @@ from contextlib import closing
 import psutil
 
 from skyslot.broker.ports import free_port
+from skyslot_stream.telemetry.metrics import PROCESSES
 from tests.service_fixtures import Service, wait_until
 from tests.stream.outside import (
     NORTH,
@@ -34,7 +35,7 @@ def test_a_restart_honours_approvals_and_makes_one_batch_of_a_backlog(serve, out
     outside.send(b"junk")
     outside.ask(plan("before", 0))
     children = service.children()
-    assert len(children) == 3
+    assert len(children) == len(PROCESSES)
     assert service.stop() == 0
     assert have_ended(children)
 

@@ -73,8 +73,8 @@ def test_a_renamed_and_regridded_airspace_keeps_every_flight(serve, outside, con
     assert "overrides the file's: cell_m [50.0, 50.0, 30.0], not [25.0, 25.0, 30.0]" in said
 
     lines, replayed, _ = recorded("--from", after.isoformat())
-    assert ({each["type"] for each in lines}, replayed) == ({"plan"}, live)
-    assert lines[0]["operation"]["grid"]["cell_m"] == [50, 50, 30]
+    assert ({each["type"] for each in lines}, replayed) == ({"in_force", "plan"}, live)
+    assert lines[0]["request"]["operation"]["grid"]["cell_m"] == [50, 50, 30]
 
     lines, _, said = recorded("--to", before.isoformat())
     assert [each["plan_id"] for each in lines] == ["a", "b"]

@@ -16,6 +16,7 @@ from confluent_kafka.admin import AdminClient, NewTopic
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.stored import StoredGeofence, record_key
 from skyslot_stream.kafka.connection import Connection
+from skyslot_stream.kafka.topics import Topics
 from skyslot_stream.state.catalogue import CATALOGUE_KEY, Catalogue, Placement, read_catalogue
 from skyslot_stream.view.feed import Question, ViewFeed
 from tests.service_fixtures import Service, wait_until
@@ -198,7 +199,8 @@ def test_a_cursor_into_other_kafka_data_starts_over_although_that_data_is_longer
         Connection(broker, f"test-{uuid.uuid4().hex[:12]}"),
         AdminClient({"bootstrap.servers": broker}),
     )
-    sizes = {f"{connection.prefix}.occupancy": 2, f"{connection.prefix}.dead-letters": 1}
+    topics = Topics(connection.prefix)
+    sizes = {topics.occupancy: 2, topics.dead_letters: 1, topics.tracks: 1}
     catalogue = Catalogue(
         partitions=1, placements={TOWN: Placement(airspace=AIRSPACE, partition=0)}
     )
