@@ -188,6 +188,22 @@ def test_a_test_harness_plans_activates_and_closes_flights(service, deployment, 
     service.verify()
 
 
+def test_a_test_harness_is_told_the_volumes_that_were_planned(service, deployment, http):
+    headers = deployment.authority.headers("harness", "interuss.flight_planning.plan")
+    square, crossed = (prism(x_m, 5000, soon(100), soon(600)) for x_m in (500, 900))
+    corners = crossed["volume"]["outline_polygon"]["vertices"]
+    corners[:2] = corners[1::-1]
+    basics = {"usage_state": "Planned", "area": [square, crossed]}
+    body = {"flight_plan": {"basic_information": basics, "astm_f3548_21": {"priority": 0}}}
+    url = "/flight_planning/v1/flight_plans/told"
+    planned = http.put(url, json=body, headers=headers).json()["as_planned"]
+    first, second = planned["basic_information"]["area"]
+    assert (first, planned["astm_f3548_21"]) == (square, {"priority": 0})
+    assert len(second["volume"]["outline_polygon"]["vertices"]) > 4
+    assert "as_planned" not in http.put(f"{url}-too", json=body, headers=headers).json()
+    http.delete(url, headers=headers).raise_for_status()
+
+
 def test_the_page_and_history_know_a_foreign_flight(service, other, http):
     start = soon(20_000)
     intent_id = other.publish([prism(4000, 4000, start, start + 100)])

@@ -4,6 +4,7 @@ A flight is filed as an `Injection`. It is approved as it is or rejected, and ne
 """
 
 import asyncio
+import json
 import time
 from collections import deque
 from contextlib import suppress
@@ -144,10 +145,11 @@ class Harness:
         except ValueError as error:
             return 200, _outcome(home, plan_id, "Rejected", str(error)[:500])
         decision = await self._ask(home, injection)
-        result = "Rejected" if decision.status == "rejected" else "Completed"
-        return 200, _outcome(
-            home, plan_id, result, decision.reason.message if decision.reason else None
-        )
+        notes = decision.reason.message if decision.reason else None
+        if decision.status == "rejected":
+            return 200, _outcome(home, plan_id, "Rejected", notes)
+        as_planned = _as_planned(json.loads(call.body)["flight_plan"], volumes)
+        return 200, _outcome(home, plan_id, "Completed", notes) | {"as_planned": as_planned}
 
     def _injection(
         self, home: SharedAirspace, plan_id: str, flight: _FlightPlan, volumes: Volumes
@@ -248,6 +250,15 @@ def _airspace_at(call: Call, volumes: Volumes) -> SharedAirspace:
         if grid.contains(*grid.project(place.lat, place.lng)):
             return each
     raise ValueError("the flight is in no airspace that is shared")
+
+
+def _as_planned(requested: Json, volumes: Volumes) -> Json:
+    """The request with the volumes that were approved. Skyslot changes nothing else of it.
+
+    They differ from the requested ones where a height was left out or an outline crossed itself.
+    """
+    area = [each.model_dump(mode="json", exclude_none=True) for each in volumes.volumes]
+    return requested | {"basic_information": requested["basic_information"] | {"area": area}}
 
 
 def _outcome(home: SharedAirspace | None, plan_id: str, result: str, notes: str | None) -> Json:
