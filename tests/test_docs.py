@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 from skyslot_schemas.plan_state import PlanState
+from skyslot_stream.kafka.topics import TOPIC_KINDS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -21,7 +22,9 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+@pytest.mark.parametrize(
+    "page", [*PAGES, ROOT / "CHANGELOG.md"], ids=lambda page: str(page.relative_to(ROOT))
+)
 def test_every_link_leads_somewhere(page):
     broken = [
         f"{path.name}#{anchor}"
@@ -41,6 +44,13 @@ def test_a_map_of_the_code_names_only_what_exists(page):
     homes = [ROOT, *ROOT.glob("*/skyslot_*")]
     assert names
     assert [name for name in names if not any((home / name).exists() for home in homes)] == []
+
+
+def test_each_topic_config_is_written_as_serve_takes_it():
+    text = "".join(page.read_text("utf-8") for page in PAGES)
+    topics = {each.partition(":")[0] for each in re.findall(r"--topic-config (\S+=)", text)}
+    assert topics
+    assert topics <= {*TOPIC_KINDS, "TOPIC"}
 
 
 def test_the_diagram_of_a_plans_life_has_every_state():

@@ -1,4 +1,4 @@
-# For a service that shares its flights through a DSS. Add this file to `rule_files`.
+# For a service that shares its flights through a DSS. On any other, these stay silent.
 groups:
   - name: skyslot-sharing
     rules:

@@ -158,10 +158,18 @@ def test_every_query_of_the_dashboard_gives_figures_for_the_demo(prometheus):
 
 def test_every_alert_is_evaluated_and_none_fires_on_the_demo(prometheus):
     def rules():
-        (group,) = prometheus.get("/api/v1/rules").json()["data"]["groups"]
-        return all(rule["health"] != "unknown" for rule in group["rules"]) and group["rules"]
+        groups = prometheus.get("/api/v1/rules").json()["data"]["groups"]
+        loaded = [rule for group in groups for rule in group["rules"]]
+        return all(rule["health"] != "unknown" for rule in loaded) and loaded
 
     states = {
         rule["name"]: (rule["health"], rule["state"] == "firing") for rule in wait_until(rules)
     }
-    assert states == {rule["alert"]: ("ok", False) for rule in GROUP["rules"]}
+    shipped = [
+        rule["alert"]
+        for path in PROMETHEUS.glob("*alerts.yml")
+        for group in yaml.safe_load(path.read_text())["groups"]
+        for rule in group["rules"]
+    ]
+    assert len(shipped) > len(GROUP["rules"])
+    assert states == dict.fromkeys(shipped, ("ok", False))
