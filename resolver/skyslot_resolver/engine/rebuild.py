@@ -10,6 +10,7 @@ from typing import Any
 from skyslot_resolver.engine.flying.diversions import old_route_until
 from skyslot_resolver.engine.flying.progress import assess_report, hold_until
 from skyslot_resolver.engine.sharing.holding import held_back
+from skyslot_resolver.engine.sharing.outbox import repair_intent
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.engine.state.records import RecordStore
 from skyslot_resolver.engine.state.reservations import reservation_of
@@ -83,6 +84,8 @@ def relearn(state: AirspaceState, decision: Decision, request: Request | None) -
         except IllegalTransition as error:
             raise _cannot(decision, str(error)) from None
         state.released.clear()
+        if state.is_sharing:
+            repair_intent(state, event.key)
         held, standing = state.reservations.get(event.key), decision.standing
         if standing and (held is None or held.end_s != standing.ends_at.timestamp()):
             raise _cannot(decision, "its flight ends at another time under the present settings")

@@ -50,6 +50,8 @@ class Sweep:
         self._catch_up = catch_up
         self._tiles = tiles_of(link.airspace)
         self._renew_at = 0.0
+        # For each orphan, our intents that were not in the DSS yet when it was found.
+        self._successors: dict[str, set[str]] = {}
 
     async def run(self) -> None:
         """Works until it is cancelled."""
@@ -94,12 +96,13 @@ class Sweep:
             await self._check_own(own, listed.get(own.record.intent_id))
         for entity_id, entity in theirs.items():
             await self._check_foreign(entity_id, entity, listed.get(entity_id))
-        foreign = []
+        foreign, orphans = [], []
         for reference in listed.values():
             if not await link.is_own(reference):
                 foreign.append(reference)
             elif reference.id not in ledger.intents:
-                await self._delete_orphan(reference)
+                orphans.append(reference)
+        await self._delete_orphans(orphans)
         failures = await self._foreign.learn(foreign)
         link.metrics.unread.labels(link.name).set(len(failures))
 
@@ -124,6 +127,18 @@ class Sweep:
             listed = await look_up(entity_id)
         if listed is None or listed.version < known.version or listed.manager != known.manager:
             await self._foreign.forget(known, known.version)
+
+    async def _delete_orphans(self, orphans: list[Reference]) -> None:
+        """After a repair, an orphan may be all that protects a flight until its new intent is in.
+
+        So an orphan stays until the intents that were waiting when it was found have been written.
+        """
+        ledger = self._link.ledger
+        waiting = {each for each in ledger.intents if ledger.latest(each) is None}
+        self._successors = {e.id: self._successors.get(e.id, waiting) & waiting for e in orphans}
+        for orphan in orphans:
+            if not self._successors[orphan.id]:
+                await self._delete_orphan(orphan)
 
     async def _delete_orphan(self, reference: Reference) -> None:
         if answer := await self._link.dss.delete_intent(reference.id, reference.ovn or ""):

@@ -1,7 +1,13 @@
 """An intent's commands to the DSS, and their results. An intent has one command at a time."""
 
 from skyslot_resolver.engine.committing import Events
-from skyslot_resolver.engine.sharing.publication import Wanted, publication_of, search_area
+from skyslot_resolver.engine.sharing.publication import (
+    Wanted,
+    digest_of,
+    firm_reservations,
+    publication_of,
+    search_area,
+)
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.occupancy.flight import PlanKey
 from skyslot_schemas.events import RequestContext
@@ -17,6 +23,23 @@ _LONGEST_WAIT_S = 5
 def new_intent(state: AirspaceState, key: PlanKey) -> StoredIntent:
     """An id is never used again, since a second version 1 would have another body."""
     return StoredIntent(intent_id=derive_id(state.airspace, *key, state.sequence, state.now))
+
+
+def repair_intent(state: AirspaceState, key: PlanKey) -> None:
+    """Makes a restored intent fit its plan, after a repair has applied a lost decision to that.
+
+    If the plan's slots have changed, its commands since the copy are unknown, and their results may
+    still arrive. It therefore gets a new intent, and the sweep deletes the old one from the DSS.
+    """
+    holds = [digest_of(state, each) for each in firm_reservations(state, key)]
+    intent = state.shared.intent(key)
+    if not holds:
+        state.shared.save_intent(key, None)
+        return
+    if intent is None or intent.command or not intent.published or intent.published.holds != holds:
+        intent = StoredIntent(intent_id=derive_id(state.airspace, *key, state.sequence, "repair"))
+    intent.due_at = state.now
+    state.shared.save_intent(key, intent)
 
 
 def issue(state: AirspaceState, intent: StoredIntent, wanted: Wanted | None) -> None:
