@@ -4,6 +4,7 @@ import json
 import signal
 import subprocess
 import sys
+from functools import partial
 
 import httpx
 
@@ -54,22 +55,28 @@ def assert_every_worker_shows_every_airspace(rig):
     """Against the decisions topic, once that has passed the checker. Returns one approval."""
     rig.traffic.pause()
     rig.traffic.rescue_all()  # A rolling airspace may have only estimates so far.
-    decisions = rig.verify(resume=False).decisions
+    rig.verify(resume=False)
     for airspace in sorted(AIRSPACES):
-        own = [d for d in decisions if d["airspace"] == airspace and d["type"] == "plan"]
-        latest = {each["plan_id"]: each for each in own if not each["repeat"]}
-        approvals = {name: d for name, d in latest.items() if d["status"] == "approved"}
-        approval = next(reversed(approvals.values()))
         for worker in rig.workers:
-            plan = f"{worker.url}/v1/plans/{approval['plan_id']}"
-            status = get(plan, operator_id=approval["operator_id"], airspace=airspace)
-            assert status["sequence"] == approval["sequence"]
-            expected = {name: each["delay_s"] for name, each in approvals.items()}
-            wait_until(
-                lambda w=worker, a=airspace, e=expected: e.items() <= delays_on_page(w, a).items(),
-                f"the page to show {airspace}",
-            )
+            shown = partial(approval_shown, rig, worker, airspace)
+            approval = wait_until(shown, f"the status and the page to show {airspace}")
     return approval
+
+
+def approval_shown(rig, worker, airspace):
+    """The newest approval, if the worker gives it as the status and has all on its page.
+
+    It takes the decisions as of now: an overdue flight revokes its next leg with no request.
+    """
+    own = [d for d in rig.witness.decisions if d["airspace"] == airspace and d["type"] == "plan"]
+    latest = {each["plan_id"]: each for each in own if not each["repeat"]}
+    approvals = {name: d for name, d in latest.items() if d["status"] == "approved"}
+    approval = next(reversed(approvals.values()))
+    plan = f"{worker.url}/v1/plans/{approval['plan_id']}"
+    status = get(plan, operator_id=approval["operator_id"], airspace=airspace)
+    delays = {name: each["delay_s"] for name, each in approvals.items()}
+    is_on_page = delays.items() <= delays_on_page(worker, airspace).items()
+    return is_on_page and status["sequence"] == approval["sequence"] and approval
 
 
 def delays_on_page(worker, airspace):
