@@ -322,7 +322,7 @@ class Migration(BaseRequest):
     geometry: dict[str, Any] = Field(description="Settings of the airspace file, by name.")
 
 
-_InForceRequest = Plan | Report | Geofence | BarOperator
+_InForceRequest = Plan | Injection | Report | Geofence | BarOperator
 
 
 class InForce(BaseRequest):

@@ -183,6 +183,9 @@ def test_a_test_harness_plans_activates_and_closes_flights(service, deployment, 
     assert upsert("a", "Planned", 500) == ("Completed", "Planned")
     assert upsert("b", "Planned", 550) == ("Rejected", "NotPlanned")
     assert upsert("a", "InUse", 900) == ("Completed", "OkToFly")
+    recording = skyslot(service, "record", "--out=-", "--from", datetime.now(UTC).isoformat())
+    lines = [json.loads(line) for line in recording.stdout.splitlines()]
+    assert "injection" in {each["request"]["type"] for each in lines if each.get("request")}
     closed = http.delete("/flight_planning/v1/flight_plans/a", headers=headers).json()
     assert closed["flight_plan_status"] == "Closed"
     service.verify()
