@@ -84,6 +84,8 @@ class Skyslot:
 
     def __init__(self, deployment, name, workers=1, options=(), airspaces=None, **astm):
         self.deployment, self.name = deployment, name
+        # Each plan's intents that `verify` has seen. A repair gives a plan a new one.
+        self._intent_ids = defaultdict(set)
         self.connection = Connection(deployment.broker, f"{name}-{uuid.uuid4().hex[:8]}")
         self.file = deployment.directory / f"{name}.toml"
         where = self.file, deployment.broker, self.connection.prefix
@@ -169,7 +171,8 @@ class Skyslot:
                 e for e in self.decisions(plan_id) if e["standing"] == decision["standing"]
             )
             earlier = (e for e in writes if e["at"] <= seconds(given["decided_at"]))
-            own = (each for each in earlier if each["id"] == reference["id"])
+            self._intent_ids[plan_id].add(reference["id"])
+            own = (each for each in earlier if each["id"] in self._intent_ids[plan_id])
             assert any(_covers([each], given["standing"]) for each in own), f"{plan_id} was early"
             shown.append(intent)
         for intent in filter(None, shown):
