@@ -49,6 +49,15 @@ def test_entering_within_the_separation_after_a_flight_is_alerted_until_that_has
     assert [(each.kind, each.decided_at) for each in driver.wait(200)] == [("cleared", at(100))]
 
 
+def test_an_overdue_aircraft_is_alerted_to_the_separation_after_a_flight_that_is_over():
+    driver = Driver()
+    driver.ask(plan("a"))
+    driver.ask(plan("b", 300, hover(5), "other"))
+    overdue = driver.send(report("b", "departed", "other"), now_s=41, submitted_s=-100)[-1]
+    assert (overdue.reason.code, named(overdue)) == ("overdue", ["a"])
+    assert overdue.blocked_by[0].until == at(100)
+
+
 def test_a_crowd_in_one_place_gets_few_decisions_each_and_a_count_of_the_rest():
     driver, size = Driver(), 120
     for number in range(size):
