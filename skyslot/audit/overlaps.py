@@ -84,6 +84,8 @@ def _fault(layout: Layout, older: Reservation, newer: Reservation, until: float)
             return f"; the estimate of {names(one.key)} was not moved"
         if one.permits_takeoff(onset.time) and not _accepts_overlap(layout, one):
             return f"; {names(one.key)} may still take off"
+        if not (older.outlasts(onset.time) and newer.outlasts(onset.time)):
+            continue  # It ended at the moment that it began, and so did the alerts to it.
         if until <= onset.time and was_ever_told(one, other.key, onset):
             continue  # Only the separation is left, of which one alert is enough.
         is_flying = not layout.is_over(one, onset.time)

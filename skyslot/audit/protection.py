@@ -63,6 +63,7 @@ class Protection:
         if report is None or report.event == "landed":
             fault = "has an answer to a report that is not among the requests"
             return self._lives.fault(decision, fault)
+        life.slots = life.slots or list(life.freed)
         if not life.slots:
             return self._lives.fault(decision, "has a report accepted, though it never had a slot")
         if life.airborne is None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from math import inf
 
 from skyslot.audit.findings import PlanKey
 from skyslot.audit.history import NEVER, Alert, Margins, Moment, Reservation, margins_of
@@ -58,6 +59,7 @@ class SlotReader:
             return
         if last is None or last.plan is not new.plan:
             last = life.estimate = None
+            life.advanced_at = -inf
         self._check(decision, life, new, last)
         estimate, life.estimate, life.outcome = life.estimate, decision.estimate, None
         life.ends_at, life.is_coordinating = new.takeoff, decision.coordinating
@@ -81,7 +83,9 @@ class SlotReader:
                 self._free(life, now)
         if decision.kind == "landed" and life.outcome == "released":
             # It holds nothing any more, but its next leg may now leave.
-            life.remainder = replace(last, cut=0, has_landed=True, since=now, until=NEVER)
+            life.remainder = replace(
+                last, cut=0, has_landed=True, approved=now, since=now, until=NEVER
+            )
             self._lives.history.reservations.append(life.remainder)
             return
         if decision.revision != last.plan.revision or not _withdraws(decision, life):

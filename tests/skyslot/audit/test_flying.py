@@ -63,6 +63,29 @@ def test_a_report_may_name_a_slot_that_its_operator_had_declared_unused():
     assert [each.standing.revision for each in of_kind(run, "reported")] == [1]
 
 
+def test_a_report_is_believed_when_every_slot_had_been_declared_unused():
+    again = plan("a", 900, revision=2, on_ground=True)
+    run = Run(plan("a"), sent(cancel("a"), -10), again, cancel("a"), LEFT, mode="batch")
+    assert [each.standing.revision for each in of_kind(run, "reported")] == [1]
+
+
+def test_a_leg_may_follow_a_flight_that_left_on_an_estimate_and_was_released():
+    end, landed = EndHolds(operator_id="op", plan_id="a"), report("a", "landed")
+    leg = plan("b", -3500, after={"plan_id": "a"})
+    run = Run(plan("a"), sent(LEFT, -3599), end, landed, leg, mode="rolling")
+    assert run.find("b", "approved").delay_s == 0
+
+
+def test_an_overlap_that_ends_at_the_moment_that_it_begins_needs_no_alert():
+    rescue = plan("rescue", operator_id="medic", priority=101, accept_overlap=True)
+    away = plan("a", 900, revision=2, on_ground=True)
+    settings = {"emergency_priority": 101, "operators": {"medic": {"max_priority": 101}}}
+    run = Run(plan("a"), sent(rescue, -10), sent(away, -10), **settings)
+    assert [each.plan_id for each in of_kind(run, "cleared")] == ["rescue"]
+    lasting = [run.find("a", "approved"), *of_kind(run, "cleared"), *of_kind(run, "alerted")[1:]]
+    assert "medic/rescue is not alerted" in run.faults(without=lasting)
+
+
 def test_a_report_that_names_no_take_off_holds_every_route():
     again = sent(plan("a", 900, hover(x=15), revision=2), -1)
     run = Run(plan("a"), again, sent(LEFT, 5), sent(plan("b", 10), 6))
@@ -102,6 +125,12 @@ def test_only_a_plan_that_asks_for_it_is_moved_earlier():
     (moved,) = of_kind(run, "moved")
     assert "without accept_earlier" in run.faults(requests=[plan("a"), plan("b"), cancel("a")])
     assert "by less than 60 s" in run.faults(shifted(moved, 41))
+
+
+def test_each_revision_may_be_moved_earlier_once_a_minute():
+    first = plan("a"), plan("b", accept_earlier=True), cancel("a")
+    second = plan("c", 500), plan("b", 500, accept_earlier=True, revision=2), cancel("c")
+    assert [each.revision for each in of_kind(Run(*first, *second), "moved")] == [1, 2]
 
 
 def test_a_geofence_counts_in_every_airspace_that_it_touches():
