@@ -192,4 +192,4 @@ def test_schemathesis_finds_nothing(live, desk, tmp_path):
     )
     done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert "Tested: 11" in done.stdout
+    assert "Tested: 16" in done.stdout

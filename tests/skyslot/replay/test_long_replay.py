@@ -17,10 +17,10 @@ def peak_bytes(count):
         tracemalloc.stop()
 
 
-def test_ten_times_the_length_takes_no_more_memory():
+def test_three_times_the_length_takes_no_more_memory():
     resolve([plan("a"), plan("b"), plan("c", 900, submitted_at=at(900))], airspace())
-    short = peak_bytes(150)
-    assert peak_bytes(1500) < short + 100_000  # Remembering them in memory would take 2 MB.
+    short = peak_bytes(1500)  # By then the interpreter's own caches are nearly full.
+    assert peak_bytes(4500) < short + 100_000  # Remembering them in memory would take 4 MB.
 
 
 def test_a_replay_remembers_a_plan_for_a_week_and_no_longer():

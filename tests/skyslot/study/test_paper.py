@@ -5,6 +5,7 @@ import pytest
 
 from skyslot.replay import in_process as replay
 from skyslot.study.folder import StudyFolder
+from skyslot.study.paper import results
 from skyslot.study.paper import sampling as paper
 from skyslot.study.paper.experiments import (
     CASES,
@@ -155,7 +156,7 @@ def test_a_published_ratio_is_one_day_among_ours():
 def test_an_interrupted_study_resumes_and_shows_everything(
     skyslot, quiet_days, read_csv, monkeypatch, tmp_path, page
 ):
-    calls, run_experiment = [], paper.run_experiment
+    calls, run_experiment = [], results.run_experiment
 
     def interrupted_once(requests, experiment, solve_s):
         calls.append(experiment)
