@@ -112,6 +112,9 @@ class Airborne:
             if left is not None and slot.takeoff <= left <= slot.leaves_by:
                 routes.append(_Route(slot, slot.takeoff, left))
                 continue
+            if left is not None and slots[-1].takeoff <= left <= slots[-1].leaves_by:
+                routes.append(_Route(slot, left, left))  # It left on time, so its clock is right.
+                continue
             given = [each.takeoff for each in slots if each.plan is slot.plan]
             earliest = submitted if left is None else max(left, submitted - self.max_late_s)
             routes.append(_Route(slot, min(earliest, *given), submitted))

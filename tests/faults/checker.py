@@ -101,7 +101,7 @@ def _is_one_answer(request, answers):
         return True
     if any(each["repeat"] for each in answers):
         return False
-    if request["type"] == "cancel":
+    if request["type"] in ("cancel", "end_holds"):
         withdrawn = {each["revision"] for each in answers if each["status"] == "cancelled"}
         return len(withdrawn) == len(answers) == 2
     return all(

@@ -9,6 +9,7 @@ from tests.builders import (
     airspace,
     at,
     cancel,
+    cells,
     diversion,
     geofence,
     hover,
@@ -84,6 +85,14 @@ def test_an_overlap_that_ends_at_the_moment_that_it_begins_needs_no_alert():
     assert [each.plan_id for each in of_kind(run, "cleared")] == ["rescue"]
     lasting = [run.find("a", "approved"), *of_kind(run, "cleared"), *of_kind(run, "alerted")[1:]]
     assert "medic/rescue is not alerted" in run.faults(without=lasting)
+
+
+def test_a_departure_on_time_settles_when_a_replaced_route_was_begun():
+    first = plan("a", 0, cells((5, 5, 0, 0, 1), (10, 5, 0, 200, 201)))
+    again, other = plan("a", 50, hover(x=15), revision=2), plan("b", 130, hover(x=10))
+    run = Run(first, again, sent(LEFT, 50), other)
+    assert run.find("b", "approved").delay_s == 0
+    assert "conflict" in run.faults(shifted(run.find("b", "approved"), 30))
 
 
 def test_a_report_that_names_no_take_off_holds_every_route():

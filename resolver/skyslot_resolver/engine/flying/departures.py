@@ -81,7 +81,8 @@ def departure_of(
     left = reported_departure(report, submitted_at)
     if progress and known and (progress.is_diversion or left in (None, known.reported)):
         return known
-    if left is not None and first.allowed(left):
+    is_on_time = left is not None and first.allowed(left)
+    if left is not None and is_on_time:
         earliest = min(each.slot.takeoff for each in flown if each.allowed(left))
         latest = left
     else:
@@ -95,7 +96,8 @@ def departure_of(
     if known is not None and known.reported is not None:
         earliest, latest = min(earliest, known.earliest), max(latest, known.latest)
     elif known is not None:
-        earliest = min(earliest, known.latest)  # An earlier report showed it in the air by then.
+        # An earlier report showed it in the air. Only a departure on time narrows that doubt.
+        earliest = min(earliest, known.latest if is_on_time else known.earliest)
     return Departure(earliest=earliest, latest=latest, reported=left)
 
 

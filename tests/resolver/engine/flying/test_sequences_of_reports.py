@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.builders import at, diversion, geofence, hover, plan, point, report
+from tests.builders import at, cells, diversion, geofence, hover, plan, point, report
 from tests.resolver.engine.driver import Driver, outcome
 
 BOTH_RULES = pytest.mark.parametrize("rule", [{}, {"buffer_m": [20, 10]}], ids=["cells", "metres"])
@@ -35,6 +35,16 @@ def test_the_contingency_that_a_flight_is_overdue_in_is_held_with_its_route(
     driver.wait(200)
     driver.ask(request_)
     assert free_from(driver, 15) == held_until_s + 60
+
+
+def test_a_doubtful_departure_after_late_keeps_the_earliest_take_off_of_a_replaced_revision():
+    driver = Driver(time_step_s=1)
+    driver.ask(plan("a", 0, cells((5, 5, 0, 0, 1), (10, 5, 0, 200, 201))))
+    driver.ask(plan("a", 900, hover(300, x=15), revision=2))
+    driver.ask(report("a", "late", late_s=0), now_s=50)
+    driver.ask(report("a", "departed", at=at(55)), now_s=56)
+    probe = driver.ask(plan("probe", 130, hover(x=10), "other", type="probe"))
+    assert [each.plan_id for each in probe.blocked_by] == ["a"]
 
 
 def test_a_departure_that_is_reported_after_late_does_not_shorten_the_delay():
