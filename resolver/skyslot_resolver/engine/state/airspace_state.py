@@ -111,8 +111,7 @@ class AirspaceState(DerivedState):
         flights: Sequence[Flight] = [each for each in self.built_flights if each.key == key]
         if self._is_deriving and (approval := record.lone_approval):
             flights = [self.planned_flight(key, approval, flights)]
-            extent = extent_of(flights[0], approval, len(self._past_geometries))
-            record = record.model_copy(update={"extent": extent})
+            record.extent = extent_of(flights[0], approval, len(self._past_geometries))
         stored_key, value = self._key("plan", *key), record.dump()
         self.store.put(stored_key, value)
         self._last_plan = value, record
