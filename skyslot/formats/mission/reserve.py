@@ -83,7 +83,7 @@ def _linear(track: MissionTrack, reading: Reading) -> Fields:
     early_s, late_s = track.now.times_s
     lag_s = math.ceil(late_s - early_s)
     reading.assume(
-        f"the flight takes {early_s:.0f} s at best; every cell is held {lag_s} s longer, "
+        f"the flight takes {early_s:.0f} s at best; each place is held {lag_s} s longer, "
         "for speeding up, stopping at waypoints and landing"
     )
     return {
