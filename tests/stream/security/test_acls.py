@@ -53,7 +53,11 @@ def service(secure, tmp_path_factory):
     ) as running:
         for operator in ("op-1", "op-10"):  # The service has made the one that its file names.
             secure.add_operator_topic(operator)
-        wait_until(lambda: len(running.events("topic_created")) == 14, "their decisions topics")
+        wanted = {f"skyslot.decisions.{each}" for each in ("op-1", "op-10", "rescue")}
+        wait_until(
+            lambda: wanted <= {each["topic"] for each in running.events("topic_created")},
+            "their decisions topics",
+        )
         yield running
 
 
