@@ -49,6 +49,7 @@ def open_reader(connection, kinds, **settings):
 
 
 def read_all(connection, *kinds, isolation="read_committed"):
+    """Each partition up to the first end that is reached, which is between two transactions."""
     settings = {"enable.partition.eof": True, "isolation.level": isolation}
     consumer, places = open_reader(connection, kinds, **settings)
     unfinished = {(place.topic, place.partition) for place in places}
@@ -56,10 +57,11 @@ def read_all(connection, *kinds, isolation="read_committed"):
         while unfinished:
             record = consumer.poll(120)
             assert record is not None, f"cannot read {unfinished} to the end"
-            if not record.error():
+            place = record.topic(), record.partition()
+            if record.error() and record.error().code() == KafkaError._PARTITION_EOF:
+                unfinished.discard(place)
+            elif not record.error() and place in unfinished:
                 yield record
-            elif record.error().code() == KafkaError._PARTITION_EOF:
-                unfinished.discard((record.topic(), record.partition()))
     finally:
         consumer.close()
 
@@ -72,20 +74,30 @@ def read_requests(connection, *kinds):
 
 
 def read_history(connection):
-    by_operator = defaultdict(list)
-    for record in read_all(connection, "decisions"):
-        by_operator[_owner(connection, record)].append(json.loads(record.value()))
+    shared = (each for each in read_all(connection, "decisions") if not _owner(connection, each))
+    decisions = [json.loads(record.value()) for record in shared]
     return History(
         read_requests(connection, "plans", "geofences"),
-        by_operator.pop(None, []),
+        decisions,
         [json.loads(record.value()) for record in read_all(connection, "dead-letters")],
-        dict(by_operator),
+        _own_decisions(connection, decisions),
         [
             json.loads(record.value())
             for record in read_all(connection, "occupancy")
             if json.loads(record.key())[1] == "past_geometry"
         ],
     )
+
+
+def _own_decisions(connection, shared):
+    """The operators' own topics, as far as the shared one was read: alerts need no request."""
+    last = {each["airspace"]: each["sequence"] for each in shared if not each["repeat"]}
+    by_operator = defaultdict(list)
+    for record in read_all(connection, "decisions."):
+        decision = json.loads(record.value())
+        if decision["sequence"] <= last[decision["airspace"]]:
+            by_operator[_owner(connection, record)].append(decision)
+    return dict(by_operator)
 
 
 def _owner(connection, record):
