@@ -5,6 +5,8 @@ more, and its record seven days after its end. Nothing goes that a flying aircra
 """
 
 import math
+from collections.abc import Iterator
+from operator import attrgetter
 
 from skyslot_schemas.events import Expired, Lapsed, PlanEvent, PlanKey
 from skyslot_schemas.plan_state import PlanState
@@ -27,7 +29,7 @@ def clear_at(airspace: Airspace, revision: StoredRevision) -> float:
 
 def next_change_at(airspace: Airspace, record: StoredPlan, now: float) -> float | None:
     """When a plan next loses its reservation, a contingency or the content of a revision."""
-    due = [_drop_at(airspace, each) for each in _droppable(record)]
+    due = [at for _, at in _drop_times(airspace, record)]
     holder = record.holder
     if holder and not holder.state.is_waiting and (cleared := clear_at(airspace, holder)) > now:
         due.append(cleared)
@@ -38,8 +40,8 @@ def next_change_at(airspace: Airspace, record: StoredPlan, now: float) -> float 
 
 def next_loss(airspace: Airspace, key: PlanKey, record: StoredPlan, now: float) -> PlanEvent | None:
     """The event that drops something which the plan no longer needs, if there is anything."""
-    for revision in _droppable(record):
-        if _drop_at(airspace, revision) <= now:
+    for revision, at in _drop_times(airspace, record):
+        if at <= now:
             return Expired(key=key, revision=revision.number)
     if (holder := record.holder) and holder.progress:
         held = holder.progress.contingencies
@@ -61,6 +63,17 @@ def _lapse_at(airspace: Airspace, revision: StoredRevision, contingency: Conting
     if is_last or is_watched or not revision.state.is_flying:
         return math.inf
     return contingency.end_s + airspace.separation_s
+
+
+def _drop_times(airspace: Airspace, record: StoredPlan) -> Iterator[tuple[StoredRevision, float]]:
+    """When each revision loses its content. None does so before a revision that it replaced.
+
+    A report would otherwise protect only the replaced route, which is the less likely one.
+    """
+    at = -math.inf
+    for revision in sorted(_droppable(record), key=attrgetter("number")):
+        at = max(at, _drop_at(airspace, revision))
+        yield revision, at
 
 
 def _droppable(record: StoredPlan) -> list[StoredRevision]:

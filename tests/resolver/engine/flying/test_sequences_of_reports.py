@@ -47,6 +47,15 @@ def test_a_doubtful_departure_after_late_keeps_the_earliest_take_off_of_a_replac
     assert [each.plan_id for each in probe.blocked_by] == ["a"]
 
 
+def test_a_report_that_a_replaced_revision_still_takes_holds_the_latest_route_too():
+    driver = Driver(max_late_s=100)
+    driver.ask(plan("a", 500))
+    driver.ask(plan("a", 0, hover(x=15), revision=2))
+    driver.wait(200)
+    assert driver.ask(report("a", "departed")).standing.revision == 2
+    assert free_from(driver, 15) == free_from(driver, 5) == 300
+
+
 def test_a_departure_that_is_reported_after_late_does_not_shorten_the_delay():
     driver = Driver(takeoff_window_s=120)
     driver.ask(plan("a", 0, hover(300)))
