@@ -1,5 +1,6 @@
 """Workers under load on a real broker, for faults to be done to."""
 
+import json
 import random
 import signal
 import time
@@ -120,6 +121,8 @@ class Rig:
         history = read_history(self.connection)
         history.requests += self.deleted_requests
         violations = list(check(history, load_airspaces(self.file, [])))
+        if violations:  # The topics go with the broker, and such a run seldom repeats.
+            (self.directory / "history.json").write_text(json.dumps(vars(history)))
         assert not violations, f"{len(violations)} violations:\n" + "\n".join(violations[:20])
         assert self.traffic.acknowledged == {each["request_id"] for each in history.requests}
         for name in {decision["airspace"] for decision in seen}:
