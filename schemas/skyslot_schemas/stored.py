@@ -4,7 +4,6 @@ A record holds a plan and its approved time, not its cells. Keys are JSON arrays
 the airspace's name and the kind of record.
 """
 
-from functools import lru_cache
 from json.encoder import encode_basestring_ascii
 from typing import Any, Self
 
@@ -19,7 +18,6 @@ from skyslot_schemas.requests import Geofence
 FORMAT = 3
 
 
-@lru_cache(maxsize=16)  # A step asks for its plan's key several times.
 def record_key(airspace: str, kind: str, *ids: str) -> bytes:
     """The Kafka key of a stored record."""
     # As `json.dumps` writes a list with no spaces, only faster.

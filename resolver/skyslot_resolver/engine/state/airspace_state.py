@@ -13,11 +13,7 @@ from skyslot_resolver.engine.state.derived import DerivedState
 from skyslot_resolver.engine.state.dormant import Dormant
 from skyslot_resolver.engine.state.preparation import Preparation, PreparedPlan
 from skyslot_resolver.engine.state.records import RecordStore, must_fit
-from skyslot_resolver.engine.state.reservations import (
-    extent_of,
-    held_reservation,
-    planned_reservation,
-)
+from skyslot_resolver.engine.state.reservations import extent_of, held_reservation
 from skyslot_resolver.engine.state.retention import next_change_at, next_loss
 from skyslot_resolver.engine.state.shared import SharedState
 from skyslot_resolver.engine.state.standby import Retries
@@ -52,7 +48,7 @@ class AirspaceState(DerivedState):
     def __init__(self, airspace: Airspace, store: RecordStore, deletes_ended: bool = True) -> None:
         super().__init__(airspace)
         self.deletes_ended = deletes_ended
-        self.store, self._name = store, airspace.name
+        self.store = store
         self.sequence = 0
         self.preparation = Preparation(self.grid)
         self._timers = Timers[bytes]()
@@ -113,18 +109,14 @@ class AirspaceState(DerivedState):
     def save_plan(self, key: PlanKey, record: StoredPlan) -> None:
         """Stores a record that the reducer has returned, and derives the rest from it."""
         flights: Sequence[Flight] = [each for each in self.built_flights if each.key == key]
-        planned = None
         if self._is_deriving and (approval := record.lone_approval):
             flights = [self.planned_flight(key, approval, flights)]
-            planned = planned_reservation(flights[0], approval)
-            record.extent = extent_of(planned, approval, len(self._past_geometries))
+            extent = extent_of(flights[0], approval, len(self._past_geometries))
+            record = record.model_copy(update={"extent": extent})
         stored_key, value = self._key("plan", *key), record.dump()
-        is_new = self.store.put(stored_key, value) is None
+        self.store.put(stored_key, value)
         self._last_plan = value, record
-        if is_new and planned and record.extent and self.now < record.extent.last_s:
-            self._reserve_new(key, planned, record.extent)
-            self._keep(stored_key, key, record, value)
-        elif self._is_deriving:
+        if self._is_deriving:
             self._derive_plan(stored_key, key, record, value, flights)
         if key in self.next_legs or key in self.standby.next_legs:
             self.changed_legs.append(key)
@@ -281,12 +273,6 @@ class AirspaceState(DerivedState):
         self._derive_flights(key, record, new)
         if self.is_sharing:
             self.shared.set_extra(key, self._extra_reservations(key, record, new) if record else [])
-        self._keep(stored_key, key, record, value)
-
-    def _keep(
-        self, stored_key: bytes, key: PlanKey, record: StoredPlan | None, value: bytes | None
-    ) -> None:
-        """Counts a record in its operator's quota, and sets when it next loses something."""
         due = next_change_at(self.airspace, record, self.now) if record else None
         is_kept = due is not None or bool(record and (record.waiting or record.holder))
         if record and self.deletes_ended:
@@ -318,7 +304,7 @@ class AirspaceState(DerivedState):
         self._timers.set(stored_key, gridded.end_s if gridded and ends else None)
 
     def _key(self, kind: str, *ids: str) -> bytes:
-        return record_key(self._name, kind, *ids)
+        return record_key(self.airspace.name, kind, *ids)
 
 
 def _frees_airspace(event: events.PlanEvent, held: Reservation, before: StoredPlan | None) -> bool:

@@ -1,7 +1,7 @@
 """What the engine derives from the plans' records: the table, the queues and the indexes.
 
-All of it follows from the records alone, whether they are new, recovered or rolled back. So a
-restart changes no answer.
+All of it follows from a record by `_derive_flights`, whether the record is new, recovered or rolled
+back. So a restart changes no answer.
 """
 
 import math
@@ -27,7 +27,7 @@ from skyslot_resolver.occupancy.table import OccupancyTable
 from skyslot_resolver.separation import rule_of
 from skyslot_schemas.plan_state import PlanState
 from skyslot_schemas.settings import Airspace
-from skyslot_schemas.stored_plan import Extent, StoredPlan, StoredRevision
+from skyslot_schemas.stored_plan import StoredPlan, StoredRevision
 
 
 class DerivedState(ABC):
@@ -91,12 +91,6 @@ class DerivedState(ABC):
         assert dormant is not None
         self.usage.cells[key[0]] += flight.footprint.size - dormant.size
         self._set_reservation(key, planned_reservation(flight, approval), None)
-
-    def _reserve_new(self, key: PlanKey, planned: Reservation, extent: Extent) -> None:
-        """Enters a plan whose first record has an extent. Like a dormant one, it is in no queue."""
-        self.usage.count_plan(key[0], extent.size, +1)
-        self.usage.count_daily_use(key, extent.daily_use, self.now)
-        self._set_reservation(key, planned, None)
 
     def _derive_flights(
         self, key: PlanKey, record: StoredPlan | None, new: Sequence[Flight]

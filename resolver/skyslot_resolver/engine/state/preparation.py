@@ -35,13 +35,12 @@ def digest_of(plan: Plan) -> str:
 class PreparedPlan:
     """A plan that has not been served yet. Each part is worked out once, when first asked for."""
 
-    __slots__ = ("_admitted", "_content", "_digest", "_flights", "_grid", "plan", "terms")
+    __slots__ = ("_content", "_digest", "_flights", "_grid", "plan", "terms")
 
     def __init__(self, grid: Grid, plan: Plan) -> None:
         self._grid = grid
         self.plan, self.terms = plan, terms_for(grid.airspace, plan)
         self._digest = self._content = ""
-        self._admitted: NewRevision | None = None
         self._flights: tuple[tuple[Flight, ...], list[PassedOver]] | None = None
 
     def digest(self) -> str:
@@ -59,10 +58,6 @@ class PreparedPlan:
 
     def admitted_revision(self) -> NewRevision:
         """The same with its content, and with what it uses. Raises Rejection as `flights` does."""
-        self._admitted = self._admitted or self._with_content()
-        return self._admitted
-
-    def _with_content(self) -> NewRevision:
         plan, rule = self.plan, rule_of(self._grid)
         area_time, flight = max(
             ((rule.ground_area_time(each.footprint), each) for each in self.flights()[0]),
@@ -91,14 +86,6 @@ class PreparedPlan:
         return self._flights
 
 
-_STEPS = (
-    PreparedPlan.digest,
-    PreparedPlan.content,
-    PreparedPlan.flights,
-    PreparedPlan.admitted_revision,
-)
-
-
 class Preparation:
     """The plans that are about to be served."""
 
@@ -114,7 +101,8 @@ class Preparation:
         """
         self._ready = {id(plan): PreparedPlan(self._grid, plan) for plan in plans}
         deadline = time.monotonic() + MOST_S
-        for step, prepared in product(_STEPS, self._ready.values()):
+        steps = PreparedPlan.digest, PreparedPlan.content, PreparedPlan.flights
+        for step, prepared in product(steps, self._ready.values()):
             if time.monotonic() > deadline:
                 return
             with suppress(Exception):

@@ -26,11 +26,9 @@ class RecordStore:
     def get(self, key: bytes) -> bytes | None:
         return self._records.get(key)
 
-    def put(self, key: bytes, value: bytes | None) -> bytes | None:
-        """Stores or deletes a record, and returns the one that it replaces."""
-        self._before.setdefault(key, old := self._records.get(key))
+    def put(self, key: bytes, value: bytes | None) -> None:
+        self._before.setdefault(key, self._records.get(key))
         self._set(key, value)
-        return old
 
     def begin(self) -> None:
         self._before = {}

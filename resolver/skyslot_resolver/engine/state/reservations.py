@@ -93,18 +93,18 @@ def build_flight(grid: Grid, revision: StoredRevision, alternative: int) -> Flig
     return make_flight(grid, plan, revision.terms, alternative=alternative)
 
 
-def extent_of(planned: Reservation, approval: StoredRevision, migrations: int) -> Extent | None:
+def extent_of(flight: Flight, approval: StoredRevision, migrations: int) -> Extent | None:
     """When an approved flight flies, so that a recovery can leave it dormant.
 
     A later leg has none, nor a flight on standby: others have to know of those from the start.
     """
-    flight = planned.flight
+    planned = planned_reservation(flight, approval)
     if flight.previous_leg is not None or (flight.accept_earlier and planned.delay_s):
         return None
-    footprint, base_s = flight.footprint, planned.base_s
+    footprint = flight.footprint
     return Extent(
-        first_s=base_s + footprint.start_s,
-        last_s=base_s + footprint.end_s,
+        first_s=planned.base_s + footprint.start_s,
+        last_s=planned.base_s + footprint.end_s,
         size=footprint.size,
         migrations=migrations,
         daily_use=approval.daily_use,
