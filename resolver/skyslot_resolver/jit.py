@@ -1,7 +1,8 @@
 """Compiles the inner loops with numba, and keeps the machine code for the next process.
 
 The cache notices a change only in a kernel's own file. After changing a kernel that another file's
-kernels call, as `conflict_kernel` and `encounter` are, delete the `.nbi` files in `__pycache__`.
+kernels call, such as `conflict_kernel`, `encounter` or `grow_tree`, delete the `.nbi` files in
+`__pycache__`.
 
 An array of records that a kernel returns has its own copy of the dtype, which numba would compare
 field by field in each later call. Take `.view(dtype)` of one that is passed to kernels again.

@@ -5,11 +5,11 @@ record. An `Answer` leaves every plan as it was.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from datetime import datetime
 from typing import NamedTuple
 
 from skyslot_schemas.decisions import Blocker, Decision, Estimate, Method, PassedOver, Reason
+from skyslot_schemas.frozen import frozen
 from skyslot_schemas.requests import AuthorityRequest, OperatorRequest, Plan
 from skyslot_schemas.stored_plan import Contingency, DailyUse, HeldSlot, Progress, StoredSlot, Terms
 
@@ -46,7 +46,7 @@ class Choice(NamedTuple):
     warnings: Sequence[Reason]
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class Event:
     """Something that happened in an airspace. Without a `context`, no request asked for it."""
 
@@ -58,7 +58,7 @@ class Event:
     for_authority: bool = False
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class PlanEvent(Event):
     """A change to one revision of a plan. `new` is set if the record lacks that revision."""
 
@@ -67,14 +67,14 @@ class PlanEvent(Event):
     new: NewRevision | None = None
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class Queued(PlanEvent):
     """The revision waits for the batch that is decided at `decide_at`."""
 
     decide_at: datetime
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class SlotGiven(PlanEvent):
     """The revision gets a take-off, provisional or firm."""
 
@@ -87,55 +87,55 @@ class SlotGiven(PlanEvent):
     is_accepted: bool = False
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class Estimated(SlotGiven):
     """The revision gets a provisional slot, or another one. That is no permission to fly."""
 
     estimate: Estimate
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class Approved(SlotGiven):
     """The revision gets its approval, which replaces that of any lower revision."""
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class Moved(SlotGiven):
     """An approved flight gets another take-off: later to give way, or earlier as it asked."""
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class Restored(SlotGiven):
     """A revision that was revoked by giving way is approved again."""
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class Diverted(SlotGiven):
     """A flying aircraft is approved onto a new route. Its old one is held up to `old_until`."""
 
     old_until: datetime
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class Coordinating(SlotGiven):
     """A firm slot is held until the DSS accepts it. Any slot that the revision had is withdrawn."""
 
     held: HeldSlot
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class MoveHeld(PlanEvent):
     """An earlier slot is held for the DSS, beside the approved one. It is not published."""
 
     held: HeldSlot
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class MoveDropped(PlanEvent):
     """The earlier slot that was held is given up. It is not published."""
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class Alerted(PlanEvent):
     """A flight that stays where it is gets a warning. It may not leave after `latest_takeoff`."""
 
@@ -143,21 +143,21 @@ class Alerted(PlanEvent):
     latest_takeoff: datetime
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class Cleared(PlanEvent):
     """The last thing that was in an alerted flight's way has ended."""
 
     choice: Choice
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class BackOnRoute(PlanEvent):
     """The monitor has stopped renewing a contingency, as the aircraft is on its route again."""
 
     choice: Choice
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class HoldChanged(PlanEvent):
     """What a flying aircraft holds has changed. `progress` sums up all its reports so far."""
 
@@ -166,77 +166,77 @@ class HoldChanged(PlanEvent):
     choice: Choice
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class Overdue(HoldChanged):
     """A flying aircraft has passed its end without landing, and is held for longer."""
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class Reported(HoldChanged):
     """The aircraft has reported that it flies, or the monitor has done so for it."""
 
     source: str
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class Departed(Reported):
     """The aircraft has left the ground."""
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class RanLate(Reported):
     """The aircraft will end later than approved."""
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class WentContingent(Reported):
     """The aircraft may be off its route."""
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class Landed(PlanEvent):
     """The aircraft has reported that it is on the ground."""
 
     source: str
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class ProtectionEnded(PlanEvent):
     """An overdue aircraft is held no longer, and the authority is told so."""
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class HoldsEnded(PlanEvent):
     """The authority has ended what a flying aircraft holds."""
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class Cancelled(PlanEvent):
     """The revision is withdrawn. If it `has_left`, separation still follows it."""
 
     has_left: bool = False
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class Rejected(PlanEvent):
     """A revision that is new or still waits will not be approved."""
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class Revoked(PlanEvent):
     """An approval is taken back. If the flight `gave_way`, it may be restored later."""
 
     gave_way: bool
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class Restated(PlanEvent):
     """A migration has changed the end or the sites of a live revision, or its airspace's name."""
 
     slot: StoredSlot | None
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class Regridded(PlanEvent):
     """A migration has rewritten a revision's content and terms. It is not published."""
 
@@ -244,45 +244,45 @@ class Regridded(PlanEvent):
     terms: Terms
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class Lapsed(PlanEvent):
     """Contingencies have ended, and so has the separation after them. It is not published."""
 
     remaining: list[Contingency]
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class Expired(PlanEvent):
     """A revision is over, and no report can need its content any more. It is not published."""
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class Answer(Event):
     """An event that changes no plan."""
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class Refused(Answer):
     """A request is rejected, and leaves no trace."""
 
     request: OperatorRequest | AuthorityRequest
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class Repeated(Answer):
     """An earlier decision is given again, under its own sequence number."""
 
     decision: Decision
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class Superseded(Answer):
     """The last answer to a waiting revision. The next event, of a higher revision, drops it."""
 
     decision: Decision
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class Quoted(Answer):
     """A probe's answer."""
 
@@ -290,28 +290,28 @@ class Quoted(Answer):
     choice: Choice
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class GeofenceAdded(Answer):
     """A geofence is in force, and every flight in its way has given way."""
 
     geofence_id: str
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class GeofenceLifted(Answer):
     """A geofence is no longer in force."""
 
     geofence_id: str
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class OperatorBarred(Answer):
     """From now on, the operator's reports only alert."""
 
     operator_id: str
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@frozen(kw_only=True)
 class OperatorUnbarred(Answer):
     """The operator's reports hold airspace again."""
 

@@ -10,6 +10,7 @@ from typing import Any
 from skyslot_schemas import events
 from skyslot_schemas.base import to_time
 from skyslot_schemas.decisions import Decision
+from skyslot_schemas.frozen import updated
 from skyslot_schemas.limits import REMEMBER_S
 from skyslot_schemas.plan_state import PlanState
 from skyslot_schemas.stored_plan import (
@@ -44,13 +45,13 @@ def apply(
     changes |= _changes(revision, event, now)
     if before is not None and "slot" in changes:
         changes |= _slot_history(before, changes["slot"])
-    revision = revision.model_copy(update=changes)
+    revision = updated(revision, changes)
     revisions, replaced = _rearranged(record, revision, event) if record else ([revision], [])
     forget_at = _forget_at([*replaced, *revisions], event, now)
     after = StoredPlan(revisions=revisions, replaced=tuple(replaced), forget_at=forget_at)
     if decision is not None:
-        stated = {"decision": decision.model_copy(update=after.standing_and_state(now))}
-        after.revisions[revisions.index(revision)] = revision.model_copy(update=stated)
+        stated = {"decision": updated(decision, after.standing_and_state(now))}
+        after.revisions[revisions.index(revision)] = updated(revision, stated)
     return after
 
 
@@ -79,10 +80,10 @@ def _changes(revision: StoredRevision, event: events.PlanEvent, now: float) -> d
         case events.Diverted(slot=new):
             window = Departure(earliest=new.takeoff, latest=new.latest_takeoff)
             progress = Progress(departure=window, is_diversion=True)
-            closed = new.model_copy(update={"latest_takeoff": new.takeoff})
+            closed = updated(new, {"latest_takeoff": new.takeoff})
             return {"slot": closed, "terms": event.terms, "progress": progress}
         case events.Coordinating():
-            estimate = event.slot.model_copy(update={"is_estimate": True})
+            estimate = updated(event.slot, {"is_estimate": True})
             holding = {"slot": estimate, "terms": event.terms, "held": event.held}
             return holding | {"alert": None, "is_restorable": False}
         case events.MoveHeld():
@@ -97,7 +98,7 @@ def _changes(revision: StoredRevision, event: events.PlanEvent, now: float) -> d
         case events.Alerted() if slot:
             is_leg_late = event.reason is not None and event.reason.code == "previous_leg"
             return {
-                "slot": slot.model_copy(update={"latest_takeoff": event.latest_takeoff}),
+                "slot": updated(slot, {"latest_takeoff": event.latest_takeoff}),
                 "alert": _alert_of(event, revision.alert),
                 "missed_takeoff": revision.missed_takeoff or is_leg_late,
             }
@@ -125,7 +126,7 @@ def _changes(revision: StoredRevision, event: events.PlanEvent, now: float) -> d
             return {"content": event.content, "terms": event.terms}
         case events.Lapsed() if revision.progress:
             remaining = {"contingencies": event.remaining}
-            return {"progress": revision.progress.model_copy(update=remaining)}
+            return {"progress": updated(revision.progress, remaining)}
         case events.Expired():
             gone = {"content": None, "former_slots": (), "is_restorable": False, "alert": None}
             flown = revision.progress
@@ -145,7 +146,7 @@ def _on_the_ground(revision: StoredRevision, now: float) -> dict[str, Any]:
     """Ends the slot now. The reservation stays, because separation still follows it."""
     slot = revision.slot
     assert slot is not None
-    ended = slot.model_copy(update={"ends_at": min(slot.ends_at, to_time(math.ceil(now)))})
+    ended = updated(slot, {"ends_at": min(slot.ends_at, to_time(math.ceil(now)))})
     return {"grounded_at": revision.grounded_at or to_time(now), "slot": ended, "alert": None}
 
 
@@ -178,7 +179,7 @@ def _rearranged(
         return revisions, sorted(replaced, key=lambda each: each.number)
     if event.new is not None or isinstance(event, events.Reported):
         # The operator has moved on, so a revoked revision is not to be restored.
-        revisions = [each.model_copy(update={"is_restorable": False}) for each in revisions]
+        revisions = [updated(each, {"is_restorable": False}) for each in revisions]
     dropped = [each for each in revisions if not _outlasts(each, event)]
     revisions = [each for each in revisions if _outlasts(each, event)] + [revision]
     replaced += (_as_replaced(each, event) for each in dropped if each.content and each.slot)
@@ -208,7 +209,7 @@ def _as_replaced(revision: StoredRevision, event: events.PlanEvent) -> StoredRev
     changes: dict[str, Any] = {"state": PlanState.CANCELLED, "alert": None}
     if isinstance(event, events.Diverted) and revision.state.is_flying:
         changes["diverted_until"] = event.old_until
-    return revision.model_copy(update=changes)
+    return updated(revision, changes)
 
 
 def _forget_at(

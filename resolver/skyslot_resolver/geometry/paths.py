@@ -1,7 +1,7 @@
 """A path as corners in the airspace's metres, each with its range of heights and of times."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from skyslot_resolver.geometry.grid import EDGE_M
 from skyslot_resolver.geometry.heights import Altimeter
@@ -13,8 +13,7 @@ from skyslot_schemas.operations import Linear
 Corner = tuple[float, float, float, float, float, float, float, float]
 
 
-@dataclass(frozen=True, slots=True)
-class FlightMargins:
+class FlightMargins(NamedTuple):
     """How far a flight may stray. It takes off `fraction_s` after a whole second.
 
     A flight that starts `in_air` is at its first waypoint from the start.

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 from functools import lru_cache
 from operator import attrgetter
 
@@ -13,6 +12,7 @@ from skyslot_resolver.rejection import Rejection
 from skyslot_resolver.separation import Footprint, rule_of
 from skyslot_schemas.base import rfc3339, to_time
 from skyslot_schemas.decisions import PassedOver, Reason
+from skyslot_schemas.frozen import frozen
 from skyslot_schemas.requests import Plan
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.stored_plan import HeldKind, Terms
@@ -27,7 +27,7 @@ def foreign_key(manager: str, intent_id: str) -> PlanKey:
     return "", f"{intent_id} {manager}"
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen(eq=False)
 class Flight:
     """One way to fly a plan: its own operation, or an alternative at a cost of `cost_s`.
 
@@ -80,7 +80,7 @@ def size_of(flights: Iterable[Flight]) -> int:
     return sum(map(_SIZE, flights))
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen(eq=False)
 class Reservation:
     """A flight at its delay: what it holds in the occupancy table, and when.
 

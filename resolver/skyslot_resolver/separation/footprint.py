@@ -34,7 +34,8 @@ class Footprint:
     """A flight's airspace, in seconds from its start. `nodes` has the leaves, then each level up.
 
     `start_s` and `end_s` span all its leaves. The flight itself ends at `landing_s`, which is
-    earlier where the gap after its take-off outlasts it.
+    earlier where the gap after its take-off outlasts it. Give `chunks` if they fit more closely
+    than a level of the tree does.
     """
 
     __slots__ = ("_chunks", "end_s", "landing_s", "leaves", "nodes", "pieces", "size", "start_s")
@@ -56,14 +57,11 @@ class Footprint:
             self.landing_s = int(self.boxes["t1"][self.boxes["site"] >= 0].max())
 
     @classmethod
-    def of(
-        cls, boxes: Boxes, pieces: Pieces = NO_PIECES, chunks: Boxes | None = None
-    ) -> "Footprint":
-        """Neighbours in `boxes` should be neighbours in space. A take-off comes first.
-
-        Give `chunks` if they fit more closely than a level of the tree does.
-        """
-        return cls(_grow_tree(boxes.view(BOX)).view(BOX), len(boxes), pieces, chunks)
+    def of(cls, boxes: Boxes, pieces: Pieces = NO_PIECES) -> "Footprint":
+        """Neighbours in `boxes` should be neighbours in space. A take-off comes first."""
+        nodes = np.empty(count_nodes(len(boxes)), BOX)
+        grow_tree(nodes, boxes.view(BOX))
+        return cls(nodes, len(boxes), pieces)
 
     @classmethod
     def union(cls, shifted: Iterable[tuple["Footprint", int]]) -> "Footprint":
@@ -150,14 +148,22 @@ def find_levels(leaves: int, starts: NDArray[np.int64]) -> int:
     return level
 
 
+def count_nodes(leaves: int) -> int:
+    """How many boxes a tree with so many leaves has."""
+    total = count = leaves
+    while count > 1:
+        count = -(-count // FANOUT)
+        total += count
+    return total
+
+
 @jit
-def _grow_tree(boxes: Boxes) -> Boxes:
+def grow_tree(nodes: Boxes, leaves: Boxes) -> None:
+    """Fills `nodes` with the leaves and the levels above them."""
     starts = np.empty(MAX_LEVELS, np.int64)
-    top = find_levels(len(boxes), starts)
-    nodes = np.empty(starts[top + 1], BOX)
-    for index in range(len(boxes)):
-        nodes[index] = boxes[index]
-    for level in range(top):
+    for index in range(len(leaves)):
+        nodes[index] = leaves[index]
+    for level in range(find_levels(len(leaves), starts)):
         for offset in range(starts[level + 1] - starts[level]):
             child = nodes[starts[level] + offset]
             at = starts[level + 1] + offset // FANOUT
@@ -169,4 +175,3 @@ def _grow_tree(boxes: Boxes) -> Boxes:
             node["z0"], node["z1"] = min(node["z0"], child["z0"]), max(node["z1"], child["z1"])
             node["t0"], node["t1"] = min(node["t0"], child["t0"]), max(node["t1"], child["t1"])
             node["site"] = child["site"] if node["site"] == child["site"] else 0
-    return nodes

@@ -6,7 +6,15 @@ from typing import Any
 import numpy as np
 
 from skyslot_resolver.jit import inner_jit, jit
-from skyslot_resolver.separation.footprint import BOX, MAX_CHUNKS, NOISE_S, Boxes, Footprint
+from skyslot_resolver.separation.footprint import (
+    BOX,
+    MAX_CHUNKS,
+    NOISE_S,
+    Boxes,
+    Footprint,
+    count_nodes,
+    grow_tree,
+)
 from skyslot_resolver.separation.pieces import NOISE_M, Pieces
 
 # Boxes lie on a lattice of 16-bit steps: so many across the airspace, and of this height.
@@ -18,28 +26,30 @@ _CHUNK_M = 1000
 
 def footprint_of(pieces: Pieces, step_m: float) -> Footprint:
     """The pieces under their tree. `step_m` is the lattice's sideways."""
-    most_cuts = MAX_CHUNKS - len(pieces)
-    chunks = _boxes(pieces, step_m, most_cuts).view(BOX) if most_cuts > 0 else None
-    return Footprint.of(_boxes(pieces, step_m, 0), pieces, chunks)
+    size = count_nodes(len(pieces))
+    boxes = np.empty(size + MAX_CHUNKS, BOX)
+    nodes, chunks = boxes[:size], boxes[size:]
+    count = _bound_all(nodes, chunks, pieces, step_m)
+    return Footprint(nodes, len(pieces), pieces, chunks[:count] if count else None)
 
 
 @jit
-def _boxes(pieces: Pieces, step_m: float, most_cuts: int) -> Boxes:
-    """A box for each piece, and a further one for each cut in a long segment."""
+def _bound_all(nodes: Boxes, chunks: Boxes, pieces: Pieces, step_m: float) -> int:
+    """Fills in the tree, and the chunks if there is room to cut long segments. Counts those."""
     way_m = 0.0
-    for piece in pieces:
+    for at, piece in enumerate(pieces):
+        _bound(nodes[at], piece, 0.0, 1.0, step_m)
         way_m += _way_m(piece)
-    longest_m = max(_CHUNK_M, way_m / most_cuts) if most_cuts else np.inf
-    count = len(pieces)
-    for piece in pieces:
-        count += int(_way_m(piece) / longest_m)
-    boxes, count = np.empty(count, BOX), 0
+    grow_tree(nodes, nodes[: len(pieces)])
+    if len(pieces) >= MAX_CHUNKS:
+        return 0
+    longest_m, count = max(_CHUNK_M, way_m / (MAX_CHUNKS - len(pieces))), 0
     for piece in pieces:
         parts = 1 + int(_way_m(piece) / longest_m)
         for part in range(parts):
-            _bound(boxes[count], piece, part / parts, (part + 1) / parts, step_m)
+            _bound(chunks[count], piece, part / parts, (part + 1) / parts, step_m)
             count += 1
-    return boxes
+    return count
 
 
 @inner_jit
