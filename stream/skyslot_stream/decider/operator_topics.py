@@ -52,16 +52,14 @@ class OperatorTopics:
                 copies[TopicPartition(topic, 0)].append(record)
         return copies
 
-    async def expect(self, input_topic: str) -> None:
-        """Called before a request is served, so that even a new operator's first is copied."""
-        operator_id = self._topics.operator_of(input_topic)
-        if operator_id is not None and operator_id not in self._ready:
-            await self._prepare({operator_id})
+    async def expect(self, input_topics: Iterable[str]) -> None:
+        """Called before requests are served, so that even a new operator's first is copied."""
+        await self._prepare(self._operators_of(input_topics) - self._ready)
 
     async def refresh(self) -> None:
         async with asyncio.timeout(_LOOK_S):
             names = (await self._client.fetch_all_metadata()).topics()
-        operators = {each for name in names if (each := self._topics.operator_of(name))}
+        operators = self._operators_of(names)
         # An input topic may be away for a while, and its operator's plans are still decided on.
         start = self._topics.decisions_of("")
         whole = {name.removeprefix(start) for name in names if name.startswith(start)}
@@ -76,6 +74,9 @@ class OperatorTopics:
             await asyncio.sleep(_LOOK_EVERY_S)
             with suppress(KafkaError, TimeoutError):
                 await self.refresh()
+
+    def _operators_of(self, topics: Iterable[str]) -> set[str]:
+        return {each for name in topics if (each := self._topics.operator_of(name))}
 
     async def _prepare(self, operators: Set[str]) -> None:
         now = time.monotonic()

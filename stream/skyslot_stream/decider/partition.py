@@ -134,8 +134,10 @@ class Session:
         while True:
             records = await self._poll()
             envelopes = [_envelope_of(record) for record in records]
+            readable = [each for each in envelopes if isinstance(each, Envelope)]
+            await self._shared.operator_topics.expect({each.origin.topic for each in readable})
             async with self._state.lock:
-                self._clock.prepare([each for each in envelopes if isinstance(each, Envelope)])
+                self._clock.prepare(readable)
             waiting = deque(zip(records, envelopes, strict=True))
             while waiting:
                 # No transaction may mark a request as served and leave its answer to the next.
@@ -185,7 +187,6 @@ class Session:
                 await self._shared.follower.refresh()
                 if self._settings_changed():
                     raise SettingsChanged
-            await self._shared.operator_topics.expect(envelope.origin.topic)
             if not self._state.admit(envelope.origin):
                 return
             if placement is None or placement.dropped:
