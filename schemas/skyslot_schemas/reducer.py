@@ -5,12 +5,12 @@ apart. Records are frozen, so nothing else can change one.
 """
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from skyslot_schemas import events
 from skyslot_schemas.base import to_time
 from skyslot_schemas.decisions import Decision
-from skyslot_schemas.frozen import updated
 from skyslot_schemas.limits import REMEMBER_S
 from skyslot_schemas.plan_state import PlanState
 from skyslot_schemas.stored_plan import (
@@ -38,21 +38,27 @@ def apply(
     """
     before = record.revision(event.revision) if record else None
     state = next_state(before.state if before else None, event)
-    revision = before or _new_revision(event, decision)
+    revision = replace(before) if before else _new_revision(event, decision)
     changes: dict[str, Any] = {"state": state, "decision": decision or revision.decision}
     if revision.held and not isinstance(event, events.Restated | events.Regridded):
         changes["held"] = None
     changes |= _changes(revision, event, now)
     if before is not None and "slot" in changes:
         changes |= _slot_history(before, changes["slot"])
-    revision = updated(revision, changes)
+    _set_fields(revision, changes)
     revisions, replaced = _rearranged(record, revision, event) if record else ([revision], [])
     forget_at = _forget_at([*replaced, *revisions], event, now)
     after = StoredPlan(revisions=revisions, replaced=tuple(replaced), forget_at=forget_at)
     if decision is not None:
-        stated = {"decision": updated(decision, after.standing_and_state(now))}
-        after.revisions[revisions.index(revision)] = updated(revision, stated)
+        stated = decision.model_copy(update=after.standing_and_state(now))
+        _set_fields(revision, {"decision": stated})
     return after
+
+
+def _set_fields(revision: StoredRevision, changes: dict[str, Any]) -> None:
+    """Changes a revision that `apply` has just made, and that nobody else has yet."""
+    for name, value in changes.items():
+        setattr(revision, name, value)
 
 
 def _new_revision(event: events.PlanEvent, decision: Decision | None) -> StoredRevision:
@@ -80,10 +86,10 @@ def _changes(revision: StoredRevision, event: events.PlanEvent, now: float) -> d
         case events.Diverted(slot=new):
             window = Departure(earliest=new.takeoff, latest=new.latest_takeoff)
             progress = Progress(departure=window, is_diversion=True)
-            closed = updated(new, {"latest_takeoff": new.takeoff})
+            closed = replace(new, latest_takeoff=new.takeoff)
             return {"slot": closed, "terms": event.terms, "progress": progress}
         case events.Coordinating():
-            estimate = updated(event.slot, {"is_estimate": True})
+            estimate = replace(event.slot, is_estimate=True)
             holding = {"slot": estimate, "terms": event.terms, "held": event.held}
             return holding | {"alert": None, "is_restorable": False}
         case events.MoveHeld():
@@ -98,7 +104,7 @@ def _changes(revision: StoredRevision, event: events.PlanEvent, now: float) -> d
         case events.Alerted() if slot:
             is_leg_late = event.reason is not None and event.reason.code == "previous_leg"
             return {
-                "slot": updated(slot, {"latest_takeoff": event.latest_takeoff}),
+                "slot": replace(slot, latest_takeoff=event.latest_takeoff),
                 "alert": _alert_of(event, revision.alert),
                 "missed_takeoff": revision.missed_takeoff or is_leg_late,
             }
@@ -125,8 +131,7 @@ def _changes(revision: StoredRevision, event: events.PlanEvent, now: float) -> d
         case events.Regridded():
             return {"content": event.content, "terms": event.terms}
         case events.Lapsed() if revision.progress:
-            remaining = {"contingencies": event.remaining}
-            return {"progress": updated(revision.progress, remaining)}
+            return {"progress": replace(revision.progress, contingencies=event.remaining)}
         case events.Expired():
             gone = {"content": None, "former_slots": (), "is_restorable": False, "alert": None}
             flown = revision.progress
@@ -146,7 +151,7 @@ def _on_the_ground(revision: StoredRevision, now: float) -> dict[str, Any]:
     """Ends the slot now. The reservation stays, because separation still follows it."""
     slot = revision.slot
     assert slot is not None
-    ended = updated(slot, {"ends_at": min(slot.ends_at, to_time(math.ceil(now)))})
+    ended = replace(slot, ends_at=min(slot.ends_at, to_time(math.ceil(now))))
     return {"grounded_at": revision.grounded_at or to_time(now), "slot": ended, "alert": None}
 
 
@@ -179,7 +184,7 @@ def _rearranged(
         return revisions, sorted(replaced, key=lambda each: each.number)
     if event.new is not None or isinstance(event, events.Reported):
         # The operator has moved on, so a revoked revision is not to be restored.
-        revisions = [updated(each, {"is_restorable": False}) for each in revisions]
+        revisions = [replace(each, is_restorable=False) for each in revisions]
     dropped = [each for each in revisions if not _outlasts(each, event)]
     revisions = [each for each in revisions if _outlasts(each, event)] + [revision]
     replaced += (_as_replaced(each, event) for each in dropped if each.content and each.slot)
@@ -209,7 +214,7 @@ def _as_replaced(revision: StoredRevision, event: events.PlanEvent) -> StoredRev
     changes: dict[str, Any] = {"state": PlanState.CANCELLED, "alert": None}
     if isinstance(event, events.Diverted) and revision.state.is_flying:
         changes["diverted_until"] = event.old_until
-    return updated(revision, changes)
+    return replace(revision, **changes)
 
 
 def _forget_at(

@@ -1,16 +1,21 @@
-"""A plan's record in the occupancy topic. Only `reducer.apply` makes a changed one."""
+"""A plan's record in the occupancy topic. Only `reducer.apply` makes a changed one.
+
+Its parts are dataclasses, which pydantic checks as the record is read.
+"""
 
 import math
+from dataclasses import field
 from datetime import datetime, timedelta
 from functools import lru_cache
 from operator import attrgetter
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, Field
+from pydantic import Field
 
 from skyslot_schemas import format_1, format_2
 from skyslot_schemas.base import TRUSTED
 from skyslot_schemas.decisions import Blocker, Decision, Margins, Method, Reason, Sparse, Standing
+from skyslot_schemas.frozen import frozen
 from skyslot_schemas.operations import Area, Volumes
 from skyslot_schemas.plan_state import PlanState
 from skyslot_schemas.requests import Plan
@@ -25,7 +30,8 @@ def plan_in(content: str) -> Plan:
     return Plan.model_validate_json(content, context=TRUSTED)
 
 
-class Terms(BaseModel, frozen=True):
+@frozen(kw_only=True)
+class Terms:
     """The margins and the notice that a plan was filed with, since the airspace's may change."""
 
     takeoff_window_s: float = 0
@@ -43,7 +49,8 @@ def _margins(window_s: float, tolerance: float, buffer_m: tuple[float, float] | 
 DailyUse = tuple[tuple[int, int], ...]
 
 
-class Contingency(BaseModel, frozen=True):
+@frozen(kw_only=True)
+class Contingency:
     """Airspace that a contingent flight holds beside its route, from `since_s` on.
 
     What lies within `reach_m` of the route is held up to `until_s`, and the rest up to
@@ -69,7 +76,8 @@ class Contingency(BaseModel, frozen=True):
         return min(math.ceil(reported_s), max(self.until_s, self.far_until_s or 0))
 
 
-class Departure(BaseModel, frozen=True):
+@frozen(kw_only=True)
+class Departure:
     """The span in which an aircraft may have left the ground, and the time that it reported."""
 
     earliest: datetime
@@ -77,7 +85,8 @@ class Departure(BaseModel, frozen=True):
     reported: datetime | None = None
 
 
-class Progress(BaseModel, frozen=True):
+@frozen(kw_only=True)
+class Progress:
     """What an aircraft's reports add up to.
 
     With no `departure` it left within its take-off window. It ends `late_s` after it would as
@@ -89,11 +98,12 @@ class Progress(BaseModel, frozen=True):
     late_s: float = 0
     overdue_until: datetime | None = None
     other_routes: Sparse[tuple[tuple[int, int], ...]] = ()
-    contingencies: list[Contingency] = []
+    contingencies: list[Contingency] = field(default_factory=list)
     is_diversion: Sparse[bool] = False
 
 
-class StoredSlot(BaseModel, frozen=True):
+@frozen(kw_only=True)
+class StoredSlot:
     """A take-off that a revision was given."""
 
     takeoff: datetime
@@ -108,7 +118,8 @@ class StoredSlot(BaseModel, frozen=True):
 HeldKind = Literal["approved", "moved", "restored", "diverted", "earlier"]
 
 
-class HeldSlot(BaseModel, frozen=True):
+@frozen(kw_only=True)
+class HeldSlot:
     """A firm slot that has waited for the DSS since `since`, and what its decision is to say."""
 
     kind: HeldKind
@@ -117,11 +128,12 @@ class HeldSlot(BaseModel, frozen=True):
     method: Method
     fcfs_delay_s: int | None = None
     reason: Reason | None = None
-    blocked_by: list[Blocker] = []
+    blocked_by: list[Blocker] = field(default_factory=list)
     previous_takeoff: datetime | None = None
 
 
-class StoredAlert(BaseModel, frozen=True):
+@frozen(kw_only=True)
+class StoredAlert:
     """What a flight was last told is in its way."""
 
     reason: Reason
@@ -129,7 +141,8 @@ class StoredAlert(BaseModel, frozen=True):
     more_blockers: int = 0
 
 
-class StoredRevision(BaseModel, frozen=True):
+@frozen(kw_only=True)
+class StoredRevision:
     """One revision of a plan, with its current decision.
 
     `content` is the plan's JSON. It is read only to build a footprint, so that a small request
@@ -239,7 +252,8 @@ class StoredRevision(BaseModel, frozen=True):
         return self.state.has_approval and bool(self.slot and self.slot.takeoff.timestamp() <= now)
 
 
-class Extent(BaseModel):
+@frozen(kw_only=True)
+class Extent:
     """The seconds that an approved flight's footprint spans, and its number of boxes.
 
     It holds only while the airspace has had `migrations` changes of its geometry. A release that
@@ -267,10 +281,11 @@ class StoredExtent(Stored):
         return cls.load(head + b"}" if is_split else value).extent
 
 
-class _UndecidedRevision(StoredRevision, frozen=True):
+@frozen(kw_only=True)
+class _UndecidedRevision(StoredRevision):
     """A revision read without its decision, which is most of the work of reading it."""
 
-    decision: Any = Field(None, validation_alias="not read")
+    decision: Annotated[Any, Field(validation_alias="not read")] = None
 
 
 class DormantPlan(Stored):

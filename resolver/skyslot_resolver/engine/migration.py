@@ -3,7 +3,7 @@
 The records hold plans, so it builds their footprints anew. Flights may then have to give way.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from skyslot_resolver.engine.alerts import alert, in_the_way
 from skyslot_resolver.engine.committing import Events, commit_all
@@ -152,7 +152,7 @@ def _with_buffer(
     new_m, old_m = terms_for(airspace, plan).buffer_m, terms.buffer_m
     if new_m and old_m and revision.state.has_approval:
         new_m = max(new_m[0], old_m[0]), max(new_m[1], old_m[1])
-    return terms.model_copy(update={"buffer_m": new_m})
+    return replace(terms, buffer_m=new_m)
 
 
 def _check_fit(
@@ -224,7 +224,7 @@ def _restate(
         slot = revision.slot
         if reservation is not None and slot is not None:
             sites = list(reservation.flight.sites) or None
-            slot = slot.model_copy(update={"ends_at": to_time(reservation.end_s), "sites": sites})
+            slot = replace(slot, ends_at=to_time(reservation.end_s), sites=sites)
         has_new_buffer = revision.number in new_buffers and revision.state.has_approval
         if past.name != state.airspace.name or slot != revision.slot or has_new_buffer:
             yield Restated(key=key, revision=revision.number, slot=slot, reason=_REASON)

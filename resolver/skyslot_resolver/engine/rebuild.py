@@ -4,6 +4,7 @@ Nothing is decided here. Each decision is read back as the event that it announc
 applies that, as it did when the decision was made. The request supplies a revision's content.
 """
 
+from dataclasses import replace
 from datetime import timedelta
 from typing import Any
 
@@ -197,7 +198,7 @@ def _slot_given(
         terms, slot = _terms_of(decision.standing, revision.terms), _slot_of(decision.standing)
         if decision.has_reported and ("new" in about or _is_held_diversion(revision)):
             window = timedelta(seconds=terms.takeoff_window_s)
-            slot = slot.model_copy(update={"latest_takeoff": slot.takeoff + window})
+            slot = replace(slot, latest_takeoff=slot.takeoff + window)
             old_until = old_route_until(decision.decided_at.timestamp())
             return events.Diverted(slot=slot, terms=terms, old_until=old_until, **about)
         given = {"moved": events.Moved, "restored": events.Restored}.get(
@@ -237,9 +238,9 @@ def _is_held_diversion(revision: StoredRevision | events.NewRevision) -> bool:
 def _terms_of(standing: Standing, assumed: Terms) -> Terms:
     """The terms of a new approval. One from before format 3 shows only its take-off window."""
     if standing.margins is not None:
-        return assumed.model_copy(update=dict(standing.margins))
+        return replace(assumed, **dict(standing.margins))
     window = standing.latest_takeoff - standing.approved_takeoff
-    return assumed.model_copy(update={"takeoff_window_s": window.total_seconds()})
+    return replace(assumed, takeoff_window_s=window.total_seconds())
 
 
 def _slot_of(standing: Standing) -> StoredSlot:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import fields
 from functools import lru_cache
 from operator import attrgetter
 
@@ -108,7 +109,7 @@ class Reservation:
         return self.flight.end_s + self.delay_s
 
     def is_same_as(self, other: "Reservation") -> bool:
-        return all(getattr(self, name) == getattr(other, name) for name in self.__slots__)
+        return all(getattr(self, each.name) == getattr(other, each.name) for each in fields(self))
 
 
 # Nearly all plans have the same terms.

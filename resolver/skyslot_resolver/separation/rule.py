@@ -112,7 +112,7 @@ class SeparationRule(ABC):
     def foreign(self, volumes: Volumes, base_s: int) -> Footprint | None:
         """Another provider's volumes as they are, in seconds from `base_s`. Never refused."""
         last_s = max(math.ceil(each.time_end.value.timestamp()) for each in volumes.volumes)
-        whole = Contingency.model_construct(
+        whole = Contingency(
             operation=volumes,
             since_s=max(math.floor(volumes.start.timestamp()), base_s - 2**29),
             until_s=min(last_s, base_s + 2**29),  # A box's seconds have 32 bits.

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
+from pydantic_core import to_json
 
 from skyslot_resolver.geometry.grid import Grid
 from skyslot_resolver.occupancy.flight import Reservation
@@ -35,7 +37,7 @@ def add_contingency(
     """
     assert report.operation is not None
     airspace, now_s = grid.airspace, math.floor(now)
-    new = Contingency.model_construct(  # The report has been checked, at some cost.
+    new = Contingency(
         operation=report.operation,
         since_s=now_s,
         until_s=max(until_s, now_s + FAR_HOLD_S),
@@ -44,9 +46,9 @@ def add_contingency(
     )
     area = rule_of(grid).contingency(new, planned.flight.footprint, planned.base_s)
     if area.passes_reach:
-        new = new.model_copy(update={"far_until_s": now_s + FAR_HOLD_S})
+        new = replace(new, far_until_s=now_s + FAR_HOLD_S)
     kept = [e for e in earlier if e.lingers or e.end_s + airspace.separation_s > now_s] + [new]
-    if len(kept) > _MOST_KEPT or sum(len(e.model_dump_json()) for e in kept) > MAX_REQUEST_BYTES:
+    if len(kept) > _MOST_KEPT or len(to_json(kept)) > MAX_REQUEST_BYTES:
         kept = [_enclosing(grid, kept[:-1], now_s), new] if len(kept) > 1 else kept
     return kept, area.is_clipped
 

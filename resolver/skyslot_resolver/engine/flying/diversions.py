@@ -74,4 +74,4 @@ def diversion_event(filing: Filing, reservation: Reservation, **fields: Any) -> 
     after = reducer.apply(record, event, state.now, record.current.decision)
     held = reservation_of(state.grid, reservation.flight, after, after.current)
     assert held is not None
-    return replace(event, slot=event.slot.model_copy(update={"ends_at": to_time(held.end_s)}))
+    return replace(event, slot=replace(event.slot, ends_at=to_time(held.end_s)))

@@ -1,7 +1,7 @@
 """What a report, or running overdue, makes an aircraft hold, within the airspace's limits."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from skyslot_resolver.engine.flying.contingencies import FAR_HOLD_S, add_contingency
@@ -44,7 +44,7 @@ class Hold:
         return {
             "key": self.reservation.flight.key,
             "revision": self.revision.number,
-            "slot": slot.model_copy(update={"ends_at": ends_at}),
+            "slot": replace(slot, ends_at=ends_at),
             "progress": self.revision.progress,
             "choice": choice_of(self.reservation),
         }
@@ -105,7 +105,7 @@ def hold_until(state: AirspaceState, key: PlanKey, record: StoredPlan, until_s: 
     assert revision.progress is not None
     end_s = revision.slot.ends_at.timestamp()
     contingencies = [
-        each.model_copy(update={"lingers": each.lingers or each.end_s >= end_s})
+        replace(each, lingers=each.lingers or each.end_s >= end_s)
         for each in revision.progress.contingencies
     ]
     revision = _with_progress(revision, overdue_until=to_time(until_s), contingencies=contingencies)
@@ -118,10 +118,9 @@ def _as_departed(
     """The revision on the slot that it has left on, with its take-off window closed."""
     first, submitted_at = flown[0], context.submitted_at
     closed_at = reported_departure(report, submitted_at) or submitted_at
-    closed = {"latest_takeoff": min(first.slot.latest_takeoff, closed_at), "is_estimate": False}
-    revision = first.revision.model_copy(
-        update={"slot": first.slot.model_copy(update=closed), "grounded_at": None}
-    )
+    latest_takeoff = min(first.slot.latest_takeoff, closed_at)
+    closed = replace(first.slot, latest_takeoff=latest_takeoff, is_estimate=False)
+    revision = replace(first.revision, slot=closed, grounded_at=None)
     before, departure = revision.progress or Progress(), departure_of(flown, report, submitted_at)
     late_s = before.late_s
     if late_s and before.departure and departure:
@@ -144,8 +143,7 @@ def _ahead_s(revision: StoredRevision) -> float:
 
 
 def _with_progress(revision: StoredRevision, **changes: Any) -> StoredRevision:
-    progress = (revision.progress or Progress()).model_copy(update=changes)
-    return revision.model_copy(update={"progress": progress})
+    return replace(revision, progress=replace(revision.progress or Progress(), **changes))
 
 
 def _end_as_flown(

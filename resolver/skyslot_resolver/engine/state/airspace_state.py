@@ -28,7 +28,6 @@ from skyslot_resolver.occupancy.geofences import FOREVER_S, GriddedGeofence, gri
 from skyslot_schemas import events, reducer
 from skyslot_schemas.base import to_time
 from skyslot_schemas.decisions import Decision
-from skyslot_schemas.frozen import updated
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.stored import (
     StoredGeofence,
@@ -114,8 +113,7 @@ class AirspaceState(DerivedState):
         flights: Sequence[Flight] = [each for each in self.built_flights if each.key == key]
         if self._is_deriving and (approval := record.lone_approval):
             flights = [self.planned_flight(key, approval, flights)]
-            extent = extent_of(flights[0], approval, len(self._past_geometries))
-            record = updated(record, {"extent": extent})
+            record.extent = extent_of(flights[0], approval, len(self._past_geometries))
         stored_key, value = self._key("plan", *key), record.dump()
         self.store.put(stored_key, value)
         self._last_plan = value, record

@@ -133,7 +133,7 @@ def _contingencies(
                 near = near.stretched(0, max(0, routes_end_s - base_s - near.end_s))
             yield near, base_s
         if each.far_until_s is not None:
-            whole = each.model_copy(update={"reach_m": math.inf, "until_s": each.far_until_s})
+            whole = replace(each, reach_m=math.inf, until_s=each.far_until_s)
             if (far := rule.contingency(whole, route, base_s, from_home).footprint) is not None:
                 yield far, base_s
 
