@@ -85,10 +85,12 @@ class Addresser:
 
     def may_go_to_several(self, request: Request) -> bool:
         """Whether the request may concern other airspaces than one that it names or starts in."""
+        if not self._has_several or isinstance(request, Plan):
+            return False
         if isinstance(request, Geofence | LiftGeofence):
-            return self._has_several and not (request.only_here and request.airspace)
+            return not (request.only_here and request.airspace)
         has_no_position = isinstance(request, Cancel | Report | EndHolds | BarOperator)
-        return self._has_several and has_no_position and request.airspace is None
+        return has_no_position and request.airspace is None
 
     def address(self, request: Request, now: float) -> list[Delivery]:
         """One delivery or more. Raises InvalidRequest if the request belongs nowhere."""

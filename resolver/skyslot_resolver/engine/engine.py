@@ -35,13 +35,19 @@ from skyslot_schemas.requests import (
     OperatorRequest,
     Plan,
     Request,
-    SharingRequest,
 )
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.stored import StoredAirspace, record_key
 
 log = logging.getLogger(__name__)
 
+_SHARING_HANDLERS: dict[str, Callable[..., Events]] = {
+    "foreign_intent": take_intent,
+    "foreign_constraint": take_constraint,
+    "dss_result": take_result,
+    "dss_recorded": expect_recorded_results,
+    "injection": inject,
+}
 _HANDLERS: dict[str, Callable[..., Events]] = {
     "plan": file_plan,
     "probe": probe,
@@ -51,11 +57,7 @@ _HANDLERS: dict[str, Callable[..., Events]] = {
     "lift_geofence": lift_geofence,
     "end_holds": end_holds,
     "bar_operator": bar_operator,
-    "foreign_intent": take_intent,
-    "foreign_constraint": take_constraint,
-    "dss_result": take_result,
-    "dss_recorded": expect_recorded_results,
-    "injection": inject,
+    **_SHARING_HANDLERS,
 }
 
 
@@ -173,11 +175,11 @@ class Engine:
         """
         state = self._state
         self.advance(now)
-        if isinstance(request, Migration):
+        if request.type == "migration":
             return self._migrate(request)
-        if isinstance(request, SharingRequest) and not state.is_sharing:
+        if request.type in _SHARING_HANDLERS and not state.is_sharing:
             return []
-        if isinstance(request, InForce):
+        if request.type == "in_force":
             return self._take_in(request, submitted_at)
         checked = self._check(math.nextafter(state.now, 0))
         context = RequestContext(to_time(submitted_at), request.type, request.request_id)

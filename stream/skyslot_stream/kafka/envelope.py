@@ -117,22 +117,23 @@ class Deduplicator:
 
         False for a resend. A recreated topic starts again at offset 0, but at a later time.
         """
-        source = (origin.topic, origin.partition)
+        source, copy_for = (origin.topic, origin.partition), origin.copy_for
+        offset, timestamp_ms = origin.offset, origin.timestamp_ms
         last = self._last.get(source, _NOTHING)
-        copies = self._copies.get(source, ())
-        is_last = origin.offset == last[0] and origin.timestamp_ms <= last[1]
-        if is_last and copies and origin.copy_for and origin.copy_for not in copies:
-            self._copies[source] = (*copies, origin.copy_for)
-            self._changed.add(source)
-            return True
+        if copy_for and offset == last[0] and timestamp_ms <= last[1]:
+            copies = self._copies.get(source, ())
+            if copies and copy_for not in copies:
+                self._copies[source] = (*copies, copy_for)
+                self._changed.add(source)
+                return True
         # An intake that was paused may still send what it read before the topic was recreated.
-        for offset, timestamp_ms in (last, self._deleted.get(source, _NOTHING)):
-            if origin.offset <= offset and origin.timestamp_ms <= timestamp_ms:
+        for mark in (last, self._deleted.get(source, _NOTHING)):
+            if offset <= mark[0] and timestamp_ms <= mark[1]:
                 return False
-        if origin.offset <= last[0]:
+        if offset <= last[0]:
             self._deleted[source] = last
-        self._copies[source] = (origin.copy_for,) if origin.copy_for else ()
-        self._last[source] = (origin.offset, max(last[1], origin.timestamp_ms))
+        self._copies[source] = (copy_for,) if copy_for else ()
+        self._last[source] = (offset, max(last[1], timestamp_ms))
         self._changed.add(source)
         return True
 
