@@ -11,7 +11,7 @@ import psutil
 from aiokafka import AIOKafkaProducer, TopicPartition
 from aiokafka.admin import NewTopic
 
-from benchmarks.frame import Line, Options
+from benchmarks.frame import Line, Options, on_cells
 from benchmarks.serve_process import THIS_CHECKOUT
 from benchmarks.service import beside, city_hour, kafka, read_records, repeated, serving
 from skyslot_schemas.settings import Airspace
@@ -52,19 +52,20 @@ def run(options: Options) -> Iterator[Line]:
         first, count = options.scaled(_WARM_UP_PLANS), options.scaled(PLANS)
         plans = repeated(scenario, first + count, after_s=3600)
         rounds = plans[:first], plans[first:]
-        ours: list[Throughput] = []
-        theirs: list[Throughput] = []
+        contenders = [(THIS_CHECKOUT, airspace)]
+        if options.baseline is not None:
+            contenders += [(each, on_cells(airspace)) for each in (options.baseline, THIS_CHECKOUT)]
+        runs: list[list[Throughput]] = [[] for _ in contenders]
         with kafka() as connection:
             copy_per_s = run_loop(_copy_rate(connection, *rounds))
             # In turns, as the broker is slowest for whoever comes first.
-            turns = [(THIS_CHECKOUT, ours), (options.baseline, theirs)]
+            turns = list(zip(contenders, runs, strict=True))
             for number in range(REPEATS):
-                for checkout, runs in reversed(turns) if number % 2 else turns:
-                    if checkout is not None:
-                        with beside(connection) as other:
-                            runs.append(run_loop(_measure(other, airspace, checkout, *rounds)))
+                for (checkout, served), own in reversed(turns) if number % 2 else turns:
+                    with beside(connection) as other:
+                        own.append(run_loop(_measure(other, served, checkout, *rounds)))
         what = f"{count:,} plans of {scenario.name} through Kafka, `fcfs`"
-        yield from _lines(what, _median(ours), _median(theirs) if theirs else None, copy_per_s)
+        yield from _lines(what, copy_per_s, *map(_median, runs))
 
 
 def _median(runs: list[Throughput]) -> Throughput:
@@ -72,7 +73,11 @@ def _median(runs: list[Throughput]) -> Throughput:
 
 
 def _lines(
-    what: str, ours: Throughput, theirs: Throughput | None, copy_per_s: float
+    what: str,
+    copy_per_s: float,
+    ours: Throughput,
+    theirs: Throughput | None = None,
+    ours_on_cells: Throughput | None = None,
 ) -> Iterator[Line]:
     yield Line(
         what,
@@ -82,14 +87,18 @@ def _lines(
         f"{TARGET_PER_S:,} a second",
         ours.per_s >= TARGET_PER_S,
     )
-    if theirs is not None:
-        yield Line(
-            "The same beside the baseline, on cells",
-            f"{ours.per_s / theirs.per_s:.2f} times as many",
-            f"{theirs.per_s:,.0f} a second; {theirs.approved:.0%} approved",
-            f"{TARGET_GAIN} times as many",
-            ours.per_s >= TARGET_GAIN * theirs.per_s,
-        )
+    for title, own, target in (
+        ("The same beside the baseline, which is on cells", ours, TARGET_GAIN),
+        ("The same with both on cells", ours_on_cells, 1),
+    ):
+        if own is not None and theirs is not None:
+            yield Line(
+                title,
+                f"{own.per_s / theirs.per_s:.2f} times as many",
+                f"{theirs.per_s:,.0f} a second; {theirs.approved:.0%} approved",
+                f"{target} times as many",
+                own.per_s >= target * theirs.per_s,
+            )
     for title, describe in (
         ("Processor time for each plan", Throughput.describe_cpu),
         ("Bytes written to Kafka for each plan", Throughput.describe_bytes),

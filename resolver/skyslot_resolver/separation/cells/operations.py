@@ -68,7 +68,8 @@ def _path(altimeter: Altimeter, path: Linear, margins: FlightMargins, count: Cel
     room, cells = count_cells(laid_out, step)
     # A home far above the ground makes the top of the range cross levels that `cells` leaves out.
     count.add(max(cells, room // 2, counted) - counted)
-    boxes = trace(laid_out, step, room, *grid.shape)
+    boxes = np.zeros(room, BOX)
+    boxes = boxes[: trace(boxes, laid_out, step, *grid.shape)]
     if is_unknown:
         boxes["z1"] = grid.shape[2] - 1
     return boxes

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from skyslot_resolver.geometry.terrain import step_m
 from skyslot_resolver.jit import inner_jit, jit
-from skyslot_resolver.separation.footprint import BOX, NOISE_S, Boxes
+from skyslot_resolver.separation.footprint import NOISE_S, Boxes
 
 
 @jit
@@ -31,14 +31,13 @@ def count_cells(corners: NDArray[np.float64], step: int) -> tuple[int, int]:
 
 
 @jit
-def trace(corners: NDArray[np.float64], step: int, room: int, nx: int, ny: int, nz: int) -> Boxes:
-    """The boxes of cells and seconds along a path, by voxel traversal.
+def trace(boxes: Boxes, corners: NDArray[np.float64], step: int, nx: int, ny: int, nz: int) -> int:
+    """Fills in the boxes of cells and seconds along a path, by voxel traversal, and counts them.
 
-    A corner is x, y, lowest z and highest z, in cells, then its earliest and latest second. `room`
-    is the most boxes that there can be, from `count_cells`. With a `step` of 1 each segment
-    starts where the last ended, and with 2 each has two corners of its own.
+    `boxes` is zeroed, and as long as `count_cells` says. A corner is x, y, lowest z and highest z,
+    in cells, then its earliest and latest second. With a `step` of 1 each segment starts where the
+    last ended, and with 2 each has two corners of its own.
     """
-    boxes = np.zeros(room, BOX)
     count = 0
     cell = np.empty(4, np.int64)
     crossing = np.empty(4, np.float64)
@@ -70,7 +69,7 @@ def trace(corners: NDArray[np.float64], step: int, room: int, nx: int, ny: int, 
                     cell[axis] += 1 if rising else -1
                     crossing[axis] = _next_crossing(cell[axis], start[axis], end[axis])
             entered = left
-    return boxes[:count]
+    return count
 
 
 @jit
