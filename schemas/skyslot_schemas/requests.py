@@ -173,8 +173,8 @@ class Plan(BaseRequest):
     @property
     def requested_takeoff(self) -> datetime:
         """`takeoff`, the earliest start of the volumes, or a diversion's submission."""
-        if self.takeoff is not None:
-            return self.takeoff
+        if (takeoff := self.takeoff) is not None:
+            return takeoff
         if self.in_flight:
             return self.submitted_at or to_time(0)
         assert isinstance(self.operation, Volumes)

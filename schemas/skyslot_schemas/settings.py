@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import (
     Field,
@@ -83,10 +83,19 @@ class Site(Outline):
     )
 
 
-Margin = Literal["buffer_m", "takeoff_window_s", "speed_tolerance"]
-OperatorLimit = Literal[
-    "max_priority", "max_live_plans", "max_live_cells", "max_stored_bytes", "max_disruptions"
-]
+class OperatorSettings(NamedTuple):
+    """The limits and margins that apply to one operator. A plan can raise the last four."""
+
+    max_priority: int
+    max_live_plans: int
+    max_live_cells: int
+    max_stored_bytes: int
+    max_disruptions: int
+    max_daily_share: float
+    notice_s: float
+    buffer_m: tuple[float, float] | None
+    takeoff_window_s: float
+    speed_tolerance: float
 
 
 class Airspace(Input):
@@ -214,25 +223,13 @@ class Airspace(Input):
         )
         return x, y, z
 
-    def limit(self, name: OperatorLimit, operator_id: str) -> int:
-        """The operator's own value of a limit, or else the airspace's."""
-        own: int | None = getattr(self.operators.get(operator_id), name, None)
-        return getattr(self, name) if own is None else own
-
-    def daily_share(self, operator_id: str) -> float:
-        """How much of the airspace's ground area times one day the operator's plans may use."""
-        own: float | None = getattr(self.operators.get(operator_id), "max_daily_share", None)
-        return self.max_daily_share if own is None else own
-
-    def margin(self, name: Margin, operator_id: str) -> Any:
-        """The operator's own value of a margin, or else the airspace's. A plan can raise it."""
-        own = getattr(self.operators.get(operator_id), name, None)
-        return getattr(self, name) if own is None else own
-
-    def notice_for(self, operator_id: str, asked_s: float | None) -> float:
-        """How long before take-off a plan is approved: an operator or a plan can only raise it."""
-        own = self.operators.get(operator_id)
-        return max(self.notice_s, (own and own.notice_s) or 0, asked_s or 0)
+    def settings_of(self, operator_id: str) -> OperatorSettings:
+        """The airspace's limits and margins, with the operator's exceptions."""
+        settings = {name: getattr(self, name) for name in OperatorSettings._fields}
+        if own := self.operators.get(operator_id):
+            settings |= own.model_dump(exclude_none=True)
+            settings["notice_s"] = max(settings["notice_s"], self.notice_s)
+        return OperatorSettings(**settings)
 
     def is_emergency(self, priority: int) -> bool:
         return self.emergency_priority is not None and priority >= self.emergency_priority

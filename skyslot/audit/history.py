@@ -119,7 +119,7 @@ class Reservation(Lifetime):
         if self.basis == "foreign":
             return self.margins.buffer_m or (0, 0)
         told = None if self.is_migrated else self.margins.buffer_m
-        given = airspace.margin("buffer_m", self.plan.operator_id), self.plan.buffer_m, told
+        given = airspace.settings_of(self.plan.operator_id).buffer_m, self.plan.buffer_m, told
         sideways_m, vertical_m = map(max, zip(*filter(None, given), strict=True))
         return sideways_m, vertical_m
 
@@ -159,10 +159,9 @@ class History:
 
 def margins_of(airspace: Airspace, plan: Plan) -> tuple[float, Margins]:
     """The take-off window and the other margins that the settings and the plan ask for."""
-    window_s = airspace.margin("takeoff_window_s", plan.operator_id)
-    tolerance = airspace.margin("speed_tolerance", plan.operator_id)
-    window_s = max(window_s, plan.takeoff_window_s or 0)
-    return window_s, Margins(max(tolerance, plan.speed_tolerance or 0))
+    least = airspace.settings_of(plan.operator_id)
+    window_s = max(least.takeoff_window_s, plan.takeoff_window_s or 0)
+    return window_s, Margins(max(least.speed_tolerance, plan.speed_tolerance or 0))
 
 
 def as_requested(airspace: Airspace, requests: Iterable[Request]) -> History:

@@ -87,4 +87,5 @@ def estimate_faults(
 
 
 def notice(airspace: Airspace, plan: Plan) -> timedelta:
-    return timedelta(seconds=airspace.notice_for(plan.operator_id, plan.notice_s))
+    least_s = airspace.settings_of(plan.operator_id).notice_s
+    return timedelta(seconds=max(least_s, plan.notice_s or 0))

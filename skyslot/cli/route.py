@@ -183,7 +183,7 @@ def _plan(**fields: Any) -> "Plan":
 
 def _check_admission(plan: "Plan", airspace: "Airspace") -> None:
     """Refuses what the service would, whatever the route. Any date passes, as in a replay."""
-    allowed = airspace.limit("max_priority", plan.operator_id)
+    allowed = airspace.settings_of(plan.operator_id).max_priority
     if plan.priority > allowed:
         raise SkyslotError(f"--priority: airspace {airspace.name} allows at most {allowed}")
     if not -PAST_GRACE_S <= plan.requested_takeoff.timestamp() - time.time() <= HORIZON_S:

@@ -142,6 +142,8 @@ class Deliveries(Flights):
         operator_id = f"op-{hub % self.operators + 1}"
         return {
             "operator_id": operator_id,
-            "priority": min(ground.whole(1, 3), ground.airspace.limit("max_priority", operator_id)),
+            "priority": min(
+                ground.whole(1, 3), ground.airspace.settings_of(operator_id).max_priority
+            ),
             "operation": self._path(self.hubs[hub], door, alt_m, climb_mps=5),
         }

@@ -19,7 +19,7 @@ def admit(
 ) -> tuple[tuple[Flight, ...], list[PassedOver]]:
     """The plan's flights, and the alternatives that can never be flown. Raises Rejection."""
     plan = prepared.plan
-    allowed = state.airspace.limit("max_priority", plan.operator_id)
+    allowed = state.grid.settings_of(plan.operator_id).max_priority
     if plan.priority > allowed:
         raise Rejection(
             "priority_not_allowed", f"priority {plan.priority} is above the {allowed} allowed"
@@ -44,26 +44,27 @@ def check_quota(state: AirspaceState, flights: Sequence[Flight], new: NewRevisio
     """Raises Rejection if the operator may not have this plan live as well."""
     key, usage = flights[0].key, state.usage
     operator_id = key[0]
-    allowed = state.airspace.limit("max_live_plans", operator_id)
+    quota = state.grid.settings_of(operator_id)
     is_live = key in state.reservations or state.windows.get(key) is not None
-    if not is_live and usage.plans[operator_id] >= allowed:
-        raise Rejection("too_many_plans", f"the operator has its {allowed} live plans already")
-    allowed = state.airspace.limit("max_live_cells", operator_id)
-    if usage.cells[operator_id] + size_of(flights) > allowed:
-        raise Rejection("too_many_plans", f"the operator's live plans would pass {allowed} cells")
+    if not is_live and usage.plans[operator_id] >= quota.max_live_plans:
+        message = f"the operator has its {quota.max_live_plans} live plans already"
+        raise Rejection("too_many_plans", message)
+    if usage.cells[operator_id] + size_of(flights) > quota.max_live_cells:
+        message = f"the operator's live plans would pass {quota.max_live_cells} cells"
+        raise Rejection("too_many_plans", message)
     if not usage.has_room(operator_id, len(new.content or "")):
-        allowed = state.airspace.limit("max_stored_bytes", operator_id)
-        raise Rejection("too_many_plans", f"the operator's stored plans would pass {allowed} bytes")
+        message = f"the operator's stored plans would pass {quota.max_stored_bytes} bytes"
+        raise Rejection("too_many_plans", message)
     if state.airspace.is_emergency(flights[0].priority):
         return
-    share, most = usage.highest_share(key, new.daily_use), state.airspace.daily_share(operator_id)
+    share, most = usage.highest_share(key, new.daily_use), quota.max_daily_share
     if share > most:
         message = (
             f"the operator would hold {share:.1%} of the airspace's day; {most:.1%} is allowed"
         )
         raise Rejection("too_many_plans", message)
     if not is_live and state.conduct.is_past_limit(operator_id, state.now):
-        allowed = state.airspace.limit("max_disruptions", operator_id)
+        allowed = quota.max_disruptions
         message = f"over {allowed} of the operator's flights have moved others in the last hour"
         raise Rejection("too_many_disruptions", message)
 

@@ -149,7 +149,7 @@ def _with_buffer(
     terms, airspace = revision.terms, state.airspace
     if past.geometry.get("buffer_m") == (airspace.buffer_m and list(airspace.buffer_m)):
         return terms
-    new_m, old_m = terms_for(airspace, plan).buffer_m, terms.buffer_m
+    new_m, old_m = terms_for(state.grid, plan).buffer_m, terms.buffer_m
     if new_m and old_m and revision.state.has_approval:
         new_m = max(new_m[0], old_m[0]), max(new_m[1], old_m[1])
     return replace(terms, buffer_m=new_m)

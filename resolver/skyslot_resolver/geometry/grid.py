@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from skyslot_resolver.geometry import projection
 from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.base import AltitudeRef
-from skyslot_schemas.settings import Airspace
+from skyslot_schemas.settings import Airspace, OperatorSettings
 from skyslot_schemas.shapes import Point
 
 if TYPE_CHECKING:
@@ -36,6 +36,16 @@ class Grid:
         self.cell_m = airspace.cell_m
         self.size_m = airspace.size_m
         self.rule: SeparationRule | None = None  # Kept here by `separation.rule_of`.
+        self._origin = airspace.origin.lat, airspace.origin.lng
+
+    def settings_of(self, operator_id: str) -> OperatorSettings:
+        """As `Airspace.settings_of`, but worked out only once."""
+        return self._settings.get(operator_id) or self._settings[""]
+
+    @cached_property
+    def _settings(self) -> dict[str, OperatorSettings]:
+        """No operator has the empty id, so that has the airspace's own."""
+        return {each: self.airspace.settings_of(each) for each in ("", *self.airspace.operators)}
 
     @property
     def widest_buffer_m(self) -> tuple[float, float]:
@@ -68,16 +78,14 @@ class Grid:
 
     def project(self, lat: float, lng: float) -> tuple[float, float]:
         """Metres east and north: the azimuthal equidistant projection centred on the origin."""
-        origin = self.airspace.origin
-        return projection.project(origin.lat, origin.lng, lat, lng)
+        return projection.project(*self._origin, lat, lng)
 
     def project_all(self, points: Sequence[Point]) -> NDArray[np.float64]:
         return np.array([self.project(point.lat, point.lng) for point in points])
 
     def unproject(self, x_m: float, y_m: float) -> tuple[float, float]:
         """The latitude and longitude of a point in the grid's metres."""
-        origin = self.airspace.origin
-        return projection.unproject(origin.lat, origin.lng, x_m, y_m)
+        return projection.unproject(*self._origin, x_m, y_m)
 
     def contains(self, x_m: float, y_m: float, margin_m: float = 0) -> bool:
         """Whether a point lies inside the airspace, by `margin_m` at least."""
@@ -155,6 +163,7 @@ class Grid:
         )
 
 
+@lru_cache(maxsize=256)  # Rounding is slow, and few heights are in use.
 def snap(cells: float) -> float:
     """A number of cells without rounding error, so that a height has one level in any reference."""
     return round(cells, 9)

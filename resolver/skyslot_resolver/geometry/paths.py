@@ -39,40 +39,40 @@ def lay_out(altimeter: Altimeter, path: Linear, margins: FlightMargins) -> list[
     least_s = most_s = held_s = 0.0
 
     def reach(low_m: float, high_m: float) -> None:
-        early_s = margins.fraction_s + held_s + least_s / faster
-        late_s = margins.fraction_s + held_s + most_s / slower + behind_s
+        start_s = margins.fraction_s + held_s
+        early_s, late_s = start_s + least_s / faster, start_s + most_s / slower + behind_s
         corners.append((x_m, y_m, low_m, high_m, lowest_m, highest_m, early_s, late_s))
 
-    speed_mps = path.speed_mps
+    speed_mps, climb_mps = path.speed_mps, path.climb_mps
     last = (0.0, 0.0, 0.0)
     for index, waypoint in enumerate(path.waypoints):
-        what = f"waypoints[{index}]"
+        what, alt_m = f"waypoints[{index}]", waypoint.alt_m
         x_m, y_m = grid.place(waypoint, what)
         if reference == "AGL":
-            low_m, high_m, lowest_m, highest_m = waypoint.alt_m, waypoint.alt_m, 0.0, 0.0
+            low_m, high_m, lowest_m, highest_m = alt_m, alt_m, 0.0, 0.0
         else:
             if index == 0 and grid.ground is not None and not margins.in_air:
                 altimeter.start_m = grid.ground.at(x_m, y_m)
-            low_m, high_m, lowest_m, highest_m = altimeter.at(x_m, y_m, waypoint.alt_m, reference)
-        altimeter.check(low_m, high_m, what, waypoint.alt_m, reference)
+            low_m, high_m, lowest_m, highest_m = altimeter.at(x_m, y_m, alt_m, reference)
+        altimeter.check(low_m, high_m, what, alt_m, reference)
         if index:
             level_s = math.hypot(x_m - last[0], y_m - last[1]) / speed_mps
-            segment_s = max(level_s, abs(waypoint.alt_m - last[2]) / path.climb_mps)
+            segment_s = max(level_s, abs(alt_m - last[2]) / climb_mps)
             least_s += level_s if index == 1 and path.slanted_climb else segment_s
             most_s += segment_s
         elif not margins.in_air:
             reach(0, 0)
             if path.slanted_climb:
                 low_m = min(0, low_m)
-            least_s, most_s = max(0, low_m) / path.climb_mps, max(0, high_m) / path.climb_mps
+            least_s, most_s = max(0, low_m) / climb_mps, max(0, high_m) / climb_mps
         reach(low_m, high_m)
         if waypoint.hold_s:
             held_s += waypoint.hold_s
             reach(low_m, high_m)
         speed_mps = waypoint.speed_mps or speed_mps
-        last = x_m, y_m, waypoint.alt_m
-    least_s += max(0, low_m) / path.climb_mps
-    most_s += max(0, high_m) / path.climb_mps
+        last = x_m, y_m, alt_m
+    least_s += max(0, low_m) / climb_mps
+    most_s += max(0, high_m) / climb_mps
     reach(0, 0)
     check_duration(held_s + most_s, held_s + most_s / slower)
     return corners

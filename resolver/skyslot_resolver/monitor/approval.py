@@ -12,7 +12,6 @@ from skyslot_resolver.monitor.route import Route
 from skyslot_schemas.decisions import Standing
 from skyslot_schemas.operations import Linear
 from skyslot_schemas.requests import Plan
-from skyslot_schemas.settings import Margin
 
 # No receiver is exact, so a buffer below this would make every flight contingent.
 _LEAST_BUFFER_M = 1.0
@@ -68,12 +67,12 @@ class Approval:
             return PathRoute(self.grid, operation, self.buffer_m, tolerance, in_air=in_air)
         return PrismRoute(self.grid, operation, self.buffer_m, tolerance)
 
-    def _margin(self, name: Margin) -> Any:
+    def _margin(self, name: str) -> Any:
         """The margin that the standing states, or else the one that the plan would get now."""
         margins = self.standing and self.standing.margins
         if margins is not None and (stated := getattr(margins, name)) is not None:
             return stated
-        least = self.grid.airspace.margin(name, self.plan.operator_id)
+        least = getattr(self.grid.settings_of(self.plan.operator_id), name)
         if (asked := getattr(self.plan, name)) is None:
             return least
         return tuple(map(max, least, asked)) if name == "buffer_m" else max(least, asked)

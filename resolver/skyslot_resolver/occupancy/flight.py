@@ -116,25 +116,24 @@ class Reservation:
 _shared_terms = lru_cache(maxsize=64)(Terms)
 
 
-def terms_for(airspace: Airspace, plan: Plan) -> Terms:
+def terms_for(grid: Grid, plan: Plan) -> Terms:
     """A new plan's margins and notice. It can only raise those that its operator has."""
-    operator_id = plan.operator_id
-    buffer_m = airspace.margin("buffer_m", operator_id)
-    if buffer_m is not None and plan.buffer_m is not None:
-        buffer_m = max(buffer_m[0], plan.buffer_m[0]), max(buffer_m[1], plan.buffer_m[1])
-    window_s = airspace.margin("takeoff_window_s", operator_id)
-    tolerance = airspace.margin("speed_tolerance", operator_id)
+    least = grid.settings_of(plan.operator_id)
+    buffer_m, asked_m = least.buffer_m, plan.buffer_m
+    if buffer_m is not None and asked_m is not None:
+        buffer_m = max(buffer_m[0], asked_m[0]), max(buffer_m[1], asked_m[1])
     return _shared_terms(
-        takeoff_window_s=max(window_s, plan.takeoff_window_s or 0),
-        speed_tolerance=max(tolerance, plan.speed_tolerance or 0),
-        notice_s=airspace.notice_for(operator_id, plan.notice_s),
+        takeoff_window_s=max(least.takeoff_window_s, plan.takeoff_window_s or 0),
+        speed_tolerance=max(least.speed_tolerance, plan.speed_tolerance or 0),
+        notice_s=max(least.notice_s, plan.notice_s or 0),
         buffer_m=buffer_m,
     )
 
 
-def margins_of(airspace: Airspace, plan: Plan, terms: Terms) -> FlightMargins:
+def margins_of(grid: Grid, plan: Plan, terms: Terms) -> FlightMargins:
     """How far the plan's flight may stray. Raises Rejection if cells cannot give its buffer."""
-    buffer_m = airspace.buffer_m and (terms.buffer_m or terms_for(airspace, plan).buffer_m)
+    airspace = grid.airspace
+    buffer_m = airspace.buffer_m and (terms.buffer_m or terms_for(grid, plan).buffer_m)
     if buffer_m is None and plan.buffer_m is not None:
         _check_cells_cover(airspace, plan.buffer_m)
     fraction_s = plan.requested_takeoff.microsecond / 1e6
@@ -163,10 +162,11 @@ def make_flight(
     count: CellCount | None = None,
 ) -> Flight:
     """One alternative of a plan, by default its own operation. Raises Rejection."""
-    margins = margins_of(grid.airspace, plan, terms or terms_for(grid.airspace, plan))
+    margins = margins_of(grid, plan, terms or terms_for(grid, plan))
+    operator_id, after = plan.operator_id, plan.after
     offered = plan.alternatives[alternative - 1] if alternative else None
     footprint, highest_m, entered = rule_of(grid).planned(
-        (offered or plan).operation, margins, plan.operator_id, count
+        (offered or plan).operation, margins, operator_id, count
     )
     takeoff = plan.requested_takeoff.timestamp()
     base_s = math.floor(takeoff)
@@ -177,7 +177,7 @@ def make_flight(
         spare_s = math.floor(plan.arrive_by.timestamp()) - base_s - footprint.landing_s
         max_delay_s = min(max_delay_s, spare_s)
     return Flight(
-        key=(plan.operator_id, plan.plan_id),
+        key=(operator_id, plan.plan_id),
         revision=plan.revision,
         priority=plan.priority,
         takeoff=takeoff,
@@ -186,8 +186,8 @@ def make_flight(
         footprint=footprint,
         alternative=alternative,
         cost_s=offered.cost_s if offered else 0,
-        previous_leg=(plan.operator_id, plan.after.plan_id) if plan.after else None,
-        turnaround_s=plan.after.turnaround_s if plan.after else 0,
+        previous_leg=(operator_id, after.plan_id) if after else None,
+        turnaround_s=after.turnaround_s if after else 0,
         sites=entered,
         warnings=_warnings(grid, highest_m),
         accept_overlap=plan.accept_overlap,

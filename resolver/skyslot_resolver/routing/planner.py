@@ -58,7 +58,7 @@ class RoutePlanner:
         self._layers.pop(geofence_id, None)
 
     def margins(self, plan: Plan) -> FlightMargins:
-        return margins_of(self.grid.airspace, plan, terms_for(self.grid.airspace, plan))
+        return margins_of(self.grid, plan, terms_for(self.grid, plan))
 
     def in_the_way(self, plan: Plan) -> list[str]:
         """The geofences that would delay the plan, by the engine's own test."""

@@ -46,7 +46,7 @@ def test_overrides_reach_every_airspace_or_one(load):
     overrides = ["mode=fcfs", "east.cell_m=[20, 20, 10]", "west.operators.rescue.max_priority=100"]
     west, east = load(TEXT, *overrides).values()
     assert (west.mode, east.mode, west.cell_m[0], east.cell_m[0]) == ("fcfs", "fcfs", 50, 20)
-    assert [each.limit("max_priority", "rescue") for each in (west, east)] == [100, 99]
+    assert [each.settings_of("rescue").max_priority for each in (west, east)] == [100, 99]
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,7 @@ class Conduct:
     def is_past_limit(self, operator_id: str, now: float) -> bool:
         """Whether more of its flights than `max_disruptions` have moved others in the last hour."""
         count = len(self._disruptions(operator_id, now))
-        return count > 0 and count > self._airspace.limit("max_disruptions", operator_id)
+        return count > 0 and count > self._airspace.settings_of(operator_id).max_disruptions
 
     def add_disruption(self, key: PlanKey, now: float) -> None:
         """Counts a flight whose report has moved another operator's, unless it counts already."""

@@ -46,7 +46,7 @@ class DerivedState(ABC):
         self.reservations = Reservations(self._awake, self.dormant, self.wake)
         self.windows = Windows()
         self.provisional = ProvisionalSlots(airspace.window_s)
-        self.usage = Usage(airspace)
+        self.usage = Usage(self.grid)
         self.watchlist = Watchlist()
         self.standby = Standby(airspace)
         self.chains = Chains()

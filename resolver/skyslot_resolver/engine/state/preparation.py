@@ -29,7 +29,7 @@ class PreparedPlan:
 
     def __init__(self, grid: Grid, plan: Plan, digest: str | None = None) -> None:
         self._grid = grid
-        self.plan, self.terms = plan, terms_for(grid.airspace, plan)
+        self.plan, self.terms = plan, terms_for(grid, plan)
         self._digest, self._content = digest, ""
         self._flights: tuple[tuple[Flight, ...], list[PassedOver]] | None = None
         self._admitted: NewRevision | None = None

@@ -2,8 +2,8 @@
 
 from collections import Counter
 
+from skyslot_resolver.geometry.grid import Grid
 from skyslot_resolver.occupancy.flight import PlanKey
-from skyslot_schemas.settings import Airspace
 from skyslot_schemas.stored_plan import DailyUse
 
 DAY_S = 24 * 3600
@@ -14,11 +14,11 @@ _RECORD_OVERHEAD_BYTES = 400
 class Usage:
     """Each operator's live plans, their cells, its stored bytes, and its share of each day."""
 
-    def __init__(self, airspace: Airspace) -> None:
+    def __init__(self, grid: Grid) -> None:
         self.plans: Counter[str] = Counter()
         self.cells: Counter[str] = Counter()
-        self._airspace = airspace
-        self._whole_day = airspace.size_m[0] * airspace.size_m[1] * DAY_S
+        self._grid = grid
+        self._whole_day = grid.size_m[0] * grid.size_m[1] * DAY_S
         self._bytes: Counter[str] = Counter()
         self._sizes: dict[bytes, int] = {}
         # Ground area times time, by the number of the day: for each plan, and for each operator.
@@ -70,7 +70,7 @@ class Usage:
         return {name: amount / self._whole_day for name, amount in largest.items()}
 
     def has_room(self, operator_id: str, size: int) -> bool:
-        allowed = self._airspace.limit("max_stored_bytes", operator_id)
+        allowed = self._grid.settings_of(operator_id).max_stored_bytes
         return self._bytes[operator_id] + size <= allowed
 
 
