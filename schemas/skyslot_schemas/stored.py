@@ -4,12 +4,13 @@ A record holds a plan and its approved time, not its cells. Keys are JSON arrays
 the airspace's name and the kind of record.
 """
 
-from functools import lru_cache
+from dataclasses import dataclass, field
+from functools import cache, lru_cache
 from json.encoder import encode_basestring_ascii
 from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError
-from pydantic_core import from_json
+from pydantic import TypeAdapter, ValidationError
+from pydantic_core import SchemaSerializer, SchemaValidator, from_json
 
 from skyslot_schemas.base import TRUSTED
 from skyslot_schemas.errors import SkyslotError
@@ -32,26 +33,37 @@ def split_key(key: bytes) -> list[str]:
     return parts
 
 
-class Stored(BaseModel):
-    """A record of the occupancy topic, marked with the format that it was written in."""
+@dataclass(kw_only=True)
+class Stored:
+    """A record of the occupancy topic, marked with the format that it was written in.
 
-    # Ids and times seldom repeat, and would only fill pydantic's cache of strings.
-    model_config = ConfigDict(cache_strings="keys")
+    Pydantic writes it, and checks it as it is read. It is no model, as a model's fields are slow
+    to read.
+    """
 
     format: int = FORMAT
 
     def dump(self) -> bytes:
-        return self.__pydantic_serializer__.to_json(self, exclude_none=True)
+        _, writer = self._reader_and_writer()
+        return writer.to_json(self, exclude_none=True)
 
     @classmethod
     def load(cls, value: bytes) -> Self:
+        reader, _ = cls._reader_and_writer()
         try:
-            record = cls.model_validate_json(value, context=TRUSTED)
+            record: Self = reader.validate_json(value, context=TRUSTED)
         except ValidationError as error:
             _check_format(format_of(value))
             raise SkyslotError(f"a stored record cannot be read: {error}") from None
         _check_format(record.format)
         return record
+
+    @classmethod
+    @cache
+    def _reader_and_writer(cls) -> tuple[SchemaValidator, SchemaSerializer]:
+        schema = TypeAdapter(cls).core_schema
+        # Ids and times seldom repeat, and would only fill pydantic's cache of strings.
+        return SchemaValidator(schema, {"cache_strings": "keys"}), SchemaSerializer(schema)
 
 
 def format_of(value: bytes) -> int:
@@ -70,6 +82,7 @@ def _check_format(found: int) -> None:
         )
 
 
+@dataclass(kw_only=True)
 class StoredAirspace(Stored):
     """An airspace's header: its last decision's number, its clock and its geometry.
 
@@ -83,6 +96,7 @@ class StoredAirspace(Stored):
     geofence_buffer: bool | None = None
 
 
+@dataclass(kw_only=True)
 class StoredPastGeometry(Stored):
     """What an airspace was before a change of its geometry or its name, and until when.
 
@@ -102,17 +116,14 @@ class StoredPastGeometry(Stored):
         return CellGrid(origin=self.geometry["origin"], cell_m=self.geometry["cell_m"])
 
 
+@dataclass(kw_only=True)
 class StoredGeofence(Stored):
     """A geofence in force. Its key has the kind `geofence`, and the geofence's id."""
 
     geofence: Geofence
 
-    @classmethod
-    def of(cls, geofence: Geofence) -> "StoredGeofence":
-        """The record, without checking the geofence's polygon a second time."""
-        return cls.model_construct(geofence=geofence)
 
-
+@dataclass(kw_only=True)
 class StoredDisruptions(Stored):
     """When an operator's flights have lately moved other operators' by a report.
 
@@ -121,9 +132,10 @@ class StoredDisruptions(Stored):
     """
 
     times: list[float]
-    plan_ids: list[str] = []
+    plan_ids: list[str] = field(default_factory=list)
 
 
+@dataclass(kw_only=True)
 class StoredRetry(Stored):
     """Airspace that a plan waited for has been freed, and it is to be tried again from `due` on.
 

@@ -1,10 +1,7 @@
-"""A plan's record in the occupancy topic. Only `reducer.apply` makes a changed one.
-
-Its parts are dataclasses, which pydantic checks as the record is read.
-"""
+"""A plan's record in the occupancy topic. Only `reducer.apply` makes a changed one."""
 
 import math
-from dataclasses import field
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import lru_cache
 from operator import attrgetter
@@ -267,6 +264,7 @@ class Extent:
     daily_use: Sparse[DailyUse] = ()
 
 
+@dataclass(kw_only=True)
 class StoredExtent(Stored):
     """A plan's record, read only for its extent."""
 
@@ -288,6 +286,7 @@ class _UndecidedRevision(StoredRevision):
     decision: Annotated[Any, Field(validation_alias="not read")] = None
 
 
+@dataclass(kw_only=True)
 class DormantPlan(Stored):
     """The record of a plan with an extent, read only for what its reservation needs."""
 
@@ -300,6 +299,7 @@ class DormantPlan(Stored):
         return StoredPlan.load(value).revisions[0]
 
 
+@dataclass(kw_only=True)
 class StoredPlan(StoredExtent):
     """What is remembered of a plan. Its key has the kind `plan`, the operator's id and the plan's.
 

@@ -4,6 +4,8 @@ A `StoredIntent` with a `command` is the outbox: the engine commits it together 
 and the service reads it from the topic and calls the DSS.
 """
 
+from dataclasses import dataclass, field
+
 from pydantic import BaseModel
 
 from skyslot_schemas.astm import Volume4D
@@ -39,6 +41,7 @@ class Command(BaseModel):
     search_area: Volume4D | None = None
 
 
+@dataclass(kw_only=True)
 class StoredIntent(Stored):
     """A plan's operational intent. Its key has the kind `intent`, the operator's id and the plan's.
 
@@ -58,13 +61,14 @@ class StoredIntent(Stored):
     ovn: str | None = None
     must_republish: bool = False
     refusals: int = 0
-    demanded: list[str] = []
+    demanded: list[str] = field(default_factory=list)
     failure: str | None = None
-    stated: dict[int, IntentState] = {}
+    stated: dict[int, IntentState] = field(default_factory=dict)
     unshared: str | None = None
     due_at: float | None = None
 
 
+@dataclass(kw_only=True)
 class StoredForeign(Stored):
     """Another provider's intent or constraint. Its key has the kind `foreign`, and that id.
 

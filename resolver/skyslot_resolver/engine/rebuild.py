@@ -74,7 +74,7 @@ def relearn(state: AirspaceState, decision: Decision, request: Request | None) -
     state.sequence = decision.sequence
     if decision.kind == "geofence_added" and isinstance(request, Geofence):
         gridded = grid_geofence(state.grid, request, is_stored=True)
-        state.save_geofence(StoredGeofence.of(request), gridded)
+        state.save_geofence(StoredGeofence(geofence=request), gridded)
     elif decision.kind == "geofence_lifted":
         state.delete_geofence(decision.geofence_id or "")
     elif decision.type == "operator":

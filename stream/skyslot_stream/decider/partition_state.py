@@ -20,6 +20,7 @@ from skyslot_stream.state.writer import Record
 CHECKPOINT_KEY = record_key("", "checkpoint")
 
 
+@dataclass(kw_only=True)
 class Checkpoint(Stored):
     """Kind `checkpoint`: the offset of the first request that has not been served."""
 

@@ -158,6 +158,6 @@ class _Partition:
             value = (await writer.read_table()).get(CATALOGUE_KEY)
             old = Catalogue.load(value) if value else Catalogue()
             placed = old.placements | dict(placements)
-            new = old.model_copy(update={"partitions": partitions, "placements": placed})
+            new = replace(old, partitions=partitions, placements=placed)
             await writer.commit({writer.table: [(CATALOGUE_KEY, new.dump(), ())]})
             await writer.read_table()

@@ -23,6 +23,7 @@ _Input = tuple[str, int]
 _NOTHING = (-1, -1)
 
 
+@dataclass(kw_only=True)
 class Origin(Stored):
     """The input record that a request came from, and its submission time.
 
@@ -84,6 +85,7 @@ class Envelope:
         return self._request
 
 
+@dataclass(kw_only=True)
 class HighWaterMark(Stored):
     """Kind `source`, with an input topic and partition: the last record served from there.
 

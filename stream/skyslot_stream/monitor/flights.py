@@ -121,7 +121,7 @@ class FollowedFlights:
                     *saved.trail[1 - _TRAIL :],
                     (fix.time_s, round(lng, 6), round(lat, 6)),
                 ]
-            yield key, StoredTrack.model_construct(track=track, trail=saved.trail).dump()
+            yield key, StoredTrack(track=track, trail=saved.trail).dump()
 
     def _follow(self, airspace: str, flight: FlightKey) -> bool:
         """False if the plan has never had a take-off, so that there is nothing to compare with."""

@@ -4,6 +4,8 @@ Reports go to Kafka before the tracks that they came from, and tracks before the
 a crash the monitor can repeat a report, and cannot lose one.
 """
 
+from dataclasses import dataclass, field
+
 from aiokafka import TopicPartition
 
 from skyslot_resolver.monitor.track import Track
@@ -12,6 +14,7 @@ from skyslot_schemas.stored import Stored, record_key
 OFFSETS_KEY = record_key("", "offsets")
 
 
+@dataclass(kw_only=True)
 class StoredTrack(Stored):
     """Kind `track`, with the operator's id and the plan's.
 
@@ -19,13 +22,14 @@ class StoredTrack(Stored):
     """
 
     track: Track
-    trail: list[tuple[float, float, float]] = []
+    trail: list[tuple[float, float, float]] = field(default_factory=list)
 
 
+@dataclass(kw_only=True)
 class StoredOffsets(Stored):
     """Kind `offsets`: the next record to read of each positions partition."""
 
-    offsets: list[tuple[str, int, int]] = []
+    offsets: list[tuple[str, int, int]] = field(default_factory=list)
 
     def by_partition(self) -> dict[TopicPartition, int]:
         return {TopicPartition(topic, number): offset for topic, number, offset in self.offsets}

@@ -3,10 +3,11 @@
 import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from dataclasses import dataclass, field
 
 from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
-from pydantic import BaseModel, Field
+from pydantic import BaseModel
 
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.stored import Stored, record_key
@@ -32,6 +33,7 @@ class Placement(BaseModel):
     former_names: tuple[str, ...] = ()
 
 
+@dataclass(kw_only=True)
 class Catalogue(Stored):
     """Kind `catalogue`: every airspace's placement. `partitions` is 0 until a worker starts.
 
@@ -39,8 +41,8 @@ class Catalogue(Stored):
     """
 
     partitions: int = 0
-    placements: dict[str, Placement] = {}
-    reference_key: str = Field("", repr=False)
+    placements: dict[str, Placement] = field(default_factory=dict)
+    reference_key: str = field(default="", repr=False)
 
     @property
     def airspaces(self) -> dict[str, Airspace]:

@@ -22,7 +22,7 @@ def add_geofence(state: AirspaceState, context: RequestContext, geofence: Geofen
     except Rejection as rejection:
         yield Refused(context=context, request=geofence, **rejection.fields)
         return
-    state.save_geofence(StoredGeofence.of(geofence), gridded)
+    state.save_geofence(StoredGeofence(geofence=geofence), gridded)
     now_s = math.floor(state.now)
     caught = [
         each

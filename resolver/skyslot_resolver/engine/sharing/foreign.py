@@ -1,5 +1,7 @@
 """Another provider's intent or constraint arrives, and our flights in its way give way."""
 
+from dataclasses import replace
+
 from skyslot_resolver.engine.committing import Events
 from skyslot_resolver.engine.filing import Filing
 from skyslot_resolver.engine.giving_way import give_way
@@ -24,11 +26,11 @@ def take_intent(state: AirspaceState, context: RequestContext, intent: ForeignIn
     if not intent.volumes:
         if old is not None and old.removed_at is None:
             may_have_flown = old.intent is not None and old.intent.state != "Accepted"
-            ended = old.model_copy(update={"removed_at": state.now}) if may_have_flown else None
+            ended = replace(old, removed_at=state.now) if may_have_flown else None
             state.save_foreign(intent.intent_id, ended)
         return
     received = intent.model_copy(update={"submitted_at": context.submitted_at})
-    state.save_foreign(intent.intent_id, StoredForeign.model_construct(intent=received))
+    state.save_foreign(intent.intent_id, StoredForeign(intent=received))
     if (theirs := state.shared.foreign[intent.intent_id].reservation) is None:
         return
     is_news = old is None or old.intent is None or old.intent.state != intent.state
