@@ -161,10 +161,10 @@ class Engine:
         # Messages and stored records keep times to the microsecond, and so must the rules.
         self._state.advance(round(now, 6))
 
-    def prepare(self, plans: Iterable[tuple[Plan, str | None]]) -> None:
+    def prepare(self, plans: Iterable[tuple[Plan, str, str]]) -> None:
         """Does part of the work for small plans that come next. It changes no answer.
 
-        Each comes with its digest, if that is known.
+        Each comes with its `to_json()` and its `digest()`.
         """
         self._state.preparation.prepare(plans)
 

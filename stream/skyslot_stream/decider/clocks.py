@@ -12,7 +12,7 @@ from skyslot_schemas.settings import Airspace
 from skyslot_stream.decider.backlog import Backlog
 from skyslot_stream.decider.partition_state import PartitionState
 from skyslot_stream.decider.solvers import Solvers
-from skyslot_stream.kafka.envelope import SMALL_WORK, Envelope, Origin
+from skyslot_stream.kafka.envelope import Envelope, Origin
 from skyslot_stream.runtime.tasks import TimeSlicer, until_one_ends
 
 _TICK_S = 0.05
@@ -75,12 +75,12 @@ class WallClock:
             self._backlogs[name] = Backlog(window_s, state.recovered_at, has_queue=has_queue)
 
     def prepare(self, envelopes: Sequence[Envelope]) -> None:
-        plans: dict[str, list[tuple[Plan, str | None]]] = {name: [] for name in self._state.engines}
+        plans: dict[str, list[tuple[Plan, str, str]]] = {name: [] for name in self._state.engines}
         for each in envelopes:
-            if each.airspace in plans and each.origin.costs_at_most(SMALL_WORK):
+            if each.airspace in plans and (digest := each.origin.content_digest):
                 with suppress(InvalidRequest):  # It is raised again in its turn.
                     if isinstance(request := each.request(), Plan):
-                        plans[each.airspace].append((request, each.origin.digest))
+                        plans[each.airspace].append((request, each.raw.decode(), digest))
         for name, engine in self._state.engines.items():
             engine.prepare(plans[name])
 

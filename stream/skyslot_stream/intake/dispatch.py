@@ -23,11 +23,13 @@ from skyslot_schemas.requests import (
 )
 from skyslot_stream.intake.work import WorkMeter
 from skyslot_stream.kafka.compat.unpacking import check_unpacked
-from skyslot_stream.kafka.envelope import SMALL_WORK, Envelope, Origin
+from skyslot_stream.kafka.envelope import Envelope, Origin
 from skyslot_stream.kafka.topics import Topics
 from skyslot_stream.state.catalogue import Catalogue
 
 LOG_APPEND_TIME = 1
+# Plans of up to this much work are prepared ahead of their turn: here, and then in the decider.
+_SMALL_WORK = 5
 # Brings the directory up to date with what the airspaces have stored.
 Refresh = Callable[[], Awaitable[None]]
 
@@ -68,8 +70,8 @@ class Dispatcher:
         more: dict[str, Any] = {}
         if self._addresser.may_go_to_several(sent):
             more = {"copy_for": name, "sent_to": delivery.sent_to}
-        elif isinstance(request, Plan) and work <= SMALL_WORK:
-            more = {"digest": request.digest()}
+        elif isinstance(request, Plan) and work <= _SMALL_WORK:
+            raw, more = request.to_json().encode(), {"content_digest": request.digest()}
         return self._wrap(record, raw, request.type, name, work, **more)
 
     def _wrap(

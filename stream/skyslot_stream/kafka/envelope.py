@@ -1,7 +1,7 @@
 """A record of the `requests` topic.
 
-The key is the airspace's name and the value is the request as it was sent. One header, `skyslot`,
-says where it came from and when.
+The key is the airspace's name and the value is the request. One header, `skyslot`, says where it
+came from and when.
 """
 
 from collections.abc import Iterator
@@ -15,8 +15,6 @@ from skyslot_schemas.requests import Request
 from skyslot_schemas.stored import Stored
 
 HEADER = "skyslot"
-# The decider prepares the plans of up to this much work ahead of their turn.
-SMALL_WORK = 5
 
 # A topic and a partition.
 _Input = tuple[str, int]
@@ -30,7 +28,8 @@ class Origin(Stored):
     `timestamp_ms` is the source record's own. With its offset, it tells a resend apart.
     `work` is what intake expects it to cost, in small plans; format 1 does not say. A request that
     may go to several airspaces has a record for each: `copy_for` names it, and `sent_to` all.
-    A small plan comes with its `digest`, since intake has time to spare and the decider has none.
+    A small plan comes as its `content`, the text that is stored, and with that `content_digest`:
+    intake has time to spare, and the decider has none. Other requests come as they were sent.
     """
 
     type: str
@@ -42,7 +41,7 @@ class Origin(Stored):
     work: float | None = None
     copy_for: str | None = None
     sent_to: tuple[str, ...] = ()
-    digest: str | None = None
+    content_digest: str | None = None
 
     def costs_at_most(self, work: float) -> bool:
         return self.work is not None and self.work <= work

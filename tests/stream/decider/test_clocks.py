@@ -19,9 +19,11 @@ async def now(appended_at=0):
 
 
 def envelope_of(sent, airspace="north"):
-    raw = json.dumps(sent).encode()
-    work = estimate_work(request := parse_request(raw), len(raw), WIDE)
-    return Envelope(airspace, raw, origin(type=request.type, work=work))
+    request = parse_request(json.dumps(sent).encode())
+    raw = request.to_json().encode()
+    work = estimate_work(request, len(raw), WIDE)
+    digest = request.digest() if request.type == "plan" else None
+    return Envelope(airspace, raw, origin(type=request.type, work=work, content_digest=digest))
 
 
 @pytest.mark.parametrize(
@@ -49,7 +51,7 @@ async def test_a_request_that_is_prepared_gets_the_answer_that_it_would_get_alon
         state = PartitionState({"north": placement}, {}, 0)
         clock, envelopes = WallClock(state, None, None, now), [*map(envelope_of, sent)]
         if is_prepared:
-            unreadable = Envelope("north", b"{", origin(type="plan", work=1))
+            unreadable = Envelope("north", b"{", origin(type="plan", content_digest="0"))
             clock.prepare([unreadable, envelope_of(sent[0], "gone"), *envelopes])
         for each in envelopes:
             await clock.serve(each)

@@ -27,10 +27,10 @@ class PreparedPlan:
 
     __slots__ = ("_admitted", "_content", "_digest", "_flights", "_grid", "plan", "terms")
 
-    def __init__(self, grid: Grid, plan: Plan, digest: str | None = None) -> None:
+    def __init__(self, grid: Grid, plan: Plan, content: str = "", digest: str = "") -> None:
         self._grid = grid
         self.plan, self.terms = plan, terms_for(grid, plan)
-        self._digest, self._content = digest, ""
+        self._digest, self._content = digest, content
         self._flights: tuple[tuple[Flight, ...], list[PassedOver]] | None = None
         self._admitted: NewRevision | None = None
 
@@ -69,7 +69,7 @@ class PreparedPlan:
 
     def meaning(self, plan: Plan) -> "PreparedPlan":
         """Another form of this plan, under the same digest, so that a resend is still known."""
-        return PreparedPlan(self._grid, plan, self.digest())
+        return PreparedPlan(self._grid, plan, digest=self.digest())
 
     def flights(self) -> tuple[tuple[Flight, ...], list[PassedOver]]:
         """The alternatives that can be flown, and why the others cannot. Raises Rejection."""
@@ -78,7 +78,7 @@ class PreparedPlan:
         return self._flights
 
 
-_STEPS = PreparedPlan.content, PreparedPlan.flights, PreparedPlan.admitted_revision
+_STEPS = PreparedPlan.flights, PreparedPlan.admitted_revision
 
 
 class Preparation:
@@ -89,12 +89,12 @@ class Preparation:
         # By the plan's `id`, which no other object can have while it is kept here.
         self._ready: dict[int, PreparedPlan] = {}
 
-    def prepare(self, plans: Iterable[tuple[Plan, str | None]]) -> None:
-        """Works ahead on these plans, and forgets any that were prepared before.
+    def prepare(self, plans: Iterable[tuple[Plan, str, str]]) -> None:
+        """Works ahead on plans, each with its content and digest. It forgets earlier ones.
 
         An error is ignored here, as it is raised again when the plan is served.
         """
-        self._ready = {id(plan): PreparedPlan(self._grid, plan, digest) for plan, digest in plans}
+        self._ready = {id(each[0]): PreparedPlan(self._grid, *each) for each in plans}
         deadline = time.monotonic() + MOST_S
         for step, prepared in product(_STEPS, self._ready.values()):
             if time.monotonic() > deadline:

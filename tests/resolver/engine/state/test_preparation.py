@@ -22,7 +22,7 @@ def test_preparing_stops_when_its_time_is_up(monkeypatch, each_s, ahead):
     monkeypatch.setattr(preparation, "make_flights", counting)
     monkeypatch.setattr(preparation, "time", clock)
     driver, plans = Driver(mode="fcfs"), [plan(str(number)) for number in range(10)]
-    driver.engine.prepare((each, None) for each in plans)
+    driver.engine.prepare((each, each.to_json(), each.digest()) for each in plans)
     assert len(laid_out) == ahead
     delays_s = [driver.ask(each).delay_s for each in plans]
     assert all(one < other for one, other in itertools.pairwise(delays_s))
