@@ -5,6 +5,10 @@ class SkyslotError(Exception):
     """Bad input or an unusable environment. The message names the cause and needs no traceback."""
 
 
+class HasLivePlans(SkyslotError):
+    """The refusal to change or drop an airspace in which plans are live."""
+
+
 class InvalidRequest(SkyslotError):
     """A record that is no valid request, or that belongs to no airspace."""
 

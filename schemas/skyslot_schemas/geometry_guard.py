@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from skyslot_schemas.base import rfc3339, to_time
-from skyslot_schemas.errors import SkyslotError
+from skyslot_schemas.errors import HasLivePlans
 from skyslot_schemas.settings import Airspace
 from skyslot_schemas.stored import StoredAirspace, record_key, split_key
 from skyslot_schemas.stored_plan import StoredPlan
@@ -39,7 +39,7 @@ def geometry_changes(header: StoredAirspace, airspace: Airspace) -> list[str]:
 def check_live_plans(
     airspace: Airspace, records: Mapping[bytes, bytes], now: float, *, dropped: bool = False
 ) -> None:
-    """Raises SkyslotError if the airspace is dropped or reshaped while it has live plans."""
+    """Raises HasLivePlans if the airspace is dropped or reshaped while it has live plans."""
     name = airspace.name
     if (value := records.get(record_key(name, "airspace"))) is None:
         return
@@ -59,7 +59,7 @@ def check_live_plans(
     if count := len(ends) + sum(1 for plan in plans if plan.waiting):
         action = "drop it" if dropped else f"change its {' and '.join(changes)}"
         last = f", the last until {rfc3339(to_time(max(ends)))}" if ends else ""
-        raise SkyslotError(
+        raise HasLivePlans(
             f"the airspace {name} has {count} live plan{'s' * (count > 1)}{last}: refusing to "
             f"{action}. Restore it in the airspace file until they have ended or been cancelled"
         )

@@ -14,14 +14,13 @@ import typer
 
 from skyslot.cli.kafka_options import kafka_options
 from skyslot.cli.options import TilesCredit, TilesUrl
-from skyslot_schemas.errors import SkyslotError
+from skyslot_schemas.errors import HasLivePlans, SkyslotError
 from skyslot_stream.http.listener import DEFAULT_ADDRESS, listen, url_of
 from skyslot_stream.kafka.connection import Connection
 from skyslot_stream.kafka.topics import TOPIC_KINDS, TopicOptions
 from skyslot_stream.runtime.options import DEFAULT_HTTP_RATE, WorkerOptions
 
 _Watch = Callable[[object], Awaitable[None]]
-_LIVE_PLANS = re.compile(r"has [\d,]+ live plan")
 
 
 class LogLevel(StrEnum):
@@ -222,10 +221,8 @@ def _kafka(
 
     try:
         yield dataclasses.replace(connection, broker=broker.address), watch
-    except SkyslotError as error:
+    except HasLivePlans as error:
         # A newcomer who tries a second airspace file may not know that the first one's plans stay.
-        if not _LIVE_PLANS.search(str(error)):
-            raise
         raise SkyslotError(
             f"{error}. The local Kafka keeps those plans in {data}; "
             "to try this file apart from them, give --data another folder"

@@ -5,7 +5,7 @@ import time
 import pytest
 
 from skyslot_resolver.engine import Engine
-from skyslot_schemas.errors import SkyslotError
+from skyslot_schemas.errors import HasLivePlans, SkyslotError
 from skyslot_schemas.requests import Geofence, Plan
 from skyslot_schemas.settings import Airspace
 from skyslot_stream.kafka.admin import delete_topics, prepare_topics
@@ -80,5 +80,5 @@ async def test_a_newcomer_whose_clock_is_ahead_still_sees_live_plans(start, monk
     await start(CITY, after=Plan(**plan("p", 0, airspace="city")))
     right = time.time
     monkeypatch.setattr(time, "time", lambda: right() + 10**8)
-    with pytest.raises(SkyslotError, match="has 1 live plan"):
+    with pytest.raises(HasLivePlans, match="has 1 live plan"):
         await start(ELSEWHERE)
