@@ -172,6 +172,15 @@ def test_a_flight_keeps_its_take_off_until_an_earlier_one_is_accepted(sky):
     assert (move.kind, move.approved_takeoff, move.previous_takeoff) == ("moved", at(0), at(510))
 
 
+@pytest.mark.parametrize(("wait_s", "delay_s"), [(9, 310), (10, 1010)])
+def test_an_earlier_take_off_comes_with_its_notice_or_not_at_all(sky, wait_s, delay_s):
+    sky.send(foreign(0, 1000))
+    sky.approve(flight("a", accept_earlier=True))
+    assert sky.send(foreign(0, 0), now_s=0) == []
+    sky.answer("a", now_s=wait_s)
+    assert sky.ask(flight("a", accept_earlier=True)).standing.approved_takeoff == at(delay_s)
+
+
 def test_a_revoked_flight_is_restored_through_the_dss(sky):
     sky.approve(flight("a", max_delay_s=0))
     assert told(sky.send(foreign(0, 100, priority=100))) == [("a", "revoked", "foreign_priority")]

@@ -24,6 +24,9 @@ from skyslot_schemas.events import Moved, Restored
 from skyslot_schemas.limits import MAX_BLOCKERS
 from skyslot_schemas.stored import StoredRetry
 
+# With sharing, an operator hears of a slot only once the DSS has it. So the slot lies this much
+# beyond its notice, and a move to an earlier take-off waits no longer for the DSS.
+DSS_LEAD_S = 10
 _FREED = Reason(code="freed", message="airspace that it waited for has been freed")
 
 
@@ -99,6 +102,8 @@ def _earliest_takeoff(state: AirspaceState, wish: Wish, notice_s: float) -> floa
     flight, previous = wish.flight, wish.flight.previous_leg
     if previous is not None and state.waiting(previous) and not state.live_plan(previous).approved:
         return None
+    if state.is_sharing:
+        notice_s += DSS_LEAD_S
     try:
         check_link(state, flight)
         return max(state.now + notice_s, earliest_takeoff(state, flight))

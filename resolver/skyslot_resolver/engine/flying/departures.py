@@ -108,7 +108,7 @@ def _slots_given(record: StoredPlan) -> list[GivenSlot]:
         for each in reversed(record.all_revisions)
         if each.content and each.slot and each.diverted_until is None
     ]
-    revisions.sort(key=_unlikeliness)
+    revisions.sort(key=lambda each: _unlikeliness(each, record))
     return [
         GivenSlot(revision, slot)
         for revision in revisions
@@ -117,10 +117,10 @@ def _slots_given(record: StoredPlan) -> list[GivenSlot]:
     ]
 
 
-def _unlikeliness(revision: StoredRevision) -> tuple[bool, bool, bool]:
+def _unlikeliness(revision: StoredRevision, record: StoredPlan) -> tuple[bool, bool, bool]:
     """A sort key. An amendment that waits for the DSS, or waited in vain, follows the approval."""
-    last = revision.decision
-    is_beside_approval = last.status in ("queued", "rejected") and last.standing is not None
+    approval = record.approved if revision.state.is_waiting else revision.decision.standing
+    is_beside_approval = bool(approval and revision.slot and revision.slot.is_estimate)
     return revision.progress is None, is_beside_approval, not revision.holds_airspace
 
 

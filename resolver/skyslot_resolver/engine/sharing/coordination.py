@@ -13,6 +13,7 @@ from skyslot_resolver.engine.alerts import alert, in_the_way, review_alert
 from skyslot_resolver.engine.committing import Events
 from skyslot_resolver.engine.filing import Filing
 from skyslot_resolver.engine.flying.diversions import diversion_event
+from skyslot_resolver.engine.giving_back import DSS_LEAD_S
 from skyslot_resolver.engine.giving_way import give_way
 from skyslot_resolver.engine.placement import OVERLAP_ACCEPTED
 from skyslot_resolver.engine.right_of_way import Cause
@@ -245,7 +246,7 @@ def _may_go_unshared(state: AirspaceState, reservation: Reservation) -> bool:
 
 
 def _gives_up_at(state: AirspaceState, held: HeldSlot) -> float:
-    most_s = _DIVERSION_WAIT_S if held.kind == "diverted" else math.inf
+    most_s = {"diverted": _DIVERSION_WAIT_S, "earlier": DSS_LEAD_S}.get(held.kind, math.inf)
     return held.since + min(most_s, state.shared.settings.max_wait_s)
 
 
