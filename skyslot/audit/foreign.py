@@ -15,7 +15,7 @@ from skyslot_schemas.decisions import Decision
 from skyslot_schemas.operations import Volumes
 from skyslot_schemas.requests import Plan, Request
 from skyslot_schemas.settings import Airspace
-from skyslot_schemas.sharing import ForeignIntent, versions
+from skyslot_schemas.sharing import EMERGENCY_PRIORITY, ForeignIntent, versions
 
 
 class DecisionOrder:
@@ -53,7 +53,15 @@ def foreign_intents(requests: Iterable[Request], order: DecisionOrder) -> Iterat
             priority=intent.priority,
         )
         start, known = volumes.start.timestamp(), order.once_served(since)
-        yield Reservation(plan, start, start, basis="foreign", since=known, until=order.at(until))
+        yield Reservation(
+            plan,
+            start,
+            start,
+            may_be_outranked=intent.state == "Accepted" and intent.priority < EMERGENCY_PRIORITY,
+            basis="foreign",
+            since=known,
+            until=order.at(until),
+        )
 
 
 def peer_approvals(peer: Airspace, history: History, order: DecisionOrder) -> Iterator[Reservation]:

@@ -89,6 +89,10 @@ class Reservation(Lifetime):
     alternative: int = 0
     margins: Margins = field(default_factory=Margins)
     approved: Moment = NEVER
+    # When its slot was chosen, if that then had to wait for the DSS.
+    held_at: float | None = None
+    # For another provider's flight: whether it is still on the ground and is no emergency.
+    may_be_outranked: bool = False
     # The sites that its approval names.
     sites: list[str] | None = None
     alerts: list[Alert] = field(default_factory=list)
@@ -113,6 +117,10 @@ class Reservation(Lifetime):
     @property
     def previous_leg(self) -> PlanKey | None:
         return (self.plan.operator_id, self.plan.after.plan_id) if self.plan.after else None
+
+    @property
+    def chosen_at(self) -> float:
+        return self.since.time if self.held_at is None else self.held_at
 
     def buffer_m(self, airspace: Airspace) -> tuple[float, float]:
         """The widest of its operator's buffer, its plan's, and the one that it was told."""

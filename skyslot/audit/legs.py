@@ -71,7 +71,8 @@ def _fault(
             key = last.previous_leg
             continue
         is_past = last.basis != "slot"
-        if leg.permits_takeoff(time) and last.is_provisional(time):
+        # One that waits for the DSS is approved or withdrawn by its own latest take-off.
+        if leg.permits_takeoff(time) and last.is_provisional(time) and last.held_at is None:
             return key, "which is approved later"
         if leg.permits_takeoff(time) and last.is_grounded(time):
             return key, "which was told not to leave"

@@ -24,6 +24,8 @@ class Life:
     estimate: Estimate | None = None
     # Whether that estimate is a slot that waits for the DSS.
     is_coordinating: bool = False
+    # The decision by which an amendment waits for the DSS, while the approval still stands.
+    held_amendment: Decision | None = None
     airborne: Airborne | None = None
     # Its last flight, which a further report resumes even after a landing.
     flown: Airborne | None = None

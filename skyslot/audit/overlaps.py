@@ -10,6 +10,7 @@ from skyslot.audit.findings import Finding, names
 from skyslot.audit.history import TOLERANCE_S, Reservation
 from skyslot.audit.layout import Layout
 
+_LAST_MOMENT_S = 30
 # Two reservations that are too close, where, and until when both are there.
 _Pair = tuple[Reservation, Reservation, str, float]
 
@@ -68,6 +69,8 @@ def _counts(layout: Layout, older: Reservation, newer: Reservation) -> bool:
 
 def _fault(layout: Layout, older: Reservation, newer: Reservation, until: float) -> str | None:
     """None if the rules allow the overlap that `newer` began, or else the end of a message."""
+    if _outranks(layout, newer, older):
+        return None
     onset, are_migrated = newer.since, older.is_migrated and newer.is_migrated
     if not (are_migrated or _need_not_wait(layout, newer)):
         return ""
@@ -92,6 +95,12 @@ def _fault(layout: Layout, older: Reservation, newer: Reservation, until: float)
         if is_flying and not is_kept_informed(one, other.key, onset, ends):
             return f"; {names(one.key)} is not alerted to it"
     return None
+
+
+def _outranks(layout: Layout, held: Reservation, other: Reservation) -> bool:
+    """An emergency goes before a foreign flight whose provider still has time to move it."""
+    has_time = other.may_be_outranked and other.takeoff > held.chosen_at + _LAST_MOMENT_S
+    return has_time and layout.airspace.is_emergency(held.plan.priority)
 
 
 def _need_not_wait(layout: Layout, held: Reservation) -> bool:

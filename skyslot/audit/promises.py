@@ -14,8 +14,10 @@ _LEAST_GAIN_S = _LEAST_INTERVAL_S = 60
 def slot_faults(decision: Decision, new: Reservation, old: Reservation | None) -> Iterator[str]:
     """For an approval or an estimate. `old` is the same revision's approval, if it has had one."""
     plan, requested = new.plan, new.plan.requested_takeoff.timestamp()
-    if new.takeoff < max(new.since.time, requested):
+    if new.takeoff < max(new.chosen_at, requested):
         yield "takes off in the past, or before it asked to"
+    elif new.leaves_by < new.since.time and not decision.estimate:
+        yield "is approved after its latest take-off"
     if plan.max_delay_s is not None and new.takeoff > requested + plan.max_delay_s + TOLERANCE_S:
         yield "waits longer than its max_delay_s"
     if decision.alternative not in (None, new.alternative):

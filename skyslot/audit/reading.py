@@ -79,6 +79,7 @@ class _Reader:
         else:
             self.protection.note_unchanged(decision)
             self._slots.read_withdrawal(decision, life, now)
+        self._slots.follow_amendment(decision, life, now)
         if decision.kind in ("alerted", "cleared"):
             self._read_alert(decision, life, now)
         if standing := decision.standing:

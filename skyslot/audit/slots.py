@@ -72,6 +72,19 @@ class SlotReader:
         life.slots.append(new)
         self._lives.history.reservations.append(new)
 
+    def follow_amendment(self, decision: Decision, life: Life, now: Moment) -> None:
+        """An amendment that waits for the DSS becomes the plan's slot if the approval goes."""
+        held = life.held_amendment
+        if decision.coordinating and decision.standing and not life.airborne:
+            life.held_amendment = decision
+        elif held is None or code_of(decision) == "stale_revision":
+            return
+        elif decision.revision == held.revision or life.airborne:
+            life.held_amendment = None
+        elif decision.standing is None:
+            self.read(held.model_copy(update={"standing": None}), life, now)
+            life.held_amendment = None
+
     def read_withdrawal(self, decision: Decision, life: Life, now: Moment) -> None:
         """A flight that may have left keeps its reservation, unless it says that it is down."""
         if not life.slots:
@@ -124,6 +137,9 @@ class SlotReader:
         takeoff, (window_s, margins) = _takeoff(given), self._margins(plan)
         slot = Reservation(plan, takeoff, takeoff + window_s, given.alternative, margins, since=now)
         slot.alerts = life.alerts
+        held = decision if decision.coordinating else life.held_amendment
+        if held and held.revision == revision and _takeoff(held.estimate or given) == takeoff:
+            slot.held_at = held.decided_at.timestamp()
         if isinstance(given, Standing):
             if given.approved_takeoff != decision.approved_takeoff:
                 self._lives.fault(decision, "has two different approved take-offs")
