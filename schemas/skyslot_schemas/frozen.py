@@ -1,4 +1,4 @@
-"""Dataclasses that never change, and are quick to make and to read."""
+"""Dataclasses that are frozen for the type checker alone."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ T = TypeVar("T")
 
 @dataclass_transform(frozen_default=True)
 def frozen(*, kw_only: bool = False, eq: bool = True) -> Callable[[type[T]], type[T]]:
-    """Makes a dataclass whose fields mypy lets nobody assign to.
+    """Makes a dataclass whose fields mypy lets nobody assign to. With `eq`, it is unhashable.
 
     The engine makes a dozen such values for each plan. Python's own check, `frozen=True`, would
     make that several times as slow, and a pydantic model would slow each reading of a field too.

@@ -44,7 +44,7 @@ class Grid:
 
     @cached_property
     def _settings(self) -> dict[str, OperatorSettings]:
-        """No operator has the empty id, so that has the airspace's own."""
+        """By operator. The airspace's own are under the empty id, which no operator has."""
         return {each: self.airspace.settings_of(each) for each in ("", *self.airspace.operators)}
 
     @property

@@ -28,8 +28,8 @@ class Origin(Stored):
     `timestamp_ms` is the source record's own. With its offset, it tells a resend apart.
     `work` is what intake expects it to cost, in small plans; format 1 does not say. A request that
     may go to several airspaces has a record for each: `copy_for` names it, and `sent_to` all.
-    A small plan comes as its `content`, the text that is stored, and with that `content_digest`:
-    intake has time to spare, and the decider has none. Other requests come as they were sent.
+    A plan with a `content_digest` is small, and intake has done part of the decider's work for it:
+    that field is its `Plan.digest`, and the record's value is its `Plan.to_json`.
     """
 
     type: str

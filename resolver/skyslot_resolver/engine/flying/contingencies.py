@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from pydantic_core import to_json
+from pydantic import TypeAdapter
 
 from skyslot_resolver.geometry.grid import Grid
 from skyslot_resolver.occupancy.flight import Reservation
@@ -21,6 +21,7 @@ FAR_HOLD_S = 600
 _MOST_KEPT = 16
 _EVERY_HEIGHT_M = 100_000
 _LARGEST_RADIUS_M = 1_000_000
+_to_json = TypeAdapter(Contingency).dump_json
 
 
 def add_contingency(
@@ -48,7 +49,7 @@ def add_contingency(
     if area.passes_reach:
         new = replace(new, far_until_s=now_s + FAR_HOLD_S)
     kept = [e for e in earlier if e.lingers or e.end_s + airspace.separation_s > now_s] + [new]
-    if len(kept) > _MOST_KEPT or len(to_json(kept)) > MAX_REQUEST_BYTES:
+    if len(kept) > _MOST_KEPT or sum(len(_to_json(e)) for e in kept) > MAX_REQUEST_BYTES:
         kept = [_enclosing(grid, kept[:-1], now_s), new] if len(kept) > 1 else kept
     return kept, area.is_clipped
 

@@ -109,7 +109,7 @@ class AirspaceState(DerivedState):
         return record
 
     def save_plan(self, key: PlanKey, record: StoredPlan) -> None:
-        """Stores a record that the reducer has returned, and derives the rest from it."""
+        """Adds its `extent` to a record from the reducer, stores it, and derives the rest."""
         flights: Sequence[Flight] = [each for each in self.built_flights if each.key == key]
         if self._is_deriving and (approval := record.lone_approval):
             flights = [self.planned_flight(key, approval, flights)]

@@ -35,7 +35,7 @@ def footprint_of(pieces: Pieces, step_m: float) -> Footprint:
 
 @jit
 def _bound_all(nodes: Boxes, chunks: Boxes, pieces: Pieces, step_m: float) -> int:
-    """Fills in the tree, and the chunks if there is room to cut long segments. Counts those."""
+    """Fills in the tree and the chunks. Returns the number of chunks: 0 if the pieces are many."""
     way_m = 0.0
     for at, piece in enumerate(pieces):
         _bound(nodes[at], piece, 0.0, 1.0, step_m)
