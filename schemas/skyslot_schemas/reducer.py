@@ -1,7 +1,7 @@
 """The reducer: the one function that changes a plan's record.
 
 The live engine, a migration, a repair and the read model all call `apply`, so they cannot drift
-apart. Records are frozen, so nothing else can change one.
+apart. A revision is frozen, so mypy lets nothing else change one.
 """
 
 import math
@@ -202,7 +202,8 @@ def _outlasts(other: StoredRevision, event: events.PlanEvent) -> bool:
         return True
     match event:
         case events.Queued() | events.Coordinating():
-            return other.state.has_approval
+            # Holding another slot for a known revision leaves the lower ones what they hold.
+            return other.state.has_approval or event.new is None
         case events.Estimated() | events.Approved() | events.Diverted():
             return False
         case events.Rejected():

@@ -142,10 +142,7 @@ class Airborne:
         for route in self._routes:
             last = route.last
             if self._late_s is not None:
-                # A slot that waited for the DSS in vain is no approval to count from.
-                is_unshared = route.slot.held_at is not None and route.slot.approved == NEVER
-                counts = route is self._routes[-1] and not is_unshared
-                approved = route.slot.leaves_by if counts else last
+                approved = route.slot.leaves_by if route is self._routes[-1] else last
                 last = max(last, approved) + self._late_s
             last = min(last + self._overdue_s, route.last + self.max_late_s)
             if route.held is not None:

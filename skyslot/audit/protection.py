@@ -8,7 +8,7 @@ from math import inf
 
 from skyslot.audit.findings import PlanKey, when
 from skyslot.audit.flying import Airborne
-from skyslot.audit.history import Margins, Moment, Reservation, margins_of
+from skyslot.audit.history import NEVER, Margins, Moment, Reservation, margins_of
 from skyslot.audit.lives import Life, Lives
 from skyslot.audit.matching import Requests, code_of, key_of
 from skyslot_schemas.decisions import Decision
@@ -71,6 +71,7 @@ class Protection:
                 each.until = min(each.until, now)
             held, max_late_s = self._lives.history.reservations, self._airspace.max_late_s
             if life.flown is None or life.flown.slots[-1] is not life.slots[-1]:
+                life.slots = _likeliest_last(life)
                 life.flown = Airborne(list(life.slots), life.freed, held, max_late_s)
             life.airborne = life.flown
             life.airborne.resume(now)
@@ -148,3 +149,12 @@ class Protection:
                 what = f"has reported `{report.event}`, and is not believed"
                 self._lives.find("unprotected", key, what)
         self._refused.clear()
+
+
+def _likeliest_last(life: Life) -> list[Reservation]:
+    """The plan's slots, ending with its last approved revision's, unless an estimate stands."""
+    approved = [each for each in life.freed + life.slots if each.approved != NEVER]
+    if not approved or (life.estimate and not life.is_coordinating):
+        return life.slots
+    slots = life.slots if approved[-1] in life.slots else [approved[-1], *life.slots]
+    return sorted(slots, key=lambda each: each.plan is approved[-1].plan)

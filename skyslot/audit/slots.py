@@ -38,7 +38,9 @@ class SlotReader:
     def gives_slot(self, decision: Decision, life: Life) -> bool:
         """Whether it gives a slot. A migration may only state the last one again."""
         if decision.coordinating:
-            return decision.standing is None  # Otherwise the approval that stands is what counts.
+            # Beside an amendment, the approval is what counts, even while it is being moved.
+            held = life.held_amendment
+            return decision.standing is None and not (held and held.revision == decision.revision)
         if decision.kind not in ("estimated", "approved", "moved", "restored"):
             return False
         given = decision.estimate or decision.standing
@@ -75,13 +77,13 @@ class SlotReader:
     def follow_amendment(self, decision: Decision, life: Life, now: Moment) -> None:
         """An amendment that waits for the DSS becomes the plan's slot if the approval goes."""
         held = life.held_amendment
-        if decision.coordinating and decision.standing and not life.airborne:
+        if decision.coordinating and not self.gives_slot(decision, life) and not life.airborne:
             life.held_amendment = decision
         elif held is None or code_of(decision) == "stale_revision":
             return
         elif decision.revision == held.revision or life.airborne:
             life.held_amendment = None
-        elif decision.standing is None:
+        elif life.outcome is not None:
             self.read(held.model_copy(update={"standing": None}), life, now)
             life.held_amendment = None
 

@@ -196,6 +196,33 @@ def test_a_geofence_moves_a_held_slot(sky):
     assert told(sky.accept("a")) == [("a", "approved", 200)]
 
 
+def test_a_landing_keeps_its_separation_when_a_held_amendment_moves(sky):
+    sky.approve(flight("a"))
+    sky.send(flight("a", 1000, x_m=800, revision=2), now_s=-1)
+    sky.send(report("a", "landed"), now_s=20)
+    sky.send(foreign(1000, 1100, x_m=800))
+    assert sky.ask(flight("p", 20, type="probe")).delay_s == 10
+    assert told(sky.accept("a")) == [("a", "rejected", "already_departed")]
+
+
+def test_a_held_amendment_keeps_its_turnaround_when_the_leg_before_it_moves(sky):
+    sky.approve(flight("a"))
+    sky.approve(flight("b", 2000, x_m=800, after={"plan_id": "a"}))
+    sky.send(flight("b", 100, x_m=800, revision=2, after={"plan_id": "a"}))
+    sky.send(foreign(0, 300, priority=100))
+    first = sky.accept("a")[0]
+    last = sky.accept("b")[-1].standing
+    assert (last.revision, last.approved_takeoff) == (2, first.standing.ends_at)
+
+
+def test_a_held_amendment_cannot_follow_a_leg_that_has_since_got_a_next_one(sky):
+    sky.approve(flight("a"))
+    sky.approve(flight("b", 2000))
+    sky.send(flight("b", 1000, revision=2, after={"plan_id": "a"}))
+    sky.approve(flight("c", 500, after={"plan_id": "a"}))
+    assert told(sky.accept("b")) == [("b", "rejected", "previous_leg")]
+
+
 def test_a_leg_is_not_approved_before_the_one_it_follows(sky):
     sky.ask(flight("a"))
     sky.ask(flight("b", 200, after={"plan_id": "a"}))

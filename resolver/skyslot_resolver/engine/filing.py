@@ -80,7 +80,8 @@ class Filing:
 
     def approve(self, reservation: Reservation, **fields: Any) -> Events:
         """Gives the revision a firm or a provisional slot, which replaces every lower one's."""
-        yield from self.supersede_waiting()
+        if self.new is not None:
+            yield from self.supersede_waiting()
         yield give_slot(self.state.airspace, self.applicant, reservation, **self.about, **fields)
 
     def reject(self, rejection: Rejection) -> Events:

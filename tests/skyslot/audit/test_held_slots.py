@@ -5,7 +5,7 @@ import pytest
 from skyslot.audit import audit
 from tests.astm.driver import SharingDriver, flight, foreign, told
 from tests.builders import at, cancel, report
-from tests.skyslot.audit.runs import changed
+from tests.skyslot.audit.runs import changed, with_standing
 
 RESCUE = {"operator_id": "rescue", "priority": 100}
 
@@ -52,20 +52,36 @@ def test_a_held_amendment_takes_the_place_of_an_approval_that_is_revoked(sky):
     assert "and op/a conflict" in sky.faults()
 
 
-def test_a_report_after_a_revocation_is_about_the_amendment_that_still_waits(sky):
-    sky.approve(flight("a", max_delay_s=0))
-    sky.send(flight("a", 1000, revision=2))
-    sky.send(foreign(0, 100, priority=100))
-    assert sky.send(report("a", "late", late_s=50))[0].revision == 2
+@pytest.mark.parametrize(
+    "ending",
+    [
+        [foreign(500, 600, priority=100)],
+        [cancel("a")],
+        [cancel("a", revision=2), cancel("a")],
+        [cancel("a"), flight("a", 0, revision=3, on_ground=True)],
+    ],
+    ids=["revoked", "cancelled", "withdrawn first", "filed again"],
+)
+def test_lateness_counts_from_the_approval_and_not_from_a_slot_that_was_only_held(sky, ending):
+    sky.approve(flight("a", 500, max_delay_s=0), now_s=-20)
+    for each in (flight("a", 0, revision=2, on_ground=True), *ending):
+        sky.send(each)
+    sky.send(report("a", "departed"))
+    answer = sky.send(report("a", "late", late_s=50))[0]
+    assert (answer.revision, answer.standing.ends_at) == (1, at(640))
     assert sky.faults() == ""
+    sky.decisions[sky.decisions.index(answer)] = with_standing(answer, ends_at=at(140))
+    assert "is not protected so long" in sky.faults()
 
 
-def test_a_report_is_about_the_approval_and_not_an_amendment_that_was_withdrawn(sky):
-    sky.approve(flight("a", 500))
-    sky.send(flight("a", 0, revision=2))
+def test_an_emergency_moves_both_an_approval_that_is_moving_and_its_held_amendment(sky):
+    sky.approve(flight("a"))
+    sky.send(flight("a", 200, revision=2))
+    assert told(sky.send(foreign(0, 90, priority=100))) == [("a", "held", "foreign_priority")]
+    moves = sky.send(flight("f", 150, **RESCUE))
+    assert [(each.plan_id, each.revision) for each in moves] == [("a", 2), ("a", 1), ("f", 1)]
     sky.send(cancel("a", revision=2))
-    sky.send(cancel("a"))
-    assert sky.send(report("a", "late", late_s=50), now_s=-10)[0].standing.ends_at == at(640)
+    assert [(each.kind, each.revision) for each in sky.accept("a")] == [("moved", 1)]
     assert sky.faults() == ""
 
 

@@ -10,6 +10,7 @@ from datetime import datetime, timedelta
 from skyslot_resolver.engine.state.reservations import build_flight
 from skyslot_resolver.geometry.grid import Grid
 from skyslot_resolver.rejection import Rejection
+from skyslot_schemas.plan_state import PlanState
 from skyslot_schemas.requests import Report
 from skyslot_schemas.stored_plan import Departure, StoredPlan, StoredRevision, StoredSlot
 
@@ -108,7 +109,7 @@ def _slots_given(record: StoredPlan) -> list[GivenSlot]:
         for each in reversed(record.all_revisions)
         if each.content and each.slot and each.diverted_until is None
     ]
-    revisions.sort(key=lambda each: _unlikeliness(each, record))
+    revisions.sort(key=_unlikeliness)
     return [
         GivenSlot(revision, slot)
         for revision in revisions
@@ -117,11 +118,17 @@ def _slots_given(record: StoredPlan) -> list[GivenSlot]:
     ]
 
 
-def _unlikeliness(revision: StoredRevision, record: StoredPlan) -> tuple[bool, bool, bool]:
-    """A sort key. An amendment that waits for the DSS, or waited in vain, follows the approval."""
-    approval = record.approved if revision.state.is_waiting else revision.decision.standing
-    is_beside_approval = bool(approval and revision.slot and revision.slot.is_estimate)
-    return revision.progress is None, is_beside_approval, not revision.holds_airspace
+def _unlikeliness(revision: StoredRevision) -> tuple[bool, bool]:
+    """A sort key. A revision that was never approved comes last, unless its estimate stands."""
+    is_estimated = revision.state is PlanState.PROVISIONAL and not revision.held
+    return revision.progress is None, not (is_estimated or _was_approved(revision))
+
+
+def _was_approved(revision: StoredRevision) -> bool:
+    is_moving = revision.held is not None and revision.held.kind in ("moved", "restored")
+    slots = filter(None, (revision.slot, *revision.former_slots))
+    had_firm_slot = not all(each.is_estimate for each in slots)
+    return had_firm_slot or is_moving or revision.state is PlanState.REVOKED
 
 
 def _that_fit(grid: Grid, slots: list[GivenSlot]) -> list[GivenSlot]:

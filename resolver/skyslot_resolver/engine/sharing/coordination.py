@@ -15,6 +15,7 @@ from skyslot_resolver.engine.filing import Filing
 from skyslot_resolver.engine.flying.diversions import diversion_event
 from skyslot_resolver.engine.giving_back import DSS_LEAD_S
 from skyslot_resolver.engine.giving_way import give_way
+from skyslot_resolver.engine.legs import broken_turnaround, check_link
 from skyslot_resolver.engine.placement import OVERLAP_ACCEPTED
 from skyslot_resolver.engine.right_of_way import Cause
 from skyslot_resolver.engine.sharing.outbox import accepted, covers, issue, new_intent
@@ -118,6 +119,11 @@ def _settle(state: AirspaceState, reservation: Reservation, intent: StoredIntent
         yield from _filing(state, key, revision).reject(_failure(intent))
     elif has_passed and (may_go_unshared or not is_overdue):
         yield from give_way(state, [reservation], Cause(_TOO_LATE, None))
+    elif (previous := reservation.flight.previous_leg) and (
+        reason := broken_turnaround(state, reservation)
+    ):
+        # Only a plan's own slot follows the leg before it at once, and not one held beside that.
+        yield from give_way(state, [reservation], Cause.of_previous_leg(previous, reason))
     elif _is_accepted(state, reservation, intent) and not has_passed:
         yield from _give(state, reservation, revision, is_injected=is_injected)
     elif may_go_unshared and (has_failed or state.now >= _unshared_at(held)):
@@ -164,6 +170,7 @@ def _give(
     try:
         if held.kind == "approved" and not is_injected:
             filing.check_not_departed()
+            check_link(state, flight)
         elif held.kind == "diverted" and key not in state.watchlist.flying:
             raise Rejection("not_departed", "the aircraft is no longer flying")
     except Rejection as rejection:
