@@ -160,7 +160,8 @@ def _slot_history(before: StoredRevision, new: StoredSlot | None) -> dict[str, A
     if (old := before.slot) is None or new is None:
         return {}
     former = list(before.former_slots)
-    if (old.takeoff, old.alternative) != (new.takeoff, new.alternative):
+    is_withdrawn = new.is_estimate and not old.is_estimate
+    if is_withdrawn or (old.takeoff, old.alternative) != (new.takeoff, new.alternative):
         former.append(old)
     # The earliest take-off on each alternative is kept too: doubt reaches back to that.
     by_takeoff = sorted(former, key=lambda each: each.takeoff, reverse=True)
@@ -202,7 +203,7 @@ def _outlasts(other: StoredRevision, event: events.PlanEvent) -> bool:
         return True
     match event:
         case events.Queued() | events.Coordinating():
-            # Holding another slot for a known revision leaves the lower ones what they hold.
+            # A known revision's held slot replaces no lower revision until it is given.
             return other.state.has_approval or event.new is None
         case events.Estimated() | events.Approved() | events.Diverted():
             return False

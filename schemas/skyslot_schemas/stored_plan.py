@@ -207,6 +207,11 @@ class StoredRevision:
         return self.held is not None and self.state is PlanState.PROVISIONAL
 
     @property
+    def is_moving(self) -> bool:
+        """Whether it had an approval, and waits for the DSS to accept its move or restoration."""
+        return self.held is not None and self.held.kind in ("moved", "restored")
+
+    @property
     def has_flown(self) -> bool:
         return self.state is PlanState.ENDED or self.grounded_at is not None
 
@@ -303,7 +308,7 @@ class DormantPlan(Stored):
 class StoredPlan(StoredExtent):
     """What is remembered of a plan. Its key has the kind `plan`, the operator's id and the plan's.
 
-    `revisions` rise, and are at most the approved one, the waiting one and the highest seen.
+    `revisions` rise, and are at most one approved or moving, one waiting and the highest seen.
     `replaced` are earlier ones that had a slot, kept for as long as a report may name them.
     Only a plan with nothing but one approval has an `extent`, by which a recovery may put it off.
     """

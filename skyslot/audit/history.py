@@ -91,7 +91,7 @@ class Reservation(Lifetime):
     approved: Moment = NEVER
     # When its slot was chosen, if that then had to wait for the DSS.
     held_at: float | None = None
-    # For another provider's flight: whether it is still on the ground and is no emergency.
+    # For another provider's flight: whether its intent is Accepted and is no emergency's.
     may_be_outranked: bool = False
     # The sites that its approval names.
     sites: list[str] | None = None

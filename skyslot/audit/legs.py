@@ -71,8 +71,12 @@ def _fault(
             key = last.previous_leg
             continue
         is_past = last.basis != "slot"
-        # One that waits for the DSS is approved or withdrawn by its own latest take-off.
-        if leg.permits_takeoff(time) and last.is_provisional(time) and last.held_at is None:
+        approvals = [each for each in by_plan[key] if each.approved.time <= time]
+        # While a leg's new slot waits for the DSS, the next one rests on its last approval.
+        is_changing = last.held_at is not None and last.is_provisional(time) and bool(approvals)
+        if is_changing and approvals[-1].may_have_left(min(time, approvals[-1].until.time)):
+            return None
+        if leg.permits_takeoff(time) and last.is_provisional(time) and not is_changing:
             return key, "which is approved later"
         if leg.permits_takeoff(time) and last.is_grounded(time):
             return key, "which was told not to leave"

@@ -69,11 +69,9 @@ def _counts(layout: Layout, older: Reservation, newer: Reservation) -> bool:
 
 def _fault(layout: Layout, older: Reservation, newer: Reservation, until: float) -> str | None:
     """None if the rules allow the overlap that `newer` began, or else the end of a message."""
-    if _outranks(layout, newer, older):
-        return None
     onset, are_migrated = newer.since, older.is_migrated and newer.is_migrated
     if not (are_migrated or _need_not_wait(layout, newer)):
-        return ""
+        return None if _outranks(layout, newer, older) else ""
     # A report may yet take a flight into another's separation. A migration changes no past.
     if until + (0 if are_migrated else layout.airspace.separation_s) <= onset.time:
         return None

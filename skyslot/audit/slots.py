@@ -39,8 +39,9 @@ class SlotReader:
         """Whether it gives a slot. A migration may only state the last one again."""
         if decision.coordinating:
             # Beside an amendment, the approval is what counts, even while it is being moved.
-            held = life.held_amendment
-            return decision.standing is None and not (held and held.revision == decision.revision)
+            is_moving = life.is_coordinating and life.outcome is None
+            is_beside_move = is_moving and life.slots[-1].plan.revision != decision.revision
+            return decision.standing is None and not is_beside_move
         if decision.kind not in ("estimated", "approved", "moved", "restored"):
             return False
         given = decision.estimate or decision.standing

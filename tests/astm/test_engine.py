@@ -196,6 +196,42 @@ def test_a_geofence_moves_a_held_slot(sky):
     assert told(sky.accept("a")) == [("a", "approved", 200)]
 
 
+def test_a_refused_amendment_that_says_on_ground_gives_up_an_approval_that_is_moving(sky):
+    sky.approve(flight("a"))
+    sky.send(flight("a", 1000, revision=2, on_ground=True, max_delay_s=200))
+    sky.send(foreign(0, 100, priority=100))
+    refusal = told(sky.send(foreign(1000, 2000, number=2)))
+    assert refusal == [("a", "cancelled", "on_ground"), ("a", "rejected", "max_delay")]
+
+
+def test_a_report_holds_the_route_of_an_approval_that_was_cancelled_while_being_restored(sky):
+    sky.approve(flight("a", 500, max_delay_s=0))
+    sky.send(foreign(500, 600, priority=100))
+    assert told(sky.send(foreign(0, 0))) == [("a", "held", "freed")]
+    sky.send(cancel("a"))
+    sky.send(flight("a", 0, x_m=800, revision=2))
+    sky.send(report("a", "departed"), now_s=0)
+    sky.send(report("a", "late", late_s=50))
+    assert sky.ask(flight("p", type="probe")).delay_s == 650
+
+
+def test_a_held_amendment_is_not_approved_while_the_leg_before_it_has_only_an_estimate():
+    sky = SharingDriver(mode="rolling")
+    sky.approve(flight("b", -3400, x_m=800))
+    sky.send(flight("a", -3400))
+    sky.send(flight("b", 2000, x_m=800, revision=2, after={"plan_id": "a"}))
+    assert sky.send(flight("a", 1000, revision=2))[-1].kind == "estimated"
+    assert sky.accept("b") == []
+
+
+def test_a_held_amendment_is_approved_as_soon_as_the_leg_that_it_adds_is(sky):
+    sky.approve(flight("b", 2000))
+    sky.send(flight("a"))
+    sky.send(flight("b", 500, revision=2, after={"plan_id": "a"}))
+    assert sky.accept("b") == []
+    assert told(sky.accept("a")) == [("a", "approved", 0), ("b", "approved", 0)]
+
+
 def test_a_landing_keeps_its_separation_when_a_held_amendment_moves(sky):
     sky.approve(flight("a"))
     sky.send(flight("a", 1000, x_m=800, revision=2), now_s=-1)

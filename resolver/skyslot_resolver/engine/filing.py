@@ -79,15 +79,15 @@ class Filing:
         yield Queued(decide_at=to_time(decide_at), **self.about, **fields)
 
     def approve(self, reservation: Reservation, **fields: Any) -> Events:
-        """Gives the revision a firm or a provisional slot, which replaces every lower one's."""
-        if self.new is not None:
+        """Gives the revision a firm or a provisional slot."""
+        if self.new is not None:  # Otherwise a lower one that waits is an approval being moved.
             yield from self.supersede_waiting()
         yield give_slot(self.state.airspace, self.applicant, reservation, **self.about, **fields)
 
     def reject(self, rejection: Rejection) -> Events:
         """Rejects the revision. An earlier approval stands, unless the plan says `on_ground`."""
         for each in self._revisions:
-            if each.state.has_approval and self._is_on_ground:
+            if (each.state.has_approval or each.is_moving) and self._is_on_ground:
                 message = f"revision {self.number} declares that the flight has not left"
                 reason = Reason(code="on_ground", message=message)
                 yield Cancelled(key=self.key, revision=each.number, reason=reason)

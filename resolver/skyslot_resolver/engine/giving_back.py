@@ -24,8 +24,8 @@ from skyslot_schemas.events import Moved, Restored
 from skyslot_schemas.limits import MAX_BLOCKERS
 from skyslot_schemas.stored import StoredRetry
 
-# With sharing, an operator hears of a slot only once the DSS has it. So the slot lies this much
-# beyond its notice, and a move to an earlier take-off waits no longer for the DSS.
+# With sharing, an operator hears of an earlier take-off only once the DSS has it. So that lies this
+# much beyond its notice, and waits no longer for the DSS.
 DSS_LEAD_S = 10
 _FREED = Reason(code="freed", message="airspace that it waited for has been freed")
 
@@ -68,7 +68,8 @@ def retry(state: AirspaceState, key: PlanKey, booked: StoredRetry) -> Events:
     revision = state.live_plan(key).revision(wish.flight.revision)
     assert revision is not None
     old, is_revoked = planned_reservation(wish.flight, revision), revision.is_restorable
-    earliest = _earliest_takeoff(state, wish, revision.terms.notice_s)
+    lead_s = DSS_LEAD_S if state.is_sharing and not is_revoked else 0
+    earliest = _earliest_takeoff(state, wish, revision.terms.notice_s + lead_s)
     if earliest is None or not (is_revoked or can_move(state, old)):
         return
     if is_revoked and old.takeoff >= earliest and is_clear(state, old):
@@ -102,8 +103,6 @@ def _earliest_takeoff(state: AirspaceState, wish: Wish, notice_s: float) -> floa
     flight, previous = wish.flight, wish.flight.previous_leg
     if previous is not None and state.waiting(previous) and not state.live_plan(previous).approved:
         return None
-    if state.is_sharing:
-        notice_s += DSS_LEAD_S
     try:
         check_link(state, flight)
         return max(state.now + notice_s, earliest_takeoff(state, flight))

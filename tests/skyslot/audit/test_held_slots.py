@@ -3,6 +3,7 @@
 import pytest
 
 from skyslot.audit import audit
+from skyslot_resolver.engine.sharing import coordination
 from tests.astm.driver import SharingDriver, flight, foreign, told
 from tests.builders import at, cancel, report
 from tests.skyslot.audit.runs import changed, with_standing
@@ -100,3 +101,20 @@ def test_an_emergency_goes_before_an_intent_only_while_that_can_be_moved(
     assert sky.approve(flight("f", **RESCUE), now_s).delay_s == 0
     sky.requests.insert(0, foreign(0, 100, submitted_at=at(-9000), **theirs))
     assert ("conflict" not in sky.faults()) == is_clean
+
+
+def test_an_emergency_that_runs_late_into_an_intent_must_be_alerted(sky):
+    sky.send(foreign(200, 400))
+    sky.approve(flight("f", **RESCUE))
+    sky.send(report("f", "departed", "rescue"), now_s=0)
+    sky.send(report("f", "late", "rescue", late_s=300))
+    assert sky.faults() == ""
+    sky.decisions = [each for each in sky.decisions if each.kind != "alerted"]
+    assert "rescue/f is not alerted to it" in sky.faults()
+
+
+def test_a_leg_may_not_be_approved_before_one_that_is_held_for_the_first_time(sky, monkeypatch):
+    monkeypatch.setattr(coordination, "_follows", lambda *_: True)
+    sky.send(flight("a"))
+    sky.approve(flight("b", 500, after={"plan_id": "a"}))
+    assert sky.faults() == "op/b follows op/a, which is approved later"

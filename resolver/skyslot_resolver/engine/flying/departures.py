@@ -119,16 +119,18 @@ def _slots_given(record: StoredPlan) -> list[GivenSlot]:
 
 
 def _unlikeliness(revision: StoredRevision) -> tuple[bool, bool]:
-    """A sort key. A revision that was never approved comes last, unless its estimate stands."""
+    """A sort key: first a revision that has reported, and last one that was never approved.
+
+    An estimate that still stands counts as an approval here.
+    """
     is_estimated = revision.state is PlanState.PROVISIONAL and not revision.held
     return revision.progress is None, not (is_estimated or _was_approved(revision))
 
 
 def _was_approved(revision: StoredRevision) -> bool:
-    is_moving = revision.held is not None and revision.held.kind in ("moved", "restored")
     slots = filter(None, (revision.slot, *revision.former_slots))
     had_firm_slot = not all(each.is_estimate for each in slots)
-    return had_firm_slot or is_moving or revision.state is PlanState.REVOKED
+    return had_firm_slot or revision.is_moving or revision.state is PlanState.REVOKED
 
 
 def _that_fit(grid: Grid, slots: list[GivenSlot]) -> list[GivenSlot]:

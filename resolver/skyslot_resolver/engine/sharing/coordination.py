@@ -15,7 +15,7 @@ from skyslot_resolver.engine.filing import Filing
 from skyslot_resolver.engine.flying.diversions import diversion_event
 from skyslot_resolver.engine.giving_back import DSS_LEAD_S
 from skyslot_resolver.engine.giving_way import give_way
-from skyslot_resolver.engine.legs import broken_turnaround, check_link
+from skyslot_resolver.engine.legs import broken_turnaround, check_is_next_leg
 from skyslot_resolver.engine.placement import OVERLAP_ACCEPTED
 from skyslot_resolver.engine.right_of_way import Cause
 from skyslot_resolver.engine.sharing.outbox import accepted, covers, issue, new_intent
@@ -122,7 +122,7 @@ def _settle(state: AirspaceState, reservation: Reservation, intent: StoredIntent
     elif (previous := reservation.flight.previous_leg) and (
         reason := broken_turnaround(state, reservation)
     ):
-        # Only a plan's own slot follows the leg before it at once, and not one held beside that.
+        # `keep_turnarounds` moves only a plan's main slot, so a held amendment is checked here.
         yield from give_way(state, [reservation], Cause.of_previous_leg(previous, reason))
     elif _is_accepted(state, reservation, intent) and not has_passed:
         yield from _give(state, reservation, revision, is_injected=is_injected)
@@ -148,8 +148,12 @@ def _is_accepted(state: AirspaceState, reservation: Reservation, intent: StoredI
 
 
 def _follows(state: AirspaceState, leg: Reservation) -> bool:
-    previous = leg.flight.previous_leg and state.reservations.get(leg.flight.previous_leg)
-    return not (previous and previous.held)
+    """Whether the leg before this one, if there is any, no longer waits for its approval."""
+    if (previous := leg.flight.previous_leg) is None:
+        return True
+    if (slot := state.reservations.get(previous)) is None:
+        return state.waiting(previous) is None
+    return not (slot.held or slot.provisional)
 
 
 def _give(
@@ -170,7 +174,7 @@ def _give(
     try:
         if held.kind == "approved" and not is_injected:
             filing.check_not_departed()
-            check_link(state, flight)
+            check_is_next_leg(state, flight)
         elif held.kind == "diverted" and key not in state.watchlist.flying:
             raise Rejection("not_departed", "the aircraft is no longer flying")
     except Rejection as rejection:
@@ -188,6 +192,9 @@ def _give(
         yield from review_alert(state, key, reason, always=True)
     if following := state.next_legs.get(key):
         state.shared.changed[following] = None
+    for following in sorted(state.shared.extra):
+        if any(each.flight.previous_leg == key for each in state.shared.extra[following]):
+            state.shared.changed[following] = None
 
 
 def _filing(state: AirspaceState, key: PlanKey, revision: StoredRevision) -> Filing:
