@@ -17,10 +17,10 @@ from skyslot_stream.runtime.tasks import TimeSlicer, until_one_ends
 
 _TICK_S = 0.05
 _LONG_WORK = 50
-_SETTLE_REST_S = 0.001
 # Few of a batch's decisions go in one transaction, as an urgent answer may have to wait for it.
 _SETTLE_ROOM = 100
 _WAKE_AT_ONCE = 20
+_WAKE_REST_S = 0.001
 
 # Returns once fewer than so many decisions wait for a transaction.
 WaitForRoom = Callable[[int], Awaitable[None]]
@@ -121,13 +121,13 @@ class WallClock:
         for engine in self._state.engines.values():
             has_more = True
             while has_more:
-                await asyncio.sleep(_SETTLE_REST_S)
+                await asyncio.sleep(_WAKE_REST_S)
                 async with self._state.lock:
                     has_more = engine.wake_dormant(_WAKE_AT_ONCE)
         await asyncio.Future()
 
     async def _close_windows(self, engine: Engine, backlog: Backlog) -> None:
-        slicer = TimeSlicer(_SETTLE_REST_S)
+        slicer = TimeSlicer()
         while True:
             async with self._state.lock:
                 now, batch = await self._now(), None
@@ -149,7 +149,7 @@ class WallClock:
 
     async def _run_due(self, engine: Engine, backlog: Backlog) -> None:
         """Approvals, checks and retries run apart from the solves, so that none holds them up."""
-        slicer = TimeSlicer(_SETTLE_REST_S)
+        slicer = TimeSlicer()
         while True:
             has_more = False
             async with self._state.lock:

@@ -10,6 +10,9 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 
 _SLICE_S = 0.002
+# A task advances one step at each turn of the event loop, and a transaction takes dozens of steps.
+# If it is slow, answers are late, and the decider runs out of requests while intake waits for it.
+_TURNS = 12
 
 
 def run_loop(main: Coroutine[Any, Any, T]) -> T:
@@ -42,13 +45,9 @@ async def wait_for_event(event: asyncio.Event, timeout_s: float) -> None:
 
 
 class TimeSlicer:
-    """Makes a busy loop yield now and then, so that sends and heartbeats keep moving.
+    """Makes a busy loop yield now and then, so that sends and heartbeats keep moving."""
 
-    Without `rest_s`, other tasks advance only one step at each yield. A transaction takes dozens.
-    """
-
-    def __init__(self, rest_s: float = 0) -> None:
-        self._rest_s = rest_s
+    def __init__(self) -> None:
         self._due = 0.0
 
     @property
@@ -56,6 +55,11 @@ class TimeSlicer:
         return time.monotonic() >= self._due
 
     async def yield_if_due(self) -> None:
+        """Gives other tasks several turns, or fewer if they take as long as a slice."""
         if self.is_due:
-            await asyncio.sleep(self._rest_s)
+            until = time.monotonic() + _SLICE_S
+            for _ in range(_TURNS):
+                await asyncio.sleep(0)
+                if time.monotonic() >= until:
+                    break
             self._due = time.monotonic() + _SLICE_S
