@@ -74,7 +74,8 @@ def _fault(
         approvals = [each for each in by_plan[key] if each.approved.time <= time]
         # While a leg's new slot waits for the DSS, the next one rests on its last approval.
         is_changing = last.held_at is not None and last.is_provisional(time) and bool(approvals)
-        if is_changing and approvals[-1].may_have_left(min(time, approvals[-1].until.time)):
+        may_have_flown = is_changing and not last.plan.on_ground
+        if may_have_flown and approvals[-1].may_have_left(min(time, approvals[-1].until.time)):
             return None
         if leg.permits_takeoff(time) and last.is_provisional(time) and not is_changing:
             return key, "which is approved later"

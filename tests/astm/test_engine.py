@@ -142,27 +142,6 @@ def test_separation_follows_a_foreign_flight_that_has_landed(sky):
     assert sky.ask(flight("a")).delay_s == 8
 
 
-def test_during_an_amendment_both_slots_are_held_and_published(sky):
-    sky.approve(flight("a"))
-    held = sky.ask(flight("a", 1000, revision=2))
-    assert (held.coordinating, held.standing.revision) == (True, 1)
-    sky.restart()
-    assert [sky.ask(flight("p", t, type="probe")).delay_s for t in (0, 1000)] == [100, 100]
-    assert len(sky.command("a")[1]["volumes"]) == 2
-    assert sky.answer("a")[0].standing.revision == 2
-    assert len(sky.command("a")[1]["volumes"]) == 1
-    assert sky.ask(flight("p", type="probe")).delay_s == 0
-
-
-def test_an_amendment_that_cannot_be_shared_leaves_the_approval_standing(sky):
-    sky.approve(flight("a"))
-    sky.ask(flight("a", 1000, revision=2))
-    sky.answer("a", "unavailable")
-    (refusal,) = sky.wait(-3479)
-    assert (refusal.kind, refusal.standing.revision) == ("rejected", 1)
-    assert len(sky.command("a")[1]["volumes"]) == 1
-
-
 def test_a_flight_keeps_its_take_off_until_an_earlier_one_is_accepted(sky):
     sky.send(foreign(0, 500))
     sky.approve(flight("a", accept_earlier=True))
@@ -196,14 +175,6 @@ def test_a_geofence_moves_a_held_slot(sky):
     assert told(sky.accept("a")) == [("a", "approved", 200)]
 
 
-def test_a_refused_amendment_that_says_on_ground_gives_up_an_approval_that_is_moving(sky):
-    sky.approve(flight("a"))
-    sky.send(flight("a", 1000, revision=2, on_ground=True, max_delay_s=200))
-    sky.send(foreign(0, 100, priority=100))
-    refusal = told(sky.send(foreign(1000, 2000, number=2)))
-    assert refusal == [("a", "cancelled", "on_ground"), ("a", "rejected", "max_delay")]
-
-
 def test_a_report_holds_the_route_of_an_approval_that_was_cancelled_while_being_restored(sky):
     sky.approve(flight("a", 500, max_delay_s=0))
     sky.send(foreign(500, 600, priority=100))
@@ -213,50 +184,6 @@ def test_a_report_holds_the_route_of_an_approval_that_was_cancelled_while_being_
     sky.send(report("a", "departed"), now_s=0)
     sky.send(report("a", "late", late_s=50))
     assert sky.ask(flight("p", type="probe")).delay_s == 650
-
-
-def test_a_held_amendment_is_not_approved_while_the_leg_before_it_has_only_an_estimate():
-    sky = SharingDriver(mode="rolling")
-    sky.approve(flight("b", -3400, x_m=800))
-    sky.send(flight("a", -3400))
-    sky.send(flight("b", 2000, x_m=800, revision=2, after={"plan_id": "a"}))
-    assert sky.send(flight("a", 1000, revision=2))[-1].kind == "estimated"
-    assert sky.accept("b") == []
-
-
-def test_a_held_amendment_is_approved_as_soon_as_the_leg_that_it_adds_is(sky):
-    sky.approve(flight("b", 2000))
-    sky.send(flight("a"))
-    sky.send(flight("b", 500, revision=2, after={"plan_id": "a"}))
-    assert sky.accept("b") == []
-    assert told(sky.accept("a")) == [("a", "approved", 0), ("b", "approved", 0)]
-
-
-def test_a_landing_keeps_its_separation_when_a_held_amendment_moves(sky):
-    sky.approve(flight("a"))
-    sky.send(flight("a", 1000, x_m=800, revision=2), now_s=-1)
-    sky.send(report("a", "landed"), now_s=20)
-    sky.send(foreign(1000, 1100, x_m=800))
-    assert sky.ask(flight("p", 20, type="probe")).delay_s == 10
-    assert told(sky.accept("a")) == [("a", "rejected", "already_departed")]
-
-
-def test_a_held_amendment_keeps_its_turnaround_when_the_leg_before_it_moves(sky):
-    sky.approve(flight("a"))
-    sky.approve(flight("b", 2000, x_m=800, after={"plan_id": "a"}))
-    sky.send(flight("b", 100, x_m=800, revision=2, after={"plan_id": "a"}))
-    sky.send(foreign(0, 300, priority=100))
-    first = sky.accept("a")[0]
-    last = sky.accept("b")[-1].standing
-    assert (last.revision, last.approved_takeoff) == (2, first.standing.ends_at)
-
-
-def test_a_held_amendment_cannot_follow_a_leg_that_has_since_got_a_next_one(sky):
-    sky.approve(flight("a"))
-    sky.approve(flight("b", 2000))
-    sky.send(flight("b", 1000, revision=2, after={"plan_id": "a"}))
-    sky.approve(flight("c", 500, after={"plan_id": "a"}))
-    assert told(sky.accept("b")) == [("b", "rejected", "previous_leg")]
 
 
 def test_a_leg_is_not_approved_before_the_one_it_follows(sky):
@@ -433,24 +360,6 @@ def test_approvals_from_before_sharing_began_are_published(sky):
     migrate(sky, astm=ASTM, buffer_m=(40, 10))
     sky.wait(sky.now_s + 1)
     assert sky.command("a")[0] == "Accepted"
-
-
-def test_a_held_amendment_avoids_the_foreign_flight_that_has_revoked_the_approval_before_it(sky):
-    sky.approve(flight("a", max_delay_s=10))
-    sky.send(flight("a", 60, revision=2))
-    revoked, held = sky.send(foreign(50, 300, priority=100))
-    assert (revoked.kind, held.revision, held.estimate.takeoff) == ("revoked", 2, at(310))
-    assert sky.accept("a")[-1].standing.approved_takeoff == at(310)
-
-
-def test_a_report_is_about_the_cancelled_approval_and_not_the_amendment_that_the_dss_never_took():
-    sky = SharingDriver({"max_wait_s": 40})
-    sky.approve(flight("a"))
-    sky.send(flight("a", -200, revision=2))
-    assert told(sky.wait(-3000)) == [("a", "rejected", "coordination_unavailable")]
-    sky.send(cancel("a"), now_s=-30)
-    standing = sky.send(report("a", "late", late_s=50), now_s=-25)[0].standing
-    assert (standing.revision, standing.ends_at) == (1, at(90 + 50))
 
 
 def test_an_alert_names_the_separation_after_a_foreign_flight_that_is_over(sky):

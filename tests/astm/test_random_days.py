@@ -93,8 +93,8 @@ class Day(SharingDriver):
         if dice.random() < 0.15:
             way_out = linear((x_m, 500, 40), (1200, 500, 40))
             return flight(plan_id, operation=way_out, in_flight=True, takeoff=None, **fields)
-        if plan_id == "b":
-            fields["after"] = {"plan_id": "a"}
+        if plan_id in "abc" and dice.random() < 0.6:
+            fields["after"] = {"plan_id": dice.choice("abc".replace(plan_id, ""))}
         fields |= {"accept_earlier": dice.random() < 0.5, "on_ground": dice.random() < 0.2}
         return flight(plan_id, takeoff_s, x_m, max_delay_s=dice.choice([100, 7200]), **fields)
 

@@ -82,16 +82,21 @@ class Filing:
         """Gives the revision a firm or a provisional slot."""
         if self.new is not None:  # Otherwise a lower one that waits is an approval being moved.
             yield from self.supersede_waiting()
+        if self.state.is_sharing:  # The new slot is only held, and so replaces nothing yet.
+            yield from self._give_up_if_on_ground()
         yield give_slot(self.state.airspace, self.applicant, reservation, **self.about, **fields)
 
     def reject(self, rejection: Rejection) -> Events:
         """Rejects the revision. An earlier approval stands, unless the plan says `on_ground`."""
+        yield from self._give_up_if_on_ground()
+        yield Rejected(**self.about, **rejection.fields)
+
+    def _give_up_if_on_ground(self) -> Events:
         for each in self._revisions:
             if (each.state.has_approval or each.is_moving) and self._is_on_ground:
                 message = f"revision {self.number} declares that the flight has not left"
                 reason = Reason(code="on_ground", message=message)
                 yield Cancelled(key=self.key, revision=each.number, reason=reason)
-        yield Rejected(**self.about, **rejection.fields)
 
     @property
     def about(self) -> dict[str, Any]:

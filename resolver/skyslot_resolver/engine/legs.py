@@ -119,11 +119,5 @@ def check_link(state: AirspaceState, flight: Flight) -> None:
     if state.plan(previous) is None:
         raise Rejection("previous_leg", f"the leg before it, {previous[1]}, is not known here")
     ready_at(state, flight)
-    check_is_next_leg(state, flight)
-
-
-def check_is_next_leg(state: AirspaceState, flight: Flight) -> None:
-    """Raises Rejection if the leg that the flight names is followed by another plan."""
-    previous = flight.previous_leg
-    if previous and (taken := state.next_legs.get(previous, flight.key)) != flight.key:
+    if (taken := state.next_legs.get(previous, flight.key)) != flight.key:
         raise Rejection("previous_leg", f"{previous[1]} has a next leg already, {taken[1]}")

@@ -107,6 +107,4 @@ class OccupancyTable:
 
 def in_order(reservations: Iterable[Reservation]) -> list[Reservation]:
     """An order that does not depend on how the table was filled, so that a restore keeps it."""
-    return sorted(
-        reservations, key=lambda reservation: (reservation.takeoff, reservation.flight.key)
-    )
+    return sorted(reservations, key=lambda e: (e.takeoff, e.flight.key, e.flight.revision))

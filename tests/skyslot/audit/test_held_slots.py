@@ -3,6 +3,7 @@
 import pytest
 
 from skyslot.audit import audit
+from skyslot_resolver.engine import turnarounds
 from skyslot_resolver.engine.sharing import coordination
 from tests.astm.driver import SharingDriver, flight, foreign, told
 from tests.builders import at, cancel, report
@@ -63,9 +64,12 @@ def test_a_held_amendment_takes_the_place_of_an_approval_that_is_revoked(sky):
     ],
     ids=["revoked", "cancelled", "withdrawn first", "filed again"],
 )
-def test_lateness_counts_from_the_approval_and_not_from_a_slot_that_was_only_held(sky, ending):
+@pytest.mark.parametrize("on_ground", [False, True])
+def test_lateness_counts_from_the_approval_and_not_from_a_slot_that_was_only_held(
+    sky, ending, on_ground
+):
     sky.approve(flight("a", 500, max_delay_s=0), now_s=-20)
-    for each in (flight("a", 0, revision=2, on_ground=True), *ending):
+    for each in (flight("a", 0, revision=2, on_ground=on_ground), *ending):
         sky.send(each)
     sky.send(report("a", "departed"))
     answer = sky.send(report("a", "late", late_s=50))[0]
@@ -118,3 +122,11 @@ def test_a_leg_may_not_be_approved_before_one_that_is_held_for_the_first_time(sk
     sky.send(flight("a"))
     sky.approve(flight("b", 500, after={"plan_id": "a"}))
     assert sky.faults() == "op/b follows op/a, which is approved later"
+
+
+def test_a_leg_may_not_rest_on_an_approval_that_was_given_up_on_the_ground(sky, monkeypatch):
+    monkeypatch.setattr(turnarounds, "broken_turnaround", lambda *_: None)
+    sky.approve(flight("a"), now_s=-10)
+    sky.approve(flight("b", 100, x_m=800, after={"plan_id": "a"}))
+    sky.send(flight("a", 1000, revision=2, on_ground=True), now_s=45)
+    assert sky.faults() == "op/b follows op/a, but leaves 990 s before its turnaround ends"

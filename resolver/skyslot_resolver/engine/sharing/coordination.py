@@ -15,7 +15,6 @@ from skyslot_resolver.engine.filing import Filing
 from skyslot_resolver.engine.flying.diversions import diversion_event
 from skyslot_resolver.engine.giving_back import DSS_LEAD_S
 from skyslot_resolver.engine.giving_way import give_way
-from skyslot_resolver.engine.legs import broken_turnaround, check_is_next_leg
 from skyslot_resolver.engine.placement import OVERLAP_ACCEPTED
 from skyslot_resolver.engine.right_of_way import Cause
 from skyslot_resolver.engine.sharing.outbox import accepted, covers, issue, new_intent
@@ -119,11 +118,6 @@ def _settle(state: AirspaceState, reservation: Reservation, intent: StoredIntent
         yield from _filing(state, key, revision).reject(_failure(intent))
     elif has_passed and (may_go_unshared or not is_overdue):
         yield from give_way(state, [reservation], Cause(_TOO_LATE, None))
-    elif (previous := reservation.flight.previous_leg) and (
-        reason := broken_turnaround(state, reservation)
-    ):
-        # `keep_turnarounds` moves only a plan's main slot, so a held amendment is checked here.
-        yield from give_way(state, [reservation], Cause.of_previous_leg(previous, reason))
     elif _is_accepted(state, reservation, intent) and not has_passed:
         yield from _give(state, reservation, revision, is_injected=is_injected)
     elif may_go_unshared and (has_failed or state.now >= _unshared_at(held)):
@@ -174,7 +168,6 @@ def _give(
     try:
         if held.kind == "approved" and not is_injected:
             filing.check_not_departed()
-            check_is_next_leg(state, flight)
         elif held.kind == "diverted" and key not in state.watchlist.flying:
             raise Rejection("not_departed", "the aircraft is no longer flying")
     except Rejection as rejection:
@@ -192,15 +185,10 @@ def _give(
         yield from review_alert(state, key, reason, always=True)
     if following := state.next_legs.get(key):
         state.shared.changed[following] = None
-    for following in sorted(state.shared.extra):
-        if any(each.flight.previous_leg == key for each in state.shared.extra[following]):
-            state.shared.changed[following] = None
 
 
 def _filing(state: AirspaceState, key: PlanKey, revision: StoredRevision) -> Filing:
-    is_new = revision.held is not None and revision.held.kind == "approved"
-    plan = revision.plan if is_new else None
-    return Filing(state, key, revision.number, Applicant.of(revision), plan=plan)
+    return Filing(state, key, revision.number, Applicant.of(revision))
 
 
 def _close(state: AirspaceState, key: PlanKey, intent: StoredIntent) -> Events:

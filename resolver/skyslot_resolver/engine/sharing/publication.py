@@ -43,8 +43,11 @@ class Wanted:
 
 def firm_reservations(state: AirspaceState, key: PlanKey) -> list[Reservation]:
     """All that a plan holds, apart from an estimate and from a flight that is over."""
-    held = [state.reservations.get(key), *state.shared.extra.get(key, ())]
-    return [e for e in held if e and not e.provisional and (e.held or is_in_use(state, e))]
+    return [
+        e
+        for e in state.all_reservations(key)
+        if not e.provisional and (e.held or is_in_use(state, e))
+    ]
 
 
 def digest_of(state: AirspaceState, reservation: Reservation) -> str:

@@ -14,7 +14,7 @@ from skyslot_resolver.engine.state.derived import DerivedState
 from skyslot_resolver.engine.state.dormant import Dormant
 from skyslot_resolver.engine.state.preparation import Preparation, PreparedPlan
 from skyslot_resolver.engine.state.records import RecordStore, must_fit
-from skyslot_resolver.engine.state.reservations import extent_of, held_reservation
+from skyslot_resolver.engine.state.reservations import extent_of
 from skyslot_resolver.engine.state.retention import next_change_at, next_loss
 from skyslot_resolver.engine.state.shared import SharedState
 from skyslot_resolver.engine.state.standby import Retries
@@ -56,7 +56,6 @@ class AirspaceState(DerivedState):
         self._timers = Timers[bytes]()
         self.conduct = Conduct(airspace, store, self._timers)
         self.retries = Retries()
-        self.is_sharing = airspace.astm is not None
         self._shared = SharedState(self.grid, store, self.table) if self.is_sharing else None
         # Its approvals were given under laxer rules, and have yet to be checked under these.
         self.needs_recheck = False
@@ -98,7 +97,7 @@ class AirspaceState(DerivedState):
         if self.is_sharing:
             self.shared.changed[event.key] = None
             if isinstance(event, events.Rejected | events.Cancelled | events.MoveDropped):
-                self.released += self.shared.extra.get(event.key, ())
+                self.released += self.held_beside.get(event.key, ())
         record = reducer.apply(before, event, self.now, decision)
         # Remembering a rejection takes memory too, so an operator's quota limits that.
         is_rejection = before is None and isinstance(event, events.Rejected)
@@ -268,8 +267,6 @@ class AirspaceState(DerivedState):
         new: Sequence[Flight],
     ) -> None:
         self._derive_flights(key, record, new)
-        if self.is_sharing:
-            self.shared.set_extra(key, self._extra_reservations(key, record, new) if record else [])
         due = next_change_at(self.airspace, record, self.now) if record else None
         is_kept = due is not None or bool(record and (record.waiting or record.holder))
         if record and self.deletes_ended:
@@ -278,16 +275,6 @@ class AirspaceState(DerivedState):
                 due = min(due or record.forget_at, record.forget_at)
         self.usage.count_record(key[0], stored_key, value if is_kept else None)
         self._timers.set(stored_key, due)
-
-    def _extra_reservations(
-        self, key: PlanKey, record: StoredPlan, new: Sequence[Flight]
-    ) -> list[Reservation]:
-        """The slots that wait for the DSS while the plan holds another."""
-        return [
-            held_reservation(self.planned_flight(key, each, new), each.held)
-            for each in record.revisions
-            if each.held and not (each.is_coordinating and each is record.holder)
-        ]
 
     def _release_geofence(self, geofence_id: str) -> None:
         if (old := self.table.geofences.get(geofence_id)) is not None:

@@ -15,6 +15,7 @@ from skyslot_resolver.engine.state.dormant import DormantFlights, Reservations
 from skyslot_resolver.engine.state.provisional import Provisional, ProvisionalSlots
 from skyslot_resolver.engine.state.reservations import (
     build_flight,
+    held_reservation,
     planned_reservation,
     reservation_of,
 )
@@ -36,6 +37,7 @@ class DerivedState(ABC):
 
     def __init__(self, airspace: Airspace) -> None:
         self.airspace = airspace
+        self.is_sharing = airspace.astm is not None
         self.grid = Grid(airspace)
         # Nothing may be served without the terrain's heights, or with a site that is unusable.
         _ = self.grid.ground, rule_of(self.grid)
@@ -44,6 +46,8 @@ class DerivedState(ABC):
         self.dormant = DormantFlights()
         self._awake: dict[PlanKey, Reservation] = {}
         self.reservations = Reservations(self._awake, self.dormant, self.wake)
+        # The slots that wait for the DSS while their plan holds another.
+        self.held_beside: dict[PlanKey, list[Reservation]] = {}
         self.windows = Windows()
         self.provisional = ProvisionalSlots(airspace.window_s)
         self.usage = Usage(self.grid)
@@ -61,6 +65,11 @@ class DerivedState(ABC):
 
     def waiting(self, key: PlanKey) -> QueuedPlan | Provisional | None:
         return self.windows.get(key) or self.provisional.get(key)
+
+    def all_reservations(self, key: PlanKey) -> list[Reservation]:
+        """The plan's reservation, if it has one, and then the slots that are held beside it."""
+        first = self.reservations.get(key)
+        return [*([first] if first else []), *self.held_beside.get(key, ())]
 
     def is_live(self, key: PlanKey) -> bool:
         """Whether the plan waits, or holds airspace and is not yet over."""
@@ -114,11 +123,13 @@ class DerivedState(ABC):
         if dormant := self.dormant.pop(key):
             self.usage.count_plan(key[0], dormant.size, -1)
         was_waiting = self.waiting(key)
-        if was_waiting or key in self._awake:
+        if was_waiting or key in self._awake or key in self.held_beside:
             self._count(key, -1)
         self._set_reservation(key, reservation, planned)
         if was_waiting or waiting:
             self._set_waiting(key, waiting, flights)
+        if self.is_sharing:
+            self._set_held_beside(key, record, new)
         self._count(key, +1)
         self.usage.count_daily_use(key, record.daily_use if record else (), self.now)
         self.watchlist.update(key, record.approved if record else None, self.now)
@@ -165,6 +176,20 @@ class DerivedState(ABC):
             if planned and planned is not reservation.flight:
                 self._planned[key] = planned
 
+    def _set_held_beside(
+        self, key: PlanKey, record: StoredPlan | None, new: Sequence[Flight]
+    ) -> None:
+        slots = [
+            held_reservation(self.planned_flight(key, each, new), each.held)
+            for each in (record.revisions if record else ())
+            if each.held and not (each.is_coordinating and record and each is record.holder)
+        ]
+        for old in self.held_beside.pop(key, ()):
+            self.table.remove(old)
+        for slot in slots:
+            self.table.add(slot)
+            self.held_beside.setdefault(key, []).append(slot)
+
     def _set_waiting(
         self, key: PlanKey, revision: StoredRevision | None, flights: tuple[Flight, ...]
     ) -> None:
@@ -193,9 +218,10 @@ class DerivedState(ABC):
 
     def _count(self, key: PlanKey, sign: int) -> None:
         """Enters the plan's flights in its operator's usage and among the legs, or undoes that."""
-        if not (flights := self._flights_of(key)):
-            return
-        self.usage.count_plan(key[0], size_of(flights), sign)
+        if flights := self._flights_of(key):
+            self.usage.count_plan(key[0], size_of(flights), sign)
+        if key in self.held_beside:
+            flights += (each.flight for each in self.held_beside[key])
         reservation = self._awake.get(key)
         for flight in flights:
             if (previous := flight.previous_leg) is None:

@@ -51,8 +51,6 @@ class SharedState:
         self.changed: dict[PlanKey, None] = {}
         self.due = Timers[PlanKey]()
         self.foreign: dict[str, Foreign] = {}
-        # The slots that wait for the DSS beside another reservation of the same plan.
-        self.extra: dict[PlanKey, list[Reservation]] = {}
         self._grid, self._store, self._table = grid, store, table
 
     def next_due(self, now: float) -> float | None:
@@ -77,13 +75,6 @@ class SharedState:
         for key in keys:
             if self._store.get(self._key("intent", *key)) is None:
                 self.due.set(key, now)
-
-    def set_extra(self, key: PlanKey, reservations: list[Reservation]) -> None:
-        for old in self.extra.pop(key, ()):
-            self._table.remove(old)
-        for new in reservations:
-            self._table.add(new)
-            self.extra.setdefault(key, []).append(new)
 
     def state_of(self, foreign: Reservation) -> IntentState:
         return self.foreign[blocking(foreign.flight.key).plan_id].state
