@@ -86,3 +86,14 @@ def test_a_flight_is_moved_earlier_by_a_minute_or_more_and_once_a_minute_at_most
     driver.restart()
     (moved,) = driver.wait(-3000)
     assert (moved.approved_takeoff, moved.decided_at) == (at(0), at(-3540))
+
+
+@pytest.mark.parametrize(
+    "freeing", [report("a", "departed"), plan("a", 86400, hover(x=15), revision=2)]
+)
+def test_a_flight_that_is_still_dormant_after_a_restart_frees_its_airspace_too(freeing):
+    driver = Driver()
+    driver.ask(plan("a", 7200))
+    assert driver.ask(plan("b", 7200, hover(600), accept_earlier=True)).delay_s >= 60
+    driver.restart()
+    assert slots(driver.send(freeing)) == [("b", "moved", at(7200))]

@@ -93,6 +93,8 @@ class AirspaceState(DerivedState):
 
     def apply(self, event: events.PlanEvent, decision: Decision | None = None) -> StoredPlan:
         """Applies an event to its plan by the reducer, and saves and returns the new record."""
+        if self.dormant and not isinstance(event, events.Expired):
+            self.wake(event.key)  # Others may be waiting for airspace that the event frees.
         before, held = self.plan(event.key), self._awake.get(event.key)
         if self.is_sharing:
             self.shared.changed[event.key] = None
