@@ -55,8 +55,11 @@ def _counts(layout: Layout, older: Reservation, newer: Reservation) -> bool:
         return False  # It only cuts a reservation short, whose overlaps were judged before.
     if newer.basis == "foreign":
         # Only a higher priority makes a flight give way. Otherwise the provider has to keep clear.
-        is_higher = newer.plan.priority > 100 * layout.airspace.is_emergency(older.plan.priority)
-        return is_higher and older.outlasts(time) and older.permits_takeoff(time)
+        # That is not so for an overlap that a migration of ours has made.
+        is_emergency = layout.airspace.is_emergency(older.plan.priority)
+        is_ours = older.is_migrated and newer.is_migrated and not is_emergency
+        has_to_give_way = is_ours or newer.plan.priority > 100 * is_emergency
+        return has_to_give_way and older.outlasts(time) and older.permits_takeoff(time)
     for leg, previous in (older, newer), (newer, older):
         # Two legs are one aircraft, unless the later one is flying and the earlier may yet leave.
         is_flying = leg.basis != "slot" and not leg.has_landed

@@ -3,12 +3,13 @@
 import json
 import uuid
 
+from skyslot.audit import audit
 from skyslot_schemas.sharing import DssResult, ForeignIntent
 from skyslot_schemas.stored import split_key
 from skyslot_schemas.stored_sharing import StoredIntent
 from tests.astm.servers import wire_time
 from tests.astm.shapes import SETTINGS, prism, survey
-from tests.builders import EPOCH, plan
+from tests.builders import EPOCH, at, plan
 from tests.resolver.engine.driver import Driver
 
 ASTM = dict.fromkeys(("dss_url", "base_url", "token_url", "jwks_url"), "https://127.0.0.1")
@@ -52,6 +53,24 @@ class SharingDriver(Driver):
     def wait(self, now_s):
         self.now_s = now_s
         return self.engine.run_due(EPOCH + now_s)
+
+
+class AuditedDriver(SharingDriver):
+    """It keeps its requests and decisions for the audit."""
+
+    def __init__(self):
+        super().__init__()
+        self.requests, self.decisions = [], []
+
+    def send(self, request, now_s=None, submitted_s=None):
+        decisions = super().send(request, now_s, submitted_s)
+        self.requests.append(request.model_copy(update={"submitted_at": at(self.now_s)}))
+        self.decisions += decisions
+        return decisions
+
+    def faults(self):
+        findings = audit([self.airspace], self.requests, self.decisions).findings
+        return "\n".join(each.message for each in findings)
 
 
 def reference(intent_id, version, state="Accepted"):

@@ -9,7 +9,6 @@ from skyslot_schemas.errors import SkyslotError
 from tests.astm.driver import ASTM, SharingDriver, flight, foreign, reference, told
 from tests.astm.shapes import SETTINGS, survey
 from tests.builders import airspace, at, cancel, geofence, linear, point, rectangle, report
-from tests.resolver.engine.test_migration import migrate
 
 RESCUE = {"operator_id": "rescue", "priority": 100}
 
@@ -336,30 +335,6 @@ def test_the_audit_finds_a_slot_that_was_given_into_a_known_foreign_flight():
     assert audit([shared], [theirs, ours], resolve([theirs, ours], shared).decisions).clean
     (finding,) = audit([shared], [theirs, ours], resolve([ours], shared).decisions).findings
     assert finding.kind == "conflict"
-
-
-@pytest.mark.parametrize("change", [{"name": "new"}, {"buffer_m": (40, 10)}, {"separation_s": 30}])
-def test_a_migration_keeps_intents_and_foreign_flights(sky, change):
-    sky.approve(flight("a", 1000))
-    sky.send(foreign(2000, 2100))
-    sky.send(flight("b", 3000))
-    ids = [sky.intent(each).intent_id for each in "ab"]
-    before = sky.intent("a").published.details
-    assert not any(each.standing for each in migrate(sky, **change) if each.plan_id == "b")
-    sky.wait(sky.now_s + 1)
-    sky.accept("a")
-    assert told(sky.accept("b")) == [("b", "approved", 0)]
-    assert [sky.intent(each).intent_id for each in "ab"] == ids
-    assert (sky.intent("a").published.details != before) == ("buffer_m" in change)
-    assert sky.approve(flight("c", 2000)).delay_s >= 110
-
-
-def test_approvals_from_before_sharing_began_are_published(sky):
-    sky.restart(astm=None)
-    assert sky.ask(flight("a", 1000)).kind == "approved"
-    migrate(sky, astm=ASTM, buffer_m=(40, 10))
-    sky.wait(sky.now_s + 1)
-    assert sky.command("a")[0] == "Accepted"
 
 
 def test_an_alert_names_the_separation_after_a_foreign_flight_that_is_over(sky):

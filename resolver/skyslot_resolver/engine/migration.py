@@ -4,6 +4,7 @@ The records hold plans, so it builds their footprints anew. Flights may then hav
 """
 
 from dataclasses import dataclass, replace
+from itertools import chain
 
 from skyslot_resolver.engine.alerts import alert, in_the_way
 from skyslot_resolver.engine.committing import Events, commit_all
@@ -15,6 +16,7 @@ from skyslot_resolver.engine.right_of_way import (
     is_in_use,
     precedence,
 )
+from skyslot_resolver.engine.sharing.foreign import give_way_to_foreign
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.engine.state.reservations import build_flight
 from skyslot_resolver.engine.steps import consequences
@@ -217,11 +219,15 @@ def _restate(
 
     `new_buffers` has the numbers of the revisions whose buffer has changed.
     """
-    record, reservation = state.plan(key), state.reservations.get(key)
+    record = state.plan(key)
+    # A move to an earlier take-off is a revision's second slot, and is not stated.
+    reservations = {
+        e.flight.revision: e for e in state.all_reservations(key) if e.held != "earlier"
+    }
     for revision in record.revisions if record else ():
         if not revision.state_at(state.now).is_live:
             continue
-        slot = revision.slot
+        slot, reservation = revision.slot, reservations.get(revision.number)
         if reservation is not None and slot is not None:
             sites = list(reservation.flight.sites) or None
             slot = replace(slot, ends_at=to_time(reservation.end_s), sites=sites)
@@ -237,13 +243,16 @@ def recheck(state: AirspaceState) -> Events:
 
 
 def _resolve_conflicts(state: AirspaceState, reason: Reason = _REASON) -> Events:
-    """Moves each flight that conflicts with one of higher precedence.
+    """Moves each flight that conflicts with a foreign one, or with one of higher precedence.
 
     Flights in the air cannot give way to each other, so both are alerted.
     """
+    for _, foreign in sorted(state.shared.foreign.items()) if state.is_sharing else ():
+        yield from give_way_to_foreign(state, foreign)
+    own = in_order(chain(state.reservations.values(), *state.held_beside.values()))
     kept = OccupancyTable(state.airspace, geofences=state.table.geofences.all())
     staying, movers = [], []
-    for each in sorted(in_order(state.reservations.values()), key=lambda e: precedence(state, e)):
+    for each in sorted(own, key=lambda each: precedence(state, each)):
         if not can_move(state, each):
             staying.append(each)
         elif not kept.is_clear(each.flight, each.delay_s):

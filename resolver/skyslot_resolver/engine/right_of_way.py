@@ -135,12 +135,16 @@ def yields_to(state: AirspaceState, cause: Cause | None) -> Yields | None:
     return lambda other: response(state, cause, other) is not Response.BLOCKS
 
 
-def precedence(state: AirspaceState, reservation: Reservation) -> tuple[bool, bool, int]:
+def precedence(state: AirspaceState, reservation: Reservation) -> tuple[bool, bool, int, bool]:
     """A sort key for flights that conflict after a migration: the first keeps its slot.
 
     Flights that cannot move come first, then approved and then provisional ones, each by priority.
+    A slot that waits for the DSS comes after the approvals of its priority, and a move to an
+    earlier take-off after all of them.
     """
-    return can_move(state, reservation), reservation.provisional, -reservation.flight.priority
+    is_optional = reservation.provisional or reservation.held == "earlier"
+    is_held = reservation.held is not None
+    return can_move(state, reservation), is_optional, -reservation.flight.priority, is_held
 
 
 def can_move(

@@ -2,35 +2,18 @@
 
 import pytest
 
-from skyslot.audit import audit
 from skyslot_resolver.engine import turnarounds
 from skyslot_resolver.engine.sharing import coordination
-from tests.astm.driver import SharingDriver, flight, foreign, told
+from tests.astm.driver import AuditedDriver, flight, foreign, told
 from tests.builders import at, cancel, report
 from tests.skyslot.audit.runs import changed, with_standing
 
 RESCUE = {"operator_id": "rescue", "priority": 100}
 
 
-class Recorded(SharingDriver):
-    def __init__(self):
-        super().__init__()
-        self.requests, self.decisions = [], []
-
-    def send(self, request, now_s=None):
-        decisions = super().send(request, now_s)
-        self.requests.append(changed(request, submitted_at=at(self.now_s)))
-        self.decisions += decisions
-        return decisions
-
-    def faults(self):
-        findings = audit([self.airspace], self.requests, self.decisions).findings
-        return "\n".join(each.message for each in findings)
-
-
 @pytest.fixture
 def sky():
-    return Recorded()
+    return AuditedDriver()
 
 
 def test_an_amendment_may_be_approved_within_its_window_and_no_later(sky):

@@ -11,6 +11,7 @@ from skyslot_resolver.engine.sharing.injection import check_injected
 from skyslot_resolver.engine.sharing.publication import intersecting
 from skyslot_resolver.engine.slots import Applicant
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
+from skyslot_resolver.engine.state.shared import Foreign
 from skyslot_resolver.occupancy.flight import Reservation, make_flights
 from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.events import RequestContext
@@ -31,18 +32,23 @@ def take_intent(state: AirspaceState, context: RequestContext, intent: ForeignIn
         return
     received = intent.model_copy(update={"submitted_at": context.submitted_at})
     state.save_foreign(intent.intent_id, StoredForeign(intent=received))
-    if (theirs := state.shared.foreign[intent.intent_id].reservation) is None:
-        return
     is_news = old is None or old.intent is None or old.intent.state != intent.state
+    yield from give_way_to_foreign(state, state.shared.foreign[intent.intent_id], is_news=is_news)
+
+
+def give_way_to_foreign(state: AirspaceState, foreign: Foreign, *, is_news: bool = False) -> Events:
+    """Moves or alerts our flights that are in a foreign flight's way."""
+    if (theirs := foreign.reservation) is None:
+        return
     caught, sharing_a_place = state.table.overlapping(theirs), set(intersecting(state, theirs))
     decided = [e for e in caught if not e.held and (e.provisional or e in sharing_a_place)]
-    yield from give_way(state, decided, Cause.of_foreign(theirs, intent.state, is_news=is_news))
+    yield from give_way(state, decided, Cause.of_foreign(theirs, foreign.state, is_news=is_news))
     for slot in filter(lambda each: each.held, caught):
         # Any decision on its plan enters a held slot in the table anew, so it is looked up again.
         revision = slot.flight.key, slot.flight.revision
         for each in state.table.overlapping(theirs):
             if each.held and (each.flight.key, each.flight.revision) == revision:
-                yield from _reconsider(state, each, theirs, Cause.of_foreign(theirs, intent.state))
+                yield from _reconsider(state, each, theirs, Cause.of_foreign(theirs, foreign.state))
 
 
 def take_constraint(
