@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from itertools import chain
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from pydantic import TypeAdapter
 from pydantic_core import from_json, to_json
 
 from skyslot.replay.in_process import Received
@@ -202,9 +203,7 @@ class Summary:
             self._plans[key] = to_json((life, new, sequence))
 
 
-def _load(value: bytes) -> tuple[Life, Outcome, int]:
-    life, outcome, sequence = from_json(value)
-    return Life(*life), Outcome(*outcome), sequence
+_load = TypeAdapter(tuple[Life, Outcome, int]).validate_json
 
 
 def _has_estimate(decision: Decision) -> bool:

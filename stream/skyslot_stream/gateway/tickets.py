@@ -8,7 +8,7 @@ from skyslot_schemas.decisions import DeadLetter, Decision
 from skyslot_schemas.errors import InvalidRequest
 from skyslot_schemas.requests import Plan, Report, Request
 from skyslot_stream.gateway.approvals import Approvals
-from skyslot_stream.projection.plans import Life
+from skyslot_stream.projection.plans import Life, Wait
 
 Answer: TypeAlias = Decision | DeadLetter
 # The refusals of an airspace that the request turns out not to concern.
@@ -171,5 +171,5 @@ def _answers(answer: Answer, ticket: Ticket) -> bool:
 
 def _continues(decision: Decision, queued: Decision) -> bool:
     """Whether a decision ends a queued revision's wait, or brings news of it."""
-    life = Life(waiting=queued.revision, waiting_since_s=queued.submitted_at.timestamp())
+    life = Life(waits=(Wait.of(queued),))
     return life.after(decision) is not life

@@ -70,23 +70,38 @@ def state_at(state: PlanState, last: Decision, now: datetime) -> PlanState:
     return PlanState.AIRBORNE if state is PlanState.APPROVED and has_left else state
 
 
+class Wait(NamedTuple):
+    """A revision that waits for its approval, and when it was submitted."""
+
+    revision: int
+    since_s: float
+
+    @classmethod
+    def of(cls, decision: Decision) -> "Wait":
+        return cls(decision.revision or 0, decision.submitted_at.timestamp())
+
+
 class Life(NamedTuple):
     """Where a plan stood at its last decision. `Life()` is a plan that has had none.
 
-    `approved` and `waiting` are revisions, and can exist side by side. `approved` stays set after
-    the flight's end, but not after a cancellation or a landing. An id that the service has
-    forgotten can name a new plan, and `reuse` counts how often it has. Times are seconds since the
-    epoch.
+    `approved` is a revision, and stays set after the flight's end, but not after a cancellation or
+    a landing. `waits` can exist beside it. There are two while both a move and an amendment wait
+    for the DSS. An id that the service has forgotten can name a new plan, and `reuse` counts how
+    often it has. Times are seconds since the epoch.
     """
 
     state: PlanState | None = None
     approved: int | None = None
     ends_s: float = 0
-    waiting: int | None = None
-    waiting_since_s: float = 0
+    waits: tuple[Wait, ...] = ()
     highest_revision: int = 0
     changed_s: float = 0
     reuse: int = 0
+
+    @property
+    def waiting(self) -> int | None:
+        """The highest revision that waits."""
+        return max(self.waits).revision if self.waits else None
 
     def after(self, decision: Decision) -> "Life":
         """The life after the plan's next decision; this same object if that changed nothing."""
@@ -97,11 +112,10 @@ class Life(NamedTuple):
         if decision.request_type == "plan" and self._is_forgotten(revision, now_s):
             return Life(reuse=self.reuse + 1).after(decision)
 
-        waiting, waiting_since_s = self.waiting, self.waiting_since_s
+        waits = tuple(each for each in self.waits if each.revision != revision)
         if kind in WAITS:
-            waiting, waiting_since_s = revision, decision.submitted_at.timestamp()
-        elif revision == waiting:
-            waiting = None
+            is_new = revision > self.highest_revision
+            waits = (*(() if is_new else waits), Wait.of(decision))
 
         approved, ends_s = self.approved, self.ends_s
         if decision.standing is not None:
@@ -111,14 +125,13 @@ class Life(NamedTuple):
         elif now_s <= ends_s or (revision == approved and kind in WITHDRAWS):
             approved, ends_s = None, min(ends_s, now_s)
 
-        state = decision.state or _state_in_format_1(decision, waiting, approved)
+        state = decision.state or _state_in_format_1(decision, bool(waits), approved)
         highest_revision = max(self.highest_revision, revision)
-        live = approved, ends_s, waiting, waiting_since_s
-        return Life(state, *live, highest_revision, now_s, self.reuse)
+        return Life(state, approved, ends_s, waits, highest_revision, now_s, self.reuse)
 
     def _is_forgotten(self, revision: int, now_s: float) -> bool:
         """Whether a revision that is filed now belongs to a new plan under the same id."""
-        if self.state is None or self.waiting is not None:
+        if self.state is None or self.waits:
             return False
         # The service's week can start up to a separation earlier than decisions show. A revision
         # that it remembered would have been answered as a repeat, or as stale.
@@ -127,16 +140,16 @@ class Life(NamedTuple):
 
     def _is_resend(self, rejection: Decision) -> bool:
         """Whether the rejected request was a second one for a revision that is live already."""
-        if rejection.revision == self.waiting:
-            return rejection.submitted_at.timestamp() != self.waiting_since_s
+        if any(each.revision == rejection.revision for each in self.waits):
+            return Wait.of(rejection) not in self.waits
         return rejection.standing is not None and rejection.standing.revision == rejection.revision
 
 
-def _state_in_format_1(decision: Decision, waiting: int | None, approved: int | None) -> PlanState:
+def _state_in_format_1(decision: Decision, is_waiting: bool, approved: int | None) -> PlanState:
     """The plan's state after a decision that was stored in format 1, which has no `state`."""
     if decision.standing is not None:
         return PlanState.APPROVED
-    if waiting is not None:
+    if is_waiting:
         return PlanState.QUEUED
     is_final = approved is None and decision.kind in ("rejected", "cancelled", "revoked")
     return PlanState(decision.kind) if is_final else PlanState.ENDED

@@ -3,7 +3,8 @@
 import pytest
 
 from skyslot import resolve
-from skyslot_stream.projection.plans import Life, state_at
+from skyslot_stream.projection.plans import Decided, Life, plan_logs, state_at
+from tests.astm.driver import AuditedDriver, flight, foreign
 from tests.builders import airspace, at, cancel, geofence, plan, rectangle, report
 
 
@@ -145,3 +146,14 @@ def test_a_refused_amendment_leaves_a_flight_flown_and_a_queued_plan_queued():
 
 def test_a_cancellation_just_after_the_flights_end_still_cancels_it():
     assert story((0, plan("a", 100)), (150, cancel("a")))[1][1:] == ("cancelled", None, None)
+
+
+@pytest.mark.parametrize(("cancelled", "left"), [(1, 2), (2, 1)])
+def test_of_a_move_and_an_amendment_that_wait_for_the_dss_one_outlasts_the_other(cancelled, left):
+    sky = AuditedDriver()
+    sky.approve(flight("a"))
+    sky.send(flight("a", 1000, revision=2))
+    sky.send(foreign(0, 100, priority=100))
+    sky.send(cancel("a", revision=cancelled))
+    (log,) = plan_logs(map(Decided, sky.decisions))
+    assert (log.current.revision, log.current.coordinating) == (left, True)
