@@ -13,6 +13,7 @@ from pydantic import TypeAdapter, ValidationError
 from pydantic_core import SchemaSerializer, SchemaValidator, from_json
 
 from skyslot_schemas.base import TRUSTED
+from skyslot_schemas.decisions import Sparse
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.operations import CellGrid
 from skyslot_schemas.requests import Geofence
@@ -87,13 +88,15 @@ class StoredAirspace(Stored):
     """An airspace's header: its last decision's number, its clock and its geometry.
 
     Its key has the kind `airspace`. `geofence_buffer` is the setting that its approvals were
-    checked under. It is None until they have been checked under the rules of format 3.
+    checked under. It is None until they have been checked under the rules of format 3. With
+    `is_sharing`, they are kept apart by their published volumes, which are a little larger.
     """
 
     sequence: int
     now: float
     geometry: dict[str, Any]
     geofence_buffer: bool | None = None
+    is_sharing: Sparse[bool] = False
 
 
 @dataclass(kw_only=True)

@@ -2,13 +2,17 @@
 
 import pytest
 
-from skyslot_resolver.engine import migration
+from skyslot_resolver.engine import recheck
+from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.requests import Migration
+from skyslot_schemas.stored import StoredAirspace, record_key
 from tests.astm.driver import ASTM, AuditedDriver, flight, foreign, told
-from tests.builders import at, geofence, rectangle, report
+from tests.astm.shapes import survey
+from tests.builders import at, diversion, geofence, rectangle, report
 from tests.resolver.engine.test_migration import migrate
 
 WIDER = {"buffer_m": (60, 10)}
+RESCUE = {"operator_id": "rescue", "priority": 100, "accept_overlap": True}
 
 
 @pytest.fixture
@@ -60,7 +64,7 @@ def test_an_approval_gives_way_to_a_foreign_flight_that_it_now_touches(sky, prio
 
 
 def test_the_audit_finds_an_approval_that_a_migration_left_in_a_foreign_flight(sky, monkeypatch):
-    monkeypatch.setattr(migration, "give_way_to_foreign", lambda *_: ())
+    monkeypatch.setattr(recheck, "give_way_to_foreign", lambda *_: ())
     sky.send(foreign(0, 100))
     sky.approve(flight("a", x_m=620), now_s=-3000)
     widen(sky)
@@ -98,3 +102,58 @@ def test_approvals_from_before_sharing_began_are_published(sky):
     migrate(sky, astm=ASTM, buffer_m=(40, 10))
     sky.wait(sky.now_s + 1)
     assert sky.command("a")[0] == "Accepted"
+
+
+def test_approvals_that_cannot_move_are_stopped_even_if_their_held_amendments_do_move(sky):
+    for plan_id, x_m in ("a", 500), ("b", 620):
+        sky.approve(flight(plan_id, 0, x_m), now_s=-20)
+        sky.send(flight(plan_id, 5, x_m, revision=2))
+    alerts = [each for each in widen(sky) if each.kind == "alerted"]
+    assert [(e.plan_id, e.standing.latest_takeoff) for e in alerts] == [(e, at(-19)) for e in "ab"]
+    assert sky.faults() == ""
+
+
+def test_no_flight_takes_off_into_an_aircraft_whose_held_diversion_is_rejected(sky):
+    sky.approve(flight("a"), now_s=-20)
+    sky.approve(flight("b", x_m=620))
+    sky.send(report("a", "departed"), now_s=0)
+    sky.send(diversion("a", (500, 500, 30), (500, 900, 30)))
+    last = {each.plan_id: each for each in widen(sky)}
+    assert (last["b"].kind, last["b"].standing.latest_takeoff) == ("alerted", at(1))
+    assert sky.faults() == ""
+
+
+def test_a_flight_is_not_stopped_for_a_held_amendment_that_moves_out_of_its_way(sky):
+    sky.approve(flight("a", 1000), now_s=-20)
+    sky.approve(flight("b", x_m=620))
+    sky.send(flight("a", 5, revision=2))
+    assert "alerted" not in [each.kind for each in widen(sky)]
+    assert sky.faults() == ""
+
+
+@pytest.mark.parametrize("is_held", [True, False])
+def test_an_emergency_keeps_its_right_to_overlap(sky, is_held):
+    sky.approve(flight("a", operation=survey(620, duration_s=600)), now_s=-20)
+    sky.send(report("a", "departed"), now_s=0)
+    sky.send(flight("e", 100, **RESCUE))
+    decisions = widen(sky) + sky.accept("e") if is_held else sky.accept("e") + widen(sky)
+    last = {each.plan_id: each for each in decisions}
+    assert (last["a"].kind, last["e"].kind) == ("alerted", "alerted")
+    standing = last["e"].standing
+    assert (standing.approved_takeoff, standing.latest_takeoff) == (at(100), at(130))
+    assert sky.faults() == ""
+
+
+def test_sharing_cannot_be_turned_off_under_a_held_slot_by_a_rename(sky):
+    sky.send(flight("a"))
+    with pytest.raises(SkyslotError, match="cannot stop sharing"):
+        migrate(sky, name="new", astm=None)
+
+
+def test_turning_sharing_on_separates_approvals_by_their_published_volumes_once(sky):
+    sky.restart(astm=None)
+    assert [sky.ask(flight(*each)).delay_s for each in (("a", 0, 500), ("b", 0, 601))] == [0, 0]
+    sky.restart(astm=ASTM)
+    assert told(sky.wait(-3599)) == [("b", "held", "migration")]
+    assert sky.accept("b")[-1].approved_takeoff == at(100)
+    assert StoredAirspace.load(sky.save()[record_key("test", "airspace")]).is_sharing

@@ -6,7 +6,7 @@ import math
 from skyslot_resolver.engine.committing import Events
 from skyslot_resolver.engine.flying.checks import check_flight
 from skyslot_resolver.engine.giving_back import retry
-from skyslot_resolver.engine.migration import recheck
+from skyslot_resolver.engine.recheck import recheck
 from skyslot_resolver.engine.sharing.coordination import look_again
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.engine.steps import step

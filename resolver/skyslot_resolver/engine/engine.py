@@ -309,6 +309,7 @@ class Engine:
                 now=self.now,
                 geometry=self._geometry,
                 geofence_buffer=None if state.needs_recheck else self.airspace.geofence_buffer,
+                is_sharing=state.is_sharing,
             )
             changes[record_key(self.airspace.name, "airspace")] = header.dump()
             self._drained = progress

@@ -4,26 +4,16 @@ The records hold plans, so it builds their footprints anew. Flights may then hav
 """
 
 from dataclasses import dataclass, replace
-from itertools import chain
 
-from skyslot_resolver.engine.alerts import alert, in_the_way
 from skyslot_resolver.engine.committing import Events, commit_all
-from skyslot_resolver.engine.giving_way import give_way
-from skyslot_resolver.engine.right_of_way import (
-    LAST_MOMENT_S,
-    Cause,
-    can_move,
-    is_in_use,
-    precedence,
-)
-from skyslot_resolver.engine.sharing.foreign import give_way_to_foreign
+from skyslot_resolver.engine.recheck import recheck
+from skyslot_resolver.engine.right_of_way import LAST_MOMENT_S
 from skyslot_resolver.engine.state.airspace_state import AirspaceState
 from skyslot_resolver.engine.state.reservations import build_flight
 from skyslot_resolver.engine.steps import consequences
 from skyslot_resolver.geometry.prisms import reaches_outside
 from skyslot_resolver.occupancy.flight import PlanKey, make_flight, make_flights, terms_for
 from skyslot_resolver.occupancy.geofences import grid_geofence
-from skyslot_resolver.occupancy.table import OccupancyTable, in_order
 from skyslot_resolver.rejection import Rejection
 from skyslot_schemas.base import to_time
 from skyslot_schemas.decisions import Decision, Reason
@@ -41,7 +31,6 @@ from skyslot_schemas.stored import StoredGeofence, StoredPastGeometry, record_ke
 from skyslot_schemas.stored_plan import StoredPlan, StoredRevision, Terms
 
 _REASON = Reason(code="migration", message="the airspace's geometry has changed")
-_NEW_RULES = Reason(code="migration", message="the airspace's rules have become stricter")
 
 
 @dataclass(frozen=True)
@@ -81,8 +70,7 @@ def _events(state: AirspaceState, past: StoredPastGeometry, order: MigrationOrde
         _, kind, *ids = split_key(key)
         if kind == "plan":
             yield from _load_plan(state, (ids[0], ids[1]), past, order)
-    yield from _resolve_conflicts(state)
-    state.changed_legs.extend(sorted(state.next_legs))
+    yield from recheck(state, _REASON)
     yield from consequences(state)
 
 
@@ -234,37 +222,6 @@ def _restate(
         has_new_buffer = revision.number in new_buffers and revision.state.has_approval
         if past.name != state.airspace.name or slot != revision.slot or has_new_buffer:
             yield Restated(key=key, revision=revision.number, slot=slot, reason=_REASON)
-
-
-def recheck(state: AirspaceState) -> Events:
-    """Checks stored slots, and the links between legs, after the rules have become stricter."""
-    yield from _resolve_conflicts(state, _NEW_RULES)
-    state.changed_legs.extend(sorted(state.next_legs))
-
-
-def _resolve_conflicts(state: AirspaceState, reason: Reason = _REASON) -> Events:
-    """Moves each flight that conflicts with a foreign one, or with one of higher precedence.
-
-    Flights in the air cannot give way to each other, so both are alerted.
-    """
-    for _, foreign in sorted(state.shared.foreign.items()) if state.is_sharing else ():
-        yield from give_way_to_foreign(state, foreign)
-    own = in_order(chain(state.reservations.values(), *state.held_beside.values()))
-    kept = OccupancyTable(state.airspace, geofences=state.table.geofences.all())
-    staying, movers = [], []
-    for each in sorted(own, key=lambda each: precedence(state, each)):
-        if not can_move(state, each):
-            staying.append(each)
-        elif not kept.is_clear(each.flight, each.delay_s):
-            movers.append(each)
-            continue
-        kept.add(each)
-    leaving = {each.flight.key for each in movers}
-    for each in filter(lambda each: is_in_use(state, each), staying):
-        causes = [cause for cause in in_the_way(state, each) if cause not in leaving]
-        if causes:
-            yield alert(state, each.flight.key, reason, causes, ends_window=True)
-    yield from give_way(state, movers, Cause(reason, None))
 
 
 def _because(rejection: Rejection) -> Reason:

@@ -21,11 +21,11 @@ def restore(
     Raises SkyslotError if that change goes further than `order` allows.
     """
     state = AirspaceState(airspace, RecordStore(dict(records)))
-    if not state.is_sharing:
-        _check_nothing_is_held(airspace, records)
     names = airspace.name, *order.former_names
     name = next((each for each in names if record_key(each, "airspace") in records), None)
     if name is not None:
+        if not state.is_sharing:
+            _check_nothing_is_held(name, records)
         header = StoredAirspace.load(records[record_key(name, "airspace")])
         state.sequence, state.now = header.sequence, header.now
         if name != airspace.name or geometry_changes(header, airspace):
@@ -42,7 +42,8 @@ def restore(
             return state, migrate(state, past, order)
         state.now = max(state.now, round(now, 6))
         was_checked = header.geofence_buffer
-        state.needs_recheck = was_checked is None or was_checked < airspace.geofence_buffer
+        is_stricter = was_checked is None or was_checked < airspace.geofence_buffer
+        state.needs_recheck = is_stricter or header.is_sharing < state.is_sharing
     plans = []
     for key, value in records.items():
         _, kind, *ids = split_key(key)
@@ -59,13 +60,13 @@ def restore(
     return state, []
 
 
-def _check_nothing_is_held(airspace: Airspace, records: Mapping[bytes, bytes]) -> None:
-    prefix = record_key(airspace.name, "intent")[:-1]
+def _check_nothing_is_held(name: str, records: Mapping[bytes, bytes]) -> None:
+    prefix = record_key(name, "intent")[:-1]
     for key in (each for each in records if each.startswith(prefix)):
-        value = records.get(record_key(airspace.name, "plan", *split_key(key)[2:]))
+        value = records.get(record_key(name, "plan", *split_key(key)[2:]))
         if value and any(each.held for each in StoredPlan.load(value).revisions):
             raise SkyslotError(
-                f"airspace {airspace.name} has plans that wait for its DSS, so it cannot stop "
+                f"airspace {name} has plans that wait for its DSS, so it cannot stop "
                 "sharing now. Start it with its astm table, and try again after max_wait_s"
             )
 

@@ -119,7 +119,7 @@ def response(state: AirspaceState, cause: Cause, other: Reservation) -> Response
     if cause.reason.code == "barred_operator":
         return Response.IS_LEFT if other.provisional else Response.IS_WARNED
     flight = other.flight
-    accepts = flight.accept_overlap and state.airspace.is_emergency(flight.priority)
+    accepts = accepts_overlap(state, flight)
     if accepts and cause.reason in (LATE_FLIGHT, CONTINGENCY) and not other.provisional:
         return Response.IS_WARNED
     theirs, ours = cause.foreign_priority, state.airspace.shared_priority(flight.priority)
@@ -154,6 +154,11 @@ def can_move(
     if reservation.provisional or reservation.held:
         return True
     return not reservation.pinned and reservation.takeoff > state.now + margin_s
+
+
+def accepts_overlap(state: AirspaceState, flight: Flight) -> bool:
+    """Whether it is an emergency that does not wait for flights which may be in the air."""
+    return flight.accept_overlap and state.airspace.is_emergency(flight.priority)
 
 
 def is_in_use(state: AirspaceState, reservation: Reservation) -> bool:

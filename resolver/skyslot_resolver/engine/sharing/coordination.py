@@ -16,7 +16,7 @@ from skyslot_resolver.engine.flying.diversions import diversion_event
 from skyslot_resolver.engine.giving_back import DSS_LEAD_S
 from skyslot_resolver.engine.giving_way import give_way
 from skyslot_resolver.engine.placement import OVERLAP_ACCEPTED
-from skyslot_resolver.engine.right_of_way import Cause
+from skyslot_resolver.engine.right_of_way import Cause, accepts_overlap
 from skyslot_resolver.engine.sharing.outbox import accepted, covers, issue, new_intent
 from skyslot_resolver.engine.sharing.publication import (
     Wanted,
@@ -242,8 +242,7 @@ def _moments(state: AirspaceState, key: PlanKey, intent: StoredIntent) -> Iterat
 
 
 def _may_go_unshared(state: AirspaceState, reservation: Reservation) -> bool:
-    flight = reservation.flight
-    is_emergency = flight.accept_overlap and state.airspace.is_emergency(flight.priority)
+    is_emergency = accepts_overlap(state, reservation.flight)
     return is_emergency and reservation.held != "earlier" and _follows(state, reservation)
 
 
