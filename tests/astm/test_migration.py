@@ -6,7 +6,7 @@ from skyslot_resolver.engine import recheck
 from skyslot_schemas.errors import SkyslotError
 from skyslot_schemas.requests import Migration
 from skyslot_schemas.stored import StoredAirspace, record_key
-from tests.astm.driver import ASTM, AuditedDriver, flight, foreign, told
+from tests.astm.driver import ASTM, AuditedDriver, SharingDriver, flight, foreign, told
 from tests.astm.shapes import survey
 from tests.builders import at, diversion, geofence, rectangle, report
 from tests.resolver.engine.test_migration import migrate
@@ -157,3 +157,11 @@ def test_turning_sharing_on_separates_approvals_by_their_published_volumes_once(
     assert told(sky.wait(-3599)) == [("b", "held", "migration")]
     assert sky.accept("b")[-1].approved_takeoff == at(100)
     assert StoredAirspace.load(sky.save()[record_key("test", "airspace")]).is_sharing
+
+
+def test_an_estimate_moves_even_if_new_settings_make_an_emergency_of_its_plan():
+    sky = SharingDriver(mode="rolling")
+    sky.approve(flight("a", -3590, operation=survey(620, duration_s=900)))
+    assert sky.ask(flight("e", -3000, priority=1, accept_overlap=True)).kind == "estimated"
+    last = migrate(sky, **WIDER, max_priority=0, preempt_priority=1, emergency_priority=1)[-1]
+    assert (last.plan_id, last.kind, last.estimate.takeoff) == ("e", "estimated", at(-2650))

@@ -39,7 +39,7 @@ def recheck(state: AirspaceState, reason: Reason = _NEW_RULES) -> Events:
             movers.append(each)
             continue
         kept.add(each)
-        if not is_movable or (accepts_overlap(state, each.flight) and not each.held):
+        if not is_movable or (_may_overlap(state, each) and not each.held):
             staying.append(each)
     moving = {each.flight.key for each in movers}
     for each in filter(lambda each: is_in_use(state, each), staying):
@@ -55,8 +55,13 @@ def recheck(state: AirspaceState, reason: Reason = _NEW_RULES) -> Events:
 def _has_to_move(state: AirspaceState, slot: Reservation, kept: OccupancyTable) -> bool:
     """Whether a slot conflicts with what is `kept`. An emergency keeps its right to overlap."""
     flight, delay_s = slot.flight, slot.delay_s
-    may_overlap = accepts_overlap(state, flight) and slot.held != "earlier"
-    if not (may_overlap and (yields := yields_to(state, Cause.of_plan(state, flight)))):
+    yields = yields_to(state, Cause.of_plan(state, flight)) if _may_overlap(state, slot) else None
+    if yields is None:
         return not kept.is_clear(flight, delay_s)
     is_blocked = any(can_move(state, e) or not yields(e) for e in kept.overlapping(slot))
     return is_blocked or bool(kept.geofences.conflicts(flight, delay_s, delay_s))
+
+
+def _may_overlap(state: AirspaceState, slot: Reservation) -> bool:
+    """An estimate never may, nor a move to an earlier take-off, as neither is urgent."""
+    return accepts_overlap(state, slot.flight) and not slot.provisional and slot.held != "earlier"
