@@ -114,9 +114,8 @@ async def _register(
         except SkyslotError as refusal:
             if not migrate:
                 migrated = revise(old, airspaces, partitions, migrate=True)
-                raise SkyslotError(
-                    f"{refusal}. {await _offer(connection, old, migrated, now, refusal)}"
-                ) from None
+                offer = await _offer(connection, old, migrated, now, refusal)
+                refusal.args = (f"{refusal}. {offer}",)  # Callers tell refusals apart by type.
             raise
         spread = await geofences_to_spread(connection, old, new, now)
         await writer.commit(
