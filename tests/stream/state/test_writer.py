@@ -46,6 +46,8 @@ async def test_an_expired_transactional_id_is_an_expected_event(connection, capl
             decisions = TopicPartition(f"{connection.prefix}.decisions", 0)
             await writer.commit({place: [(b"k", b"v", ())] for place in (writer.table, decisions)})
 
+    gc.collect()  # What earlier tests have left may log errors as it goes.
+    caplog.clear()
     with pytest.raises(TransactionalIdExpired):
         await write_as_a_forgotten_producer()
     gc.collect()
