@@ -189,7 +189,8 @@ class Skyslot:
 
     def _disagreement(self):
         stored = self.intents()
-        if pending := [plan_id for plan_id, each in stored.items() if "command" in each]:
+        # After a repair, an intent has neither until the decider first looks at it.
+        if pending := [k for k, e in stored.items() if "command" in e or "reference" not in e]:
             return f"commands are pending: {pending}"
         if differing := stored.keys() ^ self._approvals().keys():
             return f"these have either an approval or an intent: {differing}"
