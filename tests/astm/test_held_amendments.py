@@ -163,3 +163,10 @@ def test_two_slots_of_one_plan_and_one_take_off_give_way_in_a_fixed_order():
         sky.send(foreign(100, 400, priority=100))
         moves = sky.send(flight("f", 410, operator_id="rescue", priority=100))
         assert [(each.plan_id, each.revision) for each in moves] == [("a", 2), ("a", 1), ("f", 1)]
+
+
+def test_an_approval_that_is_moving_is_given_up_by_one_decision(sky):
+    sky.approve(flight("a"))
+    sky.send(foreign(0, 100, priority=100))
+    held = told(sky.send(flight("a", 1000, revision=2, on_ground=True)))
+    assert held == [("a", "cancelled", "on_ground"), ("a", "held", 0)]

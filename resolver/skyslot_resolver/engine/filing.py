@@ -80,10 +80,10 @@ class Filing:
 
     def approve(self, reservation: Reservation, **fields: Any) -> Events:
         """Gives the revision a firm or a provisional slot."""
-        if self.new is not None:  # Otherwise a lower one that waits is an approval being moved.
-            yield from self.supersede_waiting()
         if self.state.is_sharing:  # The new slot is only held, and so replaces nothing yet.
             yield from self._give_up_if_on_ground()
+        if self.new is not None:  # Otherwise a lower one that waits is an approval being moved.
+            yield from self.supersede_waiting()
         yield give_slot(self.state.airspace, self.applicant, reservation, **self.about, **fields)
 
     def reject(self, rejection: Rejection) -> Events:
