@@ -9,6 +9,7 @@ from skyslot.audit.alerts import is_kept_informed, was_ever_told
 from skyslot.audit.findings import Finding, names
 from skyslot.audit.history import TOLERANCE_S, Reservation
 from skyslot.audit.layout import Layout
+from skyslot_schemas.sharing import EMERGENCY_PRIORITY
 
 _LAST_MOMENT_S = 30
 # Two reservations that are too close, where, and until when both are there.
@@ -58,7 +59,7 @@ def _counts(layout: Layout, older: Reservation, newer: Reservation) -> bool:
         # That is not so for an overlap that a migration of ours has made.
         is_emergency = layout.airspace.is_emergency(older.plan.priority)
         is_ours = older.is_migrated and newer.is_migrated and not is_emergency
-        has_to_give_way = is_ours or newer.plan.priority > 100 * is_emergency
+        has_to_give_way = is_ours or newer.plan.priority > EMERGENCY_PRIORITY * is_emergency
         return has_to_give_way and older.outlasts(time) and older.permits_takeoff(time)
     for leg, previous in (older, newer), (newer, older):
         # Two legs are one aircraft, unless the later one is flying and the earlier may yet leave.

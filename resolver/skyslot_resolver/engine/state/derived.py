@@ -179,10 +179,11 @@ class DerivedState(ABC):
     def _set_held_beside(
         self, key: PlanKey, record: StoredPlan | None, new: Sequence[Flight]
     ) -> None:
+        revisions, holder = (record.revisions, record.holder) if record else ([], None)
         slots = [
             held_reservation(self.planned_flight(key, each, new), each.held)
-            for each in (record.revisions if record else ())
-            if each.held and not (each.is_coordinating and record and each is record.holder)
+            for each in revisions
+            if each.held and not (each.is_coordinating and each is holder)
         ]
         for old in self.held_beside.pop(key, ()):
             self.table.remove(old)
